@@ -1,0 +1,29 @@
+"""The errors that coordee raises on purpose."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A file, setting or argument is wrong. The command line exits with status 2."""
+
+
+class RunError(RuntimeError):
+    """A run could not finish. The command line exits with status 1."""
+
+
+class ProtocolError(RunError):
+    """A scheme broke the rules of the node interface."""
+
+
+class SilentPeerError(RunError):
+    """A rank stopped answering, so the job can only be aborted."""
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
+    """Return the error for a name that is not among `known`, suggesting the nearest."""
+    choices = list(known)
+    nearest = [c for c in choices if c.startswith(f"{name.lower()}_")]
+    nearest = nearest or difflib.get_close_matches(name.lower(), choices, n=1)
+    hint = f"did you mean {' or '.join(nearest)}?" if nearest else f"choose from {', '.join(choices)}"
+    return InputError(f"unknown {what} {name!r}; {hint}")

@@ -1,0 +1,1 @@
+"""Reading scenarios and channels; writing and reading run folders."""

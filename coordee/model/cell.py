@@ -1,0 +1,164 @@
+"""What one base station knows, and the closed forms of the paper's Algorithm 2."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from coordee.model.problem import Problem
+from coordee.model.units import Complexes, Integers, Reals, squared
+
+_MULTIPLIER_TOLERANCE = 1e-12
+_EPSILON = float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True)
+class Cell:
+    """BS j's slice of the problem. Its precoders have the shape [N_j, M_j], one row an own user."""
+
+    index: int
+    channels: Complexes  # [N, M_j], from this BS to every user
+    serving: Integers  # [N]
+    weights: Reals  # [N]
+    noise_w: Reals  # [N_j]
+    power_max_w: float
+    pa_inefficiency: float
+
+    @classmethod
+    def of(cls, problem: Problem, index: int) -> "Cell":
+        return cls(
+            index,
+            problem.channels[index, :, : problem.antennas[index]],
+            problem.serving,
+            problem.weights,
+            problem.noise_w[problem.users_of(index)],
+            float(problem.power_max_w[index]),
+            problem.pa_inefficiency,
+        )
+
+    @cached_property
+    def own(self) -> Integers:
+        """The users that this BS serves."""
+        return np.flatnonzero(self.serving == self.index)
+
+    @cached_property
+    def others(self) -> Integers:
+        """The users of the other cells."""
+        return np.flatnonzero(self.serving != self.index)
+
+    @cached_property
+    def matched(self) -> Complexes:
+        """The paper's h for each own user: the beam that its channel favours."""
+        return self.channels[self.own].conj()
+
+    def radiate(self, precoders: Complexes) -> tuple[Complexes, Reals]:
+        """Return hᴴw at each own user [N_j], and the interference caused at every user [N]."""
+        received = precoders @ self.channels.T
+        wanted = (np.arange(len(self.own)), self.own)
+        amplitude = received[wanted]
+        received[wanted] = 0
+        return amplitude, squared(received).sum(axis=0)
+
+    def covariance(self, prices: Reals) -> Complexes:
+        """Return Σ_n price_n·h_n·h_nᴴ, for prices [..., N]."""
+        return (self.channels.conj().T * prices[..., None, :]) @ self.channels
+
+    def at_full_power(self, directions: Complexes) -> Complexes:
+        """Scale directions [..., N_j, M_j] to the power limit, split evenly among the users."""
+        return unit(directions) * math.sqrt(self.power_max_w / max(len(self.own), 1))
+
+    def mrt(self) -> Complexes:
+        """Return maximum-ratio transmission at full power."""
+        return self.at_full_power(self.matched)
+
+    def within_limit(self, precoders: Complexes) -> Complexes:
+        power = power_w(precoders)
+        return precoders * math.sqrt(self.power_max_w / power) if power > self.power_max_w else precoders
+
+
+def power_w(precoders: Complexes) -> float:
+    return float(np.vdot(precoders, precoders).real)
+
+
+def unit(rows: Complexes) -> Complexes:
+    """Scale each row to length 1. A zero row stays zero."""
+    norms = np.sqrt(squared(rows).sum(axis=-1, keepdims=True))
+    return rows / np.where(norms > 0, norms, 1.0)
+
+
+def random_directions(random: np.random.Generator, *shape: int) -> Complexes:
+    return random.standard_normal((*shape, 2)).view(complex)[..., 0]
+
+
+def receivers(amplitude: Complexes, disturbance_w: Reals) -> tuple[Complexes, Reals]:
+    """Return μ = hᴴw / total received power, and s = 1/ê = 1 + SINR (the paper's Theorem 2).
+
+    `disturbance_w` is interference plus noise. The paper's ê = 1 − signal/total cancels at high SINR.
+    """
+    signal_w = squared(amplitude)
+    return amplitude / (signal_w + disturbance_w), 1 + signal_w / disturbance_w
+
+
+def update_precoders(cell: Cell, eta: float, mu: Complexes, s: Reals, mu2: Reals) -> Complexes:
+    """Return w = α·s·μ·(A + λI)†·h for each own user, with A = Σ α·s·|μ|²·h·hᴴ + ηξI.
+
+    `mu` is of the own users; `s` and `mu2` are of all users.
+    """
+    weighted_s = cell.weights * s
+    targets = (weighted_s[cell.own] * mu)[:, None] * cell.matched
+    if cell.power_max_w == 0 or not targets.any():
+        return np.zeros_like(targets)
+    eigenvalues, basis = np.linalg.eigh(cell.covariance(weighted_s * mu2))
+    # Every target lies in the span of the priced channels, so what falls outside it is rounding.
+    # Dropping it is the pseudo-inverse.
+    floor = eigenvalues[-1] * len(eigenvalues) * _EPSILON
+    if eigenvalues[0] <= floor:
+        spanned = eigenvalues > floor
+        eigenvalues, basis = eigenvalues[spanned], basis[:, spanned]
+    eigenvalues += eta * cell.pa_inefficiency
+    rotated = targets @ basis.conj()
+    multiplier = power_multiplier(squared(rotated).sum(axis=0), eigenvalues, cell.power_max_w, order=2)
+    return cell.within_limit((rotated / (eigenvalues + multiplier)) @ basis.T)
+
+
+def power_multiplier(demand: Reals, cost: Reals, power_max_w: float, order: int) -> float:
+    """Return the least λ ≥ 0 with φ(λ) = Σ demand/(cost + λ)^order ≤ P.
+
+    No single term may exceed P, which bounds λ from below. φ^(−1/order) is concave and rising, so
+    Newton's method climbs from that bound to the root and never passes it.
+    """
+    # Plain floats: with a handful of terms, NumPy's overhead would be most of a round.
+    terms = [(d ** (1 / order), c) for d, c in zip(demand.tolist(), cost.tolist(), strict=True) if d > 0]
+    limit = power_max_w ** (1 / order)
+    multiplier = max([0.0] + [root / limit - c for root, c in terms])
+    for _ in range(100):
+        power = slope = 0.0
+        for root, c in terms:
+            share = (root / (c + multiplier)) ** order
+            power += share
+            slope += share / (c + multiplier)
+        if power <= power_max_w:
+            break
+        step = power / slope * ((power / power_max_w) ** (1 / order) - 1)
+        multiplier += step
+        if step <= _MULTIPLIER_TOLERANCE * multiplier:
+            break
+    return multiplier
+
+
+def update_powers(cell: Cell, beams: Complexes, eta: float, s: Reals, mu2: Reals) -> Complexes:
+    """Return fixed unit beams at the powers of one step of successive convex approximation.
+
+    log(1 + SINR) is bounded below by a·log SINR + b with a = 1 − 1/s, and −log(interference + noise) by
+    its tangent. The bound is tight here and is largest at p = α·a/(ηξ + λ + Σ_others α·s·|μ|²·gain).
+    """
+    if cell.power_max_w == 0:
+        return np.zeros_like(beams)
+    gains = squared(beams @ cell.channels.T)
+    gains[np.arange(len(cell.own)), cell.own] = 0
+    cost = gains @ (cell.weights * s * mu2) + eta * cell.pa_inefficiency
+    demand = cell.weights[cell.own] * (1 - 1 / s[cell.own])
+    cost += power_multiplier(demand, cost, cell.power_max_w, order=1)
+    powers_w = np.divide(demand, cost, out=np.zeros_like(demand), where=demand > 0)
+    return cell.within_limit(np.sqrt(powers_w)[:, None] * beams)

@@ -1,0 +1,27 @@
+"""The largest problem accepted. Sizes are checked before anything is allocated."""
+
+from coordee.errors import InputError
+
+MAX_CELLS = 1024
+MAX_USERS = 16384
+MAX_ANTENNAS = 1024
+MAX_ENTRIES = 2**25  # 512 MiB of complex doubles
+
+
+def check_size(cells: int, users: int, antennas: int) -> None:
+    """Refuse a network that is empty or past the limits."""
+    for name, count, limit in (
+        ("cells", cells, MAX_CELLS),
+        ("users", users, MAX_USERS),
+        ("antennas", antennas, MAX_ANTENNAS),
+    ):
+        if count < 1:
+            raise InputError(f"the network has no {name}")
+        if count > limit:
+            raise InputError(f"{count:,} {name} are past the limit of {limit:,}")
+    check_entries(cells * users * antennas, f"{cells} cells x {users} users x {antennas} antennas")
+
+
+def check_entries(entries: int, what: str) -> None:
+    if entries > MAX_ENTRIES:
+        raise InputError(f"{what}: {entries:,} entries are past the limit of {MAX_ENTRIES:,}")

@@ -1,0 +1,87 @@
+"""Parsers for a setting's value, as typed on the command line or given in TOML or Python.
+
+A parser returns a plain Python value, or raises ValueError with what it expected.
+"""
+
+import math
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+Parser = Callable[[Any], Any]
+
+
+def _real(value: Any) -> float:
+    """Return NaN, which no range holds, for anything but a number."""
+    if isinstance(value, bool) or not isinstance(value, str | Real):
+        return math.nan
+    try:
+        return float(value.replace("\u2212", "-") if isinstance(value, str) else value)
+    except (ValueError, OverflowError):
+        return math.nan
+
+
+def number(least: float = -1e30, most: float = 1e30, *, above: bool = False) -> Parser:
+    def parse(value: Any) -> float:
+        real = _real(value)
+        if not least <= real <= most or (above and real == least):
+            lower = f"above {least:g}" if above else f"of at least {least:g}"
+            raise ValueError(f"a finite number {lower}" + (f" and at most {most:g}" if most < 1e30 else ""))
+        return real
+
+    return parse
+
+
+def whole(least: int, most: int = 2**63 - 1) -> Parser:
+    def parse(value: Any) -> int:
+        real = _real(value)
+        if real.is_integer():
+            exact = isinstance(value, int | np.integer) or str(value).strip().isdecimal()
+            count = int(value) if exact else int(real)
+            if least <= count <= most:
+                return count
+        limit = f"to the limit of {most:,}" if most < 2**63 - 1 or real > most else "up"
+        raise ValueError(f"a whole number from {least} {limit}")
+
+    return parse
+
+
+def one_of(*words: str) -> Parser:
+    def parse(value: Any) -> str:
+        if not isinstance(value, str) or value.strip().lower() not in words:
+            raise ValueError(f"one of {', '.join(words)}")
+        return value.strip().lower()
+
+    return parse
+
+
+def flag(value: Any) -> bool:
+    word = str(value).strip().lower()
+    if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise ValueError("true or false")
+    return word in ("true", "yes", "on", "1")
+
+
+def optional(parser: Parser) -> Parser:
+    def parse(value: Any) -> Any:
+        absent = value is None or (isinstance(value, str) and value.strip().lower() in ("none", "off"))
+        return None if absent else parser(value)
+
+    return parse
+
+
+def one_or_list(parser: Parser) -> Parser:
+    def parse(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            value = value.tolist()
+        if isinstance(value, str) and ("," in value or "[" in value):
+            value = value.strip().removeprefix("[").removesuffix("]").split(",")
+        if not isinstance(value, list | tuple):
+            return parser(value)
+        if not value:
+            raise ValueError("a value or a list of values")
+        return [parser(item) for item in value]
+
+    return parse

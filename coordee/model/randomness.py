@@ -1,0 +1,15 @@
+"""Seeded random streams. Each depends only on the seed, the draw, its purpose and its owner."""
+
+from enum import IntEnum
+
+import numpy as np
+
+
+class Purpose(IntEnum):
+    CHANNELS = 0
+    STARTS = 1
+    LOSS = 2
+
+
+def stream(seed: int, draw: int, purpose: Purpose, owner: int = 0) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(purpose), owner, draw)))

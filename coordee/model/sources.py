@@ -1,0 +1,85 @@
+"""Where problems come from: a scenario that draws them, or channels that the user brings."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from coordee.errors import InputError
+from coordee.model.problem import DEFAULT_BANDWIDTH_HZ, Problem
+from coordee.model.settings import GEOMETRY, POWER_MODEL, Settings
+from coordee.model.units import Complexes, Integers, receiver_noise_w, watts
+
+
+@dataclass
+class Source(ABC):
+    """A family of problems, indexed by settings and a draw."""
+
+    name: str
+    settings: Settings = field(default_factory=dict)  # what the input itself sets
+    notes: list[str] = field(default_factory=list)  # what reading it assumed
+
+    @abstractmethod
+    def problem(self, settings: Settings) -> Problem:
+        """Return the problem for these settings, among which are `seed` and `draw`."""
+
+    @abstractmethod
+    def identity(self) -> Any:
+        """Return JSON data that, with the settings, fixes every problem."""
+
+    def stored_draws(self) -> int | None:
+        """Return how many draws there are, or None if any index will do."""
+        return None
+
+    def batch(self, settings: Settings, draws: Sequence[int]) -> tuple[Complexes, Integers]:
+        """Return the channels [D, K, N, M] and serving BSs [D, N] of several draws."""
+        problems = [self.problem(settings | {"draw": draw}) for draw in draws]
+        return np.stack([p.channels for p in problems]), np.stack([p.serving for p in problems])
+
+
+@dataclass(kw_only=True)
+class FixedProblem(Source):
+    """One problem. Draws differ only in their random starts and losses."""
+
+    given: Problem
+
+    def problem(self, settings: Settings) -> Problem:
+        refuse_geometry(settings, self.name)
+        changes = power_model(settings, self.given.bandwidth_hz)
+        return self.given.replace(**changes) if changes else self.given
+
+    def identity(self) -> str:
+        return digest(*self.given.fields().values())
+
+
+def digest(*arrays: Any) -> str:
+    import hashlib
+
+    hasher = hashlib.sha256()
+    for array in arrays:
+        hasher.update(np.ascontiguousarray(array).data)
+    return hasher.hexdigest()
+
+
+def refuse_geometry(settings: Settings, name: str) -> None:
+    for setting in settings:
+        if setting in GEOMETRY:
+            raise InputError(f"{setting} applies to a scenario, but {name} has its own channels")
+
+
+def power_model(settings: Settings, bandwidth_hz: float = DEFAULT_BANDWIDTH_HZ) -> dict[str, Any]:
+    """Return the arguments of `Problem` that these settings give, with all powers in watts."""
+    arguments = {}
+    for name, value in settings.items():
+        if name.endswith("_dbm"):
+            arguments[name.removesuffix("dbm") + "w"] = watts(value)
+        elif name in POWER_MODEL:
+            arguments[name] = value
+    if "noise_figure_db" in arguments:
+        if "noise_w" in arguments:
+            raise InputError("noise_figure_db has no effect once noise_w or noise_dbm is set; keep one")
+        figure_db = arguments.pop("noise_figure_db")
+        arguments["noise_w"] = receiver_noise_w(arguments.get("bandwidth_hz", bandwidth_hz), figure_db)
+    return arguments

@@ -1,0 +1,31 @@
+"""Array types and unit conversions."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Reals = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Integers = NDArray[np.int64]
+
+THERMAL_NOISE_DBM_PER_HZ = -174.0
+
+
+def watts(dbm: ArrayLike) -> Reals:
+    return 10.0 ** ((np.asarray(dbm, dtype=float) - 30.0) / 10.0)
+
+
+def receiver_noise_w(bandwidth_hz: float, noise_figure_db: float) -> float:
+    return float(watts(THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(bandwidth_hz) + noise_figure_db))
+
+
+def in_bits(nats_per_hz: Any, bandwidth_hz: float) -> Any:
+    """Turn nat/s/Hz into bit/s, or nat/J/Hz into bit/J."""
+    return nats_per_hz * bandwidth_hz / math.log(2)
+
+
+def squared(values: NDArray[Any]) -> Reals:
+    """Return |x|², without the square root that `abs` takes."""
+    return values.real**2 + values.imag**2

@@ -1,0 +1,1 @@
+"""Messages, their ledger, the backhaul, and the runtime that drives nodes."""

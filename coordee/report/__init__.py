@@ -1,0 +1,1 @@
+"""Terminal tables, plots, traces and the HTML page."""

@@ -1,0 +1,1 @@
+"""Coordination schemes: one file holds a controller and its base station."""

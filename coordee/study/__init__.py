@@ -1,0 +1,1 @@
+"""Sweeps, the compiled engine and the paper's figures."""
