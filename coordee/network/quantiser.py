@@ -1,0 +1,82 @@
+"""Log-scale quantisers, and the packing of their codes into bits."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coordee.model.units import Reals
+
+EXPONENT_BITS = 11
+_EXPONENT_BIAS = 1024
+
+Bits = NDArray[np.uint8]
+
+
+class LogScale(NamedTuple):
+    """2^bits levels from `low` to `high`: evenly spaced up to `low + knee`, geometrically beyond.
+
+    Both ends of a link learn the scale at set-up, so a value costs `bits` and nothing else.
+    A `crowding` c above 0 takes the logarithm again, log(1 + c·log(…)), to spend more levels near the knee.
+    """
+
+    bits: int
+    low: float
+    knee: float
+    high: float
+    crowding: float = 0.0
+
+    def encode(self, values: Reals) -> Bits:
+        position = self._compress(np.clip(values, self.low, self.high))
+        return to_bits(np.rint(position / self.step), self.bits)
+
+    def decode(self, bits: Bits) -> Reals:
+        position = from_bits(bits, self.bits) * self.step
+        if self.crowding:
+            position = np.expm1(position) / self.crowding
+        return self.low + self.knee * np.expm1(position)
+
+    @property
+    def step(self) -> float:
+        return float(self._compress(np.float64(self.high))) / _top_code(self.bits) or 1.0
+
+    def _compress(self, values: Reals | np.float64) -> Reals:
+        position = np.log1p((values - self.low) / self.knee)
+        return np.log1p(self.crowding * position) if self.crowding else position
+
+
+def _top_code(bits: int) -> int:
+    return 2 ** min(bits, 50) - 1  # a double cannot tell finer levels apart
+
+
+def _self_scale(exponent: int, bits: int) -> LogScale:
+    top = math.ldexp(1.0, exponent)
+    return LogScale(bits, 0.0, top * 2.0 ** -min(2 * bits, 40), top)
+
+
+def encode_self_scaled(values: Reals, bits: int, signed: bool) -> Bits:
+    """Encode values of no agreed scale: one shared exponent, the magnitudes, then any signs."""
+    magnitudes = np.abs(values)
+    exponent = int(np.clip(math.frexp(magnitudes.max())[1], -960, 1023))
+    parts = [
+        to_bits(np.array([exponent + _EXPONENT_BIAS]), EXPONENT_BITS),
+        _self_scale(exponent, bits).encode(magnitudes),
+    ]
+    if signed:
+        parts.append((values < 0).astype(np.uint8))
+    return np.concatenate(parts)
+
+
+def decode_self_scaled(stream: Bits, bits: int, count: int) -> Reals:
+    head, codes, signs = np.split(stream, [EXPONENT_BITS, EXPONENT_BITS + count * bits])
+    magnitudes = _self_scale(int(from_bits(head, EXPONENT_BITS)[0]) - _EXPONENT_BIAS, bits).decode(codes)
+    return np.where(signs, -magnitudes, magnitudes) if signs.size else magnitudes
+
+
+def to_bits(codes: Reals, width: int) -> Bits:
+    return np.unpackbits(codes.astype(">u8").view(np.uint8)).reshape(-1, 64)[:, 64 - width :].ravel()
+
+
+def from_bits(bits: Bits, width: int) -> Reals:
+    return bits.reshape(-1, width) @ 2.0 ** np.arange(width - 1, -1, -1)

@@ -1,0 +1,148 @@
+"""`fast`: interference pricing with best responses. docs/backhaul.md derives it.
+
+Each user has one price, α·s·|μ|². A BS answers the prices with its best response, which takes local work
+but no messages. The controller sets η to the best efficiency so far, and has the BSs take back half of
+any step that made things worse.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from coordee.model import pricing
+from coordee.model.cell import power_w, random_directions, unit
+from coordee.model.settings import Options
+from coordee.model.units import Complexes, squared
+from coordee.network.budget import RoundCost
+from coordee.network.node import Controller, Network, Program, Station
+from coordee.network.quantiser import LogScale
+from coordee.network.scheme import LINK_EFFECTS, Scheme
+from coordee.schemes import exchange
+
+_MOST_RETREATS = 5  # in a row, before the controller gives up on a direction
+_STEP_REGROWTH = 1.5
+# The start: these only set where the search begins.
+_START_SHARE_OF_IDLE_POWER = 0.3
+_START_REGULARISATION = 10.0
+_START_PRICE = 0.03  # of the highest possible price, α/σ²
+_START_TOLERANCE = 0.05
+
+
+def controller(node: Controller) -> Program[None]:
+    hub, tolerance = exchange.Hub(node, "price"), node.options.tolerance
+    overall = -math.inf
+    for starts_left in reversed(range(node.options.starts or 1)):
+        node.next_outer_step()
+        eta, retreats = -math.inf, 0
+        while True:
+            reports = yield from hub.collect()
+            efficiency = node.network.efficiency(*(sum(r[kind] for r in reports) for kind in ("rate", "power")))
+            keep, overall = efficiency > overall, max(overall, efficiency)
+            gain, eta = efficiency - eta, max(eta, efficiency)
+            retreats = retreats + 1 if gain < 0 else 0
+            node.note(eta=eta, estimated_ee=efficiency)
+            settled = abs(gain) <= tolerance * eta or retreats > _MOST_RETREATS
+            if settled or node.must_stop():
+                break
+            if gain > 0:
+                yield from hub.share(eta=eta, keep=keep)
+            else:
+                yield from hub.order(retreat=True)
+        if not starts_left or node.must_stop():
+            break
+        yield from hub.order(restart=True, keep=keep)
+    yield from hub.order(stop=True, keep=keep)
+
+
+def station(node: Station) -> Program[Complexes]:
+    cell, spoke, starts = node.cell, exchange.Spoke(node), starting_points(node)
+    weights = cell.weights[cell.own]
+    w = kept = anchor = response = next(starts)
+    step = 1.0
+    node.start(w)
+    while True:
+        amplitude, caused = cell.radiate(w)
+        outside_w = cell.noise_w + (yield from spoke.trade_interference(caused, power=power_w(w)))
+        signal_w, disturbance_w = squared(amplitude), outside_w + caused[cell.own]
+        order, everyone = yield from spoke.trade_feedback(
+            {"price": pricing.prices_of(weights, signal_w, disturbance_w)},
+            rate=float(weights @ np.log1p(signal_w / disturbance_w)),
+        )
+
+        if order.get("keep"):
+            kept = w
+        if "stop" in order:
+            return kept
+        if "restart" in order:
+            w, step = next(starts), 1.0
+            node.start(w)
+            continue
+        if "retreat" in order:
+            step /= 2
+        else:
+            anchor, response = w, pricing.best_response(cell, w, outside_w, everyone["price"], order["eta"])
+            step = min(1.0, step * _STEP_REGROWTH)
+        w = pricing.blend(anchor, response, step)
+        node.update(w)
+
+
+def starting_points(node: Station) -> Iterator[Complexes]:
+    """Yield the cell's own optimum under a guess at the prices, then random starts."""
+    cell, noise_w, idle_w = node.cell, node.briefing["all_noise_w"], node.briefing["idle_share_w"]
+    moderate_w = min(cell.power_max_w, _START_SHARE_OF_IDLE_POWER * idle_w / cell.pa_inefficiency)
+    beams = pricing.leakage_beams(cell, noise_w, moderate_w, _START_REGULARISATION)
+    # A user's price is α/σ² times SINR/(1 + SINR) at most. Take the others to be like this cell's users.
+    snr = float(np.sum(squared(cell.radiate(beams)[0]) / cell.noise_w)) / max(len(cell.own), 1)
+    guess = _START_PRICE * snr / (1 + snr) * cell.weights / noise_w
+    yield pricing.solve_alone(cell, beams, guess, idle_w, _START_TOLERANCE)
+
+    # Local optima differ mostly in which users are served, so vary the powers widely.
+    random = node.random()
+    while True:
+        directions = unit(unit(beams) + 0.5 * unit(random_directions(random, *beams.shape)))
+        powers_w = moderate_w * 10 ** (1 - 4 * random.random((len(beams), 1)))
+        yield cell.within_limit(directions * np.sqrt(powers_w))
+
+
+def briefing(network: Network) -> dict[str, Any]:
+    return {"all_noise_w": network.noise_w, "idle_share_w": network.idle_power_w / network.cells}
+
+
+def _control_bits(bits: int | None) -> int:
+    """The controller compares efficiencies, so it needs finer values than the BSs do."""
+    return 64 if bits is None else min(max(bits + 4, 9), 64)
+
+
+def scales(network: Network, bits: int) -> dict[str, LogScale]:
+    snr, fine = network.snr_ceiling, _control_bits(bits)
+    top_weight = float(network.weights.max()) or 1.0
+    top_price = top_weight / network.noise_w.min() * min(1.0, snr)
+    top_rate = top_weight * math.log1p(snr) * max(map(len, network.users_of))
+    top_eta = top_rate * network.cells / network.idle_power_w
+    idle_share_w = network.idle_power_w / network.cells / network.pa_inefficiency
+    return {
+        "interference": exchange.interference_scale(network, bits),
+        "price": LogScale(bits, 0.0, top_price / max(100.0, snr / 10), top_price),
+        "rate": LogScale(fine, 0.0, top_rate / 30, top_rate),
+        "power": LogScale(fine - 1, 0.0, idle_share_w, float(network.power_max_w.max())),
+        "eta": LogScale(fine - 2, 0.0, top_eta / 300, top_eta),
+    }
+
+
+def round_cost(network: Network, options: Options) -> RoundCost:
+    bits, hops = exchange.exchange_cost(network, options, kinds=1)
+    control_bits = 3 * _control_bits(options.bits) + 1
+    return RoundCost(bits + control_bits * network.cells, hops, stop_bits=2 * network.cells)
+
+
+SCHEME = Scheme(
+    "fast",
+    controller,
+    station,
+    honours=LINK_EFFECTS | exchange.HONOURS | {"tolerance", "starts"},
+    briefing=briefing,
+    scales=scales,
+    round_cost=round_cost,
+)

@@ -1,0 +1,127 @@
+"""`paper`: the parallel scheme of He, Huang, Jin and Yang, section IV-B, as they wrote it.
+
+The controller runs Algorithm 1, a bisection on the efficiency η. For each η, the base stations run
+Algorithm 2 together, and the controller tells them when it has converged.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
+
+from coordee.model.cell import Cell, power_w, random_directions, receivers, update_precoders
+from coordee.model.settings import Options
+from coordee.model.units import Complexes, Reals, squared
+from coordee.network.addresses import CONTROLLER
+from coordee.network.budget import RoundCost
+from coordee.network.node import Controller, Network, Program, Station
+from coordee.network.quantiser import LogScale
+from coordee.network.scheme import LINK_EFFECTS, Scheme
+from coordee.schemes import exchange
+from coordee.schemes.referee import Keeper, Referee, Stall
+
+Update = Callable[[Cell, float, Complexes, Reals, Reals], Complexes]
+
+
+def controller(node: Controller) -> Program[None]:
+    """Algorithm 1."""
+    referee = Referee(node)
+    low, high = 0.0, node.network.eta_max
+    some_eta_reached = False
+    while True:
+        eta = (low + high) / 2
+        node.next_outer_step()
+        referee.bracket = {"eta_low": low, "eta_high": high}
+
+        g = -float("inf")
+        for attempt in range(node.options.starts or 1):  # the paper has one start; `optimum` has many
+            if attempt and node.must_stop():
+                break
+            # A step at too high an η silences beams for good, so a warm start waits for a step below η*.
+            yield from referee.restart(eta, warm=node.options.warm_start and some_eta_reached)
+            g = max(g, (yield from algorithm_2(node, referee, eta)))
+
+        f = g - eta * node.network.idle_power_w
+        if f <= 0:
+            high = eta
+        else:
+            low, some_eta_reached = eta, True
+        if high - low <= node.options.epsilon or (low + high) / 2 in (low, high) or node.must_stop():
+            break
+    yield from referee.stop()
+
+
+def algorithm_2(node: Controller, referee: Referee, eta: float) -> Program[float]:
+    """The controller's part of Algorithm 2: pass on s and |μ|² until G settles. Return that G."""
+    g, stall = referee.g(eta), Stall(node.options.delta)
+    while not node.must_stop():
+        yield from referee.go_on(eta)
+        previous, g = g, referee.g(eta)
+        if abs(g - previous) <= node.options.delta or stall.after(g):
+            break
+    referee.consider_keeping()
+    return g
+
+
+def station(
+    node: Station, starts: Iterator[Complexes] | None = None, update: Update = update_precoders
+) -> Program[Complexes]:
+    """One base station's part of Algorithm 2."""
+    cell, spoke = node.cell, exchange.Spoke(node)
+    if starts is None:
+        starts = random_starts(node) if node.options.init == "random" else itertools.repeat(cell.mrt())
+    w = next(starts)
+    keeper = Keeper(w)
+    node.start(w)
+    eta = (yield node.receive(CONTROLLER, "eta"))["eta"]
+    while True:
+        amplitude, caused = cell.radiate(w)
+        from_others = yield from spoke.trade_interference(caused, power=power_w(w))
+        mu, s = receivers(amplitude, caused[cell.own] + from_others + cell.noise_w)
+        order, everyone = yield from spoke.trade_feedback({"s": s, "mu2": squared(mu)}, s=s)
+
+        keeper.heed(order.tags, w)
+        eta = order.get("eta", eta)
+        if "stop" in order:
+            return keeper.answer
+        if "restart" in order.tags:
+            w = keeper.answer if "warm" in order.tags else next(starts)
+            node.start(w)
+        else:
+            w = update(cell, eta, mu, everyone["s"], everyone["mu2"])
+            node.update(w)
+
+
+def random_starts(node: Station) -> Iterator[Complexes]:
+    """Yield each random W⁰ in turn. Every outer step sees the same ones."""
+    while True:
+        random = node.random()
+        for _ in range(node.options.starts or 1):
+            yield node.cell.at_full_power(random_directions(random, *node.cell.matched.shape))
+
+
+def scales(network: Network, bits: int) -> dict[str, LogScale]:
+    snr = network.snr_ceiling
+    # |μ|² = signal/total² is at most 1/(4σ²). It falls as 1/signal above the noise, and as signal below.
+    least_mu2 = min(1 / snr, snr / 1000) / network.noise_w.max()
+    return {
+        "interference": exchange.interference_scale(network, bits),
+        "s": LogScale(bits, 1.0, 1.0, 1 + snr),
+        "mu2": LogScale(bits, 0.0, least_mu2, min(0.25, snr) / network.noise_w.min()),
+    }
+
+
+def round_cost(network: Network, options: Options) -> RoundCost:
+    bits, hops = exchange.exchange_cost(network, options, kinds=2)
+    return RoundCost(bits + 2 * 64 * network.cells, hops)  # each BS's power, and η
+
+
+ALGORITHM_2_HONOURS = LINK_EFFECTS | exchange.HONOURS | {"delta"}
+
+SCHEME = Scheme(
+    "paper",
+    controller,
+    station,
+    honours=ALGORITHM_2_HONOURS | {"epsilon", "init", "warm_start"},
+    scales=scales,
+    round_cost=round_cost,
+    runs_algorithm_2=True,
+)
