@@ -1,7 +1,7 @@
 """Every setting, under the one name that it has in a scenario file, `--set`, `--vary` and Python."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -156,6 +156,20 @@ def parse_settings(given: Mapping[str, Any]) -> Settings:
             raise InputError(f"{name} is set twice")
         settings = layered(settings, {name: _parse(name, value, ALL)})
     return settings
+
+
+def parse_assignments(texts: Iterable[str]) -> Settings:
+    """Parse KEY=VALUE texts, in order."""
+    layers = []
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"a setting is written KEY=VALUE, not {text!r}")
+        layers.append(parse_settings({name: value}))
+    merged = layered(*layers)
+    for name in {name for layer in layers for name in layer} - merged.keys():
+        raise InputError(f"{name} and {_other_unit(name)} are both set; keep one")
+    return merged
 
 
 def layered(*layers: Settings) -> Settings:

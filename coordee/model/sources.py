@@ -29,6 +29,10 @@ class Source(ABC):
     def identity(self) -> Any:
         """Return JSON data that, with the settings, fixes every problem."""
 
+    def remarks(self, problem: Problem, settings: Settings) -> list[str]:
+        """Return what the user should know of how this problem was read."""
+        return list(self.notes)
+
     def stored_draws(self) -> int | None:
         """Return how many draws there are, or None if any index will do."""
         return None

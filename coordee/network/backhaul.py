@@ -33,6 +33,11 @@ def _link(base: Link, table: dict[str, Any]) -> Link:
     return PRESETS.get(given.pop("backhaul", ""), base)._replace(**given)
 
 
+def check_station(setting: str, station: int | None, cells: int) -> None:
+    if station is not None and station >= cells:
+        raise InputError(f"{setting} names BS {station}, but the BSs are 0 to {cells - 1}")
+
+
 class Backhaul:
     """Full-duplex links, one for each pair of nodes."""
 
@@ -47,8 +52,9 @@ class Backhaul:
                 raise InputError(f"links: {name} is given in both directions; a link has one entry")
             self._special[one, other] = self._special[other, one] = _link(self._default, table)
 
-    def named_nodes(self) -> set[int]:
-        return {node for ends in self._special for node in ends}
+    def check_stations(self, cells: int) -> None:
+        check_station("links", max(map(max, self._special), default=None), cells)
+        check_station("controller_host", self._host, cells)
 
     def is_free(self, sender: int, receiver: int) -> bool:
         """Tell whether this is the controller talking to the BS that hosts it."""

@@ -6,6 +6,8 @@ from typing import NamedTuple
 BLAS_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 # Set once a process has joined a job, so that the programs it starts do not take themselves for ranks.
 _CLAIMED = "COORDEE_RANK_CLAIMED"
+# `coordee doctor` sets this for its trial, so that even an unknown launcher cannot pass for none.
+EXPECTED_RANKS = "COORDEE_EXPECTED_RANKS"
 _VARIABLES = (
     ("Open MPI's mpiexec", "OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
     ("an MPICH-style mpiexec", "PMI_RANK", "PMI_SIZE"),
@@ -27,6 +29,8 @@ def detect() -> Launch | None:
         if os.environ.get(rank, "").isdecimal() and os.environ.get(ranks, "").isdecimal():
             launch = Launch(launcher, int(os.environ[rank]), int(os.environ[ranks]))
             return launch if launch.ranks > 1 else None
+    if EXPECTED_RANKS in os.environ:
+        return Launch("mpiexec", 0, int(os.environ[EXPECTED_RANKS]))
     return None
 
 

@@ -1,6 +1,7 @@
 """Every message of a run, gathered from the nodes' logs, and its totals."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from coordee.errors import ProtocolError
 from coordee.model.units import Integers, Reals
-from coordee.network.addresses import label, prose
+from coordee.network.addresses import CONTROLLER, label, prose
 from coordee.network.backhaul import Backhaul
 from coordee.network.frames import PHASES, SIGNALLING, Envelope, Form
 from coordee.network.log import FREE, LOST, SENT_COLUMNS, VALUES_KEPT_PER_PART, Collected
@@ -43,6 +44,9 @@ class Ledger:
             blocks.append(np.array([[*envelope[:7], forms.setdefault(form, len(forms)), status, 1, NEVER]]))
         rows = np.concatenate(blocks)
         sender, _, phase, tick = rows.T[:4]
+        steps = rows[:, COLUMNS.index("outer_step")]
+        # A BS that speaks first has not yet heard that the first outer step has begun.
+        steps[(phase == SIGNALLING) & (steps == 0)] = min(steps.max(), 1)
         rows = rows[np.lexsort((sender, tick, phase))]
 
         # A sender and its tick identify a message.
@@ -72,6 +76,43 @@ class Ledger:
     def counted(self, phase: int = SIGNALLING) -> NDArray[np.bool_]:
         """Select the messages of a phase that cross the backhaul, lost ones included."""
         return (self["phase"] == phase) & (self["status"] != FREE)
+
+    def bits_by_exchange(self, exchanges: int) -> Integers:
+        """Return the signalling bits spent by the end of each exchange."""
+        counted = self.counted()
+        spent = np.bincount(self["exchange"][counted], self.bits[counted], minlength=exchanges + 1)
+        return np.cumsum(spent.astype(np.int64))[1:]
+
+    def outer_step_by_exchange(self, exchanges: int) -> Integers:
+        """Return the outer step that each exchange belongs to: that of its BSs' messages."""
+        steps = np.zeros(exchanges + 1, np.int64)
+        from_stations = self["sender"] != CONTROLLER
+        np.maximum.at(steps, self["exchange"][from_stations], self["outer_step"][from_stations])
+        return np.maximum.accumulate(steps)[1:]
+
+    def hops(self) -> Integers:
+        """Number each signalling message by the longest chain of messages that it had to wait for."""
+        depth: dict[int, int] = {}
+        hops = np.zeros(len(self), np.int64)
+        senders, receivers = self["sender"].tolist(), self["receiver"].tolist()
+        for row, is_send in self.events():
+            if is_send:
+                hops[row] = depth.get(senders[row], 0) + 1
+            else:
+                depth[receivers[row]] = max(depth.get(receivers[row], 0), hops[row])
+        return hops
+
+    def in_telling_order(self) -> Integers:
+        """Return the signalling rows by exchange and hop, so that simultaneous messages stand together."""
+        rows = np.flatnonzero(self["phase"] == SIGNALLING)
+        return rows[np.lexsort((self["sender"][rows], self.hops()[rows], self["exchange"][rows]))]
+
+    def events(self) -> Iterator[tuple[int, bool]]:
+        """Yield (row, whether it is the send or the receipt) for all signalling, causes before effects."""
+        rows = np.flatnonzero(self["phase"] == SIGNALLING)
+        received = rows[self["received_tick"][rows] != NEVER]
+        order = np.argsort(np.concatenate([self["tick"][rows], self["received_tick"][received]]), kind="stable")
+        return zip(np.concatenate([rows, received])[order].tolist(), (order < len(rows)).tolist(), strict=True)
 
     def values_of(self, row: int) -> dict[str, Reals]:
         """Return each part's leading reals, [reals, (as decoded, before quantising)], where logged."""

@@ -27,7 +27,8 @@ def library() -> Any:
     """Return mpi4py.MPI, not yet initialised unless the caller has done that."""
     import mpi4py
 
-    mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
+    if "mpi4py.MPI" not in sys.modules:
+        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
@@ -43,21 +44,27 @@ def library_name() -> str:
 def join(launch: launcher.Launch) -> Any:
     """Return the world communicator, after checking that the launcher and the library belong together."""
     MPI = library()
-    mismatch = RunError(
+    # Some mixed pairs crash inside MPI_Init, so tell them apart beforehand where that is possible.
+    if "SLURM_STEP_ID" not in os.environ and ("Open MPI" in launch.launcher) != ("Open MPI" in library_name()):
+        raise _mismatch(launch)
+    if not MPI.Is_initialized():
+        MPI.Init_thread(MPI.THREAD_FUNNELED)
+    check_world(launch)
+    launcher.claim()
+    return MPI.COMM_WORLD
+
+
+def check_world(launch: launcher.Launch) -> None:
+    if library().COMM_WORLD.Get_size() != launch.ranks:
+        raise _mismatch(launch)
+
+
+def _mismatch(launch: launcher.Launch) -> RunError:
+    return RunError(
         f"{launch.launcher} started {launch.ranks} processes, but mpi4py loaded {library_name()}, in which "
         "each believes it is alone. Use the mpiexec of that MPI, or uninstall the mpich wheel to use "
         "the system's own; `coordee doctor` shows both"
     )
-    # Some mixed pairs crash inside MPI_Init, so tell them apart beforehand where that is possible.
-    if "Slurm" not in launch.launcher and "SLURM_STEP_ID" not in os.environ:
-        if ("Open MPI" in launch.launcher) != ("Open MPI" in library_name()):
-            raise mismatch
-    if not MPI.Is_initialized():
-        MPI.Init_thread(MPI.THREAD_FUNNELED)
-    if MPI.COMM_WORLD.Get_size() != launch.ranks:
-        raise mismatch
-    launcher.claim()
-    return MPI.COMM_WORLD
 
 
 def abort(status: int) -> NoReturn:

@@ -39,14 +39,8 @@ class Scheme:
         if refused := self.unhonoured(options):
             raise InputError(f"the scheme {self.name} cannot honour {' or '.join(refused)}")
         links = backhaul.Backhaul(options)
-        named = {
-            "controller_host": options.controller_host,
-            "dropout_bs": options.dropout_bs,
-            "links": max(links.named_nodes(), default=None),
-        }
-        for name, station in named.items():
-            if station is not None and station >= cells:
-                raise InputError(f"{name} names BS {station}, but the BSs are 0 to {cells - 1}")
+        links.check_stations(cells)
+        backhaul.check_station("dropout_bs", options.dropout_bs, cells)
         if (options.dropout_bs is None) != (options.dropout_round is None):
             raise InputError("dropout_bs and dropout_round go together: which BS drops out, and when")
         if options.dropout_bs is not None and options.dropout_bs == options.controller_host:

@@ -9,7 +9,7 @@ import pickle
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 from coordee.errors import InputError, RunError, SilentPeerError
 from coordee.model.problem import Problem
@@ -25,6 +25,7 @@ _ROLL_CALL_S = 0.25
 _GRACE_S = 3.0  # for the other ranks to hear of a failure before the job is aborted
 _TASKS_AHEAD = 3
 
+T = TypeVar("T")
 Pulse = Callable[[], None]
 
 
@@ -151,11 +152,19 @@ class Team:
                 yield done.pop(next_due)
                 next_due += 1
 
-    def dismiss(self, answer: Any) -> None:
-        """End the others' `serve`, which returns `answer`, or raises it if it is an exception."""
-        failed = isinstance(answer, Exception)
-        self._tell(range(1, self.ranks), "dismiss", _portable(answer, self.rank) if failed else answer)
+    def lead(self, job: Callable[[], T], for_others: Callable[[T], Any]) -> T:
+        """Do `job`, then end the others' `serve`: it returns `for_others(answer)`, or raises the same error."""
+        try:
+            answer = job()
+        except SilentPeerError:
+            raise
+        except Exception as error:
+            self._tell(range(1, self.ranks), "dismiss", _portable(error, self.rank))
+            self._close(error)
+            raise
+        self._tell(range(1, self.ranks), "dismiss", for_others(answer))
         self._close(answer)
+        return answer
 
     def _close(self, answer: Any) -> None:
         failed = isinstance(answer, Exception)

@@ -7,8 +7,7 @@ import numpy as np
 
 from coordee.model.units import Reals
 from coordee.network.backhaul import Backhaul, Transmitter
-from coordee.network.frames import SIGNALLING
-from coordee.network.ledger import NEVER, Ledger
+from coordee.network.ledger import Ledger
 
 
 @dataclass(frozen=True)
@@ -22,18 +21,12 @@ class Schedule:
 
 def schedule(ledger: Ledger, backhaul: Backhaul) -> Schedule:
     """Replay the sends and receives in logical order. Computing takes no time."""
-    rows = np.flatnonzero(ledger["phase"] == SIGNALLING)
-    received = rows[ledger["received_tick"][rows] != NEVER]
-    ticks = np.concatenate([ledger["tick"][rows], ledger["received_tick"][received]])
-    order = np.argsort(ticks, kind="stable")
-    events = zip(np.concatenate([rows, received])[order].tolist(), (order < len(rows)).tolist(), strict=True)
-
     senders, receivers, attempts = (ledger[name].tolist() for name in ("sender", "receiver", "attempt"))
     bits = ledger.bits.tolist()
     transmitters = {sender: Transmitter(backhaul, sender) for sender in set(senders)}
     clocks_s: dict[int, float] = defaultdict(float)
     leaves_s, arrives_s = [np.nan] * len(ledger), [np.nan] * len(ledger)
-    for row, is_send in events:
+    for row, is_send in ledger.events():
         sender, receiver = senders[row], receivers[row]
         if is_send:
             times_s = transmitters[sender].send(receiver, bits[row], clocks_s[sender], attempts[row] > 1)

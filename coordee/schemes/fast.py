@@ -2,19 +2,19 @@
 
 Each user has one price, α·s·|μ|². A BS answers the prices with its best response, which takes local work
 but no messages. The controller sets η to the best efficiency so far, and has the BSs take back half of
-any step that made things worse.
+any step that made things worse. If a valuable user ends up unserved, it gets one start in its favour.
 """
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coordee.model import pricing
 from coordee.model.cell import power_w, random_directions, unit
 from coordee.model.settings import Options
-from coordee.model.units import Complexes, squared
+from coordee.model.units import Complexes, Reals, squared
 from coordee.network.budget import RoundCost
 from coordee.network.node import Controller, Network, Program, Station
 from coordee.network.quantiser import LogScale
@@ -23,6 +23,11 @@ from coordee.schemes import exchange
 
 _MOST_RETREATS = 5  # in a row, before the controller gives up on a direction
 _STEP_REGROWTH = 1.5
+# The second chance for users that were priced out.
+_UNSERVED_SINR = 0.1
+_HIGH_WORTH_NAT = 4.0
+_HIGH_WORTH_SHARE = 0.8
+_HUSH = 0.001
 # The start: these only set where the search begins.
 _START_SHARE_OF_IDLE_POWER = 0.3
 _START_REGULARISATION = 10.0
@@ -31,44 +36,54 @@ _START_TOLERANCE = 0.05
 
 
 def controller(node: Controller) -> Program[None]:
-    hub, tolerance = exchange.Hub(node, "price"), node.options.tolerance
-    overall = -math.inf
-    for starts_left in reversed(range(node.options.starts or 1)):
-        node.next_outer_step()
-        eta, retreats = -math.inf, 0
+    hub, options = exchange.Hub(node, "price"), node.options
+    # A loss smaller than the quantiser's own error is no reason to retreat.
+    slack = max(options.tolerance, 2.0 ** -((options.bits or 64) + 3))
+    eta = -math.inf  # the best efficiency of any start
+    starts_left = options.starts or 1
+    node.next_outer_step()
+    while True:
+        reached, retreats = -math.inf, 0
         while True:
             reports = yield from hub.collect()
-            efficiency = node.network.efficiency(*(sum(r[kind] for r in reports) for kind in ("rate", "power")))
-            keep, overall = efficiency > overall, max(overall, efficiency)
-            gain, eta = efficiency - eta, max(eta, efficiency)
+            rate, power = (sum(report[kind] for report in reports) for kind in ("rate", "power"))
+            efficiency = node.network.efficiency(rate, power)
+            keep, eta = efficiency > eta, max(eta, efficiency)
+            gain, reached = efficiency - reached, max(reached, efficiency)
             retreats = retreats + 1 if gain < 0 else 0
             node.note(eta=eta, estimated_ee=efficiency)
-            settled = abs(gain) <= tolerance * eta or retreats > _MOST_RETREATS
-            if settled or node.must_stop():
+            settled = -slack * reached <= gain <= options.tolerance * reached
+            if settled or retreats > _MOST_RETREATS or node.must_stop():
                 break
             if gain > 0:
                 yield from hub.share(eta=eta, keep=keep)
             else:
                 yield from hub.order(retreat=True)
+
+        second_chance = node.outer_step == 1 and any(report["priced_out"] for report in reports)
+        starts_left -= not second_chance
         if not starts_left or node.must_stop():
             break
-        yield from hub.order(restart=True, keep=keep)
+        node.next_outer_step()
+        yield from hub.order(restart=second_chance, keep=keep)
     yield from hub.order(stop=True, keep=keep)
 
 
 def station(node: Station) -> Program[Complexes]:
-    cell, spoke, starts = node.cell, exchange.Spoke(node), starting_points(node)
+    cell, spoke, random = node.cell, exchange.Spoke(node), node.random()
     weights = cell.weights[cell.own]
-    w = kept = anchor = response = next(starts)
-    step = 1.0
+    w = kept = anchor = response = informed_start(node)
+    eta, step = 0.0, 1.0
     node.start(w)
     while True:
         amplitude, caused = cell.radiate(w)
         outside_w = cell.noise_w + (yield from spoke.trade_interference(caused, power=power_w(w)))
         signal_w, disturbance_w = squared(amplitude), outside_w + caused[cell.own]
+        wronged = priced_out(node, signal_w / disturbance_w, eta)
         order, everyone = yield from spoke.trade_feedback(
             {"price": pricing.prices_of(weights, signal_w, disturbance_w)},
             rate=float(weights @ np.log1p(signal_w / disturbance_w)),
+            priced_out=bool(wronged.any()),
         )
 
         if order.get("keep"):
@@ -76,34 +91,59 @@ def station(node: Station) -> Program[Complexes]:
         if "stop" in order:
             return kept
         if "restart" in order:
-            w, step = next(starts), 1.0
+            w = favouring(node, wronged) if order["restart"] else random_start(node, random)
+            step = 1.0
             node.start(w)
             continue
         if "retreat" in order:
             step /= 2
         else:
-            anchor, response = w, pricing.best_response(cell, w, outside_w, everyone["price"], order["eta"])
-            step = min(1.0, step * _STEP_REGROWTH)
+            eta, step = order["eta"], min(1.0, step * _STEP_REGROWTH)
+            anchor, response = w, pricing.best_response(cell, w, outside_w, everyone["price"], eta)
         w = pricing.blend(anchor, response, step)
         node.update(w)
 
 
-def starting_points(node: Station) -> Iterator[Complexes]:
-    """Yield the cell's own optimum under a guess at the prices, then random starts."""
-    cell, noise_w, idle_w = node.cell, node.briefing["all_noise_w"], node.briefing["idle_share_w"]
+def _moderate_beams(node: Station) -> Complexes:
+    cell, idle_w = node.cell, node.briefing["idle_share_w"]
     moderate_w = min(cell.power_max_w, _START_SHARE_OF_IDLE_POWER * idle_w / cell.pa_inefficiency)
-    beams = pricing.leakage_beams(cell, noise_w, moderate_w, _START_REGULARISATION)
+    return pricing.leakage_beams(cell, node.briefing["all_noise_w"], moderate_w, _START_REGULARISATION)
+
+
+def informed_start(node: Station) -> Complexes:
+    """Return the cell's own optimum under a guess at the prices."""
+    cell, beams = node.cell, _moderate_beams(node)
     # A user's price is α/σ² times SINR/(1 + SINR) at most. Take the others to be like this cell's users.
     snr = float(np.sum(squared(cell.radiate(beams)[0]) / cell.noise_w)) / max(len(cell.own), 1)
-    guess = _START_PRICE * snr / (1 + snr) * cell.weights / noise_w
-    yield pricing.solve_alone(cell, beams, guess, idle_w, _START_TOLERANCE)
+    guess = _START_PRICE * snr / (1 + snr) * cell.weights / node.briefing["all_noise_w"]
+    return pricing.solve_alone(cell, beams, guess, node.briefing["idle_share_w"], _START_TOLERANCE)
 
-    # Local optima differ mostly in which users are served, so vary the powers widely.
-    random = node.random()
-    while True:
-        directions = unit(unit(beams) + 0.5 * unit(random_directions(random, *beams.shape)))
-        powers_w = moderate_w * 10 ** (1 - 4 * random.random((len(beams), 1)))
-        yield cell.within_limit(directions * np.sqrt(powers_w))
+
+def priced_out(node: Station, sinr: Reals, eta: float) -> NDArray[np.bool_]:
+    """Mark unserved own users that would be worth much if served alone: the sign of a poor local optimum."""
+    cell, weights = node.cell, node.cell.weights[node.cell.own]
+    if eta <= 0:
+        return np.zeros(len(weights), bool)
+    gains, watt_price = squared(cell.matched).sum(axis=1) / cell.noise_w, eta * cell.pa_inefficiency
+    powers_w = np.clip(weights / watt_price - 1 / (gains + 1e-300), 0, cell.power_max_w)
+    worth = weights * np.log1p(powers_w * gains) - watt_price * powers_w
+    # At the optimum, all users together are worth η times the idle power.
+    everyones_worth = eta * node.briefing["idle_share_w"] * len(node.stations)
+    high_worth = np.minimum(_HIGH_WORTH_SHARE * everyones_worth, _HIGH_WORTH_NAT * weights)
+    return (sinr < _UNSERVED_SINR) & (worth > high_worth)
+
+
+def favouring(node: Station, users: NDArray[np.bool_]) -> Complexes:
+    """Return a start in which these users go first and the rest are hushed."""
+    return _moderate_beams(node) * np.sqrt(np.where(users, 1.0, _HUSH))[:, None]
+
+
+def random_start(node: Station, random: np.random.Generator) -> Complexes:
+    """Local optima differ mostly in which users are served, so vary the powers widely."""
+    beams = _moderate_beams(node)
+    directions = unit(unit(beams) + 0.5 * unit(random_directions(random, *beams.shape)))
+    powers_w = power_w(beams) * 10 ** (1 - 4 * random.random((len(beams), 1)))
+    return node.cell.within_limit(directions * np.sqrt(powers_w))
 
 
 def briefing(network: Network) -> dict[str, Any]:
@@ -133,7 +173,7 @@ def scales(network: Network, bits: int) -> dict[str, LogScale]:
 
 def round_cost(network: Network, options: Options) -> RoundCost:
     bits, hops = exchange.exchange_cost(network, options, kinds=1)
-    control_bits = 3 * _control_bits(options.bits) + 1
+    control_bits = 3 * _control_bits(options.bits) + 2
     return RoundCost(bits + control_bits * network.cells, hops, stop_bits=2 * network.cells)
 
 

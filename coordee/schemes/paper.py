@@ -40,6 +40,7 @@ def controller(node: Controller) -> Program[None]:
             g = max(g, (yield from algorithm_2(node, referee, eta)))
 
         f = g - eta * node.network.idle_power_w
+        node.note(f=f)
         if f <= 0:
             high = eta
         else:

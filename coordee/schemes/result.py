@@ -134,3 +134,22 @@ def progress_of(problem: Problem, outcome: Outcome) -> Progress:
         spread(achieved.tx_power_w),
         np.cumsum(is_round),
     )
+
+
+SCALARS = (
+    *("converged", "ee_nat_per_j_hz", "ee_bit_per_j", "sum_rate_nat_per_s_hz", "sum_rate_bit_per_s"),
+    *("total_tx_power_w", "outer_steps", "rounds", "signalling_messages", "signalling_reals"),
+    *("signalling_bits", "signalling_bits_with_headers", "paper_formula_reals", "flops", "coordination_time_s"),
+)
+
+
+def scalars_of(summary: dict[str, Any]) -> dict[str, Any]:
+    """Return a summary as one row of a table. None marks what does not apply."""
+    signalling = summary["traffic"]["signalling"]
+    flat = summary | {f"signalling_{name}": value for name, value in signalling.items()}
+    flat |= {
+        "total_tx_power_w": sum(summary["tx_power_w"]),
+        "paper_formula_reals": signalling["paper_formula_reals"],
+        "flops": summary.get("flops", {}).get("total"),
+    }
+    return {name: flat.get(name) for name in SCALARS}

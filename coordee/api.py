@@ -1,0 +1,150 @@
+"""The Python interface, which `coordee/__init__.py` exports."""
+
+import os
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from coordee.errors import InputError, SilentPeerError
+from coordee.files import run_folder
+from coordee.files.channels import Reading
+from coordee.files.inputs import open_input, understood
+from coordee.model.problem import Problem
+from coordee.model.settings import OPTIONS, Options, parse_settings
+from coordee.network import launcher, mpi
+from coordee.network.addresses import CONTROLLER
+from coordee.network.team import Team
+from coordee.schemes import registry, solving
+from coordee.schemes.result import Result
+
+__all__ = ["CONTROLLER", "Problem", "Result", "load_problem", "load_run", "solve", "sweep"]
+
+
+def load_problem(
+    source: Any = "macro",
+    *,
+    axes: str | Sequence[str] | None = None,
+    variable: str | None = None,
+    serving: Any = None,
+    conjugate: bool = False,
+    **settings: Any,
+) -> Problem:
+    """Return the problem of a preset, a file, a run folder or an array of channels.
+
+    The arguments are the command line's: `load_problem(h, axes="user,bs,antenna", noise_dbm=-95)`.
+    """
+    given = parse_settings(settings)
+    opened, merged = open_input(source, Reading(axes, variable, serving, conjugate), given)
+    for name in sorted(merged.keys() & OPTIONS.keys() - {"seed", "draw"}):
+        if name in given:
+            raise InputError(f"{name} is a setting of a run, not of a problem; pass it to solve")
+        warnings.warn(f"{opened.name} sets {name}; pass its path to solve for that to apply", stacklevel=2)
+    problem = opened.problem(merged)
+    for remark in understood(opened, problem, merged)[1]:
+        if remark.startswith("warning: "):
+            warnings.warn(remark.removeprefix("warning: "), stacklevel=2)
+    return problem
+
+
+def solve(
+    problem: Any = "macro",
+    scheme: Any = "paper",
+    *,
+    comm: Any = None,
+    axes: str | Sequence[str] | None = None,
+    variable: str | None = None,
+    serving: Any = None,
+    conjugate: bool = False,
+    **settings: Any,
+) -> Result:
+    """Run a scheme on a Problem, or on anything that `load_problem` takes.
+
+    `scheme` is a name, the path of a `.py` file, or an object with `controller` and `station`.
+    With `comm`, every rank of it makes this call and gets the result, or the same error. Only rank 0's
+    problem and settings count, so the others may pass None for the problem.
+    """
+
+    def lead(team: Team | None) -> Result:
+        how = Reading(axes, variable, serving, conjugate)
+        source, merged = open_input(problem, how, parse_settings(settings))
+        return solving.solve(source.problem(merged), scheme, merged, team)
+
+    # The other ranks get no record: it holds every BS's channels.
+    return _together(comm, settings, scheme, lead, lambda result: replace(result, _record=None))
+
+
+def sweep(
+    source: Any = "macro",
+    *,
+    out: str | os.PathLike[str],
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    schemes: Sequence[Any] | str = ("paper",),
+    draws: int | None = None,
+    comm: Any = None,
+    jobs: int | None = None,
+    axes: str | Sequence[str] | None = None,
+    variable: str | None = None,
+    serving: Any = None,
+    conjugate: bool = False,
+    **settings: Any,
+) -> list[dict[str, Any]]:
+    """Run or resume a sweep in the folder `out`, and return the rows of its summary.csv.
+
+    The draws are shared among the ranks of `comm`, or else among `jobs` processes (default: all cores).
+    """
+
+    def lead(team: Team | None) -> list[dict[str, Any]]:
+        from coordee.report.plots import plot_sweep
+        from coordee.study import sweeping
+        from coordee.study.design import Design
+
+        opened, merged = open_input(source, Reading(axes, variable, serving, conjugate), parse_settings(settings))
+        design = Design.of(opened, merged, vary or {}, schemes, draws)
+        rows = sweeping.run(design, Path(out), sweeping.Workers(team, jobs))
+        plot_sweep(Path(out) / "sweep.png", rows, design.varied)
+        return rows
+
+    return _together(comm, settings, None, lead, lambda rows: rows)
+
+
+def load_run(folder: str | os.PathLike[str], **backhaul: Any) -> Result:
+    """Return the result stored in a run folder. Backhaul settings re-time it."""
+    return run_folder.read_run(Path(folder), parse_settings(backhaul))
+
+
+def _together(
+    comm: Any,
+    settings: Mapping[str, Any],
+    own_scheme: Any,
+    lead: Callable[[Team | None], Any],
+    for_others: Callable[[Any], Any],
+) -> Any:
+    """Have rank 0 call `lead` while the other ranks serve it."""
+    if comm is None:
+        return lead(None)
+    if not hasattr(comm, "Idup") or not comm or comm.Is_inter():
+        raise InputError("comm must be an mpi4py intracommunicator that this rank belongs to")
+    if comm.Get_size() == 1:
+        if launch := launcher.detect():
+            mpi.check_world(launch)
+        return lead(None)
+    try:
+        timeout_s = OPTIONS["timeout_s"](settings.get("timeout_s"))
+    except ValueError:  # rank 0 reports a wrong value to all
+        timeout_s = Options.timeout_s
+    with ExitStack() as stack:
+        if not launcher.blas_threads_chosen():
+            from threadpoolctl import threadpool_limits
+
+            stack.enter_context(threadpool_limits(1))
+        try:
+            team = Team(comm, timeout_s)
+            if team.rank:
+                return team.serve(lambda reference: registry.find(reference or own_scheme))
+            return team.lead(lambda: lead(team), for_others)
+        except (SilentPeerError, KeyboardInterrupt, SystemExit):
+            mpi.abort_at_exit()
+            raise

@@ -1,0 +1,96 @@
+"""The argument parser, and the arguments that several commands share."""
+
+import argparse
+import sys
+from typing import Any, NoReturn
+
+import coordee
+from coordee.errors import InputError
+from coordee.files.channels import Reading
+from coordee.files.inputs import open_input, understood
+from coordee.model.problem import Problem
+from coordee.model.scenario import PRESETS
+from coordee.model.settings import Settings, layered, parse_assignments
+from coordee.model.sources import Source
+from coordee.network.team import Team
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a later release adds a flag.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def parser() -> Parser:
+    from coordee.cli import compare, doctor, report, reproduce, retime, solve, sweep, trace
+
+    top = Parser(prog="coordee", description=coordee.__doc__, epilog="Try: mpiexec -n 4 coordee solve")
+    top.add_argument("--version", action="version", version=f"coordee {coordee.__version__}")
+    commands = top.add_subparsers(required=True, metavar="COMMAND")
+    for module in (solve, compare, sweep, reproduce, report, retime, trace, doctor):
+        command = commands.add_parser(
+            module.__name__.rpartition(".")[2], help=module.__doc__, description=module.__doc__
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return top
+
+
+def add_set(command: argparse.ArgumentParser, example: str) -> None:
+    command.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help=f"change a setting, as in {example}"
+    )
+
+
+def add_overwrite(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--overwrite", action="store_true", help="replace an earlier result at --out")
+
+
+def add_input(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "input",
+        nargs="?",
+        default="macro",
+        metavar="INPUT",
+        help=f"a preset ({', '.join(PRESETS)}), a scenario .toml, a problem .npz, a run folder or a "
+        "channel file (default: macro)",
+    )
+    add_set(command, "users_per_cell=4 or backhaul=fibre")
+    command.add_argument("--seed", metavar="S", help="the seed of all random draws (default: 0)")
+    files = command.add_argument_group("channel files")
+    files.add_argument(
+        "--axes", help="each axis in order, as in user,bs,antenna,subcarrier=0; or sionna, sionna-rt, deepmimo, quadriga"
+    )
+    files.add_argument("--variable", metavar="NAME", help="the array to read, if the file has several")
+    files.add_argument("--serving", metavar="LIST", help="each user's BS, as in 0,0,1,1, or strongest")
+    files.add_argument("--conjugate", action="store_true", help="the file holds the paper's h, so y = hᴴw")
+
+
+def opened_input(parsed: argparse.Namespace) -> tuple[Source, Settings]:
+    seed = [] if parsed.seed is None else [f"seed={parsed.seed}"]
+    settings = layered(parse_assignments(parsed.set), parse_assignments(seed))
+    how = Reading(parsed.axes, parsed.variable, parsed.serving, parsed.conjugate)
+    return open_input(parsed.input, how, settings)
+
+
+def notice(text: str) -> None:
+    print(text if text.startswith("warning: ") else f"note: {text}", file=sys.stderr, flush=True)
+
+
+def announce(source: Source, problem: Problem, settings: Settings, as_json: bool) -> None:
+    """Say what was understood. With --json, standard output is kept for the result."""
+    line, remarks = understood(source, problem, settings)
+    print(line, file=sys.stderr if as_json else sys.stdout, flush=True)
+    for remark in remarks:
+        notice(remark)
+
+
+def notice_idle_ranks(team: Team | None, cells: int) -> None:
+    if team is not None and team.ranks > cells + 1:
+        notice(
+            f"{team.ranks - cells - 1} of the {team.ranks} ranks stay idle: the controller and the BSs need "
+            f"{cells + 1}. Use them with a scenario's --set cells={team.ranks - 1}, or in `coordee sweep`"
+        )

@@ -1,0 +1,84 @@
+"""Run several schemes on one problem, and set their efficiency beside their cost."""
+
+import argparse
+import json
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from coordee.cli import arguments
+from coordee.errors import InputError
+from coordee.files import atomic, compare_folder, run_folder
+from coordee.model.settings import Options, Settings, layered
+from coordee.network.backhaul import Backhaul
+from coordee.network.team import Team
+from coordee.report.progress import solve_progress
+from coordee.schemes import registry, solving
+from coordee.schemes.entries import Entry, entries_of
+
+_DEFAULT_SCHEMES = "paper,dinkelbach,fast,central,uncoordinated"
+_DEFAULT_BACKHAUL = "fibre"
+
+
+def add_arguments(command: argparse.ArgumentParser) -> None:
+    arguments.add_input(command)
+    command.add_argument(
+        "--scheme",
+        metavar="A,B,...",
+        help=f"the schemes, each with any settings of its own, as in paper,fast:bits=6 (default: {_DEFAULT_SCHEMES})",
+    )
+    command.add_argument("--out", type=Path, metavar="DIR", help="write each run, the table and a plot")
+    arguments.add_overwrite(command)
+    command.add_argument("--json", action="store_true", help="print the list of summaries as JSON")
+
+
+def run(parsed: argparse.Namespace, team: Team | None) -> None:
+    if parsed.out:
+        atomic.check_new_folder(parsed.out, parsed.overwrite, run_folder.is_ours)
+    source, settings = arguments.opened_input(parsed)
+    problem = source.problem(settings)
+    untimed = not Backhaul(Options.among(settings)).timed
+    if untimed:
+        settings = settings | {"backhaul": _DEFAULT_BACKHAUL}
+    entries = entries_of(parsed.scheme) if parsed.scheme else _default_entries(settings)
+    for entry in entries:
+        solving.options_for(registry.find(entry.reference), layered(settings, entry.settings), problem.cells)
+    arguments.announce(source, problem, settings, parsed.json)
+    arguments.notice_idle_ranks(team, problem.cells)
+    if untimed:
+        arguments.notice(f"no backhaul is set, so times are for backhaul={_DEFAULT_BACKHAUL}")
+
+    results = []
+    for entry in entries:
+        with solve_progress(entry.label) as watch:
+            result = solving.solve(problem, entry.reference, layered(settings, entry.settings), team, watch)
+        results.append(replace(result, _summary=result.summary() | {"scheme": entry.label}))
+    if parsed.out:
+        from coordee.report.plots import plot_comparison
+
+        with atomic.new_folder(parsed.out, parsed.overwrite, run_folder.is_ours) as folder:
+            compare_folder.write_comparison(folder, results, source.name)
+            plot_comparison(folder / "compare.png", results)
+
+    summaries = [result.summary() for result in results]
+    if parsed.json:
+        print(json.dumps(summaries, indent=2))
+    else:
+        from coordee.report.tables import print_comparison
+
+        print_comparison(summaries)
+    if parsed.out:
+        print(f"Saved in {parsed.out}; the plot is compare.png", file=sys.stderr if parsed.json else sys.stdout)
+
+
+def _default_entries(settings: Settings) -> list[Entry]:
+    """The user did not ask for these by name, so leave out any that cannot honour the settings."""
+    options, entries = Options.among(settings), entries_of(_DEFAULT_SCHEMES)
+    refused = {entry.label: registry.find(entry.reference).unhonoured(options) for entry in entries}
+    if all(refused.values()):
+        names = sorted({name for names in refused.values() for name in names})
+        raise InputError(f"none of the default schemes can honour all of {', '.join(names)}; choose with --scheme")
+    for label, names in refused.items():
+        if names:
+            arguments.notice(f"{label} is left out: it cannot honour {' or '.join(names)}")
+    return [entry for entry in entries if not refused[entry.label]]

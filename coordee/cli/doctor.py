@@ -1,0 +1,80 @@
+"""Show which MPI was found, and try a real exchange."""
+
+import argparse
+import os
+import platform
+import shutil
+import subprocess
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+import coordee
+from coordee.errors import RunError
+from coordee.model.scenario import PRESETS, Scenario
+from coordee.network import launcher, mpi
+from coordee.network.team import Team
+from coordee.schemes import solving
+
+_TIMEOUT_S = 60
+_WORKS = "exchange: works"
+
+
+def add_arguments(command: argparse.ArgumentParser) -> None:
+    """There are none."""
+
+
+def run(parsed: argparse.Namespace, team: Team | None) -> None:
+    print(f"coordee {coordee.__version__} on Python {platform.python_version()} ({sys.executable})")
+    print(", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "mpi4py")))
+    threads = [f"{name}={os.environ[name]}" for name in launcher.BLAS_THREAD_VARIABLES if name in os.environ]
+    print(f"BLAS threads: {' '.join(threads)}")
+    print(f"MPI library: {mpi.library_name()}", flush=True)
+    if team is not None:
+        _try_exchange(team)
+        return
+
+    first = shutil.which("mpiexec")
+    own = shutil.which("mpiexec", path=Path(sys.executable).parent)
+    launchers = [path for path in dict.fromkeys([first, own]) if path]
+    if not launchers:
+        raise RunError(f"no mpiexec was found; {mpi.NO_LIBRARY_HELP}")
+    working = [path for path in launchers if _try_launcher(path, "first on PATH" if path == first else "not on PATH")]
+    if not working:
+        raise RunError("no mpiexec that was found can run coordee; docs/cluster.md lists the usual causes")
+    if working[0] != first:
+        advice = f"use {working[0]}, or activate its environment"
+        if first:
+            raise RunError(f"the mpiexec on PATH cannot run coordee; {advice}")
+        print(f"There is no mpiexec on PATH; {advice}.")
+
+
+def _try_exchange(team: Team) -> None:
+    settings = PRESETS["macro"] | {"cells": team.ranks - 1, "max_rounds": 3, "timeout_s": _TIMEOUT_S}
+    problem = Scenario("macro").problem(settings)
+    together, alone = (solving.solve(problem, "paper", settings, each).summary() for each in (team, None))
+    agree = abs(together["ee_nat_per_j_hz"] / alone["ee_nat_per_j_hz"] - 1) < 1e-9
+    if not agree or together["traffic"] != alone["traffic"]:
+        raise RunError("the run over MPI differs from the run without it; do all ranks have the same coordee?")
+    print(f"{_WORKS}: {together['traffic']['signalling']['messages']} messages among {team.ranks} ranks")
+
+
+def _try_launcher(path: str, standing: str) -> bool:
+    print(f"mpiexec: {path} ({standing})", flush=True)
+    command = [path, "-n", "2", sys.executable, "-m", "coordee", "doctor"]
+    try:
+        with subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True,
+            env=os.environ | {launcher.EXPECTED_RANKS: "2"},
+        ) as job:
+            try:
+                lines = job.communicate(timeout=_TIMEOUT_S)[0].splitlines()
+            except subprocess.TimeoutExpired:
+                job.terminate()
+                lines = [f"error: no answer within {_TIMEOUT_S} s"]
+    except OSError as error:
+        lines = [f"error: {error}"]
+    verdicts = [line for line in lines if line.startswith(_WORKS)]
+    reasons = [line for line in lines if "error" in line.lower()] or [line for line in lines if line.strip("- ")]
+    print("  " + (verdicts[0] if verdicts else f"exchange: FAILED: {' '.join(reasons[:2])}"))
+    return bool(verdicts)

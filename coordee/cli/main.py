@@ -1,0 +1,101 @@
+"""The entry point: rank 0 runs the command, the other ranks serve it, and any failure ends them all."""
+
+import os
+import signal
+import sys
+import time
+import traceback
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from coordee.errors import InputError, RunError, SilentPeerError
+from coordee.network import launcher, mpi
+
+if TYPE_CHECKING:
+    from coordee.network.team import Team
+
+_INTERRUPTED = 130
+_JOIN_TIMEOUT_S = 300.0
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Return the exit status: 0 done, 2 bad input, 1 any other failure."""
+    launcher.default_to_one_blas_thread()
+    launch = launcher.detect()
+    rank = launch.rank if launch else 0
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # Greek letters must not crash an ASCII terminal
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        if launch is None:
+            return _command(arguments, None)
+        return _as_rank(launch, arguments)
+    except KeyboardInterrupt:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        if rank:
+            time.sleep(1.5)  # Ctrl-C reaches every rank, and rank 0 speaks for them
+        _complain(f"rank {rank} was interrupted" if rank else "interrupted")
+        status = _INTERRUPTED
+    except SilentPeerError as error:
+        _complain(str(error))
+        status = 1
+    except Exception as error:
+        if rank == 0:
+            _report(error)
+        elif not _everyone_knows(error):
+            _report(error)
+            mpi.abort(1)
+        else:
+            time.sleep(0.2)  # Open MPI ends the job at the first non-zero exit, so let rank 0 print first
+        return 2 if isinstance(error, InputError) else 1
+    if launch:
+        mpi.abort(status)
+    return status
+
+
+def _everyone_knows(error: Exception) -> bool:
+    """A team hands every failure round as one of these."""
+    return isinstance(error, InputError | RunError)
+
+
+def _as_rank(launch: launcher.Launch, arguments: Sequence[str] | None) -> int:
+    try:
+        world = mpi.join(launch)
+    except RunError:
+        time.sleep(1.0 if launch.rank else 0)  # with no MPI between them, ranks cannot wait for each other
+        raise
+    from coordee.network.team import Team
+    from coordee.schemes import registry
+
+    team = Team(world, _JOIN_TIMEOUT_S)
+    if team.rank:
+        return int(team.serve(registry.find))
+    return team.lead(lambda: _command(arguments, team), lambda status: status)
+
+
+def _command(arguments: Sequence[str] | None, team: "Team | None") -> int:
+    from coordee.cli.arguments import parser
+
+    try:
+        parsed: Any = parser().parse_args(arguments)
+    except SystemExit as done:  # --help and --version
+        return int(done.code or 0)
+    status = parsed.run(parsed, team) or 0
+    sys.stdout.flush()
+    return int(status)
+
+
+def _report(error: Exception) -> None:
+    if isinstance(error, BrokenPipeError):  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    elif os.environ.get("COORDEE_TRACEBACK"):
+        traceback.print_exception(error)
+    elif isinstance(error, InputError | RunError | OSError):
+        _complain(str(error))
+    else:
+        _complain(f"{type(error).__name__}: {error} (set COORDEE_TRACEBACK=1 to see where)")
+
+
+def _complain(message: str) -> None:
+    print(f"coordee: error: {message}", file=sys.stderr, flush=True)

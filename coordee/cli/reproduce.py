@@ -1,0 +1,47 @@
+"""Redraw the paper's figures, and check the claims that its text makes of them."""
+
+import argparse
+import time
+from pathlib import Path
+
+from coordee.cli.sweep import add_jobs
+from coordee.errors import InputError, unknown
+from coordee.model.settings import parse_assignments
+from coordee.network.team import Team
+
+
+def add_arguments(command: argparse.ArgumentParser) -> None:
+    command.add_argument("figure", metavar="FIGURE", help="fig1 to fig9, or all")
+    command.add_argument("--draws", type=int, metavar="D", help="for a quick look (default: the paper's count)")
+    command.add_argument("--seed", default="0", metavar="S", help="the seed of all random draws (default: 0)")
+    command.add_argument("--out", type=Path, required=True, metavar="DIR", help="run it again to resume")
+    add_jobs(command)
+
+
+def run(parsed: argparse.Namespace, team: Team | None) -> None:
+    from coordee.report.figures import draw_figure
+    from coordee.report.progress import sweep_progress
+    from coordee.report.tables import duration
+    from coordee.study import reproduction
+    from coordee.study.figures import FIGURES
+    from coordee.study.sweeping import Workers
+
+    wanted = parsed.figure.lower()
+    wanted = f"fig{wanted}" if wanted.isdecimal() else wanted
+    if wanted not in (*FIGURES, "all"):
+        raise unknown("figure", parsed.figure, [*FIGURES, "all"])
+    if parsed.draws is not None and parsed.draws < 1:
+        raise InputError(f"--draws must be 1 or more, not {parsed.draws}")
+    seed = parse_assignments([f"seed={parsed.seed}"])["seed"]
+    workers, started = Workers(team, parsed.jobs), time.monotonic()
+    reproduction.claim_folder(parsed.out, seed, parsed.draws)
+
+    for name in FIGURES if wanted == "all" else [wanted]:
+        with sweep_progress(name) as show:
+            figure = FIGURES[name](reproduction.Bench(parsed.out, seed, parsed.draws, workers, show))
+        reproduction.write_figure(parsed.out, name, figure)
+        draw_figure(parsed.out, name, figure)
+        print(f"\n{name}: {figure.title}\n  {figure.method}")
+        for claim in figure.claims:
+            print(f"  {'HOLDS' if claim.holds else 'DOES NOT HOLD'}: {claim.text}\n      {claim.value}", flush=True)
+    print(f"\nSaved in {parsed.out} as PNG, PDF and CSV, with claims.csv, in {duration(time.monotonic() - started)}")

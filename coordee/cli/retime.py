@@ -1,0 +1,29 @@
+"""Time a stored run's messages on another backhaul."""
+
+import argparse
+import json
+from pathlib import Path
+
+from coordee.cli import arguments
+from coordee.errors import InputError
+from coordee.files.compare_folder import read_runs
+from coordee.model.settings import parse_assignments
+from coordee.network.team import Team
+
+
+def add_arguments(command: argparse.ArgumentParser) -> None:
+    command.add_argument("folder", type=Path, metavar="DIR", help="a run or compare folder; it is not changed")
+    arguments.add_set(command, "backhaul=dsl or latency_s=0.002")
+    command.add_argument("--json", action="store_true", help="print the summary, or the list of them, as JSON")
+
+
+def run(parsed: argparse.Namespace, team: Team | None) -> None:
+    summaries = [result.summary() for result in read_runs(parsed.folder, parse_assignments(parsed.set))]
+    if any("coordination_time_s" not in summary for summary in summaries):
+        raise InputError("name the backhaul to time the run on, as in --set backhaul=fibre")
+    if parsed.json:
+        print(json.dumps(summaries if (parsed.folder / "compare.json").exists() else summaries[0], indent=2))
+    else:
+        from coordee.report.tables import print_comparison
+
+        print_comparison(summaries)

@@ -1,0 +1,100 @@
+"""Run one scheme on one problem, and count its messages."""
+
+import argparse
+import json
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+
+from coordee.cli import arguments
+from coordee.errors import InputError
+from coordee.files import atomic, run_folder
+from coordee.model.settings import layered
+from coordee.network.team import Team
+from coordee.report.progress import solve_progress
+from coordee.schemes import registry, solving
+from coordee.schemes.entries import entry_of
+from coordee.schemes.result import Result, record_of
+
+
+def add_arguments(command: argparse.ArgumentParser) -> None:
+    arguments.add_input(command)
+    command.add_argument(
+        "--scheme", metavar="NAME", help=f"{', '.join(registry.BUILT_IN)}, or a .py file (default: paper)"
+    )
+    command.add_argument("--out", type=Path, metavar="DIR", help="write a run folder, or only a .mat file")
+    command.add_argument("--mat", action="store_true", help="add result.mat to the run folder")
+    command.add_argument("--report", action="store_true", help="add report.html to the run folder")
+    arguments.add_overwrite(command)
+    command.add_argument("--json", action="store_true", help="print the summary as JSON, and nothing else")
+    command.add_argument("--explain", action="store_true", help="narrate the first exchange and each outer step")
+
+
+def run(parsed: argparse.Namespace, team: Team | None) -> None:
+    _check_out(parsed)
+    source, settings = arguments.opened_input(parsed)
+    entry = entry_of(parsed.scheme or _stored_scheme(Path(source.name)))
+    settings = layered(settings, entry.settings)
+    problem = source.problem(settings)
+    solving.options_for(registry.find(entry.reference), settings, problem.cells)
+    arguments.announce(source, problem, settings, parsed.json)
+    arguments.notice_idle_ranks(team, problem.cells)
+
+    with solve_progress(entry.label) as watch:
+        result = solving.solve(problem, entry.reference, settings, team, watch)
+    if parsed.out:
+        _write(parsed, result, source.name)
+
+    ranks = team.ranks if team else 1
+    with redirect_stdout(sys.stderr if parsed.json else sys.stdout):
+        if parsed.explain:
+            from coordee.report.narration import narrate
+
+            narrate(record_of(result), ranks, built_in=isinstance(entry.reference, str))
+        if not parsed.json:
+            from coordee.report.tables import print_result
+
+            print_result(result.summary(), problem, f"on {ranks} MPI ranks" if team else "without MPI")
+        if parsed.out:
+            print(f"Saved in {parsed.out}" + (f"; open {parsed.out / 'report.html'}" if parsed.report else ""))
+    if parsed.json:
+        print(json.dumps(result.summary(), indent=2))
+
+
+def _stored_scheme(folder: Path) -> str:
+    """A run folder is repeated with its own scheme, unless that means running code that it brought along."""
+    if not (folder / "result.json").is_file():
+        return "paper"
+    name = run_folder.read_header(folder)["scheme"].partition(":")[0]
+    if name not in registry.BUILT_IN or (folder / run_folder.SCHEME_FILE).exists():
+        raise InputError(f"{folder} ran a scheme of its own; to run that code, add --scheme {folder}/scheme.py")
+    return str(name)
+
+
+def _only_mat(parsed: argparse.Namespace) -> bool:
+    return bool(parsed.out.suffix.lower() == ".mat")
+
+
+def _check_out(parsed: argparse.Namespace) -> None:
+    for flag in ("mat", "report"):
+        if getattr(parsed, flag) and (parsed.out is None or _only_mat(parsed)):
+            raise InputError(f"--{flag} adds a file to the run folder, so it needs --out DIR")
+    if parsed.out and _only_mat(parsed):
+        atomic.check_new_file(parsed.out, parsed.overwrite)
+    elif parsed.out:
+        atomic.check_new_folder(parsed.out, parsed.overwrite, run_folder.is_ours)
+
+
+def _write(parsed: argparse.Namespace, result: Result, input_name: str) -> None:
+    if _only_mat(parsed):
+        with atomic.replacing(parsed.out) as scratch:
+            run_folder.write_mat(scratch, result)
+        return
+    with atomic.new_folder(parsed.out, parsed.overwrite, run_folder.is_ours) as folder:
+        run_folder.write_run(folder, result, input_name)
+        if parsed.mat:
+            run_folder.write_mat(folder / "result.mat", result)
+        if parsed.report:
+            from coordee.report.page import write_page
+
+            write_page(folder / "report.html", parsed.out.resolve().name, [result])

@@ -1,0 +1,72 @@
+"""Vary settings over schemes and many draws. Run it again to resume."""
+
+import argparse
+import math
+import re
+from pathlib import Path
+
+from coordee.cli import arguments
+from coordee.errors import InputError
+from coordee.network.team import Team
+
+_LONGEST_RANGE = 10_000
+
+
+def add_arguments(command: argparse.ArgumentParser) -> None:
+    arguments.add_input(command)
+    command.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="KEY=V1,V2",
+        help="values to try: a list, or FIRST:LAST:STEP. Several --vary make a grid",
+    )
+    command.add_argument("--scheme", default="paper", metavar="A,B", help="as in paper,wmmse,fast:bits=6")
+    command.add_argument("--draws", type=int, metavar="D", help="how many (default: all of a channel file's)")
+    command.add_argument("--out", type=Path, required=True, metavar="DIR", help="the sweep folder")
+    add_jobs(command)
+
+
+def add_jobs(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--jobs", type=int, metavar="J", help="processes without mpiexec (default: all cores)")
+
+
+def run(parsed: argparse.Namespace, team: Team | None) -> None:
+    from coordee.report.progress import sweep_progress
+    from coordee.study import sweeping
+    from coordee.study.design import Design
+
+    source, settings = arguments.opened_input(parsed)
+    vary: dict[str, list[str]] = {}
+    for text in parsed.vary:
+        name, equals, values = text.partition("=")
+        if not equals or name in vary:
+            raise InputError(f"--vary is written KEY=V1,V2, once for each key, not {text!r}")
+        vary[name] = _values(values)
+    design = Design.of(source, settings, vary, parsed.scheme, parsed.draws)
+    workers = sweeping.Workers(team, parsed.jobs)
+    first = design.cases[0].settings
+    arguments.announce(source, source.problem(first), first, as_json=False)
+    with sweep_progress("sweep") as show:
+        rows = sweeping.run(design, parsed.out, workers, show)
+
+    from coordee.report.plots import plot_sweep
+    from coordee.report.tables import print_sweep
+
+    plot_sweep(parsed.out / "sweep.png", rows, design.varied)
+    print_sweep(rows, design.varied)
+    print(f"Saved in {parsed.out}: draws.csv, summary.csv and sweep.png")
+
+
+def _values(text: str) -> list[str]:
+    """Split at the commas outside brackets, so that one value can be a list: [1,2,3],[2,2,2]."""
+    if ":" not in text:
+        return re.split(r",(?![^\[]*\])", text)
+    try:
+        first, last, step = map(float, text.split(":"))
+        count = math.floor((last - first) / step + 1e-9) + 1
+    except (ValueError, ZeroDivisionError, OverflowError):
+        count = 0
+    if not 0 < count <= _LONGEST_RANGE:
+        raise InputError(f"--vary: a range is FIRST:LAST:STEP, with 1 to {_LONGEST_RANGE:,} values, not {text!r}")
+    return [f"{first + n * step:.12g}" for n in range(count)]

@@ -1,0 +1,53 @@
+"""Text files as people save them, and CSV cells that spreadsheets will not run."""
+
+import codecs
+import csv
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, TextIO
+
+from coordee.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def open_text(path: Path) -> TextIO:
+    """Open a file in the encoding that it marks, with any line ending.
+
+    Names and numbers are ASCII, so other characters can only be in titles and comments. Those that
+    do not decode are replaced; in a value they then fail to parse.
+    """
+    with path.open("rb") as file:
+        head = file.read(512)
+    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in head:
+        if head[1::2].count(0) > len(head) // 3 and 0 not in head[::2]:
+            encoding = "utf-16-le"
+        elif head[::2].count(0) > len(head) // 3 and 0 not in head[1::2]:
+            encoding = "utf-16-be"
+        else:
+            raise InputError("this is not a text file, whatever its name says")
+    return path.open(encoding=encoding, errors="replace")
+
+
+def cell(value: Any) -> Any:
+    """Return a value as it should stand in a CSV file."""
+    if isinstance(value, str):
+        one_line = " ".join(value.splitlines())
+        return f"'{one_line}" if one_line.startswith(("=", "+", "-", "@", "\t")) else one_line
+    return "" if value is None or value != value else value
+
+
+def write_rows(file: TextIO, rows: Iterable[Sequence[Any]]) -> None:
+    csv.writer(file, lineterminator="\n").writerows([cell(value) for value in row] for row in rows)
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        write_rows(file, [header])
+        write_rows(file, rows)

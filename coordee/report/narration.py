@@ -1,0 +1,69 @@
+"""`--explain`: a run told from its ledger, message by message and then step by step."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from coordee.model.units import Reals
+from coordee.network.addresses import label, prose, rank_of
+from coordee.network.frames import SIGNALLING
+from coordee.network.log import STATUSES
+from coordee.report import glossary
+from coordee.report.tables import counted, print_table
+from coordee.schemes.result import Record
+
+_VALUES_SHOWN = 8
+
+
+def narrate(record: Record, ranks: int, built_in: bool) -> None:
+    print("\nThe first exchange:")
+    print("\n".join(_first_exchange(record, ranks, built_in)) or "  (this scheme sends nothing)")
+    _print_outer_steps(record)
+
+
+def _first_exchange(record: Record, ranks: int, built_in: bool) -> Iterator[str]:
+    ledger = record.ledger
+    rows = ledger.in_telling_order()
+    for number, row in enumerate(rows[ledger["exchange"][rows] <= 1].tolist(), start=1):
+        sender, receiver = int(ledger["sender"][row]), int(ledger["receiver"][row])
+        form, status = ledger.forms[ledger["form"][row]], STATUSES[ledger["status"][row]]
+        ends = [f"{label(node)} (rank {rank_of(node, ranks)})" for node in (sender, receiver)]
+        fate = "" if status == "delivered" else f", {status}"
+        yield f"\n{number:3}. {' -> '.join(ends)}: {counted(form.reals, 'real')}, {form.bits:,} bits{fate}"
+        told = glossary.gloss(form, glossary.direction(sender, receiver), built_in)
+        sentence = told.sentence.format(sender=prose(sender), receiver=prose(receiver))
+        yield f"     {sentence[0].upper()}{sentence[1:]}"
+        values = ledger.values_of(row)
+        for part in form.parts:
+            if part.reals:
+                symbol, unit = glossary.KINDS.get(part.kind, (part.kind, "")) if built_in else (part.kind, "")
+                decoded, exact = values[part.kind].T
+                rounded = f"  (quantised from {_listed(exact, part.reals)})" if part.quantised else ""
+                yield f"     {symbol} = {_listed(decoded, part.reals)} {unit}{rounded}".rstrip()
+
+
+def _listed(values: Reals, count: int) -> str:
+    return ", ".join(f"{value:.4g}" for value in values[:_VALUES_SHOWN]) + ", ..." * (count > _VALUES_SHOWN)
+
+
+def _print_outer_steps(record: Record) -> None:
+    ledger, progress = record.ledger, record.progress
+    steps = ledger.outer_step_by_exchange(len(progress.round))
+    rows, rounds_before = [], 0
+    for step in np.unique(steps).tolist():
+        last = int(np.flatnonzero(steps == step)[-1])
+        noted = {name: values[last] for name, values in progress.notes.items()}
+        row = {"outer step": step}
+        if "eta_low" in noted:
+            row["bracket on η"] = f"[{noted['eta_low']:.5f}, {noted['eta_high']:.5f}]"
+        if "eta" in noted:
+            row["η"] = f"{noted['eta']:.5f}"
+        row["rounds"], rounds_before = int(progress.round[last]) - rounds_before, int(progress.round[last])
+        if "f" in noted:
+            row |= {"F(η)": f"{noted['f']:+.5f}", "so η* is": "below" if noted["f"] <= 0 else "above"}
+        efficiency = progress.ee_nat_per_j_hz[last]
+        row["nat/J/Hz"] = "not logged" if np.isnan(efficiency) else f"{efficiency:.6f}"
+        row["bits"] = int(ledger.bits[ledger.counted(SIGNALLING) & (ledger["outer_step"] == step)].sum())
+        rows.append(row)
+    if rows:
+        print_table(list(rows[0]), [list(row.values()) for row in rows], text_columns=0)

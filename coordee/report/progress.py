@@ -1,0 +1,67 @@
+"""Live progress on standard error."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from coordee.network import launcher
+from coordee.network.node import Controller
+from coordee.network.phases import Watcher
+
+_LAUNCHERS = ("mpiexec", "mpirun", "hydra", "prte", "orte")
+_LOG_INTERVAL_S = 30.0
+
+
+def watched_live() -> bool:
+    """Tell whether standard error ends up on a terminal. Under mpiexec it is a pipe to the launcher."""
+    if sys.stderr.isatty() or launcher.detect() is None:
+        return sys.stderr.isatty()
+    destination, process = "", Path("/proc", str(os.getppid()))
+    with suppress(OSError):
+        while (process / "comm").read_text().startswith(_LAUNCHERS):
+            destination = str((process / "fd/2").readlink())
+            process = Path("/proc", (process / "stat").read_text().rpartition(")")[2].split()[1])
+    return destination.startswith(("/dev/pts", "/dev/tty"))
+
+
+def _meter(**options: Any) -> Any:
+    """Return a line that redraws itself on a terminal, and only rarely in a log."""
+    from tqdm import tqdm
+
+    tqdm.monitor_interval = 0
+    pace = {"mininterval": 0.1} if watched_live() else {"mininterval": _LOG_INTERVAL_S, "delay": _LOG_INTERVAL_S}
+    return tqdm(file=sys.stderr, leave=False, ncols=79, nrows=24, miniters=0, **pace, **options)
+
+
+@contextmanager
+def solve_progress(name: str) -> Iterator[Watcher]:
+    with _meter(bar_format="{desc}", desc=f"{name}: starting") as meter:
+
+        def watch(node: Controller) -> None:
+            noted = next(reversed(node.notes.values()), {})
+            values = "".join(f", {sign} {noted[k]:.5f}" for k, sign in (("eta", "η"), ("g", "G")) if k in noted)
+            meter.set_description_str(f"{name}: outer step {node.outer_step}, round {node.round}{values}", False)
+            meter.update(0)
+
+        yield watch
+
+
+@contextmanager
+def sweep_progress(name: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield a function of the draws done and their total, which shows a bar and the time left."""
+    meters = []
+
+    def show(done: int, total: int) -> None:
+        if not meters:
+            layout = "{desc} {bar} {n}/{total} draws, {remaining} left"
+            meters.append(_meter(desc=name, total=total, initial=done, bar_format=layout, smoothing=0.05))
+        meters[0].update(done - meters[0].n)
+
+    try:
+        yield show
+    finally:
+        for meter in meters:
+            meter.close()

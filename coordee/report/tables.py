@@ -1,0 +1,133 @@
+"""Results as terminal tables."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from coordee.model.problem import Problem
+from coordee.model.units import in_bits
+
+_MOST_LINKS_SHOWN = 12
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: int = 1) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for position, name in enumerate(header):
+        table.add_column(name, justify="left" if position < text_columns else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*(f"{value:,}" if isinstance(value, int) else str(value) for value in row))
+    # Users' names stay text, and a pipe's unknown width must not cut a number.
+    console = Console(markup=False, emoji=False, highlight=False, width=200)
+    console.print()
+    console.print(table)
+
+
+def duration(seconds: float) -> str:
+    if seconds >= 1 or seconds == 0:
+        return f"{seconds:,.2f} s" if seconds else "0"
+    return f"{seconds * 1e3:.1f} ms" if seconds >= 1e-3 else f"{seconds * 1e6:.1f} µs"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def ending(summary: dict[str, Any]) -> str:
+    state = "converged" if summary["converged"] else f"NOT converged: stopped by {summary['stopped_by']}"
+    return f"{state} after {counted(summary['outer_steps'], 'outer step')} and {counted(summary['rounds'], 'round')}"
+
+
+def print_result(summary: dict[str, Any], problem: Problem, where: str) -> None:
+    print(f"\n{summary['scheme']} {where}: {ending(summary)}")
+    print(f"efficiency  {summary['ee_nat_per_j_hz']:.6g} nat/J/Hz = {summary['ee_bit_per_j'] / 1e6:.5g} Mbit/J")
+    print(
+        f"sum rate    {summary['sum_rate_nat_per_s_hz']:.6g} nat/s/Hz = "
+        f"{summary['sum_rate_bit_per_s'] / 1e6:.5g} Mbit/s{' (weighted)' * bool((problem.weights != 1).any())}"
+    )
+    rates = summary["user_rate_nat_per_s_hz"]
+    rows = []
+    for j, (power_w, limit_w) in enumerate(zip(summary["tx_power_w"], problem.power_max_w, strict=True)):
+        station = [j, f"{power_w:.4g}", f"{limit_w:.4g}"]
+        for user in problem.users_of(j).tolist():
+            rows.append([*station, user, f"{in_bits(rates[user], problem.bandwidth_hz) / 1e6:.3f}"])
+            station = [""] * 3
+        if not len(problem.users_of(j)):
+            rows.append([*station, "-", "-"])
+    print_table(["BS", "power W", "limit W", "user", "rate Mbit/s"], rows)
+    print_traffic(summary)
+
+
+def print_traffic(summary: dict[str, Any]) -> None:
+    traffic, units = summary["traffic"], ("messages", "reals", "bits")
+    signalling = traffic["signalling"]
+    rows: list[list[Any]] = [["signalling", *(signalling[unit] for unit in units)]]
+    for kind, reals in signalling["by_kind"].items():
+        rows.append([f"  with {kind}", signalling["messages_by_kind"][kind], reals, signalling["bits_by_kind"][kind]])
+    if len(signalling["by_link"]) <= _MOST_LINKS_SHOWN:
+        rows += [[f"  on {link}", *totals.values()] for link, totals in signalling["by_link"].items()]
+    if summary["rounds"] and "s" in signalling["by_kind"]:
+        rows.insert(1, ["  the paper's κ₁(3κ₂N+K+1)", "", signalling["paper_formula_reals"], ""])
+    rows += [[name, *(traffic[phase][unit] for unit in units)] for name, phase in (("set-up", "setup"), ("report", "report"))]
+    print_table(["traffic", *units], rows)
+    print()
+    if summary["rounds"] and "s" in signalling["by_kind"]:
+        print("The formula counts each quantity once; links carry a copy for each BS that needs it.")
+    if signalling["lost_messages"]:
+        print(f"{signalling['lost_messages']:,} messages were lost; {signalling['resent_messages']:,} were resends.")
+    if signalling["free_messages"]:
+        print(f"{signalling['free_messages']:,} messages between the controller and its host were free.")
+    if summary.get("dropped_out") is False:
+        print("The run ended before dropout_round, so no BS dropped out.")
+    if "coordination_time_s" in summary:
+        print(f"Coordination takes {duration(summary['coordination_time_s'])} on this backhaul.")
+
+
+def print_comparison(summaries: list[dict[str, Any]]) -> None:
+    reference = summaries[0]["ee_nat_per_j_hz"]
+    rows = []
+    for summary in summaries:
+        signalling = summary["traffic"]["signalling"]
+        rows.append(
+            [
+                summary["scheme"] + ("" if summary["converged"] else " *"),
+                f"{summary['ee_bit_per_j'] / 1e6:.4f}",
+                f"{summary['ee_nat_per_j_hz'] / reference:.2%}" if reference else "-",
+                summary["rounds"],
+                *(signalling[unit] for unit in ("messages", "bits", "bits_with_headers")),
+                duration(summary["coordination_time_s"]),
+            ]
+        )
+    header = ["scheme", "Mbit/J", "of first", "rounds", "messages", "payload bits", "with headers", "time"]
+    print_table(header, rows)
+    print("\nTraffic is all that must cross the backhaul once each BS knows its own channels.")
+    for summary in summaries:
+        if not summary["converged"]:
+            print(f"* {summary['scheme']}: {ending(summary)}")
+
+
+def print_sweep(rows: list[dict[str, Any]], varied: list[str]) -> None:
+    def interval(row: dict[str, Any], name: str, scale: float = 1.0) -> str:
+        half = row[f"{name}_ci95"]
+        return f"{row[f'{name}_mean'] / scale:.4g}" + ("" if math.isnan(half) else f" ± {half / scale:.2g}")
+
+    timed = any(not math.isnan(row["coordination_time_s_mean"]) for row in rows)
+    table = [
+        [
+            *(f"{row[key]:g}" if isinstance(row[key], float) else row[key] for key in varied),
+            row["scheme"],
+            interval(row, "ee_nat_per_j_hz"),
+            interval(row, "ee_bit_per_j", 1e6),
+            f"{row['rounds_mean']:,.1f}",
+            round(row["signalling_bits_mean"]),
+            f"{row['converged_mean']:.0%}",
+            *(["-" if math.isnan(s := row["coordination_time_s_mean"]) else duration(s)] if timed else []),
+        ]
+        for row in rows
+    ]
+    header = [*varied, "scheme", "nat/J/Hz", "Mbit/J", "rounds", "bits", "converged", *["time"] * timed]
+    print_table(header, table, text_columns=len(varied) + 1)
+    print(f"\nMeans over {counted(rows[0]['draws'], 'draw')}, ± their 95% intervals.")

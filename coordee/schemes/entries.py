@@ -1,0 +1,39 @@
+"""Lists of schemes to set side by side, each with settings of its own: paper,fast:bits=6."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from coordee.errors import InputError
+from coordee.model.settings import OPTIONS, Settings, parse_assignments
+from coordee.schemes import registry
+
+
+@dataclass(frozen=True)
+class Entry:
+    label: str
+    reference: Any
+    settings: Settings
+
+
+def entry_of(given: Any) -> Entry:
+    name, *assignments = re.split(r":(?=[\w.-]+=)", given.strip()) if isinstance(given, str) else [given]
+    reference, settings = registry.reference_to(name), parse_assignments(assignments)
+    for setting in settings:
+        if setting not in OPTIONS or setting in ("seed", "draw"):
+            raise InputError(f"{setting} would give {name} another problem; set it for all schemes with --set")
+    return Entry(":".join([registry.find(reference).name, *assignments]), reference, settings)
+
+
+def entries_of(given: Sequence[Any] | Any) -> list[Entry]:
+    if isinstance(given, str):
+        given = given.split(",")
+    entries = [entry_of(each) for each in (given if isinstance(given, Sequence) else [given])]
+    labels = [entry.label for entry in entries]
+    if not labels:
+        raise InputError("no scheme is given")
+    for label in labels:
+        if labels.count(label) > 1:
+            raise InputError(f"the scheme {label} is listed twice")
+    return entries
