@@ -1,14 +1,16 @@
 """The controller's loops around `rounds`, one job a lane. A lane that finishes takes the next job."""
 
 import math
+import zlib
 from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
 
 from coordee.model.units import Integers, Reals
-from coordee.study.engine import rounds
+from coordee.study.engine import lanes, rounds
 from coordee.study.engine.lanes import LANES, as_bits, magnitude, scratch, splat, vectors
 
 BISECTION, ONE_ETA, DINKELBACH = range(3)
@@ -181,5 +183,7 @@ def _compiled(fixed_cells: int, fixed_per_cell: int, fixed_antennas: int) -> Any
             state[_ROUNDS_LEFT] = state[_ROUNDS_LEFT] - 1.0
 
     # A name for each size gives it cache files of its own, which two ranks can then write at once.
-    kernel.__qualname__ = f"kernel_{fixed_cells}_{fixed_per_cell}_{fixed_antennas}"
+    # The checksum is there because Numba's cache notices changes to this file alone.
+    checksum = zlib.crc32(b"".join(Path(module.__file__ or "").read_bytes() for module in (lanes, rounds)))
+    kernel.__qualname__ = f"kernel_{fixed_cells}_{fixed_per_cell}_{fixed_antennas}_{checksum:x}"
     return _compile(kernel)

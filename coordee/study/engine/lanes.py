@@ -1,7 +1,7 @@
 """A Numba type for several doubles in one vector register, so that scalar-looking code runs one draw a lane.
 
 LLVM splits the vector to fit any processor. Lanes never mix, so a draw's result does not depend on its
-neighbours. Numba's cache does not notice changes to this file: after one, touch kernel.py.
+neighbours.
 """
 
 import operator

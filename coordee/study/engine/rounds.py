@@ -14,6 +14,7 @@ from typing import Any
 from coordee.study.engine.lanes import as_bits, inlined, log, magnitude, splat, sqrt, where
 
 _POWER_TOLERANCE = 1e-10
+_ROUGH_TOLERANCE, _FINE_TRIALS = 1e-7, 12  # for an A so ill-conditioned that φ(λ) is itself noisy
 _MOST_TRIALS = 60
 _RIDGE = 1e-14  # of A's trace; stands in for the pseudo-inverse where η = 0
 _SILENT = 1e-200  # a beam below this is dropped, since subnormal arithmetic is slow
@@ -129,9 +130,9 @@ def _backward(ldl: Any, antennas: int, y: Any) -> Any:
 
 
 @inlined
-def _unsettled(power: Any, limit: Any, multiplier: Any) -> Any:
+def _unsettled(power: Any, limit: Any, multiplier: Any, tolerance: float) -> Any:
     """Mark the lanes whose λ does not yet meet complementary slackness."""
-    return (magnitude(power - limit) > limit * _POWER_TOLERANCE) & ((power > limit) | (multiplier > 0.0))
+    return (magnitude(power - limit) > limit * tolerance) & ((power > limit) | (multiplier > 0.0))
 
 
 @inlined
@@ -141,7 +142,8 @@ def _finish(per_cell: int, cell: int, scale: Any, power: Any, limit: Any, multip
         ratio = where(multiplier > 0.0, limit / power, 1.0)
         for beam in range(cell * per_cell, (cell + 1) * per_cell):
             scale[beam] = scale[beam] * ratio
-    return where(_unsettled(power, limit, multiplier), float("nan"), where(multiplier > 0.0, limit, power))
+    failed = _unsettled(power, limit, multiplier, _ROUGH_TOLERANCE)
+    return where(failed, float("nan"), where(multiplier > 0.0, limit, power))
 
 
 @inlined
@@ -167,7 +169,8 @@ def update_beams(
             scale[beam] = demand[beam]
             for m in range(2 * antennas):
                 x[2 * beam * antennas + m] = y[m]
-        unsettled = _unsettled(power, limit, multiplier)
+        tolerance = _POWER_TOLERANCE if trial < _FINE_TRIALS else _ROUGH_TOLERANCE
+        unsettled = _unsettled(power, limit, multiplier, tolerance)
         if not as_bits(unsettled) or trial == _MOST_TRIALS - 1:
             break
         slope = splat(0.0)  # −φ'(λ)/2
@@ -206,7 +209,7 @@ def update_powers(
             scale[beam] = demand[beam] * inverse
             power += scale[beam]
             slope += scale[beam] * inverse
-        unsettled = _unsettled(power, limit, multiplier)
+        unsettled = _unsettled(power, limit, multiplier, _POWER_TOLERANCE)
         if not as_bits(unsettled):
             break
         multiplier = where(unsettled, multiplier + power / slope * (power / limit - 1.0), multiplier)

@@ -1,0 +1,45 @@
+"""What all plots share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from coordee.files import atomic
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
+LINES = ("-", "--", ":", "-.")
+
+_STYLE = {
+    "font.size": 11,
+    "axes.grid": True,
+    "grid.color": "#e3e3e3",
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 10,
+    "lines.markersize": 5,
+    "text.parse_math": False,  # users' names stay text
+    "axes.formatter.use_mathtext": False,
+    "savefig.dpi": 130,
+}
+
+
+@contextmanager
+def drawing(*paths: Path, size: tuple[float, float]) -> Iterator[Figure]:
+    """Yield a figure, then save it to each path. No window opens, and pyplot's state is left alone."""
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure(figsize=size, layout="constrained")
+        yield figure
+        for path in paths:
+            with atomic.replacing(path) as scratch:
+                figure.savefig(scratch)
+
+
+def nth(choices: tuple[str, ...], index: int) -> str:
+    return choices[index % len(choices)]

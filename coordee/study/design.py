@@ -1,0 +1,110 @@
+"""What a sweep is to run: each point of a grid of settings, each scheme, and the same draws for all."""
+
+import itertools
+import math
+import types
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from coordee.errors import InputError
+from coordee.model.parsers import whole
+from coordee.model.settings import Settings, layered, parse_settings
+from coordee.model.sources import Source
+from coordee.schemes import registry
+from coordee.schemes.entries import Entry, entries_of
+from coordee.schemes.solving import options_for
+
+_MOST_CASES = 100_000
+
+
+@dataclass(frozen=True)
+class Case:
+    point: Settings  # the varied settings
+    entry: Entry
+    settings: Settings  # all of them
+
+
+@dataclass(frozen=True)
+class Design:
+    source: Source
+    cases: list[Case]
+    draws: range
+
+    @classmethod
+    def of(
+        cls, source: Source, settings: Settings, vary: Mapping[str, Sequence[Any]], schemes: Any, draws: int | None
+    ) -> "Design":
+        """Return the design for the grid of all values in `vary`."""
+        axes = []
+        for name, values in vary.items():
+            if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
+                raise InputError(f"vary needs a list of values for {name}")
+            parsed = [parse_settings({name: value}) for value in values]
+            if "draw" in parsed[0]:
+                raise InputError("draw cannot be varied: a sweep runs over the draws already")
+            if any(parsed.count(one) > 1 for one in parsed):
+                raise InputError(f"a value of {name} is listed twice")
+            axes.append([(name.strip().lower(), value) for value in values])
+        if math.prod(map(len, axes)) > _MOST_CASES:
+            raise InputError(f"the grid is past the limit of {_MOST_CASES:,} points")
+        return cls.at(source, settings, [dict(point) for point in itertools.product(*axes)], schemes, draws)
+
+    @classmethod
+    def at(
+        cls, source: Source, settings: Settings, points: list[dict[str, Any]], schemes: Any, draws: int | None
+    ) -> "Design":
+        """Return the design for these points, after checking that every case can run."""
+        if isinstance(schemes, Sequence) and not isinstance(schemes, str):
+            # Other processes cannot be sent a module, but they can be sent its file.
+            schemes = [s.__file__ if isinstance(s, types.ModuleType) else s for s in schemes]
+        entries, cases = entries_of(schemes), []
+        for point in points:
+            varied = parse_settings(point)
+            cells = source.problem(layered(settings, varied)).cells
+            for entry in entries:
+                for name in entry.settings.keys() & varied.keys():
+                    raise InputError(f"{name} is varied, but {entry.label} fixes it")
+                shown = {name: _leaf(varied, name) for name in point}
+                cases.append(Case(shown, entry, layered(settings, varied, entry.settings)))
+                options_for(registry.find(entry.reference), cases[-1].settings, cells)
+        return cls(source, cases, _draws(source, settings.get("draw", 0), draws))
+
+    @property
+    def varied(self) -> list[str]:
+        return list(self.cases[0].point)
+
+    def identity(self) -> dict[str, Any]:
+        """Return all that the rows depend on."""
+        first = self.cases[0]
+        entries = {case.entry.label: case.entry.reference for case in self.cases}
+        fixed = {k: v for k, v in first.settings.items() if k not in (*first.point, *first.entry.settings)}
+        return {
+            "input": self.source.identity(),
+            "settings": {"seed": 0} | {name: value for name, value in fixed.items() if name != "timeout_s"},
+            "points": [case.point for case in self.cases[:: len(entries)]],
+            "schemes": [[label, getattr(reference, "source", None)] for label, reference in entries.items()],
+            "draws": len(self.draws),
+        }
+
+
+def _leaf(settings: Settings, dotted: str) -> Any:
+    value: Any = settings
+    for key in dotted.split("."):
+        value = value[key]
+    return value["backhaul"] if isinstance(value, dict) and "backhaul" in value else value
+
+
+def _draws(source: Source, first: int, wanted: int | None) -> range:
+    stored = source.stored_draws()
+    if wanted is None:
+        if stored is None:
+            raise InputError("say how many draws to run, with --draws")
+        wanted = stored - first
+    try:
+        count = whole(1, 10**9)(wanted)
+    except ValueError as expected:
+        raise InputError(f"--draws must be {expected}, not {wanted!r}") from None
+    if stored is not None and first + count > stored:
+        raise InputError(f"--draws asks for {first + count} draws, but {source.name} holds {stored}")
+    return range(first, first + count)

@@ -1,0 +1,90 @@
+"""What the paper's figures are made with, and made of."""
+
+import csv
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from coordee.files import atomic, sweep_folder
+from coordee.files.text import write_csv
+from coordee.model.problem import Problem
+from coordee.model.scenario import PRESETS, Scenario
+from coordee.model.settings import Settings
+from coordee.model.units import Reals
+from coordee.study import sweeping
+from coordee.study.design import Design
+
+
+@dataclass(frozen=True)
+class Claim:
+    text: str
+    value: str
+    holds: bool
+
+
+@dataclass(frozen=True)
+class Series:
+    """One curve. Curves of a group share a colour, and curves of a scheme share a line style."""
+
+    scheme: str
+    group: str
+    x: Reals
+    y: Reals
+    half_interval: Reals | None = None
+
+
+@dataclass(frozen=True)
+class Figure:
+    title: str
+    method: str  # with the parameters chosen where the paper states none
+    x_label: str
+    y_label: str
+    series: list[Series]
+    claims: list[Claim] = field(default_factory=list)
+    layout: Problem | None = None  # to draw as a map
+
+
+@dataclass(frozen=True)
+class Bench:
+    folder: Path
+    seed: int
+    draws: int | None  # None for the paper's own counts
+    workers: sweeping.Workers
+    show: sweeping.ShowProgress
+
+    def settings(self, preset: str, **changes: Any) -> Settings:
+        return PRESETS[preset] | {"seed": self.seed} | changes
+
+    def design(self, settings: Settings, points: list[Settings], schemes: str, draws: int) -> Design:
+        return Design.at(Scenario("the paper's scenario"), settings, points, schemes, draws)
+
+    def sweep(self, name: str, design: Design) -> list[dict[str, Any]]:
+        """Run or resume a sweep. Figures that name the same one share it."""
+        return sweeping.run(design, self.folder / "sweeps" / name, self.workers, self.show)
+
+    def each_draw(self, name: str, design: Design) -> Reals:
+        self.sweep(name, design)
+        return np.concatenate(list(sweeping.read_scalars(design, self.folder / "sweeps" / name)))
+
+
+def claim_folder(folder: Path, seed: int, draws: int | None) -> None:
+    sweep_folder.claim(folder, "reproduce.json", {"seed": seed, "draws": draws or "the paper's"})
+
+
+def write_figure(folder: Path, name: str, figure: Figure) -> None:
+    """Write the figure's numbers, and put its claims into claims.csv beside those of other figures."""
+    rows = []
+    for series in figure.series:
+        halves = np.full(len(series.x), np.nan) if series.half_interval is None else series.half_interval
+        rows += [[series.scheme, series.group, *point] for point in np.c_[series.x, series.y, halves].tolist()]
+    with atomic.replacing(folder / f"{name}.csv") as scratch:
+        write_csv(scratch, ["series", "group", figure.x_label, figure.y_label, "ci95"], rows)
+
+    path, claims = folder / "claims.csv", [[name, c.text, c.value, c.holds] for c in figure.claims]
+    if path.exists():
+        with path.open(encoding="utf-8", newline="") as file:
+            claims += [row for row in list(csv.reader(file))[1:] if row and row[0] != name]
+    with atomic.replacing(path) as scratch:
+        write_csv(scratch, ["figure", "claim", "value", "holds"], sorted(claims, key=lambda row: str(row[0])))
