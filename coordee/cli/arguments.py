@@ -62,7 +62,8 @@ def add_input(command: argparse.ArgumentParser) -> None:
     command.add_argument("--seed", metavar="S", help="the seed of all random draws (default: 0)")
     files = command.add_argument_group("channel files")
     files.add_argument(
-        "--axes", help="each axis in order, as in user,bs,antenna,subcarrier=0; or sionna, sionna-rt, deepmimo, quadriga"
+        "--axes",
+        help="each axis in order, as in user,bs,antenna,subcarrier=0; or sionna, sionna-rt, deepmimo, quadriga",
     )
     files.add_argument("--variable", metavar="NAME", help="the array to read, if the file has several")
     files.add_argument("--serving", metavar="LIST", help="each user's BS, as in 0,0,1,1, or strongest")

@@ -64,7 +64,11 @@ def _try_launcher(path: str, standing: str) -> bool:
     command = [path, "-n", "2", sys.executable, "-m", "coordee", "doctor"]
     try:
         with subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True,
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
             env=os.environ | {launcher.EXPECTED_RANKS: "2"},
         ) as job:
             try:

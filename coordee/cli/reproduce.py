@@ -43,5 +43,8 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
         draw_figure(parsed.out, name, figure)
         print(f"\n{name}: {figure.title}\n  {figure.method}")
         for claim in figure.claims:
-            print(f"  {'HOLDS' if claim.holds else 'DOES NOT HOLD'}: {claim.text}\n      {claim.value}", flush=True)
+            print(
+                f"  {'HOLDS' if claim.holds else 'DOES NOT HOLD'}: {claim.text}\n      {claim.value}",
+                flush=True,
+            )
     print(f"\nSaved in {parsed.out} as PNG, PDF and CSV, with claims.csv, in {duration(time.monotonic() - started)}")

@@ -102,7 +102,8 @@ def layout_of(stored: Stored, axes: str | Sequence[str] | None) -> Layout:
             f"--axes {','.join(names)} names {len(names)} axes, but the array is {shown(stored.shape)}. "
             + _options(stored)
         )
-    faults, layouts = [], {}
+    faults = []
+    layouts: dict[object, tuple[int, Layout]] = {}  # by the lengths that they give the names
     for cost, matched in sorted(fits):
         lengths = {name: n for name, n in zip(matched, stored.shape, strict=True) if name != "_"}
         layout = Layout(matched, dict.fromkeys(names, 1) | lengths, picks, tool, scale)
@@ -150,7 +151,10 @@ def _fits(names: list[str], stored: Stored) -> list[tuple[int, tuple[str, ...]]]
     outer, inner = stored.shape[: stored.outer_axes], stored.shape[stored.outer_axes :]
     fits = []
     for split in range(len(names) + 1):
-        head, tail = _matched(names[:split], outer, stored.matlab), _matched(names[split:], inner, stored.matlab)
+        head, tail = (
+            _matched(names[:split], outer, stored.matlab),
+            _matched(names[split:], inner, stored.matlab),
+        )
         if head is not None and tail is not None:
             fits.append((2 * (split != len(outer)) + (len(names) - split != len(inner)), head + tail))
     return fits

@@ -127,7 +127,13 @@ class Channels(Source):
             contents = digest(self.data)
         _, layout = self._opened
         serving = None if self._serving is None else self._serving.tolist()
-        how = [list(layout.names), layout.picks, layout.amplitude_scale, self.how.variable, self.how.conjugate]
+        how = [
+            list(layout.names),
+            layout.picks,
+            layout.amplitude_scale,
+            self.how.variable,
+            self.how.conjugate,
+        ]
         return [contents, *how, serving]
 
 

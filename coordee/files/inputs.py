@@ -83,7 +83,11 @@ def understood(source: Source, problem: Problem, settings: Settings) -> tuple[st
     snr = problem.serving_snr()
     snr_db = 10 * np.log10(snr[snr > 0])
     low, high = int(problem.antennas.min()), int(problem.antennas.max())
-    counts = [(problem.cells, "cell"), (problem.users, "user"), (low if low == high else f"{low}-{high}", "antenna")]
+    counts = [
+        (problem.cells, "cell"),
+        (problem.users, "user"),
+        (low if low == high else f"{low}-{high}", "antenna"),
+    ]
     line = f"{source.name}: " + ", ".join(f"{n} {noun}{'s' * (n != 1)}" for n, noun in counts) + " a BS"
     remarks = source.remarks(problem, settings)
     if unreachable := int((snr == 0).sum()):

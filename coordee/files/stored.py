@@ -61,7 +61,7 @@ def stacked(outer: tuple[int, ...], pieces: Sequence[Stored | str], matlab: bool
     def gather(index: Index, fetch: Callable[[Stored, Index], Any], dtype: type) -> NDArray[Any]:
         chosen, within = np.asarray(numbers[index[: len(outer)]]), index[len(outer) :]
         kept = [axis for axis, entry in enumerate(within) if isinstance(entry, slice)]
-        joined = np.zeros(chosen.shape + tuple(inner[axis] for axis in kept), dtype)
+        joined: NDArray[Any] = np.zeros(chosen.shape + tuple(inner[axis] for axis in kept), dtype)
         for place, number in np.ndenumerate(chosen):
             array, shape = arrays[number], shapes[number]
             if all(n > (0 if isinstance(i, slice) else i) for i, n in zip(within, shape, strict=True)):

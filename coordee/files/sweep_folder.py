@@ -36,7 +36,9 @@ def claim(folder: Path, manifest_name: str, identity: dict[str, Any]) -> None:
     for name, now in identity.items():
         then = stored.get(name)
         if isinstance(now, dict) and isinstance(then, dict) and now != then:
-            name = next(key for key in sorted(now | then) if now.get(key) != then.get(key) or key not in now.keys() & then)
+            name = next(
+                key for key in sorted(now | then) if now.get(key) != then.get(key) or key not in now.keys() & then
+            )
             now, then = now.get(name, "unset"), then.get(name, "unset")
         if now != then:
             raise InputError(

@@ -45,12 +45,12 @@ def best_response(
         amplitude, caused = cell.radiate(trial)
         signal_w, disturbance_w = squared(amplitude), outside_w + caused[own]
         growth = np.ones_like(prices)
-        cost = prices @ caused
+        cost = float(prices @ caused)
         if curved:
             # A quantised or stale price can promise more relief than there is.
             growth = np.maximum(1 + prices * (caused - caused_before) / (weights + _TINY), _LEAST_RELIEF)
-            cost = weights @ np.log(growth)
-        value = weights[own] @ np.log1p(signal_w / disturbance_w) - cost
+            cost = float(weights @ np.log(growth))
+        value = float(weights[own] @ np.log1p(signal_w / disturbance_w)) - cost
         value -= eta * cell.pa_inefficiency * power_w(trial)
         improved = value >= best_value
         if improved:

@@ -120,9 +120,7 @@ def _finite(name: str, array: NDArray[Any]) -> NDArray[Any]:
     usable = np.abs(array) <= _LARGEST
     if not usable.all():
         where = np.argwhere(~usable)[0].tolist()
-        raise InputError(
-            f"{name}{where or ''} is {array[tuple(where)]}; it must be finite and at most {_LARGEST:g}"
-        )
+        raise InputError(f"{name}{where or ''} is {array[tuple(where)]}; it must be finite and at most {_LARGEST:g}")
     array.flags.writeable = False
     return array
 

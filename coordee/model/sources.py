@@ -75,7 +75,7 @@ def refuse_geometry(settings: Settings, name: str) -> None:
 
 def power_model(settings: Settings, bandwidth_hz: float = DEFAULT_BANDWIDTH_HZ) -> dict[str, Any]:
     """Return the arguments of `Problem` that these settings give, with all powers in watts."""
-    arguments = {}
+    arguments: dict[str, Any] = {}
     for name, value in settings.items():
         if name.endswith("_dbm"):
             arguments[name.removesuffix("dbm") + "w"] = watts(value)

@@ -3,7 +3,12 @@
 import os
 from typing import NamedTuple
 
-BLAS_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+BLAS_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
 # Set once a process has joined a job, so that the programs it starts do not take themselves for ranks.
 _CLAIMED = "COORDEE_RANK_CLAIMED"
 # `coordee doctor` sets this for its trial, so that even an unknown launcher cannot pass for none.

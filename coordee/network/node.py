@@ -64,7 +64,7 @@ class Network:
     def of(cls, problem: Problem) -> "Network":
         eta_max = efficiency_bound(problem.serving_snr(), problem.weights, problem.idle_power_w)
         ceiling = 10 ** np.ceil(np.log10(max(problem.link_snr().max(), 1e-30)))
-        derived = {"eta_max": float(eta_max), "snr_ceiling": float(ceiling)}
+        derived: dict[str, Any] = {"eta_max": float(eta_max), "snr_ceiling": float(ceiling)}
         copied = {name: getattr(problem, name) for name in cls.__dataclass_fields__ if name not in derived}
         return cls(**copied, **derived)
 
@@ -97,7 +97,7 @@ class Node:
         """How many precoder updates this node knows of."""
         return self._port.round
 
-    def send(self, receiver: int, /, tag: str = "", **values: Any) -> Send:
+    def send(self, receiver: int, tag: str = "", /, **values: Any) -> Send:
         """Yield this to send one message, such as `yield node.send(CONTROLLER, power=1.5)`.
 
         A vector of reals counts as per-user values, which can be quantised, lost or late. Any other

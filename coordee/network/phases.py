@@ -2,7 +2,7 @@
 
 import inspect
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Any
 
@@ -97,9 +97,9 @@ def station_phases(port: Port, scheme: Scheme, cells: int) -> Program[None]:
 def _supervised(node: Node, function: Callable[[Any], Any]) -> Program[None]:
     """Run a scheme's own code, and turn its mistakes into errors that say where they happened."""
     try:
-        answer = program = function(node)
-        if inspect.isgenerator(program):  # a node that never signals may be a plain function
-            reply = None
+        answer = function(node)
+        if isinstance(answer, Generator):  # a node that never signals may be a plain function
+            program, reply = answer, None
             while True:
                 try:
                     step = program.send(reply)

@@ -121,9 +121,7 @@ class Port:
     def _envelope(self, receiver: int, phase: int, arrival_s: float) -> Envelope:
         self._tick += 1
         position = (self.exchange, self.round, self.outer_step)
-        return Envelope(
-            self.node, receiver, phase, self._tick, *position, self.bits_by_sender[self.node], arrival_s
-        )
+        return Envelope(self.node, receiver, phase, self._tick, *position, self.bits_by_sender[self.node], arrival_s)
 
     def receive(self, envelope: Envelope, form: Form, buffers: list[bytes]) -> Message:
         self._tick = max(self._tick, envelope.tick) + 1

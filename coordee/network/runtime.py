@@ -41,9 +41,7 @@ class _Task:
 
 
 class Runtime:
-    def __init__(
-        self, scheme: Scheme, plan: Plan, rank: int, ranks: int, post: Callable[[int, bytes], None]
-    ) -> None:
+    def __init__(self, scheme: Scheme, plan: Plan, rank: int, ranks: int, post: Callable[[int, bytes], None]) -> None:
         self.outcome: Outcome | None = None
         self._scheme, self._plan = scheme, plan
         self._rank, self._ranks, self._post = rank, ranks, post

@@ -64,7 +64,9 @@ def _draw_layout(axes: Any, problem: Problem) -> list[Line2D]:
         axes.add_patch(Circle(centre, kept_clear_m, facecolor="white", edgecolor="none"))
         for user, position in enumerate(users):
             own = problem.serving[user] == j
-            line = {"color": colour, "linewidth": 1.8} if own else {"color": "#999999", "linewidth": 0.6, "linestyle": ":"}
+            line = (
+                {"color": colour, "linewidth": 1.8} if own else {"color": "#999999", "linewidth": 0.6, "linestyle": ":"}
+            )
             axes.plot(*np.c_[centre, position], **line)
         axes.plot(*users[problem.users_of(j)].T, "o", color=colour, markersize=7, zorder=3)
         axes.plot(*centre, "^", color=colour, markersize=13, zorder=3)

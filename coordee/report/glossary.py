@@ -12,7 +12,7 @@ class Gloss(NamedTuple):
 
 
 # The symbol and unit of each kind of value.
-KINDS = {
+_KINDS = {
     "interference": ("interference", "W"),
     "power": ("power", "W"),
     "s": ("s", ""),
@@ -48,7 +48,8 @@ _GLOSSES = {
     ("s", "up"): Gloss("{sender} works out its users' receivers and reports them to {receiver}.", _RECEIVERS),
     ("s", "across"): Gloss("{sender} works out its users' receivers and tells {receiver}.", _RECEIVERS),
     ("s", "down"): Gloss(
-        "{sender} passes on the other cells' s and |μ|², so that {receiver} can update its precoders.", _UPDATE
+        "{sender} passes on the other cells' s and |μ|², so that {receiver} can update its precoders.",
+        _UPDATE,
     ),
     ("price", "up"): Gloss("{sender} tells {receiver} what interference costs each of its users.", _PRICE),
     ("price", "across"): Gloss("{sender} tells {receiver} what interference costs each of its users.", _PRICE),
@@ -68,6 +69,10 @@ _GLOSSES = {
 }
 
 DIRECTIONS = ("up", "down", "across")
+
+
+def symbol_and_unit(kind: str, built_in: bool) -> tuple[str, str]:
+    return _KINDS.get(kind, (kind, "")) if built_in else (kind, "")
 
 
 def direction(sender: int, receiver: int) -> str:

@@ -36,10 +36,10 @@ def _first_exchange(record: Record, ranks: int, built_in: bool) -> Iterator[str]
         values = ledger.values_of(row)
         for part in form.parts:
             if part.reals:
-                symbol, unit = glossary.KINDS.get(part.kind, (part.kind, "")) if built_in else (part.kind, "")
+                symbol, unit = glossary.symbol_and_unit(part.kind, built_in)
                 decoded, exact = values[part.kind].T
                 rounded = f"  (quantised from {_listed(exact, part.reals)})" if part.quantised else ""
-                yield f"     {symbol} = {_listed(decoded, part.reals)} {unit}{rounded}".rstrip()
+                yield f"     {symbol}{f' [{unit}]' * bool(unit)} = {_listed(decoded, part.reals)}{rounded}"
 
 
 def _listed(values: Reals, count: int) -> str:

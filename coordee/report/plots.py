@@ -23,8 +23,14 @@ def plot_sweep(path: Path, rows: list[dict[str, Any]], varied: list[str]) -> Non
     curves: dict[tuple[Any, ...], list[dict[str, Any]]] = {}
     for row in sorted(rows, key=lambda row: row[x_name]) if numeric else rows:
         curves.setdefault((row["scheme"], *(row[name] for name in others)), []).append(row)
-    schemes, groups = list(dict.fromkeys(key[0] for key in curves)), list(dict.fromkeys(key[1:] for key in curves))
-    panels = [("ee_bit_per_j", "energy efficiency (Mbit/J)", 1e6), ("signalling_bits", "signalling (bits)", 1)]
+    schemes, groups = (
+        list(dict.fromkeys(key[0] for key in curves)),
+        list(dict.fromkeys(key[1:] for key in curves)),
+    )
+    panels = [
+        ("ee_bit_per_j", "energy efficiency (Mbit/J)", 1e6),
+        ("signalling_bits", "signalling (bits)", 1),
+    ]
     if any(row["coordination_time_s_mean"] > 0 for row in rows):
         panels.append(("coordination_time_s", "coordination time (s)", 1))
 
@@ -80,7 +86,11 @@ def plot_comparison(path: Path, results: list[Result]) -> None:
                     marks = {"marker": nth(MARKERS, index), "markevery": [-1], "markersize": 8}
                     axes.plot(spent[shown], mbit_per_j[shown], drawstyle="steps-post", **marks, **style)
                 else:
-                    axes.axhline(mbit_per_j[-1], linestyle="--", **style | {"label": f"{style['label']} (sends nothing)"})
+                    axes.axhline(
+                        mbit_per_j[-1],
+                        linestyle="--",
+                        **style | {"label": f"{style['label']} (sends nothing)"},
+                    )
         backhaul = Options.among(record.settings).backhaul or "this backhaul"
         for axes, label in zip(panels, ("signalling payload (bits)", f"simulated time on {backhaul} (s)"), strict=True):
             _log_scale(axes, "x")

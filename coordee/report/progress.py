@@ -52,7 +52,7 @@ def solve_progress(name: str) -> Iterator[Watcher]:
 @contextmanager
 def sweep_progress(name: str) -> Iterator[Callable[[int, int], None]]:
     """Yield a function of the draws done and their total, which shows a bar and the time left."""
-    meters = []
+    meters: list[Any] = []
 
     def show(done: int, total: int) -> None:
         if not meters:

@@ -71,7 +71,10 @@ def print_traffic(summary: dict[str, Any]) -> None:
         rows += [[f"  on {link}", *totals.values()] for link, totals in signalling["by_link"].items()]
     if summary["rounds"] and "s" in signalling["by_kind"]:
         rows.insert(1, ["  the paper's κ₁(3κ₂N+K+1)", "", signalling["paper_formula_reals"], ""])
-    rows += [[name, *(traffic[phase][unit] for unit in units)] for name, phase in (("set-up", "setup"), ("report", "report"))]
+    rows += [
+        [name, *(traffic[phase][unit] for unit in units)]
+        for name, phase in (("set-up", "setup"), ("report: precoders and logs", "report"))
+    ]
     print_table(["traffic", *units], rows)
     print()
     if summary["rounds"] and "s" in signalling["by_kind"]:

@@ -42,4 +42,4 @@ def trace_events(record: Record) -> Iterator[dict[str, Any]]:
         details["round"] = int(ledger["round"][row])
         yield place | {"ph": "X", "dur": _SLICE_NS / 1e3, "name": f"{verb} {form.kind}", "args": details}
         if ledger["received_tick"][row] != NEVER:
-            yield place | {"id": row, "name": form.kind} | ({"ph": "s"} if is_send else {"ph": "f", "bp": "e"})
+            yield (place | {"id": row, "name": form.kind} | ({"ph": "s"} if is_send else {"ph": "f", "bp": "e"}))

@@ -116,9 +116,7 @@ class Spoke:
             self._watchers[j] = np.searchsorted(self._cell.own, (yield self._node.receive(j))["users"])
         self._introduced = True
 
-    def trade_feedback(
-        self, own: dict[str, Reals], **for_controller: Any
-    ) -> Program[tuple[Message, dict[str, Reals]]]:
+    def trade_feedback(self, own: dict[str, Reals], **for_controller: Any) -> Program[tuple[Message, dict[str, Reals]]]:
         """Steps 3 and 4: return the controller's answer, and each kind of feedback for all users [N].
 
         Users that this BS does not watch, or that the answer does not cover, read as 0.

@@ -1,36 +1,35 @@
 """`power-mrt` and `power-random`: beams stay fixed, and only their powers are chosen.
 
-The controller is Dinkelbach's fractional programming. Each round is one step of successive convex
-approximation, which needs the same s and |μ|² as Algorithm 2.
+The controller is the paper's fractional programming, Algorithm 1. Each round is one step of successive
+convex approximation, which needs the same s and |μ|² as Algorithm 2.
 """
 
-from collections.abc import Iterator
+import itertools
 from dataclasses import replace
 
 from coordee.model.cell import unit, update_powers
 from coordee.model.units import Complexes
 from coordee.network.node import Program, Station
-from coordee.schemes import dinkelbach, paper
+from coordee.schemes import paper
 
 
-def _station(node: Station, starts: Iterator[Complexes]) -> Program[Complexes]:
-    start = next(starts)
+def _station(node: Station, start: Complexes) -> Program[Complexes]:
     beams = unit(start)
     return paper.station(
-        node, iter([start]), lambda cell, eta, mu, s, mu2: update_powers(cell, beams, eta, s, mu2)
+        node, itertools.repeat(start), lambda cell, eta, mu, s, mu2: update_powers(cell, beams, eta, s, mu2)
     )
 
 
 def mrt_station(node: Station) -> Program[Complexes]:
-    return _station(node, iter([node.cell.mrt()]))
+    return _station(node, node.cell.mrt())
 
 
 def random_station(node: Station) -> Program[Complexes]:
-    return _station(node, paper.random_starts(node))
+    return _station(node, next(paper.random_starts(node)))
 
 
 MRT = replace(
-    dinkelbach.SCHEME,
+    paper.SCHEME,
     name="power-mrt",
     station=mrt_station,
     honours=paper.ALGORITHM_2_HONOURS | {"epsilon"},

@@ -109,7 +109,7 @@ def progress_of(problem: Problem, outcome: Outcome) -> Progress:
         snapshots = log.snapshots.reshape(len(log.snapshot_exchanges), len(own), antennas)
         # BSs may take turns, so each contributes the last precoders that it had adopted by then.
         latest = np.searchsorted(log.snapshot_exchanges, logged, side="right") - 1
-        precoders[np.ix_(latest >= 0, own, range(antennas))] = snapshots[latest[latest >= 0]]
+        precoders[np.ix_(latest >= 0, own, np.arange(antennas))] = snapshots[latest[latest >= 0]]
     achieved = metrics.evaluate(problem, precoders)
 
     def spread(values: Reals) -> Reals:
@@ -139,7 +139,13 @@ def progress_of(problem: Problem, outcome: Outcome) -> Progress:
 SCALARS = (
     *("converged", "ee_nat_per_j_hz", "ee_bit_per_j", "sum_rate_nat_per_s_hz", "sum_rate_bit_per_s"),
     *("total_tx_power_w", "outer_steps", "rounds", "signalling_messages", "signalling_reals"),
-    *("signalling_bits", "signalling_bits_with_headers", "paper_formula_reals", "flops", "coordination_time_s"),
+    *(
+        "signalling_bits",
+        "signalling_bits_with_headers",
+        "paper_formula_reals",
+        "flops",
+        "coordination_time_s",
+    ),
 )
 
 

@@ -33,7 +33,12 @@ class Design:
 
     @classmethod
     def of(
-        cls, source: Source, settings: Settings, vary: Mapping[str, Sequence[Any]], schemes: Any, draws: int | None
+        cls,
+        source: Source,
+        settings: Settings,
+        vary: Mapping[str, Sequence[Any]],
+        schemes: Any,
+        draws: int | None,
     ) -> "Design":
         """Return the design for the grid of all values in `vary`."""
         axes = []

@@ -57,11 +57,18 @@ class Evaluator:
         solved = [self._solve(case, draws, channels_for, pulse) for case in cases]
         heads = [[*point_cells(case), case.entry.label] for case in cases]
         text = io.StringIO()
-        write_rows(text, ([*head, draw, *rows[i]] for i, draw in enumerate(draws) for head, rows in zip(heads, solved, strict=True)))
+        write_rows(
+            text,
+            ([*head, draw, *rows[i]] for i, draw in enumerate(draws) for head, rows in zip(heads, solved, strict=True)),
+        )
         return text.getvalue()
 
     def _solve(
-        self, case: Case, draws: range, channels_for: Callable[[Case], tuple[Complexes, Integers]], pulse: Pulse
+        self,
+        case: Case,
+        draws: range,
+        channels_for: Callable[[Case], tuple[Complexes, Integers]],
+        pulse: Pulse,
     ) -> list[Row]:
         source, reference = self.design.source, case.entry.reference
         problem = source.problem(case.settings | {"draw": draws[0]})
@@ -80,7 +87,9 @@ class Evaluator:
 
         def by_messages(draw: int) -> Row:
             settings = case.settings | {"draw": draw}
-            result = solving.solve(source.problem(settings), reference, settings, None, lambda _: pulse(), detailed=False)
+            result = solving.solve(
+                source.problem(settings), reference, settings, None, lambda _: pulse(), detailed=False
+            )
             pulse()
             return list(scalars_of(result.summary()).values())
 

@@ -47,7 +47,12 @@ def _listed(shares: Any) -> str:
 
 
 def _power_sweep(
-    bench: Bench, name: str, preset: str, schemes: str, groups: list[Settings], powers_dbm: Reals = _POWERS_DBM
+    bench: Bench,
+    name: str,
+    preset: str,
+    schemes: str,
+    groups: list[Settings],
+    powers_dbm: Reals = _POWERS_DBM,
 ) -> list[dict[str, Any]]:
     points = [group | {"power_max_dbm": power} for group in groups for power in powers_dbm]
     return bench.sweep(name, bench.design(bench.settings(preset), points, schemes, bench.draws or _DRAWS))
@@ -153,8 +158,16 @@ def fig5(bench: Bench) -> Figure:
     drops = [curves[scheme, None].y[-1] / inner[scheme, 2].y[-1] - 1 for scheme in ("paper", "wmmse")]
     edge_lead, inner_lead = _lead(curves)[-1], _lead(inner, 2)[-1]
     claims += [
-        Claim("fixed beams saturate at high power", f"the last 2 dB change them by {_listed(rises)}", max(map(abs, rises)) <= SAME),
-        Claim("both methods lose efficiency nearer the cell edge", f"they change by {_listed(drops)} at 46 dBm", max(drops) < 0),
+        Claim(
+            "fixed beams saturate at high power",
+            f"the last 2 dB change them by {_listed(rises)}",
+            max(map(abs, rises)) <= SAME,
+        ),
+        Claim(
+            "both methods lose efficiency nearer the cell edge",
+            f"they change by {_listed(drops)} at 46 dBm",
+            max(drops) < 0,
+        ),
         Claim(
             "the lead over WMMSE grows nearer the cell edge",
             f"{inner_lead:.1%} beyond 400 m and {edge_lead:.1%} beyond 415 m, at 46 dBm",
@@ -188,7 +201,14 @@ def fig7(bench: Bench) -> Figure:
         Claim("the lead over WMMSE shrinks with more antennas", _listed(lead), bool((np.diff(lead) < 0).all())),
     ]
     method = f"`macro`, 46 dBm, four antennas a user, {draws:,} draws. Chosen: 4 to 32 antennas."
-    return Figure("Efficiency by number of antennas", method, "antennas of each BS", _EFFICIENCY, list(curves.values()), claims)
+    return Figure(
+        "Efficiency by number of antennas",
+        method,
+        "antennas of each BS",
+        _EFFICIENCY,
+        list(curves.values()),
+        claims,
+    )
 
 
 def fig8(bench: Bench) -> Figure:
@@ -215,12 +235,12 @@ def fig8(bench: Bench) -> Figure:
 
 def fig9(bench: Bench) -> Figure:
     curves = _users_sweep(bench, "sum_rate_nat_per_s_hz")
-    rises = {s: max(curves[s, n].y[-1] / curves[s, n].y[-2] - 1 for n in _USERS) for s in ("paper", "wmmse")}
+    rises = {s: max(abs(curves[s, n].y[-1] / curves[s, n].y[-2] - 1) for n in _USERS) for s in ("paper", "wmmse")}
     claims = [
         _same_at_low_power(curves, "sum rate"),
         Claim(
             "the sum rate levels off at high power",
-            f"the last 2 dB add at most {rises['paper']:.1%}, against {rises['wmmse']:.1%} for WMMSE",
+            f"the last 2 dB change it by at most {rises['paper']:.1%}, against {rises['wmmse']:.1%} for WMMSE",
             bool(rises["paper"] <= SAME),
         ),
     ]

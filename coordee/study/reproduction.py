@@ -82,7 +82,8 @@ def write_figure(folder: Path, name: str, figure: Figure) -> None:
     with atomic.replacing(folder / f"{name}.csv") as scratch:
         write_csv(scratch, ["series", "group", figure.x_label, figure.y_label, "ci95"], rows)
 
-    path, claims = folder / "claims.csv", [[name, c.text, c.value, c.holds] for c in figure.claims]
+    path = folder / "claims.csv"
+    claims: list[list[Any]] = [[name, c.text, c.value, c.holds] for c in figure.claims]
     if path.exists():
         with path.open(encoding="utf-8", newline="") as file:
             claims += [row for row in list(csv.reader(file))[1:] if row and row[0] != name]

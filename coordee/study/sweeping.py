@@ -115,7 +115,10 @@ def _summary(design: Design, folder: Path) -> list[dict[str, Any]]:
         moments.add(block)
     rows = []
     for case, means, halves in zip(design.cases, moments.mean.tolist(), moments.half_interval().tolist(), strict=True):
-        row = dict(zip(case.point, point_cells(case), strict=True)) | {"scheme": case.entry.label, "draws": moments.count}
+        row = dict(zip(case.point, point_cells(case), strict=True)) | {
+            "scheme": case.entry.label,
+            "draws": moments.count,
+        }
         for name, mean, half in zip(SCALARS, means, halves, strict=True):
             row |= {f"{name}_mean": mean, f"{name}_ci95": half}
         rows.append(row)

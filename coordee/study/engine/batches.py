@@ -94,7 +94,10 @@ class _Packed:
             directions = np.einsum("dsnm,dnmr->dsnr", directions, self.basis[:, problem.serving])
         beams = np.zeros((count, starts, self.users, self.sizes[2]), complex)
         beams[:, :, self.slots] = directions
-        fixed = (problem.pa_inefficiency, problem.idle_power_w), (options.delta, options.epsilon, options.round_limit)
+        fixed = (
+            (problem.pa_inefficiency, problem.idle_power_w),
+            (options.delta, options.epsilon, options.round_limit),
+        )
         constants = np.stack(np.broadcast_arrays(*fixed[0], np.repeat(eta, starts), *fixed[1]), axis=1)
         return (
             self.channels.view(float).reshape(count, -1),
@@ -114,12 +117,12 @@ def solve(scheme: str, batch: Batch, pulse: Callable[[], None] = lambda: None) -
     packed, options = _Packed(batch), batch.options
     random = scheme in ("power-random", "optimum") or options.init == "random"
     directions = packed.random_directions(options.starts or 1) if random else packed.matched[:, None]
-    eta = packed.eta_max if scheme in ("paper", "optimum") else np.zeros(len(batch.draws))
+    mode = {"dinkelbach": kernel.DINKELBACH, "wmmse": kernel.ONE_ETA}.get(scheme, kernel.BISECTION)
+    eta = packed.eta_max if mode == kernel.BISECTION else np.zeros(len(batch.draws))
     jobs = kernel.Jobs(*packed.jobs(directions, eta))
     if scheme == "optimum":
         results = np.array([_best_of_starts(jobs, packed, row, pulse) for row in range(len(batch.draws))])
     else:
-        mode = {"paper": kernel.BISECTION, "wmmse": kernel.ONE_ETA}.get(scheme, kernel.DINKELBACH)
         results = kernel.run(jobs, packed.sizes, mode, fixed_beams=scheme.startswith("power-"))
     trusted = packed.in_range & np.isfinite(results[:, kernel.SUM_RATE])
     columns = _columns(scheme, batch, *results.T)
@@ -167,7 +170,7 @@ def _columns(
     problem, k, n = batch.problem, batch.problem.cells, batch.problem.users
     steps, rounds = steps.astype(np.int64), rounds.astype(np.int64)
     restarts = etas = steps * (batch.options.starts or 1)
-    if scheme == "dinkelbach" or scheme.startswith("power-"):
+    if scheme == "dinkelbach":
         restarts, etas = 1, 1 + steps * (efficiency > 0)
     exchanges = rounds + restarts
     messages = k * (4 * exchanges + 1)

@@ -38,7 +38,9 @@ def _widened(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     """Copy a scalar into every lane."""
     if kind in (lanes, mask):
         return value
-    first = builder.insert_element(_REALS(ir.Undefined), context.cast(builder, value, kind, types.float64), ir.IntType(32)(0))
+    first = builder.insert_element(
+        _REALS(ir.Undefined), context.cast(builder, value, kind, types.float64), ir.IntType(32)(0)
+    )
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
 
 
@@ -84,14 +86,18 @@ def where(typing: Any, chosen: Any, yes: Any, no: Any) -> Any:
 def as_bits(typing: Any, chosen: Any) -> Any:
     """Return an integer whose bit i says whether lane i is chosen."""
     return _lanewise(
-        types.int64, lambda builder, m: builder.zext(builder.bitcast(m, ir.IntType(LANES)), ir.IntType(64)), chosen
+        types.int64,
+        lambda builder, m: builder.zext(builder.bitcast(m, ir.IntType(LANES)), ir.IntType(64)),
+        chosen,
     )
 
 
 def _llvm(name: str) -> Any:
     def call(builder: Any, vector: Any) -> Any:
         signature = ir.FunctionType(_REALS, [_REALS])
-        return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}f64"), [vector])
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}f64"), [vector]
+        )
 
     return intrinsic(lambda typing, value: _lanewise(lanes, call, value))
 

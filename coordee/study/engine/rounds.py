@@ -148,7 +148,15 @@ def _finish(per_cell: int, cell: int, scale: Any, power: Any, limit: Any, multip
 
 @inlined
 def update_beams(
-    sizes: Any, cell: int, beams: Any, prices: Any, demand: Any, watt_price: Any, limit: Any, multiplier: Any, room: Any
+    sizes: Any,
+    cell: int,
+    beams: Any,
+    prices: Any,
+    demand: Any,
+    watt_price: Any,
+    limit: Any,
+    multiplier: Any,
+    room: Any,
 ) -> Any:
     """Update one BS's beams, and return its power and its λ."""
     cells, per_cell, antennas = sizes

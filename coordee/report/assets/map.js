@@ -1,0 +1,156 @@
+// The cells on a map, or a schematic, with the current step's messages on their links.
+
+const MAP_SIZE = [760, 520];
+const MOST_LABELLED_MESSAGES = 6;
+
+const polar = (radius, angle, [x, y] = [0, 0]) => [x + radius * Math.cos(angle), y + radius * Math.sin(angle)];
+const between = ([x1, y1], [x2, y2], share) => [x1 + (x2 - x1) * share, y1 + (y2 - y1) * share];
+
+/** Without positions: BSs on a ring round the controller, and users on an arc behind their BS. */
+function schematic({ serving, antennas }) {
+  const bearing = (j) => Math.PI / 2 + (antennas.length === 2 ? Math.PI / 2 : 0) + (2 * Math.PI * j) / antennas.length;
+  const stations = antennas.map((_, j) => polar(1, bearing(j)));
+  const [sizes, seen] = [antennas.map(() => 0), antennas.map(() => 0)];
+  for (const j of serving) sizes[j] += 1;
+  const reach = Math.min(0.45, 2.5 / antennas.length);
+  const users = serving.map((j) => polar(reach, bearing(j) + 2.6 * ((seen[j]++ + 0.5) / sizes[j] - 0.5), stations[j]));
+  return { stations, users, controller: [0, 0], cells: [], metric: false };
+}
+
+function geographic({ stations, users, radius }) {
+  const cells = radius ? stations.map((at) => range(0, 6).map((k) => polar(radius, (Math.PI / 3) * (k + 0.5), at))) : [];
+  const corner = [0, 1].map((axis) => sum(stations.slice(0, 3).map((at) => at[axis])) / 3);
+  const reach = radius ?? (largest(users.map(([x, y]) => Math.hypot(x - stations[0][0], y - stations[0][1]))) || 1);
+  const controller = stations.length < 3 ? polar(reach, Math.PI / 6, stations[0]) : corner;
+  return { stations, users, controller, cells, metric: true };
+}
+
+class NetworkMap {
+  constructor(box, run) {
+    const { network, options } = run;
+    const plan = network.stations && network.users ? geographic(network) : schematic(network);
+    const everything = [...plan.stations, ...plan.users, plan.controller, ...plan.cells.flat()];
+    const [xs, ys] = [0, 1].map((axis) => everything.map((point) => point[axis]));
+    const [left, right, bottom, top] = [smallest(xs), largest(xs), smallest(ys), largest(ys)];
+    const [width, height] = MAP_SIZE;
+    const margin = plan.cells.length ? 20 : 90;
+    const zoom = Math.min((width - 230) / (right - left || 1), (height - margin) / (top - bottom || 1));
+    const place = ([x, y]) => [width / 2 + (x - (left + right) / 2) * zoom, height / 2 - (y - (top + bottom) / 2) * zoom];
+
+    this.size = Math.max(0.35, Math.min(1, 2.4 / Math.sqrt(plan.stations.length)));
+    this.stations = plan.stations.map(place);
+    this.controller = place(plan.controller);
+    if (options.controller_host !== undefined) {
+      this.controller = between(this.stations[options.controller_host], this.controller, 0.45);
+    }
+    this.wires = svg("g");
+    this.packets = svg("g");
+    box.replaceChildren(
+      svg(
+        "svg",
+        { viewBox: `0 0 ${width} ${height}`, "font-size": 18, role: "img", "aria-label": "The network" },
+        plan.cells.map((corners, j) =>
+          svg("polygon", { points: corners.map(place).join(" "), fill: `${colourOf(j)}1c`, stroke: FAINT }),
+        ),
+        this.links(run),
+        plan.users.map((at, n) => this.user(place(at), n, network.serving[n])),
+        this.wires,
+        this.stations.map((at, j) => this.station(at, j)),
+        this.hub(),
+        this.packets,
+        plan.metric ? this.scaleBar(zoom) : label(4, height - 12, "schematic: no positions", { "text-anchor": "start" }),
+        this.key(),
+      ),
+    );
+  }
+
+  at(node) {
+    return node === CONTROLLER ? this.controller : this.stations[node];
+  }
+
+  links(run) {
+    return run.links.map(({ sender, receiver }) => {
+      const [[x1, y1], [x2, y2]] = [this.at(sender), this.at(receiver)];
+      return svg("line", { x1, y1, x2, y2, stroke: FAINT, "stroke-width": 2 * this.size });
+    });
+  }
+
+  user([x, y], n, cell) {
+    const [x1, y1] = this.stations[cell];
+    return [
+      svg("line", { x1, y1, x2: x, y2: y, stroke: colourOf(cell), "stroke-dasharray": "2 5", "stroke-width": 1.5 * this.size }),
+      svg("circle", { cx: x, cy: y, r: this.size < 0.9 ? 7 * this.size : 12, fill: "white", stroke: colourOf(cell), "stroke-width": 3 * this.size }, svg("title", {}, `user ${n}`)),
+      this.size >= 0.9 && label(x, y, String(n), { "font-size": 14 }),
+    ];
+  }
+
+  station([x, y], j) {
+    return svg(
+      "g",
+      { transform: `translate(${x} ${y}) scale(${this.size})` },
+      svg("path", { d: "M0 -20L16 12H-16Z", fill: colourOf(j), stroke: "white", "stroke-width": 2 }),
+      label(0, 27, nameOf(j), { class: "halo", "font-weight": 650, "font-size": 20 }),
+    );
+  }
+
+  hub() {
+    const [x, y] = this.controller;
+    return svg(
+      "g",
+      { transform: `translate(${x} ${y}) scale(${Math.max(this.size, 0.6)})` },
+      svg("rect", { x: -15, y: -15, width: 30, height: 30, rx: 6, fill: INK }),
+      label(0, 0, "C", { style: "fill: white", "font-weight": 650 }),
+    );
+  }
+
+  scaleBar(zoom) {
+    const metres = ticksBetween(0, 60 / zoom, 1.2)[1] ?? ticksBetween(0, 120 / zoom, 2)[1];
+    const y = MAP_SIZE[1] - 10;
+    return [
+      svg("path", { d: `M20 ${y - 6}v6h${metres * zoom}v-6`, fill: "none", stroke: INK }),
+      label(20, y - 20, `${real(metres)} m`, { "text-anchor": "start", "font-size": 16 }),
+    ];
+  }
+
+  key() {
+    const entries = ["■ controller", "▲ base station", "○ user"];
+    return entries.map((text, i) => label(4, 14 + 22 * i, text, { "text-anchor": "start", "font-size": 16 }));
+  }
+
+  show(messages) {
+    this.flights = messages.map((message) => {
+      const [from, to] = [this.at(message.sender), this.at(message.receiver)];
+      // Opposite directions keep to their own side of the link.
+      const side = polar(5 * this.size, Math.atan2(to[1] - from[1], to[0] - from[0]) + Math.PI / 2);
+      const [start, end] = [from, to].map(([x, y]) => [x + side[0], y + side[1]]);
+      const clear = Math.min(0.4, (26 * this.size) / (Math.hypot(to[0] - from[0], to[1] - from[1]) || 1));
+      const lost = message.fate === "lost";
+      const wire = arrow(between(start, end, clear), between(start, end, 1 - clear), lost ? LOST : INK, 2.6 * this.size, lost);
+      return { start, end, lost, wire, packet: this.packet(message, messages.length <= MOST_LABELLED_MESSAGES) };
+    });
+    this.wires.replaceChildren(svg("g", {}, this.flights.map((flight) => flight.wire)));
+    this.packets.replaceChildren(svg("g", {}, this.flights.map((flight) => flight.packet)));
+  }
+
+  packet({ form, fate, sender }, labelled) {
+    const quantised = form.parts.some((part) => part.quantised);
+    const text = fate === "lost" ? "✕ lost" : `${quantised ? "≈ " : ""}${compact(form.bits)} bit`;
+    const [width, height] = labelled ? [text.length * 8.4 + 12, 24] : [18 * this.size, 18 * this.size];
+    const edge = fate === "lost" ? LOST : colourOf(sender);
+    const fill = labelled || fate === "lost" ? "white" : edge;
+    return svg(
+      "g",
+      { class: `packet ${fate}` },
+      svg("rect", { x: -width / 2, y: -height / 2, width, height, rx: quantised ? 0 : height / 2, fill, stroke: edge, "stroke-width": 2.5 }),
+      labelled ? label(0, 0, text, { "font-size": 15, "font-weight": 600 }) : fate === "lost" && label(0, 0, "✕"),
+    );
+  }
+
+  /** Put the messages this share of the way along their links. A lost one gets no further than half. */
+  fly(share) {
+    for (const { start, end, lost, packet } of this.flights) {
+      const [x, y] = between(start, end, lost ? Math.min(share, 0.5) : share);
+      packet.setAttribute("transform", `translate(${x} ${y})`);
+    }
+  }
+}

@@ -1,0 +1,100 @@
+// What holds for a whole run: its headline, traffic matrix and overhead, and the comparison of runs.
+
+function tellHeadline({ summary, network, options, exchanges, exchangeCount }) {
+  const sizes = [counted(network.antennas.length, "cell"), counted(network.serving.length, "user")];
+  const settings = Object.entries(options).map(([name, value]) => `${name} = ${typeof value === "object" ? JSON.stringify(value) : value}`);
+  byId("setting").textContent = [`scheme ${summary.scheme}`, ...sizes, ...settings].join(" · ");
+  const { signalling } = summary.traffic;
+  const figures = [
+    ["efficiency", "efficiency", `${real(summary.ee_bit_per_j / 1e6, 5)} Mbit/J`],
+    ["rounds", summary.converged ? "rounds" : "rounds (not converged)", whole(summary.rounds)],
+    ["messages", "messages", whole(signalling.messages)],
+    ["bits", "signalling bits", whole(signalling.bits)],
+  ];
+  if ("coordination_time_s" in summary) figures.push(["time", "coordination time", duration(summary.coordination_time_s)]);
+  byId("headline").replaceChildren(
+    ...figures.map(([key, name, value]) => html("div", {}, html("dt", {}, name), html("dd", { id: `total-${key}` }, value))),
+  );
+  byId("thinned").hidden = exchanges.number.length >= exchangeCount;
+  byId("thinned").textContent =
+    `This run is long, so the replay is thinned to ${whole(exchanges.number.length)} of its ` +
+    `${whole(exchangeCount)} exchanges. All totals count every message.`;
+}
+
+function drawMatrix({ links, network }) {
+  const nodes = range(CONTROLLER, network.antennas.length);
+  const [margin, side] = [70, 330];
+  const cell = side / nodes.length;
+  const at = (node) => margin + cell * (node + 1);
+  const most = largest(links.map((link) => link.bits)) || 1;
+  const squares = links.map(({ sender, receiver, bits, messages }) => [
+    svg(
+      "rect",
+      { x: at(receiver), y: at(sender), width: cell * 0.97, height: cell * 0.97, fill: PALETTE[0], "fill-opacity": 0.08 + (0.5 * bits) / most },
+      svg("title", {}, `${nameOf(sender)} → ${nameOf(receiver)}: ${counted(bits, "bit")} in ${counted(messages, "message")}`),
+    ),
+    cell > 40 && label(at(receiver) + cell / 2, at(sender) + cell / 2, compact(bits), { "font-size": Math.min(17, cell / 3.2) }),
+  ]);
+  const names = nodes.filter((node) => (node + 1) % Math.ceil(nodes.length / 10) === 0).map((node) => {
+    const name = node === CONTROLLER ? "C" : cell > 40 ? nameOf(node) : String(node);
+    return [label(at(node) + cell / 2, margin - 14, name), label(margin - 8, at(node) + cell / 2, name, { "text-anchor": "end" })];
+  });
+  const frame = svg("rect", { x: margin - 1, y: margin - 1, width: side, height: side, fill: "none", stroke: FAINT });
+  const titles = [
+    label(margin + side / 2, 28, "receiver", { "font-weight": 650 }),
+    label(0, 0, "sender", { transform: `translate(10 ${margin + side / 2}) rotate(-90)`, "font-weight": 650 }),
+  ];
+  const size = { viewBox: `0 14 ${margin + side + 4} ${margin + side - 10}`, "font-size": 15, role: "img", "aria-label": "Traffic matrix" };
+  byId("matrix").replaceChildren(svg("svg", size, frame, squares, names, titles));
+}
+
+function tellOverhead({ summary, network, options }) {
+  const { signalling } = summary.traffic;
+  const [cells, users] = [network.antennas.length, network.serving.length];
+  const rows = [
+    ["the paper: κ₁(3κ₂N + K + 1)", html("b", { id: "formula-reals" }, whole(signalling.paper_formula_reals))],
+    ["measured on the links", html("b", { id: "measured-reals" }, whole(signalling.reals))],
+    ...Object.entries(signalling.by_kind).filter(([, reals]) => reals).map(([kind, reals]) => [html("small", {}, `of which ${kind}`), whole(reals)]),
+  ];
+  const perStep = real(summary.rounds / (summary.outer_steps || 1));
+  const symbols = `Here κ₁ = ${counted(summary.outer_steps, "outer step")}, κ₂ = ${perStep} rounds in each on average, N = ${users} and K = ${cells}.`;
+  const star = options.topology !== "mesh" && options.report_users === undefined;
+  const reason =
+    "mu2" in signalling.by_kind
+      ? "The formula counts each quantity once, as if all could hear it. A link joins two nodes, so every BS that " +
+        "needs a value gets its own copy, and each outer step also exchanges once at its start." +
+        (star ? ` A round in a star carries 3KN + K = ${whole(3 * cells * users + cells)} reals, not 3N = ${whole(3 * users)}.` : "")
+      : "The formula describes the paper's protocol, for this many rounds. This scheme sends other quantities.";
+  byId("overhead").replaceChildren(table(["", "reals"], rows, 1), html("p", {}, symbols), html("p", {}, reason));
+}
+
+function tellComparison(runs, chosen, choose) {
+  const rows = runs.map((run, i) => {
+    const { summary } = run;
+    const { signalling } = summary.traffic;
+    const button = html("button", { "aria-pressed": run === chosen }, summary.scheme);
+    button.addEventListener("click", () => choose(run));
+    return [
+      [html("span", { style: `color: ${colourOf(i)}` }, `${MARKS[i % MARKS.length]} `), button],
+      (summary.ee_bit_per_j / 1e6).toFixed(4),
+      ...[summary.rounds, signalling.messages, signalling.bits, signalling.bits_with_headers].map(whole),
+      "coordination_time_s" in summary ? duration(summary.coordination_time_s) : "",
+    ];
+  });
+  byId("schemes").replaceChildren(table(["scheme", "Mbit/J", "rounds", "messages", "payload bits", "with headers", "time"], rows, 1));
+
+  const curves = runs.map((run) => run.curve.bits.map((bits, i) => [bits, inMegabits(run, run.curve.efficiency[i])]));
+  const spent = curves.flat().filter(([bits]) => bits > 0);
+  const xAxis = { label: "signalling payload (bits)", log: true, format: compact, ...extentOf(spent, 0) };
+  const yExtent = extentOf([...spent, ...curves.map((points) => points.at(-1))].filter(([, value]) => value !== null), 1);
+  drawChart(byId("race"), xAxis, { label: "Mbit/J", ...yExtent }, (x, y) =>
+    curves.map((points, i) => {
+      const [bits, answer] = points.at(-1);
+      const shown = bits ? points.filter(([b, value]) => b > 0 && value !== null) : [[xAxis.low, answer], [xAxis.high, answer]];
+      const mark = label(x(shown.at(-1)[0]), y(answer), MARKS[i % MARKS.length], { style: `fill: ${colourOf(i)}`, "font-size": "1.4em" });
+      return spent.length > 0 && [curve(shown, x, y, colourOf(i), runs[i] === chosen ? 3.5 : 1.8), mark];
+    }),
+  );
+}
+
+const MARKS = ["●", "■", "▲", "◆", "▼", "★", "✚"];
