@@ -64,6 +64,11 @@ class Cell:
         """Return Σ_n price_n·h_n·h_nᴴ, for prices [..., N]."""
         return (self.channels.conj().T * prices[..., None, :]) @ self.channels
 
+    @staticmethod
+    def unit(rows: Complexes) -> Complexes:
+        """Offer `unit` to users' schemes, which import nothing from inside the package."""
+        return unit(rows)
+
     def at_full_power(self, directions: Complexes) -> Complexes:
         """Scale directions [..., N_j, M_j] to the power limit, split evenly among the users."""
         return unit(directions) * math.sqrt(self.power_max_w / max(len(self.own), 1))

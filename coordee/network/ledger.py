@@ -26,7 +26,7 @@ class Ledger:
 
     rows: Integers  # [messages, COLUMNS]
     forms: list[Form]
-    values: Reals  # [reals, (as decoded, before quantising)]
+    values: Reals  # as in Collected
 
     @classmethod
     def of(cls, logs: dict[int, Collected], log_deliveries: list[tuple[Envelope, Form, int]]) -> "Ledger":
@@ -115,7 +115,7 @@ class Ledger:
         return zip(np.concatenate([rows, received])[order].tolist(), (order < len(rows)).tolist(), strict=True)
 
     def values_of(self, row: int) -> dict[str, Reals]:
-        """Return each part's leading reals, [reals, (as decoded, before quantising)], where logged."""
+        """Return each part's leading rows of `values`, where they were logged."""
         offset = int(self["values_at"][row])
         if offset == NEVER:
             return {}

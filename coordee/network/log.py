@@ -32,7 +32,7 @@ class Collected:
     sent: Integers  # [messages, SENT_COLUMNS]
     forms: list[Form]
     receipts: Integers  # [messages, (sender, its tick, the receiver's tick)]
-    values: Reals  # [reals, (as decoded, before quantising)]
+    values: Reals  # [reals, 1], as decoded; a quantised run has a second column, before quantising
     start_exchanges: Integers  # those that began with a start, not a round
     snapshot_exchanges: Integers
     snapshots: Complexes  # the precoders in use at those exchanges, flattened
@@ -43,7 +43,7 @@ class Collected:
             parts["log_sent"].astype(np.int64).reshape(-1, len(SENT_COLUMNS)),
             [Form.from_json(form) for form in json.loads(parts["log_forms"].tobytes())],
             parts["log_receipts"].astype(np.int64).reshape(-1, 3),
-            parts["log_values"].reshape(-1, 2),
+            parts["log_values"],
             parts["log_start_exchanges"].astype(np.int64),
             parts["log_snapshot_exchanges"].astype(np.int64),
             parts["log_snapshots"],
@@ -51,8 +51,8 @@ class Collected:
 
 
 class Log:
-    def __init__(self, detail: int) -> None:
-        self._detail = detail
+    def __init__(self, detail: int, quantised: bool) -> None:
+        self._detail, self._quantised = detail, quantised
         self.start_exchanges = array("i")
         self._sent, self._receipts, self._snapshot_exchanges = array("i"), array("i"), array("i")
         self._decoded, self._exact, self._snapshots = bytearray(), bytearray(), bytearray()
@@ -70,7 +70,8 @@ class Log:
         for decoded, exact in values or ():
             if decoded is not None:
                 self._decoded += _leading_reals(decoded)
-                self._exact += _leading_reals(exact)
+                if self._quantised:
+                    self._exact += _leading_reals(exact)
         form_index = self._forms.setdefault(form, len(self._forms))
         self._sent.extend((*envelope[:7], form_index, status, attempt, values_at))
 
@@ -83,11 +84,12 @@ class Log:
             self._snapshots += precoders.tobytes()
 
     def as_parts(self) -> dict[str, Any]:
+        columns = [self._decoded, self._exact] if self._quantised else [self._decoded]
         return {
             "log_sent": np.array(self._sent),
             "log_forms": np.frombuffer(json.dumps(list(self._forms)).encode(), np.uint8),
             "log_receipts": np.array(self._receipts),
-            "log_values": np.stack([np.frombuffer(self._decoded), np.frombuffer(self._exact)], axis=1),
+            "log_values": np.stack([np.frombuffer(column) for column in columns], axis=1),
             "log_start_exchanges": np.array(self.start_exchanges),
             "log_snapshot_exchanges": np.array(self._snapshot_exchanges),
             "log_snapshots": np.frombuffer(bytes(self._snapshots), complex),

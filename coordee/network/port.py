@@ -33,7 +33,7 @@ class Message(dict[str, Any]):
 class Port:
     def __init__(self, node: int, options: Options, detail: int, transmit: Callable[[int, bytes], None]):
         self.node, self.options = node, options
-        self.log = Log(detail)
+        self.log = Log(detail, options.quantised)
         self.coder = Coder(options.bits if options.quantised else None)
         self.backhaul = Backhaul(options)
         self.exchange = self.round = self.outer_step = 0

@@ -37,7 +37,7 @@ def _first_exchange(record: Record, ranks: int, built_in: bool) -> Iterator[str]
         for part in form.parts:
             if part.reals:
                 symbol, unit = glossary.symbol_and_unit(part.kind, built_in)
-                decoded, exact = values[part.kind].T
+                decoded, exact = values[part.kind].T[[0, -1]]
                 rounded = f"  (quantised from {_listed(exact, part.reals)})" if part.quantised else ""
                 yield f"     {symbol}{f' [{unit}]' * bool(unit)} = {_listed(decoded, part.reals)}{rounded}"
 

@@ -92,9 +92,10 @@ def plot_comparison(path: Path, results: list[Result]) -> None:
                         **style | {"label": f"{style['label']} (sends nothing)"},
                     )
         backhaul = Options.among(record.settings).backhaul or "this backhaul"
-        for axes, label in zip(panels, ("signalling payload (bits)", f"simulated time on {backhaul} (s)"), strict=True):
+        for axes, label in zip(panels, ("signalling payload (bits)", f"simulated time on {backhaul}"), strict=True):
             _log_scale(axes, "x")
             axes.set_xlabel(label)
+        panels[1].xaxis.set_major_formatter(EngFormatter("s"))
         panels[0].set_ylabel("best efficiency so far (Mbit/J)")
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
         figure.suptitle("What coordination costs and what it buys; a marker is a scheme's answer")

@@ -60,7 +60,7 @@ def _power_sweep(
 
 def _users_sweep(bench: Bench, quantity: str) -> Curves:
     rows = _power_sweep(bench, "users", "macro", "paper,wmmse", [{"users_per_cell": n} for n in _USERS])
-    return _curves(rows, "power_max_dbm", quantity, "users_per_cell", "{} a cell")
+    return _curves(rows, "power_max_dbm", quantity, "users_per_cell", "users a cell: {}")
 
 
 def _same_at_low_power(curves: Curves, quantity: str) -> Claim:

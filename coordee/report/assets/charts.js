@@ -27,9 +27,9 @@ function drawChart(box, xAxis, yAxis, marks) {
   const em = parseFloat(getComputedStyle(box).fontSize) * 0.82;
   const [width, height] = [Math.max(box.clientWidth, 14 * em), Math.max(box.clientHeight, 8 * em)];
   const [right, top, bottom] = [width - em, em * 0.8, height - 3 * em];
-  const y = scaleOf(yAxis, bottom, top, 4);
+  const y = scaleOf(yAxis, bottom, top, 5.5);
   const left = em * (2.2 + 0.58 * largest([2, ...y.ticks.map((tick) => y.format(tick).length)]));
-  const x = scaleOf(xAxis, left, right, Math.max(2, (right - left) / em / 5));
+  const x = scaleOf(xAxis, left, right, Math.max(3, (right - left) / em / 3.6));
   const picture = svg(
     "svg",
     { width, height, role: "img", "aria-label": `${yAxis.label} against ${xAxis.label}` },

@@ -53,7 +53,7 @@ function drawEta(run, state) {
   const { exchanges } = run;
   const noted = (name) => exchanges.notes[name]?.[state.row];
   if (exchanges.notes.eta_low && exchanges.notes.eta_high) {
-    byId("eta-title").textContent = `Bracket on η: ${real(noted("eta_low"))} to ${real(noted("eta_high"))}`;
+    byId("eta-title").textContent = `Bracket: ${real(noted("eta_low"))}–${real(noted("eta_high"))}`;
     return drawBracket(run, state);
   }
   byId("eta-title").textContent = exchanges.notes.eta ? `η = ${real(noted("eta"))}` : "η";
@@ -71,7 +71,7 @@ function drawObjective({ exchanges }, state) {
 }
 
 function drawProgress(run, step, state) {
-  const { network, exchanges, summary } = run;
+  const { network } = run;
   drawEta(run, state);
   drawObjective(run, state);
 
@@ -80,11 +80,21 @@ function drawProgress(run, step, state) {
   const rateAxis = { label: "rate (Mbit/s)", low: 0, high: inMegabits(run, run.highestRate) * 1.15 };
   drawBars(byId("rates"), "user", rateAxis, state.rates.map((rate) => inMegabits(run, rate)), network.serving.map(colourOf));
 
+  drawBits(run, step);
+}
+
+function drawBits({ exchanges, exchangeCount, summary }, step) {
   byId("bits-so-far").textContent = whole(step.bits);
-  const spent = [[0, 0], ...byRound(exchanges, exchanges.bits)];
-  const bitsAxis = { label: "signalling (bits)", low: 0, high: summary.traffic.signalling.bits, whole: true, format: compact };
-  drawChart(byId("bits"), { label: "round", low: 0, high: summary.rounds, whole: true, format: whole }, bitsAxis, (x, y) => {
-    const past = [...spent.filter(([, bits]) => bits < step.bits), [state.round, step.bits]];
-    return [curve(spent, x, y, FAINT, 1.5), curve(past, x, y, PALETTE[0]), dot(past.at(-1), x, y, PALETTE[0])];
-  });
+  const spent = [[0, 0], ...exchanges.number.map((number, row) => [number, exchanges.bits[row]])];
+  // Part of the way through an exchange, the dot stands between that exchange's ends.
+  const past = spent.filter(([, bits]) => bits < step.bits);
+  const [[from, before], [to, after]] = [past.at(-1) ?? [0, 0], spent[past.length] ?? spent.at(-1)];
+  past.push([from + (to - from) * ((step.bits - before) / (after - before || 1)), step.bits]);
+  const xAxis = { label: "exchange", low: 0, high: exchangeCount, whole: true, format: whole };
+  const yAxis = { label: "signalling (bits)", low: 0, high: summary.traffic.signalling.bits, whole: true, format: compact };
+  drawChart(byId("bits"), xAxis, yAxis, (x, y) => [
+    curve(spent, x, y, FAINT, 1.5),
+    curve(past, x, y, PALETTE[0]),
+    dot(past.at(-1), x, y, PALETTE[0]),
+  ]);
 }

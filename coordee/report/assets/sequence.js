@@ -15,13 +15,14 @@ function drawSequence(box, run, current) {
   const lane = Math.max(2 * em, (box.clientWidth - 2 * em) / nodes.length);
   const roomy = lane > 4.5 * em;
   const x = (node) => em + lane * (node + 1.5);
-  const y = (row) => em * (3.4 + 1.72 * row);
+  const y = (row) => em * (1.6 + 1.72 * row);
   const height = y(shown.length) - em * 0.5;
 
-  const lifelines = nodes.map((node) => [
-    svg("line", { x1: x(node), x2: x(node), y1: 1.6 * em, y2: height, stroke: colourOf(node), "stroke-width": 2, opacity: 0.5 }),
-    label(x(node), 0.8 * em, roomy ? nameOf(node) : node === CONTROLLER ? "C" : String(node), { "font-weight": 650 }),
-  ]);
+  const lifelines = nodes.map((node) =>
+    svg("line", { x1: x(node), x2: x(node), y2: height, stroke: colourOf(node), "stroke-width": 2, opacity: 0.5 }),
+  );
+  const shortName = (node) => (node === CONTROLLER ? "C" : String(node));
+  const names = nodes.map((node) => label(x(node), 0.8 * em, (roomy ? nameOf : shortName)(node), { "font-weight": 650 }));
   const arrows = shown.map(({ message: { sender, receiver, form, fate }, step }, row) => {
     const lost = fate === "lost";
     const end = lost ? (x(sender) + x(receiver)) / 2 : x(receiver);
@@ -37,7 +38,8 @@ function drawSequence(box, run, current) {
   });
   const cut = all.length > shown.length ? `The first ${shown.length} of ${whole(all.length)} messages.` : "";
   const size = { width: x(nodes.length - 1.5), height, role: "img", "aria-label": "Message sequence chart" };
-  box.replaceChildren(cut, svg("svg", size, lifelines, arrows));
+  const heading = svg("svg", { class: "lifeline-names", width: size.width, height: 1.6 * em }, names);
+  box.replaceChildren(heading, svg("svg", size, lifelines, arrows), cut);
   const firstRow = shown.findIndex(({ step }) => step === current);
   if (firstRow >= 0 && height > box.clientHeight + em) box.scrollTop = y(firstRow) - 4 * em;
 }

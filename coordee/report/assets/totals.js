@@ -72,7 +72,7 @@ function tellComparison(runs, chosen, choose) {
   const rows = runs.map((run, i) => {
     const { summary } = run;
     const { signalling } = summary.traffic;
-    const button = html("button", { "aria-pressed": run === chosen }, summary.scheme);
+    const button = html("button", { "aria-pressed": run === chosen, title: summary.scheme }, summary.scheme);
     button.addEventListener("click", () => choose(run));
     return [
       [html("span", { style: `color: ${colourOf(i)}` }, `${MARKS[i % MARKS.length]} `), button],
