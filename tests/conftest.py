@@ -1,0 +1,12 @@
+import os
+
+from hypothesis import HealthCheck, settings
+
+from coordee.network.launcher import default_to_one_blas_thread
+
+default_to_one_blas_thread()
+os.environ.pop("COORDEE_TRACEBACK", None)
+settings.register_profile(
+    "quick", max_examples=40, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")

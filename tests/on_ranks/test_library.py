@@ -1,0 +1,120 @@
+"""Run on four ranks by tests/network/test_mpi.py."""
+
+import gc
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+import coordee
+from coordee.network import frames, mpi, team
+from coordee.schemes import paper
+from tests.support import CASE_NAMES, EXAMPLE, EXPECTED, case
+
+pytestmark = pytest.mark.mpi(min_size=4)
+WORLD = MPI.COMM_WORLD
+
+
+def on_root(problem):
+    return None if WORLD.rank else problem
+
+
+@pytest.mark.parametrize("name", CASE_NAMES)
+def test_the_reference_cases_are_met(name):
+    summary, expected = coordee.solve(on_root(case(name)), comm=WORLD).summary(), EXPECTED[name]["paper"]
+    assert summary["ee_nat_per_j_hz"] == pytest.approx(expected["ee_nat_per_j_hz"], rel=1e-9)
+    assert (summary["outer_steps"], summary["rounds"]) == (expected["outer_steps"], expected["rounds"])
+
+
+@pytest.mark.parametrize(
+    ("scheme", "settings"),
+    [
+        *((name, {}) for name in ("wmmse", "fast", "uncoordinated", "central", EXAMPLE)),
+        ("paper", {"init": "random", "warm_start": True, "controller_host": 1}),
+        ("power-random", {"topology": "mesh", "deadline_s": 0.5, "backhaul": "fibre"}),
+        ("dinkelbach", {"bits": 7, "loss": 0.2, "delay_rounds": 1, "bit_budget": 20_000, "backhaul": "dsl"}),
+        ("fast", {"topology": "mesh", "report_users": 2, "loss": 0.3, "dropout_bs": 0, "dropout_round": 2}),
+    ],
+)
+def test_ranks_change_neither_precoders_nor_counters(scheme, settings):
+    alone, together = (coordee.solve(case("ragged"), scheme, comm=comm, **settings) for comm in (None, WORLD))
+    assert np.array_equal(together.precoders, alone.precoders)
+    assert together.summary() == alone.summary()
+
+
+@pytest.mark.parametrize("split_at", [1, 2])
+def test_sub_communicators_solve_apart(split_at):
+    side = int(WORLD.rank >= split_at)
+    comm = WORLD.Split(side)
+    settings = {"seed": side, "cells": 5, "max_rounds": 40}
+    assert coordee.solve(comm=comm, **settings).summary() == coordee.solve(**settings).summary()
+    comm.Free()
+
+
+def test_the_callers_messages_are_left_alone():
+    right, left = (WORLD.rank + 1) % WORLD.size, (WORLD.rank - 1) % WORLD.size
+    sends = [WORLD.isend((WORLD.rank, tag), right, tag) for tag in range(3)]
+    coordee.solve(case("macro-30dbm"), comm=WORLD)
+    assert [WORLD.recv(source=left) for _ in sends] == [(left, tag) for tag in range(3)]
+    MPI.Request.waitall(sends)
+    waiting = WORLD.irecv()
+    coordee.solve(case("macro-30dbm"), comm=WORLD)
+    assert not waiting.test()[0]
+    WORLD.Barrier()
+    WORLD.send("mine", right)
+    assert waiting.wait() == "mine"
+
+
+def test_the_counters_equal_the_bytes_on_the_wire(monkeypatch):
+    posted, post = [], mpi.MpiLink.post
+
+    def spy(link, rank, tag, data):
+        posted.extend([frames.unpack(data)] if tag == team._FRAME else [])
+        post(link, rank, tag, data)
+
+    monkeypatch.setattr(mpi.MpiLink, "post", spy)
+    traffic = coordee.solve(case("macro-30dbm"), comm=WORLD).summary()["traffic"]
+    seen = [frame for part in WORLD.allgather(posted) for frame in part]
+    for phase, name in enumerate(frames.PHASES):
+        payloads = [b"".join(buffers) for envelope, _, buffers in seen if envelope.phase == phase]
+        assert (len(payloads), 8 * sum(map(len, payloads))) == (traffic[name]["messages"], traffic[name]["bits"])
+    kinds = {part.kind for envelope, form, _ in seen if envelope.phase == frames.SIGNALLING for part in form.parts}
+    assert kinds == {"interference", "power", "s", "mu2", "eta", "stop"}
+
+
+def test_a_bs_never_receives_or_holds_anothers_channels(monkeypatch):
+    received, poll, problems_held = [], mpi.MpiLink.poll, []
+
+    def spy(link):
+        arrival = poll(link)
+        received.extend([arrival[2]] if arrival else [])
+        return arrival
+
+    def station(node):
+        problems_held.append(sum(type(item) is coordee.Problem for item in gc.get_objects()) - before)
+        return paper.station(node)
+
+    monkeypatch.setattr(mpi.MpiLink, "poll", spy)
+    gc.collect()
+    before = sum(type(item) is coordee.Problem for item in gc.get_objects())
+    scheme = SimpleNamespace(controller=paper.controller, station=station)
+    coordee.solve(None if WORLD.rank else case("macro-30dbm"), scheme, comm=WORLD)
+    if WORLD.rank:
+        everything, channels = b"".join(received), case("macro-30dbm").channels
+        found = [sum(entry.real.tobytes() in everything for entry in of_bs.ravel()) for of_bs in channels]
+        assert found == [24 * (j == WORLD.rank - 1) for j in range(3)]
+        assert problems_held[0] <= 0
+
+
+def test_every_rank_gets_the_error_and_the_next_solve_is_unharmed():
+    with pytest.raises(coordee.InputError, match="antenas"):
+        coordee.solve(comm=WORLD, antenas=2)
+
+    def station(node):
+        yield node.send(coordee.CONTROLLER, unread=np.ones(100_000))
+        raise KeyError("oops")
+
+    with pytest.raises(coordee.RunError, match="raised KeyError"):
+        coordee.solve(comm=WORLD, scheme=SimpleNamespace(controller=lambda node: None, station=station))
+    assert coordee.solve(case("macro-30dbm"), comm=WORLD).summary()["rounds"] == 39
