@@ -117,11 +117,11 @@ def _supervised(node: Node, function: Callable[[Any], Any]) -> Program[None]:
         node.check_yielded()
         if isinstance(node, Station) and answer is not None:
             node.use(answer)
-    except Exception as error:
+    except (Exception, SystemExit) as error:  # a node that exits would leave the others waiting
         raise _located(error, node, function) from error
 
 
-def _located(error: Exception, node: Node, function: Callable[[Any], Any]) -> Exception:
+def _located(error: BaseException, node: Node, function: Callable[[Any], Any]) -> Exception:
     if isinstance(error, InputError):
         return InputError(str(error))
     filename = getattr(getattr(function, "__code__", None), "co_filename", None)

@@ -132,10 +132,11 @@ class Spoke:
                 everyone[kind][self.watched] = answer[kind]
             return answer, everyone
 
-        yield node.send(CONTROLLER, **for_controller, **self._control)
         for j, slots in self._watchers.items():
             if len(slots):
                 yield node.send(j, **{kind: values[slots] for kind, values in own.items()})
+        # Last, so that the controller's count of the bits spent covers the whole exchange.
+        yield node.send(CONTROLLER, **for_controller, **self._control)
         for j, users in self._watching.items():
             if len(users):
                 for kind, values in (yield node.receive(j, *own)).items():

@@ -71,7 +71,7 @@ def _execute(file: SchemeFile) -> types.ModuleType:
         exec(compile(file.source, file.path, "exec"), module.__dict__)
     except SyntaxError as error:
         raise InputError(f"{file.path}, line {error.lineno}: {error.msg}") from None
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file.path]
         place = f", line {lines[-1]}" if lines else ""
         raise InputError(f"{file.path}{place}: {type(error).__name__}: {error}") from None

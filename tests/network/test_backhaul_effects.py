@@ -19,7 +19,9 @@ def signalling_of(result):
 @pytest.mark.parametrize("scheme", ["paper", "dinkelbach", "fast"])
 def test_topology_changes_the_traffic_and_not_the_answer(scheme):
     problem = case("ragged")
-    star, mesh, hosted = (coordee.solve(problem, scheme, **s) for s in ({}, {"topology": "mesh"}, {"controller_host": 1}))
+    star, mesh, hosted = (
+        coordee.solve(problem, scheme, **s) for s in ({}, {"topology": "mesh"}, {"controller_host": 1})
+    )
     assert np.array_equal(mesh.precoders, star.precoders)
     assert np.array_equal(hosted.precoders, star.precoders)
     assert "bs0->bs2" in signalling_of(mesh)["by_link"]
@@ -118,7 +120,10 @@ def test_budgets_hold_and_more_never_buys_less(scheme, topology):
         efficiencies = []
         for limit in limits:
             summary = assert_sound(problem, coordee.solve(problem, scheme, **common, **{name: limit}))
-            spent = {"bit_budget": summary["traffic"]["signalling"]["bits"], "deadline_s": summary["coordination_time_s"]}
+            spent = {
+                "bit_budget": summary["traffic"]["signalling"]["bits"],
+                "deadline_s": summary["coordination_time_s"],
+            }
             assert spent[name] <= limit
             assert summary["converged"] or (summary["stopped_by"] == name and spent[name] >= limit - limits[2])
             efficiencies.append(summary["ee_nat_per_j_hz"])

@@ -136,7 +136,9 @@ def test_doctor_tries_a_real_exchange_and_sees_through_a_false_launcher(tmp_path
     assert "believes it is alone" in ran.out
 
 
-@pytest.mark.parametrize(("told", "threads"), [({}, 1), ({"OPENBLAS_NUM_THREADS": "2"}, min(2, len(os.sched_getaffinity(0))))])
+@pytest.mark.parametrize(
+    ("told", "threads"), [({}, 1), ({"OPENBLAS_NUM_THREADS": "2"}, min(2, len(os.sched_getaffinity(0))))]
+)
 def test_a_rank_has_one_blas_thread_unless_told_otherwise(tmp_path, told, threads):
     action = "import threadpoolctl; raise ValueError(threadpoolctl.threadpool_info()[0]['num_threads'])"
     environment = {name: value for name, value in ENVIRONMENT.items() if name not in BLAS_THREAD_VARIABLES} | told
@@ -152,7 +154,9 @@ def test_a_waiting_rank_sleeps_instead_of_spinning():
 
 
 def test_a_single_solve_loads_neither_mpi_nor_the_heavy_libraries():
-    script = "import sys; from coordee.cli.main import main; main(['solve', '--set', 'max_rounds=3']); print(*sys.modules)"
+    script = (
+        "import sys; from coordee.cli.main import main; main(['solve', '--set', 'max_rounds=3']); print(*sys.modules)"
+    )
     loaded = set(finish(start([sys.executable, "-c", script])).out.split())
     assert "numpy" in loaded
     assert not loaded & {"mpi4py", "numba", "matplotlib", "scipy", "h5py", "joblib"}

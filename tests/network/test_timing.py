@@ -53,7 +53,7 @@ def test_messages_queue_on_a_link():
 
 
 def test_a_resend_waits_for_one_round_trip():
-    summary = coordee.solve("macro", burst(1), loss=0.9, **LINK).summary()
+    summary = coordee.solve("macro", burst(1), loss=0.9, seed=1, **LINK).summary()
     lost = summary["traffic"]["signalling"]["lost_messages"]
     assert lost > 0
     assert summary["coordination_time_s"] == pytest.approx(lost * 0.02 + 0.01 + (lost + 1) * 144 / 1e5)
