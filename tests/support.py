@@ -60,7 +60,9 @@ def on_ranks(ranks, *command):
 
 def start(command, **options):
     options = {"env": ENVIRONMENT, "stdin": subprocess.DEVNULL} | options
-    return subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+    return subprocess.Popen(
+        list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
+    )
 
 
 def finish(process, timeout_s=120):

@@ -37,6 +37,11 @@ class Layout:
     def length(self, name: str) -> int:
         return self.lengths.get(name, 1)
 
+    def spelled(self) -> str:
+        """Return the --axes that can only be read in this way."""
+        picked = {name: f"{name}={index}" for name, index in self.picks.items()}
+        return ",".join(picked.get(name, name) if self.length(name) > 1 else "_" for name in self.names)
+
     def _index(self, draw: int) -> Index:
         picks = {"draw": draw} | self.picks
         return tuple(slice(None) if name in _ORDER else picks.get(name, 0) for name in self.names)
@@ -96,27 +101,31 @@ def layout_of(stored: Stored, axes: str | Sequence[str] | None) -> Layout:
             if name != "subcarriers" and (name not in names or name not in picks):
                 raise unknown(f"{tool} axis to pick from", name, [f"{n}=0" for n in names if n not in _ORDER])
 
-    fits = _fits(names, stored)
+    fits = _fits(names, stored, split_known=tool == "quadriga")
     if not fits:
         raise InputError(
             f"--axes {','.join(names)} names {len(names)} axes, but the array is {shown(stored.shape)}. "
             + _options(stored)
         )
     faults = []
-    layouts: dict[object, tuple[int, Layout]] = {}  # by the lengths that they give the names
-    for cost, matched in sorted(fits):
+    layouts: dict[object, Layout] = {}  # by the lengths that they give the names
+    for matched, literal in fits:
         lengths = {name: n for name, n in zip(matched, stored.shape, strict=True) if name != "_"}
         layout = Layout(matched, dict.fromkeys(names, 1) | lengths, picks, tool, scale)
         if fault := _fault(layout, stored):
             faults.append(fault)
+        elif literal:
+            layouts = {None: layout}
+            break
         else:
-            layouts.setdefault(tuple(item for item in lengths.items() if item[1] > 1), (cost, layout))
+            layouts.setdefault(tuple(item for item in lengths.items() if item[1] > 1), layout)
     if not layouts:
         raise InputError(faults[0])
-    (least, layout), *others = layouts.values()
-    if others and others[0][0] == least:
-        readings = " or ".join(",".join(each.names) for each in (layout, others[0][1]))
-        raise InputError(f"--axes fits the {shown(stored.shape)} cell array in two ways; write {readings}")
+    layout, *others = layouts.values()
+    if others:
+        readings = " or ".join(each.spelled() for each in layouts.values())
+        outer, inner = shown(stored.shape[: stored.outer_axes]), shown(stored.shape[stored.outer_axes :])
+        raise InputError(f"--axes fits {outer} cells of {inner} arrays in more than one way; write {readings}")
     check_size(layout.length("bs"), layout.length("cell") * layout.length("user"), layout.length("antenna"))
     return layout
 
@@ -143,21 +152,24 @@ def _parsed(axes: str | Sequence[str]) -> tuple[list[str], dict[str, int]]:
     return names, picks
 
 
-def _fits(names: list[str], stored: Stored) -> list[tuple[int, tuple[str, ...]]]:
-    """Return each way to give the stored axes these names, with how much it has to assume."""
+def _fits(names: list[str], stored: Stored, split_known: bool) -> list[tuple[tuple[str, ...], bool]]:
+    """Return each way to give the stored axes these names, and whether it supposes no dropped axis."""
     if not stored.outer_axes:
         matched = _matched(names, stored.shape, stored.matlab)
-        return [] if matched is None else [(0, matched)]
+        return [] if matched is None else [(matched, True)]
     outer, inner = stored.shape[: stored.outer_axes], stored.shape[stored.outer_axes :]
     fits = []
-    for split in range(len(names) + 1):
+    for split in [len(outer)] if split_known else range(len(names) + 1):
         head, tail = (
             _matched(names[:split], outer, stored.matlab),
             _matched(names[split:], inner, stored.matlab),
         )
         if head is not None and tail is not None:
-            fits.append((2 * (split != len(outer)) + (len(names) - split != len(inner)), head + tail))
-    return fits
+            # Every vector shows a second axis, so a name that lands on it proves nothing.
+            shown_as_is = list(tail) == names[split:] and (inner[-1:] != (1,) or tail[-1] == "_")
+            one_for_a_vector = len(names) - split == 1
+            fits.append((head + tail, split == len(outer) and (shown_as_is or one_for_a_vector)))
+    return sorted(fits, key=lambda fit: not fit[1])
 
 
 def _matched(names: list[str], shape: tuple[int, ...], matlab: bool) -> tuple[str, ...] | None:
@@ -186,8 +198,6 @@ def _fault(layout: Layout, stored: Stored) -> str | None:
         return f"the reim axis must have length 2, not {layout.length('reim')}"
     if "cell" in layout.lengths and layout.length("cell") != layout.length("bs"):
         return f"the {shape} array has {layout.length('cell')} cells but {layout.length('bs')} BSs"
-    if not {"user", "cell"} & layout.lengths.keys():
-        return f"--axes names no user axis in the {shape} array"
     return None
 
 

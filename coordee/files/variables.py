@@ -50,6 +50,8 @@ def format_of(path: Path) -> str:
         return found
     if named is None:
         raise InputError(f"the format is unknown; coordee reads {', '.join(_FORMAT_OF_SUFFIX)}")
+    if head.startswith(b"# Created by Octave"):
+        raise InputError("this is Octave's text format; save it again with `save -v7`")
     actually = f"but {_DESCRIPTIONS[found]}; rename it" if found else "or it is truncated or damaged"
     raise InputError(f"this is not {_DESCRIPTIONS[named]}, {actually}")
 
@@ -76,7 +78,7 @@ def choose(variables: Variables, wanted: str | None) -> Stored:
         # Scalars and lists saved beside the channels, such as a noise level, are no candidates.
         matrices = [a for a in arrays.values() if sum(length > 1 for length in a.shape) > 1]
         candidates = matrices or [a for a in arrays.values() if max(a.shape, default=1) > 1]
-        candidates = candidates or list(arrays.values())
+        candidates = candidates or [a for a in arrays.values() if a.shape] or list(arrays.values())
         unusable = [f"{name} is {why}" for name, why in variables.items() if isinstance(why, str)]
         if unusable and not matrices and not any(max(a.shape, default=1) > 1 for a in candidates):
             raise InputError("; ".join(unusable[:5]))

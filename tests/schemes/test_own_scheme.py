@@ -12,7 +12,9 @@ from tests.support import EXAMPLE, assert_sound, case, cli, mpi_cli
 def test_the_example_gets_every_backhaul_model_for_free():
     problem = case("ragged")
     plain = assert_sound(problem, coordee.solve(problem, EXAMPLE))
-    assert plain["ee_nat_per_j_hz"] == pytest.approx(coordee.solve(problem, "power-mrt").summary()["ee_nat_per_j_hz"], rel=0.02)
+    assert plain["ee_nat_per_j_hz"] == pytest.approx(
+        coordee.solve(problem, "power-mrt").summary()["ee_nat_per_j_hz"], rel=0.02
+    )
     settings = {"bits": 8, "loss": 0.2, "delay_rounds": 1, "backhaul": "dsl", "max_rounds": 6}
     impaired = assert_sound(problem, coordee.solve(problem, EXAMPLE, dropout_bs=2, dropout_round=3, **settings))
     assert impaired["traffic"]["signalling"]["lost_messages"] > 0
@@ -49,8 +51,16 @@ MISTAKES = {
         "yield node.send(-1, s=np.ones(2))",
         "the controller expected 's' from BS 1, but its length is 2, not 3",
     ),
-    "power limit": ("pass", "node.update(node.cell.mrt() * (1 + (node.address == 2)))", "BS 2's .* break its power limit"),
-    "wrong kind": ('yield node.receive(0, "s")', "yield node.send(-1, t=1.0)", "expected 's' from BS 0, but it holds 't'"),
+    "power limit": (
+        "pass",
+        "node.update(node.cell.mrt() * (1 + (node.address == 2)))",
+        "BS 2's .* break its power limit",
+    ),
+    "wrong kind": (
+        'yield node.receive(0, "s")',
+        "yield node.send(-1, t=1.0)",
+        "expected 's' from BS 0, but it holds 't'",
+    ),
     "missing kind": ('(yield node.receive(0))["s"]', "yield node.send(-1, t=1.0)", r"has no 's'; it holds t .*line 3"),
     "wrong shape": ("pass", "return np.ones(4)", r"shape \(4,\), not \(2, 4\)"),
     "no yield": ("node.send(0, eta=1.0)", "pass", "without `yield`"),
@@ -84,7 +94,11 @@ def test_it_is_named_under_mpi_too(tmp_path, name):
 
 @pytest.mark.parametrize(
     ("text", "words"),
-    [("def controller(:", "line 1"), ("import nowhere", "ModuleNotFoundError"), ("def station(node): ...", "controller(node)")],
+    [
+        ("def controller(:", "line 1"),
+        ("import nowhere", "ModuleNotFoundError"),
+        ("def station(node): ...", "controller(node)"),
+    ],
 )
 def test_a_file_that_is_no_scheme_is_bad_input(tmp_path, text, words):
     (tmp_path / "s.py").write_text(text)

@@ -104,7 +104,9 @@ def test_scaling_channels_and_noise_together_changes_nothing(scheme):
     problem = case("ragged")
     plain = coordee.solve(problem, scheme)
     for factor in (1e-12, 1e12):
-        scaled = coordee.solve(problem.replace(channels=problem.channels * factor, noise_w=problem.noise_w * factor**2), scheme)
+        scaled = coordee.solve(
+            problem.replace(channels=problem.channels * factor, noise_w=problem.noise_w * factor**2), scheme
+        )
         np.testing.assert_allclose(scaled.precoders, plain.precoders, atol=1e-6)
         assert scaled.summary()["rounds"] == plain.summary()["rounds"]
 
@@ -117,6 +119,8 @@ def test_reaching_max_rounds_is_not_convergence():
 
 
 def test_random_starts_are_seeded():
-    one, again, other = (coordee.solve(case("ragged"), init="random", seed=s, max_rounds=5).precoders for s in (1, 1, 2))
+    one, again, other = (
+        coordee.solve(case("ragged"), init="random", seed=s, max_rounds=5).precoders for s in (1, 1, 2)
+    )
     assert np.array_equal(one, again)
     assert not np.allclose(one, other)
