@@ -183,7 +183,7 @@ def fig6(bench: Bench) -> Figure:
     rows = _power_sweep(bench, "small-cell", "small-cell", "paper,wmmse", [{}], powers_dbm)
     curves = _curves(rows, "power_max_dbm", "ee_nat_per_j_hz")
     lead = _lead(curves)[powers_dbm <= 30]
-    value = f"{lead[0]:+.2%} at 20 dBm and {lead[-1]:+.2%} at 30 dBm"
+    value = f"it is {lead[0]:+.2%} at 20 dBm and {lead[-1]:+.2%} at 30 dBm"
     claim = Claim("in small cells, a lead over WMMSE already at 20–30 dBm", value, bool(lead.min() > SAME))
     method = f"`small-cell`, {bench.draws or _DRAWS:,} draws. Chosen: 2 users a cell, 20 to 40 dBm."
     return Figure("Efficiency in small cells", method, _POWER, _EFFICIENCY, list(curves.values()), [claim])

@@ -104,7 +104,8 @@ def test_ctrl_c_ends_the_job(tmp_path):
 
 
 def test_a_script_does_not_hang_when_a_rank_never_calls():
-    script = "import coordee, time; from mpi4py.MPI import COMM_WORLD as c; c.rank and time.sleep(60); coordee.solve(comm=c, timeout_s=1)"
+    script = "import coordee, time; from mpi4py.MPI import COMM_WORLD as c; "
+    script += "c.rank and time.sleep(60); coordee.solve(comm=c, timeout_s=1)"
     ran = finish(start(on_ranks(2, sys.executable, "-c", script)), timeout_s=30)
     assert ran.status != 0
     assert "every rank of the communicator must make the same call" in ran.err

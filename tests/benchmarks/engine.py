@@ -1,0 +1,52 @@
+"""The engine against NumPy, on two ranks, and its memory. About four minutes: python tests/benchmarks/engine.py"""
+
+import sys
+import tempfile
+import time
+
+import numpy as np
+from measure import run
+from numpy_forms import batched, plain_loop
+from threadpoolctl import threadpool_limits
+
+import coordee
+from coordee.model.settings import Options
+from coordee.schemes.result import SCALARS
+from coordee.study.engine import batches
+
+
+def engine(problems):
+    """This includes packing the channels and making the rows."""
+    batch = batches.Batch(problems[0], Options(), np.stack([p.channels for p in problems]), range(len(problems)))
+    columns = dict(zip(SCALARS, zip(*batches.solve("paper", batch), strict=True), strict=True))
+    return np.array(columns["ee_nat_per_j_hz"]), sum(columns["rounds"])
+
+
+def against_numpy(power_dbm):
+    problems = [coordee.load_problem(power_max_dbm=power_dbm, draw=draw) for draw in range(1000)]
+    truth, _ = engine(problems)
+    fastest_ns = {}
+    for _ in range(3):
+        for form, draws in ((plain_loop, 20), (engine, 1000), (batched, 400), (engine, 1000)):
+            started = time.perf_counter()
+            efficiencies, rounds = form(problems[:draws])
+            fastest_ns[form] = min(fastest_ns.get(form, np.inf), (time.perf_counter() - started) / rounds * 1e9)
+            np.testing.assert_allclose(efficiencies, truth[:draws], rtol=1e-6)
+    print(f"{power_dbm} dBm: the engine takes {fastest_ns[engine]:.0f} ns a round")
+    for form in (plain_loop, batched):
+        print(f"  {form.__name__}: {fastest_ns[form] / 1e3:.1f} µs, {fastest_ns[form] / fastest_ns[engine]:.0f} times")
+
+
+def sweep(ranks, draws):
+    with tempfile.TemporaryDirectory() as folder:
+        grid = ["--vary", "power_max_dbm=26:46:2", "--scheme", "paper,wmmse", "--draws", draws, "--out", folder]
+        return run("mpiexec", "-n", ranks, "coordee", "sweep", *grid, *["--jobs", 1] * (ranks == 1))
+
+
+with threadpool_limits(1):
+    against_numpy(46)
+    against_numpy(30)
+if "--numpy-only" not in sys.argv:
+    (_, few_mb), (one_s, many_mb), (two_s, _) = sweep(1, 5_000), sweep(1, 50_000), sweep(2, 50_000)
+    print(f"50,000 draws: {one_s:.1f} s on one rank and {two_s:.1f} s on two, {one_s / two_s:.2f} times as fast")
+    print(f"peak memory: {many_mb:.0f} MB, {many_mb / few_mb:.2f} times that of 5,000 draws")

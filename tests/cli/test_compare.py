@@ -1,0 +1,26 @@
+import coordee
+from tests.support import cli, mpi_cli, rows_of
+
+
+def test_each_row_is_that_schemes_own_run_with_or_without_mpi(tmp_path):
+    summaries = mpi_cli(4, "compare", "--set", "backhaul=wireless", "--out", tmp_path, "--json").json()
+    assert [s["scheme"] for s in summaries] == ["paper", "dinkelbach", "fast", "central", "uncoordinated"]
+    for summary, row in zip(summaries, rows_of(tmp_path / "compare.csv"), strict=True):
+        assert summary == coordee.solve("macro", summary["scheme"], backhaul="wireless").summary()
+        assert summary == coordee.load_run(tmp_path / summary["scheme"]).summary()
+        assert int(row["signalling_bits_with_headers"]) == summary["traffic"]["signalling"]["bits_with_headers"]
+    assert (tmp_path / "compare.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_table_has_payload_headers_and_time():
+    ran = cli("compare", "--scheme", "central,fast:bits=6")
+    central = next(line for line in ran.out.splitlines() if line.startswith("central"))
+    payload_bits = 128 * (3 * 6 * 4 + 6 * 4)  # all channels up, all precoders down
+    assert f"{payload_bits:,}" in central and f"{payload_bits + 6 * 40 * 8:,}" in central and "10.0 ms" in central
+    assert "fast:bits=6" in ran.out and "times are for backhaul=fibre" in ran.err
+
+
+def test_a_setting_is_never_ignored():
+    assert "central cannot honour bits" in cli("compare", "--scheme", "fast,central", "--set", "bits=6").error()
+    assert "central is left out" in cli("compare", "--set", "bits=6", "--set", "max_rounds=20").err
+    assert "another problem" in cli("compare", "--scheme", "paper,fast:antennas=8").error()

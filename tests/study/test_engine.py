@@ -1,0 +1,67 @@
+"""The compiled engine against the message-passing run, which is the truth."""
+
+import numpy as np
+import pytest
+
+import coordee
+from coordee.model.settings import Options
+from coordee.schemes import registry
+from coordee.schemes.result import SCALARS, scalars_of
+from coordee.schemes.solving import options_for
+from coordee.study.engine import batches
+from tests.support import EXPECTED, case, ragged_problem
+
+
+def by_engine(scheme, problems, **settings):
+    assert batches.can_run(scheme, problems[0], Options.among(settings))
+    options = options_for(registry.find(scheme), settings, problems[0].cells)
+    batch = batches.Batch(problems[0], options, np.stack([p.channels for p in problems]), range(len(problems)))
+    return [row and dict(zip(SCALARS, row, strict=True)) for row in batches.solve(scheme, batch)]
+
+
+def assert_same_as_messages(scheme, problems, **settings):
+    for draw, (problem, row) in enumerate(zip(problems, by_engine(scheme, problems, **settings), strict=True)):
+        truth = scalars_of(coordee.solve(problem, scheme, draw=draw, **settings).summary())
+        assert row == {k: pytest.approx(v, rel=1e-6) if isinstance(v, float) else v for k, v in truth.items()}
+
+
+def drawn(count, preset="macro", **settings):
+    return [coordee.load_problem(preset, draw=draw, **settings) for draw in range(count)]
+
+
+@pytest.mark.parametrize("power_dbm", [30, 46])
+@pytest.mark.parametrize("scheme", [name for name in batches.SCHEMES if name != "optimum"])
+def test_it_gives_the_same_efficiency_rounds_and_counters(scheme, power_dbm):
+    assert_same_as_messages(scheme, drawn(3, power_max_dbm=power_dbm))
+
+
+@pytest.mark.parametrize("scheme", ["paper", "wmmse", "power-random"])
+def test_also_when_everything_differs_by_cell(scheme):
+    for seed in range(4):
+        assert_same_as_messages(scheme, [ragged_problem(seed)])
+
+
+def test_also_with_many_antennas_and_with_other_settings():
+    assert_same_as_messages("paper", drawn(1, antennas=16))
+    assert_same_as_messages("paper", drawn(2), init="random", seed=3, delta=1e-2, epsilon=1e-3)
+    assert_same_as_messages("optimum", drawn(2), starts=3, epsilon=1e-2)
+
+
+@pytest.mark.parametrize("name", ["macro-46dbm", "macro-30dbm", "small-cell", "ragged"])
+def test_it_meets_the_reference_cases(name):
+    for scheme in ("paper", "wmmse"):
+        (row,), expected = by_engine(scheme, [case(name)]), EXPECTED[name][scheme]
+        assert {key: row[key] for key in expected} == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_draw_does_not_depend_on_its_lane_or_its_neighbours():
+    problems = drawn(30, power_max_dbm=36)
+    assert by_engine("paper", problems) == [by_engine("paper", [problem])[0] for problem in problems]
+
+
+def test_it_declines_what_it_cannot_follow():
+    problem = coordee.load_problem()
+    assert not batches.can_run("fast", problem, Options())
+    for name, value in {"bits": 8, "topology": "mesh", "loss": 0.1, "backhaul": "dsl", "warm_start": True}.items():
+        assert not batches.can_run("paper", problem, Options(**{name: value}))
+    assert by_engine("paper", [problem.replace(noise_w=1e-25)]) == [None]

@@ -1,0 +1,113 @@
+import os
+import signal
+import time
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import coordee
+from coordee.schemes.result import scalars_of
+from coordee.study.statistics import Moments
+from tests.support import EXAMPLE, cli, finish, mpi_cli, rows_of, start
+
+GRID = ["--vary", "power_max_dbm=30,46", "--scheme", "paper,fast:bits=6", "--draws", 20, "--seed", 5]
+
+
+@pytest.fixture(scope="module")
+def swept(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sweep")
+    assert cli("sweep", *GRID, "--jobs", 1, "--out", folder).status == 0
+    return folder
+
+
+def test_the_rows_do_not_depend_on_the_ranks_or_processes(swept, tmp_path):
+    assert mpi_cli(3, "sweep", *GRID, "--out", tmp_path / "ranks").status == 0
+    assert finish(start(["coordee", "sweep", *GRID, "--jobs", 2, "--out", tmp_path / "jobs"])).status == 0
+    for name in ("draws.csv", "summary.csv"):
+        assert len({(folder / name).read_bytes() for folder in (swept, tmp_path / "ranks", tmp_path / "jobs")}) == 1
+
+
+def test_solve_replays_any_row(swept):
+    rows = rows_of(swept / "draws.csv")
+    assert len({(row["power_max_dbm"], row["scheme"], row["draw"]) for row in rows}) == len(rows) == 80
+    for row in rows[52:56]:
+        settings = [part for name in ("power_max_dbm", "draw") for part in ("--set", f"{name}={row[name]}")]
+        replayed = scalars_of(cli("solve", "--scheme", row["scheme"], "--seed", 5, *settings, "--json").json())
+        for name in ("ee_nat_per_j_hz", "rounds", "signalling_bits"):
+            assert float(row[name]) == pytest.approx(replayed[name], rel=1e-8)
+
+
+def test_the_summary_holds_means_and_students_intervals(swept):
+    for point in rows_of(swept / "summary.csv"):
+        rows = [r for r in rows_of(swept / "draws.csv") if all(r[k] == point[k] for k in ("power_max_dbm", "scheme"))]
+        low, high = stats.ttest_1samp([float(row["ee_bit_per_j"]) for row in rows], 0).confidence_interval()
+        found = float(point["ee_bit_per_j_mean"]), float(point["ee_bit_per_j_ci95"])
+        assert found == pytest.approx(((low + high) / 2, (high - low) / 2))
+    assert (swept / "sweep.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_moments_do_not_depend_on_the_blocks():
+    samples, moments = 1e6 + np.random.default_rng(0).standard_normal(100), Moments()
+    for block in np.split(samples, [1, 40]):
+        moments.add(block)
+    assert moments.half_interval() == pytest.approx(stats.t.ppf(0.975, 99) * stats.sem(samples))
+
+
+def test_a_killed_sweep_resumes_with_nothing_lost_or_repeated(tmp_path):
+    arguments = ["sweep", "--scheme", "fast", "--draws", 48, "--jobs", 1, "--out"]
+    table = tmp_path / "killed/draws.csv"
+    process = start(["coordee", *arguments, table.parent])
+    while process.poll() is None and not (table.exists() and table.read_bytes().count(b"\n") > 8):
+        time.sleep(0.01)
+    os.kill(process.pid, signal.SIGKILL)
+    assert finish(process).status == -signal.SIGKILL and not table.with_name("summary.csv").exists()
+    assert cli(*arguments, table.parent).status == cli(*arguments, tmp_path / "whole").status == 0
+    assert table.read_bytes() == (tmp_path / "whole/draws.csv").read_bytes()
+
+
+@pytest.mark.parametrize("kept_bytes", [0, 20, 1000, -3])
+def test_it_resumes_from_a_half_written_line(swept, tmp_path, kept_bytes):
+    (tmp_path / "sweep.json").write_bytes((swept / "sweep.json").read_bytes())
+    (tmp_path / "draws.csv").write_bytes((swept / "draws.csv").read_bytes()[:kept_bytes])
+    assert cli("sweep", *GRID, "--jobs", 1, "--out", tmp_path).status == 0
+    assert (tmp_path / "draws.csv").read_bytes() == (swept / "draws.csv").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        (["--seed", 6], "seed was 5, and is now 6"),
+        (["--set", "antennas=2"], "antennas was 4, and is now 2"),
+        (["--scheme", "paper"], "schemes was"),
+        (["--vary", "antennas=4"], "cannot be resumed"),
+    ],
+)
+def test_it_refuses_to_resume_with_other_settings(swept, change, said):
+    before = (swept / "draws.csv").read_bytes()
+    assert said in cli("sweep", *GRID, *change, "--out", swept).error()
+    assert (swept / "draws.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        (["--vary", "antenas=2,4"], "did you mean antennas?"),
+        (["--vary", "loss=0,2"], "loss must be"),
+        (["--vary", "bits=4,8", "--scheme", "paper,central"], "central cannot honour bits"),
+        (["--vary", "cells=3,3"], "listed twice"),
+        (["--vary", "cells=3:1:1"], "FIRST:LAST:STEP"),
+        (["--draws", 0], "--draws must be"),
+    ],
+)
+def test_a_bad_sweep_is_refused_before_it_starts(tmp_path, arguments, said):
+    assert said in cli("sweep", "--draws", 2, *arguments, "--out", tmp_path / "sweep").error()
+    assert not any(tmp_path.iterdir())
+
+
+def test_python_sweeps_backhaul_settings_and_a_users_scheme(tmp_path):
+    vary = {"backhaul": ["fibre", "dsl"], "users_per_cell": [1, [1, 2, 3]]}
+    rows = coordee.sweep(vary=vary, schemes=["central", EXAMPLE], draws=1, jobs=1, out=tmp_path)
+    assert len(rows) == 8
+    truth = coordee.solve("macro", EXAMPLE, backhaul="dsl", users_per_cell=[1, 2, 3]).summary()
+    assert (rows[-1]["scheme"], rows[-1]["coordination_time_s_mean"]) == ("my_scheme", truth["coordination_time_s"])
