@@ -24,6 +24,7 @@ prepare_environment() {
     echo "Installing coordee${extras:+[$extras]} in $venv; this happens once." >&2
     "$python" -m venv "$venv" >&2
     "$venv/bin/python" -m pip install --quiet --disable-pip-version-check -e "$checkout${extras:+[$extras]}" >&2
+    "$venv/bin/python" -m compileall -q "$checkout/coordee" >&2  # or every rank may compile it at every start
     echo "$wanted" >"$stamp"
   fi
   export PATH="$venv/bin:$PATH"

@@ -4,9 +4,7 @@ import argparse
 import os
 import platform
 import shutil
-import subprocess
 import sys
-from importlib.metadata import version
 from pathlib import Path
 
 import coordee
@@ -25,6 +23,8 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 
 
 def run(parsed: argparse.Namespace, team: Team | None) -> None:
+    from importlib.metadata import version
+
     print(f"coordee {coordee.__version__} on Python {platform.python_version()} ({sys.executable})")
     print(", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "mpi4py")))
     threads = [f"{name}={os.environ[name]}" for name in launcher.BLAS_THREAD_VARIABLES if name in os.environ]
@@ -60,6 +60,8 @@ def _try_exchange(team: Team) -> None:
 
 
 def _try_launcher(path: str, standing: str) -> bool:
+    import subprocess
+
     print(f"mpiexec: {path} ({standing})", flush=True)
     command = [path, "-n", "2", sys.executable, "-m", "coordee", "doctor"]
     try:

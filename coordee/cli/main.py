@@ -1,5 +1,6 @@
 """The entry point: rank 0 runs the command, the other ranks serve it, and any failure ends them all."""
 
+import gc
 import os
 import signal
 import sys
@@ -16,6 +17,14 @@ if TYPE_CHECKING:
 
 _INTERRUPTED = 130
 _JOIN_TIMEOUT_S = 300.0
+
+
+def program() -> int:
+    """Run as a process of its own, where the garbage collector would only slow the start and the end."""
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

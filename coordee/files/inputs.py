@@ -94,9 +94,10 @@ def understood(source: Source, problem: Problem, settings: Settings) -> tuple[st
         remarks.append(f"{unreachable} of the users can get no signal from their BS")
     if snr_db.size:
         line += f"; SNR at full power {snr_db.min():.1f} to {snr_db.max():.1f} dB"
-        if not _PLAUSIBLE_SNR_DB[0] <= np.median(snr_db) <= _PLAUSIBLE_SNR_DB[1]:
+        median_db = np.sort(snr_db)[snr_db.size // 2]
+        if not _PLAUSIBLE_SNR_DB[0] <= median_db <= _PLAUSIBLE_SNR_DB[1]:
             remarks.append(
-                f"warning: a median SNR of {np.median(snr_db):.0f} dB suggests a mistake in units; "
+                f"warning: a median SNR of {median_db:.0f} dB suggests a mistake in units; "
                 "channels are amplitudes, and noise_w and power_max_w are in watts"
             )
     return line, remarks

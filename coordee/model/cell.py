@@ -92,7 +92,7 @@ def unit(rows: Complexes) -> Complexes:
     return rows / np.where(norms > 0, norms, 1.0)
 
 
-def random_directions(random: np.random.Generator, *shape: int) -> Complexes:
+def random_directions(random: "np.random.Generator", *shape: int) -> Complexes:
     return random.standard_normal((*shape, 2)).view(complex)[..., 0]
 
 

@@ -11,5 +11,5 @@ class Purpose(IntEnum):
     LOSS = 2
 
 
-def stream(seed: int, draw: int, purpose: Purpose, owner: int = 0) -> np.random.Generator:
+def stream(seed: int, draw: int, purpose: Purpose, owner: int = 0) -> "np.random.Generator":
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(purpose), owner, draw)))

@@ -63,15 +63,14 @@ class Log:
         return self._detail > 0 and exchange % (1 << (exchange // self._detail).bit_length()) == 0
 
     def sent(
-        self, envelope: Envelope, form: Form, status: int, attempt: int, values: list[tuple[Any, Any]] | None
+        self, envelope: Envelope, form: Form, status: int, attempt: int, values: list[tuple[bytes, bytes]] | None
     ) -> None:
-        """Record one transmission. `values` pairs each part as decoded with what the sender meant."""
+        """Record one transmission. `values` pairs each part's doubles as decoded with those that the sender meant."""
         values_at = -1 if values is None else len(self._decoded) // 8
         for decoded, exact in values or ():
-            if decoded is not None:
-                self._decoded += _leading_reals(decoded)
-                if self._quantised:
-                    self._exact += _leading_reals(exact)
+            self._decoded += decoded[: 8 * VALUES_KEPT_PER_PART]
+            if self._quantised:
+                self._exact += exact[: 8 * VALUES_KEPT_PER_PART]
         form_index = self._forms.setdefault(form, len(self._forms))
         self._sent.extend((*envelope[:7], form_index, status, attempt, values_at))
 
@@ -94,9 +93,3 @@ class Log:
             "log_snapshot_exchanges": np.array(self._snapshot_exchanges),
             "log_snapshots": np.frombuffer(bytes(self._snapshots), complex),
         }
-
-
-def _leading_reals(value: Any) -> bytes:
-    numbers = np.asarray(value)
-    numbers = numbers.astype(complex if numbers.dtype.kind == "c" else float, copy=False)
-    return numbers.tobytes()[: 8 * VALUES_KEPT_PER_PART]

@@ -128,7 +128,8 @@ class MpiLink:
 
     def poll(self) -> tuple[int, int, bytes] | None:
         """Return the source, tag and data of a message that has arrived."""
-        while (matched := self._comm.Improbe(status=self._status)) is not None:
+        # A probe that finds nothing is what makes MPI fetch new arrivals, so look again before giving way.
+        while (matched := self._probe() or self._probe()) is not None:
             rank, tag = self._status.source, self._status.tag
             buffer = bytearray(self._status.Get_count(self._MPI.BYTE))
             matched.Recv([buffer, self._MPI.BYTE])
@@ -136,6 +137,9 @@ class MpiLink:
                 return rank, tag, bytes(buffer)
             self._departed.add(rank)
         return None
+
+    def _probe(self) -> Any:
+        return self._comm.Improbe(status=self._status)
 
     def close(self, timeout_s: float) -> bool:
         """Drain and free the communicator. Return False if a rank did not take part in time.

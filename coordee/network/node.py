@@ -4,6 +4,7 @@ A node's program is a generator. It does no I/O: it yields sends and receives, a
 them out, over MPI or in memory.
 """
 
+import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from functools import cached_property
@@ -104,7 +105,7 @@ class Node:
         number or array is a control value, which is resent until it arrives. None is a bare signal.
         """
         for kind, value in values.items():
-            if isinstance(value, float | np.ndarray) and _has_nan(value):
+            if _has_nan(value):
                 raise ProtocolError(f"{prose(self.address)} tried to send {kind!r} with NaN or infinity in it")
         self._unyielded = step = Send(self._peer(receiver), SIGNALLING, tag, values)
         return step
@@ -116,7 +117,7 @@ class Node:
 
     def _peer(self, peer: int) -> int:
         self.check_yielded()
-        known = isinstance(peer, int | np.integer) and CONTROLLER <= peer < len(self.stations)
+        known = isinstance(peer, (int, np.integer)) and CONTROLLER <= peer < len(self.stations)
         if not known or peer == self.address:
             raise ProtocolError(
                 f"{prose(self.address)} addressed {'itself' if known else repr(peer)}; "
@@ -135,7 +136,9 @@ class Node:
 
 
 def _has_nan(value: Any) -> bool:
-    return np.asarray(value).dtype.kind in "fc" and not np.isfinite(value).all()
+    if isinstance(value, np.ndarray):
+        return value.dtype.kind in "fc" and np.count_nonzero(np.isfinite(value)) < value.size
+    return isinstance(value, float) and not math.isfinite(value)
 
 
 class Controller(Node):
@@ -182,7 +185,7 @@ class Station(Node):
         self.briefing = briefing  # what the scheme adds to the set-up message
         self.precoders = np.zeros_like(cell.matched)  # those in use
 
-    def random(self) -> np.random.Generator:
+    def random(self) -> "np.random.Generator":
         """Return this BS's seeded random stream, from its beginning."""
         return stream(self.options.seed, self.options.draw, Purpose.STARTS, self.address)
 

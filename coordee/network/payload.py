@@ -7,7 +7,7 @@ import numpy as np
 
 from coordee.network.quantiser import LogScale, decode_self_scaled, encode_self_scaled
 
-_PLAIN = {"real": "<f8", "complex": "<c16", "integer": "<i4", "byte": "u1"}
+_PLAIN = {"real": np.dtype("<f8"), "complex": np.dtype("<c16"), "integer": np.dtype("<i4"), "byte": np.dtype("u1")}
 _CODING_OF_DTYPE = {"f": "real", "c": "complex", "i": "integer", "u": "integer", "b": "flag"}
 
 
@@ -50,7 +50,7 @@ class Coder:
         if value is None:
             return Part(kind, "signal", (), 0), b""
         array = np.asarray(value)
-        coding = "byte" if array.dtype == np.uint8 else _CODING_OF_DTYPE.get(array.dtype.kind)
+        coding = "byte" if array.dtype.char == "B" else _CODING_OF_DTYPE.get(array.dtype.kind)
         if coding is None:
             raise TypeError(type(value).__name__)
         if coding == "flag":
@@ -79,4 +79,4 @@ class Coder:
             else:
                 assert self.bits
                 array = decode_self_scaled(stream, self.bits, part.reals)
-        return array.reshape(part.shape) if part.shape else array.item()
+        return array if len(part.shape) == 1 else array.reshape(part.shape) if part.shape else array.item()

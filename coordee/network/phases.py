@@ -106,7 +106,7 @@ def _supervised(node: Node, function: Callable[[Any], Any]) -> Program[None]:
                 except StopIteration as end:
                     answer = end.value
                     break
-                if not isinstance(step, Send | Receive):
+                if not isinstance(step, (Send, Receive)):
                     hint = "use `yield from` for a helper" if inspect.isgenerator(step) else "use `return`"
                     raise ProtocolError(
                         f"{prose(node.address)} yielded {type(step).__name__}, not node.send(...) or "

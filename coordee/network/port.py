@@ -30,6 +30,10 @@ class Message(dict[str, Any]):
         raise ProtocolError(f"the message from {prose(self.sender)} has no {kind!r}; it holds {held}")
 
 
+def _form_of(tag: str, encoded: list[tuple[Part, bytes]]) -> Form:
+    return Form(tag, tuple([part for part, _ in encoded]))
+
+
 class Port:
     def __init__(self, node: int, options: Options, detail: int, transmit: Callable[[int, bytes], None]):
         self.node, self.options = node, options
@@ -56,25 +60,25 @@ class Port:
         signalling = phase == SIGNALLING
         coder = self.coder if signalling else _EXACT
         encoded = [self._encode(coder, receiver, kind, value) for kind, value in values.items()]
+        form = _form_of(tag, encoded)
         if signalling and self.has_dropped_out(self.node):
             # Nothing is signalled. The empty frame only spares the receiver a real time-out.
             arrived: list[tuple[Part, bytes]] = []
             envelope = self._envelope(receiver, phase, 0.0)
         else:
-            envelope, arrived = self._attempt_until_settled(receiver, phase, tag, encoded, values, coder)
+            envelope, arrived = self._attempt_until_settled(receiver, phase, form, encoded, values)
         if len(arrived) < len(encoded):
             encoded = [item if item in arrived else (item[0].missing(), b"") for item in encoded]
-        form = Form(tag, tuple(part for part, _ in encoded))
+            form = _form_of(tag, encoded)
         self._transmit(receiver, frames.pack(envelope, form, [buffer for _, buffer in encoded]))
 
     def _attempt_until_settled(
         self,
         receiver: int,
         phase: int,
-        tag: str,
+        form: Form,
         encoded: list[tuple[Part, bytes]],
         values: dict[str, Any],
-        coder: Coder,
     ) -> tuple[Envelope, list[tuple[Part, bytes]]]:
         """Send, and after each loss resend what the receiver cannot do without. Return what got through."""
         free = self.backhaul.is_free(self.node, receiver)
@@ -83,7 +87,6 @@ class Port:
         attempt = 0
         while True:
             attempt += 1
-            form = Form(tag, tuple(part for part, _ in encoded))
             arrival_s = self.clock_s
             if impaired and self.options.budgeted:
                 self.bits_by_sender[self.node] += form.bits
@@ -92,10 +95,7 @@ class Port:
             lost = impaired and self._luck is not None and self._luck.random() < self.options.loss
             logged = None
             if phase == SIGNALLING and self.log.wants_detail(self.exchange):
-                logged = [
-                    (coder.decode(part, buffer) if part.quantised else values[part.kind], values[part.kind])
-                    for part, buffer in encoded
-                ]
+                logged = [self._as_doubles(part, buffer, values[part.kind]) for part, buffer in encoded]
             status = FREE if free else LOST if lost or unheard else DELIVERED
             self.log.sent(envelope, form, status, attempt, logged)
             if unheard or not lost:
@@ -103,8 +103,15 @@ class Port:
                     self._delivered.update((receiver, part.kind, part.shape) for part in form.parts)
                 return envelope, encoded
             encoded = [item for item in encoded if not self._can_fall_back(receiver, item[0])]
-            if form.parts and not encoded and not tag:
+            if form.parts and not encoded and not form.tag:
                 return envelope, []
+            form = _form_of(form.tag, encoded)
+
+    def _as_doubles(self, part: Part, buffer: bytes, meant: Any) -> tuple[bytes, bytes]:
+        """Return a value as it will be decoded, and as the sender meant it."""
+        if part.coding in ("real", "complex", "signal"):
+            return buffer, buffer
+        return np.asarray(self.coder.decode(part, buffer), float).tobytes(), np.asarray(meant, float).tobytes()
 
     def _can_fall_back(self, receiver: int, part: Part) -> bool:
         return part.per_user and (receiver, part.kind, part.shape) in self._delivered

@@ -2,8 +2,9 @@
 
 import os
 import sys
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -32,18 +33,30 @@ def _meter(**options: Any) -> Any:
     from tqdm import tqdm
 
     tqdm.monitor_interval = 0
-    pace = {"mininterval": 0.1} if watched_live() else {"mininterval": _LOG_INTERVAL_S, "delay": _LOG_INTERVAL_S}
-    return tqdm(file=sys.stderr, leave=False, ncols=79, nrows=24, miniters=0, **pace, **options)
+    interval_s = 0.1 if watched_live() else _LOG_INTERVAL_S
+    return tqdm(file=sys.stderr, leave=False, ncols=79, nrows=24, miniters=0, mininterval=interval_s, **options)
+
+
+def _quiet_s() -> float:
+    """A log needs no progress from a short run."""
+    return 0.0 if watched_live() else _LOG_INTERVAL_S
 
 
 @contextmanager
 def solve_progress(name: str) -> Iterator[Watcher]:
-    with _meter(bar_format="{desc}", desc=f"{name}: starting") as meter:
+    meter, shown_from = None, time.monotonic() + _quiet_s()
+    with ExitStack() as stack:
 
         def watch(node: Controller) -> None:
+            nonlocal meter
+            if time.monotonic() < shown_from:
+                return
             noted = next(reversed(node.notes.values()), {})
             values = "".join(f", {sign} {noted[k]:.5f}" for k, sign in (("eta", "η"), ("g", "G")) if k in noted)
-            meter.set_description_str(f"{name}: outer step {node.outer_step}, round {node.round}{values}", False)
+            text = f"{name}: outer step {node.outer_step}, round {node.round}{values}"
+            if meter is None:
+                meter = stack.enter_context(_meter(bar_format="{desc}", desc=text))
+            meter.set_description_str(text, refresh=False)
             meter.update(0)
 
         yield watch
@@ -57,7 +70,8 @@ def sweep_progress(name: str) -> Iterator[Callable[[int, int], None]]:
     def show(done: int, total: int) -> None:
         if not meters:
             layout = "{desc} {bar} {n}/{total} draws, {remaining} left"
-            meters.append(_meter(desc=name, total=total, initial=done, bar_format=layout, smoothing=0.05))
+            pace = {"smoothing": 0.05, "delay": _quiet_s()}
+            meters.append(_meter(desc=name, total=total, initial=done, bar_format=layout, **pace))
         meters[0].update(done - meters[0].n)
 
     try:

@@ -4,10 +4,6 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-
 from coordee.model.problem import Problem
 from coordee.model.units import in_bits
 
@@ -15,15 +11,12 @@ _MOST_LINKS_SHOWN = 12
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: int = 1) -> None:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for position, name in enumerate(header):
-        table.add_column(name, justify="left" if position < text_columns else "right", overflow="fold")
-    for row in rows:
-        table.add_row(*(f"{value:,}" if isinstance(value, int) else str(value) for value in row))
-    # Users' names stay text, and a pipe's unknown width must not cut a number.
-    console = Console(markup=False, emoji=False, highlight=False, width=200)
-    console.print()
-    console.print(table)
+    """Aligned here because importing a table library would add a twentieth to the default run."""
+    texts = [[f"{value:,}" if isinstance(value, int) else str(value) for value in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
+    layout = "   ".join(f"{{:{'<' if i < text_columns else '>'}{width}}}" for i, width in enumerate(widths))
+    heading, *lines = (layout.format(*row) for row in texts)
+    print("\n".join(["", heading.rstrip(), "─" * len(heading), *map(str.rstrip, lines)]))
 
 
 def duration(seconds: float) -> str:

@@ -138,7 +138,7 @@ def favouring(node: Station, users: NDArray[np.bool_]) -> Complexes:
     return _moderate_beams(node) * np.sqrt(np.where(users, 1.0, _HUSH))[:, None]
 
 
-def random_start(node: Station, random: np.random.Generator) -> Complexes:
+def random_start(node: Station, random: "np.random.Generator") -> Complexes:
     """Local optima differ mostly in which users are served, so vary the powers widely."""
     beams = _moderate_beams(node)
     directions = unit(unit(beams) + 0.5 * unit(random_directions(random, *beams.shape)))

@@ -102,7 +102,7 @@ def progress_of(problem: Problem, outcome: Outcome) -> Progress:
     """Evaluate the precoders that the BSs logged, and line the controller's notes up with them."""
     stations = [outcome.logs[j] for j in range(problem.cells)]
     count = outcome.exchanges
-    logged = np.unique(np.concatenate([log.snapshot_exchanges for log in stations]))
+    logged = np.flatnonzero(np.bincount(np.concatenate([log.snapshot_exchanges for log in stations])))
     precoders = np.zeros((len(logged), *outcome.precoders.shape), complex)
     for j, log in enumerate(stations):
         own, antennas = problem.users_of(j), problem.antennas[j]

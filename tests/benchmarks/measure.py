@@ -1,6 +1,7 @@
 """What the benchmarks share. Run each from the checkout, with coordee's environment active."""
 
 import os
+import statistics
 import subprocess
 import time
 
@@ -15,7 +16,7 @@ def run(*command):
     return time.perf_counter() - started, usage.ru_maxrss / 1024
 
 
-def fastest_s(commands, repeats):
-    """Time each command in turn, so that a noisy spell hits them alike, and keep each one's best."""
+def median_s(commands, repeats):
+    """Time each command in turn, so that a noisy spell hits them alike, and return each one's median."""
     rounds = [[run(*command)[0] for command in commands] for _ in range(repeats)]
-    return [min(times) for times in zip(*rounds, strict=True)]
+    return [statistics.median(times) for times in zip(*rounds, strict=True)]

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from measure import fastest_s
+from measure import median_s
 
 # 960 users and 256 antennas, whatever the number of cells.
 GROWTH = """
@@ -18,12 +18,12 @@ if comm.rank == 0:
     print(f"a BS's rank grows by {max(growth[1:]):.0f} MB, the controller's by {growth[0]:.0f} MB")
 """
 
-bare = ["env", "OMP_NUM_THREADS=1", "mpiexec", "-n", 4, sys.executable, "-c", "import numpy, mpi4py.MPI"]
-bare_s, solve_s = fastest_s([bare, ["mpiexec", "-n", 4, "coordee", "solve"]], repeats=9)
+bare = ["mpiexec", "-n", 4, sys.executable, "-c", "import numpy, mpi4py.MPI"]
+bare_s, solve_s = median_s([bare, ["mpiexec", "-n", 4, "coordee", "solve"]], repeats=15)
 print(f"the default run on 4 ranks: {solve_s:.2f} s, {solve_s / bare_s:.2f} times bare ranks ({bare_s:.2f} s)")
 
 large = ["coordee", "solve", "--set", "cells=19", "--set", "users_per_cell=4", "--set", "antennas=16"]
-alone_s, *together_s = fastest_s([large, *(["mpiexec", "-n", ranks, *large] for ranks in (2, 20))], repeats=1)
+alone_s, *together_s = median_s([large, *(["mpiexec", "-n", ranks, *large] for ranks in (2, 20))], repeats=1)
 for ranks, seconds in zip((2, 20), together_s, strict=True):
     print(f"19 cells on {ranks} ranks: {seconds:.1f} s, {seconds / alone_s:.2f} times the run without MPI", flush=True)
 
