@@ -1,6 +1,5 @@
 """Sweep folders. draws.csv grows by whole draws, in order, so it is also the record of what is done."""
 
-import csv
 import fcntl
 import itertools
 import json
@@ -10,14 +9,17 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
+
 from coordee.errors import InputError
 from coordee.files import atomic
 from coordee.files.problem_file import check_version
 from coordee.files.run_folder import versions, write_json
 from coordee.files.stored import reading
+from coordee.model.units import Reals
 
 SWEEP_VERSION = 1
-_ROWS_PER_BLOCK = 20_000
+_WORDS = {"True": "1", "False": "0", "": "nan"}
 
 
 def claim(folder: Path, manifest_name: str, identity: dict[str, Any]) -> None:
@@ -76,10 +78,15 @@ def append(file: BinaryIO, lines: str) -> None:
     os.fsync(file.fileno())
 
 
-def blocks(folder: Path, rows_per_draw: int) -> Iterator[list[list[str]]]:
-    """Yield the rows of draws.csv, some whole draws at a time."""
-    with (folder / "draws.csv").open(encoding="utf-8", newline="") as file:
-        rows = csv.reader(file)
-        next(rows)
-        while block := list(itertools.islice(rows, max(1, _ROWS_PER_BLOCK // rows_per_draw) * rows_per_draw)):
-            yield block
+def blocks(folder: Path, rows_per_block: int, columns: range) -> Iterator[Reals]:
+    """Yield these columns of draws.csv as numbers. The file may grow between blocks."""
+
+    def number(text: str) -> float:
+        return float(_WORDS.get(text, text))
+
+    with (folder / "draws.csv").open(encoding="utf-8") as file:
+        next(file)
+        while lines := list(itertools.islice(file, rows_per_block)):
+            yield np.loadtxt(
+                lines, delimiter=",", quotechar='"', comments=None, usecols=columns, converters=number, ndmin=2
+            )

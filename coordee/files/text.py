@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import itertools
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, TextIO
@@ -43,11 +44,6 @@ def cell(value: Any) -> Any:
     return "" if value is None or value != value else value
 
 
-def write_rows(file: TextIO, rows: Iterable[Sequence[Any]]) -> None:
-    csv.writer(file, lineterminator="\n").writerows([cell(value) for value in row] for row in rows)
-
-
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
-        write_rows(file, [header])
-        write_rows(file, rows)
+        csv.writer(file, lineterminator="\n").writerows(map(cell, row) for row in itertools.chain([header], rows))

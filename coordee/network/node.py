@@ -137,7 +137,7 @@ class Node:
 
 def _has_nan(value: Any) -> bool:
     if isinstance(value, np.ndarray):
-        return value.dtype.kind in "fc" and np.count_nonzero(np.isfinite(value)) < value.size
+        return value.dtype.kind in "fc" and int(np.count_nonzero(np.isfinite(value))) < value.size
     return isinstance(value, float) and not math.isfinite(value)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from coordee.network.quantiser import LogScale, decode_self_scaled, encode_self_scaled
 
-_PLAIN = {"real": np.dtype("<f8"), "complex": np.dtype("<c16"), "integer": np.dtype("<i4"), "byte": np.dtype("u1")}
+_PLAIN = {"real": "<f8", "complex": "<c16", "integer": "<i4", "byte": "u1"}
 _CODING_OF_DTYPE = {"f": "real", "c": "complex", "i": "integer", "u": "integer", "b": "flag"}
 
 

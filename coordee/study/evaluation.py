@@ -1,5 +1,6 @@
 """Solving a run of draws for every case of a design: by the engine where it can, else by messages."""
 
+import csv
 import io
 import json
 from collections.abc import Callable
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from coordee.files.text import write_rows
+from coordee.files.text import cell
 from coordee.model.settings import GEOMETRY, Options
 from coordee.model.units import Complexes, Integers
 from coordee.network.team import Pulse
@@ -55,11 +56,10 @@ class Evaluator:
 
         cases = self.design.cases
         solved = [self._solve(case, draws, channels_for, pulse) for case in cases]
-        heads = [[*point_cells(case), case.entry.label] for case in cases]
+        heads = [[*map(cell, point_cells(case)), cell(case.entry.label)] for case in cases]
         text = io.StringIO()
-        write_rows(
-            text,
-            ([*head, draw, *rows[i]] for i, draw in enumerate(draws) for head, rows in zip(heads, solved, strict=True)),
+        csv.writer(text, lineterminator="\n").writerows(
+            [*head, draw, *rows[i]] for i, draw in enumerate(draws) for head, rows in zip(heads, solved, strict=True)
         )
         return text.getvalue()
 

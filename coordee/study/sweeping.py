@@ -22,7 +22,7 @@ from coordee.study.statistics import Moments
 
 ShowProgress = Callable[[int, int], None]
 _TASKS_PER_WORKER = 4
-_WORDS = {"True": "1", "False": "0", "": "nan"}
+_ROWS_PER_BLOCK = 10_000
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,7 @@ def run(
     header, total = [*design.varied, "scheme", "draw", *SCALARS], len(design.draws)
     with sweep_folder.appending(folder, header, len(design.cases)) as (file, done):
         evaluator, left = Evaluator(design), design.draws[done:]
+        moments, blocks = Moments(), read_scalars(design, folder)
         if left:
             show(done, total)
             per_task = min(evaluator.draws_per_task(), max(8, len(left) // (_TASKS_PER_WORKER * workers.count)))
@@ -87,32 +88,37 @@ def run(
                 sweep_folder.append(file, lines)
                 done = min(done + per_task, total)
                 show(done, total)
-        rows = _summary(design, folder)
+                # Sum up while the workers are busy, in blocks that do not depend on how they share the draws.
+                while moments.count + _draws_per_block(design) <= done:
+                    moments.add(next(blocks))
+        for block in blocks:
+            moments.add(block)
+    rows = _summary(design, moments)
     with atomic.replacing(folder / "summary.csv") as scratch:
         write_csv(scratch, list(rows[0]), [list(row.values()) for row in rows])
     return rows
 
 
+def _draws_per_block(design: Design) -> int:
+    return max(1, _ROWS_PER_BLOCK // len(design.cases))
+
+
 def read_scalars(design: Design, folder: Path) -> Iterator[np.ndarray]:
     """Yield blocks [draws, cases, SCALARS] of draws.csv, checking that its draws are in order."""
     cases, expected, first = len(design.cases), design.draws, len(design.varied) + 1
-    for block in sweep_folder.blocks(folder, cases):
-        try:
-            numbers = np.array([[_WORDS.get(text, text) for text in row[first:]] for row in block], float)
-            numbers = numbers.reshape(-1, cases, 1 + len(SCALARS))
-            in_order = np.array_equal(numbers[..., 0], np.tile(expected[: len(numbers)], (cases, 1)).T)
-        except ValueError:
-            in_order = False
-        if not in_order:
-            raise InputError(f"{folder / 'draws.csv'} has been changed: its rows are not those of this sweep")
-        expected = expected[len(numbers) :]
-        yield numbers[..., 1:]
+    columns = range(first, first + 1 + len(SCALARS))
+    try:
+        for block in sweep_folder.blocks(folder, _draws_per_block(design) * cases, columns):
+            numbers = block.reshape(-1, cases, len(columns))
+            if not np.array_equal(numbers[..., 0], np.tile(expected[: len(numbers)], (cases, 1)).T):
+                raise ValueError("its draws are out of order")
+            expected = expected[len(numbers) :]
+            yield numbers[..., 1:]
+    except ValueError as reason:
+        raise InputError(f"{folder / 'draws.csv'} has been changed: {reason}") from None
 
 
-def _summary(design: Design, folder: Path) -> list[dict[str, Any]]:
-    moments = Moments()
-    for block in read_scalars(design, folder):
-        moments.add(block)
+def _summary(design: Design, moments: Moments) -> list[dict[str, Any]]:
     rows = []
     for case, means, halves in zip(design.cases, moments.mean.tolist(), moments.half_interval().tolist(), strict=True):
         row = dict(zip(case.point, point_cells(case), strict=True)) | {

@@ -1,8 +1,8 @@
-"""The engine against NumPy, on two ranks, and its memory. About four minutes: python tests/benchmarks/engine.py"""
+"""The engine against NumPy, on two ranks, and its memory. About eight minutes: python tests/benchmarks/engine.py"""
 
-import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from measure import run
@@ -46,7 +46,11 @@ def sweep(ranks, draws):
 with threadpool_limits(1):
     against_numpy(46)
     against_numpy(30)
-if "--numpy-only" not in sys.argv:
-    (_, few_mb), (one_s, many_mb), (two_s, _) = sweep(1, 5_000), sweep(1, 50_000), sweep(2, 50_000)
-    print(f"50,000 draws: {one_s:.1f} s on one rank and {two_s:.1f} s on two, {one_s / two_s:.2f} times as fast")
-    print(f"peak memory: {many_mb:.0f} MB, {many_mb / few_mb:.2f} times that of 5,000 draws")
+_, few_mb = sweep(1, 3_000)
+for _ in range(3):
+    (one_s, many_mb), (two_s, _) = sweep(1, 30_000), sweep(2, 30_000)
+    with ThreadPoolExecutor() as pool:  # shows what the machine's two cores can give at all
+        apart_s = max(seconds for seconds, _ in pool.map(sweep, (1, 1), (15_000, 15_000)))
+    print(f"30,000 draws in {one_s:.1f} s; two ranks are {one_s / two_s:.2f} times as fast", end=", ")
+    print(f"and two unconnected halves {one_s / apart_s:.2f} times", flush=True)
+print(f"peak memory: {many_mb:.0f} MB, {many_mb / few_mb:.2f} times that of 3,000 draws")

@@ -74,6 +74,17 @@ def test_it_resumes_from_a_half_written_line(swept, tmp_path, kept_bytes):
     assert (tmp_path / "draws.csv").read_bytes() == (swept / "draws.csv").read_bytes()
 
 
+def test_rows_summed_up_along_the_way_are_all_counted(swept, tmp_path, monkeypatch):
+    monkeypatch.setattr("coordee.study.sweeping._ROWS_PER_BLOCK", 12)
+    assert cli("sweep", *GRID, "--jobs", 1, "--out", tmp_path).status == 0
+    for row, truth in zip(*(rows_of(folder / "summary.csv") for folder in (tmp_path, swept)), strict=True):
+        assert (row["draws"], float(row["rounds_ci95"])) == ("20", pytest.approx(float(truth["rounds_ci95"])))
+
+    header, *lines = (tmp_path / "draws.csv").read_text().splitlines(keepends=True)
+    (tmp_path / "draws.csv").write_text("".join([header, *sorted(lines)]))
+    assert "has been changed" in cli("sweep", *GRID, "--out", tmp_path).error()
+
+
 @pytest.mark.parametrize(
     ("change", "said"),
     [
