@@ -42,14 +42,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _as_rank(launch, arguments)
     except KeyboardInterrupt:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
+        _ignore_termination()
         if rank:
             time.sleep(1.5)  # Ctrl-C reaches every rank, and rank 0 speaks for them
         _complain(f"rank {rank} was interrupted" if rank else "interrupted")
         status = _INTERRUPTED
     except SilentPeerError as error:
+        _ignore_termination()
         _complain(str(error))
         status = 1
     except Exception as error:
+        _ignore_termination()
         if rank == 0:
             _report(error)
         elif not _everyone_knows(error):
@@ -63,6 +66,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return status
 
 
+def _ignore_termination() -> None:
+    """Open MPI terminates the other ranks when one fails. This one is leaving already, and must not fail twice."""
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+
+
 def _everyone_knows(error: Exception) -> bool:
     """A team hands every failure round as one of these."""
     return isinstance(error, InputError | RunError)
@@ -72,6 +80,7 @@ def _as_rank(launch: launcher.Launch, arguments: Sequence[str] | None) -> int:
     try:
         world = mpi.join(launch)
     except RunError:
+        _ignore_termination()
         time.sleep(1.0 if launch.rank else 0)  # with no MPI between them, ranks cannot wait for each other
         raise
     from coordee.network.team import Team
