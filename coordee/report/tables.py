@@ -31,7 +31,8 @@ def counted(number: int, noun: str) -> str:
 
 def ending(summary: dict[str, Any]) -> str:
     state = "converged" if summary["converged"] else f"NOT converged: stopped by {summary['stopped_by']}"
-    return f"{state} after {counted(summary['outer_steps'], 'outer step')} and {counted(summary['rounds'], 'round')}"
+    steps = f"{counted(summary['outer_steps'], 'outer step')} and " if summary["outer_steps"] else ""
+    return f"{state} after {steps}{counted(summary['rounds'], 'round')}"
 
 
 def print_result(summary: dict[str, Any], problem: Problem, where: str) -> None:
