@@ -7,8 +7,9 @@ from pathlib import Path
 from string import Template
 
 from coordee.report.replay import replay_data
-from coordee.schemes.result import Result
+from coordee.schemes.result import Result, record_of
 
+_DATA_BYTES = 2_400_000
 _SCRIPTS = ("dom.js", "charts.js", "map.js", "sequence.js", "story.js", "progress.js", "totals.js", "player.js")
 
 
@@ -16,9 +17,14 @@ def write_page(path: Path, title: str, results: list[Result]) -> None:
     def asset(name: str) -> str:
         return (files("coordee.report") / "assets" / name).read_text(encoding="utf-8")
 
-    runs = [replay_data(result, share=1 / len(results)) for result in results]
+    # Short runs go first, and leave what they do not need of the page to the long ones.
+    runs, left_bytes = [""] * len(results), _DATA_BYTES
+    for done, index in enumerate(sorted(range(len(results)), key=lambda i: len(record_of(results[i]).ledger))):
+        run = replay_data(results[index], left_bytes / (len(results) - done))
+        runs[index] = json.dumps(run, separators=(",", ":"), allow_nan=False)
+        left_bytes -= len(runs[index])
     # With every < escaped, no name from a user's file can end the script element.
-    data = json.dumps(runs, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    data = f"[{','.join(runs)}]".replace("<", "\\u003c")
     page = Template(asset("page.html")).substitute(
         title=html.escape(title), style=asset("style.css"), data=data, script="\n".join(map(asset, _SCRIPTS))
     )

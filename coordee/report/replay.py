@@ -17,18 +17,17 @@ from coordee.report.curves import best_so_far
 from coordee.schemes.registry import BUILT_IN
 from coordee.schemes.result import Record, Result, record_of
 
-_PAGE_BYTES = 2_400_000
 _BYTES_PER_MESSAGE, _BYTES_PER_VALUE, _BYTES_PER_EXCHANGE = 50, 10, 250
 _CURVE_POINTS = 400
 
 
-def replay_data(result: Result, share: float) -> dict[str, Any]:
-    """Return one run's data, within this share of the page's size."""
+def replay_data(result: Result, budget_bytes: float) -> dict[str, Any]:
+    """Return one run's data, in about this many bytes at most."""
     record, summary = record_of(result), result.summary()
     problem, progress, ledger = record.problem, record.progress, record.ledger
     options = Options.among(record.settings)
     built_in = summary["scheme"].partition(":")[0] in BUILT_IN and record.scheme_source is None
-    exchanges = _shown_exchanges(record, share * _PAGE_BYTES, options.quantised)
+    exchanges = _shown_exchanges(record, budget_bytes, options.quantised)
     rows = exchanges[exchanges > 0] - 1
     bits, _, best = best_so_far(record, summary)
     sampled = np.unique(np.geomspace(1, len(bits), _CURVE_POINTS).round().astype(int) - 1)

@@ -20,6 +20,7 @@ def reported(folder, *arguments, command="solve"):
 
 
 def numbers(text):
+    text = text.replace("−", "-")
     return [float(found.replace(",", "")) for found in re.findall(r"\d+(?:,\d{3})*(?:\.\d+)?(?:e[+-]?\d+)?", text)]
 
 

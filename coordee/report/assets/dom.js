@@ -55,7 +55,8 @@ function real(value, digits = 4) {
   if (value === null || value === undefined) return "?";
   const rounded = Number(value.toPrecision(digits));
   const size = Math.abs(rounded);
-  return size !== 0 && (size < 1e-3 || size >= 1e4) ? rounded.toExponential().replace("e+", "e") : String(rounded);
+  const text = size !== 0 && (size < 1e-3 || size >= 1e4) ? rounded.toExponential().replace("e+", "e") : String(rounded);
+  return text.replaceAll("-", "−"); // a line can break at a hyphen, but not at a minus sign
 }
 
 function duration(seconds) {

@@ -85,11 +85,12 @@ class NetworkMap {
   }
 
   station([x, y], j) {
+    const linkBelow = this.controller[1] - y > Math.abs(this.controller[0] - x);
     return svg(
       "g",
       { transform: `translate(${x} ${y}) scale(${this.size})` },
       svg("path", { d: "M0 -20L16 12H-16Z", fill: colourOf(j), stroke: "white", "stroke-width": 2 }),
-      label(0, 27, nameOf(j), { class: "halo", "font-weight": 650, "font-size": 20 }),
+      label(0, linkBelow ? -33 : 27, nameOf(j), { class: "halo", "font-weight": 650, "font-size": 20 }),
     );
   }
 
@@ -126,7 +127,9 @@ class NetworkMap {
       const clear = Math.min(0.4, (26 * this.size) / (Math.hypot(to[0] - from[0], to[1] - from[1]) || 1));
       const lost = message.fate === "lost";
       const wire = arrow(between(start, end, clear), between(start, end, 1 - clear), lost ? LOST : INK, 2.6 * this.size, lost);
-      return { start, end, lost, wire, packet: this.packet(message, messages.length <= MOST_LABELLED_MESSAGES) };
+      // A lost message veers off its link, or the one resent in its place would hide it.
+      const aim = lost ? [end[0] + 32 * side[0], end[1] + 16 * side[1]] : end;
+      return { start, end: aim, lost, wire, packet: this.packet(message, messages.length <= MOST_LABELLED_MESSAGES) };
     });
     this.wires.replaceChildren(svg("g", {}, this.flights.map((flight) => flight.wire)));
     this.packets.replaceChildren(svg("g", {}, this.flights.map((flight) => flight.packet)));
