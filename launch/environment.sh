@@ -25,7 +25,7 @@ prepare_environment() {
     "$python" -m venv "$venv" >&2
     "$venv/bin/python" -m pip install --quiet --disable-pip-version-check -e "$checkout${extras:+[$extras]}" >&2
     "$venv/bin/python" -m compileall -q "$checkout/coordee" >&2  # or every rank may compile it at every start
-    echo "$wanted" >"$stamp"
+    echo "$wanted" | tee "$venv/installed-$mpi_extra" >"$stamp"  # any extra covers the plain install too
   fi
   export PATH="$venv/bin:$PATH"
 }

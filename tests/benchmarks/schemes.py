@@ -1,4 +1,4 @@
-"""The tables of docs/backhaul.md. About ten minutes: python tests/benchmarks/schemes.py"""
+"""The tables of docs/backhaul.md. About twenty minutes: python tests/benchmarks/schemes.py"""
 
 import tempfile
 
@@ -6,6 +6,7 @@ import coordee
 
 DRAWS = 500
 BEST_KNOWN = "fast:starts=10:tolerance=1e-5"
+COSTS = (("rounds", 1), ("signalling_bits", 0))
 
 
 def means(preset, schemes, draws=DRAWS, **settings):
@@ -15,8 +16,9 @@ def means(preset, schemes, draws=DRAWS, **settings):
 
 
 def against_paper(name, preset, schemes, **settings):
-    paper, *others = means(preset, ["paper", *schemes], **settings)
-    for row in others:
+    rows = means(preset, ["paper", *schemes], **settings)
+    paper = rows[0]
+    for row in rows:
         efficiency = row["ee_nat_per_j_hz"] / paper["ee_nat_per_j_hz"] - 1
         costs = [
             f"{row[key]:,.{digits}f} | {paper[key] / row[key]:,.0f}" if row[key] else "0 | " for key, digits in COSTS
@@ -32,13 +34,12 @@ def limited_reports(cells):
         print(f"| {cells} | `{row['scheme']}` | {row['signalling_bits'] / cells / exchanges:,.0f} | {share:.1%} |")
 
 
-COSTS = (("rounds", 1), ("signalling_bits", 0))
-
 if __name__ == "__main__":
     print("| scenario | scheme | efficiency against paper | rounds | times fewer | bits | times fewer |")
-    quantised = ["fast:bits=8", "fast:bits=6", "fast:bits=4", "fast:bits=3:topology=mesh"]
     others = ["paper:warm_start=true", "dinkelbach", "central", "uncoordinated"]
-    against_paper("`macro`", "macro", ["paper:init=mrt", *others, "fast", *quantised, BEST_KNOWN])
+    quantised = ["fast:bits=8", "fast:bits=4", "fast:bits=3:topology=mesh", "fast:bits=2:topology=mesh:max_rounds=2"]
+    impaired = ["fast:loss=0.3", "fast:delay_rounds=1"]
+    against_paper("`macro`", "macro", [*others, "fast", *quantised, *impaired, BEST_KNOWN])
     for users in (1, 4):
         against_paper(f"`macro`, {users} a cell", "macro", ["fast"], users_per_cell=users)
     against_paper("`macro`, 30 dBm", "macro", ["fast"], power_max_dbm=30)
