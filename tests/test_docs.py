@@ -1,6 +1,5 @@
 """The manual's commands run, its links lead somewhere, and the lab's answers are right."""
 
-import json
 import re
 import shlex
 import shutil
@@ -9,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import coordee
 from tests.support import ROOT, cli, finish, rows_of, start
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -61,27 +61,40 @@ def test_a_pages_python_runs(page, capsys):
     assert 1e5 < float(capsys.readouterr().out.split()[-1]) < 1e8  # both end by printing bit/J
 
 
+def column(output, name):
+    """Return a column of the table that `compare` or `retime` printed."""
+    head, _, *rows = (re.split(r"  +", line) for line in output[output.index("scheme  ") :].splitlines())
+    return [float(row[head.index(name)].split()[0].replace(",", "")) for row in rows if len(row) == len(head)]
+
+
 def test_the_lab_shows_what_its_answers_say():
-    answers = (ROOT / "docs/lab-answers.md").read_text(encoding="utf-8")
     printed = [output_of(words) for words in commands("docs/lab.md") + commands("docs/lab-answers.md")]
-    one_round, bisection, fibre, dsl, topologies, schemes, antennas, _, _, quantised, _, mine, steering = printed
-
-    def stated(figure, output):
-        return figure in answers and figure in output
-
-    def summary(folder):
-        return json.loads(Path(f"runs/{folder}/result.json").read_text(encoding="utf-8"))["summary"]
+    one_round, _, fibre, dsl, topologies, schemes, antennas, _, _, quantised, _, mine, steering = printed
+    run, lossy = (coordee.load_run(f"runs/{name}").summary() for name in ("lab-paper", "lab-lossy"))
+    paper, *_, uncoordinated = column(schemes, "Mbit/J")
+    exact_bits, rounded_bits = column(quantised, "with headers")
+    figures = [
+        f"rounds up to {run['outer_steps']}.",
+        f"{run['traffic']['signalling']['bits']:,} bits",
+        f"{run['rounds']} + {run['outer_steps']} = ",
+        f"= {column(fibre, 'time')[0]} s",
+        f"DSL link makes it {column(dsl, 'time')[0]} s",
+        f"three hops an exchange: {column(topologies, 'time')[1]} s",
+        f"{column(schemes, 'payload bits')[3]:,.0f} bits",
+        f"gains {paper / uncoordinated - 1:.0%}",
+        f"only {1 - rounded_bits / exact_bits:.0%}",
+        f"reaches {column(steering, 'Mbit/J')[1]:.3f} Mbit/J",
+        "against {:.3f} for `paper` and {:.3f}".format(*column(mine, "Mbit/J")),
+    ]
+    answers = (ROOT / "docs/lab-answers.md").read_text(encoding="utf-8")
+    assert [figure for figure in figures if figure not in answers] == []
 
     assert re.findall(r"^ *(\d+)\. ", one_round, re.M) == [str(number) for number in range(1, 16)]
-    assert stated("2,167,296", bisection)
-    assert (summary("lab-paper")["outer_steps"], summary("lab-paper")["rounds"]) == (16, 584)
-    assert stated("12.01 s", fibre) and "96.0" in dsl and stated("9.01 s", topologies)
-    assert stated("12,288", schemes)
-    assert antennas and quantised
-    assert stated("1.380", mine) and stated("1.214", mine) and stated("1.479", steering)
+    fast_bits, central_bits = column(antennas, "payload bits")
+    assert 10 * fast_bits < central_bits
     two_bits, _, eight_bits = (float(row["ee_bit_per_j_mean"]) for row in rows_of("runs/lab-bits/summary.csv"))
-    assert two_bits > 0.97 * eight_bits
-    assert summary("lab-lossy")["traffic"]["signalling"]["lost_messages"] > 0
+    assert two_bits > 0.99 * eight_bits
+    assert lossy["traffic"]["signalling"]["lost_messages"] > 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
