@@ -92,6 +92,6 @@ def announce(source: Source, problem: Problem, settings: Settings, as_json: bool
 def notice_idle_ranks(team: Team | None, cells: int) -> None:
     if team is not None and team.ranks > cells + 1:
         notice(
-            f"{team.ranks - cells - 1} of the {team.ranks} ranks stay idle: the controller and the BSs need "
+            f"{team.ranks - cells - 1} of the {team.ranks} ranks will stay idle: the controller and the BSs need "
             f"{cells + 1}. Use them with a scenario's --set cells={team.ranks - 1}, or in `coordee sweep`"
         )

@@ -32,20 +32,21 @@ def test_fast_matches_the_best_known_values(name):
     assert efficiency >= 0.999 * EXPECTED[name]["best_known_ee_nat_per_j_hz"]
 
 
-def siso_shares(**settings):
+def siso_shares():
     data = np.load(shared("siso-optima.npz"))
     power_model = {"noise_w": 1, "power_max_w": 1, "pa_inefficiency": 15, "circuit_power_w": 0}
     for k, optima in zip(data["links"], data["ee_bit_per_j_hz"], strict=True):
         for gains, optimum in zip(data["gains"], optima, strict=True):
             problem = coordee.Problem(np.sqrt(gains[:k, :k].T)[..., None], range(k), base_power_w=1 / k, **power_model)
-            found = coordee.solve(problem, "fast", **settings).summary()["ee_nat_per_j_hz"] / np.log(2)
+            found = coordee.solve(problem, "fast").summary()["ee_nat_per_j_hz"] / np.log(2)
             assert found <= optimum + 0.01
             yield found / optimum
 
 
 def test_fast_meets_the_published_single_antenna_optima():
-    assert np.mean(list(siso_shares())) >= 0.998
-    assert min(siso_shares(starts=2)) >= 0.995
+    shares = list(siso_shares())
+    assert np.mean(shares) >= 0.998
+    assert min(shares) >= 0.995  # even from one start; more starts never do worse
 
 
 @given(st.integers(0, 10**6), st.sampled_from([-30.0, 0.0, 20.0, 60.0]))
