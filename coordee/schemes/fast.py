@@ -2,7 +2,7 @@
 
 Each user has one price, α·s·|μ|². A BS answers the prices with its best response, which takes local work
 but no messages. The controller sets η to the best efficiency so far, and has the BSs take back half of
-any step that made things worse. If a valuable user ends up unserved, it gets one start in its favour.
+any step that made things worse. Users that end up trapped in a poor local optimum get one start in their favour.
 """
 
 import math
@@ -23,7 +23,8 @@ from coordee.schemes import exchange
 
 _MOST_RETREATS = 5  # in a row, before the controller gives up on a direction
 _STEP_REGROWTH = 1.5
-# The second chance for users that were priced out.
+# The second chance for trapped users.
+_DROWNED_OVER_NOISE = 10.0
 _UNSERVED_SINR = 0.1
 _HIGH_WORTH_NAT = 4.0
 _HIGH_WORTH_SHARE = 0.8
@@ -60,7 +61,7 @@ def controller(node: Controller) -> Program[None]:
             else:
                 yield from hub.order(retreat=True)
 
-        second_chance = node.outer_step == 1 and any(report["priced_out"] for report in reports)
+        second_chance = node.outer_step == 1 and any(report["trapped"] for report in reports)
         starts_left -= not second_chance
         if not starts_left or node.must_stop():
             break
@@ -79,11 +80,11 @@ def station(node: Station) -> Program[Complexes]:
         amplitude, caused = cell.radiate(w)
         outside_w = cell.noise_w + (yield from spoke.trade_interference(caused, power=power_w(w)))
         signal_w, disturbance_w = squared(amplitude), outside_w + caused[cell.own]
-        wronged = priced_out(node, signal_w / disturbance_w, eta)
+        wronged = trapped(node, signal_w, disturbance_w, eta)
         order, everyone = yield from spoke.trade_feedback(
             {"price": pricing.prices_of(weights, signal_w, disturbance_w)},
             rate=float(weights @ np.log1p(signal_w / disturbance_w)),
-            priced_out=bool(wronged.any()),
+            trapped=bool(wronged.any()),
         )
 
         if order.get("keep"):
@@ -119,8 +120,15 @@ def informed_start(node: Station) -> Complexes:
     return pricing.solve_alone(cell, beams, guess, node.briefing["idle_share_w"], _START_TOLERANCE)
 
 
-def priced_out(node: Station, sinr: Reals, eta: float) -> NDArray[np.bool_]:
-    """Mark unserved own users that would be worth much if served alone: the sign of a poor local optimum."""
+def trapped(node: Station, signal_w: Reals, disturbance_w: Reals, eta: float) -> NDArray[np.bool_]:
+    """Mark own users that show signs of a poor local optimum: drowned in interference, or else priced out."""
+    unserved = signal_w < _UNSERVED_SINR * disturbance_w
+    drowned = ~unserved & (disturbance_w > _DROWNED_OVER_NOISE * node.cell.noise_w)
+    return drowned if drowned.any() else unserved & _valuable(node, eta)
+
+
+def _valuable(node: Station, eta: float) -> NDArray[np.bool_]:
+    """Mark own users that would be worth much if served alone."""
     cell, weights = node.cell, node.cell.weights[node.cell.own]
     if eta <= 0:
         return np.zeros(len(weights), bool)
@@ -129,8 +137,7 @@ def priced_out(node: Station, sinr: Reals, eta: float) -> NDArray[np.bool_]:
     worth = weights * np.log1p(powers_w * gains) - watt_price * powers_w
     # At the optimum, all users together are worth η times the idle power.
     everyones_worth = eta * node.briefing["idle_share_w"] * len(node.stations)
-    high_worth = np.minimum(_HIGH_WORTH_SHARE * everyones_worth, _HIGH_WORTH_NAT * weights)
-    return (sinr < _UNSERVED_SINR) & (worth > high_worth)
+    return worth > np.minimum(_HIGH_WORTH_SHARE * everyones_worth, _HIGH_WORTH_NAT * weights)
 
 
 def favouring(node: Station, users: NDArray[np.bool_]) -> Complexes:

@@ -14,7 +14,7 @@ from tests.support import CASE_NAMES, EXPECTED, assert_sound, case, ragged_probl
         ("macro", {"users_per_cell": 1}, "fast", 1.0, 60, "rounds"),
         ("macro", {}, "fast", 1.0, 60, "rounds"),
         ("macro", {"users_per_cell": 4}, "fast", 1.0, 60, "rounds"),
-        ("small-cell", {}, "fast", 1.03, 200, "rounds"),
+        ("small-cell", {}, "fast", 1.04, 200, "rounds"),
         ("macro", {"power_max_dbm": 30}, "fast", 0.999, 15, "rounds"),
         ("macro", {}, "fast:bits=6", 1.0, 800, "signalling_bits"),
     ],
@@ -59,7 +59,7 @@ def test_fast_never_ends_below_any_point_that_it_passed(seed, snr_db):
 
 def test_only_scalars_cross_and_every_start_is_counted():
     one, three = (coordee.solve(case("macro-46dbm"), "fast", starts=n).summary() for n in (1, 3))
-    kinds = {"interference", "price", "power", "rate", "eta", "priced_out", "keep", "retreat", "restart", "stop"}
+    kinds = {"interference", "price", "power", "rate", "eta", "trapped", "keep", "retreat", "restart", "stop"}
     assert set(three["traffic"]["signalling"]["by_kind"]) <= kinds
     assert three["outer_steps"] == one["outer_steps"] + 2
     assert three["traffic"]["signalling"]["by_kind"]["interference"] == 18 * (three["rounds"] + three["outer_steps"])
