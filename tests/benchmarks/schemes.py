@@ -1,4 +1,4 @@
-"""The tables of docs/backhaul.md. About twenty minutes: python tests/benchmarks/schemes.py"""
+"""The tables of docs/backhaul.md. About ten minutes: python tests/benchmarks/schemes.py"""
 
 import tempfile
 
