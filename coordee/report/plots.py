@@ -54,6 +54,8 @@ def plot_sweep(path: Path, rows: list[dict[str, Any]], varied: list[str]) -> Non
                 axes.set_xlim(-0.5, len(values) - 0.5)
             elif min(values) > 0 and max(values) >= 100 * min(values):
                 _log_scale(axes, "x")
+            elif all(type(value) is int for value in values):
+                axes.locator_params("x", integer=True)
             means = [row[f"{name}_mean"] for row in rows if row[f"{name}_mean"] > 0]
             if scale == 1 and means and max(means) > 20 * min(means):
                 _log_scale(axes, "y")
