@@ -2,10 +2,12 @@
 
 import argparse
 import sys
+from pathlib import Path
 from typing import Any, NoReturn
 
 import coordee
 from coordee.errors import InputError
+from coordee.files import atomic
 from coordee.files.channels import Reading
 from coordee.files.inputs import open_input, understood
 from coordee.model.problem import Problem
@@ -47,6 +49,22 @@ def add_set(command: argparse.ArgumentParser, example: str) -> None:
 
 def add_overwrite(command: argparse.ArgumentParser) -> None:
     command.add_argument("--overwrite", action="store_true", help="replace an earlier result at --out")
+
+
+def add_view(command: argparse.ArgumentParser, folder_help: str, file_name: str) -> None:
+    """Add the arguments of a command that turns a stored folder into one file."""
+    command.add_argument("folder", type=Path, metavar="DIR", help=folder_help)
+    add_set(command, "backhaul=dsl, to re-time the run")
+    command.add_argument("--out", type=Path, metavar="FILE", help=f"default: DIR/{file_name}, made anew each time")
+    add_overwrite(command)
+    command.set_defaults(file_name=file_name)
+
+
+def view_path(parsed: argparse.Namespace) -> Path:
+    """Return where that file goes. Only the folder's own copy is replaced unasked."""
+    path: Path = parsed.out or parsed.folder / parsed.file_name
+    atomic.check_new_file(path, overwrite=parsed.overwrite or not parsed.out)
+    return path
 
 
 def add_input(command: argparse.ArgumentParser) -> None:

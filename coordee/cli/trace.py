@@ -2,7 +2,6 @@
 
 import argparse
 import json
-from pathlib import Path
 
 from coordee.cli import arguments
 from coordee.files import atomic
@@ -13,10 +12,7 @@ from coordee.schemes.result import record_of
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
-    command.add_argument("folder", type=Path, metavar="DIR", help="a run folder")
-    arguments.add_set(command, "backhaul=dsl, to re-time the run")
-    command.add_argument("--out", type=Path, metavar="FILE", help="default: DIR/trace.json, made anew each time")
-    arguments.add_overwrite(command)
+    arguments.add_view(command, "a run folder", "trace.json")
 
 
 def run(parsed: argparse.Namespace, team: Team | None) -> None:
@@ -27,8 +23,7 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     if "coordination_time_s" not in result.summary():
         arguments.notice("the run has no backhaul, so times are for backhaul=fibre")
         result = read_run(parsed.folder, timing | {"backhaul": "fibre"})
-    path = parsed.out or parsed.folder / "trace.json"
-    atomic.check_new_file(path, overwrite=parsed.overwrite or not parsed.out)
+    path = arguments.view_path(parsed)
     with atomic.replacing(path) as scratch:
         trace = {"displayTimeUnit": "ms", "traceEvents": list(trace_events(record_of(result)))}
         scratch.write_text(json.dumps(trace, separators=(",", ":")), encoding="utf-8")

@@ -44,12 +44,13 @@ class Outcome:
 
 def controller_phases(port: Port, scheme: Scheme, problem: Problem, watch: Watcher) -> Program[Outcome]:
     network, options = Network.of(problem), port.options
-    budget = Budget(options, scheme.round_cost(network, options))
+    cost = scheme.round_cost(network, options)
+    budget = Budget(options, cost)
     node: Controller = Controller(port, network, budget, lambda: watch(node))
     if port.coder.bits:
         port.coder.scales = scheme.scales(network, port.coder.bits)
     shared = scheme.briefing(network) | {_SCALE + k: np.array(v) for k, v in port.coder.scales.items()}
-    if scheme.round_cost(network, options).hops:
+    if cost.hops:
         node.stop_reason = budget.exhausted()  # not even the first exchange may fit
     silent = node.stop_reason is not None
     for station in node.stations:
