@@ -8,17 +8,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from coordee.backhaul.addresses import CONTROLLER
 from coordee.errors import InputError, SilentPeerError
-from coordee.files import run_folder
-from coordee.files.channels import Reading
-from coordee.files.inputs import open_input, understood
+from coordee.inputs.channels import Reading
+from coordee.inputs.opening import open_input, understood
 from coordee.model.problem import Problem
 from coordee.model.settings import OPTIONS, Options, parse_settings
-from coordee.network import launcher, mpi
-from coordee.network.addresses import CONTROLLER
-from coordee.network.team import Team
-from coordee.schemes import registry, solving
-from coordee.schemes.result import Result
+from coordee.ranks import launcher, mpi
+from coordee.ranks.team import Team
+from coordee.results import run_folder, solving
+from coordee.results.result import Result
+from coordee.schemes import registry
 
 __all__ = ["CONTROLLER", "Problem", "Result", "load_problem", "load_run", "solve", "sweep"]
 

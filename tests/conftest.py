@@ -2,7 +2,7 @@ import os
 
 from hypothesis import HealthCheck, settings
 
-from coordee.network.launcher import default_to_one_blas_thread
+from coordee.ranks.launcher import default_to_one_blas_thread
 
 default_to_one_blas_thread()
 os.environ.pop("COORDEE_TRACEBACK", None)

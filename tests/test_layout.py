@@ -2,8 +2,8 @@ import ast
 
 from tests.support import ROOT
 
-LAYERS = [("errors",), ("model",), ("network",), ("schemes",), ("files",), ("study",), ("report",), ("api", "cli")]
-HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
+LAYERS = ["errors", "model", "backhaul", "runtime", "ranks", "schemes", "inputs", "results", "study", "report"]
+HEIGHT = {name: height for height, name in enumerate(LAYERS)} | dict.fromkeys(["api", "cli"], len(LAYERS))
 
 
 def imports():
@@ -21,4 +21,4 @@ def test_imports_point_one_way():
 
 
 def test_one_module_imports_mpi4py():
-    assert {own for own, used in imports() if used[0] == "mpi4py"} == {("network", "mpi")}
+    assert {own for own, used in imports() if used[0] == "mpi4py"} == {("ranks", "mpi")}

@@ -1,44 +1,17 @@
-"""The argument parser, and the arguments that several commands share."""
+"""The arguments that several commands share."""
 
 import argparse
 import sys
 from pathlib import Path
-from typing import Any, NoReturn
 
-import coordee
-from coordee.errors import InputError
-from coordee.files import atomic
-from coordee.files.channels import Reading
-from coordee.files.inputs import open_input, understood
+from coordee.inputs.channels import Reading
+from coordee.inputs.opening import open_input, understood
 from coordee.model.problem import Problem
 from coordee.model.scenario import PRESETS
 from coordee.model.settings import Settings, layered, parse_assignments
 from coordee.model.sources import Source
-from coordee.network.team import Team
-
-
-class Parser(argparse.ArgumentParser):
-    def __init__(self, **options: Any) -> None:
-        # An abbreviation that works today would break when a later release adds a flag.
-        super().__init__(allow_abbrev=False, **options)
-
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message} (see `{self.prog} --help`)")
-
-
-def parser() -> Parser:
-    from coordee.cli import compare, doctor, report, reproduce, retime, solve, sweep, trace
-
-    top = Parser(prog="coordee", description=coordee.__doc__, epilog="Try: mpiexec -n 4 coordee solve")
-    top.add_argument("--version", action="version", version=f"coordee {coordee.__version__}")
-    commands = top.add_subparsers(required=True, metavar="COMMAND")
-    for module in (solve, compare, sweep, reproduce, report, retime, trace, doctor):
-        command = commands.add_parser(
-            module.__name__.rpartition(".")[2], help=module.__doc__, description=module.__doc__
-        )
-        module.add_arguments(command)
-        command.set_defaults(run=module.run)
-    return top
+from coordee.ranks.team import Team
+from coordee.results import atomic
 
 
 def add_set(command: argparse.ArgumentParser, example: str) -> None:
@@ -113,3 +86,7 @@ def notice_idle_ranks(team: Team | None, cells: int) -> None:
             f"{team.ranks - cells - 1} of the {team.ranks} ranks will stay idle: the controller and the BSs need "
             f"{cells + 1}. Use them with a scenario's --set cells={team.ranks - 1}, or in `coordee sweep`"
         )
+
+
+def add_jobs(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--jobs", type=int, metavar="J", help="processes without mpiexec (default: all cores)")

@@ -6,15 +6,15 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+from coordee.backhaul.links import Backhaul
 from coordee.cli import arguments
 from coordee.errors import InputError
-from coordee.files import atomic, compare_folder, run_folder
 from coordee.model.settings import Options, Settings, layered
-from coordee.network.backhaul import Backhaul
-from coordee.network.team import Team
+from coordee.ranks.team import Team
 from coordee.report.progress import solve_progress
-from coordee.schemes import registry, solving
-from coordee.schemes.entries import Entry, entries_of
+from coordee.results import atomic, compare_folder, run_folder, solving
+from coordee.schemes import registry
+from coordee.study.entries import Entry, entries_of
 
 _DEFAULT_SCHEMES = "paper,dinkelbach,fast,central,uncoordinated"
 _DEFAULT_BACKHAUL = "fibre"

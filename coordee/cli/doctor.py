@@ -10,9 +10,9 @@ from pathlib import Path
 import coordee
 from coordee.errors import RunError
 from coordee.model.scenario import PRESETS, Scenario
-from coordee.network import launcher, mpi
-from coordee.network.team import Team
-from coordee.schemes import solving
+from coordee.ranks import launcher, mpi
+from coordee.ranks.team import Team
+from coordee.results import solving
 
 _TIMEOUT_S = 60
 _WORKS = "exchange: works"

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from coordee.errors import InputError, RunError, SilentPeerError
-from coordee.network import launcher, mpi
+from coordee.ranks import launcher, mpi
 
 if TYPE_CHECKING:
-    from coordee.network.team import Team
+    from coordee.ranks.team import Team
 
 _INTERRUPTED = 130
 _JOIN_TIMEOUT_S = 300.0
@@ -83,7 +83,7 @@ def _as_rank(launch: launcher.Launch, arguments: Sequence[str] | None) -> int:
         _ignore_termination()
         time.sleep(1.0 if launch.rank else 0)  # with no MPI between them, ranks cannot wait for each other
         raise
-    from coordee.network.team import Team
+    from coordee.ranks.team import Team
     from coordee.schemes import registry
 
     team = Team(world, _JOIN_TIMEOUT_S)
@@ -93,7 +93,7 @@ def _as_rank(launch: launcher.Launch, arguments: Sequence[str] | None) -> int:
 
 
 def _command(arguments: Sequence[str] | None, team: "Team | None") -> int:
-    from coordee.cli.arguments import parser
+    from coordee.cli.commands import parser
 
     try:
         parsed: Any = parser().parse_args(arguments)

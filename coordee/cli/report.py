@@ -3,10 +3,10 @@
 import argparse
 
 from coordee.cli import arguments
-from coordee.files import atomic
-from coordee.files.compare_folder import read_runs
 from coordee.model.settings import parse_assignments
-from coordee.network.team import Team
+from coordee.ranks.team import Team
+from coordee.results import atomic
+from coordee.results.compare_folder import read_runs
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:

@@ -4,10 +4,10 @@ import argparse
 import time
 from pathlib import Path
 
-from coordee.cli.sweep import add_jobs
+from coordee.cli.arguments import add_jobs
 from coordee.errors import InputError, unknown
 from coordee.model.settings import parse_assignments
-from coordee.network.team import Team
+from coordee.ranks.team import Team
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:

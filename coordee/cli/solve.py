@@ -8,13 +8,14 @@ from pathlib import Path
 
 from coordee.cli import arguments
 from coordee.errors import InputError
-from coordee.files import atomic, run_folder
+from coordee.inputs.stored_run import read_header
 from coordee.model.settings import layered
-from coordee.network.team import Team
+from coordee.ranks.team import Team
 from coordee.report.progress import solve_progress
-from coordee.schemes import registry, solving
-from coordee.schemes.entries import entry_of
-from coordee.schemes.result import Result, record_of
+from coordee.results import atomic, run_folder, solving
+from coordee.results.result import Result, record_of
+from coordee.schemes import registry
+from coordee.study.entries import entry_of
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
@@ -65,7 +66,7 @@ def _stored_scheme(folder: Path) -> str:
     """A run folder is repeated with its own scheme, unless that means running code that it brought along."""
     if not (folder / "result.json").is_file():
         return "paper"
-    name = run_folder.read_header(folder)["scheme"].partition(":")[0]
+    name = read_header(folder)["scheme"].partition(":")[0]
     if name not in registry.BUILT_IN or (folder / run_folder.SCHEME_FILE).exists():
         raise InputError(f"{folder} ran a scheme of its own; to run that code, add --scheme {folder}/scheme.py")
     return str(name)

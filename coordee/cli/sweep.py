@@ -7,7 +7,7 @@ from pathlib import Path
 
 from coordee.cli import arguments
 from coordee.errors import InputError
-from coordee.network.team import Team
+from coordee.ranks.team import Team
 
 _LONGEST_RANGE = 10_000
 
@@ -24,11 +24,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     command.add_argument("--scheme", default="paper", metavar="A,B", help="as in paper,wmmse,fast:bits=6")
     command.add_argument("--draws", type=int, metavar="D", help="how many (default: all of a channel file's)")
     command.add_argument("--out", type=Path, required=True, metavar="DIR", help="the sweep folder")
-    add_jobs(command)
-
-
-def add_jobs(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--jobs", type=int, metavar="J", help="processes without mpiexec (default: all cores)")
+    arguments.add_jobs(command)
 
 
 def run(parsed: argparse.Namespace, team: Team | None) -> None:

@@ -4,11 +4,11 @@ import argparse
 import json
 
 from coordee.cli import arguments
-from coordee.files import atomic
-from coordee.files.run_folder import read_run
 from coordee.model.settings import parse_assignments
-from coordee.network.team import Team
-from coordee.schemes.result import record_of
+from coordee.ranks.team import Team
+from coordee.results import atomic
+from coordee.results.result import record_of
+from coordee.results.run_folder import read_run
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:

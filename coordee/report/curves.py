@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from coordee.backhaul.links import Backhaul
+from coordee.backhaul.timing import schedule
 from coordee.model.settings import Options
 from coordee.model.units import Reals
-from coordee.network.backhaul import Backhaul
-from coordee.network.timing import schedule
-from coordee.schemes.result import Record
+from coordee.results.result import Record
 
 
 def best_so_far(record: Record, summary: dict[str, Any]) -> tuple[Reals, Reals, Reals]:

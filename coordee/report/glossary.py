@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from coordee.network.addresses import CONTROLLER
-from coordee.network.frames import Form
+from coordee.backhaul.addresses import CONTROLLER
+from coordee.backhaul.frames import Form
 
 
 class Gloss(NamedTuple):

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from coordee.backhaul.addresses import label, prose, rank_of
+from coordee.backhaul.frames import SIGNALLING
+from coordee.backhaul.log import STATUSES
 from coordee.model.units import Reals
-from coordee.network.addresses import label, prose, rank_of
-from coordee.network.frames import SIGNALLING
-from coordee.network.log import STATUSES
 from coordee.report import glossary
 from coordee.report.tables import counted, print_table
-from coordee.schemes.result import Record
+from coordee.results.result import Record
 
 _VALUES_SHOWN = 8
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from string import Template
 
 from coordee.report.replay import replay_data
-from coordee.schemes.result import Result, record_of
+from coordee.results.result import Result, record_of
 
 _DATA_BYTES = 2_400_000
 _SCRIPTS = ("dom.js", "charts.js", "map.js", "sequence.js", "story.js", "progress.js", "totals.js", "player.js")

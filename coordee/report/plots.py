@@ -10,7 +10,7 @@ from coordee.model.settings import Options
 from coordee.model.units import in_bits
 from coordee.report.curves import best_so_far
 from coordee.report.style import COLOURS, LINES, MARKERS, drawing, nth
-from coordee.schemes.result import Result, record_of
+from coordee.results.result import Result, record_of
 
 _MOST_LEGEND_ENTRIES = 24
 

@@ -8,9 +8,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from coordee.network import launcher
-from coordee.network.node import Controller
-from coordee.network.phases import Watcher
+from coordee.ranks import launcher
+from coordee.runtime.node import Controller
+from coordee.runtime.phases import Watcher
 
 _LAUNCHERS = ("mpiexec", "mpirun", "hydra", "prte", "orte")
 _LOG_INTERVAL_S = 30.0

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from coordee.backhaul.frames import SIGNALLING, Form
+from coordee.backhaul.ledger import NEVER, Ledger
+from coordee.backhaul.links import Backhaul
+from coordee.backhaul.log import STATUSES, VALUES_KEPT_PER_PART
+from coordee.backhaul.timing import schedule
 from coordee.model.settings import OPTIONS, Options
 from coordee.model.units import Integers, Reals
-from coordee.network.backhaul import Backhaul
-from coordee.network.frames import SIGNALLING, Form
-from coordee.network.ledger import NEVER, Ledger
-from coordee.network.log import STATUSES, VALUES_KEPT_PER_PART
-from coordee.network.timing import schedule
 from coordee.report import glossary
 from coordee.report.curves import best_so_far
+from coordee.results.result import Record, Result, record_of
 from coordee.schemes.registry import BUILT_IN
-from coordee.schemes.result import Record, Result, record_of
 
 _BYTES_PER_MESSAGE, _BYTES_PER_VALUE, _BYTES_PER_EXCHANGE = 50, 10, 250
 _CURVE_POINTS = 400

@@ -4,13 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+from coordee.backhaul.addresses import CONTROLLER, label
+from coordee.backhaul.ledger import NEVER
+from coordee.backhaul.links import Backhaul
+from coordee.backhaul.log import STATUSES
+from coordee.backhaul.timing import schedule
 from coordee.model.settings import Options
-from coordee.network.addresses import CONTROLLER, label
-from coordee.network.backhaul import Backhaul
-from coordee.network.ledger import NEVER
-from coordee.network.log import STATUSES
-from coordee.network.timing import schedule
-from coordee.schemes.result import Record
+from coordee.results.result import Record
 
 _SLICE_NS = 2  # nodes compute in no time, but an arrow needs a slice at each end
 

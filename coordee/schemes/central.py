@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from coordee.backhaul.addresses import CONTROLLER
 from coordee.model.problem import Problem
 from coordee.model.settings import Options
-from coordee.network.addresses import CONTROLLER
-from coordee.network.budget import RoundCost
-from coordee.network.node import Controller, Network, Program, Station
-from coordee.network.runtime import Plan, run_alone
-from coordee.network.scheme import Scheme
+from coordee.runtime.budget import RoundCost
+from coordee.runtime.node import Controller, Network, Program, Station
+from coordee.runtime.scheduler import Plan, run_alone
+from coordee.runtime.scheme import Scheme
 from coordee.schemes import paper
 
 _SOLVER_OPTIONS = ("delta", "epsilon", "init", "warm_start", "max_rounds")

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from coordee.network.node import Controller, Program
+from coordee.runtime.node import Controller, Program
 from coordee.schemes import paper
-from coordee.schemes.referee import Referee
+from coordee.schemes.protocol.referee import Referee
 
 
 def controller(node: Controller) -> Program[None]:

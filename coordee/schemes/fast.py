@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from coordee.backhaul.quantiser import LogScale
 from coordee.model import pricing
 from coordee.model.cell import power_w, random_directions, unit
 from coordee.model.settings import Options
 from coordee.model.units import Complexes, Reals, squared
-from coordee.network.budget import RoundCost
-from coordee.network.node import Controller, Network, Program, Station
-from coordee.network.quantiser import LogScale
-from coordee.network.scheme import LINK_EFFECTS, Scheme
-from coordee.schemes import exchange
+from coordee.runtime.budget import RoundCost
+from coordee.runtime.node import Controller, Network, Program, Station
+from coordee.runtime.scheme import LINK_EFFECTS, Scheme
+from coordee.schemes.protocol import exchange
 
 _MOST_RETREATS = 5  # in a row, before the controller gives up on a direction
 _STEP_REGROWTH = 1.5

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from coordee.model.units import Complexes
-from coordee.network.node import Program, Station
+from coordee.runtime.node import Program, Station
 from coordee.schemes import paper
 
 

@@ -7,16 +7,16 @@ Algorithm 2 together, and the controller tells them when it has converged.
 import itertools
 from collections.abc import Callable, Iterator
 
+from coordee.backhaul.addresses import CONTROLLER
+from coordee.backhaul.quantiser import LogScale
 from coordee.model.cell import Cell, power_w, random_directions, receivers, update_precoders
 from coordee.model.settings import Options
 from coordee.model.units import Complexes, Reals, squared
-from coordee.network.addresses import CONTROLLER
-from coordee.network.budget import RoundCost
-from coordee.network.node import Controller, Network, Program, Station
-from coordee.network.quantiser import LogScale
-from coordee.network.scheme import LINK_EFFECTS, Scheme
-from coordee.schemes import exchange
-from coordee.schemes.referee import Keeper, Referee, Stall
+from coordee.runtime.budget import RoundCost
+from coordee.runtime.node import Controller, Network, Program, Station
+from coordee.runtime.scheme import LINK_EFFECTS, Scheme
+from coordee.schemes.protocol import exchange
+from coordee.schemes.protocol.referee import Keeper, Referee, Stall
 
 Update = Callable[[Cell, float, Complexes, Reals, Reals], Complexes]
 

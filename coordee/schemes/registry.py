@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from coordee.errors import InputError, unknown
-from coordee.network.scheme import LINK_EFFECTS, Scheme
+from coordee.runtime.scheme import LINK_EFFECTS, Scheme
 from coordee.schemes import central, dinkelbach, fast, fixed_beams, optimum, paper, uncoordinated, wmmse
 
 BUILT_IN = {

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from coordee.model.pricing import leakage_beams, solve_alone
-from coordee.network.node import Controller, Network, Station
-from coordee.network.scheme import Scheme
+from coordee.runtime.node import Controller, Network, Station
+from coordee.runtime.scheme import Scheme
 
 _TOLERANCE = 1e-8
 

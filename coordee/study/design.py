@@ -11,9 +11,9 @@ from coordee.errors import InputError
 from coordee.model.parsers import whole
 from coordee.model.settings import Settings, layered, parse_settings
 from coordee.model.sources import Source
+from coordee.results.solving import options_for
 from coordee.schemes import registry
-from coordee.schemes.entries import Entry, entries_of
-from coordee.schemes.solving import options_for
+from coordee.study.entries import Entry, entries_of
 
 _MOST_CASES = 100_000
 

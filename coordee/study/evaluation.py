@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from coordee.files.text import cell
 from coordee.model.settings import GEOMETRY, Options
 from coordee.model.units import Complexes, Integers
-from coordee.network.team import Pulse
-from coordee.schemes import registry, solving
-from coordee.schemes.result import scalars_of
+from coordee.ranks.team import Pulse
+from coordee.results import solving
+from coordee.results.csv_file import cell
+from coordee.results.result import scalars_of
+from coordee.schemes import registry
 from coordee.study.design import Case, Design
 from coordee.study.engine import batches
 from coordee.study.engine.batches import Row

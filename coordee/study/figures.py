@@ -11,8 +11,8 @@ import numpy as np
 from coordee.model.scenario import Scenario
 from coordee.model.settings import Options, Settings
 from coordee.model.units import Reals
-from coordee.schemes import solving
-from coordee.schemes.result import SCALARS, record_of
+from coordee.results import solving
+from coordee.results.result import SCALARS, record_of
 from coordee.study.engine import batches
 from coordee.study.reproduction import Bench, Claim, Figure, Series
 

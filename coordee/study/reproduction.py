@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from coordee.files import atomic, sweep_folder
-from coordee.files.text import write_csv
 from coordee.model.problem import Problem
 from coordee.model.scenario import PRESETS, Scenario
 from coordee.model.settings import Settings
 from coordee.model.units import Reals
+from coordee.results import atomic, sweep_folder
+from coordee.results.csv_file import write_csv
 from coordee.study import sweeping
 from coordee.study.design import Design
 

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from coordee.errors import InputError
-from coordee.files import atomic, sweep_folder
-from coordee.files.text import write_csv
 from coordee.model.settings import Options
-from coordee.network.team import Team
-from coordee.schemes.result import SCALARS
+from coordee.ranks.team import Team
+from coordee.results import atomic, sweep_folder
+from coordee.results.csv_file import write_csv
+from coordee.results.result import SCALARS
 from coordee.study.design import Design
 from coordee.study.evaluation import Evaluator, point_cells
 from coordee.study.statistics import Moments

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 import coordee
 from coordee.model.settings import Options
-from coordee.schemes.result import SCALARS
+from coordee.results.result import SCALARS
 from coordee.study.engine import batches
 
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.io import loadmat, savemat
 
 import coordee
-from coordee.files import variables
+from coordee.inputs import variables
 from tests.files.writers import FORMATS, MATLAB, as_matlab_keeps, cell_array
 from tests.support import EXPECTED, cli, efficiency_of, gaussian, mpi_cli, rows_of, shared
 

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import coordee
-from coordee.files import run_folder
+from coordee.inputs.problem_file import write_problem
+from coordee.results import run_folder
 from tests.support import EXAMPLE, cli, efficiency_of, ragged_problem, rows_of
 
 FAST = ["solve", "--scheme", "fast"]
@@ -49,7 +50,7 @@ def test_code_in_a_run_folder_runs_only_when_asked(tmp_path):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_a_problem_file_keeps_every_field(tmp_path, seed):
-    run_folder.write_problem(tmp_path / "p.npz", ragged_problem(seed))
+    write_problem(tmp_path / "p.npz", ragged_problem(seed))
     np.testing.assert_equal(coordee.load_problem(tmp_path / "p.npz").fields(), ragged_problem(seed).fields())
 
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import coordee
-from coordee.files.text import write_csv
+from coordee.results.csv_file import write_csv
 from tests.files.writers import table_of
 from tests.support import cli, gaussian, rows_of
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import coordee
 from coordee import CONTROLLER
-from coordee.schemes.result import record_of
+from coordee.results.result import record_of
 from tests.support import assert_sound, case, ragged_problem
 
 

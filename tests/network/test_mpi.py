@@ -8,7 +8,7 @@ import time
 import numpy as np
 import pytest
 
-from coordee.network.launcher import BLAS_THREAD_VARIABLES
+from coordee.ranks.launcher import BLAS_THREAD_VARIABLES
 from tests.support import CASES, ENVIRONMENT, ROOT, cli, finish, mpi_cli, on_ranks, start
 
 PYTEST_ON_RANKS = [sys.executable, "-m", "pytest", "-qx", "-p", "no:cacheprovider", ROOT / "tests/on_ranks"]
@@ -112,7 +112,7 @@ def test_a_script_does_not_hang_when_a_rank_never_calls():
 
 
 def test_a_foreign_mpiexec_is_named_once():
-    from coordee.network.mpi import library_name
+    from coordee.ranks.mpi import library_name
 
     prefix = "PMI" if "Open MPI" in library_name() else "OMPI_COMM_WORLD"
     environments = [ENVIRONMENT | {f"{prefix}_RANK": str(rank), f"{prefix}_SIZE": "2"} for rank in range(2)]
@@ -147,7 +147,7 @@ def test_a_rank_has_one_blas_thread_unless_told_otherwise(tmp_path, told, thread
 
 
 def test_a_waiting_rank_sleeps_instead_of_spinning():
-    from coordee.network.mpi import patiently
+    from coordee.ranks.mpi import patiently
 
     polls = []
     assert patiently(lambda: polls.append(time.monotonic()), timeout_s=1.0) is None

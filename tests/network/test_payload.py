@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from coordee.network.payload import Coder
-from coordee.network.quantiser import LogScale
+from coordee.backhaul.payload import Coder
+from coordee.backhaul.quantiser import LogScale
 
 
 def sent(coder, value):

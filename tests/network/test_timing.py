@@ -7,7 +7,7 @@ import pytest
 
 import coordee
 from coordee import CONTROLLER
-from coordee.network.backhaul import PRESETS
+from coordee.backhaul.links import PRESETS
 from tests.support import case, cli
 
 LINK = {"latency_s": 0.01, "rate_bit_per_s": 1e5, "header_bytes": 10}

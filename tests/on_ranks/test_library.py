@@ -8,7 +8,8 @@ import pytest
 from mpi4py import MPI
 
 import coordee
-from coordee.network import frames, mpi, team
+from coordee.backhaul import frames
+from coordee.ranks import mpi, team
 from coordee.schemes import paper
 from tests.support import CASE_NAMES, EXAMPLE, EXPECTED, case
 

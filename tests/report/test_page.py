@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 import coordee
-from coordee.files.problem_file import write_problem
+from coordee.inputs.problem_file import write_problem
 from coordee.schemes.registry import BUILT_IN
 from tests.support import CASES, EXAMPLE, cli, ragged_problem, rows_of
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import coordee
-from coordee.schemes.result import record_of
+from coordee.results.result import record_of
 from tests.support import CASE_NAMES, EXPECTED, assert_sound, case, ragged_problem, shared
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import minimize
 
 import coordee
-from coordee.schemes.result import record_of
+from coordee.results.result import record_of
 from tests.support import EXPECTED, assert_sound, case, efficiency_of, powers_of
 
 

@@ -3,9 +3,9 @@ import pytest
 from scipy.special import lambertw
 
 import coordee
-from coordee.network.frames import SIGNALLING
+from coordee.backhaul.frames import SIGNALLING
+from coordee.results.result import record_of
 from coordee.schemes.registry import BUILT_IN
-from coordee.schemes.result import record_of
 from tests.support import CASE_NAMES, EXPECTED, assert_sound, case, cli, gaussian, ragged_problem
 
 

@@ -5,9 +5,9 @@ import pytest
 
 import coordee
 from coordee.model.settings import Options
+from coordee.results.result import SCALARS, scalars_of
+from coordee.results.solving import options_for
 from coordee.schemes import registry
-from coordee.schemes.result import SCALARS, scalars_of
-from coordee.schemes.solving import options_for
 from coordee.study.engine import batches
 from tests.support import EXPECTED, case, ragged_problem
 

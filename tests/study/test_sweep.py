@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import coordee
-from coordee.schemes.result import scalars_of
+from coordee.results.result import scalars_of
 from coordee.study.statistics import Moments
 from tests.support import EXAMPLE, cli, finish, mpi_cli, rows_of, start
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from coordee.backhaul.links import HEADER_BYTES
 from coordee.model import metrics
 from coordee.model.cell import random_directions, unit
 from coordee.model.problem import Problem
 from coordee.model.randomness import Purpose, stream
 from coordee.model.settings import Options
 from coordee.model.units import Complexes, Reals, in_bits, squared
-from coordee.network.backhaul import HEADER_BYTES
-from coordee.schemes.result import SCALARS
+from coordee.results.result import SCALARS
 
 SCHEMES = ("paper", "dinkelbach", "wmmse", "power-mrt", "power-random", "optimum")
 _OPTIONS = {"seed", "draw", "timeout_s", "delta", "epsilon", "init", "starts"}

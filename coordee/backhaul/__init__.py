@@ -1,0 +1,1 @@
+"""Links, encodings, and the log and ledger of all that was sent."""

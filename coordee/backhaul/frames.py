@@ -1,0 +1,79 @@
+"""The bytes that pass between two nodes: an envelope, a form, then the payload.
+
+Only the payload is counted. The form stands for a real link's header, which the backhaul model
+prices. The envelope is the emulator's own bookkeeping, and no scheme can read it.
+"""
+
+import json
+import struct
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from coordee.backhaul.payload import Part
+
+PHASES = ("setup", "signalling", "report")
+SETUP, SIGNALLING, REPORT = range(3)
+
+
+class Envelope(NamedTuple):
+    sender: int
+    receiver: int
+    phase: int
+    tick: int  # the sender's logical clock
+    exchange: int
+    round: int
+    outer_step: int
+    bits_so_far: int  # all signalling that the sender has sent, for the bit budget
+    arrival_s: float  # in simulated time, for the deadline
+
+
+class Form(NamedTuple):
+    tag: str
+    parts: tuple[Part, ...]
+
+    @property
+    def reals(self) -> int:
+        return sum(part.reals for part in self.parts)
+
+    @property
+    def bits(self) -> int:
+        return sum(part.bits for part in self.parts)
+
+    @property
+    def kind(self) -> str:
+        return "+".join(part.kind for part in self.parts) or self.tag.partition(" ")[0]
+
+    @classmethod
+    def from_json(cls, data: Any) -> "Form":
+        tag, parts = data
+        return cls(tag, tuple(Part(kind, coding, tuple(shape), bits) for kind, coding, shape, bits in parts))
+
+
+_HEAD = struct.Struct("<3i5qdI")
+
+
+@lru_cache(maxsize=4096)
+def _form_bytes(form: Form) -> bytes:
+    return json.dumps(form, separators=(",", ":")).encode()
+
+
+@lru_cache(maxsize=4096)
+def _parsed_form(text: bytes) -> Form:
+    return Form.from_json(json.loads(text))
+
+
+def pack(envelope: Envelope, form: Form, buffers: list[bytes]) -> bytes:
+    text = _form_bytes(form)
+    return b"".join([_HEAD.pack(*envelope, len(text)), text, *buffers])
+
+
+def unpack(frame: bytes) -> tuple[Envelope, Form, list[bytes]]:
+    *head, length = _HEAD.unpack_from(frame)
+    offset = _HEAD.size + length
+    form = _parsed_form(frame[_HEAD.size : offset])
+    buffers = []
+    for part in form.parts:
+        end = offset + (part.bits + 7) // 8
+        buffers.append(frame[offset:end])
+        offset = end
+    return Envelope(*head), form, buffers

@@ -1,0 +1,179 @@
+"""Every message of a run, gathered from the nodes' logs, and its totals."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coordee.backhaul.addresses import CONTROLLER, label, prose
+from coordee.backhaul.frames import PHASES, SIGNALLING, Envelope, Form
+from coordee.backhaul.links import Backhaul
+from coordee.backhaul.log import FREE, LOST, SENT_COLUMNS, VALUES_KEPT_PER_PART, Collected
+from coordee.errors import ProtocolError
+from coordee.model.units import Integers, Reals
+
+COLUMNS = (*SENT_COLUMNS, "received_tick")
+NEVER = -1
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """One row a transmission, in an order that respects cause and effect however ranks are laid out."""
+
+    rows: Integers  # [messages, COLUMNS]
+    forms: list[Form]
+    values: Reals  # as in Collected
+
+    @classmethod
+    def of(cls, logs: dict[int, Collected], log_deliveries: list[tuple[Envelope, Form, int]]) -> "Ledger":
+        form_column, values_column = COLUMNS.index("form"), COLUMNS.index("values_at")
+        forms: dict[Form, int] = {}
+        blocks, values_before = [], 0
+        for log in logs.values():
+            sent = log.sent.copy()
+            renumbered = np.array([forms.setdefault(form, len(forms)) for form in log.forms], dtype=int)
+            sent[:, form_column] = renumbered[sent[:, form_column]]
+            sent[sent[:, values_column] != NEVER, values_column] += values_before
+            values_before += len(log.values)
+            blocks.append(sent)
+        for envelope, form, status in log_deliveries:
+            blocks.append(np.array([[*envelope[:7], forms.setdefault(form, len(forms)), status, 1, NEVER]]))
+        rows = np.concatenate(blocks)
+        sender, _, phase, tick = rows.T[:4]
+        steps = rows[:, COLUMNS.index("outer_step")]
+        # A BS that speaks first has not yet heard that the first outer step has begun.
+        steps[(phase == SIGNALLING) & (steps == 0)] = min(steps.max(), 1)
+        rows = rows[np.lexsort((sender, tick, phase))]
+
+        # A sender and its tick identify a message.
+        keys = (rows[:, 0] << 32) + rows[:, 3]
+        receipts = np.concatenate([log.receipts for log in logs.values()])
+        receipt_keys = (receipts[:, 0] << 32) + receipts[:, 1]
+        _, matched, matching = np.intersect1d(keys, receipt_keys, assume_unique=True, return_indices=True)
+        received_tick = np.full(len(rows), NEVER)
+        received_tick[matched] = receipts[matching, 2]
+        values = np.concatenate([log.values for log in logs.values()])
+        return cls(np.column_stack([rows, received_tick]), list(forms), values)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, column: str) -> Integers:
+        return self.rows[:, COLUMNS.index(column)]
+
+    @cached_property
+    def reals(self) -> Integers:
+        return np.array([form.reals for form in self.forms])[self["form"]]
+
+    @cached_property
+    def bits(self) -> Integers:
+        return np.array([form.bits for form in self.forms])[self["form"]]
+
+    def counted(self, phase: int = SIGNALLING) -> NDArray[np.bool_]:
+        """Select the messages of a phase that cross the backhaul, lost ones included."""
+        return (self["phase"] == phase) & (self["status"] != FREE)
+
+    def bits_by_exchange(self, exchanges: int) -> Integers:
+        """Return the signalling bits spent by the end of each exchange."""
+        counted = self.counted()
+        spent = np.bincount(self["exchange"][counted], self.bits[counted], minlength=exchanges + 1)
+        return np.cumsum(spent.astype(np.int64))[1:]
+
+    def outer_step_by_exchange(self, exchanges: int) -> Integers:
+        """Return the outer step that each exchange belongs to: that of its BSs' messages."""
+        steps = np.zeros(exchanges + 1, np.int64)
+        from_stations = self["sender"] != CONTROLLER
+        np.maximum.at(steps, self["exchange"][from_stations], self["outer_step"][from_stations])
+        return np.maximum.accumulate(steps)[1:]
+
+    def hops(self) -> Integers:
+        """Number each signalling message by the longest chain of messages that it had to wait for."""
+        depth: dict[int, int] = {}
+        hops = np.zeros(len(self), np.int64)
+        senders, receivers = self["sender"].tolist(), self["receiver"].tolist()
+        for row, is_send in self.events():
+            if is_send:
+                hops[row] = depth.get(senders[row], 0) + 1
+            else:
+                depth[receivers[row]] = max(depth.get(receivers[row], 0), hops[row])
+        return hops
+
+    def in_telling_order(self) -> Integers:
+        """Return the signalling rows by exchange and hop, so that simultaneous messages stand together."""
+        rows = np.flatnonzero(self["phase"] == SIGNALLING)
+        return rows[np.lexsort((self["sender"][rows], self.hops()[rows], self["exchange"][rows]))]
+
+    def events(self) -> Iterator[tuple[int, bool]]:
+        """Yield (row, whether it is the send or the receipt) for all signalling, causes before effects."""
+        rows = np.flatnonzero(self["phase"] == SIGNALLING)
+        received = rows[self["received_tick"][rows] != NEVER]
+        order = np.argsort(np.concatenate([self["tick"][rows], self["received_tick"][received]]), kind="stable")
+        return zip(np.concatenate([rows, received])[order].tolist(), (order < len(rows)).tolist(), strict=True)
+
+    def values_of(self, row: int) -> dict[str, Reals]:
+        """Return each part's leading rows of `values`, where they were logged."""
+        offset = int(self["values_at"][row])
+        if offset == NEVER:
+            return {}
+        values = {}
+        for part in self.forms[self["form"][row]].parts:
+            count = min(part.reals, VALUES_KEPT_PER_PART)
+            values[part.kind] = self.values[offset : offset + count]
+            offset += count
+        return values
+
+    def check_all_received(self, dropout_bs: int | None) -> None:
+        unread = (self["phase"] == SIGNALLING) & (self["received_tick"] == NEVER) & (self["status"] != LOST)
+        unread &= self["receiver"] != dropout_bs
+        if unread.any():
+            row, more = int(unread.argmax()), int(unread.sum()) - 1
+            raise ProtocolError(
+                f"{prose(self['sender'][row])} sent {prose(self['receiver'][row])} "
+                f"{self.forms[self['form'][row]].kind!r} in round {self['round'][row]}, "
+                "but it was never received" + (f", nor were {more} other messages" if more else "")
+            )
+
+    def totals(self, selected: NDArray[np.bool_]) -> dict[str, Any]:
+        reals, bits = int(self.reals[selected].sum()), int(self.bits[selected].sum())
+        return {"messages": int(selected.sum()), "reals": reals, "bits": bits}
+
+    def traffic(self, backhaul: Backhaul) -> dict[str, Any]:
+        """Return the totals of each phase, and the signalling by kind, link and outer step."""
+        traffic = {name: self.totals(self.counted(phase)) for phase, name in enumerate(PHASES)}
+        counted = self.counted()
+        by_link = self._grouped(counted, "sender", "receiver")
+        header_bytes = sum(backhaul.link(*ends).header_bytes * t["messages"] for ends, t in by_link.items())
+        by_kind: dict[str, Counter[str]] = {"messages": Counter(), "reals": Counter(), "bits": Counter()}
+        for (form,), totals in self._grouped(counted, "form").items():
+            for part in self.forms[form].parts:
+                for unit, amount in (("messages", 1), ("reals", part.reals), ("bits", part.bits)):
+                    by_kind[unit][part.kind] += amount * totals["messages"]
+        by_step = self._grouped(counted, "outer_step")
+        traffic["signalling"] |= {
+            "bits_with_headers": traffic["signalling"]["bits"] + 8 * header_bytes,
+            "lost_messages": int((counted & (self["status"] == LOST)).sum()),
+            "resent_messages": int((counted & (self["attempt"] > 1)).sum()),
+            "free_messages": int(((self["phase"] == SIGNALLING) & ~counted).sum()),
+            "by_kind": dict(by_kind["reals"]),
+            "bits_by_kind": dict(by_kind["bits"]),
+            "messages_by_kind": dict(by_kind["messages"]),
+            "by_link": {f"{label(a)}->{label(b)}": totals for (a, b), totals in by_link.items()},
+            "by_outer_step": [{"outer_step": step} | totals for (step,), totals in by_step.items()],
+        }
+        return traffic
+
+    def _grouped(self, selected: NDArray[np.bool_], *columns: str) -> dict[tuple[int, ...], dict[str, int]]:
+        keys = np.zeros(int(selected.sum()), np.int64)
+        for column in columns:
+            keys = (keys << 31) + self[column][selected] + 1
+        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+        names = np.column_stack([self[column][selected][first] for column in columns]).tolist()
+        sums = [np.bincount(group, weights) for weights in (None, self.reals[selected], self.bits[selected])]
+        return {
+            tuple(name): {"messages": int(messages), "reals": int(reals), "bits": int(bits)}
+            for name, messages, reals, bits in zip(names, *sums, strict=True)
+        }

@@ -1,0 +1,95 @@
+"""One node's own record of a run, handed to the controller in the report phase."""
+
+import json
+from array import array
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from coordee.backhaul.frames import Envelope, Form
+from coordee.model.units import Complexes, Integers, Reals
+
+STATUSES = ("delivered", "lost", "free")
+DELIVERED, LOST, FREE = range(3)
+SENT_COLUMNS = (
+    *("sender", "receiver", "phase", "tick", "exchange", "round", "outer_step"),
+    *("form", "status", "attempt", "values_at"),
+)
+VALUES_KEPT_PER_PART = 64
+_DETAIL_REALS = 2_000_000
+
+
+def detailed_exchanges(cells: int, users: int, antennas: int) -> int:
+    """Return how many exchanges can keep their values and precoders before the log must thin out."""
+    return max(16, _DETAIL_REALS // (3 * cells * users + 2 * users * antennas))
+
+
+@dataclass(frozen=True)
+class Collected:
+    """A node's log as the controller receives it."""
+
+    sent: Integers  # [messages, SENT_COLUMNS]
+    forms: list[Form]
+    receipts: Integers  # [messages, (sender, its tick, the receiver's tick)]
+    values: Reals  # [reals, 1], as decoded; a quantised run has a second column, before quantising
+    start_exchanges: Integers  # those that began with a start, not a round
+    snapshot_exchanges: Integers
+    snapshots: Complexes  # the precoders in use at those exchanges, flattened
+
+    @classmethod
+    def from_parts(cls, parts: dict[str, Any]) -> "Collected":
+        return cls(
+            parts["log_sent"].astype(np.int64).reshape(-1, len(SENT_COLUMNS)),
+            [Form.from_json(form) for form in json.loads(parts["log_forms"].tobytes())],
+            parts["log_receipts"].astype(np.int64).reshape(-1, 3),
+            parts["log_values"],
+            parts["log_start_exchanges"].astype(np.int64),
+            parts["log_snapshot_exchanges"].astype(np.int64),
+            parts["log_snapshots"],
+        )
+
+
+class Log:
+    def __init__(self, detail: int, quantised: bool) -> None:
+        self._detail, self._quantised = detail, quantised
+        self.start_exchanges = array("i")
+        self._sent, self._receipts, self._snapshot_exchanges = array("i"), array("i"), array("i")
+        self._decoded, self._exact, self._snapshots = bytearray(), bytearray(), bytearray()
+        self._forms: dict[Form, int] = {}
+
+    def wants_detail(self, exchange: int) -> bool:
+        """Keep every early exchange, then half as many for each doubling of the run's length."""
+        return self._detail > 0 and exchange % (1 << (exchange // self._detail).bit_length()) == 0
+
+    def sent(
+        self, envelope: Envelope, form: Form, status: int, attempt: int, values: list[tuple[bytes, bytes]] | None
+    ) -> None:
+        """Record one transmission. `values` pairs each part's doubles as decoded with those that the sender meant."""
+        values_at = -1 if values is None else len(self._decoded) // 8
+        for decoded, exact in values or ():
+            self._decoded += decoded[: 8 * VALUES_KEPT_PER_PART]
+            if self._quantised:
+                self._exact += exact[: 8 * VALUES_KEPT_PER_PART]
+        form_index = self._forms.setdefault(form, len(self._forms))
+        self._sent.extend((*envelope[:7], form_index, status, attempt, values_at))
+
+    def received(self, envelope: Envelope, tick: int) -> None:
+        self._receipts.extend((envelope.sender, envelope.tick, tick))
+
+    def snapshot(self, exchange: int, precoders: Complexes) -> None:
+        if self.wants_detail(exchange):
+            self._snapshot_exchanges.append(exchange)
+            self._snapshots += precoders.tobytes()
+
+    def as_parts(self) -> dict[str, Any]:
+        columns = [self._decoded, self._exact] if self._quantised else [self._decoded]
+        return {
+            "log_sent": np.array(self._sent),
+            "log_forms": np.frombuffer(json.dumps(list(self._forms)).encode(), np.uint8),
+            "log_receipts": np.array(self._receipts),
+            "log_values": np.stack([np.frombuffer(column) for column in columns], axis=1),
+            "log_start_exchanges": np.array(self.start_exchanges),
+            "log_snapshot_exchanges": np.array(self._snapshot_exchanges),
+            "log_snapshots": np.frombuffer(bytes(self._snapshots), complex),
+        }

@@ -1,0 +1,82 @@
+"""How the values of a message become plain numeric buffers, and back."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from coordee.backhaul.quantiser import LogScale, decode_self_scaled, encode_self_scaled
+
+_PLAIN = {"real": "<f8", "complex": "<c16", "integer": "<i4", "byte": "u1"}
+_CODING_OF_DTYPE = {"f": "real", "c": "complex", "i": "integer", "u": "integer", "b": "flag"}
+
+
+class Part(NamedTuple):
+    """One named value of a message, as its header describes it."""
+
+    kind: str
+    coding: str  # a key of _PLAIN, "flag", "scaled", "self-scaled", "signal" or "missing"
+    shape: tuple[int, ...]
+    bits: int
+
+    @property
+    def reals(self) -> int:
+        if self.coding in ("signal", "missing"):
+            return 0
+        return math.prod(self.shape) * (2 if self.coding == "complex" else 1)
+
+    @property
+    def quantised(self) -> bool:
+        return self.coding in ("scaled", "self-scaled")
+
+    @property
+    def per_user(self) -> bool:
+        """A vector of reals may be quantised, lost or late. Anything else is a control value."""
+        return len(self.shape) == 1 and (self.coding == "real" or self.quantised)
+
+    def missing(self) -> "Part":
+        return Part(self.kind, "missing", self.shape, 0)
+
+
+class Coder:
+    """The encodings that one end of a link knows. With no `bits` and no scales, all values are exact."""
+
+    def __init__(self, bits: int | None = None) -> None:
+        self.bits = bits
+        self.scales: dict[str, LogScale] = {}
+
+    def encode(self, kind: str, value: Any) -> tuple[Part, bytes]:
+        """Return the part and its buffer. Raise TypeError for anything but numbers."""
+        if value is None:
+            return Part(kind, "signal", (), 0), b""
+        array = np.asarray(value)
+        coding = "byte" if array.dtype.char == "B" else _CODING_OF_DTYPE.get(array.dtype.kind)
+        if coding is None:
+            raise TypeError(type(value).__name__)
+        if coding == "flag":
+            stream = array.ravel().astype(np.uint8)
+        elif coding == "real" and kind in self.scales:
+            coding, stream = "scaled", self.scales[kind].encode(array.ravel())
+        elif coding == "real" and self.bits and array.ndim == 1 and array.size:
+            coding, stream = "self-scaled", encode_self_scaled(array, self.bits, bool(array.min() < 0))
+        else:
+            buffer = array.astype(_PLAIN[coding], copy=False).tobytes()
+            return Part(kind, coding, array.shape, 8 * len(buffer)), buffer
+        return Part(kind, coding, array.shape, stream.size), np.packbits(stream).tobytes()
+
+    def decode(self, part: Part, buffer: bytes) -> Any:
+        """Return an array of the receiver's own, a Python scalar, or None for a signal."""
+        if part.coding == "signal":
+            return None
+        if part.coding in _PLAIN:
+            array = np.frombuffer(buffer, _PLAIN[part.coding]).copy()
+        else:
+            stream = np.unpackbits(np.frombuffer(buffer, np.uint8), count=part.bits)
+            if part.coding == "flag":
+                array = stream.astype(bool)
+            elif part.coding == "scaled":
+                array = self.scales[part.kind].decode(stream)
+            else:
+                assert self.bits
+                array = decode_self_scaled(stream, self.bits, part.reals)
+        return array if len(part.shape) == 1 else array.reshape(part.shape) if part.shape else array.item()

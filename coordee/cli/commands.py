@@ -1,0 +1,30 @@
+"""The argument parser, which lists the commands."""
+
+import argparse
+from typing import Any, NoReturn
+
+import coordee
+from coordee.cli import compare, doctor, report, reproduce, retime, solve, sweep, trace
+from coordee.errors import InputError
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a later release adds a flag.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def parser() -> Parser:
+    top = Parser(prog="coordee", description=coordee.__doc__, epilog="Try: mpiexec -n 4 coordee solve")
+    top.add_argument("--version", action="version", version=f"coordee {coordee.__version__}")
+    commands = top.add_subparsers(required=True, metavar="COMMAND")
+    for module in (solve, compare, sweep, reproduce, report, retime, trace, doctor):
+        command = commands.add_parser(
+            module.__name__.rpartition(".")[2], help=module.__doc__, description=module.__doc__
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return top

@@ -1,1 +1,0 @@
-"""Reading scenarios and channels; writing and reading run folders."""

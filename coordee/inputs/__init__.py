@@ -1,0 +1,1 @@
+"""Reading scenarios, problem files and users' channels."""

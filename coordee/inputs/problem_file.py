@@ -1,0 +1,56 @@
+"""Problem files: an `.npz` archive whose keys are the arguments of `Problem`."""
+
+import difflib
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from coordee.errors import InputError, unknown
+from coordee.inputs.stored import Variables, shown
+from coordee.model import limits
+from coordee.model.problem import FIELDS, Problem
+
+PROBLEM_VERSION = 1
+
+
+def check_version(found: Any, newest: int) -> None:
+    if isinstance(found, bool) or not isinstance(found, int | float) or found < 1 or found % 1:
+        raise InputError(f"format_version must be a whole number from 1 up, not {found!r:.40}")
+    if found > newest:
+        raise InputError(f"format_version {found:g} is newer than this coordee reads ({newest}); upgrade coordee")
+
+
+def write_problem(path: Path, problem: Problem) -> None:
+    np.savez(path, format_version=PROBLEM_VERSION, **problem.fields())
+
+
+def read_problem(variables: Variables, overrides: dict[str, Any]) -> tuple[Problem, list[str]]:
+    """Return the problem, and notes on anything passed over. `overrides` can supply what the file lacks."""
+
+    def read(name: str) -> Any:
+        array = variables[name]
+        if isinstance(array, str):
+            raise InputError(f"{name} is {array}")
+        if name == "channels" and len(array.shape) == 3:
+            limits.check_size(*array.shape)
+        elif name == "channels" or math.prod(array.shape) > 2 * limits.MAX_USERS:
+            raise InputError(f"{name} cannot have the shape {shown(array.shape)}; for other layouts, use --axes")
+        return array.whole()
+
+    if "format_version" in variables:
+        version = read("format_version")
+        check_version(version.item() if version.size == 1 else version, PROBLEM_VERSION)
+    strangers = [name for name in variables if name not in (*FIELDS, "format_version")]
+    for name in strangers:
+        if difflib.get_close_matches(name.lower(), FIELDS, cutoff=0.85) or name.endswith("_dbm"):
+            raise unknown("key", name, FIELDS)
+    arguments = overrides | {name: read(name) for name in FIELDS if name in variables}
+    for name in ("noise_w", "power_max_w"):
+        if name not in arguments:
+            raise InputError(f"a problem file needs {name}; add it, or pass --set {name}=...")
+    notes = [f"these keys are no part of a problem: {', '.join(strangers)}"] if strangers else []
+    if "serving" not in arguments:
+        notes.append("there is no `serving`, so each user is served by its strongest BS")
+    return Problem(**arguments), notes

@@ -1,1 +1,0 @@
-"""Messages, their ledger, the backhaul, and the runtime that drives nodes."""

@@ -1,0 +1,1 @@
+"""MPI: launchers, the link between ranks, and the team."""

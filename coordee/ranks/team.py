@@ -1,0 +1,241 @@
+"""The ranks of a job: rank 0 leads, and the others carry out its orders until they are dismissed.
+
+Only frames belong to the emulated network. Orders, roll calls and failures are the emulator's own
+housekeeping: they pass between its own processes, as pickles, and are not counted.
+"""
+
+import math
+import pickle
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
+
+from coordee.backhaul.addresses import prose, rank_of
+from coordee.errors import InputError, RunError, SilentPeerError
+from coordee.model.problem import Problem
+from coordee.ranks.mpi import MpiLink, patiently
+from coordee.runtime.node import Controller
+from coordee.runtime.phases import Outcome, Watcher
+from coordee.runtime.scheduler import Plan, Runtime, deadlock
+from coordee.runtime.scheme import Scheme
+
+_FRAME, _NOTE = 1, 2
+_ROLL_CALL_S = 0.25
+_GRACE_S = 3.0  # for the other ranks to hear of a failure before the job is aborted
+_TASKS_AHEAD = 3
+
+T = TypeVar("T")
+Pulse = Callable[[], None]
+
+
+class Team:
+    def __init__(self, comm: Any, timeout_s: float) -> None:
+        self._link = MpiLink(comm, timeout_s)
+        self.rank, self.ranks = self._link.rank, self._link.ranks
+        self._timeout_s = timeout_s
+        self._sent: Counter[int] = Counter()
+        self._received: Counter[int] = Counter()
+        self._last_pulse = time.monotonic()
+
+    def _post_frame(self, rank: int, frame: bytes) -> None:
+        self._sent[rank] += 1
+        self._link.post(rank, _FRAME, frame)
+
+    def _tell(self, ranks: Iterable[int], word: str, body: Any = None) -> None:
+        note = pickle.dumps((word, body), pickle.HIGHEST_PROTOCOL)
+        for rank in ranks:
+            self._link.post(rank, _NOTE, note)
+
+    def _listen(self, timeout_s: float) -> tuple[int, str, Any]:
+        """Return the source, word and body of the next frame or note; the word is "" after a time-out."""
+        arrival = patiently(self._link.poll, timeout_s)
+        if arrival is None:
+            return self.rank, "", None
+        rank, tag, data = arrival
+        if tag == _FRAME:
+            self._received[rank] += 1
+            return rank, "frame", data
+        word, body = pickle.loads(data)
+        if word == "failed":
+            raise body
+        return rank, word, body
+
+    def _pulse(self, ranks: Iterable[int]) -> None:
+        if time.monotonic() - self._last_pulse > _ROLL_CALL_S:
+            self._last_pulse = time.monotonic()
+            self._tell(ranks, "alive")
+
+    # Rank 0
+
+    def run(self, scheme: Scheme, reference: Any, plan: Plan, problem: Problem, watch: Watcher) -> Outcome:
+        """Run a protocol over the ranks. `reference` lets the others find the same scheme."""
+        workers = range(1, min(self.ranks, plan.cells + 1))
+        self._tell(workers, "run", (reference, plan))
+
+        def watch_and_pulse(node: Controller) -> None:
+            self._pulse(workers)
+            watch(node)
+
+        runtime = Runtime(scheme, plan, 0, self.ranks, self._post_frame)
+        runtime.add_controller(problem, watch_and_pulse)
+        answers: dict[int, Any] = {}  # each worker's last answer since the last frame came
+        asked_at: dict[int, float] = {}
+        while True:
+            runtime.advance()
+            if runtime.outcome is not None:
+                return runtime.outcome
+            rank, word, body = self._listen(_ROLL_CALL_S)
+            if word == "frame":
+                runtime.accept(body)
+                answers.clear()
+            elif word == "present" and rank in asked_at:
+                del asked_at[rank]
+                answers[rank] = body
+                if len(answers) == len(workers):
+                    self._check_deadlock(answers | {0: (runtime.waits(), self._sent, self._received)})
+            elif not word:
+                self._check_silence(asked_at, plan.options.timeout_s, plan.cells)
+                unasked = [rank for rank in workers if rank not in asked_at]
+                self._tell(unasked, "roll call")
+                asked_at |= dict.fromkeys(unasked, time.monotonic())
+
+    @staticmethod
+    def _check_deadlock(answers: dict[int, Any]) -> None:
+        """A rank answers only while its nodes wait. If no frame is under way either, none can ever go on."""
+        for sender, (_, sent, _) in answers.items():
+            if any(sent[receiver] != received[sender] for receiver, (*_, received) in answers.items()):
+                return
+        raise deadlock({node: wanted for waits, *_ in answers.values() for node, wanted in waits.items()})
+
+    def _check_silence(self, since: dict[int, float], timeout_s: float, cells: int = 0) -> None:
+        for rank, moment in since.items():
+            if time.monotonic() - moment > timeout_s:
+                nodes = [prose(node) for node in range(cells) if rank_of(node, self.ranks) == rank]
+                raise _silent(f"rank {rank}" + (f" ({', '.join(nodes)})" if nodes else ""), timeout_s)
+
+    def map(self, work: Callable[[Any, Pulse], Any], tasks: Iterable[Any], timeout_s: float) -> Iterator[Any]:
+        """Yield `work(task, pulse)` for each task, in order. All ranks share the tasks, rank 0 too."""
+        self._tell(range(1, self.ranks), "work", work)
+        queue = enumerate(tasks)
+        given: dict[int, deque[int]] = {rank: deque() for rank in range(1, self.ranks)}
+        heard_at: dict[int, float] = {}
+        done: dict[int, Any] = {}
+        next_due = 0
+
+        def collect_and_deal(wait_s: float = 0.0) -> None:
+            while (arrival := self._listen(wait_s))[1]:
+                rank, word, body = arrival
+                heard_at[rank], wait_s = time.monotonic(), 0.0
+                if word == "done":
+                    done[given[rank].popleft()] = body
+            self._check_silence({rank: heard_at[rank] for rank in given if given[rank]}, timeout_s)
+            for rank, indices in given.items():
+                while len(indices) < _TASKS_AHEAD - 1 and has_room() and (item := next(queue, None)):
+                    if not indices:
+                        heard_at[rank] = time.monotonic()
+                    indices.append(item[0])
+                    self._tell([rank], "task", item[1])
+
+        def has_room() -> bool:
+            """Bound the results held back behind a slow task, to keep memory level."""
+            return len(done) < _TASKS_AHEAD * self.ranks
+
+        while True:
+            own = next(queue, None) if has_room() else None
+            collect_and_deal(0.0 if own or not any(given.values()) else _ROLL_CALL_S)
+            if own:
+                done[own[0]] = work(own[1], collect_and_deal)
+            elif not done and not any(given.values()):
+                return
+            while next_due in done:
+                yield done.pop(next_due)
+                next_due += 1
+
+    def lead(self, job: Callable[[], T], for_others: Callable[[T], Any]) -> T:
+        """Do `job`, then end the others' `serve`: it returns `for_others(answer)`, or raises the same error."""
+        try:
+            answer = job()
+        except SilentPeerError:
+            raise
+        except Exception as error:
+            self._tell(range(1, self.ranks), "dismiss", _portable(error, self.rank))
+            self._close(error)
+            raise
+        self._tell(range(1, self.ranks), "dismiss", for_others(answer))
+        self._close(answer)
+        return answer
+
+    def _close(self, answer: Any) -> None:
+        failed = isinstance(answer, Exception)
+        if not self._link.close(_GRACE_S if failed else self._timeout_s):
+            raise SilentPeerError(str(answer)) if failed else _silent("a rank", self._timeout_s)
+
+    # The other ranks
+
+    def serve(self, find_scheme: Callable[[Any], Scheme]) -> Any:
+        """Carry out rank 0's orders, and return its parting answer."""
+        try:
+            answer = self._obey(find_scheme)
+        except SilentPeerError:
+            raise
+        except Exception as error:
+            failure = _portable(error, self.rank)
+            self._tell([0], "failed", failure)
+            give_up = time.monotonic() + _GRACE_S + _stagger_s(self.rank)
+            while (arrival := self._listen(give_up - time.monotonic()))[1] != "dismiss":
+                if time.monotonic() > give_up:
+                    raise SilentPeerError(str(failure)) from error
+            answer = arrival[2]
+        try:
+            self._close(answer)
+        except SilentPeerError:
+            time.sleep(_stagger_s(self.rank) + 1)  # rank 0 is about to say so
+            raise
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
+
+    def _obey(self, find_scheme: Callable[[Any], Scheme]) -> Any:
+        runtime: Runtime | None = None
+        early_frames: list[bytes] = []  # in a mesh, a neighbour's frame can overtake rank 0's order
+        work: Any = None
+        while True:
+            running = runtime is not None and not runtime.finished
+            _, word, body = self._listen(self._timeout_s + _stagger_s(self.rank) + 1 if running else math.inf)
+            if word == "dismiss":
+                return body
+            if word == "frame":
+                early_frames.append(body)
+            elif word == "run":
+                reference, plan = body
+                self._timeout_s = plan.options.timeout_s
+                runtime = Runtime(find_scheme(reference), plan, self.rank, self.ranks, self._post_frame)
+            elif word == "roll call":
+                self._tell([0], "present", (runtime.waits() if runtime else {}, self._sent, self._received))
+            elif word == "work":
+                work = body
+            elif word == "task":
+                self._tell([0], "done", work(body, lambda: self._pulse([0])))
+            elif not word:
+                raise _silent("rank 0 (the controller)", self._timeout_s)
+            if runtime is not None and not runtime.finished:
+                while early_frames:
+                    runtime.accept(early_frames.pop(0))
+                runtime.advance()
+
+
+def _stagger_s(rank: int) -> float:
+    """Let rank 1 report what several ranks notice at once."""
+    return 0.0 if rank == 1 else 1.5
+
+
+def _silent(who: str, timeout_s: float) -> SilentPeerError:
+    return SilentPeerError(f"{who} has been silent for {timeout_s:g} s; if it is only slow, raise timeout_s")
+
+
+def _portable(error: Exception, rank: int) -> Exception:
+    """Return an error that any rank can unpickle."""
+    if isinstance(error, InputError | RunError):
+        return type(error)(str(error))
+    return RunError(f"rank {rank} raised {type(error).__name__}: {error}")

@@ -1,0 +1,1 @@
+"""A run's result, and the folders that store results."""

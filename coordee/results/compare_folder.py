@@ -1,0 +1,42 @@
+"""Compare folders: a run folder for each scheme, and the table that sets them side by side."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from coordee.errors import InputError
+from coordee.inputs.problem_file import check_version
+from coordee.inputs.stored import reading
+from coordee.model.settings import Settings
+from coordee.results import run_folder
+from coordee.results.csv_file import write_csv
+from coordee.results.result import Result, scalars_of
+
+COMPARE_VERSION = 1
+
+
+def write_comparison(folder: Path, results: list[Result], input_name: str) -> None:
+    summaries = [result.summary() for result in results]
+    names: list[str] = []
+    for result, summary in zip(results, summaries, strict=True):
+        name = re.sub(r"[^\w-]+", "_", summary["scheme"])[:80]
+        names.append(f"{name}-{len(names)}" if name.lower() in map(str.lower, names) else name)
+        (folder / names[-1]).mkdir()
+        run_folder.write_run(folder / names[-1], result, input_name)
+    run_folder.write_json(folder / "compare.json", {"format_version": COMPARE_VERSION, "runs": names})
+    rows: list[dict[str, Any]] = [{"scheme": summary["scheme"]} | scalars_of(summary) for summary in summaries]
+    write_csv(folder / "compare.csv", list(rows[0]), [list(row.values()) for row in rows])
+
+
+def read_runs(folder: Path, timing: Settings) -> list[Result]:
+    """Return the runs of a compare folder, or the one run of a run folder."""
+    index = folder / "compare.json"
+    if not index.exists():
+        return [run_folder.read_run(folder, timing)]
+    with reading(index):
+        listing = json.loads(index.read_text(encoding="utf-8-sig"))
+        check_version(listing["format_version"], COMPARE_VERSION)
+        if not listing["runs"] or not all(re.fullmatch(r"[\w-]+", name) for name in listing["runs"]):
+            raise InputError("`runs` must list folders beside this file")
+    return [run_folder.read_run(folder / name, timing) for name in listing["runs"]]

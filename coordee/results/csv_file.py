@@ -1,0 +1,20 @@
+"""CSV files whose cells a spreadsheet will not run."""
+
+import csv
+import itertools
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+
+def cell(value: Any) -> Any:
+    """Return a value as it should stand in a CSV file."""
+    if isinstance(value, str):
+        one_line = " ".join(value.splitlines())
+        return f"'{one_line}" if one_line.startswith(("=", "+", "-", "@", "\t")) else one_line
+    return "" if value is None or value != value else value
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows(map(cell, row) for row in itertools.chain([header], rows))

@@ -1,0 +1,160 @@
+"""What a run gives back: the precoders, a summary, and the record from which both can be checked."""
+
+import copy
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from coordee.backhaul.ledger import Ledger
+from coordee.backhaul.links import Backhaul
+from coordee.backhaul.timing import schedule
+from coordee.inputs.stored_run import SUMMARY_VERSION
+from coordee.model import metrics
+from coordee.model.problem import Problem
+from coordee.model.settings import Options, Settings
+from coordee.model.units import Complexes, Reals, in_bits
+from coordee.runtime.phases import Outcome
+from coordee.runtime.scheme import Scheme
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The state at each exchange, which is a start or a round. NaN marks what was not logged."""
+
+    notes: dict[str, Reals]  # what the controller noted: η, G and so on
+    ee_nat_per_j_hz: Reals  # [exchanges], on the true channels
+    sum_rate_nat_per_s_hz: Reals
+    rates_nat_per_s_hz: Reals  # [exchanges, N]
+    tx_power_w: Reals  # [exchanges, K]
+    round: Reals  # rounds made so far
+
+
+@dataclass(frozen=True)
+class Record:
+    """Everything that a run folder holds beside the summary and the precoders."""
+
+    problem: Problem
+    settings: Settings
+    ledger: Ledger
+    progress: Progress
+    scheme_source: str | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    """`precoders` is complex [N, M]: row n is user n's beamformer."""
+
+    precoders: Complexes
+    _summary: dict[str, Any] = field(repr=False)
+    _record: Record | None = field(default=None, repr=False)  # rank 0 alone holds it
+
+    def summary(self) -> dict[str, Any]:
+        """Return the dict that `coordee solve --json` prints."""
+        return copy.deepcopy(self._summary)
+
+
+def record_of(result: Result) -> Record:
+    assert result._record is not None, "only rank 0 holds the record"
+    return result._record
+
+
+def summarise(scheme: Scheme, problem: Problem, options: Options, outcome: Outcome) -> dict[str, Any]:
+    achieved = metrics.evaluate(problem, outcome.precoders)
+    efficiency, sum_rate = float(achieved.ee_nat_per_j_hz), float(achieved.sum_rate_nat_per_s_hz)
+    summary = {
+        "format_version": SUMMARY_VERSION,
+        "scheme": scheme.name,
+        "converged": outcome.stop_reason is None,
+        "stopped_by": outcome.stop_reason,
+        "ee_nat_per_j_hz": efficiency,
+        "ee_bit_per_j": in_bits(efficiency, problem.bandwidth_hz),
+        "sum_rate_nat_per_s_hz": sum_rate,
+        "sum_rate_bit_per_s": in_bits(sum_rate, problem.bandwidth_hz),
+        "user_rate_nat_per_s_hz": achieved.rates_nat_per_s_hz.tolist(),
+        "tx_power_w": achieved.tx_power_w.tolist(),
+        "outer_steps": outcome.outer_steps,
+        "rounds": outcome.rounds,
+        **outcome.extras,
+    }
+    if options.dropout_round:
+        summary["dropped_out"] = outcome.rounds >= options.dropout_round
+    if scheme.runs_algorithm_2:
+        per_round = metrics.flops_per_round(problem)
+        summary["flops"] = {f"phi{i + 1}": flops for i, flops in enumerate(per_round)}
+        summary["flops"]["total"] = outcome.rounds * sum(per_round)
+    return with_traffic(summary, problem, outcome.ledger, options)
+
+
+def with_traffic(summary: dict[str, Any], problem: Problem, ledger: Ledger, options: Options) -> dict[str, Any]:
+    """Return the summary with the ledger's totals, and its timing on the backhaul of `options`."""
+    backhaul = Backhaul(options)
+    traffic = ledger.traffic(backhaul)
+    traffic["signalling"]["paper_formula_reals"] = metrics.paper_formula_reals(
+        problem.cells, problem.users, summary["outer_steps"], summary["rounds"]
+    )
+    timing = {"coordination_time_s": schedule(ledger, backhaul).coordination_time_s} if backhaul.timed else {}
+    return summary | timing | {"traffic": traffic}
+
+
+def progress_of(problem: Problem, outcome: Outcome) -> Progress:
+    """Evaluate the precoders that the BSs logged, and line the controller's notes up with them."""
+    stations = [outcome.logs[j] for j in range(problem.cells)]
+    count = outcome.exchanges
+    logged = np.flatnonzero(np.bincount(np.concatenate([log.snapshot_exchanges for log in stations])))
+    precoders = np.zeros((len(logged), *outcome.precoders.shape), complex)
+    for j, log in enumerate(stations):
+        own, antennas = problem.users_of(j), problem.antennas[j]
+        snapshots = log.snapshots.reshape(len(log.snapshot_exchanges), len(own), antennas)
+        # BSs may take turns, so each contributes the last precoders that it had adopted by then.
+        latest = np.searchsorted(log.snapshot_exchanges, logged, side="right") - 1
+        precoders[np.ix_(latest >= 0, own, np.arange(antennas))] = snapshots[latest[latest >= 0]]
+    achieved = metrics.evaluate(problem, precoders)
+
+    def spread(values: Reals) -> Reals:
+        table = np.full((count, *values.shape[1:]), np.nan)
+        table[logged - 1] = values
+        return table
+
+    notes: dict[str, Reals] = {}
+    for exchange, noted in outcome.notes.items():
+        for name, value in noted.items():
+            if exchange:
+                if name not in notes:
+                    notes[name] = np.full(count, np.nan)
+                notes[name][exchange - 1] = value
+    is_round = np.ones(count)
+    is_round[np.concatenate([log.start_exchanges for log in stations]) - 1] = 0
+    return Progress(
+        notes,
+        spread(achieved.ee_nat_per_j_hz),
+        spread(achieved.sum_rate_nat_per_s_hz),
+        spread(achieved.rates_nat_per_s_hz),
+        spread(achieved.tx_power_w),
+        np.cumsum(is_round),
+    )
+
+
+SCALARS = (
+    *("converged", "ee_nat_per_j_hz", "ee_bit_per_j", "sum_rate_nat_per_s_hz", "sum_rate_bit_per_s"),
+    *("total_tx_power_w", "outer_steps", "rounds", "signalling_messages", "signalling_reals"),
+    *(
+        "signalling_bits",
+        "signalling_bits_with_headers",
+        "paper_formula_reals",
+        "flops",
+        "coordination_time_s",
+    ),
+)
+
+
+def scalars_of(summary: dict[str, Any]) -> dict[str, Any]:
+    """Return a summary as one row of a table. None marks what does not apply."""
+    signalling = summary["traffic"]["signalling"]
+    flat = summary | {f"signalling_{name}": value for name, value in signalling.items()}
+    flat |= {
+        "total_tx_power_w": sum(summary["tx_power_w"]),
+        "paper_formula_reals": signalling["paper_formula_reals"],
+        "flops": summary.get("flops", {}).get("total"),
+    }
+    return {name: flat.get(name) for name in SCALARS}

@@ -1,0 +1,152 @@
+"""Run folders: all that is needed to repeat, re-time and replay a run. docs/files.md lists the contents."""
+
+import json
+import platform
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import coordee
+from coordee.backhaul.addresses import label
+from coordee.backhaul.frames import PHASES, Form
+from coordee.backhaul.ledger import Ledger
+from coordee.backhaul.links import LINK_SETTINGS, Backhaul
+from coordee.backhaul.log import STATUSES
+from coordee.backhaul.timing import schedule
+from coordee.errors import InputError
+from coordee.inputs.problem_file import write_problem
+from coordee.inputs.stored import reading
+from coordee.inputs.stored_run import read_header, stored_problem
+from coordee.model.settings import Options, Settings, layered
+from coordee.results.csv_file import write_csv
+from coordee.results.result import Progress, Record, Result, record_of, with_traffic
+
+SCHEME_FILE = "scheme.py"
+_OURS = {
+    *("result.json", "problem.npz", "precoders.npz", "messages.csv", "history.csv", "log.npz"),
+    *("result.mat", "report.html", "trace.json", "compare.json", "compare.csv", "compare.png"),
+}
+_BESIDE_SUMMARY = ("input", "settings", "versions")
+_PROGRESS = ("ee_nat_per_j_hz", "sum_rate_nat_per_s_hz", "rates_nat_per_s_hz", "tx_power_w", "round")
+
+
+def is_ours(entry: Path) -> bool:
+    """Tell whether this entry of a run or compare folder may go when the folder is overwritten."""
+    if entry.is_dir():
+        return (entry / "result.json").exists() and all(map(is_ours, entry.iterdir()))
+    return entry.name in _OURS or (entry.name == SCHEME_FILE and entry.with_name("log.npz").exists())
+
+
+def versions() -> dict[str, str]:
+    return {"coordee": coordee.__version__, "python": platform.python_version(), "numpy": np.__version__}
+
+
+def write_json(path: Path, data: Any) -> None:
+    path.write_text(json.dumps(data, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def write_run(folder: Path, result: Result, input_name: str) -> None:
+    """Fill an empty folder."""
+    record = record_of(result)
+    beside = dict(zip(_BESIDE_SUMMARY, (input_name, record.settings, versions()), strict=True))
+    write_json(folder / "result.json", result.summary() | beside)
+    write_problem(folder / "problem.npz", record.problem)
+    np.savez(folder / "precoders.npz", precoders=result.precoders)
+    write_csv(folder / "messages.csv", *_messages(record))
+    write_csv(folder / "history.csv", *_history(record))
+    names = json.dumps({"forms": record.ledger.forms, "notes": list(record.progress.notes)})
+    np.savez(
+        folder / "log.npz",
+        names=np.frombuffer(names.encode(), np.uint8),
+        messages=record.ledger.rows.astype(np.int32),
+        values=record.ledger.values,
+        notes=np.array(list(record.progress.notes.values())),
+        **{name: getattr(record.progress, name) for name in _PROGRESS},
+    )
+    if record.scheme_source:
+        (folder / SCHEME_FILE).write_text(record.scheme_source, encoding="utf-8")
+
+
+def _messages(record: Record) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
+    ledger, links = record.ledger, Backhaul(Options.among(record.settings))
+
+    def named(column: str, names: Any) -> list[str]:
+        return [names[code] for code in ledger[column].tolist()]
+
+    nodes = {node: label(node) for node in range(-1, record.problem.cells)}
+    columns = {
+        "phase": named("phase", PHASES),
+        **{name: ledger[name].tolist() for name in ("outer_step", "round", "exchange")},
+        "sender": named("sender", nodes),
+        "receiver": named("receiver", nodes),
+        "kind": named("form", [form.kind for form in ledger.forms]),
+        "tag": named("form", [form.tag for form in ledger.forms]),
+        "reals": ledger.reals.tolist(),
+        "bits": ledger.bits.tolist(),
+        "status": named("status", STATUSES),
+        "attempt": ledger["attempt"].tolist(),
+    }
+    if links.timed:
+        times = schedule(ledger, links)
+        columns |= {"leaves_s": times.leaves_s.tolist(), "arrives_s": times.arrives_s.tolist()}
+    return list(columns), zip(*columns.values(), strict=True)
+
+
+def _history(record: Record) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
+    progress, exchanges = record.progress, len(record.progress.round)
+    columns = {
+        "round": progress.round.astype(int),
+        "outer_step": record.ledger.outer_step_by_exchange(exchanges),
+        "exchange": np.arange(1, exchanges + 1),
+        "ee_nat_per_j_hz": progress.ee_nat_per_j_hz,
+        "sum_rate_nat_per_s_hz": progress.sum_rate_nat_per_s_hz,
+        "tx_power_w": progress.tx_power_w.sum(axis=1),
+        "signalling_bits": record.ledger.bits_by_exchange(exchanges),
+    }
+    columns |= {f"noted_{name}" if name in columns else name: v for name, v in progress.notes.items()}
+    is_round = np.diff(progress.round, prepend=0) > 0
+    return list(columns), zip(*(values[is_round].tolist() for values in columns.values()), strict=True)
+
+
+def write_mat(path: Path, result: Result) -> None:
+    from scipy.io import savemat
+
+    summary = result.summary()
+    signalling = summary.pop("traffic")["signalling"]
+    plain = {name: value for name, value in summary.items() if not isinstance(value, dict | None)}
+    counts = {f"signalling_{unit}": signalling[unit] for unit in ("messages", "reals", "bits")}
+    numbers = {k: float(v) if type(v) is int else v for k, v in (plain | counts).items()}
+    serving = record_of(result).problem.serving
+    savemat(path, numbers | {"precoders": result.precoders, "serving_from_1": serving + 1.0})
+
+
+def read_run(folder: Path, timing: Settings | None = None) -> Result:
+    """Return a stored run. `timing` re-times its messages on another backhaul."""
+    header, problem = read_header(folder), stored_problem(folder)
+    summary = {name: value for name, value in header.items() if name not in _BESIDE_SUMMARY}
+    with reading(folder / "precoders.npz"), np.load(folder / "precoders.npz", allow_pickle=False) as file:
+        precoders = file["precoders"]
+    with reading(folder / "log.npz"), np.load(folder / "log.npz", allow_pickle=False) as log:
+        names = json.loads(log["names"].tobytes())
+        ledger = Ledger(log["messages"].astype(np.int64), [*map(Form.from_json, names["forms"])], log["values"])
+        notes = dict(zip(names["notes"], log["notes"], strict=True))
+        progress = Progress(notes, **{name: log[name] for name in _PROGRESS})
+    settings = header["settings"]
+    if timing:
+        settings = _retimed(settings, timing, problem.cells)
+        summary.pop("coordination_time_s", None)
+        summary = with_traffic(summary, problem, ledger, Options.among(settings))
+    return Result(precoders, summary, Record(problem, settings, ledger, progress))
+
+
+def _retimed(settings: Settings, timing: Settings, cells: int) -> Settings:
+    for name in timing:
+        if name not in LINK_SETTINGS:
+            raise InputError(f"{name} would change the run; only {', '.join(LINK_SETTINGS)} can re-time it")
+    if "backhaul" in timing:  # a new preset replaces the whole of the old backhaul
+        settings = {name: value for name, value in settings.items() if name not in LINK_SETTINGS}
+    settings = layered(settings, timing)
+    Backhaul(Options.among(settings)).check_stations(cells)
+    return settings

@@ -1,0 +1,92 @@
+"""Sweep folders. draws.csv grows by whole draws, in order, so it is also the record of what is done."""
+
+import fcntl
+import itertools
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from coordee.errors import InputError
+from coordee.inputs.problem_file import check_version
+from coordee.inputs.stored import reading
+from coordee.model.units import Reals
+from coordee.results import atomic
+from coordee.results.run_folder import versions, write_json
+
+SWEEP_VERSION = 1
+_WORDS = {"True": "1", "False": "0", "": "nan"}
+
+
+def claim(folder: Path, manifest_name: str, identity: dict[str, Any]) -> None:
+    """Start a folder for this work, or check that it was started for the very same work."""
+    manifest, identity = folder / manifest_name, json.loads(json.dumps(identity))
+    if not manifest.exists():
+        atomic.check_writable(manifest)
+        if folder.exists() and any(not entry.name.startswith(".partial-") for entry in folder.iterdir()):
+            raise InputError(f"{folder} is not empty, and has no {manifest_name} to resume; choose another folder")
+        with atomic.replacing(manifest) as scratch:
+            write_json(scratch, {"format_version": SWEEP_VERSION, **identity, "versions": versions()})
+        return
+    with reading(manifest):
+        stored = json.loads(manifest.read_text(encoding="utf-8-sig"))
+        check_version(stored["format_version"], SWEEP_VERSION)
+    for name, now in identity.items():
+        then = stored.get(name)
+        if isinstance(now, dict) and isinstance(then, dict) and now != then:
+            name = next(
+                key for key in sorted(now | then) if now.get(key) != then.get(key) or key not in now.keys() & then
+            )
+            now, then = now.get(name, "unset"), then.get(name, "unset")
+        if now != then:
+            raise InputError(
+                f"{folder} was started with other settings and cannot be resumed with these: "
+                f"{name} was {then!s:.70}, and is now {now!s:.70}. Choose another folder"
+            )
+
+
+@contextmanager
+def appending(folder: Path, header: list[str], rows_per_draw: int) -> Iterator[tuple[BinaryIO, int]]:
+    """Yield draws.csv, cut back to its last whole draw, and how many draws it holds."""
+    path, first_line = folder / "draws.csv", (",".join(header) + "\n").encode()
+    with path.open("a+b") as file:
+        with suppress(OSError):  # some cluster file systems have no locks
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(f"another sweep is writing to {folder}") from None
+        file.seek(0)
+        found = file.readline()
+        if not first_line.startswith(found):
+            raise InputError(f"{path} has been changed: its header is not this sweep's")
+        whole_bytes, draws = len(first_line), 0
+        file.write(first_line[len(found) :])
+        file.seek(whole_bytes)
+        while len(lines := list(itertools.islice(file, rows_per_draw))) == rows_per_draw and lines[-1][-1:] == b"\n":
+            whole_bytes, draws = whole_bytes + sum(map(len, lines)), draws + 1
+        file.truncate(whole_bytes)
+        yield file, draws
+
+
+def append(file: BinaryIO, lines: str) -> None:
+    file.write(lines.encode())
+    file.flush()
+    os.fsync(file.fileno())
+
+
+def blocks(folder: Path, rows_per_block: int, columns: range) -> Iterator[Reals]:
+    """Yield these columns of draws.csv as numbers. The file may grow between blocks."""
+
+    def number(text: str) -> float:
+        return float(_WORDS.get(text, text))
+
+    with (folder / "draws.csv").open(encoding="utf-8") as file:
+        next(file)
+        while lines := list(itertools.islice(file, rows_per_block)):
+            yield np.loadtxt(
+                lines, delimiter=",", quotechar='"', comments=None, usecols=columns, converters=number, ndmin=2
+            )

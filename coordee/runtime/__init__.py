@@ -1,0 +1,1 @@
+"""The node interface, and what drives nodes: ports, phases and the clock."""

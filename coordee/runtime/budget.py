@@ -1,0 +1,45 @@
+"""Deadlines and bit budgets: whether one more round, and the stop after it, still fit."""
+
+from typing import NamedTuple
+
+from coordee.backhaul.links import Backhaul
+from coordee.model.settings import Options
+
+
+class RoundCost(NamedTuple):
+    """A scheme's upper bound on one round without losses, used until real rounds have been measured."""
+
+    bits: int = 0
+    hops: int = 0  # messages that must follow one another
+    stop_bits: int = 0
+    stop_hops: int = 1
+
+
+class Budget:
+    def __init__(self, options: Options, cost: RoundCost) -> None:
+        slowest_s = Backhaul(options).slowest_s
+        self._options = options
+        self._planned = (cost.bits, cost.hops * slowest_s(cost.bits))
+        self._stop = (cost.stop_bits, cost.stop_hops * slowest_s(cost.stop_bits))
+        self._spent, self._dearest = (0, 0.0), (0, 0.0)
+        self._measured = 0
+
+    def spend_to(self, bits: int, clock_s: float) -> None:
+        """Note the totals at the end of a round."""
+        if (bits, clock_s) != self._spent:
+            self._dearest = (
+                max(self._dearest[0], bits - self._spent[0]),
+                max(self._dearest[1], clock_s - self._spent[1]),
+            )
+            self._spent = (bits, clock_s)
+            self._measured += 1
+
+    def exhausted(self) -> str | None:
+        """Return the setting that one more round would break, if any."""
+        limits = (("bit_budget", self._options.bit_budget), ("deadline_s", self._options.deadline_s))
+        for axis, (name, limit) in enumerate(limits):
+            # The first measurement lacks the controller's answer, so it is no whole round.
+            next_round = max(self._dearest[axis], self._planned[axis] if self._measured < 2 else 0)
+            if limit is not None and self._spent[axis] + next_round + self._stop[axis] > limit:
+                return name
+        return None

@@ -1,0 +1,167 @@
+"""A node's connection to the backhaul: the one place where messages are encoded, impaired and counted."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from coordee.backhaul import frames
+from coordee.backhaul.addresses import CONTROLLER, prose
+from coordee.backhaul.frames import REPORT, SIGNALLING, Envelope, Form
+from coordee.backhaul.links import Backhaul, Transmitter
+from coordee.backhaul.log import DELIVERED, FREE, LOST, Log
+from coordee.backhaul.payload import Coder, Part
+from coordee.errors import ProtocolError
+from coordee.model.randomness import Purpose, stream
+from coordee.model.settings import Options
+
+_EXACT = Coder()
+
+
+class Message(dict[str, Any]):
+    """The values that arrived, by kind."""
+
+    sender: int
+    tags: list[str]
+
+    def __missing__(self, kind: str) -> Any:
+        held = ", ".join(self) or "nothing"
+        raise ProtocolError(f"the message from {prose(self.sender)} has no {kind!r}; it holds {held}")
+
+
+def _form_of(tag: str, encoded: list[tuple[Part, bytes]]) -> Form:
+    return Form(tag, tuple([part for part, _ in encoded]))
+
+
+class Port:
+    def __init__(self, node: int, options: Options, detail: int, transmit: Callable[[int, bytes], None]):
+        self.node, self.options = node, options
+        self.log = Log(detail, options.quantised)
+        self.coder = Coder(options.bits if options.quantised else None)
+        self.backhaul = Backhaul(options)
+        self.exchange = self.round = self.outer_step = 0
+        self.clock_s = 0.0
+        self.bits_by_sender = {node: 0}
+        # A log cannot list its own delivery, so the controller lists those as they arrive.
+        self.log_deliveries: list[tuple[Envelope, Form, int]] = []
+        self._tick = 0
+        self._transmit = transmit
+        self._transmitter = Transmitter(self.backhaul, node)
+        self._luck = stream(options.seed, options.draw, Purpose.LOSS, node + 1) if options.loss else None
+        self._delivered: set[tuple[int, str, tuple[int, ...]]] = set()
+        self._remembers = bool(options.loss or options.delay_rounds or options.dropout_round)
+        self._recent: dict[tuple[int, str, tuple[int, ...]], deque[Any]] = {}
+
+    def has_dropped_out(self, node: int) -> bool:
+        return node == self.options.dropout_bs and self.round >= (self.options.dropout_round or 0)
+
+    def send(self, receiver: int, phase: int, tag: str, values: dict[str, Any]) -> None:
+        signalling = phase == SIGNALLING
+        coder = self.coder if signalling else _EXACT
+        encoded = [self._encode(coder, receiver, kind, value) for kind, value in values.items()]
+        form = _form_of(tag, encoded)
+        if signalling and self.has_dropped_out(self.node):
+            # Nothing is signalled. The empty frame only spares the receiver a real time-out.
+            arrived: list[tuple[Part, bytes]] = []
+            envelope = self._envelope(receiver, phase, 0.0)
+        else:
+            envelope, arrived = self._attempt_until_settled(receiver, phase, form, encoded, values)
+        if len(arrived) < len(encoded):
+            encoded = [item if item in arrived else (item[0].missing(), b"") for item in encoded]
+            form = _form_of(tag, encoded)
+        self._transmit(receiver, frames.pack(envelope, form, [buffer for _, buffer in encoded]))
+
+    def _attempt_until_settled(
+        self,
+        receiver: int,
+        phase: int,
+        form: Form,
+        encoded: list[tuple[Part, bytes]],
+        values: dict[str, Any],
+    ) -> tuple[Envelope, list[tuple[Part, bytes]]]:
+        """Send, and after each loss resend what the receiver cannot do without. Return what got through."""
+        free = self.backhaul.is_free(self.node, receiver)
+        impaired = phase == SIGNALLING and not free
+        unheard = phase == SIGNALLING and self.has_dropped_out(receiver)
+        attempt = 0
+        while True:
+            attempt += 1
+            arrival_s = self.clock_s
+            if impaired and self.options.budgeted:
+                self.bits_by_sender[self.node] += form.bits
+                _, arrival_s = self._transmitter.send(receiver, form.bits, self.clock_s, resent=attempt > 1)
+            envelope = self._envelope(receiver, phase, arrival_s)
+            lost = impaired and self._luck is not None and self._luck.random() < self.options.loss
+            logged = None
+            if phase == SIGNALLING and self.log.wants_detail(self.exchange):
+                logged = [self._as_doubles(part, buffer, values[part.kind]) for part, buffer in encoded]
+            status = FREE if free else LOST if lost or unheard else DELIVERED
+            self.log.sent(envelope, form, status, attempt, logged)
+            if unheard or not lost:
+                if self._luck is not None and phase == SIGNALLING:
+                    self._delivered.update((receiver, part.kind, part.shape) for part in form.parts)
+                return envelope, encoded
+            encoded = [item for item in encoded if not self._can_fall_back(receiver, item[0])]
+            if form.parts and not encoded and not form.tag:
+                return envelope, []
+            form = _form_of(form.tag, encoded)
+
+    def _as_doubles(self, part: Part, buffer: bytes, meant: Any) -> tuple[bytes, bytes]:
+        """Return a value as it will be decoded, and as the sender meant it."""
+        if part.coding in ("real", "complex", "signal"):
+            return buffer, buffer
+        return np.asarray(self.coder.decode(part, buffer), float).tobytes(), np.asarray(meant, float).tobytes()
+
+    def _can_fall_back(self, receiver: int, part: Part) -> bool:
+        return part.per_user and (receiver, part.kind, part.shape) in self._delivered
+
+    def _encode(self, coder: Coder, receiver: int, kind: str, value: Any) -> tuple[Part, bytes]:
+        try:
+            return coder.encode(kind, value)
+        except (TypeError, ValueError):
+            raise ProtocolError(
+                f"{prose(self.node)} sent {prose(receiver)} {kind!r} as {type(value).__name__}; "
+                "a message holds numbers or rectangular arrays of numbers"
+            ) from None
+
+    def _envelope(self, receiver: int, phase: int, arrival_s: float) -> Envelope:
+        self._tick += 1
+        position = (self.exchange, self.round, self.outer_step)
+        return Envelope(self.node, receiver, phase, self._tick, *position, self.bits_by_sender[self.node], arrival_s)
+
+    def receive(self, envelope: Envelope, form: Form, buffers: list[bytes]) -> Message:
+        self._tick = max(self._tick, envelope.tick) + 1
+        self.exchange = max(self.exchange, envelope.exchange)
+        self.round = max(self.round, envelope.round)
+        self.outer_step = max(self.outer_step, envelope.outer_step)
+        message = Message()
+        message.sender, message.tags = envelope.sender, form.tag.split()
+        signalling = envelope.phase == SIGNALLING
+        coder = self.coder if signalling else _EXACT
+        for part, buffer in zip(form.parts, buffers, strict=True):
+            value = None if part.coding == "missing" else coder.decode(part, buffer)
+            if signalling and self._remembers and part.coding != "signal":
+                value = self._as_received(envelope.sender, part, value)
+            message[part.kind] = value
+        if signalling and not self.has_dropped_out(self.node):
+            self.clock_s = max(self.clock_s, envelope.arrival_s)
+            self.bits_by_sender[envelope.sender] = envelope.bits_so_far
+            self.log.received(envelope, self._tick)
+        elif envelope.phase == REPORT and form.tag == "log":
+            free = self.backhaul.is_free(envelope.sender, self.node)
+            self.log_deliveries.append((envelope, form, FREE if free else DELIVERED))
+        return message
+
+    def _as_received(self, sender: int, part: Part, value: Any) -> Any:
+        """Stand the last value in for a missing one, and hold per-user values back by the delay."""
+        key = (sender, part.kind, part.shape)
+        if key not in self._recent:
+            # Only the hop into a BS delays, so that a value is equally late in a star and in a mesh.
+            late = part.per_user and self.node != CONTROLLER and not self.backhaul.is_free(sender, self.node)
+            self._recent[key] = deque(maxlen=1 + (self.options.delay_rounds if late else 0))
+        recent = self._recent[key]
+        if value is None:
+            value = recent[-1] if recent else np.zeros(part.shape)[()]
+        recent.append(value)
+        return recent[0].copy() if part.shape else recent[0]

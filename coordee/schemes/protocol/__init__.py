@@ -1,0 +1,1 @@
+"""Pieces of protocol that several schemes share."""

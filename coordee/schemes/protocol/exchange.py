@@ -1,0 +1,158 @@
+"""One exchange in four steps, routed as a star or a mesh. Every coordinating scheme uses it.
+
+    step  star                                         mesh
+    1     BS → controller: interference caused         BS → BS: the same
+    2     controller → BS: its sum at each own user    (each BS adds up for itself)
+    3     BS → controller: feedback on its own users   BS → BS and controller: the same
+    4     controller → BS: the others' feedback        controller → BS: go on
+
+Step 4 may be another order instead, such as the next η or stop.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from coordee.backhaul.addresses import CONTROLLER
+from coordee.backhaul.quantiser import LogScale
+from coordee.model.settings import Options
+from coordee.model.units import Integers, Reals, squared
+from coordee.runtime.node import Controller, Network, Program, Station
+from coordee.runtime.port import Message
+
+HONOURS = frozenset({"topology", "report_users", "max_rounds"})
+_INDEX_BITS = 32
+
+
+class Hub:
+    """The controller's side. `kinds` names the per-user feedback that the BSs need of one another."""
+
+    def __init__(self, node: Controller, *kinds: str) -> None:
+        self._node, self._kinds = node, kinds
+        self._star = node.options.topology == "star"
+        self._watched = [np.flatnonzero(node.network.serving != j) for j in node.stations]
+        self._introduced = node.options.report_users is None
+        self.feedback = {kind: np.zeros(node.network.users) for kind in kinds}
+
+    def collect(self) -> Program[list[dict[str, Any]]]:
+        """Carry out steps 1 to 3. Fill in `feedback`, and return all that each BS sent."""
+        node, network = self._node, self._node.network
+        reports: list[dict[str, Any]] = [{} for _ in node.stations]
+        if self._star:
+            interference = np.zeros(network.users)
+            for j in node.stations:
+                reports[j] |= yield node.receive(j, "interference")
+                if not self._introduced:
+                    self._watched[j] = reports[j]["users"]
+                interference[self._watched[j]] += reports[j]["interference"]
+            self._introduced = True
+            for j in node.stations:
+                yield node.send(j, interference=interference[network.users_of[j]])
+        for j in node.stations:
+            reports[j] |= yield node.receive(j)
+            for kind in reports[j].keys() & self.feedback.keys():
+                self.feedback[kind][network.users_of[j]] = reports[j][kind]
+        return reports
+
+    def share(self, tag: str = "", **control: Any) -> Program[None]:
+        """Step 4: let every BS update its precoders."""
+        for j in self._node.stations:
+            if self._star:
+                others = {kind: self.feedback[kind][self._watched[j]] for kind in self._kinds}
+                yield self._node.send(j, tag, **others, **control)
+            else:
+                yield self._node.send(j, f"go {tag}".strip(), **control)
+
+    def order(self, tag: str = "", **control: Any) -> Program[None]:
+        """Send control values alone to every BS."""
+        for j in self._node.stations:
+            yield self._node.send(j, tag, **control)
+
+
+class Spoke:
+    """A base station's side."""
+
+    def __init__(self, node: Station) -> None:
+        self._node, self._cell = node, node.cell
+        self._star = node.options.topology == "star"
+        self._introduced = node.options.report_users is None
+        self._control: dict[str, Any] = {}
+        self.watched = self._most_disturbed(node.options.report_users)
+        # For a mesh: whose users this BS watches, and which of its own users each other BS watches.
+        others = [j for j in node.stations if j != node.address]
+        self._watching = {j: self.watched[self._cell.serving[self.watched] == j] for j in others}
+        self._watchers = {j: np.arange(len(self._cell.own)) for j in others}
+
+    def _most_disturbed(self, count: int | None) -> Integers:
+        others = self._cell.others
+        gains = squared(self._cell.channels[others]).sum(axis=1)
+        return np.sort(others[np.argsort(-gains, kind="stable")[:count]])
+
+    def trade_interference(self, caused: Reals, **control: Any) -> Program[Reals]:
+        """Steps 1 and 2: report the interference caused, and return that from the other cells [N_j]."""
+        node, own = self._node, self._cell.own
+        if self._star:
+            users = {} if self._introduced else {"users": self.watched}
+            self._introduced = True
+            yield node.send(CONTROLLER, interference=caused[self.watched], **control, **users)
+            return (yield node.receive(CONTROLLER, interference=len(own)))["interference"]
+
+        if not self._introduced:
+            yield from self._introduce_in_mesh()
+        self._control = control  # travels with step 3, to spare a message
+        for j, users in self._watching.items():
+            if len(users):
+                yield node.send(j, interference=caused[users])
+        total = np.zeros(len(own))
+        for j, slots in self._watchers.items():
+            if len(slots):
+                total[slots] += (yield node.receive(j, interference=len(slots)))["interference"]
+        return total
+
+    def _introduce_in_mesh(self) -> Program[None]:
+        for j, users in self._watching.items():
+            yield self._node.send(j, users=users)
+        for j in self._watchers:
+            self._watchers[j] = np.searchsorted(self._cell.own, (yield self._node.receive(j))["users"])
+        self._introduced = True
+
+    def trade_feedback(self, own: dict[str, Reals], **for_controller: Any) -> Program[tuple[Message, dict[str, Reals]]]:
+        """Steps 3 and 4: return the controller's answer, and each kind of feedback for all users [N].
+
+        Users that this BS does not watch, or that the answer does not cover, read as 0.
+        """
+        node = self._node
+        everyone = {kind: np.zeros(len(self._cell.serving)) for kind in own}
+        for kind, values in own.items():
+            everyone[kind][self._cell.own] = values
+        if self._star:
+            yield node.send(CONTROLLER, **(own | for_controller))
+            answer = yield node.receive(CONTROLLER)
+            for kind in own.keys() & answer.keys():
+                everyone[kind][self.watched] = answer[kind]
+            return answer, everyone
+
+        for j, slots in self._watchers.items():
+            if len(slots):
+                yield node.send(j, **{kind: values[slots] for kind, values in own.items()})
+        # Last, so that the controller's count of the bits spent covers the whole exchange.
+        yield node.send(CONTROLLER, **for_controller, **self._control)
+        for j, users in self._watching.items():
+            if len(users):
+                for kind, values in (yield node.receive(j, *own)).items():
+                    everyone[kind][users] = values
+        return (yield node.receive(CONTROLLER)), everyone
+
+
+def interference_scale(network: Network, bits: int) -> LogScale:
+    """Interference matters against the noise, and coordination keeps most of it near there."""
+    highest_w = network.snr_ceiling * network.noise_w.max()
+    return LogScale(bits, 0.0, network.noise_w.min(), highest_w, crowding=2.0)
+
+
+def exchange_cost(network: Network, options: Options, kinds: int) -> tuple[int, int]:
+    """Return upper bounds on the per-user bits and the hops of one exchange with `kinds` of feedback."""
+    limit = network.users if options.report_users is None else options.report_users
+    pairs = sum(min(limit, network.users - len(own)) for own in network.users_of)
+    lists = 0 if options.report_users is None else pairs * _INDEX_BITS
+    return (1 + kinds) * (pairs + network.users) * (options.bits or 64) + lists, 4
