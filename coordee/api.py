@@ -11,12 +11,13 @@ from typing import Any
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.errors import InputError, SilentPeerError
 from coordee.inputs.channels import Reading
-from coordee.inputs.opening import open_input, understood
+from coordee.inputs.opening import files_named, open_input, understood
 from coordee.model.problem import Problem
 from coordee.model.settings import OPTIONS, Options, parse_settings
 from coordee.ranks import launcher, mpi
 from coordee.ranks.team import Team
 from coordee.results import run_folder, solving
+from coordee.results.outputs import Output
 from coordee.results.result import Result
 from coordee.schemes import registry
 
@@ -30,6 +31,8 @@ def load_problem(
     variable: str | None = None,
     serving: Any = None,
     conjugate: bool = False,
+    values: str | None = None,
+    users: Any = None,
     **settings: Any,
 ) -> Problem:
     """Return the problem of a preset, a file, a run folder or an array of channels.
@@ -37,16 +40,20 @@ def load_problem(
     The arguments are the command line's: `load_problem(h, axes="user,bs,antenna", noise_dbm=-95)`.
     """
     given = parse_settings(settings)
-    opened, merged = open_input(source, Reading(axes, variable, serving, conjugate), given)
+    opened, merged = open_input(source, Reading(axes, variable, serving, conjugate, values, users), given)
     for name in sorted(merged.keys() & OPTIONS.keys() - {"seed", "draw"}):
         if name in given:
             raise InputError(f"{name} is a setting of a run, not of a problem; pass it to solve")
         warnings.warn(f"{opened.name} sets {name}; pass its path to solve for that to apply", stacklevel=2)
     problem = opened.problem(merged)
-    for remark in understood(opened, problem, merged)[1]:
-        if remark.startswith("warning: "):
-            warnings.warn(remark.removeprefix("warning: "), stacklevel=2)
+    _warn(understood(opened, problem, merged)[1], stacklevel=3)
     return problem
+
+
+def _warn(remarks: list[str], stacklevel: int) -> None:
+    for remark in remarks:
+        if remark.startswith("warning: "):
+            warnings.warn(remark.removeprefix("warning: "), stacklevel=stacklevel)
 
 
 def solve(
@@ -58,6 +65,8 @@ def solve(
     variable: str | None = None,
     serving: Any = None,
     conjugate: bool = False,
+    values: str | None = None,
+    users: Any = None,
     **settings: Any,
 ) -> Result:
     """Run a scheme on a Problem, or on anything that `load_problem` takes.
@@ -68,9 +77,11 @@ def solve(
     """
 
     def lead(team: Team | None) -> Result:
-        how = Reading(axes, variable, serving, conjugate)
+        how = Reading(axes, variable, serving, conjugate, values, users)
         source, merged = open_input(problem, how, parse_settings(settings))
-        return solving.solve(source.problem(merged), scheme, merged, team)
+        given = source.problem(merged)
+        _warn(source.remarks(given, merged), stacklevel=5)
+        return solving.solve(given, scheme, merged, team)
 
     # The other ranks get no record: it holds every BS's channels.
     return _together(comm, settings, scheme, lead, lambda result: replace(result, _record=None))
@@ -89,6 +100,8 @@ def sweep(
     variable: str | None = None,
     serving: Any = None,
     conjugate: bool = False,
+    values: str | None = None,
+    users: Any = None,
     **settings: Any,
 ) -> list[dict[str, Any]]:
     """Run or resume a sweep in the folder `out`, and return the rows of its summary.csv.
@@ -101,8 +114,13 @@ def sweep(
         from coordee.study import sweeping
         from coordee.study.design import Design
 
-        opened, merged = open_input(source, Reading(axes, variable, serving, conjugate), parse_settings(settings))
+        opened, merged = open_input(
+            source, Reading(axes, variable, serving, conjugate, values, users), parse_settings(settings)
+        )
+        Output(Path(out), False, files_named(source)).check_spares_inputs(*(Path(out, name) for name in sweeping.FILES))
         design = Design.of(opened, merged, vary or {}, schemes, draws)
+        first = design.cases[0].settings
+        _warn(opened.remarks(opened.problem(first), first), stacklevel=5)
         rows = sweeping.run(design, Path(out), sweeping.Workers(team, jobs))
         plot_sweep(Path(out) / "sweep.png", rows, design.varied)
         return rows

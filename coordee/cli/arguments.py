@@ -5,13 +5,16 @@ import sys
 from pathlib import Path
 
 from coordee.inputs.channels import Reading
-from coordee.inputs.opening import open_input, understood
+from coordee.inputs.opening import files_named, open_input, understood
+from coordee.inputs.tools import TOOLS
 from coordee.model.problem import Problem
 from coordee.model.scenario import PRESETS
 from coordee.model.settings import Settings, layered, parse_assignments
 from coordee.model.sources import Source
 from coordee.ranks.team import Team
-from coordee.results import atomic
+from coordee.results.outputs import Output
+from coordee.results.recognition import NAMES
+from coordee.study.entries import entry_name
 
 
 def add_set(command: argparse.ArgumentParser, example: str) -> None:
@@ -33,30 +36,38 @@ def add_view(command: argparse.ArgumentParser, folder_help: str, file_name: str)
     command.set_defaults(file_name=file_name)
 
 
-def view_path(parsed: argparse.Namespace) -> Path:
+def view_output(parsed: argparse.Namespace) -> Output:
     """Return where that file goes. Only the folder's own copy is replaced unasked."""
-    path: Path = parsed.out or parsed.folder / parsed.file_name
-    atomic.check_new_file(path, overwrite=parsed.overwrite or not parsed.out)
-    return path
+    inputs = [path for path in parsed.folder.rglob("*") if path.name in NAMES]
+    return Output(parsed.out or parsed.folder / parsed.file_name, parsed.overwrite or not parsed.out, inputs)
+
+
+def output(parsed: argparse.Namespace) -> Output:
+    """Return --out, knowing the files that the command reads."""
+    schemes = [entry_name(text) for text in (parsed.scheme or "").split(",")]
+    inputs = [*files_named(parsed.input), *(Path(name) for name in schemes if name.lower().endswith(".py"))]
+    return Output(parsed.out, getattr(parsed, "overwrite", False), inputs)
 
 
 def add_input(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "input",
-        nargs="?",
-        default="macro",
+        nargs="*",
+        default=["macro"],
         metavar="INPUT",
         help=f"a preset ({', '.join(PRESETS)}), a scenario .toml, a problem .npz, a run folder or a "
-        "channel file (default: macro)",
+        "channel file, or several to stack (default: macro)",
     )
     add_set(command, "users_per_cell=4 or backhaul=fibre")
     command.add_argument("--seed", metavar="S", help="the seed of all random draws (default: 0)")
     files = command.add_argument_group("channel files")
     files.add_argument(
         "--axes",
-        help="each axis in order, as in user,bs,antenna,subcarrier=0; or sionna, sionna-rt, deepmimo, quadriga",
+        help=f"each axis in order, as in user,bs+antenna,subcarrier=0; or {', '.join(TOOLS)}",
     )
     files.add_argument("--variable", metavar="NAME", help="the array to read, if the file has several")
+    files.add_argument("--values", metavar="KIND", help="what the numbers are: amplitude (default), power or db")
+    files.add_argument("--users", metavar="LIST", help="read only these, counted from 0: 7,12 or FIRST:LAST:STEP")
     files.add_argument("--serving", metavar="LIST", help="each user's BS, as in 0,0,1,1, or strongest")
     files.add_argument("--conjugate", action="store_true", help="the file holds the paper's h, so y = hᴴw")
 
@@ -64,7 +75,7 @@ def add_input(command: argparse.ArgumentParser) -> None:
 def opened_input(parsed: argparse.Namespace) -> tuple[Source, Settings]:
     seed = [] if parsed.seed is None else [f"seed={parsed.seed}"]
     settings = layered(parse_assignments(parsed.set), parse_assignments(seed))
-    how = Reading(parsed.axes, parsed.variable, parsed.serving, parsed.conjugate)
+    how = Reading(parsed.axes, parsed.variable, parsed.serving, parsed.conjugate, parsed.values, parsed.users)
     return open_input(parsed.input, how, settings)
 
 

@@ -12,7 +12,7 @@ from coordee.errors import InputError
 from coordee.model.settings import Options, Settings, layered
 from coordee.ranks.team import Team
 from coordee.report.progress import solve_progress
-from coordee.results import atomic, compare_folder, run_folder, solving
+from coordee.results import compare_folder, solving
 from coordee.schemes import registry
 from coordee.study.entries import Entry, entries_of
 
@@ -34,7 +34,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 
 def run(parsed: argparse.Namespace, team: Team | None) -> None:
     if parsed.out:
-        atomic.check_new_folder(parsed.out, parsed.overwrite, run_folder.is_ours)
+        arguments.output(parsed).check_folder()
     source, settings = arguments.opened_input(parsed)
     problem = source.problem(settings)
     untimed = not Backhaul(Options.among(settings)).timed
@@ -56,7 +56,7 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     if parsed.out:
         from coordee.report.plots import plot_comparison
 
-        with atomic.new_folder(parsed.out, parsed.overwrite, run_folder.is_ours) as folder:
+        with arguments.output(parsed).new_folder() as folder:
             compare_folder.write_comparison(folder, results, source.name)
             plot_comparison(folder / "compare.png", results)
 

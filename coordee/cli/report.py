@@ -5,7 +5,6 @@ import argparse
 from coordee.cli import arguments
 from coordee.model.settings import parse_assignments
 from coordee.ranks.team import Team
-from coordee.results import atomic
 from coordee.results.compare_folder import read_runs
 
 
@@ -17,7 +16,7 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     from coordee.report.page import write_page
 
     results = read_runs(parsed.folder, parse_assignments(parsed.set))
-    path = arguments.view_path(parsed)
-    with atomic.replacing(path) as scratch:
+    output = arguments.view_output(parsed)
+    with output.new_file() as scratch:
         write_page(scratch, parsed.folder.resolve().name, results)
-    print(f"Open {path}")
+    print(f"Open {output.path}")

@@ -12,7 +12,7 @@ from coordee.inputs.stored_run import read_header
 from coordee.model.settings import layered
 from coordee.ranks.team import Team
 from coordee.report.progress import solve_progress
-from coordee.results import atomic, run_folder, solving
+from coordee.results import run_folder, solving
 from coordee.results.result import Result, record_of
 from coordee.schemes import registry
 from coordee.study.entries import entry_of
@@ -81,17 +81,17 @@ def _check_out(parsed: argparse.Namespace) -> None:
         if getattr(parsed, flag) and (parsed.out is None or _only_mat(parsed)):
             raise InputError(f"--{flag} adds a file to the run folder, so it needs --out DIR")
     if parsed.out and _only_mat(parsed):
-        atomic.check_new_file(parsed.out, parsed.overwrite)
+        arguments.output(parsed).check_file()
     elif parsed.out:
-        atomic.check_new_folder(parsed.out, parsed.overwrite, run_folder.is_ours)
+        arguments.output(parsed).check_folder()
 
 
 def _write(parsed: argparse.Namespace, result: Result, input_name: str) -> None:
     if _only_mat(parsed):
-        with atomic.replacing(parsed.out) as scratch:
+        with arguments.output(parsed).new_file() as scratch:
             run_folder.write_mat(scratch, result)
         return
-    with atomic.new_folder(parsed.out, parsed.overwrite, run_folder.is_ours) as folder:
+    with arguments.output(parsed).new_folder() as folder:
         run_folder.write_run(folder, result, input_name)
         if parsed.mat:
             run_folder.write_mat(folder / "result.mat", result)

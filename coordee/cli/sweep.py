@@ -32,6 +32,7 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     from coordee.study import sweeping
     from coordee.study.design import Design
 
+    arguments.output(parsed).check_spares_inputs(*(parsed.out / name for name in sweeping.FILES))
     source, settings = arguments.opened_input(parsed)
     vary: dict[str, list[str]] = {}
     for text in parsed.vary:

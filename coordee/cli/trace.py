@@ -6,7 +6,6 @@ import json
 from coordee.cli import arguments
 from coordee.model.settings import parse_assignments
 from coordee.ranks.team import Team
-from coordee.results import atomic
 from coordee.results.result import record_of
 from coordee.results.run_folder import read_run
 
@@ -23,8 +22,8 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     if "coordination_time_s" not in result.summary():
         arguments.notice("the run has no backhaul, so times are for backhaul=fibre")
         result = read_run(parsed.folder, timing | {"backhaul": "fibre"})
-    path = arguments.view_path(parsed)
-    with atomic.replacing(path) as scratch:
+    output = arguments.view_output(parsed)
+    with output.new_file() as scratch:
         trace = {"displayTimeUnit": "ms", "traceEvents": list(trace_events(record_of(result)))}
         scratch.write_text(json.dumps(trace, separators=(",", ":")), encoding="utf-8")
-    print(f"Open {path} in Perfetto")
+    print(f"Open {output.path} in Perfetto")

@@ -1,90 +1,30 @@
-"""What each axis of a user's array means, and the rearrangement into [BS, user, antenna]."""
+"""Matching `--axes` to an array."""
 
-import itertools
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import replace
 
 from coordee.errors import InputError, unknown
-from coordee.inputs.stored import Index, Stored, shown
-from coordee.model.limits import check_size
-from coordee.model.units import Complexes, Integers
+from coordee.inputs import advice, tools
+from coordee.inputs.layout import ROLES, WHOLE, Layout
+from coordee.inputs.stored import Stored, shown
+from coordee.model.settings import Settings
 
-_ORDER = ("reim", "bs", "cell", "user", "antenna")  # the axes that are read whole
-_ROLES = (*_ORDER, "draw")
-_SIONNA = "user,rx_ant,bs,antenna,time,subcarrier"
-_DEEPMIMO = "user,rx_ant,antenna,subcarrier"
-# The forms in which each tool's output is saved; the number of axes tells them apart.
-LAYOUTS = {
-    "sionna": (f"draw,{_SIONNA}",),
-    "sionna-rt": (_SIONNA, f"reim,{_SIONNA}"),
-    "deepmimo": (f"bs,{_DEEPMIMO}", _DEEPMIMO),
-    "quadriga": ("user,bs,rx_ant,antenna,carrier,snapshot",),
-}
+Axes = str | Sequence[str] | None
+# The setting that gives the length of each part of a flattened axis.
+SIZES = {"antenna": "antennas", "bs": "cells", "cell": "cells", "user": "users_per_cell"}
 
 
-@dataclass(frozen=True)
-class Layout:
-    names: tuple[str, ...]  # one for each stored axis
-    lengths: dict[str, int]
-    picks: dict[str, int]
-    tool: str | None = None
-    amplitude_scale: float = 1.0
-
-    def length(self, name: str) -> int:
-        return self.lengths.get(name, 1)
-
-    def spelled(self) -> str:
-        """Return the --axes that can only be read in this way."""
-        picked = {name: f"{name}={index}" for name, index in self.picks.items()}
-        return ",".join(picked.get(name, name) if self.length(name) > 1 else "_" for name in self.names)
-
-    def _index(self, draw: int) -> Index:
-        picks = {"draw": draw} | self.picks
-        return tuple(slice(None) if name in _ORDER else picks.get(name, 0) for name in self.names)
-
-    def _arranged(self, part: np.ndarray) -> np.ndarray:
-        """Return the axes as [reim, BS, user, antenna]."""
-        present = [name for name in self.names if name in _ORDER]
-        part = part.transpose([present.index(name) for name in _ORDER if name in present])
-        return part.reshape(self.length("reim"), self.length("bs"), -1, self.length("antenna"))
-
-    def channels(self, stored: Stored, draw: int) -> Complexes:
-        parts = self._arranged(stored.read(self._index(draw)))
-        channels = parts[0].astype(complex)
-        if len(parts) == 2:
-            if np.iscomplexobj(parts) and parts.imag.any():
-                raise InputError("an array with a reim axis must be real, but this one is complex")
-            channels.imag = parts[1].real
-        return channels if self.amplitude_scale == 1 else channels * self.amplitude_scale
-
-    def antennas(self, stored: Stored, draw: int) -> Integers | None:
-        """Return each BS's antenna count where the pieces of a cell array differ in it."""
-        if stored.filled is None:
-            return None
-        filled = self._arranged(stored.filled(self._index(draw)))
-        counts = filled.sum(axis=-1).max(axis=(0, 2))
-        wrong = filled != (np.arange(filled.shape[-1]) < counts[:, None, None])
-        if wrong.any() or not counts.all():
-            _, bs, user, _ = np.argwhere(wrong if wrong.any() else ~filled)[0]
-            raise InputError(
-                f"the cell for BS {bs} and user {user} is empty or of another shape; "
-                "cells may differ only in each BS's number of antennas"
-            )
-        return counts
-
-
-def layout_of(stored: Stored, axes: str | Sequence[str] | None) -> Layout:
+def layout_of(stored: Stored, axes: Axes, sizes: Settings) -> Layout:
     """Match `--axes` to the array, or say what would match."""
+    shape = shown(stored.shape)
     if 0 in stored.shape:
-        raise InputError(f"the array is empty: its shape is {shown(stored.shape)}")
+        raise InputError(f"the array is empty: its shape is {shape}")
     if axes is None:
-        raise InputError(f"name the axes of the {shown(stored.shape)} array with --axes. {_options(stored)}")
+        raise InputError(f"name the axes of the {shape} array with --axes. {advice.for_unnamed(stored)}")
     names, picks = _parsed(axes)
-    tool, scale = names[0] if names[0] in LAYOUTS else None, 1.0
+    tool, scale = names[0] if names[0] in tools.TOOLS else None, 1.0
     if tool == "deepmimo":
         if not picks.get("subcarriers"):
             raise InputError(
@@ -93,63 +33,90 @@ def layout_of(stored: Stored, axes: str | Sequence[str] | None) -> Layout:
             )
         scale = math.sqrt(picks.pop("subcarriers"))
     if tool:
-        forms = [form.split(",") for form in LAYOUTS[tool]]
-        given, names = names[1:], next((form for form in forms if len(form) == len(stored.shape)), forms[0])
-        if tool == "deepmimo" and stored.matlab:  # where a missing axis is a dropped one
-            names = forms[0]
-        for name in given:
-            if name != "subcarriers" and (name not in names or name not in picks):
-                raise unknown(f"{tool} axis to pick from", name, [f"{n}=0" for n in names if n not in _ORDER])
+        names = _of_tool(tool, [name for name in names[1:] if name != "subcarriers"], picks, stored)
 
-    fits = _fits(names, stored, split_known=tool == "quadriga")
+    fits = _fits(names, stored, split_known=tool == "quadriga" or stored.outer_exact)
     if not fits:
-        raise InputError(
-            f"--axes {','.join(names)} names {len(names)} axes, but the array is {shown(stored.shape)}. "
-            + _options(stored)
-        )
+        hint = advice.for_tool(tool) if tool else advice.for_named(stored, names, picks)
+        raise InputError(f"--axes {tool or ','.join(names)} names {len(names)} axes, but the array is {shape}. {hint}")
     faults = []
     layouts: dict[object, Layout] = {}  # by the lengths that they give the names
     for matched, literal in fits:
-        lengths = {name: n for name, n in zip(matched, stored.shape, strict=True) if name != "_"}
-        layout = Layout(matched, dict.fromkeys(names, 1) | lengths, picks, tool, scale)
-        if fault := _fault(layout, stored):
+        restored = tuple(name for name in names if name not in matched and name != "_")
+        try:
+            lengths = _lengths(dict(zip(matched, stored.shape, strict=True)) | dict.fromkeys(restored, 1), sizes)
+            layout = Layout(matched, lengths, picks, tool, scale, restored)
+            _check(layout, stored)
+        except InputError as fault:
             faults.append(fault)
-        elif literal:
-            layouts = {None: layout}
-            break
-        else:
-            layouts.setdefault(tuple(item for item in lengths.items() if item[1] > 1), layout)
+            continue
+        if literal:
+            return layout
+        layouts.setdefault(tuple(item for item in lengths.items() if item[1] > 1), layout)
     if not layouts:
-        raise InputError(faults[0])
+        raise faults[0]
     layout, *others = layouts.values()
     if others:
         readings = " or ".join(each.spelled() for each in layouts.values())
         outer, inner = shown(stored.shape[: stored.outer_axes]), shown(stored.shape[stored.outer_axes :])
         raise InputError(f"--axes fits {outer} cells of {inner} arrays in more than one way; write {readings}")
-    check_size(layout.length("bs"), layout.length("cell") * layout.length("user"), layout.length("antenna"))
     return layout
 
 
+def with_users(layout: Layout, given: object) -> Layout:
+    """Return the layout that reads only the users that `--users` lists."""
+    count, users = layout.length("user"), list[int]()
+    listed = given.tolist() if hasattr(given, "tolist") else given
+    listed = range(count)[listed] if isinstance(listed, slice) else listed
+    for item in listed if isinstance(listed, list | tuple | range) else str(listed).strip("[] ").split(","):
+        match = re.fullmatch(r"\s*(\d+)(?:\.0)?(?:[:-](\d+)(?::([1-9]\d*))?)?\s*", str(item))
+        if match is None or int(match[2] or match[1]) < int(match[1]):
+            raise InputError(f"--users lists users or ranges FIRST:LAST:STEP, counted from 0, not {item!r:.40}")
+        first, last = int(match[1]), int(match[2] or match[1])
+        chosen = range(first, last + 1, int(match[3] or 1))
+        if chosen[-1] >= count:
+            raise InputError(f"--users names user {chosen[-1]}, but the users are 0 to {count - 1}")
+        users += chosen
+    if len(set(users)) < len(users):
+        raise InputError("--users names a user twice")
+    return replace(layout, users=tuple(users))
+
+
 def _parsed(axes: str | Sequence[str]) -> tuple[list[str], dict[str, int]]:
-    names: list[str] = []
+    groups: list[str] = []
+    seen: list[str] = []
     picks = {}
     for entry in axes.split(",") if isinstance(axes, str) else axes:
-        match = re.fullmatch(r"\s*([a-z_][\w-]*)\s*(?:[=:]\s*(\d+))?\s*", str(entry).lower())
-        if match is None:
-            raise InputError(f"--axes: {entry!r} is neither a name nor a name with an index, like subcarrier=0")
-        name, index = match.groups()
-        if name in names and name != "_":
-            raise InputError(f"--axes names {name} twice")
-        if name.removesuffix("s") in _ROLES and name not in _ROLES:
-            raise unknown("axis", name, _ROLES)
-        if index is not None and name in _ORDER:
-            raise InputError(f"--axes: the {name} axis is read whole, so it takes no index")
-        names.append(name)
-        if index is not None:
-            picks[name] = int(index)
-    if not names:
+        parts = str(entry).lower().split("+")
+        for part in parts:
+            match = re.fullmatch(r"\s*([a-z_][\w-]*)\s*(?:[=:]\s*(\d+))?\s*", part)
+            if match is None:
+                raise InputError(f"--axes: {entry!r} is neither a name nor a name with an index, like subcarrier=0")
+            name, index = match.groups()
+            if name in seen and name != "_":
+                raise InputError(f"--axes names {name} twice")
+            if name.removesuffix("s") in ROLES and name not in ROLES:
+                raise unknown("axis", name, ROLES)
+            if index is not None and name in WHOLE:
+                hint = "; choose users with --users" * (name == "user")
+                raise InputError(f"--axes: the {name} axis is read whole, so it takes no index{hint}")
+            seen.append(name)
+            if index is not None:
+                picks[name] = int(index)
+        groups.append("+".join(seen[-len(parts) :]))
+    if not groups:
         raise InputError("--axes names no axes")
-    return names, picks
+    return groups, picks
+
+
+def _of_tool(tool: str, given: list[str], picks: dict[str, int], stored: Stored) -> list[str]:
+    if any(name in WHOLE or name == "_" for group in given for name in group.split("+")):
+        return given  # every axis is spelled out
+    names = tools.form_of(tool, len(stored.shape), stored.matlab, "time" in given)
+    for name in given:
+        if name not in names or name not in picks:
+            raise unknown(f"{tool} axis to pick from", name, [f"{n}=0" for n in names if n not in WHOLE])
+    return names
 
 
 def _fits(names: list[str], stored: Stored, split_known: bool) -> list[tuple[tuple[str, ...], bool]]:
@@ -160,10 +127,7 @@ def _fits(names: list[str], stored: Stored, split_known: bool) -> list[tuple[tup
     outer, inner = stored.shape[: stored.outer_axes], stored.shape[stored.outer_axes :]
     fits = []
     for split in [len(outer)] if split_known else range(len(names) + 1):
-        head, tail = (
-            _matched(names[:split], outer, stored.matlab),
-            _matched(names[split:], inner, stored.matlab),
-        )
+        head, tail = _matched(names[:split], outer, stored.matlab), _matched(names[split:], inner, stored.matlab)
         if head is not None and tail is not None:
             # Every vector shows a second axis, so a name that lands on it proves nothing.
             shown_as_is = list(tail) == names[split:] and (inner[-1:] != (1,) or tail[-1] == "_")
@@ -181,34 +145,53 @@ def _matched(names: list[str], shape: tuple[int, ...], matlab: bool) -> tuple[st
     return None
 
 
-def _fault(layout: Layout, stored: Stored) -> str | None:
+def _lengths(groups: dict[str, int], sizes: Settings) -> dict[str, int]:
+    """Return each name's length. A flattened axis may leave one of its parts to be worked out."""
+    names = {name for group in groups for name in group.split("+")} - {"_"}
+    lengths = {group: length for group, length in groups.items() if group in names}
+
+    def known(name: str) -> int | None:
+        cells = lengths.get("bs") or lengths.get("cell") or sizes.get("cells") or ("bs" not in names) or None
+        given = sizes.get(SIZES.get(name, ""))
+        if isinstance(given, list):
+            if name != "user" or "cell" in names:
+                raise InputError(f"{SIZES[name]} must be one number to split an axis")
+            return sum(given)
+        if name == "user" and "cell" not in names:
+            return given and cells and given * int(cells)
+        return {"reim": 2, "_": 1, "bs": cells, "cell": cells}.get(name, given)
+
+    flattened = [group for group in groups if "+" in group]
+    while flattened:
+        flattened.sort(key=lambda group: sum(known(name) is None for name in group.split("+")))
+        group = flattened.pop(0)
+        parts = {name: known(name) for name in group.split("+")}
+        unknowns = [name for name, length in parts.items() if length is None]
+        if len(unknowns) > 1:
+            needed = " or ".join(dict.fromkeys(f"--set {SIZES[name]}=..." for name in unknowns if name in SIZES))
+            hint = f"say how they split, with {needed}" if needed else "name all that is picked from it as one axis"
+            raise InputError(f"the {group} axis has {groups[group]} entries; {hint}")
+        rest, remainder = divmod(groups[group], math.prod(n for n in parts.values() if n is not None) or 2**62)
+        if remainder or (not unknowns and rest != 1):
+            stated = " x ".join(f"{name} ({length or 'any'})" for name, length in parts.items())
+            raise InputError(f"the {group} axis has {groups[group]} entries, which is not {stated}")
+        lengths |= {name: int(length or rest) for name, length in parts.items() if name != "_"}
+    return lengths
+
+
+def _check(layout: Layout, stored: Stored) -> None:
     shape = shown(stored.shape)
     for position, (name, length) in enumerate(zip(layout.names, stored.shape, strict=True), start=1):
         if name == "_" and length > 1:
-            return f"_ marks an axis of length one, but axis {position} of the {shape} array has {length}"
-        if name not in _ROLES and length > 1 and name not in layout.picks:
-            return (
-                f"the {name} axis of the {shape} array has {length} entries; choose one in --axes, from "
-                f"{name}=0 to {name}={length - 1}. Only bs, cell, user, antenna and draw are read whole"
-            )
+            raise InputError(f"_ marks an axis of length one, but axis {position} of the {shape} array has {length}")
+    for name, length in layout.lengths.items():
+        if name not in ROLES and length > 1 and name not in layout.picks:
+            raise InputError(advice.for_unpicked(stored, layout, name))
     for name, index in layout.picks.items():
         if index >= layout.length(name):
-            return f"--axes picks {name}={index}, but that axis runs from 0 to {layout.length(name) - 1}"
+            fault = f"--axes picks {name}={index}, but that axis runs from 0 to {layout.length(name) - 1}"
+            raise InputError(f"{fault}. {tools.other_reading(layout.tool, layout.names)}".rstrip(". "))
     if "reim" in layout.lengths and layout.length("reim") != 2:
-        return f"the reim axis must have length 2, not {layout.length('reim')}"
+        raise InputError(f"the reim axis must have length 2, not {layout.length('reim')}")
     if "cell" in layout.lengths and layout.length("cell") != layout.length("bs"):
-        return f"the {shape} array has {layout.length('cell')} cells but {layout.length('bs')} BSs"
-    return None
-
-
-def _options(stored: Stored) -> str:
-    long_axes = [axis for axis, length in enumerate(stored.shape) if length > 1]
-    roles = ["bs", "user", "antenna", "draw"][: max(len(long_axes), 3)]
-    roles += [f"other{n}=0" for n in range(1, len(long_axes) - len(roles) + 1)]
-    options = []
-    for order in itertools.islice(itertools.permutations(roles, len(long_axes)), 6):
-        named = dict(zip(long_axes, order, strict=True))
-        if "user" in order:
-            options.append(",".join(named.get(axis, "_") for axis in range(len(stored.shape))))
-    tools = [t for t, forms in LAYOUTS.items() if any(f.count(",") + 1 == len(stored.shape) for f in forms)]
-    return f"Among those that fit: {' | '.join(options + tools) or 'bs,user,antenna'}"
+        raise InputError(f"the {shape} array has {layout.length('cell')} cells but {layout.length('bs')} BSs")

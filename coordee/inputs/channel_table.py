@@ -12,7 +12,7 @@ from typing import TextIO
 import numpy as np
 
 from coordee.errors import InputError
-from coordee.inputs.text import open_text
+from coordee.inputs.text import Numbers, open_text
 from coordee.model import limits
 from coordee.model.units import Complexes, Integers
 
@@ -25,18 +25,16 @@ _LARGEST_INDEX = {
     "antenna": limits.MAX_ANTENNAS,
 }
 _TITLE_LINES = 50
-_MAX_BYTES = 2**29
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-def read_table(path: Path) -> tuple[Complexes, list[str], list[str]]:
-    """Return the channels, the names of their axes, and notes on what was assumed."""
-    if path.stat().st_size > _MAX_BYTES:
-        raise InputError(f"a table is limited to {_MAX_BYTES // 2**20} MiB; save the channels as .npy")
+def read_table(path: Path) -> tuple[Complexes, list[str], list[str]] | None:
+    """Return the channels, the names of their axes, and notes on what was assumed. None means a plain matrix."""
     with open_text(path) as file:
-        header_line, delimiter, header = _find_header(file)
+        if (found := _find_header(file)) is None:
+            return None
+        header_line, delimiter, header = found
         axes = [name for name in _LARGEST_INDEX if name in header]
-        numbers = _Numbers()
+        numbers = Numbers()
         lines, indices, parts = array("q"), array("q"), array("d")
         index_columns = [(header.index(name), name) for name in axes]
         value_columns = [(header.index(name), name) for name in ("re", "im")]
@@ -67,7 +65,7 @@ def _names(row: list[str]) -> list[str]:
     return [_SYNONYMS.get(name, name) for name in names]
 
 
-def _find_header(file: TextIO) -> tuple[int, str, list[str]]:
+def _find_header(file: TextIO) -> tuple[int, str, list[str]] | None:
     nearest: list[str] = []
     for line, text in enumerate(itertools.islice(file, _TITLE_LINES), start=1):
         for delimiter in ",;\t|":
@@ -79,8 +77,10 @@ def _find_header(file: TextIO) -> tuple[int, str, list[str]]:
                         raise InputError(f"line {line}: the column {name} appears twice")
                 return line, delimiter, names
             nearest = max(nearest, found, key=len)
-    lacking = f"; the nearest lacks {', '.join(n for n in _REQUIRED if n not in nearest)}" if nearest else ""
-    raise InputError(f"no header row names the columns {', '.join(_REQUIRED)}{lacking}")
+    if len(nearest) < 2:
+        return None
+    lacking = ", ".join(name for name in _REQUIRED if name not in nearest)
+    raise InputError(f"no header row names the columns {', '.join(_REQUIRED)}; the nearest lacks {lacking}")
 
 
 def _rows(file: TextIO, delimiter: str, header: list[str], header_line: int) -> Iterator[tuple[int, list[str]]]:
@@ -107,40 +107,6 @@ def _index(text: str, name: str, line: int) -> int:
     if value > _LARGEST_INDEX[name]:
         raise InputError(f"line {line}: {name} {value:.0f} is past the limit of {_LARGEST_INDEX[name]:,}")
     return int(value)
-
-
-class _Numbers:
-    """Parses reals with a decimal point or comma, as long as the whole file agrees on which."""
-
-    def __init__(self) -> None:
-        self._first: dict[str, tuple[int, str]] = {}
-        self._proven: set[str] = set()  # marks seen where they cannot be grouping thousands
-
-    def parse(self, text: str, name: str, line: int) -> float:
-        clean = text.strip().replace("\u2212", "-")
-        mark = "," if "," in clean else "." if "." in clean else ""
-        try:
-            value = float(clean.replace(",", "."))
-        except ValueError:
-            value = math.nan
-        if not math.isfinite(value) or "_" in clean:
-            raise InputError(f"line {line}: {name} must be a finite number, not {text!r:.40}")
-        if mark and mark not in self._proven:
-            self._first.setdefault(mark, (line, clean))
-            if not _GROUPED.fullmatch(clean):
-                self._proven.add(mark)
-        return value
-
-    def check_unambiguous(self, delimiter: str) -> None:
-        if len(self._first) > 1:
-            (line, text), (other_line, other) = self._first.values()
-            raise InputError(f"line {line} has {text} and line {other_line} has {other}; use one decimal mark")
-        for mark, (line, text) in self._first.items():
-            if mark not in self._proven and (mark == ",") != (delimiter == ";"):
-                raise InputError(
-                    f"line {line}: in {text}, {mark!r} could mark decimals or thousands; "
-                    "save with commas between the columns and decimal points"
-                )
 
 
 def _check_complete(flat: Integers, shape: tuple[int, ...], axes: list[str], base: int, lines: Integers) -> None:

@@ -1,9 +1,8 @@
 """A user's own channels, from a file or an array, as a source of problems."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,27 +10,34 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coordee.errors import InputError
-from coordee.inputs import variables
-from coordee.inputs.axes import Layout, layout_of
-from coordee.inputs.stored import Stored, in_memory, reading
+from coordee.inputs import advice, tools
+from coordee.inputs.axes import Axes, layout_of, with_users
+from coordee.inputs.formats import format_of
+from coordee.inputs.layout import Layout
+from coordee.inputs.stored import Stored, in_memory, reading, stacked, take
+from coordee.inputs.variables import choose, variables_in
 from coordee.model import parsers
+from coordee.model.limits import MAX_USERS, check_size
 from coordee.model.problem import Problem
 from coordee.model.scenario import NOISE_FIGURE_DB, PRESETS
 from coordee.model.settings import Settings
-from coordee.model.sources import Source, digest, power_model, refuse_geometry
-from coordee.model.units import Integers, squared
+from coordee.model.sources import Source, digest, file_digest, power_model, refuse_geometry
+from coordee.model.units import Complexes, Integers, as_array, squared
 
+_VALUES = ("amplitude", "power", "db")
 _HELD_IN_MEMORY = 2**22  # entries; a sweep would otherwise unpack a small file once a draw
 
 
 @dataclass(frozen=True)
 class Reading:
-    """How to read a channel file: the options --axes, --variable, --serving and --conjugate."""
+    """How to read a channel file: the options of the same names."""
 
-    axes: str | Sequence[str] | None = None
+    axes: Axes = None
     variable: str | None = None
     serving: Any = None
     conjugate: bool = False
+    values: str | None = None
+    users: Any = None
 
     def given(self) -> list[str]:
         return [f"--{name}" for name, value in vars(self).items() if value is not None and value is not False]
@@ -39,14 +45,21 @@ class Reading:
 
 @dataclass(kw_only=True)
 class Channels(Source):
-    data: Path | NDArray[Any]
+    data: list[Path] | NDArray[Any]  # several files stack along a new first axis
     how: Reading
+    sizes: Settings = field(default_factory=dict)  # those that split a flattened axis
     _serving: Integers | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
-        _, layout = self._opened
+        if self.how.values is not None:
+            if (kind := str(self.how.values).strip().lower()) not in _VALUES:
+                raise InputError(f"--values must be amplitude, power or db, not {self.how.values!r:.40}")
+            self.how = replace(self.how, values=kind)
+        stored, layout = self._opened
         with reading(self.name):
             self._serving = self._understood_serving(layout)
+        if layout.restored:
+            self.notes.append(advice.on_restored(stored, layout))
 
     def __getstate__(self) -> dict[str, Any]:
         """Another process opens the file for itself."""
@@ -54,34 +67,51 @@ class Channels(Source):
 
     @cached_property
     def _opened(self) -> tuple[Stored, Layout]:
+        arrays = [self._array(each) for each in (self.data if isinstance(self.data, list) else [self.data])]
         with reading(self.name):
-            if isinstance(self.data, Path):
-                found = variables.variables_in(self.data, variables.format_of(self.data))
-            else:
-                found = {"it": in_memory(self.data)}
-            stored = variables.choose(found, self.how.variable)
-            layout = layout_of(stored, self.how.axes)
+            stored = arrays[0]
+            if len(arrays) > 1:
+                joined = stacked((len(arrays),), arrays, any(array.matlab for array in arrays))
+                if isinstance(joined, str):
+                    raise InputError(f"together they are {joined}")
+                stored = replace(joined, outer_exact=not joined.nested)
+            layout = layout_of(stored, self.how.axes, self.sizes)
+            if self.how.users is not None:
+                layout = with_users(layout, self.how.users)
+            if layout.sizes[1] > MAX_USERS:
+                raise InputError(f"{layout.sizes[1]:,} users are past the limit of {MAX_USERS:,}; choose with --users")
+            check_size(*layout.sizes)
             if layout.length("draw") > 1 and math.prod(stored.shape) <= _HELD_IN_MEMORY:
-                whole = stored.whole()
-                stored = Stored(stored.shape, whole.__getitem__, filled=stored.filled)
+                stored = replace(stored, read=partial(take, stored.whole()))
             return stored, layout
 
+    def _array(self, data: Path | NDArray[Any]) -> Stored:
+        def fits(stored: Stored) -> bool:
+            try:
+                return not layout_of(stored, self.how.axes or [], self.sizes).restored
+            except InputError:
+                return False
+
+        with reading(data if isinstance(data, Path) else self.name):
+            found = variables_in(data, format_of(data)) if isinstance(data, Path) else {"it": in_memory(data)}
+            links = [name for name in found if name.endswith("user.channel")]  # as MATLAB's DeepMIMO nests them
+            return choose(found, self.how.variable or (links[0] if len(links) == 1 else None), fits)
+
     def _understood_serving(self, layout: Layout) -> Integers | None:
-        cells, given = layout.length("bs"), self.how.serving
+        (cells, users, _), given = layout.sizes, self.how.serving
         if isinstance(given, str) and given.strip().lower() == "strongest":
             return None
         if given is None and "cell" in layout.lengths:
-            return np.repeat(np.arange(cells), layout.length("user"))
+            return np.repeat(np.arange(cells), users // cells)
         if given is None:
             if cells > 1:
                 self.notes.append("each user is served by its strongest BS; --serving chooses otherwise")
             return None
         try:
-            listed = given if isinstance(given, str) else np.ravel(given)
+            listed = given if isinstance(given, str) else as_array(given).ravel()
             serving = np.atleast_1d(parsers.one_or_list(parsers.whole(0, 2**31))(listed))
         except ValueError:
             raise InputError(f"--serving must be strongest or a list of BSs, not {given!r:.60}") from None
-        users = layout.length("cell") * layout.length("user")
         if len(serving) != users:
             raise InputError(f"--serving lists {len(serving)} users, but the channels have {users}")
         if serving.min() > 0 and serving.max() == cells:
@@ -98,13 +128,19 @@ class Channels(Source):
         return layout.length("draw") if "draw" in layout.lengths and "draw" not in layout.picks else None
 
     def problem(self, settings: Settings) -> Problem:
-        refuse_geometry(settings, self.name)
         stored, layout = self._opened
+        flattened = any("+" in name for name in layout.names)
+        refuse_geometry({k: v for k, v in settings.items() if not flattened or self.sizes.get(k) != v}, self.name)
         draw, draws = settings.get("draw", 0), self.stored_draws()
         with reading(self.name):
             if draws is not None and draw >= draws:
                 raise InputError(f"there is no draw {draw}; the draws are 0 to {draws - 1}")
-            channels, antennas = layout.channels(stored, draw), layout.antennas(stored, draw)
+            channels, antennas = layout.channels(stored, draw=draw), layout.antennas(stored, draw=draw)
+            channels = _amplitudes(channels, self.how.values)
+        for cell, count in enumerate([] if antennas is None else antennas):
+            channels[cell, :, count:] = 0  # padding is no gain of 0 dB
+        if layout.amplitude_scale != 1:
+            channels *= layout.amplitude_scale
         if self.how.conjugate:
             np.conjugate(channels, out=channels)
         return Problem(channels, self._serving, antennas=antennas, **power_model(_defaults(settings) | settings))
@@ -115,16 +151,35 @@ class Channels(Source):
             remarks.append(f"there are {self.stored_draws()} draws; `solve` takes the one that draw=N names")
         if (self._opened[1].tool or "").startswith("sionna") and 0.3 < squared(problem.channels).mean() < 3:
             remarks.append("warning: the gains average about 1; normalize=True erases path loss between cells")
-        return self.notes + remarks
+        return self.notes + remarks + self._doubts(problem)
+
+    def _doubts(self, problem: Problem) -> list[str]:
+        """Return warnings of the misreadings that leave a trace in the numbers."""
+        (stored, layout), doubts = self._opened, []
+        if self.how.values is None and not problem.channels.imag.any():
+            doubts.append(
+                "the values are all real, and are read as amplitudes; "
+                "say what they are with --values amplitude, --values power or --values db"
+            )
+        if self.how.values in ("power", "db") and problem.antennas.max() > 1:
+            doubts.append("gains have no phases, so every antenna of a BS is taken to be in phase")
+        if (other := tools.other_reading(layout.tool, layout.names)) and advice.looks_swapped(layout):
+            doubts.append(f"BSs and users may have changed places. {other}")
+        if layout.tool and (last := layout.length("subcarrier") - 1):
+            with reading(self.name):
+                first, final = (
+                    squared(replace(layout, picks=layout.picks | {"subcarrier": n}).channels(stored)).sum(axis=-1)
+                    for n in (0, last)
+                )
+            reached = first > 0
+            if (final[reached] == 0).any() or (
+                reached.sum() > 3 and np.mean(final[reached] < first[reached] / 30) > 0.75
+            ):
+                doubts.append("the subcarriers fade out as path taps do; save a frequency response, not a CIR")
+        return [f"warning: {doubt}" for doubt in doubts]
 
     def identity(self) -> Any:
-        if isinstance(self.data, Path):
-            import hashlib
-
-            with self.data.open("rb") as file:
-                contents = hashlib.file_digest(file, "sha256").hexdigest()
-        else:
-            contents = digest(self.data)
+        contents = " ".join(map(file_digest, self.data)) if isinstance(self.data, list) else digest(self.data)
         _, layout = self._opened
         serving = None if self._serving is None else self._serving.tolist()
         how = [
@@ -134,7 +189,19 @@ class Channels(Source):
             self.how.variable,
             self.how.conjugate,
         ]
-        return [contents, *how, serving]
+        further = {"values": None if self.how.values == "amplitude" else self.how.values, "users": layout.users}
+        return [contents, *how, serving, *([name, value] for name, value in further.items() if value)]
+
+
+def _amplitudes(values: Complexes, kind: str | None) -> Complexes:
+    if kind in (None, "amplitude"):
+        return values
+    if values.imag.any():
+        raise InputError(f"--values {kind} needs real gains, but these are complex, as amplitudes are")
+    if kind == "power" and (values.real < 0).any():
+        raise InputError("--values power needs gains of 0 or more; for gains in dB, write --values db")
+    with np.errstate(over="ignore"):
+        return (np.sqrt(values.real) if kind == "power" else 10 ** (values.real / 20)).astype(complex)
 
 
 def _defaults(settings: Settings) -> Settings:

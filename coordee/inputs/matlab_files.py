@@ -1,5 +1,6 @@
-"""MATLAB's v5, v6 and v7 files. A variable can only be loaded whole, so its size is checked first."""
+"""MATLAB's v4 to v7 files. A variable can only be loaded whole, so its size is checked first."""
 
+import itertools
 import math
 import struct
 import zlib
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import io
 
 from coordee.errors import InputError
-from coordee.inputs.stored import MAX_PIECES, Index, Stored, Variables, in_memory, shown, stacked
+from coordee.inputs.stored import MAX_PIECES, Index, Stored, Variables, cells, in_memory, shown, take, within
 from coordee.model.limits import MAX_ENTRIES, check_entries
 
 _HEADER_BYTES = 128
@@ -23,7 +24,7 @@ _NUMERIC = ("double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for b
 
 def matlab_variables(path: Path) -> Variables:
     variables: Variables = {}
-    sizes = _variable_bytes(path)
+    sizes = itertools.repeat(0) if io.matlab.matfile_version(path)[0] == 0 else _variable_bytes(path)
     for (name, shape, kind), size in zip(io.whosmat(path), sizes, strict=False):
         load = cache(partial(_load, path, name, shape))
         if name.startswith("__"):
@@ -35,7 +36,7 @@ def matlab_variables(path: Path) -> Variables:
         elif size > _MAX_BYTES or math.prod(shape) > MAX_PIECES:
             variables[name] = f"a {shown(shape)} {kind} array past the size limit; save it with -v7.3"
         else:
-            variables |= _unpacked(name, load())
+            variables |= within(name, _unpacked(load()))
     return variables
 
 
@@ -46,7 +47,7 @@ def _load(path: Path, name: str, shape: tuple[int, ...]) -> NDArray[Any]:
 
 
 def _part_of(load: Any, index: Index) -> NDArray[Any]:
-    return np.asarray(load()[index])
+    return take(load(), index)
 
 
 def _variable_bytes(path: Path) -> list[int]:
@@ -66,16 +67,15 @@ def _variable_bytes(path: Path) -> list[int]:
     return sizes
 
 
-def _unpacked(name: str, value: Any) -> Variables:
-    """Name each field of a struct. A field of a struct array reads like a cell array."""
+def _unpacked(value: Any) -> Variables:
+    """Name each field of a struct, however deep. A field of a struct array reads like a cell array."""
     if not isinstance(value, np.ndarray):
-        return {name: "not a plain array of numbers"}
+        return {"": "not a plain array of numbers"}
     if value.dtype.names:
         variables: Variables = {}
         for field in value.dtype.names:
-            variables |= _unpacked(f"{name}.{field}", value[field].item() if value.size == 1 else value[field])
+            variables |= within(f".{field}", _unpacked(value[field].item() if value.size == 1 else value[field]))
         return variables
     if value.dtype.hasobject:
-        pieces = [in_memory(np.asarray(piece), matlab=True) for piece in value.ravel()]
-        return {name: stacked(value.shape, pieces, matlab=True)}
-    return {name: in_memory(value, matlab=True)}
+        return cells(value.shape, [_unpacked(piece) for piece in value.ravel()])
+    return {"": in_memory(value, matlab=True)}

@@ -13,9 +13,10 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from coordee.errors import InputError
-from coordee.inputs.stored import Index, Stored, Variables, not_numbers, shown
+from coordee.inputs.stored import Index, Stored, Variables, not_numbers, shape_taken, shown, take
 
 _BLOCK_BYTES = 2**24
+_SMALL_BYTES = 2**16  # not worth seeking within
 
 
 def npy_variables(path: Path) -> Variables:
@@ -61,16 +62,16 @@ def _read_part(
 ) -> NDArray[Any]:
     """Read `array[index]`. A memory map would make the whole file resident when the index is strided."""
     size = math.prod(shape) * dtype.itemsize
-    if size <= _BLOCK_BYTES:
+    if size <= _BLOCK_BYTES and (size <= _SMALL_BYTES or isinstance(index[0], slice)):
         file.seek(offset)
-        return np.array(np.frombuffer(file.read(size), dtype).reshape(shape)[index])
+        return np.array(take(np.frombuffer(file.read(size), dtype).reshape(shape), index))
 
     def row(position: int) -> NDArray[Any]:
         return _read_part(file, offset + position * (size // shape[0]), shape[1:], dtype, index[1:])
 
     if isinstance(index[0], int):
         return row(index[0])
-    part = np.empty([n for n, entry in zip(shape, index, strict=True) if isinstance(entry, slice)], dtype)
-    for position in range(shape[0]):
-        part[position] = row(position)
+    part = np.empty(shape_taken(shape, index), dtype)
+    for slot, position in enumerate(range(shape[0]) if isinstance(index[0], slice) else index[0]):
+        part[slot] = row(position)
     return part

@@ -1,6 +1,8 @@
 """INPUT: a preset, a scenario, a problem file, a run folder or the user's own channels."""
 
+import glob
 import os
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +11,9 @@ import numpy as np
 
 from coordee.errors import InputError, unknown
 from coordee.inputs import variables
+from coordee.inputs.axes import SIZES
 from coordee.inputs.channels import Channels, Reading
+from coordee.inputs.formats import format_of
 from coordee.inputs.problem_file import read_problem
 from coordee.inputs.stored import reading
 from coordee.inputs.stored_run import read_header, stored_problem
@@ -17,6 +21,7 @@ from coordee.model.problem import Problem
 from coordee.model.scenario import PRESETS, Scenario
 from coordee.model.settings import OPTIONS, Settings, layered
 from coordee.model.sources import FixedProblem, Source, power_model
+from coordee.model.units import Complexes, as_array
 
 _PLAUSIBLE_SNR_DB = (-30, 90)
 
@@ -29,25 +34,49 @@ def open_input(given: Any, how: Reading, settings: Settings) -> tuple[Source, Se
     return source, layered(source.settings, settings)
 
 
+def files_named(given: Any) -> list[Path]:
+    """Return the files or folder that an input names. A pattern stands for its files, in the order of their numbers."""
+    names = given if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(name, str | os.PathLike) for name in names):
+        return []
+    paths = []
+    for name in map(os.fspath, names):
+        if name.lower() not in PRESETS or len(names) > 1:
+            matches = [] if Path(name).exists() else glob.glob(name)  # noqa: PTH207, since the pattern may be absolute
+            paths += sorted(map(Path, matches), key=_by_number) or [Path(name)]
+    return paths
+
+
+def _by_number(path: Path) -> list[Any]:
+    return [int(part) if n % 2 else part for n, part in enumerate(re.split(r"(\d+)", str(path)))]
+
+
 def _source(given: Any, how: Reading, settings: Settings) -> Source:
     if isinstance(given, Problem):
         return FixedProblem("the problem", given=given)
+    if isinstance(given, list | tuple) and len(given) == 1 and isinstance(given[0], str | os.PathLike):
+        given = given[0]
+    sizes = {name: settings[name] for name in SIZES.values() if name in settings}
+    paths = files_named(given)
+    if len(paths) > 1:
+        return _several_files(paths, how, sizes)
     if not isinstance(given, str | os.PathLike):
         try:
-            array = np.asarray(given)
+            array = as_array(given)
         except ValueError:
             raise InputError("the channels are not a rectangular array") from None
-        return Channels("the array", data=array, how=how)
-    name, path = os.fspath(given), Path(given)
-    if name.lower() in PRESETS:
+        return Channels("the array", data=array, how=how, sizes=sizes)
+    name = os.fspath(given)
+    if not paths:
         return Scenario(name.lower(), PRESETS[name.lower()])
+    path = paths[0]
     if path.is_dir():
         return _run_folder(path)
     if not path.exists() and not path.suffix and len(path.parts) == 1:
         raise unknown("preset or file", name, PRESETS)
 
     with reading(name):
-        file_format = variables.format_of(path)
+        file_format = format_of(path)
         if file_format == "scenario":
             from coordee.inputs.scenario_file import read_scenario
 
@@ -59,16 +88,41 @@ def _source(given: Any, how: Reading, settings: Settings) -> Source:
                     raise InputError("a problem file needs channels")
                 problem, notes = read_problem(found, power_model(settings))
                 return FixedProblem(name, notes=notes, given=problem)
-        if file_format == "table":
-            from coordee.inputs.channel_table import read_table
+    if table := _table(path):
+        channels, axes, notes = table
+        return Channels(name, notes=notes, data=channels, how=_as_table(name, how, axes))
+    return Channels(name, data=paths, how=how, sizes=sizes)
 
-            channels, axes, notes = read_table(path)
-            stated = how.axes.split(",") if isinstance(how.axes, str) else how.axes or axes
-            if how.variable or sorted(axis.strip().lower() for axis in stated) != sorted(axes):
-                raise InputError("a table's columns name its axes; leave out --axes and --variable")
-    if file_format == "table":
-        return Channels(name, notes=notes, data=channels, how=replace(how, axes=axes))
-    return Channels(name, data=path, how=how)
+
+def _table(path: Path) -> tuple[Complexes, list[str], list[str]] | None:
+    with reading(path):
+        if format_of(path) != "table":
+            return None
+        from coordee.inputs.channel_table import read_table
+
+        return read_table(path)
+
+
+def _as_table(name: str, how: Reading, axes: list[str]) -> Reading:
+    stated = how.axes.split(",") if isinstance(how.axes, str) else how.axes or axes
+    if how.variable or sorted(axis.strip().lower() for axis in stated) != sorted(axes):
+        raise InputError(f"{name}: a table's columns name its axes; leave out --axes and --variable")
+    return replace(how, axes=axes)
+
+
+def _several_files(paths: list[Path], how: Reading, sizes: Settings) -> Source:
+    name = f"{paths[0]} to {paths[-1]}"
+    listed = ", ".join(path.name for path in paths[:12]) + ", ..." * (len(paths) > 12)
+    notes = [f"the {len(paths)} files make the first axis, in this order: {listed}"]
+    if paths == sorted(paths, key=str) != sorted(paths, key=_by_number):
+        notes = [f"warning: {notes[0]}. That is the alphabet's; put a pattern in quotes to order them by number"]
+    tables = [table for path in paths if (table := _table(path))]
+    if not tables:
+        return Channels(name, notes=notes, data=paths, how=how, sizes=sizes)
+    if len(tables) < len(paths) or len({table[0].shape for table in tables}) > 1 or "draw" in tables[0][1]:
+        raise InputError(f"{name}: tables that are named together must each hold one draw, of the same size")
+    channels = np.stack([table[0] for table in tables])
+    return Channels(name, notes=notes + tables[0][2], data=channels, how=_as_table(name, how, ["draw", *tables[0][1]]))
 
 
 def _run_folder(folder: Path) -> Source:
@@ -97,6 +151,6 @@ def understood(source: Source, problem: Problem, settings: Settings) -> tuple[st
         if not _PLAUSIBLE_SNR_DB[0] <= median_db <= _PLAUSIBLE_SNR_DB[1]:
             remarks.append(
                 f"warning: a median SNR of {median_db:.0f} dB suggests a mistake in units; "
-                "channels are amplitudes, and noise_w and power_max_w are in watts"
+                "channels are amplitudes unless --values says otherwise, and noise_w and power_max_w are in watts"
             )
     return line, remarks

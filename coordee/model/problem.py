@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from coordee.errors import InputError
 from coordee.model.limits import check_size
-from coordee.model.units import Complexes, Integers, Reals, squared
+from coordee.model.units import Complexes, Integers, Reals, as_array, squared
 
 DEFAULT_BANDWIDTH_HZ = 10e6
 # Squares and products of values within this range stay inside double precision.
@@ -107,7 +107,7 @@ class Problem:
 
 def _numbers(name: str, value: ArrayLike, kinds: str = "iuf") -> NDArray[Any]:
     try:
-        array = np.asarray(value)
+        array = as_array(value)
     except ValueError:
         raise InputError(f"{name} is not a rectangular array") from None
     if array.dtype.kind not in kinds:
@@ -137,7 +137,7 @@ def _each(name: str, value: ArrayLike, count: int, owner: str, positive: bool = 
     array = np.squeeze(_numbers(name, value))
     if array.shape not in ((), (count,)):
         expected = f"one value or {count}, one for each {owner}" if owner else "one value"
-        raise InputError(f"{name} must be {expected}; it has the shape {list(np.shape(value))}")
+        raise InputError(f"{name} must be {expected}; it has the shape {list(as_array(value).shape)}")
     least = _finite(name, array.astype(float)).min()
     if least < 0 or (positive and least < 1 / _LARGEST):
         raise InputError(f"{name} must be {'above 0' if positive else '0 or more'}, not {least:g}")

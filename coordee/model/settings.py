@@ -131,7 +131,7 @@ def _parse(name: str, value: Any, parsers: dict[str, Parser], prefix: str = "") 
     if name not in parsers:
         raise unknown("setting", prefix + name, [prefix + known for known in parsers])
     try:
-        return parsers[name](value)
+        return parsers[name](value.tolist() if hasattr(value, "tolist") else value)
     except InputError:
         raise
     except ValueError as expected:

@@ -1,6 +1,7 @@
 """Array types and unit conversions."""
 
 import math
+import sys
 from typing import Any
 
 import numpy as np
@@ -29,3 +30,15 @@ def in_bits(nats_per_hz: Any, bandwidth_hz: float) -> Any:
 def squared(values: NDArray[Any]) -> Reals:
     """Return |x|², without the square root that `abs` takes."""
     return values.real**2 + values.imag**2
+
+
+def as_array(value: Any) -> NDArray[Any]:
+    """Return `np.asarray(value)`, also for PyTorch tensors on any device or with gradients, and lists of them."""
+    if hasattr(value, "resolve_conj"):
+        tensor = value.detach().cpu().resolve_conj().resolve_neg()
+        if tensor.is_complex() or tensor.is_floating_point():  # NumPy lacks bfloat16 and complex32
+            tensor = tensor.cdouble() if tensor.is_complex() else tensor.double()
+        return np.asarray(tensor.numpy())
+    if "torch" in sys.modules and isinstance(value, list | tuple):
+        value = [as_array(item) for item in value]
+    return np.asarray(value)

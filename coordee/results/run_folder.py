@@ -24,19 +24,8 @@ from coordee.results.csv_file import write_csv
 from coordee.results.result import Progress, Record, Result, record_of, with_traffic
 
 SCHEME_FILE = "scheme.py"
-_OURS = {
-    *("result.json", "problem.npz", "precoders.npz", "messages.csv", "history.csv", "log.npz"),
-    *("result.mat", "report.html", "trace.json", "compare.json", "compare.csv", "compare.png"),
-}
 _BESIDE_SUMMARY = ("input", "settings", "versions")
 _PROGRESS = ("ee_nat_per_j_hz", "sum_rate_nat_per_s_hz", "rates_nat_per_s_hz", "tx_power_w", "round")
-
-
-def is_ours(entry: Path) -> bool:
-    """Tell whether this entry of a run or compare folder may go when the folder is overwritten."""
-    if entry.is_dir():
-        return (entry / "result.json").exists() and all(map(is_ours, entry.iterdir()))
-    return entry.name in _OURS or (entry.name == SCHEME_FILE and entry.with_name("log.npz").exists())
 
 
 def versions() -> dict[str, str]:
@@ -54,8 +43,7 @@ def write_run(folder: Path, result: Result, input_name: str) -> None:
     write_json(folder / "result.json", result.summary() | beside)
     write_problem(folder / "problem.npz", record.problem)
     np.savez(folder / "precoders.npz", precoders=result.precoders)
-    write_csv(folder / "messages.csv", *_messages(record))
-    write_csv(folder / "history.csv", *_history(record))
+    write_tables(folder, record)
     names = json.dumps({"forms": record.ledger.forms, "notes": list(record.progress.notes)})
     np.savez(
         folder / "log.npz",
@@ -67,6 +55,11 @@ def write_run(folder: Path, result: Result, input_name: str) -> None:
     )
     if record.scheme_source:
         (folder / SCHEME_FILE).write_text(record.scheme_source, encoding="utf-8")
+
+
+def write_tables(folder: Path, record: Record) -> None:
+    write_csv(folder / "messages.csv", *_messages(record))
+    write_csv(folder / "history.csv", *_history(record))
 
 
 def _messages(record: Record) -> tuple[list[str], Iterator[tuple[Any, ...]]]:

@@ -1,11 +1,10 @@
 """Sweep folders. draws.csv grows by whole draws, in order, so it is also the record of what is done."""
 
-import fcntl
 import itertools
 import json
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -19,6 +18,7 @@ from coordee.results import atomic
 from coordee.results.run_folder import versions, write_json
 
 SWEEP_VERSION = 1
+_LOCK = f"{atomic.SCRATCH_PREFIX}lock"
 _WORDS = {"True": "1", "False": "0", "": "nan"}
 
 
@@ -27,7 +27,9 @@ def claim(folder: Path, manifest_name: str, identity: dict[str, Any]) -> None:
     manifest, identity = folder / manifest_name, json.loads(json.dumps(identity))
     if not manifest.exists():
         atomic.check_writable(manifest)
-        if folder.exists() and any(not entry.name.startswith(".partial-") for entry in folder.iterdir()):
+        if folder.is_file():
+            raise InputError(f"{folder} is a file, not a folder")
+        if folder.exists() and any(not entry.name.startswith(atomic.SCRATCH_PREFIX) for entry in folder.iterdir()):
             raise InputError(f"{folder} is not empty, and has no {manifest_name} to resume; choose another folder")
         with atomic.replacing(manifest) as scratch:
             write_json(scratch, {"format_version": SWEEP_VERSION, **identity, "versions": versions()})
@@ -50,15 +52,31 @@ def claim(folder: Path, manifest_name: str, identity: dict[str, Any]) -> None:
 
 
 @contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    from filelock import FileLock, Timeout
+
+    path = folder / _LOCK
+    with ExitStack() as stack:
+        try:
+            # A lock that is only a file would outlive a killed sweep, and keep it from being resumed.
+            stack.enter_context(FileLock(path, blocking=False, fallback_to_soft=False))
+        except Timeout:
+            raise InputError(f"another sweep is writing to {folder}") from None
+        except (OSError, NotImplementedError):
+            pass  # some cluster file systems have no locks
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                path.unlink()
+
+
+@contextmanager
 def appending(folder: Path, header: list[str], rows_per_draw: int) -> Iterator[tuple[BinaryIO, int]]:
     """Yield draws.csv, cut back to its last whole draw, and how many draws it holds."""
     path, first_line = folder / "draws.csv", (",".join(header) + "\n").encode()
-    with path.open("a+b") as file:
-        with suppress(OSError):  # some cluster file systems have no locks
-            try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(f"another sweep is writing to {folder}") from None
+    atomic.check_writable(path)
+    with _locked(folder), path.open("a+b") as file:
         file.seek(0)
         found = file.readline()
         if not first_line.startswith(found):

@@ -41,18 +41,19 @@ class Design:
         draws: int | None,
     ) -> "Design":
         """Return the design for the grid of all values in `vary`."""
-        axes = []
         for name, values in vary.items():
             if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
                 raise InputError(f"vary needs a list of values for {name}")
+        if (points := math.prod(map(len, vary.values()))) > _MOST_CASES:
+            raise InputError(f"the grid has {points:,} points, past the limit of {_MOST_CASES:,}")
+        axes = []
+        for name, values in vary.items():
             parsed = [parse_settings({name: value}) for value in values]
             if "draw" in parsed[0]:
                 raise InputError("draw cannot be varied: a sweep runs over the draws already")
-            if any(parsed.count(one) > 1 for one in parsed):
+            if len(set(map(repr, parsed))) < len(parsed):
                 raise InputError(f"a value of {name} is listed twice")
             axes.append([(name.strip().lower(), value) for value in values])
-        if math.prod(map(len, axes)) > _MOST_CASES:
-            raise InputError(f"the grid is past the limit of {_MOST_CASES:,} points")
         return cls.at(source, settings, [dict(point) for point in itertools.product(*axes)], schemes, draws)
 
     @classmethod
@@ -64,6 +65,7 @@ class Design:
             # Other processes cannot be sent a module, but they can be sent its file.
             schemes = [s.__file__ if isinstance(s, types.ModuleType) else s for s in schemes]
         entries, cases = entries_of(schemes), []
+        chosen_draws = _draws(source, settings.get("draw", 0), draws)
         for point in points:
             varied = parse_settings(point)
             cells = source.problem(layered(settings, varied)).cells
@@ -73,7 +75,7 @@ class Design:
                 shown = {name: _leaf(varied, name) for name in point}
                 cases.append(Case(shown, entry, layered(settings, varied, entry.settings)))
                 options_for(registry.find(entry.reference), cases[-1].settings, cells)
-        return cls(source, cases, _draws(source, settings.get("draw", 0), draws))
+        return cls(source, cases, chosen_draws)
 
     @property
     def varied(self) -> list[str]:

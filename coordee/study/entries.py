@@ -17,8 +17,16 @@ class Entry:
     settings: Settings
 
 
+def _split(text: str) -> list[str]:
+    return re.split(r":(?=[\w.-]+=)", text.strip())
+
+
+def entry_name(text: str) -> str:
+    return _split(text)[0]
+
+
 def entry_of(given: Any) -> Entry:
-    name, *assignments = re.split(r":(?=[\w.-]+=)", given.strip()) if isinstance(given, str) else [given]
+    name, *assignments = _split(given) if isinstance(given, str) else [given]
     reference, settings = registry.reference_to(name), parse_assignments(assignments)
     for setting in settings:
         if setting not in OPTIONS or setting in ("seed", "draw"):

@@ -21,6 +21,7 @@ from coordee.study.evaluation import Evaluator, point_cells
 from coordee.study.statistics import Moments
 
 ShowProgress = Callable[[int, int], None]
+FILES = ("draws.csv", "summary.csv", "sweep.png")
 _TASKS_PER_WORKER = 4
 _ROWS_PER_BLOCK = 10_000
 

@@ -5,10 +5,11 @@ from hypothesis import strategies as st
 from scipy.io import loadmat, savemat
 
 import coordee
-from coordee.inputs import variables
+from coordee.inputs import formats, variables
 from tests.files.writers import FORMATS, MATLAB, as_matlab_keeps, cell_array
 from tests.support import EXPECTED, cli, efficiency_of, gaussian, mpi_cli, rows_of, shared
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 UNITS = {"noise_w": 1, "power_max_w": 10}
 SET_UNITS = ["--set", "noise_w=1", "--set", "power_max_w=10"]
 H = gaussian(np.random.default_rng(0), 2, 4, 3)  # [BS, user, antenna]
@@ -30,7 +31,7 @@ def test_a_published_matlab_file_gives_its_known_answer(scheme):
 def test_files_saved_by_matlab_read_as_matlab_shows_them():
     def read(file, name):
         path = shared(f"matlab/matjl_{file}.mat")
-        return variables.variables_in(path, variables.format_of(path))[name].whole().tolist()
+        return variables.variables_in(path, formats.format_of(path))[name].whole().tolist()
 
     for file in ("v7_complex", "v7.3_complex"):
         assert read(file, "imaginary") == [[1, -1, 1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j, 1j]]
@@ -40,7 +41,6 @@ def test_files_saved_by_matlab_read_as_matlab_shows_them():
         assert "is a cell array" in cli("solve", shared(f"matlab/matjl_{file}.mat")).error()
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("file_format", FORMATS)
 @given(
     lengths=st.tuples(*[st.integers(1, 3)] * 4),

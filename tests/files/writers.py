@@ -1,5 +1,7 @@
 """Writing channels as other tools do."""
 
+import itertools
+
 import h5py
 import numpy as np
 from scipy.io import savemat
@@ -24,6 +26,8 @@ def cell_array(array, outer_axes):
 def save_v73(path, variables):
     """Write HDF5 behind MATLAB's header: axes reversed, complex as a pair, cells as references."""
 
+    names = itertools.count()
+
     def store(group, name, value):
         if isinstance(value, dict):
             item, kind = group.create_group(name), "struct"
@@ -32,7 +36,7 @@ def save_v73(path, variables):
         elif value.dtype == object:
             hidden, references = group.file.require_group("#refs#"), np.empty(value.shape, h5py.ref_dtype)
             for place in np.ndindex(value.shape):
-                references[place] = store(hidden, str(len(hidden)), value[place]).ref
+                references[place] = store(hidden, str(next(names)), value[place]).ref
             item, kind = group.create_dataset(name, data=references.T), "cell"
         else:
             data = np.ascontiguousarray(as_matlab_keeps(value).T)
@@ -46,6 +50,29 @@ def save_v73(path, variables):
             store(file, name, value)
     with path.open("r+b") as raw:
         raw.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+
+def save_octave(path, variables):
+    """Write as Octave's `save -hdf5` does: each value in a group beside its type, axes reversed."""
+
+    def store(parent, name, value):
+        group = parent.create_group(name)
+        group.attrs["OCTAVE_NEW_FORMAT"] = np.uint8(1)
+        if isinstance(value, dict):
+            kind, members = "scalar struct", value
+        elif value.dtype == object:
+            kind, members = "cell", {f"_{n:03}": piece for n, piece in enumerate(value.ravel(order="F"))}
+            group["value/dims"] = value.shape[::-1]
+        else:
+            kind, members = "complex matrix", {}
+            group["value"] = np.ascontiguousarray(value.T, complex).view([("real", float), ("imag", float)])
+        for member, content in members.items():
+            store(group.require_group("value"), member, content)
+        group["type"] = np.bytes_(kind)
+
+    with h5py.File(path, "w") as file:
+        for name, value in variables.items():
+            store(file, name, value)
 
 
 def save_hdf5(path, array, **options):
@@ -62,6 +89,7 @@ def table_of(channels, base=0):
 
 
 MATLAB = {"v5": savemat, "v7": lambda path, data: savemat(path, data, do_compression=True), "v7.3": save_v73}
+MATLAB["Octave"] = save_octave
 
 # name → the file's suffix, and a function of its path and the array
 FORMATS = {

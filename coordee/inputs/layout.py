@@ -1,0 +1,90 @@
+"""What each axis of a user's array means, and the rearrangement into [BS, user, antenna]."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coordee.errors import InputError
+from coordee.inputs.stored import Index, Stored
+from coordee.model.units import Complexes, Integers
+
+WHOLE = ("reim", "bs", "cell", "user", "antenna")  # the axes that are read whole, in the order wanted
+ROLES = (*WHOLE, "draw")
+
+
+@dataclass(frozen=True)
+class Layout:
+    names: tuple[str, ...]  # one for each stored axis; a flattened one is like bs+antenna, slowest first
+    lengths: dict[str, int]  # by single name
+    picks: dict[str, int]
+    tool: str | None = None
+    amplitude_scale: float = 1.0
+    restored: tuple[str, ...] = ()  # names for which the array shows no axis
+    users: tuple[int, ...] | None = None  # those to read, if not all
+
+    def length(self, name: str) -> int:
+        return self.lengths.get(name, 1)
+
+    @property
+    def sizes(self) -> tuple[int, int, int]:
+        """The BSs, users and antennas that are read."""
+        users = self.length("user") if self.users is None else len(self.users)
+        return self.length("bs"), self.length("cell") * users, self.length("antenna")
+
+    def spelled(self) -> str:
+        """Return the --axes that can only be read in this way."""
+        axes = []
+        for group in self.names:
+            parts = [name for name in group.split("+") if self.length(name) > 1]
+            axes.append("+".join(f"{name}={self.picks[name]}" if name in self.picks else name for name in parts) or "_")
+        total = f",subcarriers={self.amplitude_scale**2:.0f}" if self.tool == "deepmimo" else ""
+        return f"{self.tool}{total}," * bool(total) + ",".join(axes)
+
+    def _gather(self, read: Callable[[Index], NDArray[Any]], picks: dict[str, int]) -> NDArray[Any]:
+        """Read only what is needed, and return it as [reim, BS, user, antenna]."""
+        wanted = {name: np.arange(self.length(name)) for name in WHOLE}
+        if self.users is not None:
+            wanted["user"] = np.array(sorted(self.users))
+        index: list[int | slice | list[int]] = []
+        for group in self.names:
+            parts = group.split("+")
+            lengths = [self.length(name) for name in parts]
+            chosen = np.ix_(*(wanted.get(name, [picks.get(name, 0)]) for name in parts))
+            positions = np.ravel_multi_index(chosen, lengths).ravel().tolist()
+            whole = len(positions) == np.prod(lengths)
+            index.append(positions[0] if len(positions) == 1 else slice(None) if whole else positions)
+        present = [name for group in self.names for name in group.split("+") if name in WHOLE]
+        present += [name for name in WHOLE if name not in present]
+        part = read(tuple(index)).reshape([len(wanted[name]) for name in present])
+        part = part.transpose([present.index(name) for name in WHOLE])
+        if self.users is not None:
+            part = part.take(np.searchsorted(wanted["user"], self.users), WHOLE.index("user"))
+        return part.reshape(self.length("reim"), *self.sizes)
+
+    def channels(self, stored: Stored, **picks: int) -> Complexes:
+        """Return the numbers as stored, before `amplitude_scale`."""
+        parts = self._gather(stored.read, picks | self.picks)
+        channels = parts[0].astype(complex)
+        if len(parts) == 2:
+            if np.iscomplexobj(parts) and parts.imag.any():
+                raise InputError("an array with a reim axis must be real, but this one is complex")
+            channels.imag = parts[1].real
+        return channels
+
+    def antennas(self, stored: Stored, **picks: int) -> Integers | None:
+        """Return each BS's antenna count where the pieces of a cell array differ in it."""
+        if stored.filled is None:
+            return None
+        filled = self._gather(stored.filled, picks | self.picks)
+        counts = filled.sum(axis=-1).max(axis=(0, 2))
+        wrong = filled != (np.arange(filled.shape[-1]) < counts[:, None, None])
+        if wrong.any() or not counts.all():
+            _, bs, user, _ = np.argwhere(wrong if wrong.any() else ~filled)[0]
+            raise InputError(
+                f"the piece for BS {bs} and user {user} is empty or of another shape; "
+                "cells or files may differ only in each BS's number of antennas"
+            )
+        return counts

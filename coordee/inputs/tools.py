@@ -1,0 +1,33 @@
+"""The layouts in which channel simulators save their output."""
+
+_SIONNA = "user,rx_ant,bs,antenna,time,subcarrier"
+_UPLINK = "bs,antenna,user,rx_ant,time,subcarrier"  # the BS receives; reciprocity gives the downlink
+_DEEPMIMO = "user,rx_ant,antenna,subcarrier"
+# The number of axes tells a tool's forms apart, and then whether --axes mentions time.
+TOOLS = {
+    "sionna": (f"draw,{_SIONNA}",),
+    "sionna-uplink": (f"draw,{_UPLINK}",),
+    "sionna-rt": (_SIONNA, f"reim,{_SIONNA}"),
+    "sionna-rt-uplink": (_UPLINK, f"reim,{_UPLINK}"),
+    "deepmimo": (f"bs,{_DEEPMIMO}", _DEEPMIMO, f"bs,{_DEEPMIMO},time", f"{_DEEPMIMO},time"),
+    "quadriga": ("user,bs,rx_ant,antenna,carrier,snapshot",),
+}
+
+
+def form_of(tool: str, axes: int, matlab: bool, mentions_time: bool) -> list[str]:
+    """Return the names of the axes of the tool's form that suits an array."""
+    forms = [form.split(",") for form in TOOLS[tool]]
+    if tool == "deepmimo":
+        # In MATLAB a missing axis is a dropped one, so the BS's axis is always there.
+        forms = [form for form in forms if form[0] == "bs" or not matlab]
+        forms = [form for form in forms if "time" in form or not mentions_time]
+    return next((form for form in forms if len(form) == axes), forms[0])
+
+
+def other_reading(tool: str | None, names: tuple[str, ...]) -> str:
+    """Return the reading of the same array in which BSs and users would change places."""
+    if tool in ("sionna", "sionna-rt"):
+        return f"If the BSs are the receivers, write {tool}-uplink in place of {tool}"
+    if tool == "deepmimo" and len(names) == 5 and names[0] == "bs":
+        return "If this is one BS's time series, add time or time=0 to --axes"
+    return ""

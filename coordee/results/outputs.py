@@ -1,0 +1,138 @@
+"""Where results may go: never over an input, and only over what coordee can show that it wrote."""
+
+import json
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from coordee.errors import InputError
+from coordee.model.sources import file_digest
+from coordee.results import atomic, recognition
+from coordee.results.run_folder import SCHEME_FILE, write_json
+
+CHECKSUMS = "checksums.json"
+_KEPT = "kept-"
+
+
+@dataclass(frozen=True)
+class Output:
+    path: Path
+    overwrite: bool
+    inputs: Sequence[Path] = ()
+
+    def check_spares_inputs(self, *replaced: Path) -> None:
+        for path in replaced:
+            for given in self.inputs:
+                if path.exists() and given.exists() and path.samefile(given):
+                    also = "" if path == given else f" {given}"
+                    raise InputError(f"{path} is the input{also}, which no output may replace; choose another --out")
+
+    def check_file(self) -> None:
+        path = self.path
+        self.check_spares_inputs(path)
+        if path.is_dir():
+            raise InputError(f"{path} is a folder")
+        if path.exists():
+            ours = recognition.is_single_file(path) and _is_ours(path, _listed(path.parent))
+            if not (path.is_file() and (ours or not path.stat().st_size)):
+                raise InputError(f"{path} exists already, and is not as coordee wrote it; it is left alone")
+            if not self.overwrite:
+                raise InputError(f"{path} exists already; choose another name, or pass --overwrite")
+        atomic.check_writable(path)
+
+    @contextmanager
+    def new_file(self) -> Iterator[Path]:
+        self.check_file()
+        with atomic.replacing(self.path) as scratch:
+            yield scratch
+        if (listed := _listed(self.path.parent)) is not None and self.path.name in (*listed, *recognition.VIEWS):
+            with atomic.replacing(self.path.with_name(CHECKSUMS)) as scratch:
+                write_json(scratch, listed | {self.path.name: file_digest(self.path)})
+
+    def check_folder(self) -> list[Path]:
+        """Return the entries that a new result would replace."""
+        folder = self.path
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder} is a file, not a folder")
+        self.check_spares_inputs(folder)
+        atomic.check_writable(folder)
+        old = _entries(folder) if folder.exists() else []
+        if old and not self.overwrite:
+            raise InputError(f"{folder} is not empty; choose another folder, or pass --overwrite")
+        if old:
+            self._check_replaceable(folder)
+        return [entry for entry in old if not _is_kept(entry)]
+
+    def _check_replaceable(self, folder: Path) -> None:
+        listed = _listed(folder)
+        for entry in _entries(folder):
+            if folder == self.path and _is_kept(entry):
+                continue
+            self.check_spares_inputs(entry)
+            expected = entry.name in (*(listed or recognition.NAMES), *recognition.VIEWS, CHECKSUMS) or entry.is_dir()
+            if entry.is_symlink() or not expected or not _is_ours(entry, listed):
+                fault = "has been changed" if entry.name in (listed or ()) else "coordee cannot show that it wrote"
+                raise InputError(f"{folder} holds {entry.name}, which {fault}; move it, or choose another folder")
+            atomic.check_writable(entry)
+            if entry.is_dir():
+                self._check_replaceable(entry)
+
+    @contextmanager
+    def new_folder(self) -> Iterator[Path]:
+        """Yield a scratch folder, whose entries become the output's if all goes well."""
+        with atomic.scratch_folder(self.path) as scratch:
+            yield scratch
+            old = self.check_folder()
+            _write_checksums(scratch)
+            kept = _keep_unproven_schemes(self.path, scratch) if old else []
+            atomic.exchange(self.path, scratch, old)
+        for name in kept:
+            warnings.warn(f"the old run's scheme may have been edited, so it is kept as {name}", stacklevel=1)
+
+
+def _entries(folder: Path) -> list[Path]:
+    return sorted(entry for entry in folder.iterdir() if not entry.name.startswith(atomic.SCRATCH_PREFIX))
+
+
+def _write_checksums(folder: Path) -> None:
+    entries = _entries(folder)
+    for entry in filter(Path.is_dir, entries):
+        _write_checksums(entry)
+    write_json(
+        folder / CHECKSUMS, {entry.name: "folder" if entry.is_dir() else file_digest(entry) for entry in entries}
+    )
+
+
+def _listed(folder: Path) -> dict[str, str] | None:
+    """Return the checksums that coordee left in a folder, if it left any."""
+    try:
+        listed = json.loads((folder / CHECKSUMS).read_bytes())
+    except (OSError, ValueError):
+        return None
+    ours = isinstance(listed, dict) and ({"result.json", "log.npz"} <= listed.keys() or "compare.json" in listed)
+    return listed if ours else None
+
+
+def _is_ours(entry: Path, listed: dict[str, str] | None) -> bool:
+    if listed is None:
+        return recognition.is_recognised(entry)
+    if entry.name in listed:
+        return listed[entry.name] == ("folder" if entry.is_dir() else entry.is_file() and file_digest(entry))
+    return entry.name == CHECKSUMS or recognition.is_single_file(entry)
+
+
+def _is_kept(entry: Path) -> bool:
+    return entry.name.startswith(_KEPT) and entry.name.endswith(SCHEME_FILE)
+
+
+def _keep_unproven_schemes(folder: Path, scratch: Path) -> list[Path]:
+    """Without a checksum, nothing shows whether a copied scheme was edited. Keep it, unless the new run has it."""
+    known = {path.read_bytes() for path in (*scratch.rglob(SCHEME_FILE), *filter(_is_kept, _entries(folder)))}
+    kept = []
+    for path in sorted(folder.rglob(SCHEME_FILE)):
+        if _listed(path.parent) is None and (code := path.read_bytes()) not in known:
+            kept.append(folder / f"{_KEPT}{file_digest(path)[:8]}-{SCHEME_FILE}")
+            (scratch / kept[-1].name).write_bytes(code)
+    return kept
