@@ -6,11 +6,13 @@ import signal
 import sys
 import time
 import traceback
+import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from coordee.errors import InputError, RunError, SilentPeerError
 from coordee.ranks import launcher, mpi
+from coordee.report import console
 
 if TYPE_CHECKING:
     from coordee.ranks.team import Team
@@ -32,9 +34,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     launcher.default_to_one_blas_thread()
     launch = launcher.detect()
     rank = launch.rank if launch else 0
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # Greek letters must not crash an ASCII terminal
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    console.spell_out_what_cannot_be_shown()
+    if launch and {"-h", "--help", "--version"} & {*arguments}:
+        if rank:
+            return 0
+        launch = None
+    if launch and launcher.is_child_of_rank(launch):
+        _complain(f"a rank of an MPI job started this process, which cannot join that job. {launcher.ALONE_HELP}")
+        return 1
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         if launch is None:
@@ -76,20 +84,35 @@ def _everyone_knows(error: Exception) -> bool:
     return isinstance(error, InputError | RunError)
 
 
-def _as_rank(launch: launcher.Launch, arguments: Sequence[str] | None) -> int:
+def _as_rank(launch: launcher.Launch, arguments: list[str]) -> int:
     try:
         world = mpi.join(launch)
-    except RunError:
+    except RunError as error:
         _ignore_termination()
+        if launch.ranks is None and launch.rank == 1:  # rank 0 may have no sign that there are others
+            _complain(str(error))
         time.sleep(1.0 if launch.rank else 0)  # with no MPI between them, ranks cannot wait for each other
         raise
+    if world.Get_size() == 1:
+        return _command(arguments, None)
     from coordee.ranks.team import Team
     from coordee.schemes import registry
 
     team = Team(world, _JOIN_TIMEOUT_S)
     if team.rank:
+        team.report_in(arguments)
         return int(team.serve(registry.find))
-    return team.lead(lambda: _command(arguments, team), lambda status: status)
+
+    def lead() -> int:
+        for rank, others in sorted(team.reports().items()):
+            if others != arguments[: len(others)]:  # a rank may leave the arguments to rank 0
+                raise InputError(
+                    f"ranks 0 and {rank} were given different arguments, but the ranks of a job share one run. "
+                    f"For a run on each, set {launcher.ALONE}=1"
+                )
+        return _command(arguments, team)
+
+    return team.lead(lead, lambda status: status)
 
 
 def _command(arguments: Sequence[str] | None, team: "Team | None") -> int:
@@ -99,7 +122,9 @@ def _command(arguments: Sequence[str] | None, team: "Team | None") -> int:
         parsed: Any = parser().parse_args(arguments)
     except SystemExit as done:  # --help and --version
         return int(done.code or 0)
-    status = parsed.run(parsed, team) or 0
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+        status = parsed.run(parsed, team) or 0
     sys.stdout.flush()
     return int(status)
 

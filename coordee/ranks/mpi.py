@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import sys
 import time
 from collections.abc import Callable
@@ -44,8 +45,7 @@ def library_name() -> str:
 def join(launch: launcher.Launch) -> Any:
     """Return the world communicator, after checking that the launcher and the library belong together."""
     MPI = library()
-    # Some mixed pairs crash inside MPI_Init, so tell them apart beforehand where that is possible.
-    if "SLURM_STEP_ID" not in os.environ and ("Open MPI" in launch.launcher) != ("Open MPI" in library_name()):
+    if _cannot_pair(launch):  # some pairs crash inside MPI_Init
         raise _mismatch(launch)
     if not MPI.Is_initialized():
         MPI.Init_thread(MPI.THREAD_FUNNELED)
@@ -54,16 +54,38 @@ def join(launch: launcher.Launch) -> Any:
     return MPI.COMM_WORLD
 
 
+def _cannot_pair(launch: launcher.Launch) -> bool:
+    version = library().Get_library_version()
+    if launch.launcher in (launcher.OPEN_MPI, launcher.HYDRA):
+        return (launch.launcher == launcher.OPEN_MPI) != ("Open MPI" in version)
+    if launch.launcher == launcher.SRUN and "Open MPI" in version:
+        # Before version 5 it could be built for PMI-2 or Cray's PMI too.
+        older = {"PMI_FD", "PMI_CONTROL_PORT"} if re.match(r"Open MPI v[1-4]\.", version) else set()
+        return not {"PMIX_RANK", *older} & os.environ.keys()
+    # MPICH lists its build options, and speaks PMIx only if they say so.
+    lacks_pmix = "MPICH configure:" in version and "pmix" not in version.lower()
+    return lacks_pmix and "PMIX_RANK" in os.environ and not {"PMI_FD", "PMI_PORT", "PALS_RANKID"} & os.environ.keys()
+
+
 def check_world(launch: launcher.Launch) -> None:
-    if library().COMM_WORLD.Get_size() != launch.ranks:
+    size = library().COMM_WORLD.Get_size()
+    stated = launch.ranks or os.environ.get(launcher.EXPECTED_RANKS)
+    beside = [os.environ.get(name, "") for name in ("MPI_LOCALNRANKS", "PALS_LOCAL_SIZE")]
+    least = max([launch.rank + 1, *(int(count) for count in beside if count.isdecimal())])
+    if size < least or (stated and size != int(stated)):
         raise _mismatch(launch)
 
 
 def _mismatch(launch: launcher.Launch) -> RunError:
+    remedy = "Use the mpiexec of that MPI, or uninstall the mpich wheel to use the system's own"
+    if launch.launcher == launcher.SRUN:
+        plugin = "pmix" if "Open MPI" in library_name() else "pmi2"
+        remedy = f"Start it with `srun --mpi={plugin}` (see `srun --mpi=list`), or with the mpiexec of that MPI"
+    elif "SLURM_JOB_ID" in os.environ:
+        remedy += ", or start it with `srun --mpi=pmi2` for MPICH and `srun --mpi=pmix` for Open MPI"
     return RunError(
-        f"{launch.launcher} started {launch.ranks} processes, but mpi4py loaded {library_name()}, in which "
-        "each believes it is alone. Use the mpiexec of that MPI, or uninstall the mpich wheel to use "
-        "the system's own; `coordee doctor` shows both"
+        f"{launch.launcher} started {launch.ranks or 'several'} processes, but mpi4py loaded {library_name()}, in "
+        f"which each believes it is alone. {remedy}; `coordee doctor` shows both. {launcher.ALONE_HELP}"
     )
 
 

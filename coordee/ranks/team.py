@@ -68,6 +68,16 @@ class Team:
 
     # Rank 0
 
+    def reports(self) -> dict[int, Any]:
+        """Return what every other rank gave `report_in`."""
+        heard: dict[int, Any] = {}
+        while len(heard) < self.ranks - 1:
+            rank, word, body = self._listen(self._timeout_s)
+            if not word:
+                raise _silent("a rank", self._timeout_s)
+            heard[rank] = body
+        return heard
+
     def run(self, scheme: Scheme, reference: Any, plan: Plan, problem: Problem, watch: Watcher) -> Outcome:
         """Run a protocol over the ranks. `reference` lets the others find the same scheme."""
         workers = range(1, min(self.ranks, plan.cells + 1))
@@ -172,6 +182,9 @@ class Team:
             raise SilentPeerError(str(answer)) if failed else _silent("a rank", self._timeout_s)
 
     # The other ranks
+
+    def report_in(self, body: Any) -> None:
+        self._tell([0], "here", body)
 
     def serve(self, find_scheme: Callable[[Any], Scheme]) -> Any:
         """Carry out rank 0's orders, and return its parting answer."""

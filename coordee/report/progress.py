@@ -1,11 +1,9 @@
 """Live progress on standard error."""
 
-import os
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
 from typing import Any
 
 from coordee.ranks import launcher
@@ -20,11 +18,12 @@ def watched_live() -> bool:
     """Tell whether standard error ends up on a terminal. Under mpiexec it is a pipe to the launcher."""
     if sys.stderr.isatty() or launcher.detect() is None:
         return sys.stderr.isatty()
-    destination, process = "", Path("/proc", str(os.getppid()))
+    destination = ""
     with suppress(OSError):
-        while (process / "comm").read_text().startswith(_LAUNCHERS):
+        for process in launcher.ancestors():
+            if not (process / "comm").read_text().startswith(_LAUNCHERS):
+                break
             destination = str((process / "fd/2").readlink())
-            process = Path("/proc", (process / "stat").read_text().rpartition(")")[2].split()[1])
     return destination.startswith(("/dev/pts", "/dev/tty"))
 
 

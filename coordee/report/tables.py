@@ -6,13 +6,16 @@ from typing import Any
 
 from coordee.model.problem import Problem
 from coordee.model.units import in_bits
+from coordee.report.console import as_shown
 
 _MOST_LINKS_SHOWN = 12
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: int = 1) -> None:
     """Aligned here because importing a table library would add a twentieth to the default run."""
-    texts = [[f"{value:,}" if isinstance(value, int) else str(value) for value in row] for row in (header, *rows)]
+    texts = [
+        [f"{value:,}" if isinstance(value, int) else as_shown(str(value)) for value in row] for row in (header, *rows)
+    ]
     widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
     layout = "   ".join(f"{{:{'<' if i < text_columns else '>'}{width}}}" for i, width in enumerate(widths))
     heading, *lines = (layout.format(*row) for row in texts)

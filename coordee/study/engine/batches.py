@@ -1,7 +1,7 @@
 """Turning draws into the kernel's jobs, and its results into the rows that message passing would give."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,16 @@ import numpy as np
 from coordee.backhaul.links import HEADER_BYTES
 from coordee.model import metrics
 from coordee.model.cell import random_directions, unit
+from coordee.model.compiling import can_compile
 from coordee.model.problem import Problem
 from coordee.model.randomness import Purpose, stream
 from coordee.model.settings import Options
 from coordee.model.units import Complexes, Reals, in_bits, squared
 from coordee.results.result import SCALARS
+from coordee.runtime.node import Controller, Program
+from coordee.runtime.scheduler import Plan, run_alone
+from coordee.schemes import optimum, paper
+from coordee.schemes.protocol.referee import Referee
 
 SCHEMES = ("paper", "dinkelbach", "wmmse", "power-mrt", "power-random", "optimum")
 _OPTIONS = {"seed", "draw", "timeout_s", "delta", "epsilon", "init", "starts"}
@@ -30,7 +35,7 @@ def can_run(scheme: Any, problem: Problem, options: Options) -> bool:
     entries = problem.cells**2 * np.bincount(problem.serving).max() * dimensions
     small = dimensions <= _MOST_DIMENSIONS and entries <= _MOST_ENTRIES
     known = isinstance(scheme, str) and scheme in SCHEMES and options.changed().keys() <= _OPTIONS
-    return known and bool(small) and bool(problem.power_max_w.all())
+    return known and bool(small) and bool(problem.power_max_w.all()) and can_compile()
 
 
 @dataclass(frozen=True)
@@ -131,12 +136,28 @@ def solve(scheme: str, batch: Batch, pulse: Callable[[], None] = lambda: None) -
 
 def best_sum_rates(batch: Batch) -> Reals:
     """Return each draw's best weighted sum rate over `starts` random starts of Algorithm 2 at η = 0."""
+    if not can_compile():
+        return np.array([_best_sum_rate_by_messages(batch, row) for row in range(len(batch.draws))])
     from coordee.study.engine import kernel
 
     packed, count = _Packed(batch), len(batch.draws)
     jobs = kernel.Jobs(*packed.jobs(packed.random_directions(batch.options.starts or 1), np.zeros(count)))
     results = kernel.run(jobs, packed.sizes, kernel.ONE_ETA, fixed_beams=False)
     return np.nanmax(results[:, kernel.SUM_RATE].reshape(count, -1), axis=1)
+
+
+def _best_sum_rate_by_messages(batch: Batch, row: int) -> float:
+    def controller(node: Controller) -> Program[None]:
+        referee, rates = Referee(node), []
+        for _ in range(node.options.starts or 1):
+            yield from referee.restart(eta=0.0)
+            rates.append((yield from paper.algorithm_2(node, referee, eta=0.0)))
+        node.extras["best"] = max(rates)
+        yield from referee.stop()
+
+    problem = batch.problem.replace(channels=batch.channels[row])
+    plan = Plan(replace(batch.options, draw=batch.draws[row]), problem.cells, detail=0)
+    return run_alone(replace(optimum.SCHEME, controller=controller), plan, problem, lambda node: None).extras["best"]
 
 
 def _best_of_starts(jobs: Any, packed: _Packed, row: int, pulse: Callable[[], None]) -> Reals:

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
+from coordee.model.compiling import compiled
 from coordee.model.units import Integers, Reals
 from coordee.study.engine import lanes, rounds
 from coordee.study.engine.lanes import LANES, as_bits, magnitude, scratch, splat, vectors
@@ -65,8 +65,7 @@ def _aligned(entries: int) -> Reals:
     return room[skip : skip + entries * LANES].reshape(entries, LANES)
 
 
-# With no reference counting, passing the tuples of arrays costs nothing.
-_compile = njit(cache=True, error_model="numpy", _nrt=False)
+_compile = compiled(_nrt=False)  # with no reference counting, passing the tuples of arrays costs nothing
 
 
 @_compile
