@@ -78,7 +78,7 @@ def solve(
 
     def lead(team: Team | None) -> Result:
         how = Reading(axes, variable, serving, conjugate, values, users)
-        source, merged = open_input(problem, how, parse_settings(settings))
+        source, merged = open_input(problem, how, parse_settings(settings, registry.find(scheme).own_settings))
         given = source.problem(merged)
         _warn(source.remarks(given, merged), stacklevel=5)
         return solving.solve(given, scheme, merged, team)
@@ -113,9 +113,12 @@ def sweep(
         from coordee.report.plots import plot_sweep
         from coordee.study import sweeping
         from coordee.study.design import Design
+        from coordee.study.entries import own_settings_of
 
         opened, merged = open_input(
-            source, Reading(axes, variable, serving, conjugate, values, users), parse_settings(settings)
+            source,
+            Reading(axes, variable, serving, conjugate, values, users),
+            parse_settings(settings, own_settings_of(schemes)),
         )
         Output(Path(out), False, files_named(source)).check_spares_inputs(*(Path(out, name) for name in sweeping.FILES))
         design = Design.of(opened, merged, vary or {}, schemes, draws)

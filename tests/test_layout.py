@@ -2,7 +2,19 @@ import ast
 
 from tests.support import ROOT
 
-LAYERS = ["errors", "model", "backhaul", "runtime", "ranks", "schemes", "inputs", "results", "study", "report"]
+LAYERS = [
+    "errors",
+    "model",
+    "backhaul",
+    "engine",
+    "runtime",
+    "ranks",
+    "schemes",
+    "inputs",
+    "results",
+    "study",
+    "report",
+]
 HEIGHT = {name: height for height, name in enumerate(LAYERS)} | dict.fromkeys(["api", "cli"], len(LAYERS))
 
 

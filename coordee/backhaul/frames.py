@@ -13,6 +13,7 @@ from coordee.backhaul.payload import Part
 
 PHASES = ("setup", "signalling", "report")
 SETUP, SIGNALLING, REPORT = range(3)
+MEASURING = 3  # the emulator hands a BS its own channels; no link carries them
 
 
 class Envelope(NamedTuple):
@@ -24,7 +25,10 @@ class Envelope(NamedTuple):
     round: int
     outer_step: int
     bits_so_far: int  # all signalling that the sender has sent, for the bit budget
-    arrival_s: float  # in simulated time, for the deadline
+    arrival_s: float  # in simulated time
+    episode: int = 0  # in time, how often the scheme has begun again
+    informed_s: float = 0.0  # when a BS measured its channels; from the controller, the oldest that it has heard of
+    void: bool = False  # nothing got through, and the frame only tells a waiting receiver so
 
 
 class Form(NamedTuple):
@@ -49,7 +53,7 @@ class Form(NamedTuple):
         return cls(tag, tuple(Part(kind, coding, tuple(shape), bits) for kind, coding, shape, bits in parts))
 
 
-_HEAD = struct.Struct("<3i5qdI")
+_HEAD = struct.Struct("<3i5qdqd?I")
 
 
 @lru_cache(maxsize=4096)

@@ -27,12 +27,14 @@ class Ledger:
     rows: Integers  # [messages, COLUMNS]
     forms: list[Form]
     values: Reals  # as in Collected
+    ready_s: Reals  # when each row was sent, and when the last node ended; empty unless a node read the clock
 
     @classmethod
     def of(cls, logs: dict[int, Collected], log_deliveries: list[tuple[Envelope, Form, int]]) -> "Ledger":
         form_column, values_column = COLUMNS.index("form"), COLUMNS.index("values_at")
         forms: dict[Form, int] = {}
         blocks, values_before = [], 0
+        clocks_s = [log.ready_s if len(log.ready_s) else np.zeros(len(log.sent) + 1) for log in logs.values()]
         for log in logs.values():
             sent = log.sent.copy()
             renumbered = np.array([forms.setdefault(form, len(forms)) for form in log.forms], dtype=int)
@@ -47,7 +49,11 @@ class Ledger:
         steps = rows[:, COLUMNS.index("outer_step")]
         # A BS that speaks first has not yet heard that the first outer step has begun.
         steps[(phase == SIGNALLING) & (steps == 0)] = min(steps.max(), 1)
-        rows = rows[np.lexsort((sender, tick, phase))]
+        order = np.lexsort((sender, tick, phase))
+        rows, ready_s = rows[order], np.zeros(0)
+        if any(len(log.ready_s) for log in logs.values()):
+            ready_s = np.concatenate([*(clock_s[:-1] for clock_s in clocks_s), np.zeros(len(log_deliveries))])
+            ready_s = np.append(ready_s[order], max(clock_s[-1] for clock_s in clocks_s))
 
         # A sender and its tick identify a message.
         keys = (rows[:, 0] << 32) + rows[:, 3]
@@ -57,7 +63,7 @@ class Ledger:
         received_tick = np.full(len(rows), NEVER)
         received_tick[matched] = receipts[matching, 2]
         values = np.concatenate([log.values for log in logs.values()])
-        return cls(np.column_stack([rows, received_tick]), list(forms), values)
+        return cls(np.column_stack([rows, received_tick]), list(forms), values, ready_s)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -126,9 +132,9 @@ class Ledger:
             offset += count
         return values
 
-    def check_all_received(self, dropout_bs: int | None) -> None:
+    def check_all_received(self, excused: list[int]) -> None:
         unread = (self["phase"] == SIGNALLING) & (self["received_tick"] == NEVER) & (self["status"] != LOST)
-        unread &= self["receiver"] != dropout_bs
+        unread &= ~np.isin(self["receiver"], excused)
         if unread.any():
             row, more = int(unread.argmax()), int(unread.sum()) - 1
             raise ProtocolError(

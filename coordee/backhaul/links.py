@@ -1,9 +1,13 @@
 """The links between nodes, and how long a message takes on one. Time is simulated; nothing sleeps."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from coordee.backhaul.addresses import CONTROLLER, address
 from coordee.errors import InputError
+from coordee.model.randomness import Purpose, stream
 from coordee.model.settings import LINK, Options
 
 HEADER_BYTES = 40
@@ -13,6 +17,7 @@ class Link(NamedTuple):
     latency_s: float
     rate_bit_per_s: float
     header_bytes: int = HEADER_BYTES
+    jitter_s: float = 0.0  # the mean of an exponential delay on top of the latency
 
     def sending_s(self, payload_bits: int) -> float:
         return (payload_bits + 8 * self.header_bytes) / self.rate_bit_per_s
@@ -30,6 +35,7 @@ LINK_SETTINGS = (*LINK, "links")
 
 def _link(base: Link, table: dict[str, Any]) -> Link:
     given = {name: value for name, value in table.items() if value is not None}
+    given.setdefault("jitter_s", base.jitter_s)
     return PRESETS.get(given.pop("backhaul", ""), base)._replace(**given)
 
 
@@ -43,7 +49,7 @@ class Backhaul:
 
     def __init__(self, options: Options) -> None:
         self.timed = any(getattr(options, name) is not None for name in LINK_SETTINGS if name != "header_bytes")
-        self._host = options.controller_host
+        self.options, self._host = options, options.controller_host
         self._default = _link(PRESETS["ideal"], {name: getattr(options, name) for name in LINK})
         self._special: dict[tuple[int, int], Link] = {}
         for name, table in (options.links or {}).items():
@@ -65,7 +71,12 @@ class Backhaul:
 
     def slowest_s(self, payload_bits: int) -> float:
         links = {self._default, *self._special.values()}
-        return max(link.latency_s + link.sending_s(payload_bits) for link in links)
+        return max(link.latency_s + link.jitter_s + link.sending_s(payload_bits) for link in links)
+
+    def quickest_s(self) -> float:
+        """Return a time that no message can beat."""
+        links = {self._default, *self._special.values()}
+        return 0.0 if self._host is not None else min(link.latency_s for link in links)
 
 
 class Transmitter:
@@ -74,6 +85,11 @@ class Transmitter:
     def __init__(self, backhaul: Backhaul, sender: int) -> None:
         self._backhaul, self._sender = backhaul, sender
         self._busy_until_s: dict[int, float] = {}
+        self._last_arrival_s: dict[int, float] = {}
+
+    @cached_property
+    def _luck(self) -> "np.random.Generator":
+        return stream(self._backhaul.options.seed, self._backhaul.options.draw, Purpose.JITTER, self._sender + 1)
 
     def send(self, receiver: int, bits: int, ready_s: float, resent: bool) -> tuple[float, float]:
         """Return when the message leaves and when it arrives."""
@@ -84,4 +100,8 @@ class Transmitter:
         idle_s = self._busy_until_s.get(receiver, 0.0) + (2 * link.latency_s if resent else 0.0)
         leaves_s = max(ready_s, idle_s)
         self._busy_until_s[receiver] = leaves_s + link.sending_s(bits)
-        return leaves_s, self._busy_until_s[receiver] + link.latency_s
+        arrives_s = self._busy_until_s[receiver] + link.latency_s
+        if link.jitter_s:  # a link keeps its order
+            arrives_s = max(arrives_s + self._luck.exponential(link.jitter_s), self._last_arrival_s.get(receiver, 0.0))
+            self._last_arrival_s[receiver] = arrives_s
+        return leaves_s, arrives_s

@@ -36,6 +36,8 @@ class Collected:
     start_exchanges: Integers  # those that began with a start, not a round
     snapshot_exchanges: Integers
     snapshots: Complexes  # the precoders in use at those exchanges, flattened
+    ready_s: Reals  # the node's clock at each row of `sent`, and at its end; empty unless it read the clock
+    account: dict[str, Any]  # what a BS has to say of the run: notes, whether it converged, and so on
 
     @classmethod
     def from_parts(cls, parts: dict[str, Any]) -> "Collected":
@@ -47,6 +49,8 @@ class Collected:
             parts["log_start_exchanges"].astype(np.int64),
             parts["log_snapshot_exchanges"].astype(np.int64),
             parts["log_snapshots"],
+            parts.get("log_ready_s", np.zeros(0)),
+            json.loads(parts["log_account"].tobytes()) if "log_account" in parts else {},
         )
 
 
@@ -57,6 +61,7 @@ class Log:
         self._sent, self._receipts, self._snapshot_exchanges = array("i"), array("i"), array("i")
         self._decoded, self._exact, self._snapshots = bytearray(), bytearray(), bytearray()
         self._forms: dict[Form, int] = {}
+        self.ready_s = array("d")
 
     def wants_detail(self, exchange: int) -> bool:
         """Keep every early exchange, then half as many for each doubling of the run's length."""
@@ -82,7 +87,11 @@ class Log:
             self._snapshot_exchanges.append(exchange)
             self._snapshots += precoders.tobytes()
 
-    def as_parts(self) -> dict[str, Any]:
+    def as_parts(self, ended_s: float | None, account: dict[str, Any]) -> dict[str, Any]:
+        """Without `ended_s`, the times follow from the messages alone, and are left out."""
+        further = {} if ended_s is None else {"log_ready_s": np.array([*self.ready_s, ended_s])}
+        if account:
+            further["log_account"] = np.frombuffer(json.dumps(account).encode(), np.uint8)
         columns = [self._decoded, self._exact] if self._quantised else [self._decoded]
         return {
             "log_sent": np.array(self._sent),
@@ -92,4 +101,4 @@ class Log:
             "log_start_exchanges": np.array(self.start_exchanges),
             "log_snapshot_exchanges": np.array(self._snapshot_exchanges),
             "log_snapshots": np.frombuffer(bytes(self._snapshots), complex),
-        }
+        } | further

@@ -15,7 +15,7 @@ class Part(NamedTuple):
     """One named value of a message, as its header describes it."""
 
     kind: str
-    coding: str  # a key of _PLAIN, "flag", "scaled", "self-scaled", "signal" or "missing"
+    coding: str  # a key of _PLAIN, "flag", "exponent", "scaled", "self-scaled", "signal" or "missing"
     shape: tuple[int, ...]
     bits: int
 
@@ -38,6 +38,12 @@ class Part(NamedTuple):
         return Part(self.kind, "missing", self.shape, 0)
 
 
+class Exponent(int):
+    """A power of ten from LOWEST to HIGHEST, which travels in BITS bits."""
+
+    BITS, LOWEST, HIGHEST = 5, -12, 19
+
+
 class Coder:
     """The encodings that one end of a link knows. With no `bits` and no scales, all values are exact."""
 
@@ -49,6 +55,8 @@ class Coder:
         """Return the part and its buffer. Raise TypeError for anything but numbers."""
         if value is None:
             return Part(kind, "signal", (), 0), b""
+        if type(value) is Exponent:
+            return Part(kind, "exponent", (), Exponent.BITS), bytes([value - Exponent.LOWEST << 8 - Exponent.BITS])
         array = np.asarray(value)
         coding = "byte" if array.dtype.char == "B" else _CODING_OF_DTYPE.get(array.dtype.kind)
         if coding is None:
@@ -68,6 +76,8 @@ class Coder:
         """Return an array of the receiver's own, a Python scalar, or None for a signal."""
         if part.coding == "signal":
             return None
+        if part.coding == "exponent":
+            return (buffer[0] >> 8 - Exponent.BITS) + Exponent.LOWEST
         if part.coding in _PLAIN:
             array = np.frombuffer(buffer, _PLAIN[part.coding]).copy()
         else:

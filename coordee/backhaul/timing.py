@@ -20,17 +20,22 @@ class Schedule:
 
 
 def schedule(ledger: Ledger, backhaul: Backhaul) -> Schedule:
-    """Replay the sends and receives in logical order. Computing takes no time."""
+    """Replay the sends and receives in logical order. Computing takes no time.
+
+    On the run's own backhaul this gives the very times that its ports kept.
+    """
     senders, receivers, attempts = (ledger[name].tolist() for name in ("sender", "receiver", "attempt"))
     bits = ledger.bits.tolist()
+    *ready_s, ended_s = ledger.ready_s.tolist() or [0.0] * (len(ledger) + 1)
     transmitters = {sender: Transmitter(backhaul, sender) for sender in set(senders)}
     clocks_s: dict[int, float] = defaultdict(float)
     leaves_s, arrives_s = [np.nan] * len(ledger), [np.nan] * len(ledger)
     for row, is_send in ledger.events():
         sender, receiver = senders[row], receivers[row]
         if is_send:
+            clocks_s[sender] = max(clocks_s[sender], ready_s[row])
             times_s = transmitters[sender].send(receiver, bits[row], clocks_s[sender], attempts[row] > 1)
             leaves_s[row], arrives_s[row] = times_s
         else:
             clocks_s[receiver] = max(clocks_s[receiver], arrives_s[row])
-    return Schedule(np.array(leaves_s), np.array(arrives_s), max(clocks_s.values(), default=0.0))
+    return Schedule(np.array(leaves_s), np.array(arrives_s), max([ended_s, *clocks_s.values()]))

@@ -14,7 +14,8 @@ from coordee.model.sources import Source
 from coordee.ranks.team import Team
 from coordee.results.outputs import Output
 from coordee.results.recognition import NAMES
-from coordee.study.entries import entry_name
+from coordee.schemes.registry import BUILT_IN
+from coordee.study.entries import entry_name, own_settings_of
 
 
 def add_set(command: argparse.ArgumentParser, example: str) -> None:
@@ -74,7 +75,8 @@ def add_input(command: argparse.ArgumentParser) -> None:
 
 def opened_input(parsed: argparse.Namespace) -> tuple[Source, Settings]:
     seed = [] if parsed.seed is None else [f"seed={parsed.seed}"]
-    settings = layered(parse_assignments(parsed.set), parse_assignments(seed))
+    own = own_settings_of(parsed.scheme or ",".join(BUILT_IN))
+    settings = layered(parse_assignments(parsed.set, own), parse_assignments(seed))
     how = Reading(parsed.axes, parsed.variable, parsed.serving, parsed.conjugate, parsed.values, parsed.users)
     return open_input(parsed.input, how, settings)
 

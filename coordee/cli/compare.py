@@ -9,7 +9,9 @@ from pathlib import Path
 from coordee.backhaul.links import Backhaul
 from coordee.cli import arguments
 from coordee.errors import InputError
+from coordee.model.problem import Problem
 from coordee.model.settings import Options, Settings, layered
+from coordee.model.timeline import Timeline
 from coordee.ranks.team import Team
 from coordee.report.progress import solve_progress
 from coordee.results import compare_folder, solving
@@ -17,6 +19,7 @@ from coordee.schemes import registry
 from coordee.study.entries import Entry, entries_of
 
 _DEFAULT_SCHEMES = "paper,dinkelbach,fast,central,uncoordinated"
+_DEFAULT_IN_TIME = "genie,paper,fast,central,track,uncoordinated"
 _DEFAULT_BACKHAUL = "fibre"
 
 
@@ -40,9 +43,9 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     untimed = not Backhaul(Options.among(settings)).timed
     if untimed:
         settings = settings | {"backhaul": _DEFAULT_BACKHAUL}
-    entries = entries_of(parsed.scheme) if parsed.scheme else _default_entries(settings)
+    entries = entries_of(parsed.scheme) if parsed.scheme else _default_entries(settings, problem)
     for entry in entries:
-        solving.options_for(registry.find(entry.reference), layered(settings, entry.settings), problem.cells)
+        solving.options_for(registry.find(entry.reference), layered(settings, entry.settings), problem)
     arguments.announce(source, problem, settings, parsed.json)
     arguments.notice_idle_ranks(team, problem.cells)
     if untimed:
@@ -71,9 +74,10 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
         print(f"Saved in {parsed.out}; the plot is compare.png", file=sys.stderr if parsed.json else sys.stdout)
 
 
-def _default_entries(settings: Settings) -> list[Entry]:
+def _default_entries(settings: Settings, problem: Problem) -> list[Entry]:
     """The user did not ask for these by name, so leave out any that cannot honour the settings."""
-    options, entries = Options.among(settings), entries_of(_DEFAULT_SCHEMES)
+    options = Options.among(settings)
+    entries = entries_of(_DEFAULT_IN_TIME if Timeline.of(problem, options) else _DEFAULT_SCHEMES)
     refused = {entry.label: registry.find(entry.reference).unhonoured(options) for entry in entries}
     if all(refused.values()):
         names = sorted({name for names in refused.values() for name in names})

@@ -19,7 +19,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 
 def run(parsed: argparse.Namespace, team: Team | None) -> None:
     summaries = [result.summary() for result in read_runs(parsed.folder, parse_assignments(parsed.set))]
-    if any("coordination_time_s" not in summary for summary in summaries):
+    if any("coordination_time_s" not in summary and "slots" not in summary for summary in summaries):
         raise InputError("name the backhaul to time the run on, as in --set backhaul=fibre")
     if parsed.json:
         print(json.dumps(summaries if (parsed.folder / "compare.json").exists() else summaries[0], indent=2))

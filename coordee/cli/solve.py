@@ -37,7 +37,7 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     entry = entry_of(parsed.scheme or _stored_scheme(Path(source.name)))
     settings = layered(settings, entry.settings)
     problem = source.problem(settings)
-    solving.options_for(registry.find(entry.reference), settings, problem.cells)
+    solving.options_for(registry.find(entry.reference), settings, problem)
     arguments.announce(source, problem, settings, parsed.json)
     arguments.notice_idle_ranks(team, problem.cells)
 

@@ -19,7 +19,7 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
 
     timing = parse_assignments(parsed.set)
     result = read_run(parsed.folder, timing)
-    if "coordination_time_s" not in result.summary():
+    if "coordination_time_s" not in result.summary() and not len(record_of(result).ledger.ready_s):
         arguments.notice("the run has no backhaul, so times are for backhaul=fibre")
         result = read_run(parsed.folder, timing | {"backhaul": "fibre"})
     output = arguments.view_output(parsed)

@@ -95,7 +95,7 @@ def _parsed(axes: str | Sequence[str]) -> tuple[list[str], dict[str, int]]:
             name, index = match.groups()
             if name in seen and name != "_":
                 raise InputError(f"--axes names {name} twice")
-            if name.removesuffix("s") in ROLES and name not in ROLES:
+            if name.removesuffix("s") in ROLES and name not in (*ROLES, "times"):
                 raise unknown("axis", name, ROLES)
             if index is not None and name in WHOLE:
                 hint = "; choose users with --users" * (name == "user")
@@ -113,8 +113,10 @@ def _of_tool(tool: str, given: list[str], picks: dict[str, int], stored: Stored)
     if any(name in WHOLE or name == "_" for group in given for name in group.split("+")):
         return given  # every axis is spelled out
     names = tools.form_of(tool, len(stored.shape), stored.matlab, "time" in given)
+    if "snapshot" in names and "snapshot" not in picks:  # QuaDRiGa's word for time
+        names, given = [*names[:-1], "time"], [name for name in given if name != "snapshot"]
     for name in given:
-        if name not in names or name not in picks:
+        if name not in names or (name not in picks and name != "time"):
             raise unknown(f"{tool} axis to pick from", name, [f"{n}=0" for n in names if n not in WHOLE])
     return names
 

@@ -135,20 +135,37 @@ class Channels(Source):
         with reading(self.name):
             if draws is not None and draw >= draws:
                 raise InputError(f"there is no draw {draw}; the draws are 0 to {draws - 1}")
-            channels, antennas = layout.channels(stored, draw=draw), layout.antennas(stored, draw=draw)
+            antennas = layout.antennas(stored, draw)
+        problem = Problem(
+            self.read(draw, range(1))[0],
+            self._serving,
+            antennas=antennas,
+            **power_model(_defaults(settings) | settings),
+        )
+        problem.series = self.series(draw) if layout.slots > 1 else None
+        return problem
+
+    def series(self, draw: int) -> "StoredSeries":
+        return StoredSeries(self, draw, self._opened[1].slots)
+
+    def read(self, draw: int, slots: range) -> Complexes:
+        """Return amplitudes [slots, K, N, M]."""
+        stored, layout = self._opened
+        with reading(self.name):
+            channels, antennas = layout.channels(stored, draw, slots), layout.antennas(stored, draw)
             channels = _amplitudes(channels, self.how.values)
         for cell, count in enumerate([] if antennas is None else antennas):
-            channels[cell, :, count:] = 0  # padding is no gain of 0 dB
+            channels[:, cell, :, count:] = 0  # padding is no gain of 0 dB
         if layout.amplitude_scale != 1:
             channels *= layout.amplitude_scale
-        if self.how.conjugate:
-            np.conjugate(channels, out=channels)
-        return Problem(channels, self._serving, antennas=antennas, **power_model(_defaults(settings) | settings))
+        return np.conjugate(channels, out=channels) if self.how.conjugate else channels
 
     def remarks(self, problem: Problem, settings: Settings) -> list[str]:
         remarks = [f"{name} is not set, so it is {value:g}" for name, value in _defaults(settings).items()]
         if (self.stored_draws() or 1) > 1:
             remarks.append(f"there are {self.stored_draws()} draws; `solve` takes the one that draw=N names")
+        if problem.series and "slot_s" not in settings:
+            remarks.append(f"the time axis has {problem.series.slots:,} slots; slot_s is not set, so each lasts 1 ms")
         if (self._opened[1].tool or "").startswith("sionna") and 0.3 < squared(problem.channels).mean() < 3:
             remarks.append("warning: the gains average about 1; normalize=True erases path loss between cells")
         return self.notes + remarks + self._doubts(problem)
@@ -183,7 +200,10 @@ class Channels(Source):
         _, layout = self._opened
         serving = None if self._serving is None else self._serving.tolist()
         how = [
-            list(layout.names),
+            [
+                "snapshot" if (layout.tool, name, layout.slots) == ("quadriga", "time", 1) else name
+                for name in layout.names
+            ],
             layout.picks,
             layout.amplitude_scale,
             self.how.variable,
@@ -191,6 +211,26 @@ class Channels(Source):
         ]
         further = {"values": None if self.how.values == "amplitude" else self.how.values, "users": layout.users}
         return [contents, *how, serving, *([name, value] for name, value in further.items() if value)]
+
+
+@dataclass
+class StoredSeries:
+    source: Channels
+    draw: int
+    slots: int
+    _last: tuple[range, Complexes] | None = None  # the BSs ask for the same block in turn
+
+    def read(self, first: int, count: int) -> Complexes:
+        wanted = range(first, first + count)
+        if self._last is None or self._last[0] != wanted:
+            block = self.source.read(self.draw, wanted)
+            for slot, *place in np.argwhere(~(np.abs(block) < 1e60))[:1].tolist():
+                raise InputError(f"{self.source.name}: in slot {first + slot}, channels{place} is not a usable number")
+            self._last = (wanted, block)
+        return self._last[1]
+
+    def identity(self) -> Any:
+        return [self.source.identity(), self.draw]
 
 
 def _amplitudes(values: Complexes, kind: str | None) -> Complexes:

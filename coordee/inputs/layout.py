@@ -12,7 +12,7 @@ from coordee.inputs.stored import Index, Stored
 from coordee.model.units import Complexes, Integers
 
 WHOLE = ("reim", "bs", "cell", "user", "antenna")  # the axes that are read whole, in the order wanted
-ROLES = (*WHOLE, "draw")
+ROLES = (*WHOLE, "draw", "time")
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,10 @@ class Layout:
         return self.lengths.get(name, 1)
 
     @property
+    def slots(self) -> int:
+        return 1 if "time" in self.picks else self.length("time")
+
+    @property
     def sizes(self) -> tuple[int, int, int]:
         """The BSs, users and antennas that are read."""
         users = self.length("user") if self.users is None else len(self.users)
@@ -43,9 +47,11 @@ class Layout:
         total = f",subcarriers={self.amplitude_scale**2:.0f}" if self.tool == "deepmimo" else ""
         return f"{self.tool}{total}," * bool(total) + ",".join(axes)
 
-    def _gather(self, read: Callable[[Index], NDArray[Any]], picks: dict[str, int]) -> NDArray[Any]:
-        """Read only what is needed, and return it as [reim, BS, user, antenna]."""
+    def _gather(self, read: Callable[[Index], NDArray[Any]], draw: int, slots: range) -> NDArray[Any]:
+        """Read only what is needed, and return it as [slot, reim, BS, user, antenna]."""
+        picks, order = {"draw": draw} | self.picks, ("time", *WHOLE)
         wanted = {name: np.arange(self.length(name)) for name in WHOLE}
+        wanted["time"] = np.array(slots if self.slots > 1 else [picks.get("time", 0)])
         if self.users is not None:
             wanted["user"] = np.array(sorted(self.users))
         index: list[int | slice | list[int]] = []
@@ -56,17 +62,17 @@ class Layout:
             positions = np.ravel_multi_index(chosen, lengths).ravel().tolist()
             whole = len(positions) == np.prod(lengths)
             index.append(positions[0] if len(positions) == 1 else slice(None) if whole else positions)
-        present = [name for group in self.names for name in group.split("+") if name in WHOLE]
-        present += [name for name in WHOLE if name not in present]
+        present = [name for group in self.names for name in group.split("+") if name in order]
+        present += [name for name in order if name not in present]
         part = read(tuple(index)).reshape([len(wanted[name]) for name in present])
-        part = part.transpose([present.index(name) for name in WHOLE])
+        part = part.transpose([present.index(name) for name in order])
         if self.users is not None:
-            part = part.take(np.searchsorted(wanted["user"], self.users), WHOLE.index("user"))
-        return part.reshape(self.length("reim"), *self.sizes)
+            part = part.take(np.searchsorted(wanted["user"], self.users), order.index("user"))
+        return part.reshape(-1, self.length("reim"), *self.sizes)
 
-    def channels(self, stored: Stored, **picks: int) -> Complexes:
-        """Return the numbers as stored, before `amplitude_scale`."""
-        parts = self._gather(stored.read, picks | self.picks)
+    def channels(self, stored: Stored, draw: int = 0, slots: range = range(1)) -> Complexes:
+        """Return the numbers as stored, before `amplitude_scale`, as [slot, BS, user, antenna]."""
+        parts = self._gather(stored.read, draw, slots).swapaxes(0, 1)
         channels = parts[0].astype(complex)
         if len(parts) == 2:
             if np.iscomplexobj(parts) and parts.imag.any():
@@ -74,11 +80,11 @@ class Layout:
             channels.imag = parts[1].real
         return channels
 
-    def antennas(self, stored: Stored, **picks: int) -> Integers | None:
+    def antennas(self, stored: Stored, draw: int) -> Integers | None:
         """Return each BS's antenna count where the pieces of a cell array differ in it."""
         if stored.filled is None:
             return None
-        filled = self._gather(stored.filled, picks | self.picks)
+        filled = self._gather(stored.filled, draw, range(1))[0]
         counts = filled.sum(axis=-1).max(axis=(0, 2))
         wrong = filled != (np.arange(filled.shape[-1]) < counts[:, None, None])
         if wrong.any() or not counts.all():

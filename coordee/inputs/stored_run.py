@@ -5,13 +5,21 @@ from pathlib import Path
 from typing import Any
 
 from coordee.errors import InputError
+from coordee.inputs.channels import Channels, Reading
 from coordee.inputs.numpy_files import npz_variables
 from coordee.inputs.problem_file import check_version, read_problem
 from coordee.inputs.stored import reading
 from coordee.model.problem import Problem
-from coordee.model.settings import parse_settings
+from coordee.model.settings import Options, parse_settings
 
-SUMMARY_VERSION = 1
+SUMMARY_VERSION = 2
+SERIES_FILE = "channels_by_slot.npy"
+_OPTIONS_OF_VERSION_2 = {"jitter_s", "csi_error_db", "own"}
+
+
+def version_for(options: Options, in_time: bool) -> int:
+    """Return the oldest format that holds a run, so that an older release can still read what it knows."""
+    return 2 if in_time or options.changed().keys() & _OPTIONS_OF_VERSION_2 else 1
 
 
 def read_header(folder: Path) -> dict[str, Any]:
@@ -27,4 +35,8 @@ def read_header(folder: Path) -> dict[str, Any]:
 
 def stored_problem(folder: Path) -> Problem:
     with reading(folder / "problem.npz"):
-        return read_problem(npz_variables(folder / "problem.npz"), {})[0]
+        problem = read_problem(npz_variables(folder / "problem.npz"), {})[0]
+    if (folder / SERIES_FILE).exists():
+        how = Reading("time,bs,user,antenna", values="amplitude")
+        problem.series = Channels(str(folder / SERIES_FILE), data=[folder / SERIES_FILE], how=how).series(draw=0)
+    return problem

@@ -1,7 +1,7 @@
 """What one base station knows, and the closed forms of the paper's Algorithm 2."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,10 @@ class Cell:
     noise_w: Reals  # [N_j]
     power_max_w: float
     pa_inefficiency: float
+    # Where `channels` is an old or noisy estimate: the truth is correlation·estimate plus an error, whose power
+    # at each antenna is `error_gains`. Both are [N].
+    correlation: Complexes | None = None
+    error_gains: Reals | None = None
 
     @classmethod
     def of(cls, problem: Problem, index: int) -> "Cell":
@@ -52,6 +56,19 @@ class Cell:
         """The paper's h for each own user: the beam that its channel favours."""
         return self.channels[self.own].conj()
 
+    @cached_property
+    def blur(self) -> Reals:
+        """[N]: what a watt in any direction adds at each user, beyond what `channels` shows."""
+        # A raw estimate is trusted, and only `robust` turns its error on.
+        trusted = self.error_gains is None or self.correlation is not None
+        return np.zeros(len(self.serving)) if trusted else np.asarray(self.error_gains)
+
+    def robust(self) -> "Cell":
+        """Return the cell with the expected channels ĥ, and their error C, for which ĥĥᴴ + C stands for hhᴴ."""
+        if self.correlation is None:
+            return self
+        return replace(self, channels=self.channels * self.correlation[:, None], correlation=None)
+
     def radiate(self, precoders: Complexes) -> tuple[Complexes, Reals]:
         """Return hᴴw at each own user [N_j], and the interference caused at every user [N]."""
         received = precoders @ self.channels.T
@@ -59,6 +76,17 @@ class Cell:
         amplitude = received[wanted]
         received[wanted] = 0
         return amplitude, squared(received).sum(axis=0)
+
+    def respond(self, outside_w: Reals, prices: Reals, eta: float) -> Complexes:
+        """Return precoders that raise own rates − prices [N]·interference − ηξ·power, under noise `outside_w` [N_j]."""
+        from coordee.model.pricing import respond
+
+        return respond(self, np.asarray(outside_w, float), np.array(prices, float), np.zeros(0), eta)
+
+    def most_disturbed(self, count: int | None) -> Integers:
+        """Return this many users of other cells, or all: those to which the channels are strongest."""
+        gains = squared(self.channels[self.others]).sum(axis=1)
+        return np.sort(self.others[np.argsort(-gains, kind="stable")[:count]])
 
     def covariance(self, prices: Reals) -> Complexes:
         """Return Σ_n price_n·h_n·h_nᴴ, for prices [..., N]."""

@@ -19,21 +19,28 @@ class Performance:
     ee_nat_per_j_hz: Reals
 
 
-def evaluate(problem: Problem, precoders: Complexes) -> Performance:
-    """Return rates, powers and Σα·R / (ξ·Σ‖w‖² + idle power) for precoders of shape [..., N, M]."""
+def evaluate(problem: Problem, precoders: Complexes, channels: Complexes | None = None) -> Performance:
+    """Return rates, powers and Σα·R / (ξ·Σ‖w‖² + idle power) for precoders of shape [..., N, M].
+
+    `channels` [..., K, N, M] stand in for the problem's own.
+    """
+    channels = problem.channels if channels is None else channels
     signal = np.zeros(precoders.shape[:-1])
     interference = np.zeros_like(signal)
     power = np.zeros((*precoders.shape[:-2], problem.cells))
     for cell in range(problem.cells):
         own = problem.users_of(cell)
         beams = precoders[..., own, :]
-        received = squared(beams @ problem.channels[cell].T)  # [..., beam, user]
+        received = squared(beams @ channels[..., cell, :, :].swapaxes(-1, -2))  # [..., beam, user]
         wanted = (..., np.arange(len(own)), own)
         signal[..., own] = received[wanted]
         received[wanted] = 0  # not total minus signal, which cancels at high SINR
         interference += received.sum(axis=-2)
         power[..., cell] = squared(beams).sum(axis=(-1, -2))
-    rates = np.log1p(signal / (interference + problem.noise_w))
+    return performance(problem, np.log1p(signal / (interference + problem.noise_w)), power)
+
+
+def performance(problem: Problem, rates: Reals, power: Reals) -> Performance:
     sum_rate = rates @ problem.weights
     consumed_w = problem.pa_inefficiency * power.sum(axis=-1) + problem.idle_power_w
     return Performance(rates, power, sum_rate, sum_rate / consumed_w)

@@ -1,11 +1,17 @@
-"""A base station's best response to prices on the interference that it causes. docs/backhaul.md derives it."""
+"""A base station's best response to prices on the interference that it causes. docs/backhaul.md derives it.
+
+The engine compiles this file as it stands, so it keeps to what Numba accepts.
+"""
+
+import math
 
 import numpy as np
 
-from coordee.model.cell import Cell, power_w, unit
-from coordee.model.units import Complexes, Reals, squared
+from coordee.model.beams import beam_powers, cost_matrices, mixed, received, scaled, steered
+from coordee.model.cell import Cell
+from coordee.model.units import Complexes, Reals
 
-_LOCAL_STEPS = 4
+LOCAL_STEPS = 4
 _LEAST_RELIEF = 0.05
 _TINY = 1e-300
 
@@ -15,113 +21,120 @@ def prices_of(weights: Reals, signal_w: Reals, disturbance_w: Reals) -> Reals:
     return weights * (signal_w / disturbance_w) / (signal_w + disturbance_w)
 
 
-def leakage_beams(cell: Cell, noise_w: Reals, total_w: float, regularisation: float) -> Complexes:
-    """Return beams that trade signal against leakage to all users, sharing `total_w` evenly."""
-    if total_w == 0 or not len(cell.own):
-        return np.zeros_like(cell.matched)
-    each_w = total_w / len(cell.own)
-    eigenvalues, basis = np.linalg.eigh(cell.covariance(each_w / noise_w))
-    directions = ((cell.matched @ basis.conj()) / (eigenvalues.clip(0) + regularisation)) @ basis.T
-    return cell.within_limit(unit(directions) * np.sqrt(each_w))
+def sum_rate(weights: Reals, signal_w: Reals, disturbance_w: Reals) -> float:
+    return float((weights * np.log1p(signal_w / disturbance_w)).sum())
+
+
+def total_power_w(precoders: Complexes) -> float:
+    return float(beam_powers(precoders).sum())
 
 
 def best_response(
-    cell: Cell, precoders: Complexes, outside_w: Reals, prices: Reals, eta: float, curved: bool = True
+    cell: Cell, precoders: Complexes, outside_w: Reals, prices: Reals, priced_at_w: Reals, eta: float, steps: int
 ) -> Complexes:
     """Return precoders that raise own weighted rates − the cost of interference − ηξ·power.
 
-    `outside_w` [N_j] is noise plus the other cells' interference; `prices` [N] are of the other cells'
-    users. With `curved`, a price is known to hold at `precoders` and falls as interference grows.
-    The answer is never worse than `precoders` by this measure.
+    `outside_w` [N_j] is noise plus the other cells' interference. `prices` [N] are of the other cells' users; each
+    holds while this BS causes `priced_at_w` [N] there, and falls as that grows. With `priced_at_w` empty,
+    prices stay as they are. The answer is never worse than `precoders` by this measure.
     """
-    own, weights, slots = cell.own, cell.weights, np.arange(len(cell.own))
-    if cell.power_max_w == 0 or not weights[own].any():
+    own, weights = cell.own, cell.weights[cell.own]
+    if cell.power_max_w == 0 or not weights.any():
         return np.zeros_like(precoders)
-    prices = np.where(cell.serving == cell.index, 0.0, prices)
-    _, caused_before = cell.radiate(precoders)
-    trial = best = precoders
-    best_value = -np.inf
-    for step in range(_LOCAL_STEPS + 1):
-        amplitude, caused = cell.radiate(trial)
-        signal_w, disturbance_w = squared(amplitude), outside_w + caused[own]
-        growth = np.ones_like(prices)
-        cost = float(prices @ caused)
-        if curved:
+    foreign = prices.copy()
+    foreign[own] = 0
+    curvature = foreign / (cell.weights + _TINY)
+    trial, best, best_value = precoders, precoders, -math.inf
+    for step in range(steps + 1):
+        signal_w, caused_w = received(cell, trial)
+        disturbance_w = outside_w + caused_w[own]
+        if len(priced_at_w):
             # A quantised or stale price can promise more relief than there is.
-            growth = np.maximum(1 + prices * (caused - caused_before) / (weights + _TINY), _LEAST_RELIEF)
-            cost = float(weights @ np.log(growth))
-        value = float(weights[own] @ np.log1p(signal_w / disturbance_w)) - cost
-        value -= eta * cell.pa_inefficiency * power_w(trial)
+            growth = np.maximum(1 + curvature * (caused_w - priced_at_w), _LEAST_RELIEF)
+            seen, cost = foreign / growth, (cell.weights * np.log(growth)).sum()
+        else:
+            seen, cost = foreign.copy(), (foreign * caused_w).sum()
+        value = sum_rate(weights, signal_w, disturbance_w) - cost - eta * cell.pa_inefficiency * total_power_w(trial)
         improved = value >= best_value
         if improved:
             best, best_value = trial, value
-        if step == _LOCAL_STEPS:
+        if step == steps:
             break
-        if not improved:  # the cell's own users overreacted to one another
+        if improved:
+            seen[own] = prices_of(weights, signal_w, disturbance_w)
+            trial = water_fill(cell, seen, disturbance_w, eta)
+        else:  # the cell's own users overreacted to one another
             trial = blend(best, trial, 0.5)
-            continue
-        seen_by_beam = np.tile(prices / growth, (len(own), 1))
-        seen_by_beam[:, own] = prices_of(weights[own], signal_w, disturbance_w)
-        seen_by_beam[slots, own] = 0
-        trial = _water_fill(cell, cell.covariance(seen_by_beam), disturbance_w, eta)
     return best
 
 
-def _water_fill(cell: Cell, covariances: Complexes, disturbance_w: Reals, eta: float) -> Complexes:
-    """Maximise Σ α·log(1 + |hᴴw|²/d) − wᴴ(B + ηξI)w under the power limit, given each user's B.
+def respond(cell: Cell, outside_w: Reals, prices: Reals, priced_at_w: Reals, eta: float) -> Complexes:
+    """Return a best response to channels that are new, so that the precoders in use are no guide."""
+    if cell.power_max_w == 0 or not cell.weights[cell.own].any():
+        return np.zeros_like(cell.matched)
+    return best_response(cell, water_fill(cell, prices, outside_w, eta), outside_w, prices, priced_at_w, eta, 3)
 
-    With C = B + (ηξ + λ)I and q = hᴴC⁻¹h, the beam is C⁻¹h/q and delivers the signal (α·q − d)⁺.
-    """
-    weights = cell.weights[cell.own]
-    eigenvalues, bases = np.linalg.eigh(covariances)
-    eigenvalues = eigenvalues.clip(0)
-    rotated = np.einsum("kmi,km->ki", bases.conj(), cell.matched)
-    gains = squared(rotated)
 
-    def beams_at(watt_price: float) -> tuple[Reals, float]:
-        inverse = 1 / (eigenvalues + watt_price)
-        q = (gains * inverse).sum(axis=1)
-        amplitude = np.sqrt(np.maximum(weights * q - disturbance_w, 0))
-        scaled = np.divide(amplitude, q, out=np.zeros_like(q), where=amplitude > 0)[:, None] * inverse
-        return scaled, float((gains * scaled**2).sum())
+def water_fill(cell: Cell, prices: Reals, disturbance_w: Reals, eta: float) -> Complexes:
+    """Maximise Σ α·log(1 + |hᴴw|²/d) − wᴴ(B + ηξI)w under the power limit, where B prices the other users."""
+    matrices, limit_w = cost_matrices(cell, prices), cell.power_max_w
+    # A beam never draws more than α/(ηξ + λ), so the limit holds at `dear`.
+    dear = cell.weights[cell.own].sum() / limit_w
+    cheap = max(eta * cell.pa_inefficiency, 1e-18 * dear)
+    directions, powers_w = _filled(cell, matrices, disturbance_w, cheap)
+    over, under = powers_w.sum() / limit_w - 1, math.nan
+    if over <= 0:
+        return scaled(directions, powers_w)
 
-    # A beam never draws more than α/(ηξ + λ), so the limit holds at `high`.
-    high = weights.sum() / cell.power_max_w
-    low = max(eta * cell.pa_inefficiency, 1e-18 * high)
-    scaled, power = beams_at(low)
-    if power > cell.power_max_w:
-        from scipy.optimize import brentq
+    # Power is nearly linear in the water level 1/(ηξ + λ), so interpolate in that: the Illinois method.
+    price, side = dear, 0
+    for _ in range(100):
+        directions, powers_w = _filled(cell, matrices, disturbance_w, price)
+        excess = powers_w.sum() / limit_w - 1
+        if abs(excess) < 1e-11 or dear - cheap < 1e-13 * dear:
+            break
+        if excess > 0:
+            cheap, over, under, side = price, excess, under / 2 if side > 0 else under, 1
+        else:
+            dear, under, over, side = price, excess, over / 2 if side < 0 else over, -1
+        price = max(dear / 8, (over - under) / (over / dear - under / cheap))
+        if dear > 64 * cheap or math.isnan(price):
+            price, side = dear / 8, 0
+    return scaled(directions, powers_w / max(1.0, excess + 1))
 
-        def excess(watt_price: float) -> float:
-            return beams_at(watt_price)[1] / cell.power_max_w - 1
 
-        scaled, _ = beams_at(brentq(excess, low, 2 * high, xtol=_TINY, rtol=1e-14, maxiter=500))
-    return cell.within_limit(np.einsum("kmi,ki->km", bases, rotated * scaled))
+def _filled(cell: Cell, matrices: Complexes, disturbance_w: Reals, watt_price: float) -> tuple[Complexes, Reals]:
+    """With C = B + watt_price·I and q = hᴴC⁻¹h, the beam along C⁻¹h delivers the signal (α·q − d)⁺."""
+    directions, q, powers_w = steered(cell, matrices, watt_price)
+    for slot in range(len(q)):
+        user, watts_per_cost = cell.own[slot], powers_w[slot] / (q[slot] + _TINY)
+        signal_per_cost = q[slot] + cell.blur[user] * watts_per_cost + _TINY
+        powers_w[slot] = max(cell.weights[user] * signal_per_cost - disturbance_w[slot], 0.0) / signal_per_cost
+        powers_w[slot] *= watts_per_cost
+    return directions, powers_w
 
 
 def blend(old: Complexes, new: Complexes, share: float) -> Complexes:
     """Move each beam's direction and power this share of the way. The power limit still holds."""
     if share == 1:
         return new
-    aligned = new * np.exp(-1j * np.angle((old.conj() * new).sum(axis=1)))[:, None]
-    powers_w = (1 - share) * squared(old).sum(axis=1) + share * squared(new).sum(axis=1)
-    return unit((1 - share) * old + share * aligned) * np.sqrt(powers_w)[:, None]
+    return scaled(mixed(old, new, share), (1 - share) * beam_powers(old) + share * beam_powers(new))
 
 
 def solve_alone(cell: Cell, start: Complexes, prices: Reals, idle_w: float, tolerance: float) -> Complexes:
     """Maximise one cell's own efficiency by Dinkelbach's method, blind to interference from outside."""
-
-    def efficiency(precoders: Complexes) -> float:
-        amplitude, caused = cell.radiate(precoders)
-        rates = np.log1p(squared(amplitude) / (cell.noise_w + caused[cell.own]))
-        return float(cell.weights[cell.own] @ rates) / (cell.pa_inefficiency * power_w(precoders) + idle_w)
-
-    precoders, eta = start, efficiency(start)
+    precoders, eta = start, _own_efficiency(cell, start, idle_w)
     for _ in range(200):
-        response = best_response(cell, precoders, cell.noise_w, prices, eta, curved=False)
-        if not response.any():  # the prices are only a guess, and must not silence the cell
+        response = best_response(cell, precoders, cell.noise_w, prices, prices[:0], eta, LOCAL_STEPS)
+        if total_power_w(response) == 0:  # the prices are only a guess, and must not silence the cell
             break
-        precoders, previous, eta = response, eta, efficiency(response)
+        precoders, previous, eta = response, eta, _own_efficiency(cell, response, idle_w)
         if eta - previous <= tolerance * eta:
             break
     return precoders
+
+
+def _own_efficiency(cell: Cell, precoders: Complexes, idle_w: float) -> float:
+    signal_w, caused_w = received(cell, precoders)
+    rate = sum_rate(cell.weights[cell.own], signal_w, cell.noise_w + caused_w[cell.own])
+    return rate / (cell.pa_inefficiency * total_power_w(precoders) + idle_w)

@@ -1,6 +1,6 @@
 """One instance of the paper's problem: channels, users and the power model."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -28,7 +28,20 @@ FIELDS = (
     "bs_positions_m",
     "user_positions_m",
     "radius_m",
+    "mean_gains",
 )
+
+
+class Series(Protocol):
+    """Channels that the user brings for each slot, read a block at a time."""
+
+    @property
+    def slots(self) -> int: ...
+
+    def read(self, first: int, count: int) -> Complexes:
+        """Return [count, K, N, M]."""
+
+    def identity(self) -> Any: ...
 
 
 class Problem:
@@ -38,6 +51,7 @@ class Problem:
     `serving`, `noise_w` and `weights` have N entries; `antennas` and `power_max_w` have K.
     A scalar stands for equal entries. Without `serving`, a user belongs to its strongest BS.
     Positions, [K, 2] and [N, 2], and `radius_m` only serve to draw maps.
+    `mean_gains` [K, N] is each link's |h|² at one antenna, averaged over the fading; by default, over the antennas.
     """
 
     def __init__(
@@ -56,6 +70,7 @@ class Problem:
         bs_positions_m: ArrayLike | None = None,
         user_positions_m: ArrayLike | None = None,
         radius_m: ArrayLike | None = None,
+        mean_gains: ArrayLike | None = None,
     ) -> None:
         self.channels = _channels(channels)
         self.cells, self.users, columns = self.channels.shape
@@ -71,6 +86,8 @@ class Problem:
         self.bs_positions_m = _positions("bs_positions_m", bs_positions_m, self.cells)
         self.user_positions_m = _positions("user_positions_m", user_positions_m, self.users)
         self.radius_m = None if radius_m is None else _single("radius_m", radius_m, positive=True)
+        self.mean_gains = None if mean_gains is None else _gains(mean_gains, (self.cells, self.users))
+        self.series: Series | None = None  # channels in time, of which `channels` is the first slot
         if self.idle_power_w == 0:
             raise InputError(
                 "circuit_power_w and base_power_w are both 0, so efficiency has no maximum: "
@@ -99,7 +116,11 @@ class Problem:
         return {name: getattr(self, name) for name in FIELDS if getattr(self, name) is not None}
 
     def replace(self, **changes: Any) -> "Problem":
-        return Problem(**(self.fields() | changes))
+        same_channels = "channels" not in changes
+        kept = {name: value for name, value in self.fields().items() if same_channels or name != "mean_gains"}
+        problem = Problem(**(kept | changes))
+        problem.series = self.series if same_channels else None
+        return problem
 
     def __repr__(self) -> str:
         return f"Problem(cells={self.cells}, users={self.users}, antennas={self.antennas.tolist()})"
@@ -168,6 +189,13 @@ def _serving(value: ArrayLike | None, channels: Complexes) -> Integers:
         value = squared(channels).sum(axis=-1).argmax(axis=0)
     cells, users, _ = channels.shape
     return _whole("serving", _each("serving", value, users, "user"), 0, cells - 1)
+
+
+def _gains(value: ArrayLike, shape: tuple[int, int]) -> Reals:
+    array = _numbers("mean_gains", value)
+    if array.shape != shape or (array < 0).any():
+        raise InputError(f"mean_gains must have the shape {list(shape)}, and no negative entry")
+    return _finite("mean_gains", array.astype(float))
 
 
 def _positions(name: str, value: ArrayLike | None, count: int) -> Reals | None:

@@ -9,6 +9,10 @@ class Purpose(IntEnum):
     CHANNELS = 0
     STARTS = 1
     LOSS = 2
+    FADING = 3
+    ESTIMATES = 4
+    JITTER = 5
+    OWN_USE = 6
 
 
 def stream(seed: int, draw: int, purpose: Purpose, owner: int = 0) -> "np.random.Generator":

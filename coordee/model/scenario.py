@@ -44,7 +44,7 @@ PRESETS: dict[str, Settings] = {
 @dataclass
 class Scenario(Source):
     def problem(self, settings: Settings) -> Problem:
-        channels, positions_m = _drop(settings, [settings.get("draw", 0)])
+        channels, positions_m, gains = _drop(settings, [settings.get("draw", 0)])
         serving, antennas = _sizes(settings)
         if not {"noise_w", "noise_dbm"} & settings.keys():
             settings = {"noise_figure_db": NOISE_FIGURE_DB} | settings
@@ -55,6 +55,7 @@ class Scenario(Source):
             bs_positions_m=hexagons.centres_m(settings["cells"], settings["radius_m"]),
             user_positions_m=positions_m[0],
             radius_m=settings["radius_m"],
+            mean_gains=gains[0],
             **power_model(settings),
         )
 
@@ -76,8 +77,8 @@ def _sizes(settings: Settings) -> tuple[Integers, Integers]:
     return np.repeat(np.arange(cells), users), antennas
 
 
-def _drop(settings: Settings, draws: Sequence[int]) -> tuple[Complexes, Reals]:
-    """Return the channels [D, K, N, M] and user positions [D, N, 2] of these draws."""
+def _drop(settings: Settings, draws: Sequence[int]) -> tuple[Complexes, Reals, Reals]:
+    """Return the channels [D, K, N, M], user positions [D, N, 2] and mean gains [D, K, N] of these draws."""
     serving, antennas = _sizes(settings)
     cells, users, columns = len(antennas), len(serving), int(antennas.max())
     radius_m, min_distance_m = settings["radius_m"], settings["min_distance_m"]
@@ -105,4 +106,4 @@ def _drop(settings: Settings, draws: Sequence[int]) -> tuple[Complexes, Reals]:
     channels = np.ascontiguousarray(np.moveaxis(fading.view(complex)[..., 0], 1, -1))
     channels *= 10 ** (gain_db[..., None] / 20) / math.sqrt(2)
     channels *= np.arange(columns) < antennas[:, None, None]
-    return channels, positions_m
+    return channels, positions_m, 10 ** (gain_db / 10)

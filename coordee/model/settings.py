@@ -1,7 +1,8 @@
 """Every setting, under the one name that it has in a scenario file, `--set`, `--vary` and Python."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -47,6 +48,7 @@ LINK: dict[str, Parser] = {
     "latency_s": optional(number(0)),
     "rate_bit_per_s": optional(number(1e-3)),
     "header_bytes": optional(whole(0, 10**6)),
+    "jitter_s": optional(number(0)),
 }
 _LINK_NAME = re.compile(r"(controller|bs\d+)-(controller|bs\d+)")
 
@@ -62,6 +64,17 @@ def _links(value: Any) -> dict[str, Settings]:
         table = given if isinstance(given, Mapping) else {"backhaul": given}
         links[ends[0]] = {key: _parse(key, item, LINK, f"links.{name}.") for key, item in table.items()}
     return links
+
+
+def _own(value: Any) -> Settings:
+    """Only the scheme knows their types, so here a number is any text that reads as one."""
+    if not isinstance(value, Mapping) or not all(isinstance(item, str | int | float) for item in value.values()):
+        raise ValueError("a table of numbers and words")
+    settings = dict(value)
+    for name, item in value.items():
+        with suppress(ValueError):
+            settings[name] = (int if item.strip().isdecimal() else number())(item) if isinstance(item, str) else item
+    return settings
 
 
 def _option(default: Any, parser: Parser) -> Any:
@@ -99,7 +112,19 @@ class Options:
     latency_s: float | None = _option(None, LINK["latency_s"])
     rate_bit_per_s: float | None = _option(None, LINK["rate_bit_per_s"])
     header_bytes: int | None = _option(None, LINK["header_bytes"])
+    jitter_s: float | None = _option(None, LINK["jitter_s"])
     links: dict[str, Settings] | None = _option(None, optional(_links))
+
+    speed_kmh: float | list[float] | None = _option(None, optional(one_or_list(number(0, 1e5))))
+    carrier_hz: float = _option(2e9, number(0, 1e15, above=True))
+    slot_s: float = _option(1e-3, number(1e-9, 1e6))
+    duration_s: float | None = _option(None, optional(_positive))
+    warmup_s: float | None = _option(None, optional(number(0)))
+    period_s: float | None = _option(None, optional(_positive))
+    csi_delay_s: float = _option(0.0, number(0))
+    csi_error_db: float | None = _option(None, optional(number(-300, 60)))
+
+    own: Settings | None = _option(None, optional(_own))  # those that a scheme declares for itself
 
     @classmethod
     def among(cls, settings: Settings) -> "Options":
@@ -143,29 +168,36 @@ def _other_unit(name: str) -> str:
     return {"w": f"{stem}_dbm", "dbm": f"{stem}_w"}.get(unit, "")
 
 
-def parse_settings(given: Mapping[str, Any]) -> Settings:
-    """Check names and values. A dotted name, such as links.bs0-bs1.latency_s, reaches into a table."""
+def parse_settings(given: Mapping[str, Any], own: Collection[str] = ()) -> Settings:
+    """Check names and values. A dotted name, such as links.bs0-bs1.latency_s, reaches into a table.
+
+    `own` names the settings that the schemes declare, which go into the table of that name.
+    """
     settings: Settings = {}
     for raw_name, value in given.items():
         name, *path = raw_name.strip().lower().split(".")
+        if name in own:
+            name, path, value = "own", [name], value.item() if hasattr(value, "item") else value
+        elif name not in ALL:
+            raise unknown("setting", name, [*ALL, *own])
         for key in reversed(path):
             value = {key: value}
         if _other_unit(name) in settings:
             raise InputError(f"{name} and {_other_unit(name)} are both set; keep one")
-        if name in settings and name != "links":
+        if name in settings and name not in ("links", "own"):
             raise InputError(f"{name} is set twice")
         settings = layered(settings, {name: _parse(name, value, ALL)})
     return settings
 
 
-def parse_assignments(texts: Iterable[str]) -> Settings:
+def parse_assignments(texts: Iterable[str], own: Collection[str] = ()) -> Settings:
     """Parse KEY=VALUE texts, in order."""
     layers = []
     for text in texts:
         name, equals, value = text.partition("=")
         if not equals:
             raise InputError(f"a setting is written KEY=VALUE, not {text!r}")
-        layers.append(parse_settings({name: value}))
+        layers.append(parse_settings({name: value}, own))
     merged = layered(*layers)
     for name in {name for layer in layers for name in layer} - merged.keys():
         raise InputError(f"{name} and {_other_unit(name)} are both set; keep one")
@@ -181,5 +213,7 @@ def layered(*layers: Settings) -> Settings:
             if name == "links" and value and merged.get(name):
                 old = merged[name]
                 value = old | {link: old.get(link, {}) | table for link, table in value.items()}
+            elif name == "own" and value and merged.get(name):
+                value = merged[name] | value
             merged[name] = value
     return merged

@@ -55,8 +55,9 @@ class FixedProblem(Source):
         changes = power_model(settings, self.given.bandwidth_hz)
         return self.given.replace(**changes) if changes else self.given
 
-    def identity(self) -> str:
-        return digest(*self.given.fields().values())
+    def identity(self) -> Any:
+        fixed = digest(*(value for name, value in self.given.fields().items() if name != "mean_gains"))
+        return fixed if self.given.series is None else [fixed, self.given.series.identity()]
 
 
 def digest(*arrays: Any) -> str:

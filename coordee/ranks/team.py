@@ -1,6 +1,6 @@
 """The ranks of a job: rank 0 leads, and the others carry out its orders until they are dismissed.
 
-Only frames belong to the emulated network. Orders, roll calls and failures are the emulator's own
+Only frames belong to the emulated network. Orders, roll calls, grants of time and failures are the emulator's own
 housekeeping: they pass between its own processes, as pickles, and are not counted.
 """
 
@@ -9,24 +9,39 @@ import pickle
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from coordee.backhaul.addresses import prose, rank_of
 from coordee.errors import InputError, RunError, SilentPeerError
 from coordee.model.problem import Problem
 from coordee.ranks.mpi import MpiLink, patiently
+from coordee.runtime.clock import Waiting, decide
 from coordee.runtime.node import Controller
 from coordee.runtime.phases import Outcome, Watcher
-from coordee.runtime.scheduler import Plan, Runtime, deadlock
+from coordee.runtime.plan import Plan
+from coordee.runtime.scheduler import Runtime
 from coordee.runtime.scheme import Scheme
 
-_FRAME, _NOTE = 1, 2
+_NOTE, _FIRST_FRAME = 1, 2
+_RUNS = 1000  # a frame's tag names its run, since one that was never read can outlast it
+_MOVING = ("frame", "run", "grant", "keep reporting")
 _ROLL_CALL_S = 0.25
 _GRACE_S = 3.0  # for the other ranks to hear of a failure before the job is aborted
 _TASKS_AHEAD = 3
 
 T = TypeVar("T")
 Pulse = Callable[[], None]
+
+
+class _Standing(NamedTuple):
+    """A rank at rest."""
+
+    run: int
+    grants: int
+    listens: bool
+    waits: dict[int, Waiting]
+    sent: Counter[int]
+    received: Counter[int]
 
 
 class Team:
@@ -37,10 +52,14 @@ class Team:
         self._sent: Counter[int] = Counter()
         self._received: Counter[int] = Counter()
         self._last_pulse = time.monotonic()
+        self._run = 0
+
+    def _standing(self, runtime: Runtime, grants: int) -> _Standing:
+        return _Standing(self._run, grants, runtime.listens, runtime.waits(), self._sent, self._received)
 
     def _post_frame(self, rank: int, frame: bytes) -> None:
         self._sent[rank] += 1
-        self._link.post(rank, _FRAME, frame)
+        self._link.post(rank, _FIRST_FRAME + self._run % _RUNS, frame)
 
     def _tell(self, ranks: Iterable[int], word: str, body: Any = None) -> None:
         note = pickle.dumps((word, body), pickle.HIGHEST_PROTOCOL)
@@ -53,9 +72,9 @@ class Team:
         if arrival is None:
             return self.rank, "", None
         rank, tag, data = arrival
-        if tag == _FRAME:
+        if tag != _NOTE:
             self._received[rank] += 1
-            return rank, "frame", data
+            return rank, "frame", (tag - _FIRST_FRAME, data)
         word, body = pickle.loads(data)
         if word == "failed":
             raise body
@@ -81,7 +100,8 @@ class Team:
     def run(self, scheme: Scheme, reference: Any, plan: Plan, problem: Problem, watch: Watcher) -> Outcome:
         """Run a protocol over the ranks. `reference` lets the others find the same scheme."""
         workers = range(1, min(self.ranks, plan.cells + 1))
-        self._tell(workers, "run", (reference, plan))
+        self._run += 1
+        self._tell(workers, "run", (self._run, reference, plan))
 
         def watch_and_pulse(node: Controller) -> None:
             self._pulse(workers)
@@ -89,34 +109,35 @@ class Team:
 
         runtime = Runtime(scheme, plan, 0, self.ranks, self._post_frame)
         runtime.add_controller(problem, watch_and_pulse)
-        answers: dict[int, Any] = {}  # each worker's last answer since the last frame came
+        standings: dict[int, _Standing] = {}  # each worker's latest since the last grant
         asked_at: dict[int, float] = {}
+        grants, all_report = 0, False
         while True:
             runtime.advance()
             if runtime.outcome is not None:
                 return runtime.outcome
+            if not all_report and (runtime.listens or any(standing.listens for standing in standings.values())):
+                all_report = True
+                self._tell(workers, "keep reporting")
+            if len(standings) == len(workers) and (
+                waits := _all_waits(standings | {0: self._standing(runtime, grants)})
+            ):
+                grant, grants, standings = decide(waits, plan), grants + 1, {}
+                self._tell(workers, "grant", grant)
+                runtime.allow(grant)
+                continue
             rank, word, body = self._listen(_ROLL_CALL_S)
-            if word == "frame":
-                runtime.accept(body)
-                answers.clear()
-            elif word == "present" and rank in asked_at:
-                del asked_at[rank]
-                answers[rank] = body
-                if len(answers) == len(workers):
-                    self._check_deadlock(answers | {0: (runtime.waits(), self._sent, self._received)})
+            if word == "frame" and body[0] == self._run % _RUNS:
+                runtime.accept(body[1])
+            elif word == "present":
+                asked_at.pop(rank, None)
+                if (body.run, body.grants) == (self._run, grants):
+                    standings[rank] = body
             elif not word:
                 self._check_silence(asked_at, plan.options.timeout_s, plan.cells)
                 unasked = [rank for rank in workers if rank not in asked_at]
                 self._tell(unasked, "roll call")
                 asked_at |= dict.fromkeys(unasked, time.monotonic())
-
-    @staticmethod
-    def _check_deadlock(answers: dict[int, Any]) -> None:
-        """A rank answers only while its nodes wait. If no frame is under way either, none can ever go on."""
-        for sender, (_, sent, _) in answers.items():
-            if any(sent[receiver] != received[sender] for receiver, (*_, received) in answers.items()):
-                return
-        raise deadlock({node: wanted for waits, *_ in answers.values() for node, wanted in waits.items()})
 
     def _check_silence(self, since: dict[int, float], timeout_s: float, cells: int = 0) -> None:
         for rank, moment in since.items():
@@ -211,31 +232,48 @@ class Team:
 
     def _obey(self, find_scheme: Callable[[Any], Scheme]) -> Any:
         runtime: Runtime | None = None
-        early_frames: list[bytes] = []  # in a mesh, a neighbour's frame can overtake rank 0's order
+        frames: list[tuple[int, bytes]] = []  # in a mesh, a neighbour's frame can overtake rank 0's order
         work: Any = None
+        grants, reports, owes_report = 0, False, False
         while True:
             running = runtime is not None and not runtime.finished
-            _, word, body = self._listen(self._timeout_s + _stagger_s(self.rank) + 1 if running else math.inf)
+            patience_s = self._timeout_s + _stagger_s(self.rank) + 1 if running else math.inf
+            _, word, body = self._listen(0.0 if owes_report else patience_s)
             if word == "dismiss":
                 return body
             if word == "frame":
-                early_frames.append(body)
+                frames.append(body)
             elif word == "run":
-                reference, plan = body
-                self._timeout_s = plan.options.timeout_s
+                self._run, reference, plan = body
+                self._timeout_s, grants, reports = plan.options.timeout_s, 0, False
                 runtime = Runtime(find_scheme(reference), plan, self.rank, self.ranks, self._post_frame)
-            elif word == "roll call":
-                self._tell([0], "present", (runtime.waits() if runtime else {}, self._sent, self._received))
+            elif word == "grant" and runtime:
+                runtime.allow(body)
+                grants += 1
             elif word == "work":
                 work = body
             elif word == "task":
                 self._tell([0], "done", work(body, lambda: self._pulse([0])))
-            elif not word:
+            elif not word and not owes_report:
                 raise _silent("rank 0 (the controller)", self._timeout_s)
-            if runtime is not None and not runtime.finished:
-                while early_frames:
-                    runtime.accept(early_frames.pop(0))
+            if runtime is not None:
+                for run, frame in frames:
+                    if run == self._run % _RUNS:
+                        runtime.accept(frame)
+                frames = [early for early in frames if early[0] == (self._run + 1) % _RUNS]
                 runtime.advance()
+                reports |= runtime.listens or word == "keep reporting"
+                if not word:  # nothing more has come, so this rank is at rest
+                    self._tell([0], "present", self._standing(runtime, grants))
+                owes_report = bool(word) and (owes_report or word == "roll call" or (reports and word in _MOVING))
+
+
+def _all_waits(standings: dict[int, _Standing]) -> dict[int, Waiting] | None:
+    """A rank reports only while its nodes wait. If no frame is under way either, the whole run waits."""
+    for sender, standing in standings.items():
+        if any(standing.sent[receiver] != other.received[sender] for receiver, other in standings.items()):
+            return None
+    return {node: waiting for standing in standings.values() for node, waiting in standing.waits.items()}
 
 
 def _stagger_s(rank: int) -> float:

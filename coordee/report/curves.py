@@ -6,6 +6,7 @@ import numpy as np
 
 from coordee.backhaul.links import Backhaul
 from coordee.backhaul.timing import schedule
+from coordee.model.metrics import performance
 from coordee.model.settings import Options
 from coordee.model.units import Reals
 from coordee.results.result import Record
@@ -23,3 +24,15 @@ def best_so_far(record: Record, summary: dict[str, Any]) -> tuple[Reals, Reals, 
         np.append(np.maximum.accumulate(seconds)[1:], times.coordination_time_s),
         np.append(np.fmax.accumulate(efficiency), summary["ee_nat_per_j_hz"]),
     )
+
+
+def delivered(record: Record, points: int = 100) -> tuple[Reals, Reals, float]:
+    """Return the times and the delivered efficiency of equal windows of a run in time, and a window's length."""
+    timeline, progress = record.timeline, record.progress
+    assert timeline
+    window = -(-timeline.slots // points)
+    firsts = np.arange(0, timeline.slots, window)
+    counts = np.diff(firsts, append=timeline.slots)[:, None]
+    means = [np.add.reduceat(each, firsts) / counts for each in (progress.rates_nat_per_s_hz, progress.tx_power_w)]
+    efficiency = performance(record.problem, *means).ee_nat_per_j_hz
+    return (firsts + counts[:, 0] / 2) * timeline.slot_s, efficiency, window * timeline.slot_s

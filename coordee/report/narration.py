@@ -16,9 +16,10 @@ _VALUES_SHOWN = 8
 
 
 def narrate(record: Record, ranks: int, built_in: bool) -> None:
-    print("\nThe first exchange:")
+    print(f"\nThe first {'slot' if record.timeline else 'exchange'}:")
     print("\n".join(_first_exchange(record, ranks, built_in)) or "  (this scheme sends nothing)")
-    _print_outer_steps(record)
+    if not record.timeline:
+        _print_outer_steps(record)
 
 
 def _first_exchange(record: Record, ranks: int, built_in: bool) -> Iterator[str]:

@@ -8,7 +8,7 @@ from matplotlib.ticker import EngFormatter, NullFormatter
 
 from coordee.model.settings import Options
 from coordee.model.units import in_bits
-from coordee.report.curves import best_so_far
+from coordee.report.curves import best_so_far, delivered
 from coordee.report.style import COLOURS, LINES, MARKERS, drawing, nth
 from coordee.results.result import Result, record_of
 
@@ -31,7 +31,9 @@ def plot_sweep(path: Path, rows: list[dict[str, Any]], varied: list[str]) -> Non
         ("ee_bit_per_j", "energy efficiency (Mbit/J)", 1e6),
         ("signalling_bits", "signalling (bits)", 1),
     ]
-    if any(row["coordination_time_s_mean"] > 0 for row in rows):
+    if "signalling_bit_per_s_mean" in rows[0]:
+        panels[1] = ("signalling_bit_per_s", "signalling with headers (bit/s)", 1)
+    elif any(row["coordination_time_s_mean"] > 0 for row in rows):
         panels.append(("coordination_time_s", "coordination time (s)", 1))
 
     with drawing(path, size=(4.6 * len(panels) + 2.4, 4.4)) as figure:
@@ -75,6 +77,8 @@ def _log_scale(axes: Any, direction: str) -> None:
 
 def plot_comparison(path: Path, results: list[Result]) -> None:
     """Plot the best efficiency reached so far against the bits and the time spent."""
+    if record_of(results[0]).timeline:
+        return plot_over_time(path, results)
     with drawing(path, size=(11.5, 4.6)) as figure:
         panels = figure.subplots(1, 2, sharey=True)
         for index, result in enumerate(results):
@@ -101,3 +105,19 @@ def plot_comparison(path: Path, results: list[Result]) -> None:
         panels[0].set_ylabel("best efficiency so far (Mbit/J)")
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
         figure.suptitle("What coordination costs and what it buys; a marker is a scheme's answer")
+
+
+def plot_over_time(path: Path, results: list[Result]) -> None:
+    with drawing(path, size=(9.5, 4.6)) as figure:
+        axes = figure.subplots()
+        for index, result in enumerate(results):
+            record, summary = record_of(result), result.summary()
+            seconds, efficiency, window_s = delivered(record)
+            label = summary["scheme"] + " (yardstick)" * ("yardstick" in summary)
+            mbit_per_j = in_bits(efficiency, record.problem.bandwidth_hz) / 1e6
+            axes.plot(seconds, mbit_per_j, color=nth(COLOURS, index), linestyle=nth(LINES, index), label=label)
+        assert record.timeline
+        axes.axvspan(0, record.timeline.warmup_slots * record.timeline.slot_s, color="#00000010", label="warm-up")
+        axes.set(xlabel="simulated time (s)", ylabel="delivered efficiency (Mbit/J)", ylim=(0, None))
+        figure.legend(loc="outside right center")
+        figure.suptitle(f"Efficiency over time, in windows of {window_s * 1e3:g} ms")

@@ -53,6 +53,7 @@ def solve_progress(name: str) -> Iterator[Watcher]:
             noted = next(reversed(node.notes.values()), {})
             values = "".join(f", {sign} {noted[k]:.5f}" for k, sign in (("eta", "η"), ("g", "G")) if k in noted)
             text = f"{name}: outer step {node.outer_step}, round {node.round}{values}"
+            text += f", at {node.time_s:.3f} s" if node.in_time and node.time_s else ""
             if meter is None:
                 meter = stack.enter_context(_meter(bar_format="{desc}", desc=text))
             meter.set_description_str(text, refresh=False)

@@ -1,7 +1,7 @@
 """Results as terminal tables."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from coordee.model.problem import Problem
@@ -9,6 +9,8 @@ from coordee.model.units import in_bits
 from coordee.report.console import as_shown
 
 _MOST_LINKS_SHOWN = 12
+_DELIVERED = "Rates and powers are means after the warm-up, with perfect link adaptation."
+_YARDSTICK = "{} is a yardstick: it knows every true channel at once, and for free."
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: int = 1) -> None:
@@ -32,7 +34,15 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
+def bit_rate(bit_per_s: float) -> str:
+    return f"{bit_per_s / 1e6:,.2f} Mbit/s" if bit_per_s >= 1e6 else f"{bit_per_s / 1e3:.1f} kbit/s"
+
+
 def ending(summary: dict[str, Any]) -> str:
+    if "slots" in summary:
+        answers = f", with {counted(summary['answers'], 'answer')}" if "answers" in summary else ""
+        cut_short = "" if summary["converged"] else f"; NOT converged: stopped by {summary['stopped_by']}"
+        return f"{counted(summary['slots'], 'slot')} in {duration(summary['duration_s'])}{answers}{cut_short}"
     state = "converged" if summary["converged"] else f"NOT converged: stopped by {summary['stopped_by']}"
     steps = f"{counted(summary['outer_steps'], 'outer step')} and " if summary["outer_steps"] else ""
     return f"{state} after {steps}{counted(summary['rounds'], 'round')}"
@@ -45,6 +55,12 @@ def print_result(summary: dict[str, Any], problem: Problem, where: str) -> None:
         f"sum rate    {summary['sum_rate_nat_per_s_hz']:.6g} nat/s/Hz = "
         f"{summary['sum_rate_bit_per_s'] / 1e6:.5g} Mbit/s{' (weighted)' * bool((problem.weights != 1).any())}"
     )
+    if "slots" in summary:
+        print(f"signalling  {bit_rate(summary['signalling_bit_per_s'])} with headers")
+        print(f"information {duration(summary['information_age_s'])} old on average")
+        print(_DELIVERED)
+    if summary.get("yardstick"):
+        print(_YARDSTICK.format(summary["scheme"]))
     rates = summary["user_rate_nat_per_s_hz"]
     rows = []
     for j, (power_w, limit_w) in enumerate(zip(summary["tx_power_w"], problem.power_max_w, strict=True)):
@@ -90,23 +106,41 @@ def print_comparison(summaries: list[dict[str, Any]]) -> None:
     reference = summaries[0]["ee_nat_per_j_hz"]
     rows = []
     for summary in summaries:
-        signalling = summary["traffic"]["signalling"]
-        rows.append(
-            [
-                summary["scheme"] + ("" if summary["converged"] else " *"),
-                f"{summary['ee_bit_per_j'] / 1e6:.4f}",
-                f"{summary['ee_nat_per_j_hz'] / reference:.2%}" if reference else "-",
-                summary["rounds"],
-                *(signalling[unit] for unit in ("messages", "bits", "bits_with_headers")),
-                duration(summary["coordination_time_s"]),
-            ]
-        )
-    header = ["scheme", "Mbit/J", "of first", "rounds", "messages", "payload bits", "with headers", "time"]
-    print_table(header, rows)
+        row = {
+            "scheme": summary["scheme"] + ("" if summary["converged"] else " *"),
+            "Mbit/J": f"{summary['ee_bit_per_j'] / 1e6:.4f}",
+            "of first": f"{summary['ee_nat_per_j_hz'] / reference:.2%}" if reference else "-",
+        }
+        rows.append(row | _costs(summary))
+    print_table(list(rows[0]), [list(row.values()) for row in rows])
     print("\nTraffic is all that must cross the backhaul once each BS knows its own channels.")
+    if "slots" in summaries[0]:
+        print(
+            f"Signalling counts headers. The age is that of the oldest channels behind a BS's precoders.\n{_DELIVERED}"
+        )
     for summary in summaries:
+        if summary.get("yardstick"):
+            print(_YARDSTICK.format(summary["scheme"]))
         if not summary["converged"]:
             print(f"* {summary['scheme']}: {ending(summary)}")
+
+
+def _costs(summary: dict[str, Any]) -> dict[str, Any]:
+    signalling = summary["traffic"]["signalling"]
+    if "slots" in summary:
+        return {
+            "answers": summary.get("answers", "-"),
+            "messages": signalling["messages"],
+            "signalling": bit_rate(summary["signalling_bit_per_s"]),
+            "age": duration(summary["information_age_s"]),
+        }
+    return {
+        "rounds": summary["rounds"],
+        "messages": signalling["messages"],
+        "payload bits": signalling["bits"],
+        "with headers": signalling["bits_with_headers"],
+        "time": duration(summary["coordination_time_s"]),
+    }
 
 
 def print_sweep(rows: list[dict[str, Any]], varied: list[str]) -> None:
@@ -114,20 +148,24 @@ def print_sweep(rows: list[dict[str, Any]], varied: list[str]) -> None:
         half = row[f"{name}_ci95"]
         return f"{row[f'{name}_mean'] / scale:.4g}" + ("" if math.isnan(half) else f" ± {half / scale:.2g}")
 
+    def costs(row: dict[str, Any]) -> dict[str, Any]:
+        def mean(name: str, shown: Callable[[float], str]) -> str:
+            return "-" if math.isnan(row[f"{name}_mean"]) else shown(row[f"{name}_mean"])
+
+        if "signalling_bit_per_s_mean" in row:
+            return {"signalling": mean("signalling_bit_per_s", bit_rate), "age": mean("information_age_s", duration)}
+        return {
+            "rounds": f"{row['rounds_mean']:,.1f}",
+            "bits": round(row["signalling_bits_mean"]),
+            "converged": f"{row['converged_mean']:.0%}",
+        } | ({"time": mean("coordination_time_s", duration)} if timed else {})
+
     timed = any(not math.isnan(row["coordination_time_s_mean"]) for row in rows)
     table = [
-        [
-            *(f"{row[key]:g}" if isinstance(row[key], float) else row[key] for key in varied),
-            row["scheme"],
-            interval(row, "ee_nat_per_j_hz"),
-            interval(row, "ee_bit_per_j", 1e6),
-            f"{row['rounds_mean']:,.1f}",
-            round(row["signalling_bits_mean"]),
-            f"{row['converged_mean']:.0%}",
-            *(["-" if math.isnan(s := row["coordination_time_s_mean"]) else duration(s)] if timed else []),
-        ]
+        {key: f"{row[key]:g}" if isinstance(row[key], float) else row[key] for key in (*varied, "scheme")}
+        | {"nat/J/Hz": interval(row, "ee_nat_per_j_hz"), "Mbit/J": interval(row, "ee_bit_per_j", 1e6)}
+        | {f"{name} " * (name in varied) or name: value for name, value in costs(row).items()}
         for row in rows
     ]
-    header = [*varied, "scheme", "nat/J/Hz", "Mbit/J", "rounds", "bits", "converged", *["time"] * timed]
-    print_table(header, table, text_columns=len(varied) + 1)
+    print_table(list(table[0]), [list(row.values()) for row in table], text_columns=len(varied) + 1)
     print(f"\nMeans over {counted(rows[0]['draws'], 'draw')}, ± their 95% intervals.")

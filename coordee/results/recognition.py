@@ -6,6 +6,7 @@ import math
 import tempfile
 from pathlib import Path
 
+from coordee.inputs.stored_run import SERIES_FILE
 from coordee.model.metrics import evaluate
 from coordee.results import run_folder
 from coordee.results.result import record_of
@@ -14,7 +15,7 @@ VIEWS = ("report.html", "trace.json")
 _TABLES = ("messages.csv", "history.csv")
 _RUN = ("result.json", "problem.npz", "precoders.npz", "log.npz", run_folder.SCHEME_FILE, *_TABLES)
 _COMPARISON = {"compare.json": b'"runs"', "compare.csv": b"scheme,converged,ee_nat", "compare.png": b"Matplotlib"}
-NAMES = (*_RUN, *_COMPARISON, "result.mat")
+NAMES = (*_RUN, *_COMPARISON, "result.mat", SERIES_FILE)
 _MARKS = (b'<link rel="icon" href="data:,">\n<title>coordee: ', b'"name":"process_name","args":{"name":"backhaul"}')
 
 

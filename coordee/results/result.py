@@ -9,18 +9,20 @@ import numpy as np
 from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.links import Backhaul
 from coordee.backhaul.timing import schedule
-from coordee.inputs.stored_run import SUMMARY_VERSION
-from coordee.model import metrics
+from coordee.inputs.stored_run import version_for
+from coordee.model import fading, metrics
 from coordee.model.problem import Problem
 from coordee.model.settings import Options, Settings
+from coordee.model.timeline import Timeline
 from coordee.model.units import Complexes, Reals, in_bits
 from coordee.runtime.phases import Outcome
+from coordee.runtime.plan import Plan
 from coordee.runtime.scheme import Scheme
 
 
 @dataclass(frozen=True)
 class Progress:
-    """The state at each exchange, which is a start or a round. NaN marks what was not logged."""
+    """The state at each exchange, a start or a round, or in time at each slot. NaN marks what was not logged."""
 
     notes: dict[str, Reals]  # what the controller noted: η, G and so on
     ee_nat_per_j_hz: Reals  # [exchanges], on the true channels
@@ -39,15 +41,21 @@ class Record:
     ledger: Ledger
     progress: Progress
     scheme_source: str | None = None
+    scheme_helpers: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def timeline(self) -> Timeline | None:
+        return Timeline.of(self.problem, Options.among(self.settings))
 
 
 @dataclass(frozen=True)
 class Result:
-    """`precoders` is complex [N, M]: row n is user n's beamformer."""
+    """`precoders` is complex [N, M]: row n is user n's beamformer. In time it is the last of `precoders_by_slot`."""
 
     precoders: Complexes
     _summary: dict[str, Any] = field(repr=False)
     _record: Record | None = field(default=None, repr=False)  # rank 0 alone holds it
+    precoders_by_slot: Complexes | None = field(default=None, repr=False)  # [T, N, M]
 
     def summary(self) -> dict[str, Any]:
         """Return the dict that `coordee solve --json` prints."""
@@ -59,11 +67,17 @@ def record_of(result: Result) -> Record:
     return result._record
 
 
-def summarise(scheme: Scheme, problem: Problem, options: Options, outcome: Outcome) -> dict[str, Any]:
-    achieved = metrics.evaluate(problem, outcome.precoders)
+def summarise(scheme: Scheme, problem: Problem, plan: Plan, outcome: Outcome, progress: Progress) -> dict[str, Any]:
+    options, timeline = plan.options, plan.timeline
+    if timeline is None:
+        achieved = metrics.evaluate(problem, outcome.precoders)
+    else:
+        scored = slice(timeline.warmup_slots, None)
+        rates, powers_w = progress.rates_nat_per_s_hz[scored], progress.tx_power_w[scored]
+        achieved = metrics.performance(problem, rates.mean(axis=0), powers_w.mean(axis=0))
     efficiency, sum_rate = float(achieved.ee_nat_per_j_hz), float(achieved.sum_rate_nat_per_s_hz)
     summary = {
-        "format_version": SUMMARY_VERSION,
+        "format_version": version_for(options, timeline is not None),
         "scheme": scheme.name,
         "converged": outcome.stop_reason is None,
         "stopped_by": outcome.stop_reason,
@@ -83,7 +97,20 @@ def summarise(scheme: Scheme, problem: Problem, options: Options, outcome: Outco
         per_round = metrics.flops_per_round(problem)
         summary["flops"] = {f"phi{i + 1}": flops for i, flops in enumerate(per_round)}
         summary["flops"]["total"] = outcome.rounds * sum(per_round)
-    return with_traffic(summary, problem, outcome.ledger, options)
+    if scheme.oracle:
+        summary["yardstick"] = True
+    summary = with_traffic(summary, problem, outcome.ledger, options)
+    if timeline is None:
+        return summary
+    summary.pop("coordination_time_s", None)
+    traffic = summary.pop("traffic")
+    return summary | {
+        "slots": timeline.slots,
+        "duration_s": timeline.duration_s,
+        "signalling_bit_per_s": traffic["signalling"]["bits_with_headers"] / timeline.duration_s,
+        "information_age_s": float(outcome.ages_s[scored].mean()),
+        "traffic": traffic,
+    }
 
 
 def with_traffic(summary: dict[str, Any], problem: Problem, ledger: Ledger, options: Options) -> dict[str, Any]:
@@ -97,8 +124,13 @@ def with_traffic(summary: dict[str, Any], problem: Problem, ledger: Ledger, opti
     return summary | timing | {"traffic": traffic}
 
 
-def progress_of(problem: Problem, outcome: Outcome) -> Progress:
-    """Evaluate the precoders that the BSs logged, and line the controller's notes up with them."""
+def progress_of(problem: Problem, plan: Plan, outcome: Outcome) -> Progress:
+    """Evaluate the precoders that the BSs logged, and line the nodes' notes up with them."""
+    if plan.timeline:
+        blocks = fading.true_blocks(problem, plan.options, plan.timeline)
+        parts = [vars(metrics.evaluate(problem, outcome.precoders[slots], channels)) for slots, channels in blocks]
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return Progress(_notes(outcome), **columns, round=np.arange(1.0, plan.timeline.slots + 1))
     stations = [outcome.logs[j] for j in range(problem.cells)]
     count = outcome.exchanges
     logged = np.flatnonzero(np.bincount(np.concatenate([log.snapshot_exchanges for log in stations])))
@@ -116,23 +148,26 @@ def progress_of(problem: Problem, outcome: Outcome) -> Progress:
         table[logged - 1] = values
         return table
 
-    notes: dict[str, Reals] = {}
-    for exchange, noted in outcome.notes.items():
-        for name, value in noted.items():
-            if exchange:
-                if name not in notes:
-                    notes[name] = np.full(count, np.nan)
-                notes[name][exchange - 1] = value
     is_round = np.ones(count)
     is_round[np.concatenate([log.start_exchanges for log in stations]) - 1] = 0
     return Progress(
-        notes,
+        _notes(outcome),
         spread(achieved.ee_nat_per_j_hz),
         spread(achieved.sum_rate_nat_per_s_hz),
         spread(achieved.rates_nat_per_s_hz),
         spread(achieved.tx_power_w),
         np.cumsum(is_round),
     )
+
+
+def _notes(outcome: Outcome) -> dict[str, Reals]:
+    notes: dict[str, Reals] = {}
+    for exchange, noted in outcome.notes.items():
+        for name, value in noted.items() if exchange else ():
+            if name not in notes:
+                notes[name] = np.full(outcome.exchanges, np.nan)
+            notes[name][exchange - 1] = value
+    return notes
 
 
 SCALARS = (
@@ -146,6 +181,7 @@ SCALARS = (
         "coordination_time_s",
     ),
 )
+TIME_SCALARS = ("signalling_bit_per_s", "information_age_s", "answers")
 
 
 def scalars_of(summary: dict[str, Any]) -> dict[str, Any]:
@@ -157,4 +193,4 @@ def scalars_of(summary: dict[str, Any]) -> dict[str, Any]:
         "paper_formula_reals": signalling["paper_formula_reals"],
         "flops": summary.get("flops", {}).get("total"),
     }
-    return {name: flat.get(name) for name in SCALARS}
+    return {name: flat.get(name) for name in SCALARS + TIME_SCALARS * ("slots" in summary)}

@@ -18,8 +18,10 @@ from coordee.backhaul.timing import schedule
 from coordee.errors import InputError
 from coordee.inputs.problem_file import write_problem
 from coordee.inputs.stored import reading
-from coordee.inputs.stored_run import read_header, stored_problem
+from coordee.inputs.stored_run import SERIES_FILE, read_header, stored_problem
+from coordee.model.fading import true_blocks
 from coordee.model.settings import Options, Settings, layered
+from coordee.model.timeline import Timeline
 from coordee.results.csv_file import write_csv
 from coordee.results.result import Progress, Record, Result, record_of, with_traffic
 
@@ -42,7 +44,9 @@ def write_run(folder: Path, result: Result, input_name: str) -> None:
     beside = dict(zip(_BESIDE_SUMMARY, (input_name, record.settings, versions()), strict=True))
     write_json(folder / "result.json", result.summary() | beside)
     write_problem(folder / "problem.npz", record.problem)
-    np.savez(folder / "precoders.npz", precoders=result.precoders)
+    np.savez(folder / "precoders.npz", **_precoders(result))
+    if record.timeline and record.problem.series:
+        _write_series(folder / SERIES_FILE, record, record.timeline)
     write_tables(folder, record)
     names = json.dumps({"forms": record.ledger.forms, "notes": list(record.progress.notes)})
     np.savez(
@@ -50,11 +54,28 @@ def write_run(folder: Path, result: Result, input_name: str) -> None:
         names=np.frombuffer(names.encode(), np.uint8),
         messages=record.ledger.rows.astype(np.int32),
         values=record.ledger.values,
+        ready_s=record.ledger.ready_s,
         notes=np.array(list(record.progress.notes.values())),
         **{name: getattr(record.progress, name) for name in _PROGRESS},
     )
     if record.scheme_source:
         (folder / SCHEME_FILE).write_text(record.scheme_source, encoding="utf-8")
+    for name, source in record.scheme_helpers:
+        with (folder / f"{name}.py").open("x", encoding="utf-8") as file:
+            file.write(source)
+
+
+def _precoders(result: Result) -> dict[str, Any]:
+    by_slot = {} if result.precoders_by_slot is None else {"precoders_by_slot": result.precoders_by_slot}
+    return {"precoders": result.precoders} | by_slot
+
+
+def _write_series(path: Path, record: Record, timeline: Timeline) -> None:
+    shape = (timeline.slots, *record.problem.channels.shape)
+    with path.open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, {"descr": "<c16", "fortran_order": False, "shape": shape})
+        for _, block in true_blocks(record.problem, Options.among(record.settings), timeline):
+            file.write(block.astype("<c16").tobytes())
 
 
 def write_tables(folder: Path, record: Record) -> None:
@@ -81,7 +102,7 @@ def _messages(record: Record) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
         "status": named("status", STATUSES),
         "attempt": ledger["attempt"].tolist(),
     }
-    if links.timed:
+    if links.timed or len(ledger.ready_s):
         times = schedule(ledger, links)
         columns |= {"leaves_s": times.leaves_s.tolist(), "arrives_s": times.arrives_s.tolist()}
     return list(columns), zip(*columns.values(), strict=True)
@@ -98,6 +119,9 @@ def _history(record: Record) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
         "tx_power_w": progress.tx_power_w.sum(axis=1),
         "signalling_bits": record.ledger.bits_by_exchange(exchanges),
     }
+    if timeline := record.timeline:
+        slots = np.arange(timeline.slots)
+        columns = {"slot": slots, "time_s": slots * timeline.slot_s} | dict(list(columns.items())[3:])
     columns |= {f"noted_{name}" if name in columns else name: v for name, v in progress.notes.items()}
     is_round = np.diff(progress.round, prepend=0) > 0
     return list(columns), zip(*(values[is_round].tolist() for values in columns.values()), strict=True)
@@ -112,7 +136,7 @@ def write_mat(path: Path, result: Result) -> None:
     counts = {f"signalling_{unit}": signalling[unit] for unit in ("messages", "reals", "bits")}
     numbers = {k: float(v) if type(v) is int else v for k, v in (plain | counts).items()}
     serving = record_of(result).problem.serving
-    savemat(path, numbers | {"precoders": result.precoders, "serving_from_1": serving + 1.0})
+    savemat(path, numbers | dict(reversed(_precoders(result).items())) | {"serving_from_1": serving + 1.0})
 
 
 def read_run(folder: Path, timing: Settings | None = None) -> Result:
@@ -120,18 +144,21 @@ def read_run(folder: Path, timing: Settings | None = None) -> Result:
     header, problem = read_header(folder), stored_problem(folder)
     summary = {name: value for name, value in header.items() if name not in _BESIDE_SUMMARY}
     with reading(folder / "precoders.npz"), np.load(folder / "precoders.npz", allow_pickle=False) as file:
-        precoders = file["precoders"]
+        precoders, by_slot = file["precoders"], file.get("precoders_by_slot")
     with reading(folder / "log.npz"), np.load(folder / "log.npz", allow_pickle=False) as log:
         names = json.loads(log["names"].tobytes())
-        ledger = Ledger(log["messages"].astype(np.int64), [*map(Form.from_json, names["forms"])], log["values"])
+        forms = [*map(Form.from_json, names["forms"])]
+        ledger = Ledger(log["messages"].astype(np.int64), forms, log["values"], log.get("ready_s", np.zeros(0)))
         notes = dict(zip(names["notes"], log["notes"], strict=True))
         progress = Progress(notes, **{name: log[name] for name in _PROGRESS})
     settings = header["settings"]
+    if timing and len(ledger.ready_s):
+        raise InputError(f"{folder} went by the clock, so another backhaul changes the run; solve it again on that one")
     if timing:
         settings = _retimed(settings, timing, problem.cells)
         summary.pop("coordination_time_s", None)
         summary = with_traffic(summary, problem, ledger, Options.among(settings))
-    return Result(precoders, summary, Record(problem, settings, ledger, progress))
+    return Result(precoders, summary, Record(problem, settings, ledger, progress), by_slot)
 
 
 def _retimed(settings: Settings, timing: Settings, cells: int) -> Settings:

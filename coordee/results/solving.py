@@ -6,18 +6,20 @@ from typing import Any
 from coordee.backhaul.log import detailed_exchanges
 from coordee.model.problem import Problem
 from coordee.model.settings import Options, Settings
+from coordee.model.timeline import Timeline
 from coordee.ranks.team import Team
 from coordee.results.result import Record, Result, progress_of, summarise
 from coordee.runtime.phases import Watcher
-from coordee.runtime.scheduler import Plan, run_alone
+from coordee.runtime.plan import Plan
+from coordee.runtime.scheduler import run_alone
 from coordee.runtime.scheme import Scheme
 from coordee.schemes import registry
 
 
-def options_for(scheme: Scheme, settings: Settings, cells: int) -> Options:
+def options_for(scheme: Scheme, settings: Settings, problem: Problem) -> Options:
     """Return the options among these settings, or refuse them for this scheme."""
     options = Options.among(settings)
-    scheme.check(options, cells)
+    scheme.check(options, problem.cells, in_time=Timeline.of(problem, options) is not None)
     return replace(options, starts=options.starts or scheme.default_starts)
 
 
@@ -32,13 +34,24 @@ def solve(
     """Run the scheme that `reference` names. With a team, call this on rank 0 while the others serve."""
     reference = registry.reference_to(reference)
     scheme = registry.find(reference)
-    options = options_for(scheme, settings, problem.cells)
-    plan = Plan(options, problem.cells, detailed_exchanges(*problem.channels.shape) if detailed else 0)
+    options = options_for(scheme, settings, problem)
+    plan = Plan.of(problem, options, detailed_exchanges(*problem.channels.shape) if detailed else 0)
     if team is None:
         outcome = run_alone(scheme, plan, problem, watch)
     else:
         # An object need not be picklable: each rank uses the one that its own caller passed.
         portable = reference if isinstance(reference, str | registry.SchemeFile) else None
         outcome = team.run(scheme, portable, plan, problem, watch)
-    record = Record(problem, settings, outcome.ledger, progress_of(problem, outcome), scheme.source or None)
-    return Result(outcome.precoders, summarise(scheme, problem, options, outcome), record)
+    progress = progress_of(problem, plan, outcome)
+    record = Record(
+        problem,
+        settings,
+        outcome.ledger,
+        progress,
+        scheme.source or None,
+        getattr(reference, "helpers", ()) if scheme.source else (),
+    )
+    summary = summarise(scheme, problem, plan, outcome, progress)
+    if plan.timeline:
+        return Result(outcome.precoders[-1].copy(), summary, record, outcome.precoders)
+    return Result(outcome.precoders, summary, record)

@@ -1,14 +1,14 @@
 """The node interface: all that a scheme's controller and base stations can see and do.
 
-A node's program is a generator. It does no I/O: it yields sends and receives, and the runtime carries
+A node's program is a generator. It does no I/O: it yields sends, receives and waits, and the runtime carries
 them out, over MPI or in memory.
 """
 
 import math
-from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,86 +17,48 @@ from coordee.backhaul.addresses import CONTROLLER, prose
 from coordee.backhaul.frames import SIGNALLING
 from coordee.errors import ProtocolError
 from coordee.model.cell import Cell, power_w
-from coordee.model.metrics import efficiency_bound
-from coordee.model.problem import Problem
 from coordee.model.randomness import Purpose, stream
-from coordee.model.settings import Options
-from coordee.model.units import Complexes, Integers, Reals
+from coordee.model.units import Complexes
 from coordee.runtime.budget import Budget
+from coordee.runtime.plan import Network, Plan
 from coordee.runtime.port import Port
+from coordee.runtime.steps import Listen, Program, Receive, Send, Step
 
+__all__ = ["Controller", "Network", "Node", "Program", "Station"]
 _POWER_SLACK = 1 + 1e-9
 
 
-class Send(NamedTuple):
-    receiver: int
-    phase: int
-    tag: str
-    values: dict[str, Any]
-
-
-class Receive(NamedTuple):
-    sender: int
-    phase: int
-    expected: dict[str, int | None]  # kind → length, where that is stated
-
-
-T = TypeVar("T")
-Program = Generator[Send | Receive, Any, T]
-
-
-@dataclass(frozen=True)
-class Network:
-    """What the controller knows at set-up: the problem without its channels."""
-
-    serving: Integers
-    antennas: Integers
-    weights: Reals
-    noise_w: Reals
-    power_max_w: Reals
-    pa_inefficiency: float
-    circuit_power_w: float
-    base_power_w: float
-    idle_power_w: float
-    eta_max: float  # the top of Algorithm 1's bracket
-    snr_ceiling: float  # the best link's SNR rounded up to 10 dB, which sizes the quantisers
-
-    @classmethod
-    def of(cls, problem: Problem) -> "Network":
-        eta_max = efficiency_bound(problem.serving_snr(), problem.weights, problem.idle_power_w)
-        ceiling = 10 ** np.ceil(np.log10(max(problem.link_snr().max(), 1e-30)))
-        derived: dict[str, Any] = {"eta_max": float(eta_max), "snr_ceiling": float(ceiling)}
-        copied = {name: getattr(problem, name) for name in cls.__dataclass_fields__ if name not in derived}
-        return cls(**copied, **derived)
-
-    @property
-    def cells(self) -> int:
-        return len(self.antennas)
-
-    @property
-    def users(self) -> int:
-        return len(self.serving)
-
-    @cached_property
-    def users_of(self) -> list[Integers]:
-        return [np.flatnonzero(self.serving == cell) for cell in range(self.cells)]
-
-    def efficiency(self, sum_rate: float, tx_power_w: float) -> float:
-        return sum_rate / (self.pa_inefficiency * tx_power_w + self.idle_power_w)
-
-
 class Node:
-    def __init__(self, port: Port, cells: int) -> None:
+    def __init__(self, port: Port, plan: Plan, budget: Budget, settings: dict[str, Any]) -> None:
         self.address = port.node
-        self.options: Options = port.options
-        self.stations = range(cells)
-        self._port = port
-        self._unyielded: Send | Receive | None = None
+        self.options, self.network = plan.options, plan.network
+        self.stations = range(plan.cells)
+        self.settings = settings  # those that the scheme declares for itself
+        self.in_time = plan.timeline is not None
+        self.converged: bool | None = None  # a scheme's own verdict
+        self.stop_reason: str | None = None
+        self.asked_budget = False
+        self.notes: dict[int, dict[str, float]] = {}
+        self.extras: dict[str, Any] = {}  # further entries for the summary
+        self.pulse: Callable[[], None] = lambda: None  # call it during a long computation, to show a rank alive
+        self._port, self._budget = port, budget
+        self._unyielded: Step | None = None
 
     @property
     def round(self) -> int:
         """How many precoder updates this node knows of."""
         return self._port.round
+
+    @property
+    def time_s(self) -> float:
+        """The simulated clock. It moves only while the node waits."""
+        self._port.clocked = True
+        return self._port.clock_s
+
+    @property
+    def running_random(self) -> "np.random.Generator":
+        """This node's seeded generator, which goes on from where it was last used."""
+        return self._port.running_random
 
     def send(self, receiver: int, tag: str = "", /, **values: Any) -> Send:
         """Yield this to send one message, such as `yield node.send(CONTROLLER, power=1.5)`.
@@ -112,8 +74,64 @@ class Node:
 
     def receive(self, sender: int, /, *kinds: str, **lengths: int) -> Receive:
         """Yield this to get `sender`'s next message, checked to hold these kinds, of these lengths."""
+        for name in lengths.keys() & {"timeout", "timeout_s"}:
+            if lengths[name] % 1:
+                raise ProtocolError(
+                    f"node.receive cannot time out; use node.listen({sender}, timeout_s={lengths[name]})"
+                )
         self._unyielded = step = Receive(self._peer(sender), SIGNALLING, dict.fromkeys(kinds) | lengths)
         return step
+
+    def listen(self, *senders: int, timeout_s: float = math.inf) -> Listen:
+        """Yield this to get the next message to arrive from these nodes, or from any; None after the time-out."""
+        return self._wait(self._among(senders), timeout_s)
+
+    def poll(self, *senders: int) -> Listen:
+        """Yield this to get the list of messages that have arrived by now, oldest first, without waiting."""
+        return self._wait(self._among(senders), 0.0, take_all=True)
+
+    def sleep(self, seconds: float) -> Listen:
+        """Yield this to let simulated time pass. Messages wait meanwhile."""
+        return self._wait((), seconds)
+
+    def next_slot(self) -> Listen:
+        """Yield this to sleep until the next slot begins."""
+        self.check_yielded()
+        slot_s = self.options.slot_s
+        self._unyielded = step = Listen((), (math.floor(self.time_s / slot_s + 1e-9) + 1) * slot_s)
+        return step
+
+    def _among(self, senders: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(sorted(map(self._peer, senders))) or self._everyone_else
+
+    @cached_property
+    def _everyone_else(self) -> tuple[int, ...]:
+        return tuple(node for node in (CONTROLLER, *self.stations) if node != self.address)
+
+    def _wait(self, senders: tuple[int, ...], seconds: float, take_all: bool = False) -> Listen:
+        self.check_yielded()
+        if not isinstance(seconds, Real) or not float(seconds) >= 0 or (math.isinf(seconds) and not senders):
+            raise ProtocolError(f"{prose(self.address)} cannot wait for {seconds!r} seconds")
+        self._unyielded = step = Listen(senders, self.time_s + float(seconds), take_all)
+        return step
+
+    def note(self, **values: float) -> None:
+        """Record numbers about the current exchange or slot, for history.csv and the replay."""
+        self.notes.setdefault(self._port.exchange, {}).update({k: float(v) for k, v in values.items()})
+        self.pulse()
+
+    def must_stop(self) -> bool:
+        """Tell whether another round would pass `max_rounds`, `deadline_s` or `bit_budget`.
+
+        Ask once a round, when the scheme would otherwise go on. A yes marks the run as not converged.
+        """
+        self.asked_budget, port = True, self._port
+        if self.options.budgeted and not self.stop_reason:
+            self._budget.spend_to(sum(port.bits_by_sender.values()), port.clock_s - port.began_s)
+            self.stop_reason = self._budget.exhausted()
+        if not self.stop_reason and self.round >= port.round_limit:
+            self.stop_reason = "max_rounds"
+        return self.stop_reason is not None
 
     def _peer(self, peer: int) -> int:
         self.check_yielded()
@@ -126,13 +144,13 @@ class Node:
         return int(peer)
 
     def check_yielded(self, yielded: object = None) -> None:
-        """Catch a send or receive that was made but never handed to the runtime."""
+        """Catch a step that was made but never handed to the runtime."""
         step, self._unyielded = self._unyielded, None
         if step is not None and step is not yielded:
-            call = "send" if isinstance(step, Send) else "receive"
-            raise ProtocolError(
-                f"{prose(self.address)} called node.{call}({step[0]}, ...) without `yield`, so nothing happened"
-            )
+            call = f"node.{type(step).__name__.lower()}({step[0]}, ...)"
+            if isinstance(step, Listen):
+                call = "node.poll()" if step.take_all else "node.listen()" if step.senders else "a sleep"
+            raise ProtocolError(f"{prose(self.address)} called {call} without `yield`, so nothing happened")
 
 
 def _has_nan(value: Any) -> bool:
@@ -142,16 +160,6 @@ def _has_nan(value: Any) -> bool:
 
 
 class Controller(Node):
-    def __init__(self, port: Port, network: Network, budget: Budget, pulse: Callable[[], None]) -> None:
-        super().__init__(port, network.cells)
-        self.network = network
-        self.stop_reason: str | None = None
-        self.asked_budget = False
-        self.notes: dict[int, dict[str, float]] = {}
-        self.extras: dict[str, Any] = {}  # further entries for the summary
-        self.pulse = pulse  # call it during a long computation, to show that this rank is alive
-        self._budget = budget
-
     @property
     def outer_step(self) -> int:
         return self._port.outer_step
@@ -159,52 +167,40 @@ class Controller(Node):
     def next_outer_step(self) -> None:
         self._port.outer_step += 1
 
-    def note(self, **values: float) -> None:
-        """Record numbers about the current exchange, for history.csv and the replay."""
-        self.notes.setdefault(self._port.exchange, {}).update({k: float(v) for k, v in values.items()})
-        self.pulse()
-
-    def must_stop(self) -> bool:
-        """Tell whether another round would pass `max_rounds`, `deadline_s` or `bit_budget`.
-
-        Ask once a round, when the scheme would otherwise go on. A yes marks the run as not converged.
-        """
-        self.asked_budget = True
-        if self.options.budgeted and not self.stop_reason:
-            self._budget.spend_to(sum(self._port.bits_by_sender.values()), self._port.clock_s)
-            self.stop_reason = self._budget.exhausted()
-        if not self.stop_reason and self.round >= self.options.round_limit:
-            self.stop_reason = "max_rounds"
-        return self.stop_reason is not None
-
 
 class Station(Node):
-    def __init__(self, port: Port, cells: int, cell: Cell, briefing: dict[str, Any]) -> None:
-        super().__init__(port, cells)
-        self.cell = cell
-        self.briefing = briefing  # what the scheme adds to the set-up message
-        self.precoders = np.zeros_like(cell.matched)  # those in use
+    cell: Cell
+    briefing: dict[str, Any]  # what the scheme adds to the set-up message
+    precoders: Complexes  # those in use
+    # In time, the runtime hears here of each start, and of all other precoders.
+    on_start: Callable[[], None] | None = None
+    on_use: Callable[[], None] | None = None
 
     def random(self) -> "np.random.Generator":
-        """Return this BS's seeded random stream, from its beginning."""
+        """Return this BS's seeded random stream from its beginning, so every call gives the same numbers."""
         return stream(self.options.seed, self.options.draw, Purpose.STARTS, self.address)
 
     def start(self, precoders: ArrayLike) -> None:
         """Begin an exchange from these precoders [N_j, M_j], without counting a round."""
         self._begin_exchange(precoders)
-        self._port.log.start_exchanges.append(self._port.exchange)
+        if self.on_start:
+            self.on_start()
+        if not self.in_time:
+            self._port.log.start_exchanges.append(self._port.exchange)
 
     def update(self, precoders: ArrayLike) -> None:
         """Adopt the precoders that answer an exchange. This is one round."""
         self._port.round += 1
-        if self.round > self.options.round_limit:
+        if self.round > self._port.round_limit:
             raise ProtocolError(
                 f"{prose(self.address)} went past max_rounds = {self.options.round_limit}; "
-                "the controller should stop once node.must_stop() is true"
+                "a scheme should stop once node.must_stop() is true"
             )
         self._begin_exchange(precoders)
 
     def _begin_exchange(self, precoders: ArrayLike) -> None:
+        if self.in_time:  # where slots take the place of exchanges
+            return self.use(precoders)
         self._port.exchange += 1
         self.use(precoders)
         self._port.log.snapshot(self._port.exchange, self.precoders)
@@ -225,3 +221,5 @@ class Station(Node):
             )
         if not self._port.has_dropped_out(self.address):
             self.precoders = checked
+            if self.on_use:
+                self.on_use()

@@ -1,37 +1,39 @@
 """The three phases of every run: set-up, the scheme's own signalling, and the report."""
 
-import inspect
-import traceback
-from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from coordee.backhaul.addresses import CONTROLLER, prose
+from coordee.backhaul.addresses import CONTROLLER, label
 from coordee.backhaul.frames import REPORT, SETUP
 from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.log import Collected
-from coordee.backhaul.quantiser import LogScale
-from coordee.errors import InputError, ProtocolError, RunError
+from coordee.errors import InputError
+from coordee.model import fading
 from coordee.model.cell import Cell
+from coordee.model.metrics import efficiency_bound
 from coordee.model.problem import Problem
-from coordee.model.units import Complexes
+from coordee.model.units import Complexes, Reals, squared
+from coordee.runtime.air import Radio, by_slot
 from coordee.runtime.budget import Budget
-from coordee.runtime.node import Controller, Network, Node, Program, Receive, Send, Station
+from coordee.runtime.episodes import Episodes, Watcher
+from coordee.runtime.node import Controller
+from coordee.runtime.plan import Plan
 from coordee.runtime.port import Port
 from coordee.runtime.scheme import Scheme
+from coordee.runtime.steps import Program, Receive, Send
 
+__all__ = ["Outcome", "Watcher", "controller_phases", "station_phases"]
 _SLICE = ("channels", "serving", "weights", "noise_w", "power_max_w", "pa_inefficiency")
-_SCALE = "scale_of_"
+_DOUBT = ("correlation", "error_gains")
 _STAY_SILENT = "stay-silent"
-
-Watcher = Callable[[Controller], None]
 
 
 @dataclass(frozen=True)
 class Outcome:
-    precoders: Complexes  # [N, M]
+    precoders: Complexes  # [N, M], or in time [T, N, M]
+    ages_s: Reals  # in time [T]: the age of the channels behind the precoders, as a mean over the BSs
     ledger: Ledger
     logs: dict[int, Collected]
     notes: dict[int, dict[str, float]]
@@ -42,92 +44,99 @@ class Outcome:
     stop_reason: str | None
 
 
-def controller_phases(port: Port, scheme: Scheme, problem: Problem, watch: Watcher) -> Program[Outcome]:
-    network, options = Network.of(problem), port.options
-    cost = scheme.round_cost(network, options)
-    budget = Budget(options, cost)
-    node: Controller = Controller(port, network, budget, lambda: watch(node))
-    if port.coder.bits:
-        port.coder.scales = scheme.scales(network, port.coder.bits)
-    shared = scheme.briefing(network) | {_SCALE + k: np.array(v) for k, v in port.coder.scales.items()}
-    if cost.hops:
-        node.stop_reason = budget.exhausted()  # not even the first exchange may fit
-    silent = node.stop_reason is not None
-    for station in node.stations:
-        cell = Cell.of(problem, station)
-        own_slice = {name: getattr(cell, name) for name in _SLICE}
-        yield Send(station, SETUP, _STAY_SILENT if silent else "", own_slice | shared)
+def controller_phases(port: Port, scheme: Scheme, plan: Plan, problem: Problem, watch: Watcher) -> Program[Outcome]:
+    options, timeline, episodes = plan.options, plan.timeline, Episodes(port, scheme, plan)
+    if episodes.cost.hops:
+        episodes.stop_reason = Budget(options, episodes.cost).exhausted()
+        episodes.silent = episodes.stop_reason is not None
+    serving_snr = yield from _set_up(scheme, plan, problem, episodes.silent)
 
-    if not silent:
-        yield from _supervised(node, scheme.controller)
-        if options.budgeted and scheme.source is not None and not node.asked_budget:
-            limit = "deadline_s" if options.deadline_s else "bit_budget"
-            raise InputError(f"the scheme {scheme.name} cannot honour {limit}: it never asks node.must_stop()")
-
-    precoders = np.zeros(problem.channels.shape[1:], complex)
-    logs = {}
-    for station in node.stations:
-        report = yield Receive(station, REPORT, {})
-        precoders[network.users_of[station], : network.antennas[station]] = report["precoders"]
-        logs[station] = Collected.from_parts((yield Receive(station, REPORT, {})))
-    logs[CONTROLLER] = Collected.from_parts(port.log.as_parts())
-    ledger = Ledger.of(logs, port.log_deliveries)
-    ledger.check_all_received(options.dropout_bs)
-    counts = (port.exchange, port.outer_step, port.round)
-    return Outcome(precoders, ledger, logs, node.notes, node.extras, *counts, node.stop_reason)
-
-
-def station_phases(port: Port, scheme: Scheme, cells: int) -> Program[None]:
-    setup = yield Receive(CONTROLLER, SETUP, {})
-    cell = Cell(port.node, *(setup.pop(name) for name in _SLICE))
-    for name in [name for name in setup if name.startswith(_SCALE)]:
-        bits, *levels = setup.pop(name).tolist()
-        port.coder.scales[name.removeprefix(_SCALE)] = LogScale(int(bits), *levels)
-    node = Station(port, cells, cell, dict(setup))
-
-    program = _supervised(node, scheme.station)
-    if _STAY_SILENT in setup.tags:
-        next(program, None)  # far enough to choose its start
+    if timeline is None:
+        yield from episodes.controller(
+            watch, float(efficiency_bound(serving_snr, problem.weights, problem.idle_power_w))
+        )
+    elif scheme.controller is None:
+        port.episode = timeline.slots + 1  # so whoever waits for it waits in vain
     else:
-        yield from program
+        yield from episodes.repeated(lambda: episodes.controller(watch, None))
 
-    yield Send(CONTROLLER, REPORT, "", {"precoders": node.precoders})
-    yield Send(CONTROLLER, REPORT, "log", port.log.as_parts())
+    slots = (timeline.slots,) if timeline else ()
+    precoders, ages_s, logs = np.zeros((*slots, *problem.channels.shape[1:]), complex), np.zeros(slots), {}
+    for station, own in enumerate(plan.network.users_of):
+        report, antennas = (yield Receive(station, REPORT, {})), problem.antennas[station]
+        if timeline:
+            precoders[:, own, :antennas], age_s = by_slot(report, timeline, (len(own), antennas))
+            ages_s += age_s / plan.cells
+        else:
+            precoders[own, :antennas] = report["precoders"]
+        logs[station] = Collected.from_parts((yield Receive(station, REPORT, {})))
+    logs[CONTROLLER] = Collected.from_parts(_log(episodes))
+    if scheme.oracle:
+        node = Controller(port, plan, Budget(options, episodes.cost), {})
+        blocks = fading.true_blocks(problem, options, timeline) if timeline else [(..., problem.channels[None])]
+        for place, channels in blocks:
+            precoders[place], ages_s[place] = scheme.oracle(problem, options, channels), 0.0
+            watch(node)
 
-
-def _supervised(node: Node, function: Callable[[Any], Any]) -> Program[None]:
-    """Run a scheme's own code, and turn its mistakes into errors that say where they happened."""
-    try:
-        answer = function(node)
-        if isinstance(answer, Generator):  # a node that never signals may be a plain function
-            program, reply = answer, None
-            while True:
-                try:
-                    step = program.send(reply)
-                except StopIteration as end:
-                    answer = end.value
-                    break
-                if not isinstance(step, (Send, Receive)):
-                    hint = "use `yield from` for a helper" if inspect.isgenerator(step) else "use `return`"
-                    raise ProtocolError(
-                        f"{prose(node.address)} yielded {type(step).__name__}, not node.send(...) or "
-                        f"node.receive(...); {hint}"
-                    )
-                node.check_yielded(step)
-                reply = yield step
-        node.check_yielded()
-        if isinstance(node, Station) and answer is not None:
-            node.use(answer)
-    except (Exception, SystemExit) as error:  # a node that exits would leave the others waiting
-        raise _located(error, node, function) from error
+    ledger = Ledger.of(logs, port.log_deliveries)
+    # A node that goes by the clock may end while messages to it are under way.
+    ledger.check_all_received([node for node, log in logs.items() if len(log.ready_s) or node == options.dropout_bs])
+    stop_reason = _gather_accounts(episodes, logs)
+    counts = (timeline.slots if timeline else port.exchange, port.outer_step, port.round)
+    return Outcome(precoders, ages_s, ledger, logs, episodes.notes, episodes.extras, *counts, stop_reason)
 
 
-def _located(error: BaseException, node: Node, function: Callable[[Any], Any]) -> Exception:
-    if isinstance(error, InputError):
-        return InputError(str(error))
-    filename = getattr(getattr(function, "__code__", None), "co_filename", None)
-    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == filename]
-    place = f" ({filename}, line {lines[-1]})" if lines else ""
-    if isinstance(error, RunError):
-        return type(error)(f"{error}{place}")
-    return RunError(f"{prose(node.address)} raised {type(error).__name__}: {error}{place}")
+def _set_up(scheme: Scheme, plan: Plan, problem: Problem, silent: bool) -> Program[Reals]:
+    """Give each BS its slice, and return each user's SNR as its BS sees it."""
+    briefing, serving_snr = scheme.briefing(plan.network), np.zeros(problem.users)
+    for station in range(plan.cells):
+        cell, estimate = (
+            Cell.of(problem, station),
+            next(fading.estimates(problem, plan.options, plan.timeline, station)),
+        )
+        serving_snr[cell.own] = cell.power_max_w * squared(estimate.channels[cell.own]).sum(axis=-1) / cell.noise_w
+        own_slice = {name: getattr(cell, name) for name in _SLICE}
+        own_slice |= {name: value for name, value in estimate._asdict().items() if value is not None}
+        yield Send(station, SETUP, _STAY_SILENT if silent else "", own_slice | briefing)
+    return serving_snr
+
+
+def _gather_accounts(episodes: Episodes, logs: dict[int, Collected]) -> str | None:
+    """Add what the BSs have to say to the controller's own account, and return why the run stopped."""
+    scheme, options = episodes.scheme, episodes.plan.options
+    accounts = {node: log.account for node, log in logs.items() if node != CONTROLLER}
+    asked = episodes.asked_budget or any(account.get("asked_budget") for account in accounts.values())
+    if options.budgeted and scheme.source is not None and not asked:
+        limit = "deadline_s" if options.deadline_s else "bit_budget"
+        raise InputError(f"the scheme {scheme.name} cannot honour {limit}: it never asks node.must_stop()")
+    for node, account in accounts.items():
+        for exchange, noted in account.get("notes", {}).items():
+            episodes.notes.setdefault(int(exchange), {}).update({f"{k}_{label(node)}": v for k, v in noted.items()})
+    reasons = [episodes.stop_reason, *(account.get("stop_reason") for account in accounts.values())]
+    if episodes.plan.timeline and (scheme.answers or not scheme.live):
+        counts = [account.get("answers", 0) for node, account in accounts.items() if node != options.dropout_bs]
+        episodes.extras["answers"] = min(counts, default=0)
+        reasons.append(None if episodes.extras["answers"] else "duration_s")
+    return next(filter(None, reasons), None)
+
+
+def _log(episodes: Episodes) -> dict[str, Any]:
+    port = episodes.port
+    account = {name: getattr(episodes, name) for name in ("notes", "stop_reason", "asked_budget")}
+    account["answers"] = episodes.extras.get("answers", episodes.answers)
+    said = {name: value for name, value in account.items() if value and port.node != CONTROLLER}
+    return port.log.as_parts(port.clock_s if port.clocked else None, said)
+
+
+def station_phases(port: Port, scheme: Scheme, plan: Plan) -> Program[None]:
+    setup = yield Receive(CONTROLLER, SETUP, {})
+    cell = Cell(port.node, *(setup.pop(name, None) for name in (*_SLICE, *_DOUBT)))
+    episodes = Episodes(port, scheme, plan, silent=_STAY_SILENT in setup.tags)
+    if plan.timeline:
+        radio = Radio(port, plan.timeline, cell)
+        yield from episodes.station_in_time(radio, dict(setup))
+        report = radio.as_parts()
+    else:
+        report = {"precoders": (yield from episodes.station(cell, dict(setup))).precoders}
+    yield Send(CONTROLLER, REPORT, "", report)
+    yield Send(CONTROLLER, REPORT, "log", _log(episodes))

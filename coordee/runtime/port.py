@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,11 @@ from coordee.backhaul.frames import REPORT, SIGNALLING, Envelope, Form
 from coordee.backhaul.links import Backhaul, Transmitter
 from coordee.backhaul.log import DELIVERED, FREE, LOST, Log
 from coordee.backhaul.payload import Coder, Part
+from coordee.backhaul.ranges import KIND as RANGE
+from coordee.backhaul.ranges import Ranges
 from coordee.errors import ProtocolError
 from coordee.model.randomness import Purpose, stream
-from coordee.model.settings import Options
+from coordee.runtime.plan import Plan
 
 _EXACT = Coder()
 
@@ -35,14 +38,20 @@ def _form_of(tag: str, encoded: list[tuple[Part, bytes]]) -> Form:
 
 
 class Port:
-    def __init__(self, node: int, options: Options, detail: int, transmit: Callable[[int, bytes], None]):
-        self.node, self.options = node, options
-        self.log = Log(detail, options.quantised)
+    def __init__(self, node: int, plan: Plan, transmit: Callable[[int, bytes], None]):
+        self.node, self.options, self.timeline = node, plan.options, plan.timeline
+        options = plan.options
+        self.log = Log(plan.detail, options.quantised)
         self.coder = Coder(options.bits if options.quantised else None)
+        self.ranges: Ranges | None = None
         self.backhaul = Backhaul(options)
-        self.exchange = self.round = self.outer_step = 0
-        self.clock_s = 0.0
+        self.exchange = int(plan.timeline is not None)  # in time, the slot counted from 1
+        self.round = self.outer_step = self.episode = self._earlier_rounds = self._earlier_steps = 0
+        self.round_limit: float = options.round_limit
+        self.clock_s = self.began_s = 0.0
+        self.clocked = plan.timeline is not None  # whether anything but messages has moved or read the clock
         self.bits_by_sender = {node: 0}
+        self.informed_s: dict[int, float] = {}  # by sender, or this node itself: when its channels were measured
         # A log cannot list its own delivery, so the controller lists those as they arrive.
         self.log_deliveries: list[tuple[Envelope, Form, int]] = []
         self._tick = 0
@@ -53,18 +62,53 @@ class Port:
         self._remembers = bool(options.loss or options.delay_rounds or options.dropout_round)
         self._recent: dict[tuple[int, str, tuple[int, ...]], deque[Any]] = {}
 
+    @cached_property
+    def running_random(self) -> "np.random.Generator":
+        return stream(self.options.seed, self.options.draw, Purpose.OWN_USE, self.node + 1)
+
+    @property
+    def oldest_s(self) -> float:
+        """When the oldest channels that this node goes by were measured."""
+        return min(self.informed_s.values(), default=self.clock_s)
+
+    def wait_until(self, time_s: float) -> None:
+        if time_s > self.clock_s:
+            self.clock_s = time_s
+            if self.timeline:
+                self.exchange = min(self.timeline.slot_at(time_s) + 1, self.timeline.slots)
+
+    def end_episode(self) -> None:
+        """Let a scheme begin again, as if nothing had been counted."""
+        self._earlier_rounds += self.round
+        self._earlier_steps += self.outer_step
+        self.round = self.outer_step = 0
+        self.episode += 1
+        self.bits_by_sender, self.informed_s = {self.node: 0}, {}
+        if self.options.delay_rounds:  # late values stop at the newest, and none outlasts the next start
+            self._recent = {key: deque([late[-1]], late.maxlen) for key, late in self._recent.items()}
+
+    def total_episodes(self) -> None:
+        self.round += self._earlier_rounds
+        self.outer_step += self._earlier_steps
+        self._earlier_rounds = self._earlier_steps = 0
+
     def has_dropped_out(self, node: int) -> bool:
-        return node == self.options.dropout_bs and self.round >= (self.options.dropout_round or 0)
+        return node == self.options.dropout_bs and self._earlier_rounds + self.round >= (
+            self.options.dropout_round or 0
+        )
 
     def send(self, receiver: int, phase: int, tag: str, values: dict[str, Any]) -> None:
         signalling = phase == SIGNALLING
         coder = self.coder if signalling else _EXACT
+        if signalling and self.ranges:
+            coder.scales, values = self.ranges.sending(receiver, values)
         encoded = [self._encode(coder, receiver, kind, value) for kind, value in values.items()]
         form = _form_of(tag, encoded)
         if signalling and self.has_dropped_out(self.node):
             # Nothing is signalled. The empty frame only spares the receiver a real time-out.
             arrived: list[tuple[Part, bytes]] = []
-            envelope = self._envelope(receiver, phase, 0.0)
+            due_s = self.clock_s + self.backhaul.link(self.node, receiver).latency_s if self.clocked else 0.0
+            envelope = self._envelope(receiver, phase, due_s)._replace(void=True)
         else:
             envelope, arrived = self._attempt_until_settled(receiver, phase, form, encoded, values)
         if len(arrived) < len(encoded):
@@ -88,7 +132,7 @@ class Port:
         while True:
             attempt += 1
             arrival_s = self.clock_s
-            if impaired and self.options.budgeted:
+            if impaired:
                 self.bits_by_sender[self.node] += form.bits
                 _, arrival_s = self._transmitter.send(receiver, form.bits, self.clock_s, resent=attempt > 1)
             envelope = self._envelope(receiver, phase, arrival_s)
@@ -98,13 +142,14 @@ class Port:
                 logged = [self._as_doubles(part, buffer, values[part.kind]) for part, buffer in encoded]
             status = FREE if free else LOST if lost or unheard else DELIVERED
             self.log.sent(envelope, form, status, attempt, logged)
+            self.log.ready_s.append(self.clock_s)
             if unheard or not lost:
                 if self._luck is not None and phase == SIGNALLING:
                     self._delivered.update((receiver, part.kind, part.shape) for part in form.parts)
                 return envelope, encoded
             encoded = [item for item in encoded if not self._can_fall_back(receiver, item[0])]
             if form.parts and not encoded and not form.tag:
-                return envelope, []
+                return envelope._replace(void=True), []
             form = _form_of(form.tag, encoded)
 
     def _as_doubles(self, part: Part, buffer: bytes, meant: Any) -> tuple[bytes, bytes]:
@@ -128,24 +173,35 @@ class Port:
     def _envelope(self, receiver: int, phase: int, arrival_s: float) -> Envelope:
         self._tick += 1
         position = (self.exchange, self.round, self.outer_step)
-        return Envelope(self.node, receiver, phase, self._tick, *position, self.bits_by_sender[self.node], arrival_s)
+        timing = (arrival_s, self.episode, self.informed_s.get(self.node, self.oldest_s) if self.timeline else 0.0)
+        return Envelope(self.node, receiver, phase, self._tick, *position, self.bits_by_sender[self.node], *timing)
 
     def receive(self, envelope: Envelope, form: Form, buffers: list[bytes]) -> Message:
         self._tick = max(self._tick, envelope.tick) + 1
-        self.exchange = max(self.exchange, envelope.exchange)
+        if not self.timeline:
+            self.exchange = max(self.exchange, envelope.exchange)
         self.round = max(self.round, envelope.round)
         self.outer_step = max(self.outer_step, envelope.outer_step)
         message = Message()
         message.sender, message.tags = envelope.sender, form.tag.split()
         signalling = envelope.phase == SIGNALLING
-        coder = self.coder if signalling else _EXACT
+        coder, ranges = (self.coder, self.ranges) if signalling else (_EXACT, None)
         for part, buffer in zip(form.parts, buffers, strict=True):
+            if ranges and part.kind == RANGE:
+                if part.coding != "missing":
+                    ranges.hear(envelope.sender, coder.decode(part, buffer))
+                continue
+            if ranges:
+                coder.scales = ranges.used_by(envelope.sender)
             value = None if part.coding == "missing" else coder.decode(part, buffer)
             if signalling and self._remembers and part.coding != "signal":
                 value = self._as_received(envelope.sender, part, value)
             message[part.kind] = value
+        if signalling and (self.clocked or not self.has_dropped_out(self.node)):
+            self.wait_until(envelope.arrival_s)
         if signalling and not self.has_dropped_out(self.node):
-            self.clock_s = max(self.clock_s, envelope.arrival_s)
+            if not envelope.void:
+                self.informed_s[envelope.sender] = envelope.informed_s
             self.bits_by_sender[envelope.sender] = envelope.bits_so_far
             self.log.received(envelope, self._tick)
         elif envelope.phase == REPORT and form.tag == "log":

@@ -1,69 +1,70 @@
 """Drives the nodes that live on one rank. Within a rank a frame is copied; other ranks get it by `post`."""
 
-from collections import defaultdict, deque
+import math
+from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from coordee.backhaul import frames
 from coordee.backhaul.addresses import CONTROLLER, prose, rank_of
-from coordee.backhaul.frames import REPORT, Envelope, Form
+from coordee.backhaul.frames import MEASURING, REPORT, SIGNALLING, Envelope, Form
+from coordee.backhaul.payload import Coder
 from coordee.errors import ProtocolError
 from coordee.model.problem import Problem
-from coordee.model.settings import Options
-from coordee.runtime.node import Program, Receive, Send
+from coordee.runtime.air import Air
+from coordee.runtime.clock import Grant, Waiting, decide
+from coordee.runtime.inbox import Inbox
 from coordee.runtime.phases import Outcome, Watcher, controller_phases, station_phases
+from coordee.runtime.plan import Plan
 from coordee.runtime.port import Message, Port
 from coordee.runtime.scheme import Scheme
+from coordee.runtime.steps import Listen, Program, Receive, Send, TimeIsUp
 
-# No protocol sends this many messages a node in one exchange unless it is looping.
-_RUNAWAY_MESSAGES = 20_000
-
-
-@dataclass(frozen=True)
-class Plan:
-    """All that a BS's rank is told before the set-up message."""
-
-    options: Options
-    cells: int
-    detail: int  # exchanges to log in full; 0 logs the counts alone
+# No protocol takes this many steps a node in one exchange or slot unless it is looping.
+_RUNAWAY_STEPS = 20_000
+_NOT_YET, _TIME_IS_UP = object(), object()
 
 
 @dataclass
 class _Task:
     port: Port
     program: Program[Any]
-    waiting_for: Receive | None = None
-    exchange: int = 0
-    sent_in_exchange: int = 0
+    inbox: Inbox = field(default_factory=Inbox)
+    waiting_for: Receive | Listen | None = None
+    position: tuple[int, int] = (0, 0)
+    steps_there: int = 0
+    finished: bool = False
 
 
 class Runtime:
     def __init__(self, scheme: Scheme, plan: Plan, rank: int, ranks: int, post: Callable[[int, bytes], None]) -> None:
         self.outcome: Outcome | None = None
-        self._scheme, self._plan = scheme, plan
+        self.listens = False  # whether a node here has had to wait for a grant
+        self._plan, self._timeline = plan, plan.timeline
+        self._scheme = scheme.in_time if plan.timeline and scheme.in_time else scheme
         self._rank, self._ranks, self._post = rank, ranks, post
         self._tasks: dict[int, _Task] = {}
         self._ready: deque[int] = deque()
-        self._inboxes: dict[tuple[int, int, int], deque[tuple[Envelope, Form, list[bytes]]]]
-        self._inboxes = defaultdict(deque)
+        self._grant = Grant(0.0)
         for station in range(plan.cells):
             if rank_of(station, ranks) == rank:
-                self._add(station, lambda port: station_phases(port, scheme, plan.cells))
+                self._add(station, lambda port: station_phases(port, self._scheme, plan))
 
     def add_controller(self, problem: Problem, watch: Watcher) -> None:
-        self._add(CONTROLLER, lambda port: controller_phases(port, self._scheme, problem, watch))
+        self._air = Air(problem, self._plan)
+        self._add(CONTROLLER, lambda port: controller_phases(port, self._scheme, self._plan, problem, watch))
 
     def _add(self, node: int, phases: Callable[[Port], Program[Any]]) -> None:
-        port = Port(node, self._plan.options, self._plan.detail, self._route)
+        port = Port(node, self._plan, self._route)
         self._tasks[node] = _Task(port, phases(port))
         self._ready.append(node)
 
     @property
     def finished(self) -> bool:
-        return not self._tasks
+        return all(task.finished for task in self._tasks.values())
 
     def _route(self, receiver: int, frame: bytes) -> None:
         rank = rank_of(receiver, self._ranks)
@@ -74,52 +75,111 @@ class Runtime:
 
     def accept(self, frame: bytes) -> None:
         envelope, *_ = unpacked = frames.unpack(frame)
-        self._inboxes[envelope.receiver, envelope.sender, envelope.phase].append(unpacked)
-        task = self._tasks.get(envelope.receiver)
-        if task and task.waiting_for and task.waiting_for[:2] == (envelope.sender, envelope.phase):
+        if envelope.phase == MEASURING and envelope.receiver == CONTROLLER:
+            block = self._air.measure(envelope.sender, _measured(*unpacked[1:])["slot"])
+            self._route(envelope.sender, _measuring(CONTROLLER, envelope.sender, block))
+            return
+        task = self._tasks[envelope.receiver]
+        task.inbox.put(unpacked)
+        if task.waiting_for and task.waiting_for[:2] == (envelope.sender, envelope.phase):
             self._ready.append(envelope.receiver)
 
+    def allow(self, grant: Grant) -> None:
+        self._grant = grant
+        self._ready.extend(self._tasks)
+
     def advance(self) -> None:
-        """Run until every node here has finished or waits for a message that has not come."""
+        """Run until every node here has finished, or waits for a message or a grant."""
         while self._ready:
             node = self._ready.popleft()
-            if node in self._tasks:
+            if not self._tasks[node].finished:
                 self._resume(node, self._tasks[node])
 
     def _resume(self, node: int, task: _Task) -> None:
         while True:
             reply = None
-            if wanted := task.waiting_for:
-                inbox = self._inboxes[node, wanted.sender, wanted.phase]
-                if not inbox:
+            if (wanted := task.waiting_for) is not None:
+                reply = self._receive(task, wanted) if isinstance(wanted, Receive) else self._listen(task, wanted)
+                if reply is _NOT_YET:
                     return
-                task.waiting_for, reply = None, task.port.receive(*inbox.popleft())
-                _check_expected(node, wanted, reply, task.port.round)
+                task.waiting_for = None
             try:
-                step = task.program.send(reply)
+                step = task.program.throw(TimeIsUp()) if reply is _TIME_IS_UP else task.program.send(reply)
             except StopIteration as end:
-                del self._tasks[node]
+                task.finished = True
                 if node == CONTROLLER:
                     self.outcome = end.value
                 return
-            if isinstance(step, Send):
+            if not isinstance(step, Receive):
                 self._check_progress(node, task)
-                task.port.send(*step)
-            else:
+            if not isinstance(step, Send):
                 task.waiting_for = step
+            elif step.phase == MEASURING:
+                self._route(CONTROLLER, _measuring(node, CONTROLLER, step.values))
+            else:
+                task.port.send(*step)
+
+    def _receive(self, task: _Task, wanted: Receive) -> Any:
+        port, timed = task.port, self._timeline if wanted.phase == SIGNALLING else None
+        frame = task.inbox.take(wanted.sender, wanted.phase, port.episode)
+        if frame is None:
+            return _TIME_IS_UP if timed and self._grant.horizon_s == math.inf else _NOT_YET
+        if timed and timed.is_over(frame[0].arrival_s):
+            return _TIME_IS_UP
+        if wanted.phase == MEASURING:
+            return _measured(*frame[1:])
+        message = port.receive(*frame)
+        _check_expected(port.node, wanted, message, port.round)
+        return message
+
+    def _listen(self, task: _Task, wanted: Listen) -> Any:
+        port, wakes_s = task.port, self._wakes_s(task, wanted)
+        if wanted.senders and not wakes_s < self._grant.horizon_s:
+            if self._grant.first == port.node:
+                self._grant = Grant(self._grant.horizon_s)
+            elif self._grant.horizon_s < math.inf:
+                self.listens = True
+                return _NOT_YET
+        if wakes_s == math.inf:
+            return _TIME_IS_UP
+        port.wait_until(wakes_s)
+        arrived = task.inbox.take_arrived(wanted.senders, port.episode, port.clock_s, wanted.take_all)
+        messages = [port.receive(*frame) for frame in arrived]
+        return messages if wanted.take_all else next(iter(messages), None)
+
+    def _wakes_s(self, task: _Task, wanted: Listen) -> float:
+        arrival_s = task.inbox.next_arrival_s(wanted.senders, task.port.episode)
+        wakes_s = max(task.port.clock_s, min(wanted.until_s, arrival_s))
+        return math.inf if self._timeline and self._timeline.is_over(wakes_s) else wakes_s
 
     def _check_progress(self, node: int, task: _Task) -> None:
-        if task.exchange != task.port.exchange:
-            task.exchange, task.sent_in_exchange = task.port.exchange, 0
-        task.sent_in_exchange += 1
-        if task.sent_in_exchange > _RUNAWAY_MESSAGES:
+        if task.position != (position := (task.port.exchange, task.port.round)):
+            task.position, task.steps_there = position, 0
+        task.steps_there += 1
+        if task.steps_there > _RUNAWAY_STEPS:
             raise ProtocolError(
-                f"{prose(node)} sent {_RUNAWAY_MESSAGES:,} messages while no BS called node.update(...); "
-                "the scheme seems to loop for ever"
+                f"{prose(node)} sent or waited for {_RUNAWAY_STEPS:,} messages while no BS called node.update(...)"
+                f"{' and no slot passed' * bool(self._timeline)}; the scheme seems to loop for ever"
             )
 
-    def waits(self) -> dict[int, Receive]:
-        return {node: task.waiting_for for node, task in self._tasks.items() if task.waiting_for}
+    def waits(self) -> dict[int, Waiting]:
+        waits = {}
+        for node, task in self._tasks.items():
+            step = (
+                None if isinstance(task.waiting_for, Receive) and task.waiting_for.phase == REPORT else task.waiting_for
+            )
+            wakes_s = self._wakes_s(task, step) if isinstance(step, Listen) else math.inf
+            waits[node] = Waiting(step, wakes_s, task.port.episode)
+        return waits
+
+
+def _measuring(sender: int, receiver: int, values: dict[str, Any]) -> bytes:
+    parts, buffers = zip(*(Coder().encode(name, value) for name, value in values.items()), strict=True)
+    return frames.pack(Envelope(sender, receiver, MEASURING, 0, 0, 0, 0, 0, 0.0), Form("", parts), list(buffers))
+
+
+def _measured(form: Form, buffers: list[bytes]) -> dict[str, Any]:
+    return {part.kind: Coder().decode(part, buffer) for part, buffer in zip(form.parts, buffers, strict=True)}
 
 
 def _check_expected(node: int, wanted: Receive, message: Message, round_: int) -> None:
@@ -135,27 +195,16 @@ def _check_expected(node: int, wanted: Receive, message: Message, round_: int) -
         )
 
 
-def deadlock(waits: dict[int, Receive]) -> ProtocolError:
-    """Return the error that says who waits for whom, and for what."""
-    stuck = {node: wanted for node, wanted in waits.items() if wanted.phase != REPORT}
-    lines = []
-    for node, wanted in sorted(stuck.items()):
-        what = " and ".join(map(repr, wanted.expected)) or "a message"
-        ended = "" if wanted.sender in stuck else ", which has finished"
-        lines.append(f"{prose(node)} waits for {what} from {prose(wanted.sender)}{ended}")
-    more = f"; and {len(lines) - 8} more wait" if len(lines) > 8 else ""
-    return ProtocolError(f"deadlock: {'; '.join(lines[:8])}{more}")
-
-
 def _nowhere(rank: int, frame: bytes) -> None:
     raise AssertionError("a single rank posts nothing")
 
 
-def run_alone(scheme: Scheme, plan: Plan, problem: Problem, watch: Watcher) -> Outcome:
+def run_alone(scheme: Scheme, plan: Plan, problem: Problem, watch: Watcher = lambda node: None) -> Outcome:
     """Run all the nodes in this process."""
     runtime = Runtime(scheme, plan, rank=0, ranks=1, post=_nowhere)
     runtime.add_controller(problem, watch)
     runtime.advance()
-    if runtime.outcome is None:
-        raise deadlock(runtime.waits())
+    while runtime.outcome is None:
+        runtime.allow(decide(runtime.waits(), plan))
+        runtime.advance()
     return runtime.outcome

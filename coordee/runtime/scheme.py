@@ -1,43 +1,82 @@
 """What the runtime needs to know of a scheme."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from coordee.backhaul.links import LINK_SETTINGS, Backhaul, check_station
 from coordee.backhaul.quantiser import LogScale
 from coordee.errors import InputError
+from coordee.model import parsers
+from coordee.model.problem import Problem
 from coordee.model.settings import Options
+from coordee.model.timeline import TIME_SETTINGS
+from coordee.model.units import Complexes
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.node import Controller, Network, Program, Station
 
-ALWAYS_HONOURED = frozenset({"seed", "draw", "timeout_s", "deadline_s", "bit_budget", *LINK_SETTINGS})
+ALWAYS_HONOURED = frozenset({"seed", "draw", "timeout_s", "deadline_s", "bit_budget", "csi_error_db", "own"}).union(
+    LINK_SETTINGS, TIME_SETTINGS
+)
 # The runtime applies these to any scheme that sends per-user values.
 LINK_EFFECTS = frozenset({"bits", "loss", "delay_rounds", "dropout_bs", "dropout_round", "controller_host"})
+
+_PARSERS: dict[type, parsers.Parser] = {
+    bool: parsers.flag,
+    int: parsers.whole(-(2**62)),
+    float: parsers.number(),
+    str: str,
+}
+OWN_TYPES = tuple(_PARSERS)
 
 
 @dataclass(frozen=True)
 class Scheme:
     name: str
-    controller: Callable[[Controller], Program[None] | None]
+    controller: Callable[[Controller], Program[None] | None] | None
     station: Callable[[Station], Any]  # a program that returns its precoders, or None for those in use
     honours: frozenset[str]
     # What the set-up message tells each BS beyond its slice of the problem.
     briefing: Callable[[Network], dict[str, Any]] = lambda network: {}
     # The quantiser of each kind of value when `bits` is set. Other per-user values scale themselves.
     scales: Callable[[Network, int], dict[str, LogScale]] = lambda network, bits: {}
+    scales_follow_snr: bool = False  # so the nodes must tell each other `snr_ceiling`
     round_cost: Callable[[Network, Options], RoundCost] = lambda network, options: RoundCost()
     runs_algorithm_2: bool = False  # so the paper's flop counts apply
     default_starts: int | None = None
     source: str | None = None  # the text of a user's scheme file
+    own_settings: dict[str, Any] = field(default_factory=dict)  # with their defaults
+    # In time, a live scheme runs once on ever fresh channels. Any other runs again and again on frozen ones.
+    live: bool = False
+    answers: bool = False  # a live one counts its answers itself
+    needs_time: bool = False
+    needs_bracket: bool = False  # η_max, which only a still run's set-up gives away
+    in_time: "Scheme | None" = None  # another program to run there
+    oracle: Callable[[Problem, Options, Complexes], Complexes] | None = None  # precoders for true channels [T, K, N, M]
+
+    def settings_under(self, options: Options) -> dict[str, Any]:
+        """Return the scheme's own settings, each of its default's type."""
+        settings = dict(self.own_settings)
+        for name, value in (options.own or {}).items():
+            try:
+                settings[name] = _PARSERS[type(settings[name])](value)
+            except ValueError as expected:
+                raise InputError(f"{name} must be {expected}, not {value!r:.80}") from None
+        return settings
 
     def unhonoured(self, options: Options) -> list[str]:
-        return [name for name in options.changed() if name not in self.honours | ALWAYS_HONOURED]
+        refused = [name for name in options.changed() if name not in self.honours | ALWAYS_HONOURED]
+        return refused + [name for name in options.own or () if name not in self.own_settings]
 
-    def check(self, options: Options, cells: int) -> None:
+    def check(self, options: Options, cells: int, in_time: bool) -> None:
         """Refuse options that this scheme would ignore, or that do not fit together."""
         if refused := self.unhonoured(options):
             raise InputError(f"the scheme {self.name} cannot honour {' or '.join(refused)}")
+        self.settings_under(options)
+        if self.needs_time and not in_time:
+            raise InputError(f"the scheme {self.name} never ends, so it needs a run in time; set speed_kmh, even to 0")
+        if in_time and options.budgeted and (self.in_time or (self.needs_time and self.live)):
+            raise InputError(f"in time, the scheme {self.name} cannot honour deadline_s or bit_budget; set period_s")
         links = Backhaul(options)
         links.check_stations(cells)
         check_station("dropout_bs", options.dropout_bs, cells)

@@ -25,5 +25,6 @@ SCHEME = replace(
     paper.SCHEME,
     name="dinkelbach",
     controller=controller,
+    needs_bracket=False,
     honours=paper.ALGORITHM_2_HONOURS | {"epsilon", "init"},
 )

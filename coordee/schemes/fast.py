@@ -9,13 +9,13 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from coordee.backhaul.quantiser import LogScale
-from coordee.model import pricing
-from coordee.model.cell import power_w, random_directions, unit
+from coordee.model import pricing, starts
+from coordee.model.beams import received
+from coordee.model.cell import Cell, power_w, random_directions, unit
 from coordee.model.settings import Options
-from coordee.model.units import Complexes, Reals, squared
+from coordee.model.units import Complexes
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.node import Controller, Network, Program, Station
 from coordee.runtime.scheme import LINK_EFFECTS, Scheme
@@ -23,17 +23,6 @@ from coordee.schemes.protocol import exchange
 
 _MOST_RETREATS = 5  # in a row, before the controller gives up on a direction
 _STEP_REGROWTH = 1.5
-# The second chance for trapped users.
-_DROWNED_OVER_NOISE = 10.0
-_UNSERVED_SINR = 0.1
-_HIGH_WORTH_NAT = 4.0
-_HIGH_WORTH_SHARE = 0.8
-_HUSH = 0.001
-# The start: these only set where the search begins.
-_START_SHARE_OF_IDLE_POWER = 0.3
-_START_REGULARISATION = 10.0
-_START_PRICE = 0.03  # of the highest possible price, α/σ²
-_START_TOLERANCE = 0.05
 
 
 def controller(node: Controller) -> Program[None]:
@@ -71,19 +60,19 @@ def controller(node: Controller) -> Program[None]:
 
 
 def station(node: Station) -> Program[Complexes]:
-    cell, spoke, random = node.cell, exchange.Spoke(node), node.random()
-    weights = cell.weights[cell.own]
-    w = kept = anchor = response = informed_start(node)
+    cell, spoke, random = node.cell.robust(), exchange.Spoke(node), node.random()
+    weights, all_noise_w, idle_w = cell.weights[cell.own], node.briefing["all_noise_w"], node.briefing["idle_share_w"]
+    w = kept = anchor = response = starts.informed_start(cell, all_noise_w, idle_w)
     eta, step = 0.0, 1.0
     node.start(w)
     while True:
-        amplitude, caused = cell.radiate(w)
+        signal_w, caused = received(cell, w)
         outside_w = cell.noise_w + (yield from spoke.trade_interference(caused, power=power_w(w)))
-        signal_w, disturbance_w = squared(amplitude), outside_w + caused[cell.own]
-        wronged = trapped(node, signal_w, disturbance_w, eta)
+        disturbance_w = outside_w + caused[cell.own]
+        wronged = starts.trapped(cell, signal_w, disturbance_w, eta, idle_w * len(node.stations))
         order, everyone = yield from spoke.trade_feedback(
             {"price": pricing.prices_of(weights, signal_w, disturbance_w)},
-            rate=float(weights @ np.log1p(signal_w / disturbance_w)),
+            rate=pricing.sum_rate(weights, signal_w, disturbance_w),
             trapped=bool(wronged.any()),
         )
 
@@ -92,7 +81,8 @@ def station(node: Station) -> Program[Complexes]:
         if "stop" in order:
             return kept
         if "restart" in order:
-            w = favouring(node, wronged) if order["restart"] else random_start(node, random)
+            beams = starts.moderate_beams(cell, all_noise_w, idle_w)
+            w = starts.favouring(beams, wronged) if order["restart"] else random_start(cell, beams, random)
             step = 1.0
             node.start(w)
             continue
@@ -100,57 +90,17 @@ def station(node: Station) -> Program[Complexes]:
             step /= 2
         else:
             eta, step = order["eta"], min(1.0, step * _STEP_REGROWTH)
-            anchor, response = w, pricing.best_response(cell, w, outside_w, everyone["price"], eta)
+            anchor = w
+            response = pricing.best_response(cell, w, outside_w, everyone["price"], caused, eta, pricing.LOCAL_STEPS)
         w = pricing.blend(anchor, response, step)
         node.update(w)
 
 
-def _moderate_beams(node: Station) -> Complexes:
-    cell, idle_w = node.cell, node.briefing["idle_share_w"]
-    moderate_w = min(cell.power_max_w, _START_SHARE_OF_IDLE_POWER * idle_w / cell.pa_inefficiency)
-    return pricing.leakage_beams(cell, node.briefing["all_noise_w"], moderate_w, _START_REGULARISATION)
-
-
-def informed_start(node: Station) -> Complexes:
-    """Return the cell's own optimum under a guess at the prices."""
-    cell, beams = node.cell, _moderate_beams(node)
-    # A user's price is α/σ² times SINR/(1 + SINR) at most. Take the others to be like this cell's users.
-    snr = float(np.sum(squared(cell.radiate(beams)[0]) / cell.noise_w)) / max(len(cell.own), 1)
-    guess = _START_PRICE * snr / (1 + snr) * cell.weights / node.briefing["all_noise_w"]
-    return pricing.solve_alone(cell, beams, guess, node.briefing["idle_share_w"], _START_TOLERANCE)
-
-
-def trapped(node: Station, signal_w: Reals, disturbance_w: Reals, eta: float) -> NDArray[np.bool_]:
-    """Mark own users that show signs of a poor local optimum: drowned in interference, or else priced out."""
-    unserved = signal_w < _UNSERVED_SINR * disturbance_w
-    drowned = ~unserved & (disturbance_w > _DROWNED_OVER_NOISE * node.cell.noise_w)
-    return drowned if drowned.any() else unserved & _valuable(node, eta)
-
-
-def _valuable(node: Station, eta: float) -> NDArray[np.bool_]:
-    """Mark own users that would be worth much if served alone."""
-    cell, weights = node.cell, node.cell.weights[node.cell.own]
-    if eta <= 0:
-        return np.zeros(len(weights), bool)
-    gains, watt_price = squared(cell.matched).sum(axis=1) / cell.noise_w, eta * cell.pa_inefficiency
-    powers_w = np.clip(weights / watt_price - 1 / (gains + 1e-300), 0, cell.power_max_w)
-    worth = weights * np.log1p(powers_w * gains) - watt_price * powers_w
-    # At the optimum, all users together are worth η times the idle power.
-    everyones_worth = eta * node.briefing["idle_share_w"] * len(node.stations)
-    return worth > np.minimum(_HIGH_WORTH_SHARE * everyones_worth, _HIGH_WORTH_NAT * weights)
-
-
-def favouring(node: Station, users: NDArray[np.bool_]) -> Complexes:
-    """Return a start in which these users go first and the rest are hushed."""
-    return _moderate_beams(node) * np.sqrt(np.where(users, 1.0, _HUSH))[:, None]
-
-
-def random_start(node: Station, random: "np.random.Generator") -> Complexes:
+def random_start(cell: Cell, beams: Complexes, random: "np.random.Generator") -> Complexes:
     """Local optima differ mostly in which users are served, so vary the powers widely."""
-    beams = _moderate_beams(node)
     directions = unit(unit(beams) + 0.5 * unit(random_directions(random, *beams.shape)))
     powers_w = power_w(beams) * 10 ** (1 - 4 * random.random((len(beams), 1)))
-    return node.cell.within_limit(directions * np.sqrt(powers_w))
+    return cell.within_limit(directions * np.sqrt(powers_w))
 
 
 def briefing(network: Network) -> dict[str, Any]:
@@ -191,5 +141,6 @@ SCHEME = Scheme(
     honours=LINK_EFFECTS | exchange.HONOURS | {"tolerance", "starts"},
     briefing=briefing,
     scales=scales,
+    scales_follow_snr=True,
     round_cost=round_cost,
 )

@@ -123,6 +123,8 @@ SCHEME = Scheme(
     station,
     honours=ALGORITHM_2_HONOURS | {"epsilon", "init", "warm_start"},
     scales=scales,
+    scales_follow_snr=True,
+    needs_bracket=True,
     round_cost=round_cost,
     runs_algorithm_2=True,
 )

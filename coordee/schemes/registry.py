@@ -2,16 +2,70 @@
 
 import inspect
 import os
-import sys
-import traceback
-import types
+import re
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+from coordee.backhaul.quantiser import LogScale
 from coordee.errors import InputError, unknown
-from coordee.runtime.scheme import LINK_EFFECTS, Scheme
-from coordee.schemes import central, dinkelbach, fast, fixed_beams, optimum, paper, uncoordinated, wmmse
+from coordee.model.settings import ALL
+from coordee.runtime.scheme import LINK_EFFECTS, OWN_TYPES, Scheme
+from coordee.schemes import central, dinkelbach, fast, fixed_beams, genie, optimum, paper, track, uncoordinated, wmmse
+from coordee.schemes.own_file import SchemeFile, execute, read_scheme
 
+_ARGUMENTS = ("scheme", "schemes", "axes", "variable", "serving", "conjugate", "values", "users", "draws", "out")
+
+
+def reference_to(given: Any) -> Any:
+    """Return a built-in name, a SchemeFile, or the object itself."""
+    if not isinstance(given, str | os.PathLike):
+        return given
+    name = os.fspath(given)
+    if name.lower() in BUILT_IN:
+        return name.lower()
+    if not name.lower().endswith(".py"):
+        raise unknown("scheme", name, BUILT_IN)
+    return read_scheme(name)
+
+
+def find(given: Any) -> Scheme:
+    reference = reference_to(given)
+    if isinstance(reference, str):
+        return BUILT_IN[reference]
+    if isinstance(reference, SchemeFile):
+        return _adopt(execute(reference), Path(reference.path).stem, reference.source)
+    name = getattr(reference, "name", getattr(reference, "__name__", type(reference).__name__))
+    return _adopt(reference, str(name), source="")
+
+
+def _adopt(owner: Any, name: str, source: str | None) -> Scheme:
+    controller = getattr(owner, "controller", None)
+    for role in ("station", "controller")[: 1 + (controller is not None)]:
+        try:
+            inspect.signature(getattr(owner, role)).bind("node")
+        except (AttributeError, TypeError, ValueError):
+            raise InputError(f"the scheme {name} needs a function {role}(node)") from None
+    own = getattr(owner, "own_settings", {})
+    if not isinstance(own, dict) or not all(type(default) in OWN_TYPES for default in own.values()):
+        raise InputError(f"{name}: own_settings must be a dict of defaults, each a number, a word or a truth value")
+    for setting in own:
+        if setting in (*ALL, *_ARGUMENTS) or not re.fullmatch("[a-z][a-z0-9_]*", str(setting)):
+            raise InputError(f"{name}: {setting!r} cannot name a setting of its own; take a new name in lower case")
+    quantisers: Any = getattr(owner, "quantisers", lambda network, bits: {})
+    return Scheme(
+        name,
+        controller,
+        owner.station,
+        LINK_EFFECTS | {"max_rounds", *getattr(owner, "honours", ())},
+        scales=lambda network, bits: {kind: LogScale(*each) for kind, each in quantisers(network, bits).items()},
+        source=source,
+        own_settings=own,
+        live=getattr(owner, "live", False) is True,
+    )
+
+
+_track = _adopt(track, "track", source=None)
 BUILT_IN = {
     scheme.name: scheme
     for scheme in (
@@ -24,65 +78,7 @@ BUILT_IN = {
         fixed_beams.MRT,
         fixed_beams.RANDOM,
         optimum.SCHEME,
+        replace(_track, needs_time=True, honours=_track.honours - {"max_rounds"}),
+        genie.SCHEME,
     )
 }
-
-
-class SchemeFile(NamedTuple):
-    """A user's scheme as text, so that ranks on other machines need no copy of the file."""
-
-    path: str
-    source: str
-
-
-def reference_to(given: Any) -> Any:
-    """Return a built-in name, a SchemeFile, or the object itself."""
-    if not isinstance(given, str | os.PathLike):
-        return given
-    name = os.fspath(given)
-    if name.lower() in BUILT_IN:
-        return name.lower()
-    if not name.lower().endswith(".py"):
-        raise unknown("scheme", name, BUILT_IN)
-    import tokenize
-
-    try:
-        with tokenize.open(name) as file:
-            return SchemeFile(name, file.read())
-    except (OSError, SyntaxError, UnicodeError) as error:
-        raise InputError(f"cannot read the scheme {name}: {getattr(error, 'strerror', error)}") from None
-
-
-def find(given: Any) -> Scheme:
-    reference = reference_to(given)
-    if isinstance(reference, str):
-        return BUILT_IN[reference]
-    if isinstance(reference, SchemeFile):
-        return _adopt(_execute(reference), Path(reference.path).stem, reference.source)
-    name = getattr(reference, "name", getattr(reference, "__name__", type(reference).__name__))
-    return _adopt(reference, str(name), source="")
-
-
-def _execute(file: SchemeFile) -> types.ModuleType:
-    module = types.ModuleType(f"coordee_scheme_{Path(file.path).stem}")
-    module.__file__ = file.path
-    sys.modules[module.__name__] = module  # dataclasses look their module up
-    try:
-        exec(compile(file.source, file.path, "exec"), module.__dict__)
-    except SyntaxError as error:
-        raise InputError(f"{file.path}, line {error.lineno}: {error.msg}") from None
-    except (Exception, SystemExit) as error:
-        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file.path]
-        place = f", line {lines[-1]}" if lines else ""
-        raise InputError(f"{file.path}{place}: {type(error).__name__}: {error}") from None
-    return module
-
-
-def _adopt(owner: Any, name: str, source: str) -> Scheme:
-    for role in ("controller", "station"):
-        try:
-            inspect.signature(getattr(owner, role)).bind("node")
-        except (AttributeError, TypeError, ValueError):
-            raise InputError(f"the scheme {name} needs a function {role}(node)") from None
-    honours = LINK_EFFECTS | {"max_rounds", *getattr(owner, "honours", ())}
-    return Scheme(name, owner.controller, owner.station, honours, source=source)

@@ -4,15 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from coordee.model.pricing import leakage_beams, solve_alone
-from coordee.runtime.node import Controller, Network, Station
+from coordee.model.pricing import solve_alone
+from coordee.model.starts import leakage_beams
+from coordee.runtime.node import Network, Station
 from coordee.runtime.scheme import Scheme
 
 _TOLERANCE = 1e-8
-
-
-def controller(node: Controller) -> None:
-    """There is nothing to coordinate."""
 
 
 def station(node: Station) -> None:
@@ -28,4 +25,4 @@ def briefing(network: Network) -> dict[str, Any]:
     return {"circuit_power_w": network.circuit_power_w, "base_power_w": network.base_power_w}
 
 
-SCHEME = Scheme("uncoordinated", controller, station, honours=frozenset(), briefing=briefing)
+SCHEME = Scheme("uncoordinated", None, station, honours=frozenset(), briefing=briefing)

@@ -15,4 +15,6 @@ def controller(node: Controller) -> Program[None]:
     yield from referee.stop()
 
 
-SCHEME = replace(paper.SCHEME, name="wmmse", controller=controller, honours=paper.ALGORITHM_2_HONOURS | {"init"})
+SCHEME = replace(
+    paper.SCHEME, name="wmmse", controller=controller, needs_bracket=False, honours=paper.ALGORITHM_2_HONOURS | {"init"}
+)

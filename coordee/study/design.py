@@ -5,15 +5,17 @@ import math
 import types
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from coordee.errors import InputError
 from coordee.model.parsers import whole
 from coordee.model.settings import Settings, layered, parse_settings
 from coordee.model.sources import Source
+from coordee.results.result import SCALARS, TIME_SCALARS
 from coordee.results.solving import options_for
 from coordee.schemes import registry
-from coordee.study.entries import Entry, entries_of
+from coordee.study.entries import Entry, entries_of, own_settings_of
 
 _MOST_CASES = 100_000
 
@@ -46,9 +48,9 @@ class Design:
                 raise InputError(f"vary needs a list of values for {name}")
         if (points := math.prod(map(len, vary.values()))) > _MOST_CASES:
             raise InputError(f"the grid has {points:,} points, past the limit of {_MOST_CASES:,}")
-        axes = []
+        axes, own = [], own_settings_of(schemes)
         for name, values in vary.items():
-            parsed = [parse_settings({name: value}) for value in values]
+            parsed = [parse_settings({name: value}, own) for value in values]
             if "draw" in parsed[0]:
                 raise InputError("draw cannot be varied: a sweep runs over the draws already")
             if len(set(map(repr, parsed))) < len(parsed):
@@ -65,21 +67,28 @@ class Design:
             # Other processes cannot be sent a module, but they can be sent its file.
             schemes = [s.__file__ if isinstance(s, types.ModuleType) else s for s in schemes]
         entries, cases = entries_of(schemes), []
+        own = own_settings_of(schemes)
         chosen_draws = _draws(source, settings.get("draw", 0), draws)
         for point in points:
-            varied = parse_settings(point)
-            cells = source.problem(layered(settings, varied)).cells
+            varied = parse_settings(point, own)
+            problem = source.problem(layered(settings, varied))
             for entry in entries:
-                for name in entry.settings.keys() & varied.keys():
+                for name in _names(entry.settings) & _names(varied):
                     raise InputError(f"{name} is varied, but {entry.label} fixes it")
-                shown = {name: _leaf(varied, name) for name in point}
+                shown = {name: _leaf(varied.get("own", {}) | varied, name) for name in point}
                 cases.append(Case(shown, entry, layered(settings, varied, entry.settings)))
-                options_for(registry.find(entry.reference), cases[-1].settings, cells)
+                options_for(registry.find(entry.reference), cases[-1].settings, problem)
         return cls(source, cases, chosen_draws)
 
     @property
     def varied(self) -> list[str]:
         return list(self.cases[0].point)
+
+    @cached_property
+    def scalars(self) -> tuple[str, ...]:
+        """The columns of draws.csv after the draw."""
+        moving = any(case.settings.get("speed_kmh") is not None for case in self.cases)
+        return SCALARS + TIME_SCALARS * (moving or self.source.problem(self.cases[0].settings).series is not None)
 
     def identity(self) -> dict[str, Any]:
         """Return all that the rows depend on."""
@@ -90,9 +99,21 @@ class Design:
             "input": self.source.identity(),
             "settings": {"seed": 0} | {name: value for name, value in fixed.items() if name != "timeout_s"},
             "points": [case.point for case in self.cases[:: len(entries)]],
-            "schemes": [[label, getattr(reference, "source", None)] for label, reference in entries.items()],
+            "schemes": [[label, *_code(reference)] for label, reference in entries.items()],
             "draws": len(self.draws),
         }
+
+
+def _code(reference: Any) -> list[Any]:
+    return (
+        [reference.source, *reference.helpers]
+        if isinstance(reference, registry.SchemeFile)
+        else [getattr(reference, "source", None)]
+    )
+
+
+def _names(settings: Settings) -> set[str]:
+    return {*settings, *settings.get("own", ())} - {"own"}
 
 
 def _leaf(settings: Settings, dotted: str) -> Any:

@@ -9,6 +9,8 @@ from coordee.errors import InputError
 from coordee.model.settings import OPTIONS, Settings, parse_assignments
 from coordee.schemes import registry
 
+_OF_THE_WORLD = ("speed_kmh", "carrier_hz", "slot_s", "duration_s", "warmup_s")
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -27,11 +29,17 @@ def entry_name(text: str) -> str:
 
 def entry_of(given: Any) -> Entry:
     name, *assignments = _split(given) if isinstance(given, str) else [given]
-    reference, settings = registry.reference_to(name), parse_assignments(assignments)
+    reference = registry.reference_to(name)
+    settings = parse_assignments(assignments, registry.find(reference).own_settings)
     for setting in settings:
-        if setting not in OPTIONS or setting in ("seed", "draw"):
+        if setting not in OPTIONS or setting in ("seed", "draw", *_OF_THE_WORLD):
             raise InputError(f"{setting} would give {name} another problem; set it for all schemes with --set")
     return Entry(":".join([registry.find(reference).name, *assignments]), reference, settings)
+
+
+def own_settings_of(given: Sequence[Any] | Any) -> set[str]:
+    """Return the names of the settings that these schemes declare for themselves."""
+    return {name for entry in entries_of(given) for name in registry.find(entry.reference).own_settings}
 
 
 def entries_of(given: Sequence[Any] | Any) -> list[Entry]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from coordee.model.problem import Problem
 from coordee.model.settings import GEOMETRY, Options
 from coordee.model.units import Complexes, Integers
 from coordee.ranks.team import Pulse
@@ -16,9 +17,9 @@ from coordee.results import solving
 from coordee.results.csv_file import cell
 from coordee.results.result import scalars_of
 from coordee.schemes import registry
+from coordee.study import batches
+from coordee.study.batches import Row
 from coordee.study.design import Case, Design
-from coordee.study.engine import batches
-from coordee.study.engine.batches import Row
 
 # A task should take a second or so: long enough to keep the lanes full, short enough to lose little.
 _ENGINE_ENTRIES_PER_TASK = 2**17
@@ -40,7 +41,7 @@ class Evaluator:
         slow_cases = 0
         for case in self.design.cases:
             problem = self.design.source.problem(case.settings)
-            options = _options(case, problem.cells)
+            options = _options(case, problem)
             most = min(most, _ENGINE_ENTRIES_PER_TASK // problem.channels.size // (options.starts or 1))
             slow_cases += not batches.can_run(case.entry.reference, problem, Options.among(case.settings))
         return max(1, min(most, _MESSAGE_RUNS_PER_TASK // slow_cases) if slow_cases else most)
@@ -81,7 +82,7 @@ class Evaluator:
             for group, assignment in enumerate(assignments):
                 chosen = np.flatnonzero(groups.ravel() == group)
                 indices = [draws[i] for i in chosen.tolist()]
-                options = _options(case, problem.cells)
+                options = _options(case, problem)
                 batch = batches.Batch(problem.replace(serving=assignment), options, channels[chosen], indices)
                 rows |= zip(indices, batches.solve(reference, batch, pulse), strict=True)
                 pulse()
@@ -92,10 +93,11 @@ class Evaluator:
                 source.problem(settings), reference, settings, None, lambda _: pulse(), detailed=False
             )
             pulse()
-            return list(scalars_of(result.summary()).values())
+            return list(map(scalars_of(result.summary()).get, self.design.scalars))
 
-        return [rows.get(draw) or by_messages(draw) for draw in draws]
+        blank = [None] * len(self.design.scalars)
+        return [((rows.get(draw) or by_messages(draw)) + blank)[: len(blank)] for draw in draws]
 
 
-def _options(case: Case, cells: int) -> Options:
-    return solving.options_for(registry.find(case.entry.reference), case.settings, cells)
+def _options(case: Case, problem: Problem) -> Options:
+    return solving.options_for(registry.find(case.entry.reference), case.settings, problem)

@@ -13,7 +13,7 @@ from coordee.model.settings import Options, Settings
 from coordee.model.units import Reals
 from coordee.results import solving
 from coordee.results.result import SCALARS, record_of
-from coordee.study.engine import batches
+from coordee.study import batches
 from coordee.study.reproduction import Bench, Claim, Figure, Series
 
 SAME = 0.01  # "the same", "saturated": within this share

@@ -15,7 +15,6 @@ from coordee.model.settings import Options
 from coordee.ranks.team import Team
 from coordee.results import atomic, sweep_folder
 from coordee.results.csv_file import write_csv
-from coordee.results.result import SCALARS
 from coordee.study.design import Design
 from coordee.study.evaluation import Evaluator, point_cells
 from coordee.study.statistics import Moments
@@ -78,7 +77,7 @@ def run(
 ) -> list[dict[str, Any]]:
     """Finish draws.csv, then write summary.csv and return its rows."""
     sweep_folder.claim(folder, "sweep.json", design.identity())
-    header, total = [*design.varied, "scheme", "draw", *SCALARS], len(design.draws)
+    header, total = [*design.varied, "scheme", "draw", *design.scalars], len(design.draws)
     with sweep_folder.appending(folder, header, len(design.cases)) as (file, done):
         evaluator, left = Evaluator(design), design.draws[done:]
         moments, blocks = Moments(), read_scalars(design, folder)
@@ -107,7 +106,7 @@ def _draws_per_block(design: Design) -> int:
 def read_scalars(design: Design, folder: Path) -> Iterator[np.ndarray]:
     """Yield blocks [draws, cases, SCALARS] of draws.csv, checking that its draws are in order."""
     cases, expected, first = len(design.cases), design.draws, len(design.varied) + 1
-    columns = range(first, first + 1 + len(SCALARS))
+    columns = range(first, first + 1 + len(design.scalars))
     try:
         for block in sweep_folder.blocks(folder, _draws_per_block(design) * cases, columns):
             numbers = block.reshape(-1, cases, len(columns))
@@ -126,7 +125,7 @@ def _summary(design: Design, moments: Moments) -> list[dict[str, Any]]:
             "scheme": case.entry.label,
             "draws": moments.count,
         }
-        for name, mean, half in zip(SCALARS, means, halves, strict=True):
+        for name, mean, half in zip(design.scalars, means, halves, strict=True):
             row |= {f"{name}_mean": mean, f"{name}_ci95": half}
         rows.append(row)
     return rows

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 import coordee
 from coordee.model.settings import Options
 from coordee.results.result import SCALARS
-from coordee.study.engine import batches
+from coordee.study import batches
 
 
 def engine(problems):

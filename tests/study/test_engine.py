@@ -8,13 +8,13 @@ from coordee.model.settings import Options
 from coordee.results.result import SCALARS, scalars_of
 from coordee.results.solving import options_for
 from coordee.schemes import registry
-from coordee.study.engine import batches
+from coordee.study import batches
 from tests.support import EXPECTED, case, ragged_problem
 
 
 def by_engine(scheme, problems, **settings):
     assert batches.can_run(scheme, problems[0], Options.among(settings))
-    options = options_for(registry.find(scheme), settings, problems[0].cells)
+    options = options_for(registry.find(scheme), settings, problems[0])
     batch = batches.Batch(problems[0], options, np.stack([p.channels for p in problems]), range(len(problems)))
     return [row and dict(zip(SCALARS, row, strict=True)) for row in batches.solve(scheme, batch)]
 

@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 
 from coordee.backhaul.addresses import CONTROLLER
+from coordee.backhaul.payload import Exponent
 from coordee.backhaul.quantiser import LogScale
 from coordee.model.settings import Options
-from coordee.model.units import Integers, Reals, squared
+from coordee.model.units import Reals
 from coordee.runtime.node import Controller, Network, Program, Station
 from coordee.runtime.port import Message
 
@@ -77,16 +78,11 @@ class Spoke:
         self._star = node.options.topology == "star"
         self._introduced = node.options.report_users is None
         self._control: dict[str, Any] = {}
-        self.watched = self._most_disturbed(node.options.report_users)
+        self.watched = self._cell.most_disturbed(node.options.report_users)
         # For a mesh: whose users this BS watches, and which of its own users each other BS watches.
         others = [j for j in node.stations if j != node.address]
         self._watching = {j: self.watched[self._cell.serving[self.watched] == j] for j in others}
         self._watchers = {j: np.arange(len(self._cell.own)) for j in others}
-
-    def _most_disturbed(self, count: int | None) -> Integers:
-        others = self._cell.others
-        gains = squared(self._cell.channels[others]).sum(axis=1)
-        return np.sort(others[np.argsort(-gains, kind="stable")[:count]])
 
     def trade_interference(self, caused: Reals, **control: Any) -> Program[Reals]:
         """Steps 1 and 2: report the interference caused, and return that from the other cells [N_j]."""
@@ -155,4 +151,6 @@ def exchange_cost(network: Network, options: Options, kinds: int) -> tuple[int, 
     limit = network.users if options.report_users is None else options.report_users
     pairs = sum(min(limit, network.users - len(own)) for own in network.users_of)
     lists = 0 if options.report_users is None else pairs * _INDEX_BITS
+    if options.quantised:  # each link may have to state its range
+        lists += Exponent.BITS * network.cells * (3 if options.topology == "star" else 2 * network.cells)
     return (1 + kinds) * (pairs + network.users) * (options.bits or 64) + lists, 4

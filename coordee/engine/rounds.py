@@ -11,7 +11,7 @@ Complex values are adjacent (real, imaginary) vectors. `h` is [K, M, N], and `x`
 
 from typing import Any
 
-from coordee.study.engine.lanes import as_bits, inlined, log, magnitude, splat, sqrt, where
+from coordee.engine.lanes import as_bits, inlined, log, magnitude, splat, sqrt, where
 
 _POWER_TOLERANCE = 1e-10
 _ROUGH_TOLERANCE, _FINE_TRIALS = 1e-7, 12  # for an A so ill-conditioned that φ(λ) is itself noisy

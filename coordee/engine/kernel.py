@@ -1,17 +1,15 @@
 """The controller's loops around `rounds`, one job a lane. A lane that finishes takes the next job."""
 
 import math
-import zlib
 from functools import cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from coordee.model.compiling import compiled
+from coordee.engine import lanes, rounds
+from coordee.engine.lanes import LANES, as_bits, magnitude, scratch, splat, vectors
+from coordee.model.compiling import compiled, named_by_source
 from coordee.model.units import Integers, Reals
-from coordee.study.engine import lanes, rounds
-from coordee.study.engine.lanes import LANES, as_bits, magnitude, scratch, splat, vectors
 
 BISECTION, ONE_ETA, DINKELBACH = range(3)
 # Columns of Jobs.constants. For BISECTION, ETA is the top of the bracket.
@@ -32,6 +30,7 @@ class Jobs(NamedTuple):
     start_beams: Reals  # [jobs, N·M·2]
     start_scales: Reals  # [jobs, N]
     constants: Reals  # [jobs, XI to ROUND_LIMIT]
+    best_beams: Reals  # [jobs, N·M·2] for the answers, or no rows
 
 
 class Memory(NamedTuple):
@@ -165,7 +164,13 @@ def _compiled(fixed_cells: int, fixed_per_cell: int, fixed_antennas: int) -> Any
             if settled:
                 for lane in range(LANES):
                     if settled >> lane & 1:
-                        step = _end_inner_loop(jobs.constants, memory.state, lane, memory.job[lane], mode, results)
+                        job = memory.job[lane]
+                        best = results[job, EFFICIENCY]
+                        step = _end_inner_loop(jobs.constants, memory.state, lane, job, mode, results)
+                        for entry in range(len(memory.beams) if len(jobs.best_beams) else 0):
+                            if results[job, EFFICIENCY] > best:
+                                amplitude = math.sqrt(memory.scales[entry // (2 * antennas), lane])
+                                jobs.best_beams[job, entry] = amplitude * memory.beams[entry, lane]
                         restart |= (step != _CONTINUE) << lane
                         refill |= (step == _DONE) << lane
                 busy &= ~refill
@@ -182,7 +187,5 @@ def _compiled(fixed_cells: int, fixed_per_cell: int, fixed_antennas: int) -> Any
             state[_ROUNDS_LEFT] = state[_ROUNDS_LEFT] - 1.0
 
     # A name for each size gives it cache files of its own, which two ranks can then write at once.
-    # The checksum is there because Numba's cache notices changes to this file alone.
-    checksum = zlib.crc32(b"".join(Path(module.__file__ or "").read_bytes() for module in (lanes, rounds)))
-    kernel.__qualname__ = f"kernel_{fixed_cells}_{fixed_per_cell}_{fixed_antennas}_{checksum:x}"
-    return _compile(kernel)
+    kernel.__qualname__ = f"kernel_{fixed_cells}_{fixed_per_cell}_{fixed_antennas}"
+    return _compile(named_by_source(kernel, lanes, rounds))

@@ -1,0 +1,52 @@
+"""The frames that have reached a node's rank. In simulated time, some are still on their way."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+
+from coordee.backhaul.frames import SIGNALLING, Envelope, Form
+
+Frame = tuple[Envelope, Form, list[bytes]]
+
+
+class Inbox:
+    def __init__(self) -> None:
+        self._queues: dict[tuple[int, int, int], deque[Frame]] = {}
+
+    def put(self, frame: Frame) -> None:
+        envelope = frame[0]
+        key = (envelope.sender, envelope.phase, envelope.episode * (envelope.phase == SIGNALLING))
+        self._queues.setdefault(key, deque()).append(frame)
+
+    def take(self, sender: int, phase: int, episode: int) -> Frame | None:
+        key = (sender, phase, episode * (phase == SIGNALLING))
+        if (queue := self._queues.get(key)) is None:
+            return None
+        if len(queue) == 1:
+            del self._queues[key]
+        return queue.popleft()
+
+    def _next(self, senders: Sequence[int], episode: int) -> tuple[float, int]:
+        """Return the earliest arrival and its sender. A listener never learns of what was lost."""
+        earliest = (math.inf, 0)
+        for sender in senders:
+            for envelope, _, _ in self._queues.get((sender, SIGNALLING, episode), ()):
+                if not envelope.void:
+                    earliest = min(earliest, (envelope.arrival_s, sender))
+                    break
+        return earliest
+
+    def next_arrival_s(self, senders: Sequence[int], episode: int) -> float:
+        return self._next(senders, episode)[0]
+
+    def take_arrived(self, senders: Sequence[int], episode: int, now_s: float, take_all: bool) -> list[Frame]:
+        frames: list[Frame] = []
+        while take_all or not frames:
+            arrival_s, sender = self._next(senders, episode)
+            if arrival_s > now_s:
+                break
+            while (frame := self.take(sender, SIGNALLING, episode)) and frame[0].void:
+                pass
+            assert frame
+            frames.append(frame)
+        return frames

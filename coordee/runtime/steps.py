@@ -1,0 +1,34 @@
+"""What a node's program can yield."""
+
+from collections.abc import Generator
+from typing import Any, NamedTuple, TypeVar
+
+
+class Send(NamedTuple):
+    receiver: int
+    phase: int
+    tag: str
+    values: dict[str, Any]
+
+
+class Receive(NamedTuple):
+    sender: int
+    phase: int
+    expected: dict[str, int | None]  # kind → length, where that is stated
+
+
+class Listen(NamedTuple):
+    """Wait until one of `senders` is heard or the clock shows `until_s`. With no senders, that is a sleep."""
+
+    senders: tuple[int, ...]
+    until_s: float
+    take_all: bool = False
+
+
+class TimeIsUp(BaseException):
+    """Thrown into a program at the end of a run in time."""
+
+
+Step = Send | Receive | Listen
+T = TypeVar("T")
+Program = Generator[Step, Any, T]

@@ -1,0 +1,52 @@
+"""Running a scheme's own code, and turning its mistakes into errors that say where they happened."""
+
+import inspect
+import traceback
+from collections.abc import Callable, Generator
+from typing import Any
+
+from coordee.backhaul.addresses import prose
+from coordee.errors import InputError, ProtocolError, RunError
+from coordee.runtime.node import Node, Station
+from coordee.runtime.steps import Listen, Program, Receive, Send
+
+
+def supervised(
+    node: Node, function: Callable[[Any], Any], on_waking: Callable[[], Program[None]] | None = None
+) -> Program[None]:
+    try:
+        answer = function(node)
+        if isinstance(answer, Generator):  # a node that never signals may be a plain function
+            program, reply = answer, None
+            while True:
+                try:
+                    step = program.send(reply)
+                except StopIteration as end:
+                    answer = end.value
+                    break
+                if not isinstance(step, (Send, Receive, Listen)):
+                    hint = "use `yield from` for a helper" if inspect.isgenerator(step) else "use `return`"
+                    raise ProtocolError(
+                        f"{prose(node.address)} yielded {type(step).__name__}, not node.send(...) or "
+                        f"node.receive(...); {hint}"
+                    )
+                node.check_yielded(step)
+                reply = yield step
+                if on_waking:
+                    yield from on_waking()
+        node.check_yielded()
+        if isinstance(node, Station) and answer is not None:
+            node.use(answer)
+    except (Exception, SystemExit) as error:  # a node that exits would leave the others waiting
+        raise _located(error, node, function) from error
+
+
+def _located(error: BaseException, node: Node, function: Callable[[Any], Any]) -> Exception:
+    if isinstance(error, InputError):
+        return InputError(str(error))
+    filename = getattr(getattr(function, "__code__", None), "co_filename", None)
+    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == filename]
+    place = f" ({filename}, line {lines[-1]})" if lines else ""
+    if isinstance(error, RunError):
+        return type(error)(f"{error}{place}")
+    return RunError(f"{prose(node.address)} raised {type(error).__name__}: {error}{place}")
