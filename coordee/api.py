@@ -1,10 +1,12 @@
 """The Python interface, which `coordee/__init__.py` exports."""
 
 import os
+import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -96,6 +98,8 @@ def sweep(
     draws: int | None = None,
     comm: Any = None,
     jobs: int | None = None,
+    reference: str | None = None,
+    precoders: bool = False,
     axes: str | Sequence[str] | None = None,
     variable: str | None = None,
     serving: Any = None,
@@ -110,7 +114,8 @@ def sweep(
     """
 
     def lead(team: Team | None) -> list[dict[str, Any]]:
-        from coordee.report.plots import plot_sweep
+        from coordee.report.progress import sweep_progress
+        from coordee.report.sweep_plots import plot_sweep_folder
         from coordee.study import sweeping
         from coordee.study.design import Design
         from coordee.study.entries import own_settings_of
@@ -124,8 +129,10 @@ def sweep(
         design = Design.of(opened, merged, vary or {}, schemes, draws)
         first = design.cases[0].settings
         _warn(opened.remarks(opened.problem(first), first), stacklevel=5)
-        rows = sweeping.run(design, Path(out), sweeping.Workers(team, jobs))
-        plot_sweep(Path(out) / "sweep.png", rows, design.varied)
+        with sweep_progress("sweep") as show:
+            say = partial(print, "note:", file=sys.stderr)
+            rows = sweeping.run(design, Path(out), sweeping.Workers(team, jobs), show, say, reference, precoders)
+        plot_sweep_folder(Path(out), rows, design.varied, sweeping.read_rates(design, Path(out)))
         return rows
 
     return _together(comm, settings, None, lead, lambda rows: rows)

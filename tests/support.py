@@ -17,11 +17,14 @@ import pytest
 
 import coordee
 from coordee.cli.main import main
+from coordee.model.cell import Cell
+from coordee.schemes.registry import BUILT_IN
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests/cases"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
 CASE_NAMES = sorted(path.stem for path in CASES.glob("*.npz"))
+STILL_SCHEMES = [name for name, scheme in BUILT_IN.items() if not scheme.needs_time]
 EXAMPLE = ROOT / "docs/examples/my_scheme.py"
 ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 
@@ -142,3 +145,8 @@ def assert_sound(problem, result):
     assert not result.precoders[unused].any()
     assert summary["ee_nat_per_j_hz"] == pytest.approx(efficiency_of(problem, result.precoders), rel=1e-8, abs=0)
     return summary
+
+
+def cell_of(problem, j):
+    channels, noise_w = problem.channels[j, :, : problem.antennas[j]], problem.noise_w[problem.users_of(j)]
+    return Cell(j, channels, problem.serving, problem.weights, noise_w, problem.power_max_w[j], problem.pa_inefficiency)

@@ -26,6 +26,7 @@ class Envelope(NamedTuple):
     outer_step: int
     bits_so_far: int  # all signalling that the sender has sent, for the bit budget
     arrival_s: float  # in simulated time
+    run: int = 0  # a frame that nobody read can outlast its run
     episode: int = 0  # in time, how often the scheme has begun again
     informed_s: float = 0.0  # when a BS measured its channels; from the controller, the oldest that it has heard of
     void: bool = False  # nothing got through, and the frame only tells a waiting receiver so
@@ -53,7 +54,7 @@ class Form(NamedTuple):
         return cls(tag, tuple(Part(kind, coding, tuple(shape), bits) for kind, coding, shape, bits in parts))
 
 
-_HEAD = struct.Struct("<3i5qdqd?I")
+_HEAD = struct.Struct("<3i5qd2qd?I")
 
 
 @lru_cache(maxsize=4096)

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coordee.backhaul.quantiser import LogScale, decode_self_scaled, encode_self_scaled
+from coordee.backhaul import hermitian
+from coordee.backhaul.quantiser import LogScale, decode_rows, decode_self_scaled, encode_rows, encode_self_scaled
 
 _PLAIN = {"real": "<f8", "complex": "<c16", "integer": "<i4", "byte": "u1"}
 _CODING_OF_DTYPE = {"f": "real", "c": "complex", "i": "integer", "u": "integer", "b": "flag"}
@@ -15,7 +16,7 @@ class Part(NamedTuple):
     """One named value of a message, as its header describes it."""
 
     kind: str
-    coding: str  # a key of _PLAIN, "flag", "exponent", "scaled", "self-scaled", "signal" or "missing"
+    coding: str  # a key of _PLAIN, a coding of `Coder.encode`, or "missing"
     shape: tuple[int, ...]
     bits: int
 
@@ -23,16 +24,18 @@ class Part(NamedTuple):
     def reals(self) -> int:
         if self.coding in ("signal", "missing"):
             return 0
-        return math.prod(self.shape) * (2 if self.coding == "complex" else 1)
+        return math.prod(self.shape) * (2 if self.coding in ("complex", "rows") else 1)
 
     @property
     def quantised(self) -> bool:
-        return self.coding in ("scaled", "self-scaled")
+        return self.coding in ("scaled", "self-scaled", "rows", "angles")
 
     @property
     def per_user(self) -> bool:
-        """A vector of reals may be quantised, lost or late. Anything else is a control value."""
-        return len(self.shape) == 1 and (self.coding == "real" or self.quantised)
+        """A vector of reals or of Hermitian matrices may be quantised, lost or late, unlike a control value."""
+        return self.coding in ("hermitian", "angles") or (
+            len(self.shape) == 1 and (self.coding == "real" or self.quantised)
+        )
 
     def missing(self) -> "Part":
         return Part(self.kind, "missing", self.shape, 0)
@@ -42,6 +45,14 @@ class Exponent(int):
     """A power of ten from LOWEST to HIGHEST, which travels in BITS bits."""
 
     BITS, LOWEST, HIGHEST = 5, -12, 19
+
+
+class Rows(np.ndarray):
+    """A view of a complex matrix that `bits` applies to, row by row."""
+
+
+class Hermitian(np.ndarray):
+    """A view of one positive semi-definite matrix a user, [users, R, R]."""
 
 
 class Coder:
@@ -63,6 +74,12 @@ class Coder:
             raise TypeError(type(value).__name__)
         if coding == "flag":
             stream = array.ravel().astype(np.uint8)
+        elif isinstance(value, Rows) and self.bits:
+            coding, stream = "rows", encode_rows(array.reshape(-1, array.shape[-1]), self.bits)
+        elif isinstance(value, Hermitian) and kind in self.scales:
+            coding, stream = "angles", hermitian.encode(array, self.scales[kind])
+        elif isinstance(value, Hermitian):
+            return Part(kind, "hermitian", array.shape, 64 * array.size), hermitian.as_reals(array).tobytes()
         elif coding == "real" and kind in self.scales:
             coding, stream = "scaled", self.scales[kind].encode(array.ravel())
         elif coding == "real" and self.bits and array.ndim == 1 and array.size:
@@ -78,14 +95,20 @@ class Coder:
             return None
         if part.coding == "exponent":
             return (buffer[0] >> 8 - Exponent.BITS) + Exponent.LOWEST
+        if part.coding == "hermitian":
+            return hermitian.from_reals(np.frombuffer(buffer).reshape(part.shape))
         if part.coding in _PLAIN:
-            array = np.frombuffer(buffer, _PLAIN[part.coding]).copy()
+            array: Any = np.frombuffer(buffer, _PLAIN[part.coding]).copy()
         else:
             stream = np.unpackbits(np.frombuffer(buffer, np.uint8), count=part.bits)
             if part.coding == "flag":
                 array = stream.astype(bool)
             elif part.coding == "scaled":
                 array = self.scales[part.kind].decode(stream)
+            elif part.coding == "rows":
+                array = decode_rows(stream, self.bits or 64, (math.prod(part.shape[:-1]), part.shape[-1]))
+            elif part.coding == "angles":
+                array = hermitian.decode(stream, self.scales[part.kind], part.shape)
             else:
                 assert self.bits
                 array = decode_self_scaled(stream, self.bits, part.reals)

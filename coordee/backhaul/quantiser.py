@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from coordee.model.units import Reals
+from coordee.model.units import Complexes, Reals
 
-EXPONENT_BITS = 11
+EXPONENT_BITS, ROW_SCALE_BITS = 11, 12
 _EXPONENT_BIAS = 1024
 
 Bits = NDArray[np.uint8]
@@ -80,3 +80,25 @@ def to_bits(codes: Reals, width: int) -> Bits:
 
 def from_bits(bits: Bits, width: int) -> Reals:
     return bits.reshape(-1, width) @ 2.0 ** np.arange(width - 1, -1, -1)
+
+
+def encode_rows(rows: Complexes, bits: int) -> Bits:
+    """Encode each complex row as its largest part, rounded up to a quarter of an octave, and evenly spaced shares."""
+    parts = np.ascontiguousarray(rows, complex).view(float)
+    largest = np.abs(parts).max(axis=1, initial=0)
+    codes = np.where(largest > 0, np.ceil(4 * np.log2(np.maximum(largest, 1e-150))) + 2 ** (ROW_SCALE_BITS - 1), 0)
+    levels = _top_code(bits) + 1
+    shares = parts / np.maximum(_row_scales(codes), 1e-300)
+    return np.append(
+        to_bits(codes, ROW_SCALE_BITS), to_bits(np.floor((shares + 1) / 2 * levels).clip(0, levels - 1).ravel(), bits)
+    )
+
+
+def decode_rows(stream: Bits, bits: int, shape: tuple[int, ...]) -> Complexes:
+    head, codes = np.split(stream, [ROW_SCALE_BITS * shape[0]])
+    shares = (2 * from_bits(codes, bits) + 1) / (_top_code(bits) + 1) - 1
+    return (shares.reshape(shape[0], 2 * shape[1]) * _row_scales(from_bits(head, ROW_SCALE_BITS))).view(complex)
+
+
+def _row_scales(codes: Reals) -> Reals:
+    return np.where(codes > 0, 2 ** ((codes - 2 ** (ROW_SCALE_BITS - 1)) / 4), 0)[:, None]

@@ -12,6 +12,7 @@ from coordee.inputs.stored_run import read_header
 from coordee.model.settings import layered
 from coordee.ranks.team import Team
 from coordee.report.progress import solve_progress
+from coordee.report.tables import print_result, warnings_on
 from coordee.results import run_folder, solving
 from coordee.results.result import Result, record_of
 from coordee.schemes import registry
@@ -53,11 +54,11 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
 
             narrate(record_of(result), ranks, built_in=isinstance(entry.reference, str))
         if not parsed.json:
-            from coordee.report.tables import print_result
-
             print_result(result.summary(), problem, f"on {ranks} MPI ranks" if team else "without MPI")
         if parsed.out:
             print(f"Saved in {parsed.out}" + (f"; open {parsed.out / 'report.html'}" if parsed.report else ""))
+    for text in warnings_on(result.summary()):
+        arguments.notice(f"warning: {text}")
     if parsed.json:
         print(json.dumps(result.summary(), indent=2))
 

@@ -1,4 +1,4 @@
-"""Vary settings over schemes and many draws. Run it again to resume."""
+"""Vary settings over schemes and many draws. Run it again to resume, or with more draws to extend it."""
 
 import argparse
 import math
@@ -24,6 +24,8 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     command.add_argument("--scheme", default="paper", metavar="A,B", help="as in paper,wmmse,fast:bits=6")
     command.add_argument("--draws", type=int, metavar="D", help="how many (default: all of a channel file's)")
     command.add_argument("--out", type=Path, required=True, metavar="DIR", help="the sweep folder")
+    command.add_argument("--reference", metavar="SCHEME", help="the one to compare with (default: the first)")
+    command.add_argument("--precoders", action="store_true", help="save each draw's precoders and channels as .npy")
     arguments.add_jobs(command)
 
 
@@ -45,14 +47,14 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     first = design.cases[0].settings
     arguments.announce(source, source.problem(first), first, as_json=False)
     with sweep_progress("sweep") as show:
-        rows = sweeping.run(design, parsed.out, workers, show)
+        rows = sweeping.run(design, parsed.out, workers, show, arguments.notice, parsed.reference, parsed.precoders)
 
-    from coordee.report.plots import plot_sweep
+    from coordee.report.sweep_plots import plot_sweep_folder
     from coordee.report.tables import print_sweep
 
-    plot_sweep(parsed.out / "sweep.png", rows, design.varied)
+    plots = plot_sweep_folder(parsed.out, rows, design.varied, sweeping.read_rates(design, parsed.out))
     print_sweep(rows, design.varied)
-    print(f"Saved in {parsed.out}: draws.csv, summary.csv and sweep.png")
+    print(f"Saved in {parsed.out}: draws.csv, summary.csv, {', '.join(plots)}")
 
 
 def _values(text: str) -> list[str]:

@@ -2,13 +2,17 @@
 
 import inspect
 import math
+import sys
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import overload, register_jitable
 
 from coordee.model import beams, pricing, starts
+from coordee.model.compiling import compiled, named_by_source
+from coordee.model.problem import Problem
 from coordee.model.units import Complexes, Integers, Reals
 
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -26,6 +30,51 @@ class Plain(NamedTuple):
     blur: Reals
     power_max_w: float
     pa_inefficiency: float
+
+
+class Facts(NamedTuple):
+    """A problem without its channels."""
+
+    serving: Integers
+    antennas: Integers
+    weights: Reals
+    noise_w: Reals
+    power_max_w: Reals
+    pa_inefficiency: float
+    idle_power_w: float
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Facts":
+        values = (getattr(problem, name) for name in cls._fields)
+        return cls._make(np.array(value) if np.ndim(value) else value for value in values)
+
+
+def entry_point(function: Any, *modules: ModuleType) -> Any:
+    """Compile a function that calls the shared mathematics."""
+    return compiled()(named_by_source(function, sys.modules[__name__], beams, pricing, starts, *modules))
+
+
+@shared
+def cells_of(channels: Any, facts: Any) -> Any:
+    cells, users = [], len(facts.serving)
+    for j in range(len(channels)):
+        own, antennas = np.nonzero(facts.serving == j)[0], facts.antennas[j]
+        h, matched = np.empty((users, antennas), np.complex128), np.empty((len(own), antennas), np.complex128)
+        for m in range(antennas):
+            for user in range(users):
+                h[user, m] = channels[j, user, m]
+            for slot in range(len(own)):
+                matched[slot, m] = channels[j, own[slot], m].conjugate()
+        noise_w, limit_w = facts.noise_w[own], facts.power_max_w[j]
+        cells.append(Plain(h, matched, own, facts.weights, noise_w, np.zeros(users), limit_w, facts.pa_inefficiency))
+    return cells
+
+
+@shared
+def store(cell: Any, precoders: Any, everyones: Any) -> None:
+    for slot in range(len(precoders)):
+        for m in range(precoders.shape[1]):
+            everyones[cell.own[slot], m] = precoders[slot, m]
 
 
 def _twin(loops: Callable[..., Any]) -> None:

@@ -30,7 +30,7 @@ class Jobs(NamedTuple):
     start_beams: Reals  # [jobs, N·M·2]
     start_scales: Reals  # [jobs, N]
     constants: Reals  # [jobs, XI to ROUND_LIMIT]
-    best_beams: Reals  # [jobs, N·M·2] for the answers, or no rows
+    best_beams: Reals  # [jobs, N·M·2], filled with the answers
 
 
 class Memory(NamedTuple):
@@ -167,9 +167,9 @@ def _compiled(fixed_cells: int, fixed_per_cell: int, fixed_antennas: int) -> Any
                         job = memory.job[lane]
                         best = results[job, EFFICIENCY]
                         step = _end_inner_loop(jobs.constants, memory.state, lane, job, mode, results)
-                        for entry in range(len(memory.beams) if len(jobs.best_beams) else 0):
-                            if results[job, EFFICIENCY] > best:
-                                amplitude = math.sqrt(memory.scales[entry // (2 * antennas), lane])
+                        for user in range(users if results[job, EFFICIENCY] > best else 0):
+                            amplitude = math.sqrt(memory.scales[user, lane])
+                            for entry in range(2 * antennas * user, 2 * antennas * (user + 1)):
                                 jobs.best_beams[job, entry] = amplitude * memory.beams[entry, lane]
                         restart |= (step != _CONTINUE) << lane
                         refill |= (step == _DONE) << lane

@@ -17,14 +17,14 @@ from coordee.model.units import Complexes, Reals, squared
 # Past these sizes the lanes outgrow the processor's cache, and LAPACK in the message-passing run takes over.
 _MOST_DIMENSIONS, _MOST_ENTRIES = 64, 2**17
 # Past this the factorisation is too ill-conditioned to follow that run round for round.
-_HIGHEST_SNR = 1e9
+HIGHEST_SNR = 1e9
 
 
 def fits_lanes(problem: Problem) -> bool:
     dimensions = min(problem.channels.shape[1:])
     entries = problem.cells**2 * np.bincount(problem.serving).max() * dimensions
     small = dimensions <= _MOST_DIMENSIONS and entries <= _MOST_ENTRIES
-    return bool(small and problem.power_max_w.all()) and can_compile()
+    return bool(small and problem.power_max_w.all() and not problem.demands()) and can_compile()
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Packed:
         self.users = problem.cells * per_cell
         channels = batch.channels / np.sqrt(problem.noise_w)[:, None]
         link_snr = problem.power_max_w[:, None] * squared(channels).sum(axis=-1)
-        self.in_range = link_snr.max(axis=(1, 2)) <= _HIGHEST_SNR
+        self.in_range = link_snr.max(axis=(1, 2)) <= HIGHEST_SNR
         serving_snr = link_snr[:, problem.serving, np.arange(problem.users)]
         self.eta_max = metrics.efficiency_bound(serving_snr, problem.weights, problem.idle_power_w)
         self.matched = channels[:, problem.serving, np.arange(problem.users)].conj()
@@ -76,7 +76,7 @@ class Packed:
                 directions[row][:, own, :antennas] = random_directions(random, starts, len(own), antennas)
         return directions
 
-    def jobs(self, directions: Complexes, eta: Reals, keep: bool = False) -> tuple[Any, ...]:
+    def jobs(self, directions: Complexes, eta: Reals) -> tuple[Any, ...]:
         """Return the fields of kernel.Jobs, for starts [D, S, N, M] at full power."""
         problem, options = self.batch.problem, self.batch.options
         count, starts = directions.shape[:2]
@@ -101,8 +101,15 @@ class Packed:
             beams.view(float).reshape(count * starts, -1),
             scales.reshape(count * starts, -1),
             constants,
-            np.zeros((count * starts * keep, 2 * self.users * self.sizes[2])),
+            np.zeros((count * starts, 2 * self.users * self.sizes[2])),
         )
+
+    def precoders(self, best_beams: Reals) -> Complexes:
+        """Return the kernel's answers for the draws as [D, N, M]."""
+        precoders = best_beams.view(complex).reshape(len(best_beams), self.users, -1)[:, self.slots]
+        if self.basis is None:
+            return precoders
+        return np.einsum("dnr,dnmr->dnm", precoders, self.basis[:, self.batch.problem.serving].conj())
 
 
 def paper_precoders(problem: Problem, options: Options) -> Complexes | None:
@@ -113,11 +120,8 @@ def paper_precoders(problem: Problem, options: Options) -> Complexes | None:
 
     packed = Packed(Batch(problem, options, problem.channels[None], [options.draw]))
     directions = packed.random_directions(1) if options.init == "random" else packed.matched[:, None]
-    jobs = kernel.Jobs(*packed.jobs(directions, packed.eta_max, keep=True))
+    jobs = kernel.Jobs(*packed.jobs(directions, packed.eta_max))
     results = kernel.run(jobs, packed.sizes, kernel.BISECTION, fixed_beams=False)
     if not (packed.in_range[0] and np.isfinite(results[0, kernel.SUM_RATE])):
         return None
-    precoders = jobs.best_beams.view(complex).reshape(packed.users, -1)[packed.slots]
-    if packed.basis is not None:
-        precoders = np.einsum("nr,nmr->nm", precoders, packed.basis[0, problem.serving].conj())
-    return precoders
+    return packed.precoders(jobs.best_beams)[0]

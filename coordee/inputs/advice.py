@@ -48,7 +48,7 @@ def for_unpicked(stored: Stored, layout: Layout, name: str) -> str:
         return f"read this way, {fact}, with {cells} BSs, {users} users and {antennas} antennas a BS. {other}"
     if length == 2 and not layout.tool and _may_hold_parts(stored):
         return f"{fact}; name it reim if they are the real and imaginary parts, or else {choose}"
-    return f"{fact}; {choose}. {other or 'Only bs, cell, user, antenna, draw and time are read whole'}"
+    return f"{fact}; {choose}. {other or 'Only bs, cell, user, rx_ant, antenna, draw and time are read whole'}"
 
 
 def looks_swapped(layout: Layout) -> bool:

@@ -13,7 +13,7 @@ from coordee.model.settings import Settings
 
 Axes = str | Sequence[str] | None
 # The setting that gives the length of each part of a flattened axis.
-SIZES = {"antenna": "antennas", "bs": "cells", "cell": "cells", "user": "users_per_cell"}
+SIZES = {"antenna": "antennas", "bs": "cells", "cell": "cells", "user": "users_per_cell", "rx_ant": "user_antennas"}
 
 
 def layout_of(stored: Stored, axes: Axes, sizes: Settings) -> Layout:
@@ -32,8 +32,10 @@ def layout_of(stored: Stored, axes: Axes, sizes: Settings) -> Layout:
                 "does not show; state it, as in --axes deepmimo,subcarriers=512"
             )
         scale = math.sqrt(picks.pop("subcarriers"))
+    spelled_out = any(name in ("bs", "user", "antenna", "_") for group in names for name in group.split("+"))
     if tool:
-        names = _of_tool(tool, [name for name in names[1:] if name != "subcarriers"], picks, stored)
+        names = [name for name in names[1:] if name != "subcarriers"]
+        names = names if spelled_out else _of_tool(tool, names, picks, stored)
 
     fits = _fits(names, stored, split_known=tool == "quadriga" or stored.outer_exact)
     if not fits:
@@ -45,7 +47,7 @@ def layout_of(stored: Stored, axes: Axes, sizes: Settings) -> Layout:
         restored = tuple(name for name in names if name not in matched and name != "_")
         try:
             lengths = _lengths(dict(zip(matched, stored.shape, strict=True)) | dict.fromkeys(restored, 1), sizes)
-            layout = Layout(matched, lengths, picks, tool, scale, restored)
+            layout = Layout(matched, lengths, picks, tool, scale, restored, spelled_out)
             _check(layout, stored)
         except InputError as fault:
             faults.append(fault)
@@ -95,9 +97,9 @@ def _parsed(axes: str | Sequence[str]) -> tuple[list[str], dict[str, int]]:
             name, index = match.groups()
             if name in seen and name != "_":
                 raise InputError(f"--axes names {name} twice")
-            if name.removesuffix("s") in ROLES and name not in (*ROLES, "times"):
+            if name.removesuffix("s") in ROLES and name not in (*ROLES, "times", "rx_ants"):
                 raise unknown("axis", name, ROLES)
-            if index is not None and name in WHOLE:
+            if index is not None and name in WHOLE and name != "rx_ant":
                 hint = "; choose users with --users" * (name == "user")
                 raise InputError(f"--axes: the {name} axis is read whole, so it takes no index{hint}")
             seen.append(name)
@@ -110,13 +112,11 @@ def _parsed(axes: str | Sequence[str]) -> tuple[list[str], dict[str, int]]:
 
 
 def _of_tool(tool: str, given: list[str], picks: dict[str, int], stored: Stored) -> list[str]:
-    if any(name in WHOLE or name == "_" for group in given for name in group.split("+")):
-        return given  # every axis is spelled out
     names = tools.form_of(tool, len(stored.shape), stored.matlab, "time" in given)
     if "snapshot" in names and "snapshot" not in picks:  # QuaDRiGa's word for time
         names, given = [*names[:-1], "time"], [name for name in given if name != "snapshot"]
     for name in given:
-        if name not in names or (name not in picks and name != "time"):
+        if name not in names or (name not in picks and name not in ("time", "rx_ant")):
             raise unknown(f"{tool} axis to pick from", name, [f"{n}=0" for n in names if n not in WHOLE])
     return names
 
@@ -189,6 +189,15 @@ def _check(layout: Layout, stored: Stored) -> None:
     for name, length in layout.lengths.items():
         if name not in ROLES and length > 1 and name not in layout.picks:
             raise InputError(advice.for_unpicked(stored, layout, name))
+    if (
+        layout.tool
+        and not layout.spelled_out
+        and layout.user_antennas > layout.length("antenna")
+        and tools.other_reading(layout.tool, layout.names)
+    ):
+        raise InputError(
+            advice.for_unpicked(stored, layout, "rx_ant") + ". Otherwise name every axis after the tool's name"
+        )
     for name, index in layout.picks.items():
         if index >= layout.length(name):
             fault = f"--axes picks {name}={index}, but that axis runs from 0 to {layout.length(name) - 1}"

@@ -80,7 +80,7 @@ class Channels(Source):
                 layout = with_users(layout, self.how.users)
             if layout.sizes[1] > MAX_USERS:
                 raise InputError(f"{layout.sizes[1]:,} users are past the limit of {MAX_USERS:,}; choose with --users")
-            check_size(*layout.sizes)
+            check_size(*layout.sizes[:2], layout.user_antennas, layout.sizes[2])
             if layout.length("draw") > 1 and math.prod(stored.shape) <= _HELD_IN_MEMORY:
                 stored = replace(stored, read=partial(take, stored.whole()))
             return stored, layout
@@ -155,7 +155,7 @@ class Channels(Source):
             channels, antennas = layout.channels(stored, draw, slots), layout.antennas(stored, draw)
             channels = _amplitudes(channels, self.how.values)
         for cell, count in enumerate([] if antennas is None else antennas):
-            channels[:, cell, :, count:] = 0  # padding is no gain of 0 dB
+            channels[:, cell, ..., count:] = 0  # padding is no gain of 0 dB
         if layout.amplitude_scale != 1:
             channels *= layout.amplitude_scale
         return np.conjugate(channels, out=channels) if self.how.conjugate else channels

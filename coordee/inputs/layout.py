@@ -11,7 +11,7 @@ from coordee.errors import InputError
 from coordee.inputs.stored import Index, Stored
 from coordee.model.units import Complexes, Integers
 
-WHOLE = ("reim", "bs", "cell", "user", "antenna")  # the axes that are read whole, in the order wanted
+WHOLE = ("reim", "bs", "cell", "user", "rx_ant", "antenna")  # the axes that are read whole, in the order wanted
 ROLES = (*WHOLE, "draw", "time")
 
 
@@ -23,6 +23,7 @@ class Layout:
     tool: str | None = None
     amplitude_scale: float = 1.0
     restored: tuple[str, ...] = ()  # names for which the array shows no axis
+    spelled_out: bool = True  # the user named the axes, not only a tool
     users: tuple[int, ...] | None = None  # those to read, if not all
 
     def length(self, name: str) -> int:
@@ -31,6 +32,10 @@ class Layout:
     @property
     def slots(self) -> int:
         return 1 if "time" in self.picks else self.length("time")
+
+    @property
+    def user_antennas(self) -> int:
+        return 1 if "rx_ant" in self.picks else self.length("rx_ant")
 
     @property
     def sizes(self) -> tuple[int, int, int]:
@@ -48,9 +53,10 @@ class Layout:
         return f"{self.tool}{total}," * bool(total) + ",".join(axes)
 
     def _gather(self, read: Callable[[Index], NDArray[Any]], draw: int, slots: range) -> NDArray[Any]:
-        """Read only what is needed, and return it as [slot, reim, BS, user, antenna]."""
+        """Read only what is needed, and return it as [slot, reim, BS, user, rx_ant, antenna]."""
         picks, order = {"draw": draw} | self.picks, ("time", *WHOLE)
         wanted = {name: np.arange(self.length(name)) for name in WHOLE}
+        wanted["rx_ant"] = np.arange(self.user_antennas) + picks.get("rx_ant", 0)
         wanted["time"] = np.array(slots if self.slots > 1 else [picks.get("time", 0)])
         if self.users is not None:
             wanted["user"] = np.array(sorted(self.users))
@@ -68,23 +74,23 @@ class Layout:
         part = part.transpose([present.index(name) for name in order])
         if self.users is not None:
             part = part.take(np.searchsorted(wanted["user"], self.users), order.index("user"))
-        return part.reshape(-1, self.length("reim"), *self.sizes)
+        return part.reshape(-1, self.length("reim"), *self.sizes[:2], self.user_antennas, self.sizes[2])
 
     def channels(self, stored: Stored, draw: int = 0, slots: range = range(1)) -> Complexes:
-        """Return the numbers as stored, before `amplitude_scale`, as [slot, BS, user, antenna]."""
+        """Return the numbers before `amplitude_scale`, as [slot, K, N, M] or [slot, K, N, R, M]."""
         parts = self._gather(stored.read, draw, slots).swapaxes(0, 1)
         channels = parts[0].astype(complex)
         if len(parts) == 2:
             if np.iscomplexobj(parts) and parts.imag.any():
                 raise InputError("an array with a reim axis must be real, but this one is complex")
             channels.imag = parts[1].real
-        return channels
+        return channels if self.user_antennas > 1 else channels[..., 0, :]
 
     def antennas(self, stored: Stored, draw: int) -> Integers | None:
         """Return each BS's antenna count where the pieces of a cell array differ in it."""
         if stored.filled is None:
             return None
-        filled = self._gather(stored.filled, draw, range(1))[0]
+        filled = self._gather(stored.filled, draw, range(1))[0].all(axis=3)
         counts = filled.sum(axis=-1).max(axis=(0, 2))
         wrong = filled != (np.arange(filled.shape[-1]) < counts[:, None, None])
         if wrong.any() or not counts.all():

@@ -142,6 +142,8 @@ def understood(source: Source, problem: Problem, settings: Settings) -> tuple[st
         (low if low == high else f"{low}-{high}", "antenna"),
     ]
     line = f"{source.name}: " + ", ".join(f"{n} {noun}{'s' * (n != 1)}" for n, noun in counts) + " a BS"
+    if problem.streams:
+        line += f", {problem.user_antennas} a user, {problem.streams} stream{'s' * (problem.streams > 1)} each"
     remarks = source.remarks(problem, settings)
     if unreachable := int((snr == 0).sum()):
         remarks.append(f"{unreachable} of the users can get no signal from their BS")

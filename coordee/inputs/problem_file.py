@@ -12,7 +12,7 @@ from coordee.inputs.stored import Variables, shown
 from coordee.model import limits
 from coordee.model.problem import FIELDS, Problem
 
-PROBLEM_VERSION = 1
+PROBLEM_VERSION = 2
 
 
 def check_version(found: Any, newest: int) -> None:
@@ -23,7 +23,7 @@ def check_version(found: Any, newest: int) -> None:
 
 
 def write_problem(path: Path, problem: Problem) -> None:
-    np.savez(path, format_version=PROBLEM_VERSION, **problem.fields())
+    np.savez(path, format_version=PROBLEM_VERSION if problem.demands() else 1, **problem.fields())
 
 
 def read_problem(variables: Variables, overrides: dict[str, Any]) -> tuple[Problem, list[str]]:
@@ -33,9 +33,11 @@ def read_problem(variables: Variables, overrides: dict[str, Any]) -> tuple[Probl
         array = variables[name]
         if isinstance(array, str):
             raise InputError(f"{name} is {array}")
-        if name == "channels" and len(array.shape) == 3:
+        if name == "channels" and len(array.shape) in (3, 4):
             limits.check_size(*array.shape)
-        elif name == "channels" or math.prod(array.shape) > 2 * limits.MAX_USERS:
+        elif name == "channels" or math.prod(array.shape) > (
+            limits.MAX_ENTRIES if name == "mean_gains" else 2 * limits.MAX_USERS
+        ):
             raise InputError(f"{name} cannot have the shape {shown(array.shape)}; for other layouts, use --axes")
         return array.whole()
 

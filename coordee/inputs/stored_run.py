@@ -14,12 +14,12 @@ from coordee.model.settings import Options, parse_settings
 
 SUMMARY_VERSION = 2
 SERIES_FILE = "channels_by_slot.npy"
-_OPTIONS_OF_VERSION_2 = {"jitter_s", "csi_error_db", "own"}
+_OPTIONS_OF_VERSION_2 = {"jitter_s", "csi_error_db", "own", "solver", "gap", "max_work"}
 
 
-def version_for(options: Options, in_time: bool) -> int:
+def version_for(problem: Problem, options: Options, in_time: bool) -> int:
     """Return the oldest format that holds a run, so that an older release can still read what it knows."""
-    return 2 if in_time or options.changed().keys() & _OPTIONS_OF_VERSION_2 else 1
+    return 2 if in_time or problem.demands() or options.changed().keys() & _OPTIONS_OF_VERSION_2 else 1
 
 
 def read_header(folder: Path) -> dict[str, Any]:
@@ -37,6 +37,6 @@ def stored_problem(folder: Path) -> Problem:
     with reading(folder / "problem.npz"):
         problem = read_problem(npz_variables(folder / "problem.npz"), {})[0]
     if (folder / SERIES_FILE).exists():
-        how = Reading("time,bs,user,antenna", values="amplitude")
+        how = Reading(f"time,bs,user,{'rx_ant,' * bool(problem.streams)}antenna", values="amplitude")
         problem.series = Channels(str(folder / SERIES_FILE), data=[folder / SERIES_FILE], how=how).series(draw=0)
     return problem

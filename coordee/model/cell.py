@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from coordee.model.problem import Problem
-from coordee.model.units import Complexes, Integers, Reals, squared
+from coordee.model.units import Complexes, Integers, Reals, link_gains, squared
 
 _MULTIPLIER_TOLERANCE = 1e-12
 _EPSILON = float(np.finfo(float).eps)
@@ -28,18 +28,6 @@ class Cell:
     # at each antenna is `error_gains`. Both are [N].
     correlation: Complexes | None = None
     error_gains: Reals | None = None
-
-    @classmethod
-    def of(cls, problem: Problem, index: int) -> "Cell":
-        return cls(
-            index,
-            problem.channels[index, :, : problem.antennas[index]],
-            problem.serving,
-            problem.weights,
-            problem.noise_w[problem.users_of(index)],
-            float(problem.power_max_w[index]),
-            problem.pa_inefficiency,
-        )
 
     @cached_property
     def own(self) -> Integers:
@@ -69,7 +57,20 @@ class Cell:
             return self
         return replace(self, channels=self.channels * self.correlation[:, None], correlation=None)
 
-    def radiate(self, precoders: Complexes) -> tuple[Complexes, Reals]:
+    @cached_property
+    def noise(self) -> Any:
+        """Each own user's noise, in the form of its interference."""
+        return self.noise_w
+
+    def serving_snr(self) -> Reals:
+        """Return the SNR of each own user's streams [N_j, D], if each had all the power."""
+        return (self.power_max_w * squared(self.matched).sum(axis=-1) / self.noise_w)[:, None]
+
+    def top_rates(self) -> Reals:
+        """Return each own user's term of η_max: its weighted rate with no interference and no shortage of power."""
+        return self.weights[self.own] * np.log1p(self.serving_snr()).sum(axis=1)
+
+    def radiate(self, precoders: Complexes) -> tuple[Complexes, Any]:
         """Return hᴴw at each own user [N_j], and the interference caused at every user [N]."""
         received = precoders @ self.channels.T
         wanted = (np.arange(len(self.own)), self.own)
@@ -85,10 +86,10 @@ class Cell:
 
     def most_disturbed(self, count: int | None) -> Integers:
         """Return this many users of other cells, or all: those to which the channels are strongest."""
-        gains = squared(self.channels[self.others]).sum(axis=1)
+        gains = link_gains(self.channels[self.others], 1)
         return np.sort(self.others[np.argsort(-gains, kind="stable")[:count]])
 
-    def covariance(self, prices: Reals) -> Complexes:
+    def covariance(self, prices: Any) -> Complexes:
         """Return Σ_n price_n·h_n·h_nᴴ, for prices [..., N]."""
         return (self.channels.conj().T * prices[..., None, :]) @ self.channels
 
@@ -139,10 +140,14 @@ def update_precoders(cell: Cell, eta: float, mu: Complexes, s: Reals, mu2: Reals
     `mu` is of the own users; `s` and `mu2` are of all users.
     """
     weighted_s = cell.weights * s
-    targets = (weighted_s[cell.own] * mu)[:, None] * cell.matched
+    return solve_update(cell, eta, weighted_s * mu2, (weighted_s[cell.own] * mu)[:, None] * cell.matched)
+
+
+def solve_update(cell: Cell, eta: float, prices: Any, targets: Complexes) -> Complexes:
+    """Return (cell.covariance(prices) + (ηξ + λ)I)† times each row of `targets`, for the least λ that fits."""
     if cell.power_max_w == 0 or not targets.any():
         return np.zeros_like(targets)
-    eigenvalues, basis = np.linalg.eigh(cell.covariance(weighted_s * mu2))
+    eigenvalues, basis = np.linalg.eigh(cell.covariance(prices))
     # Every target lies in the span of the priced channels, so what falls outside it is rounding.
     # Dropping it is the pseudo-inverse.
     floor = eigenvalues[-1] * len(eigenvalues) * _EPSILON

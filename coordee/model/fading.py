@@ -43,7 +43,7 @@ def true_blocks(problem: Problem, options: Options, timeline: Timeline) -> Itera
     for first in range(0, timeline.slots, size):
         block = np.zeros((min(size, timeline.slots - first), *problem.channels.shape), complex)
         for bs, slots in enumerate(streams):
-            block[:, bs, :, : problem.antennas[bs]] = list(itertools.islice(slots, len(block)))
+            block[:, bs, ..., : problem.antennas[bs]] = list(itertools.islice(slots, len(block)))
         yield slice(first, first + len(block)), block
 
 
@@ -54,13 +54,15 @@ def _slots(problem: Problem, options: Options, bs: int) -> Iterator[Complexes]:
         return
     size = block_slots(problem)
     for first in range(0, problem.series.slots, size):
-        yield from problem.series.read(first, min(size, problem.series.slots - first))[:, bs, :, : problem.antennas[bs]]
+        yield from problem.series.read(first, min(size, problem.series.slots - first))[
+            :, bs, ..., : problem.antennas[bs]
+        ]
 
 
 def _mean_gains(problem: Problem, bs: int) -> Reals:
     if problem.mean_gains is not None:
         return problem.mean_gains[bs]
-    return squared(problem.channels[bs, :, : problem.antennas[bs]]).mean(axis=1)
+    return squared(problem.channels[bs, ..., : problem.antennas[bs]]).reshape(problem.users, -1).mean(axis=1)
 
 
 def _clarke(problem: Problem, options: Options, bs: int) -> Iterator[Complexes]:
@@ -68,12 +70,13 @@ def _clarke(problem: Problem, options: Options, bs: int) -> Iterator[Complexes]:
 
     The paths are then corrected alike so that slot 0 is the still problem, which keeps the correlation J₀.
     """
-    first = problem.channels[bs, :, : problem.antennas[bs]]
+    first = problem.channels[bs, ..., : problem.antennas[bs]]
     yield first
     random = stream(options.seed, options.draw, Purpose.FADING, bs)
+    by_user = (-1, *[1] * first.ndim)
     angles = math.pi * (np.arange(_PATHS) + random.random((*first.shape, _PATHS))) / _PATHS
-    cycles = (doppler_hz(options, problem.users) * options.slot_s)[:, None, None] * np.cos(angles)
-    paths = np.sqrt(_mean_gains(problem, bs) / _PATHS)[:, None, None] * np.exp(
+    cycles = (doppler_hz(options, problem.users) * options.slot_s).reshape(by_user) * np.cos(angles)
+    paths = np.sqrt(_mean_gains(problem, bs) / _PATHS).reshape(by_user) * np.exp(
         2j * math.pi * random.random(angles.shape)
     )
     paths += (first - paths.sum(axis=-1))[..., None] / _PATHS

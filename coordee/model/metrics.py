@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from coordee.model.matrices import adjoint, receivers
 from coordee.model.problem import Problem
-from coordee.model.units import Complexes, Reals, squared
+from coordee.model.units import Complexes, Reals, in_bits, squared
+
+_SHARES = 2.0 ** -np.append(np.arange(0, 3, 0.25), np.arange(3, 30, 1.5))[:, None]  # of the power, the first being all
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,61 @@ def evaluate(problem: Problem, precoders: Complexes, channels: Complexes | None 
 
     `channels` [..., K, N, M] stand in for the problem's own.
     """
+    if problem.streams:
+        return _evaluate_matrices(problem, precoders, problem.channels if channels is None else channels)
+    signal, interference, power = _received(problem, precoders, channels)
+    return performance(problem, np.log1p(signal / (interference + problem.noise_w)), power)
+
+
+def is_stalled(problem: Problem, precoders: Complexes, channels: Complexes | None = None) -> Any:
+    """Tell whether the same beams at less power, all alike, are over 1% more efficient and keep any floors."""
+    if problem.streams:
+        scaled = evaluate(problem, np.sqrt(_SHARES)[..., None, None] * precoders)
+    else:
+        signal, interference, power = (each[..., None, :] for each in _received(problem, precoders, channels))
+        scaled = performance(
+            problem, np.log1p(_SHARES * signal / (_SHARES * interference + problem.noise_w)), _SHARES * power
+        )
+    better = scaled.ee_nat_per_j_hz > 1.01 * scaled.ee_nat_per_j_hz[..., :1]
+    if (floors := problem.floors_nat_per_s_hz) is not None:
+        better &= (scaled.rates_nat_per_s_hz >= floors).all(axis=-1)
+    return better.any(axis=-1)
+
+
+def fairness(rates_nat_per_s_hz: Reals, bandwidth_hz: float) -> dict[str, Any]:
+    """A user is unserved below a thousandth of the best one's rate. Jain's index is (Σr)²/(N·Σr²)."""
+    best = rates_nat_per_s_hz.max(axis=-1, keepdims=True)
+    shares = rates_nat_per_s_hz / np.where(best > 0, best, 1)
+    return {
+        "unserved_users": (shares < 1e-3).sum(axis=-1),
+        "least_rate_bit_per_s": in_bits(rates_nat_per_s_hz.min(axis=-1), bandwidth_hz),
+        "jain_index": shares.sum(axis=-1) ** 2 / (shares.shape[-1] * np.maximum((shares**2).sum(axis=-1), 1)),
+    }
+
+
+def floors_missed(problem: Problem, rates_nat_per_s_hz: Reals) -> list[int]:
+    """Return the users that are more than 0.1% below their floors."""
+    floors = problem.floors_nat_per_s_hz
+    return [] if floors is None else np.flatnonzero(rates_nat_per_s_hz < 0.999 * floors).tolist()
+
+
+def _evaluate_matrices(problem: Problem, precoders: Complexes, channels: Complexes) -> Performance:
+    leading, size = precoders.shape[:-3], problem.user_antennas
+    amplitude = np.zeros((*leading, problem.users, size, precoders.shape[-2]), complex)
+    disturbance: Any = np.zeros((*leading, problem.users, size, size), complex) + problem.noise_w[
+        :, None, None
+    ] * np.eye(size)
+    power = np.zeros((*leading, problem.cells))
+    for user, cell in enumerate(problem.serving.tolist()):
+        received = channels[..., cell, :, :, :] @ precoders[..., None, user, :, :].swapaxes(-1, -2)
+        amplitude[..., user, :, :], received[..., user, :, :] = received[..., user, :, :], 0
+        disturbance += received @ adjoint(received)
+        power[..., cell] += squared(precoders[..., user, :, :]).sum(axis=(-1, -2))
+    return performance(problem, receivers(amplitude, disturbance)[1], power)
+
+
+def _received(problem: Problem, precoders: Complexes, channels: Complexes | None) -> tuple[Reals, Reals, Reals]:
+    """Return each user's signal and interference, and each BS's power."""
     channels = problem.channels if channels is None else channels
     signal = np.zeros(precoders.shape[:-1])
     interference = np.zeros_like(signal)
@@ -37,11 +95,11 @@ def evaluate(problem: Problem, precoders: Complexes, channels: Complexes | None 
         received[wanted] = 0  # not total minus signal, which cancels at high SINR
         interference += received.sum(axis=-2)
         power[..., cell] = squared(beams).sum(axis=(-1, -2))
-    return performance(problem, np.log1p(signal / (interference + problem.noise_w)), power)
+    return signal, interference, power
 
 
 def performance(problem: Problem, rates: Reals, power: Reals) -> Performance:
-    sum_rate = rates @ problem.weights
+    sum_rate = (rates * problem.weights).sum(axis=-1)  # BLAS would round differently for each batch size
     consumed_w = problem.pa_inefficiency * power.sum(axis=-1) + problem.idle_power_w
     return Performance(rates, power, sum_rate, sum_rate / consumed_w)
 

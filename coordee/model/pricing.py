@@ -11,7 +11,10 @@ from coordee.model.beams import beam_powers, cost_matrices, mixed, received, sca
 from coordee.model.cell import Cell
 from coordee.model.units import Complexes, Reals
 
+Floors = tuple[Reals, Reals, Reals]  # for each own user: its floor's SINR, and the least and the most that it may weigh
 LOCAL_STEPS = 4
+MOST_RETREATS = 5  # in a row, before `fast` gives up on a direction
+STEP_REGROWTH = 1.5
 _LEAST_RELIEF = 0.05
 _TINY = 1e-300
 
@@ -77,19 +80,27 @@ def respond(cell: Cell, outside_w: Reals, prices: Reals, priced_at_w: Reals, eta
 
 def water_fill(cell: Cell, prices: Reals, disturbance_w: Reals, eta: float) -> Complexes:
     """Maximise Σ α·log(1 + |hᴴw|²/d) − wᴴ(B + ηξI)w under the power limit, where B prices the other users."""
+    weights = cell.weights[cell.own]
+    return fill_to_floors(cell, prices, disturbance_w, eta, (weights, weights, weights))[0]
+
+
+def fill_to_floors(
+    cell: Cell, prices: Reals, disturbance_w: Reals, eta: float, floors: Floors
+) -> tuple[Complexes, Reals]:
+    """Water-fill with each weight raised as far as its user's floor needs. Return the weights too."""
     matrices, limit_w = cost_matrices(cell, prices), cell.power_max_w
     # A beam never draws more than α/(ηξ + λ), so the limit holds at `dear`.
-    dear = cell.weights[cell.own].sum() / limit_w
+    dear = floors[2].sum() / limit_w
     cheap = max(eta * cell.pa_inefficiency, 1e-18 * dear)
-    directions, powers_w = _filled(cell, matrices, disturbance_w, cheap)
+    directions, powers_w, weights = _filled(cell, matrices, disturbance_w, cheap, floors)
     over, under = powers_w.sum() / limit_w - 1, math.nan
     if over <= 0:
-        return scaled(directions, powers_w)
+        return scaled(directions, powers_w), weights
 
     # Power is nearly linear in the water level 1/(ηξ + λ), so interpolate in that: the Illinois method.
     price, side = dear, 0
     for _ in range(100):
-        directions, powers_w = _filled(cell, matrices, disturbance_w, price)
+        directions, powers_w, weights = _filled(cell, matrices, disturbance_w, price, floors)
         excess = powers_w.sum() / limit_w - 1
         if abs(excess) < 1e-11 or dear - cheap < 1e-13 * dear:
             break
@@ -100,18 +111,21 @@ def water_fill(cell: Cell, prices: Reals, disturbance_w: Reals, eta: float) -> C
         price = max(dear / 8, (over - under) / (over / dear - under / cheap))
         if dear > 64 * cheap or math.isnan(price):
             price, side = dear / 8, 0
-    return scaled(directions, powers_w / max(1.0, excess + 1))
+    return scaled(directions, powers_w / max(1.0, excess + 1)), weights
 
 
-def _filled(cell: Cell, matrices: Complexes, disturbance_w: Reals, watt_price: float) -> tuple[Complexes, Reals]:
+def _filled(
+    cell: Cell, matrices: Complexes, disturbance_w: Reals, watt_price: float, floors: Floors
+) -> tuple[Complexes, Reals, Reals]:
     """With C = B + watt_price·I and q = hᴴC⁻¹h, the beam along C⁻¹h delivers the signal (α·q − d)⁺."""
     directions, q, powers_w = steered(cell, matrices, watt_price)
     for slot in range(len(q)):
         user, watts_per_cost = cell.own[slot], powers_w[slot] / (q[slot] + _TINY)
         signal_per_cost = q[slot] + cell.blur[user] * watts_per_cost + _TINY
-        powers_w[slot] = max(cell.weights[user] * signal_per_cost - disturbance_w[slot], 0.0) / signal_per_cost
-        powers_w[slot] *= watts_per_cost
-    return directions, powers_w
+        needed = (1 + floors[0][slot]) * disturbance_w[slot] / signal_per_cost
+        q[slot] = weight = min(max(needed, floors[1][slot]), floors[2][slot])
+        powers_w[slot] = max(weight - disturbance_w[slot] / signal_per_cost, 0.0) * watts_per_cost
+    return directions, powers_w, q
 
 
 def blend(old: Complexes, new: Complexes, share: float) -> Complexes:
@@ -121,20 +135,20 @@ def blend(old: Complexes, new: Complexes, share: float) -> Complexes:
     return scaled(mixed(old, new, share), (1 - share) * beam_powers(old) + share * beam_powers(new))
 
 
-def solve_alone(cell: Cell, start: Complexes, prices: Reals, idle_w: float, tolerance: float) -> Complexes:
+def solve_alone(cell: Cell, start: Complexes, idle_w: float, tolerance: float) -> Complexes:
     """Maximise one cell's own efficiency by Dinkelbach's method, blind to interference from outside."""
-    precoders, eta = start, _own_efficiency(cell, start, idle_w)
+    precoders, eta, prices = start, own_efficiency(cell, start, idle_w), np.zeros(len(cell.weights))
     for _ in range(200):
         response = best_response(cell, precoders, cell.noise_w, prices, prices[:0], eta, LOCAL_STEPS)
-        if total_power_w(response) == 0:  # the prices are only a guess, and must not silence the cell
+        if total_power_w(response) == 0:
             break
-        precoders, previous, eta = response, eta, _own_efficiency(cell, response, idle_w)
+        precoders, previous, eta = response, eta, own_efficiency(cell, response, idle_w)
         if eta - previous <= tolerance * eta:
             break
     return precoders
 
 
-def _own_efficiency(cell: Cell, precoders: Complexes, idle_w: float) -> float:
+def own_efficiency(cell: Cell, precoders: Complexes, idle_w: float) -> float:
     signal_w, caused_w = received(cell, precoders)
     rate = sum_rate(cell.weights[cell.own], signal_w, cell.noise_w + caused_w[cell.own])
     return rate / (cell.pa_inefficiency * total_power_w(precoders) + idle_w)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from coordee.errors import InputError
 from coordee.model.limits import check_size
-from coordee.model.units import Complexes, Integers, Reals, as_array, squared
+from coordee.model.units import Complexes, Integers, Reals, as_array, in_bits, link_gains
 
 DEFAULT_BANDWIDTH_HZ = 10e6
 # Squares and products of values within this range stay inside double precision.
@@ -29,6 +29,8 @@ FIELDS = (
     "user_positions_m",
     "radius_m",
     "mean_gains",
+    "min_rate_bit_per_s",
+    "streams",
 )
 
 
@@ -45,10 +47,11 @@ class Series(Protocol):
 
 
 class Problem:
-    """K base stations with up to M antennas, serving N single-antenna users.
+    """K base stations with up to M antennas, serving N users.
 
     `channels[j, n] @ w` is what user n receives from beam w of BS j; its shape is [K, N, M].
-    `serving`, `noise_w` and `weights` have N entries; `antennas` and `power_max_w` have K.
+    For users with R antennas it is [K, N, R, M], and each gets `streams` streams.
+    `serving`, `noise_w`, `weights` and `min_rate_bit_per_s` have N entries; `antennas` and `power_max_w` have K.
     A scalar stands for equal entries. Without `serving`, a user belongs to its strongest BS.
     Positions, [K, 2] and [N, 2], and `radius_m` only serve to draw maps.
     `mean_gains` [K, N] is each link's |h|² at one antenna, averaged over the fading; by default, over the antennas.
@@ -71,9 +74,13 @@ class Problem:
         user_positions_m: ArrayLike | None = None,
         radius_m: ArrayLike | None = None,
         mean_gains: ArrayLike | None = None,
+        min_rate_bit_per_s: ArrayLike | None = None,
+        streams: ArrayLike | None = None,
     ) -> None:
         self.channels = _channels(channels)
-        self.cells, self.users, columns = self.channels.shape
+        self.cells, self.users, *receiving, columns = self.channels.shape
+        self.user_antennas = receiving[0] if receiving else 1
+        self.streams = _streams(streams, self.channels)  # None where the channels have three axes
         self.antennas = _antennas(columns if antennas is None else antennas, self.channels)
         self.serving = _serving(serving, self.channels)
         self.noise_w = _each("noise_w", noise_w, self.users, "user", positive=True)
@@ -87,6 +94,10 @@ class Problem:
         self.user_positions_m = _positions("user_positions_m", user_positions_m, self.users)
         self.radius_m = None if radius_m is None else _single("radius_m", radius_m, positive=True)
         self.mean_gains = None if mean_gains is None else _gains(mean_gains, (self.cells, self.users))
+        floors = _each(
+            "min_rate_bit_per_s", 0 if min_rate_bit_per_s is None else min_rate_bit_per_s, self.users, "user"
+        )
+        self.min_rate_bit_per_s = floors if floors.any() else None
         self.series: Series | None = None  # channels in time, of which `channels` is the first slot
         if self.idle_power_w == 0:
             raise InputError(
@@ -101,12 +112,25 @@ class Problem:
         """Σ_j (M_j·P_c + P_0): what the network draws while it sends nothing."""
         return float(self.antennas.sum() * self.circuit_power_w + self.cells * self.base_power_w)
 
+    @property
+    def beam_shape(self) -> tuple[int, ...]:
+        """The shape of all users' precoders: [N, M], or [N, D, M]."""
+        return (self.users, *([self.streams] if self.streams else []), self.channels.shape[-1])
+
+    @property
+    def floors_nat_per_s_hz(self) -> Reals | None:
+        return None if self.min_rate_bit_per_s is None else self.min_rate_bit_per_s / in_bits(1.0, self.bandwidth_hz)
+
+    def demands(self) -> list[str]:
+        """Return the settings of this problem that not every scheme can honour."""
+        return ["min_rate_bit_per_s"] * (self.min_rate_bit_per_s is not None) + ["user_antennas"] * bool(self.streams)
+
     def users_of(self, cell: int) -> Integers:
         return np.flatnonzero(self.serving == cell)
 
     def link_snr(self) -> Reals:
         """Return P_j‖h_jn‖²/σ_n², shape [K, N]: the SNR if BS j gave user n all its power."""
-        return self.power_max_w[:, None] * squared(self.channels).sum(axis=-1) / self.noise_w
+        return self.power_max_w[:, None] * link_gains(self.channels, 2) / self.noise_w
 
     def serving_snr(self) -> Reals:
         return self.link_snr()[self.serving, np.arange(self.users)]
@@ -118,6 +142,8 @@ class Problem:
     def replace(self, **changes: Any) -> "Problem":
         same_channels = "channels" not in changes
         kept = {name: value for name, value in self.fields().items() if same_channels or name != "mean_gains"}
+        if not same_channels and np.ndim(changes["channels"]) != self.channels.ndim:
+            kept.pop("streams", None)
         problem = Problem(**(kept | changes))
         problem.series = self.series if same_channels else None
         return problem
@@ -148,8 +174,10 @@ def _finite(name: str, array: NDArray[Any]) -> NDArray[Any]:
 
 def _channels(value: ArrayLike) -> Complexes:
     array = _numbers("channels", value, "iufc")
-    if array.ndim != 3:
-        raise InputError(f"channels must have the shape [BS, user, antenna], not {list(array.shape)}")
+    if array.ndim not in (3, 4):
+        raise InputError(
+            f"channels must have the shape [BS, user, antenna] or [BS, user, rx_ant, antenna], not {list(array.shape)}"
+        )
     check_size(*array.shape)
     return _finite("channels", np.array(array, dtype=complex, order="C"))
 
@@ -177,17 +205,23 @@ def _whole(name: str, values: Reals, least: int, most: int) -> Integers:
 
 
 def _antennas(value: ArrayLike, channels: Complexes) -> Integers:
-    antennas = _whole("antennas", _each("antennas", value, len(channels), "BS"), 1, channels.shape[2])
+    antennas = _whole("antennas", _each("antennas", value, len(channels), "BS"), 1, channels.shape[-1])
     for cell, count in enumerate(antennas):
-        if channels[cell, :, count:].any():
+        if channels[cell, ..., count:].any():
             raise InputError(f"antennas[{cell}] is {count}, but channels[{cell}] has further non-zero columns")
     return antennas
 
 
+def _streams(value: ArrayLike | None, channels: Complexes) -> int | None:
+    most = min(channels.shape[2:]) if channels.ndim == 4 else 1
+    count = most if value is None else int(_whole("streams", _each("streams", value, 1, ""), 1, most)[0])
+    return count if channels.ndim == 4 else None
+
+
 def _serving(value: ArrayLike | None, channels: Complexes) -> Integers:
     if value is None:
-        value = squared(channels).sum(axis=-1).argmax(axis=0)
-    cells, users, _ = channels.shape
+        value = link_gains(channels, 2).argmax(axis=0)
+    cells, users = channels.shape[:2]
     return _whole("serving", _each("serving", value, users, "user"), 0, cells - 1)
 
 

@@ -73,7 +73,7 @@ def _sizes(settings: Settings) -> tuple[Integers, Integers]:
         if np.size(settings[name]) not in (1, cells):
             raise InputError(f"{name} lists {len(settings[name])} values, but there are {cells} cells")
     users, antennas = np.full(cells, settings["users_per_cell"]), np.full(cells, settings["antennas"])
-    check_size(cells, int(users.sum()), int(antennas.max()))
+    check_size(cells, int(users.sum()), settings.get("user_antennas", 1), int(antennas.max()))
     return np.repeat(np.arange(cells), users), antennas
 
 
@@ -88,7 +88,7 @@ def _drop(settings: Settings, draws: Sequence[int]) -> tuple[Complexes, Reals, R
     uniform = np.empty((len(draws), users, 3))
     shadowing = np.empty((len(draws), cells, users))
     # Antennas come last in the stream, so a larger array extends the channels of a smaller one.
-    fading = np.empty((len(draws), columns, cells, users, 2))
+    fading = np.empty((len(draws), settings.get("user_antennas", 1), columns, cells, users, 2))
     for row, draw in enumerate(draws):
         random = stream(settings.get("seed", 0), draw, Purpose.CHANNELS)
         random.random(out=uniform[row])
@@ -103,7 +103,7 @@ def _drop(settings: Settings, draws: Sequence[int]) -> tuple[Complexes, Reals, R
         - 10 * settings["path_loss_exponent"] * np.log10(distance_m)
         - settings["path_loss_db"]
     )
-    channels = np.ascontiguousarray(np.moveaxis(fading.view(complex)[..., 0], 1, -1))
-    channels *= 10 ** (gain_db[..., None] / 20) / math.sqrt(2)
-    channels *= np.arange(columns) < antennas[:, None, None]
-    return channels, positions_m, 10 ** (gain_db / 10)
+    channels = np.ascontiguousarray(np.moveaxis(fading.view(complex)[..., 0], (1, 2), (-2, -1)))
+    channels *= 10 ** (gain_db[..., None, None] / 20) / math.sqrt(2)
+    channels *= np.arange(columns) < antennas[:, None, None, None]
+    return channels[..., 0, :] if channels.shape[-2] == 1 else channels, positions_m, 10 ** (gain_db / 10)

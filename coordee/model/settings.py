@@ -20,6 +20,7 @@ GEOMETRY: dict[str, Parser] = {
     "cells": whole(1, limits.MAX_CELLS),
     "users_per_cell": one_or_list(whole(0, limits.MAX_USERS)),
     "antennas": one_or_list(whole(1, limits.MAX_ANTENNAS)),
+    "user_antennas": whole(1, limits.MAX_USER_ANTENNAS),
     "radius_m": number(1e-3, 1e7),
     "min_distance_m": number(0),
     "path_loss_db": number(-300, 300),
@@ -41,6 +42,8 @@ POWER_MODEL: dict[str, Parser] = {
     "noise_figure_db": number(0, 100),
     "weights": one_or_list(number(0)),
     "pa_inefficiency": _positive,
+    "min_rate_bit_per_s": optional(one_or_list(number(0))),
+    "streams": optional(whole(1, limits.MAX_USER_ANTENNAS)),
 }
 
 LINK: dict[str, Parser] = {
@@ -96,6 +99,9 @@ class Options:
     warm_start: bool = _option(False, flag)
     starts: int | None = _option(None, optional(whole(1, 10**6)))
     max_rounds: int | None = _option(None, optional(whole(1)))
+    solver: str = _option("paper", one_of("paper", "fast"))
+    gap: float = _option(1e-3, number(1e-6, 10))
+    max_work: int = _option(20_000_000, whole(0))
 
     topology: str = _option("star", one_of("star", "mesh"))
     controller_host: int | None = _option(None, optional(whole(0)))
@@ -142,6 +148,11 @@ class Options:
     def quantised(self) -> bool:
         """At 64 bits a value travels as the double that it is."""
         return self.bits is not None and self.bits < 64
+
+    @property
+    def slack(self) -> float:
+        """The share of efficiency whose loss `fast` puts down to the quantiser's own error."""
+        return max(self.tolerance, 2.0 ** -((self.bits or 64) + 3))
 
     @property
     def budgeted(self) -> bool:

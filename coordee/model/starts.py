@@ -5,19 +5,20 @@ from numpy.typing import NDArray
 
 from coordee.model.beams import beam_powers, cost_matrices, received, scaled, steered
 from coordee.model.cell import Cell
-from coordee.model.pricing import solve_alone
+from coordee.model.pricing import own_efficiency, respond, solve_alone, total_power_w
 from coordee.model.units import Complexes, Reals
 
+ALONE_TOLERANCE = 1e-8
 # These only set where the search begins.
 _SHARE_OF_IDLE_POWER = 0.3
 _REGULARISATION = 10.0
-_PRICE = 0.03  # of the highest possible price, α/σ²
-_TOLERANCE = 0.05
+_START_PRICE = 0.1  # of the highest possible price
+_RELIEF_AT_HIGH_SNR = 0.2
 # The second chance for trapped users.
 _DROWNED_OVER_NOISE = 10.0
 _UNSERVED_SINR = 0.1
 _HIGH_WORTH_NAT = 4.0
-_HIGH_WORTH_SHARE = 0.8
+_HIGH_WORTH_SHARE = 0.5
 _HUSH = 0.001
 
 
@@ -33,16 +34,44 @@ def moderate_beams(cell: Cell, all_noise_w: Reals, idle_w: float) -> Complexes:
     return leakage_beams(cell, all_noise_w, moderate_w, _REGULARISATION)
 
 
-def guessed_prices(cell: Cell, beams: Complexes, all_noise_w: Reals) -> Reals:
+def _mean_snr(cell: Cell, beams: Complexes) -> float:
+    return (received(cell, beams)[0] / cell.noise_w).sum() / max(len(cell.own), 1)
+
+
+def highest_prices(cell: Cell, beams: Complexes, all_noise_w: Reals) -> Reals:
     """A user's price is α/σ² times SINR/(1 + SINR) at most. Take the others to be like this cell's users."""
-    snr = (received(cell, beams)[0] / cell.noise_w).sum() / max(len(cell.own), 1)
-    return _PRICE * snr / (1 + snr) * cell.weights / all_noise_w
+    snr = _mean_snr(cell, beams)
+    return snr / (1 + snr) * cell.weights / all_noise_w
 
 
 def informed_start(cell: Cell, all_noise_w: Reals, idle_w: float) -> Complexes:
-    """Return the cell's own optimum under a guess at the prices."""
+    """Return a start for coordination: the cell's own optimum under a low guess at the prices."""
     beams = moderate_beams(cell, all_noise_w, idle_w)
-    return solve_alone(cell, beams, guessed_prices(cell, beams, all_noise_w), idle_w, _TOLERANCE)
+    return _under_guess(cell, beams, _START_PRICE * highest_prices(cell, beams, all_noise_w), idle_w, 2)
+
+
+def unaided(cell: Cell, all_noise_w: Reals, idle_w: float) -> Complexes:
+    """Return the best that we know a BS to do with no word from the others, which takes a higher guess."""
+    beams = moderate_beams(cell, all_noise_w, idle_w)
+    relief = (1 + _mean_snr(cell, beams)) ** _RELIEF_AT_HIGH_SNR  # strong users put up with more
+    return _under_guess(cell, beams, highest_prices(cell, beams, all_noise_w) / relief, idle_w, 3)
+
+
+def selfish(cell: Cell, idle_w: float) -> Complexes:
+    """Return the cell's own optimum, as if it were alone."""
+    heeded_noise_w = np.full(len(cell.weights), np.inf)
+    heeded_noise_w[cell.own] = cell.noise_w
+    start = leakage_beams(cell, heeded_noise_w, min(cell.power_max_w, idle_w / cell.pa_inefficiency), 1.0)
+    return solve_alone(cell, start, idle_w, ALONE_TOLERANCE)
+
+
+def _under_guess(cell: Cell, beams: Complexes, prices: Reals, idle_w: float, steps: int) -> Complexes:
+    for _ in range(steps):
+        response = respond(cell, cell.noise_w, prices, np.zeros(len(prices)), own_efficiency(cell, beams, idle_w))
+        if total_power_w(response) == 0:  # a guess must not silence the cell
+            break
+        beams = response
+    return beams
 
 
 def trapped(cell: Cell, signal_w: Reals, disturbance_w: Reals, eta: float, idle_w: float) -> NDArray[np.bool_]:

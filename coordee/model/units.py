@@ -42,3 +42,8 @@ def as_array(value: Any) -> NDArray[Any]:
     if "torch" in sys.modules and isinstance(value, list | tuple):
         value = [as_array(item) for item in value]
     return np.asarray(value)
+
+
+def link_gains(channels: NDArray[Any], leading_axes: int) -> Reals:
+    """Return ‖h‖², or ‖H‖² for users with several antennas."""
+    return squared(channels).sum(axis=tuple(range(leading_axes, channels.ndim)))

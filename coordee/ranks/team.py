@@ -9,6 +9,7 @@ import pickle
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
 from coordee.backhaul.addresses import prose, rank_of
@@ -22,8 +23,7 @@ from coordee.runtime.plan import Plan
 from coordee.runtime.scheduler import Runtime
 from coordee.runtime.scheme import Scheme
 
-_NOTE, _FIRST_FRAME = 1, 2
-_RUNS = 1000  # a frame's tag names its run, since one that was never read can outlast it
+_FRAME, _NOTE = 1, 2
 _MOVING = ("frame", "run", "grant", "keep reporting")
 _ROLL_CALL_S = 0.25
 _GRACE_S = 3.0  # for the other ranks to hear of a failure before the job is aborted
@@ -59,7 +59,7 @@ class Team:
 
     def _post_frame(self, rank: int, frame: bytes) -> None:
         self._sent[rank] += 1
-        self._link.post(rank, _FIRST_FRAME + self._run % _RUNS, frame)
+        self._link.post(rank, _FRAME, frame)
 
     def _tell(self, ranks: Iterable[int], word: str, body: Any = None) -> None:
         note = pickle.dumps((word, body), pickle.HIGHEST_PROTOCOL)
@@ -72,12 +72,14 @@ class Team:
         if arrival is None:
             return self.rank, "", None
         rank, tag, data = arrival
-        if tag != _NOTE:
+        if tag == _FRAME:
             self._received[rank] += 1
-            return rank, "frame", (tag - _FIRST_FRAME, data)
+            return rank, "frame", data
         word, body = pickle.loads(data)
         if word == "failed":
-            raise body
+            if body[0] in (None, self._run):
+                raise body[1]
+            return self._listen(timeout_s)  # of a run that is over
         return rank, word, body
 
     def _pulse(self, ranks: Iterable[int]) -> None:
@@ -101,7 +103,8 @@ class Team:
         """Run a protocol over the ranks. `reference` lets the others find the same scheme."""
         workers = range(1, min(self.ranks, plan.cells + 1))
         self._run += 1
-        self._tell(workers, "run", (self._run, reference, plan))
+        plan = replace(plan, run=self._run)
+        self._tell(workers, "run", (reference, plan))
 
         def watch_and_pulse(node: Controller) -> None:
             self._pulse(workers)
@@ -127,8 +130,8 @@ class Team:
                 runtime.allow(grant)
                 continue
             rank, word, body = self._listen(_ROLL_CALL_S)
-            if word == "frame" and body[0] == self._run % _RUNS:
-                runtime.accept(body[1])
+            if word == "frame":
+                runtime.accept(body)
             elif word == "present":
                 asked_at.pop(rank, None)
                 if (body.run, body.grants) == (self._run, grants):
@@ -215,7 +218,7 @@ class Team:
             raise
         except Exception as error:
             failure = _portable(error, self.rank)
-            self._tell([0], "failed", failure)
+            self._tell([0], "failed", (None, failure))
             give_up = time.monotonic() + _GRACE_S + _stagger_s(self.rank)
             while (arrival := self._listen(give_up - time.monotonic()))[1] != "dismiss":
                 if time.monotonic() > give_up:
@@ -232,7 +235,7 @@ class Team:
 
     def _obey(self, find_scheme: Callable[[Any], Scheme]) -> Any:
         runtime: Runtime | None = None
-        frames: list[tuple[int, bytes]] = []  # in a mesh, a neighbour's frame can overtake rank 0's order
+        frames: list[bytes] = []  # in a mesh, a neighbour's frame can overtake rank 0's order
         work: Any = None
         grants, reports, owes_report = 0, False, False
         while True:
@@ -244,7 +247,8 @@ class Team:
             if word == "frame":
                 frames.append(body)
             elif word == "run":
-                self._run, reference, plan = body
+                reference, plan = body
+                self._run = plan.run
                 self._timeout_s, grants, reports = plan.options.timeout_s, 0, False
                 runtime = Runtime(find_scheme(reference), plan, self.rank, self.ranks, self._post_frame)
             elif word == "grant" and runtime:
@@ -257,11 +261,13 @@ class Team:
             elif not word and not owes_report:
                 raise _silent("rank 0 (the controller)", self._timeout_s)
             if runtime is not None:
-                for run, frame in frames:
-                    if run == self._run % _RUNS:
-                        runtime.accept(frame)
-                frames = [early for early in frames if early[0] == (self._run + 1) % _RUNS]
-                runtime.advance()
+                frames = [frame for frame in frames if not runtime.accept(frame)]
+                try:
+                    runtime.advance()
+                except (InputError, RunError) as error:  # rank 0 may still have other runs to make
+                    self._tell([0], "failed", (self._run, _portable(error, self.rank)))
+                    runtime, owes_report = None, False
+                    continue
                 reports |= runtime.listens or word == "keep reporting"
                 if not word:  # nothing more has come, so this rank is at rest
                     self._tell([0], "present", self._standing(runtime, grants))

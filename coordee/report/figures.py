@@ -38,8 +38,8 @@ def _draw_curves(axes: Any, figure: "Figure") -> list[Line2D]:
         return {
             "color": "#333333" if groups else nth(COLOURS, kind),
             "linestyle": "none" if separate_draws else nth(LINES, kind),
-            "marker": "" if figure.x_label == "round" else nth(MARKERS, kind),
-            "markersize": (10 - 5 * kind) if separate_draws else 5,
+            "marker": "" if figure.x_label == "round" else "_" if scheme == "proven optimum" else nth(MARKERS, kind),
+            "markersize": (10, 5, 13)[kind] if separate_draws else 5,
             "markerfacecolor": "none" if kind != separate_draws else None,
         }
 

@@ -1,78 +1,14 @@
-"""The plots of `sweep` and `compare`."""
+"""The plots of runs and comparisons."""
 
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-from matplotlib.ticker import EngFormatter, NullFormatter
+from matplotlib.ticker import EngFormatter
 
 from coordee.model.settings import Options
 from coordee.model.units import in_bits
 from coordee.report.curves import best_so_far, delivered
-from coordee.report.style import COLOURS, LINES, MARKERS, drawing, nth
+from coordee.report.style import COLOURS, LINES, MARKERS, drawing, log_scale, nth
 from coordee.results.result import Result, record_of
-
-_MOST_LEGEND_ENTRIES = 24
-
-
-def plot_sweep(path: Path, rows: list[dict[str, Any]], varied: list[str]) -> None:
-    """Plot efficiency and cost against the first varied setting, a curve for each scheme and other value."""
-    x_name, others = varied[0] if varied else "scheme", varied[1:]
-    values = list(dict.fromkeys(row[x_name] for row in rows))
-    numeric = all(type(value) in (int, float) for value in values)
-    curves: dict[tuple[Any, ...], list[dict[str, Any]]] = {}
-    for row in sorted(rows, key=lambda row: row[x_name]) if numeric else rows:
-        curves.setdefault((row["scheme"], *(row[name] for name in others)), []).append(row)
-    schemes, groups = (
-        list(dict.fromkeys(key[0] for key in curves)),
-        list(dict.fromkeys(key[1:] for key in curves)),
-    )
-    panels = [
-        ("ee_bit_per_j", "energy efficiency (Mbit/J)", 1e6),
-        ("signalling_bits", "signalling (bits)", 1),
-    ]
-    if "signalling_bit_per_s_mean" in rows[0]:
-        panels[1] = ("signalling_bit_per_s", "signalling with headers (bit/s)", 1)
-    elif any(row["coordination_time_s_mean"] > 0 for row in rows):
-        panels.append(("coordination_time_s", "coordination time (s)", 1))
-
-    with drawing(path, size=(4.6 * len(panels) + 2.4, 4.4)) as figure:
-        for axes, (name, label, scale) in zip(figure.subplots(1, len(panels)), panels, strict=True):
-            for (scheme, *group), chosen in curves.items():
-                kind, shade = schemes.index(scheme), groups.index(tuple(group))
-                axes.errorbar(
-                    [row[x_name] if numeric else values.index(row[x_name]) for row in chosen],
-                    [row[f"{name}_mean"] / scale for row in chosen],
-                    np.nan_to_num([row[f"{name}_ci95"] / scale for row in chosen]),
-                    color=nth(COLOURS, shade if others else kind),
-                    marker=nth(MARKERS, kind),
-                    linestyle=nth(LINES, kind) if numeric else "none",
-                    capsize=3,
-                    label=", ".join([scheme, *(f"{k}={v}" for k, v in zip(others, group, strict=True))]),
-                )
-            axes.set(xlabel=x_name, ylabel=label)
-            if not numeric:
-                axes.set_xticks(range(len(values)), [str(value) for value in values], rotation=20, ha="right")
-                axes.set_xlim(-0.5, len(values) - 0.5)
-            elif min(values) > 0 and max(values) >= 100 * min(values):
-                _log_scale(axes, "x")
-            elif all(type(value) is int for value in values):
-                axes.locator_params("x", integer=True)
-            means = [row[f"{name}_mean"] for row in rows if row[f"{name}_mean"] > 0]
-            if scale == 1 and means and max(means) > 20 * min(means):
-                _log_scale(axes, "y")
-            elif scale == 1:
-                axes.yaxis.set_major_formatter(EngFormatter())
-        handles, labels = axes.get_legend_handles_labels()
-        figure.legend(handles[:_MOST_LEGEND_ENTRIES], labels[:_MOST_LEGEND_ENTRIES], loc="outside right center")
-        figure.suptitle(f"Means over {rows[0]['draws']:,} draws, with 95% intervals")
-
-
-def _log_scale(axes: Any, direction: str) -> None:
-    axes.set(**{f"{direction}scale": "log"})
-    axis = getattr(axes, f"{direction}axis")
-    axis.set_major_formatter(EngFormatter())
-    axis.set_minor_formatter(NullFormatter())
 
 
 def plot_comparison(path: Path, results: list[Result]) -> None:
@@ -99,7 +35,7 @@ def plot_comparison(path: Path, results: list[Result]) -> None:
                     )
         backhaul = Options.among(record.settings).backhaul or "this backhaul"
         for axes, label in zip(panels, ("signalling payload (bits)", f"simulated time on {backhaul}"), strict=True):
-            _log_scale(axes, "x")
+            log_scale(axes, "x")
             axes.set_xlabel(label)
         panels[1].xaxis.set_major_formatter(EngFormatter("s"))
         panels[0].set_ylabel("best efficiency so far (Mbit/J)")

@@ -51,7 +51,9 @@ def solve_progress(name: str) -> Iterator[Watcher]:
             if time.monotonic() < shown_from:
                 return
             noted = next(reversed(node.notes.values()), {})
-            values = "".join(f", {sign} {noted[k]:.5f}" for k, sign in (("eta", "η"), ("g", "G")) if k in noted)
+            values = "".join(
+                f", {sign} {noted[k]:.5f}" for k, sign in (("eta", "η"), ("g", "G"), ("bound", "bound")) if k in noted
+            )
             text = f"{name}: outer step {node.outer_step}, round {node.round}{values}"
             text += f", at {node.time_s:.3f} s" if node.in_time and node.time_s else ""
             if meter is None:

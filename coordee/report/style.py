@@ -7,6 +7,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, NullFormatter
 
 from coordee.results import atomic
 
@@ -44,3 +45,10 @@ def drawing(*paths: Path, size: tuple[float, float]) -> Iterator[Figure]:
 
 def nth(choices: tuple[str, ...], index: int) -> str:
     return choices[index % len(choices)]
+
+
+def log_scale(axes: Any, direction: str) -> None:
+    axes.set(**{f"{direction}scale": "log"})
+    axis = getattr(axes, f"{direction}axis")
+    axis.set_major_formatter(EngFormatter())
+    axis.set_minor_formatter(NullFormatter())

@@ -1,7 +1,7 @@
 """Results as terminal tables."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from coordee.model.problem import Problem
@@ -10,6 +10,7 @@ from coordee.report.console import as_shown
 
 _MOST_LINKS_SHOWN = 12
 _DELIVERED = "Rates and powers are means after the warm-up, with perfect link adaptation."
+_MEND = "a floor mends that, as in --set min_rate_bit_per_s=1e6"
 _YARDSTICK = "{} is a yardstick: it knows every true channel at once, and for free."
 
 
@@ -59,6 +60,10 @@ def print_result(summary: dict[str, Any], problem: Problem, where: str) -> None:
         print(f"signalling  {bit_rate(summary['signalling_bit_per_s'])} with headers")
         print(f"information {duration(summary['information_age_s'])} old on average")
         print(_DELIVERED)
+    if "gap" in summary:
+        print(
+            f"proven      no precoders pass {summary['ee_bound_nat_per_j_hz']:.6g} nat/J/Hz, {summary['gap']:.3%} more"
+        )
     if summary.get("yardstick"):
         print(_YARDSTICK.format(summary["scheme"]))
     rates = summary["user_rate_nat_per_s_hz"]
@@ -71,6 +76,12 @@ def print_result(summary: dict[str, Any], problem: Problem, where: str) -> None:
         if not len(problem.users_of(j)):
             rows.append([*station, "-", "-"])
     print_table(["BS", "power W", "limit W", "user", "rate Mbit/s"], rows)
+    least = summary["least_rate_bit_per_s"] / 1e6
+    print(f"\nThe least rate is {least:.3f} Mbit/s, and Jain's index {summary['jain_index']:.2f}.")
+    if summary.get("floors_met"):
+        print("Every user meets its floor.")
+    elif summary["unserved_users"] and "floors_met" not in summary:
+        print(f"{summary['unserved_users']} of the {problem.users} users are unserved; {_MEND}.")
     print_traffic(summary)
 
 
@@ -111,14 +122,26 @@ def print_comparison(summaries: list[dict[str, Any]]) -> None:
             "Mbit/J": f"{summary['ee_bit_per_j'] / 1e6:.4f}",
             "of first": f"{summary['ee_nat_per_j_hz'] / reference:.2%}" if reference else "-",
         }
-        rows.append(row | _costs(summary))
+        row |= _costs(summary)
+        if "jain_index" in summary:
+            least = f"{summary['least_rate_bit_per_s'] / 1e6:.2f}"
+            row |= {
+                "unserved": summary["unserved_users"],
+                "least Mbit/s": least,
+                "Jain": f"{summary['jain_index']:.2f}",
+            }
+        rows.append(row)
     print_table(list(rows[0]), [list(row.values()) for row in rows])
     print("\nTraffic is all that must cross the backhaul once each BS knows its own channels.")
     if "slots" in summaries[0]:
         print(
             f"Signalling counts headers. The age is that of the oldest channels behind a BS's precoders.\n{_DELIVERED}"
         )
+    if any(summary.get("unserved_users") and "floors_met" not in summary for summary in summaries):
+        print(f"Some users are unserved; {_MEND}.")
     for summary in summaries:
+        if "gap" in summary:
+            print(f"{summary['scheme']} proves that no precoders do over {summary['gap']:.3%} better than its own.")
         if summary.get("yardstick"):
             print(_YARDSTICK.format(summary["scheme"]))
         if not summary["converged"]:
@@ -144,28 +167,60 @@ def _costs(summary: dict[str, Any]) -> dict[str, Any]:
 
 
 def print_sweep(rows: list[dict[str, Any]], varied: list[str]) -> None:
-    def interval(row: dict[str, Any], name: str, scale: float = 1.0) -> str:
-        half = row[f"{name}_ci95"]
-        return f"{row[f'{name}_mean'] / scale:.4g}" + ("" if math.isnan(half) else f" ± {half / scale:.2g}")
+    def has(name: str) -> bool:
+        return any(row.get(f"{name}_mean", math.nan) > 0 for row in rows)
 
-    def costs(row: dict[str, Any]) -> dict[str, Any]:
-        def mean(name: str, shown: Callable[[float], str]) -> str:
+    def cells(row: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+        def mean(name: str, shown: Callable[[float], Any]) -> Any:
             return "-" if math.isnan(row[f"{name}_mean"]) else shown(row[f"{name}_mean"])
 
-        if "signalling_bit_per_s_mean" in row:
-            return {"signalling": mean("signalling_bit_per_s", bit_rate), "age": mean("information_age_s", duration)}
-        return {
-            "rounds": f"{row['rounds_mean']:,.1f}",
-            "bits": round(row["signalling_bits_mean"]),
-            "converged": f"{row['converged_mean']:.0%}",
-        } | ({"time": mean("coordination_time_s", duration)} if timed else {})
+        def interval(middle: float, half: float, form: str = ".4g", half_form: str = ".2g") -> str:
+            return f"{middle:{form}}" + ("" if math.isnan(half) else f" ± {half:{half_form}}")
 
-    timed = any(not math.isnan(row["coordination_time_s_mean"]) for row in rows)
-    table = [
-        {key: f"{row[key]:g}" if isinstance(row[key], float) else row[key] for key in (*varied, "scheme")}
-        | {"nat/J/Hz": interval(row, "ee_nat_per_j_hz"), "Mbit/J": interval(row, "ee_bit_per_j", 1e6)}
-        | {f"{name} " * (name in varied) or name: value for name, value in costs(row).items()}
-        for row in rows
-    ]
-    print_table(list(table[0]), [list(row.values()) for row in table], text_columns=len(varied) + 1)
-    print(f"\nMeans over {counted(rows[0]['draws'], 'draw')}, ± their 95% intervals.")
+        for key in (*varied, "scheme"):
+            yield key, f"{row[key]:g}" if isinstance(row[key], float) else row[key]
+        yield "Mbit/J", interval(row["ee_bit_per_j_mean"] / 1e6, row["ee_bit_per_j_ci95"] / 1e6)
+        if compared:
+            yield f"of {row['reference']}", interval(row["ee_ratio"], row["ee_ratio_ci95"], ".2%", ".2%")
+        if "signalling_bit_per_s_mean" in row:
+            yield from (
+                ("signalling", mean("signalling_bit_per_s", bit_rate)),
+                ("age", mean("information_age_s", duration)),
+            )
+        else:
+            yield "rounds", f"{row['rounds_mean']:,.1f}"
+            yield "payload", round(row["signalling_bits_mean"])
+            yield "with headers", round(row["signalling_bits_with_headers_mean"])
+        if has("coordination_time_s"):
+            yield "time", mean("coordination_time_s", duration)
+        if "unserved_users_mean" in row:
+            yield from (("unserved", f"{row['unserved_users_mean']:.2f}"), ("Jain", f"{row['jain_index_mean']:.2f}"))
+        if "floors_met_mean" in row:
+            yield "floors met", mean("floors_met", "{:.0%}".format)
+        if has("stalled"):
+            yield "stalled", mean("stalled", lambda share: round(share * row["draws"]))
+        if any(each["converged_mean"] < 1 for each in rows):
+            yield "converged", f"{row['converged_mean']:.0%}"
+
+    compared = any(row["scheme"] != row["reference"] for row in rows)
+    print_table(
+        [name for name, _ in cells(rows[0])], [[value for _, value in cells(row)] for row in rows], len(varied) + 1
+    )
+    paired = " Ratios are paired: every scheme sees the same draws." * compared
+    print(f"\nMeans over {counted(rows[0]['draws'], 'draw')}, ± their 95% intervals.{paired}")
+    if any(row["scheme"] == "genie" for row in rows):
+        print(_YARDSTICK.format("genie"))
+
+
+def warnings_on(summary: dict[str, Any]) -> Iterator[str]:
+    """Yield what a reader of this result must not miss."""
+    name = summary["scheme"]
+    if summary.get("stalled"):
+        yield f"{name} has stalled: the same beams at less power are over 1% more efficient; see docs/optimum.md"
+    if missed := summary.get("users_below_floor"):
+        users = ", ".join(map(str, missed[:20])) + ", ..." * (len(missed) > 20)
+        compromise = "" if "slots" in summary else "; it returns the precoders under which the worst user came nearest"
+        yield (
+            f"{name} left user{'s' * (len(missed) > 1)} {users} below the floor{compromise}. "
+            "That is no proof that the floors cannot be met"
+        )

@@ -26,7 +26,8 @@ def write_comparison(folder: Path, results: list[Result], input_name: str) -> No
         run_folder.write_run(folder / names[-1], result, input_name)
     run_folder.write_json(folder / "compare.json", {"format_version": COMPARE_VERSION, "runs": names})
     rows: list[dict[str, Any]] = [{"scheme": summary["scheme"]} | scalars_of(summary) for summary in summaries]
-    write_csv(folder / "compare.csv", list(rows[0]), [list(row.values()) for row in rows])
+    columns = list({name: None for row in rows for name in row})
+    write_csv(folder / "compare.csv", columns, [list(map(row.get, columns)) for row in rows])
 
 
 def read_runs(folder: Path, timing: Settings) -> list[Result]:

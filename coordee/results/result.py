@@ -50,7 +50,7 @@ class Record:
 
 @dataclass(frozen=True)
 class Result:
-    """`precoders` is complex [N, M]: row n is user n's beamformer. In time it is the last of `precoders_by_slot`."""
+    """`precoders` is complex [N, M], a row a user, or [N, D, M], a row a stream. In time it is the last slot's."""
 
     precoders: Complexes
     _summary: dict[str, Any] = field(repr=False)
@@ -77,7 +77,7 @@ def summarise(scheme: Scheme, problem: Problem, plan: Plan, outcome: Outcome, pr
         achieved = metrics.performance(problem, rates.mean(axis=0), powers_w.mean(axis=0))
     efficiency, sum_rate = float(achieved.ee_nat_per_j_hz), float(achieved.sum_rate_nat_per_s_hz)
     summary = {
-        "format_version": version_for(options, timeline is not None),
+        "format_version": version_for(problem, options, timeline is not None),
         "scheme": scheme.name,
         "converged": outcome.stop_reason is None,
         "stopped_by": outcome.stop_reason,
@@ -87,13 +87,23 @@ def summarise(scheme: Scheme, problem: Problem, plan: Plan, outcome: Outcome, pr
         "sum_rate_bit_per_s": in_bits(sum_rate, problem.bandwidth_hz),
         "user_rate_nat_per_s_hz": achieved.rates_nat_per_s_hz.tolist(),
         "tx_power_w": achieved.tx_power_w.tolist(),
+        **{
+            name: value.item()
+            for name, value in metrics.fairness(achieved.rates_nat_per_s_hz, problem.bandwidth_hz).items()
+        },
+        "stalled": None
+        if timeline
+        else scheme.seeks_efficiency and bool(metrics.is_stalled(problem, outcome.precoders)),
         "outer_steps": outcome.outer_steps,
         "rounds": outcome.rounds,
         **outcome.extras,
     }
     if options.dropout_round:
         summary["dropped_out"] = outcome.rounds >= options.dropout_round
-    if scheme.runs_algorithm_2:
+    if problem.min_rate_bit_per_s is not None:
+        missed = metrics.floors_missed(problem, achieved.rates_nat_per_s_hz)
+        summary |= {"floors_met": not missed, "users_below_floor": missed}
+    if scheme.runs_algorithm_2 and not problem.streams:
         per_round = metrics.flops_per_round(problem)
         summary["flops"] = {f"phi{i + 1}": flops for i, flops in enumerate(per_round)}
         summary["flops"]["total"] = outcome.rounds * sum(per_round)
@@ -137,10 +147,10 @@ def progress_of(problem: Problem, plan: Plan, outcome: Outcome) -> Progress:
     precoders = np.zeros((len(logged), *outcome.precoders.shape), complex)
     for j, log in enumerate(stations):
         own, antennas = problem.users_of(j), problem.antennas[j]
-        snapshots = log.snapshots.reshape(len(log.snapshot_exchanges), len(own), antennas)
+        snapshots = log.snapshots.reshape(len(log.snapshot_exchanges), len(own), *problem.beam_shape[1:-1], antennas)
         # BSs may take turns, so each contributes the last precoders that it had adopted by then.
         latest = np.searchsorted(log.snapshot_exchanges, logged, side="right") - 1
-        precoders[np.ix_(latest >= 0, own, np.arange(antennas))] = snapshots[latest[latest >= 0]]
+        precoders[..., :antennas][np.ix_(latest >= 0, own)] = snapshots[latest[latest >= 0]]
     achieved = metrics.evaluate(problem, precoders)
 
     def spread(values: Reals) -> Reals:
@@ -170,7 +180,7 @@ def _notes(outcome: Outcome) -> dict[str, Reals]:
     return notes
 
 
-SCALARS = (
+FORMAT_1_SCALARS = (
     *("converged", "ee_nat_per_j_hz", "ee_bit_per_j", "sum_rate_nat_per_s_hz", "sum_rate_bit_per_s"),
     *("total_tx_power_w", "outer_steps", "rounds", "signalling_messages", "signalling_reals"),
     *(
@@ -181,6 +191,8 @@ SCALARS = (
         "coordination_time_s",
     ),
 )
+SCALARS = (*FORMAT_1_SCALARS, "stalled", "unserved_users", "least_rate_bit_per_s", "jain_index")
+FURTHER_SCALARS = ("ee_bound_nat_per_j_hz", "floors_met")  # only some runs have them
 TIME_SCALARS = ("signalling_bit_per_s", "information_age_s", "answers")
 
 
@@ -193,4 +205,6 @@ def scalars_of(summary: dict[str, Any]) -> dict[str, Any]:
         "paper_formula_reals": signalling["paper_formula_reals"],
         "flops": summary.get("flops", {}).get("total"),
     }
-    return {name: flat.get(name) for name in SCALARS + TIME_SCALARS * ("slots" in summary)}
+    return {name: flat.get(name) for name in SCALARS + TIME_SCALARS * ("slots" in summary)} | {
+        name: flat[name] for name in FURTHER_SCALARS if name in flat
+    }

@@ -6,7 +6,6 @@ from typing import Any
 from coordee.backhaul.log import detailed_exchanges
 from coordee.model.problem import Problem
 from coordee.model.settings import Options, Settings
-from coordee.model.timeline import Timeline
 from coordee.ranks.team import Team
 from coordee.results.result import Record, Result, progress_of, summarise
 from coordee.runtime.phases import Watcher
@@ -19,7 +18,7 @@ from coordee.schemes import registry
 def options_for(scheme: Scheme, settings: Settings, problem: Problem) -> Options:
     """Return the options among these settings, or refuse them for this scheme."""
     options = Options.among(settings)
-    scheme.check(options, problem.cells, in_time=Timeline.of(problem, options) is not None)
+    scheme.check(options, problem)
     return replace(options, starts=options.starts or scheme.default_starts)
 
 
@@ -35,7 +34,13 @@ def solve(
     reference = registry.reference_to(reference)
     scheme = registry.find(reference)
     options = options_for(scheme, settings, problem)
-    plan = Plan.of(problem, options, detailed_exchanges(*problem.channels.shape) if detailed else 0)
+    plan = Plan.of(
+        problem,
+        options,
+        detailed_exchanges(problem.cells, problem.users * problem.user_antennas**2, problem.channels.shape[-1])
+        if detailed
+        else 0,
+    )
     if team is None:
         outcome = run_alone(scheme, plan, problem, watch)
     else:

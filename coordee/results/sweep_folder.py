@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coordee.errors import InputError
 from coordee.inputs.problem_file import check_version
@@ -17,13 +18,14 @@ from coordee.model.units import Reals
 from coordee.results import atomic
 from coordee.results.run_folder import versions, write_json
 
-SWEEP_VERSION = 1
+SWEEP_VERSION = 2
 _LOCK = f"{atomic.SCRATCH_PREFIX}lock"
+_NPY_HEADER_BYTES = 128  # NumPy pads it, so that the first axis can grow
 _WORDS = {"True": "1", "False": "0", "": "nan"}
 
 
-def claim(folder: Path, manifest_name: str, identity: dict[str, Any]) -> None:
-    """Start a folder for this work, or check that it was started for the very same work."""
+def claim(folder: Path, manifest_name: str, identity: dict[str, Any], **state: Any) -> dict[str, Any]:
+    """Start a folder for this work, or check that it was started for the very same work. Return its manifest."""
     manifest, identity = folder / manifest_name, json.loads(json.dumps(identity))
     if not manifest.exists():
         atomic.check_writable(manifest)
@@ -31,9 +33,7 @@ def claim(folder: Path, manifest_name: str, identity: dict[str, Any]) -> None:
             raise InputError(f"{folder} is a file, not a folder")
         if folder.exists() and any(not entry.name.startswith(atomic.SCRATCH_PREFIX) for entry in folder.iterdir()):
             raise InputError(f"{folder} is not empty, and has no {manifest_name} to resume; choose another folder")
-        with atomic.replacing(manifest) as scratch:
-            write_json(scratch, {"format_version": SWEEP_VERSION, **identity, "versions": versions()})
-        return
+        rewrite(manifest, {"format_version": SWEEP_VERSION, **identity, **state, "versions": versions()})
     with reading(manifest):
         stored = json.loads(manifest.read_text(encoding="utf-8-sig"))
         check_version(stored["format_version"], SWEEP_VERSION)
@@ -49,6 +49,25 @@ def claim(folder: Path, manifest_name: str, identity: dict[str, Any]) -> None:
                 f"{folder} was started with other settings and cannot be resumed with these: "
                 f"{name} was {then!s:.70}, and is now {now!s:.70}. Choose another folder"
             )
+    return dict(stored)
+
+
+def rewrite(manifest: Path, contents: dict[str, Any]) -> None:
+    with atomic.replacing(manifest) as scratch:
+        write_json(scratch, contents)
+
+
+def save_rows(path: Path, first: int, rows: NDArray[Any]) -> None:
+    """Write these rows of a growing .npy file. Its header comes last, and so never promises too many."""
+    with path.open("r+b" if first else "wb") as file:
+        file.seek(_NPY_HEADER_BYTES + first * rows[0].nbytes)
+        file.write(rows.astype("<c16").tobytes())
+        file.truncate()
+        header = {"descr": "<c16", "fortran_order": False, "shape": (first + len(rows), *rows.shape[1:])}
+        file.seek(0)
+        np.lib.format.write_array_header_1_0(file, header)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 @contextmanager

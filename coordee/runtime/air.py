@@ -62,7 +62,7 @@ class Radio:
     def transmit(self, precoders: Complexes) -> bool:
         """Use these precoders from the next slot that begins, if the run has one."""
         slot = self._timeline.first_slot_from(self._port.clock_s)
-        if slot >= self._timeline.slots or self._port.has_dropped_out(self._port.node):
+        if slot >= self._timeline.slots or self._port.frozen:
             return False
         if self._slots and self._slots[-1] == slot:
             del self._slots[-1], self._informed_s[-1], self._precoders[-1]

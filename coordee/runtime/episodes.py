@@ -12,7 +12,7 @@ from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.frames import SIGNALLING
 from coordee.backhaul.ranges import Ranges
 from coordee.model.cell import Cell
-from coordee.model.units import squared
+from coordee.model.units import link_gains
 from coordee.runtime.air import Radio
 from coordee.runtime.budget import Budget
 from coordee.runtime.node import Controller, Node, Station
@@ -40,7 +40,8 @@ class Episodes:
     def __post_init__(self) -> None:
         self.cost = self.scheme.round_cost(self.plan.network, self.plan.options)
         self._settings = self.scheme.settings_under(self.plan.options)
-        if self.plan.timeline and self.scheme.live and (self.scheme.answers or not self.plan.options.max_rounds):
+        self.port.live = bool(self.plan.timeline) and self.scheme.live
+        if self.port.live and (self.scheme.answers or not self.plan.options.max_rounds):
             self.port.round_limit = math.inf
 
     def _new(self, kind: type[Any], own_snr: float) -> Any:
@@ -76,7 +77,7 @@ class Episodes:
         yield from self._run(node, supervised(node, self.scheme.controller))
 
     def station(self, cell: Cell, briefing: dict[str, Any], radio: Radio | None = None) -> Program[Station]:
-        snr = cell.power_max_w * squared(cell.channels).sum(axis=1) / self.plan.network.noise_w
+        snr = cell.power_max_w * link_gains(cell.channels, 1) / self.plan.network.noise_w
         node: Station = self._new(Station, float(snr.max()))
         node.cell, node.briefing, node.precoders = cell, briefing, np.zeros_like(cell.matched)
 
@@ -95,7 +96,7 @@ class Episodes:
         elif radio and not self.port.episode:
             node.on_start = transmit
         if radio and self.scheme.needs_bracket and not self.silent:
-            yield Send(CONTROLLER, SIGNALLING, "", {"bracket": float((cell.weights * np.log1p(snr))[cell.own].sum())})
+            yield Send(CONTROLLER, SIGNALLING, "", {"bracket": float(cell.top_rates().sum())})
         program = supervised(node, self.scheme.station, refresh if node.on_use else None)
         if self.silent:
             next(program, None)  # far enough to choose its start

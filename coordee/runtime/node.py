@@ -219,7 +219,7 @@ class Station(Node):
             raise ProtocolError(
                 f"{name}'s precoders in round {self.round} {fault if np.isfinite(power) else 'are not finite'}"
             )
-        if not self._port.has_dropped_out(self.address):
+        if not self._port.frozen:
             self.precoders = checked
             if self.on_use:
                 self.on_use()

@@ -12,9 +12,9 @@ from coordee.backhaul.log import Collected
 from coordee.errors import InputError
 from coordee.model import fading
 from coordee.model.cell import Cell
-from coordee.model.metrics import efficiency_bound
+from coordee.model.matrices import MatrixCell
 from coordee.model.problem import Problem
-from coordee.model.units import Complexes, Reals, squared
+from coordee.model.units import Complexes, Reals
 from coordee.runtime.air import Radio, by_slot
 from coordee.runtime.budget import Budget
 from coordee.runtime.episodes import Episodes, Watcher
@@ -49,26 +49,26 @@ def controller_phases(port: Port, scheme: Scheme, plan: Plan, problem: Problem, 
     if episodes.cost.hops:
         episodes.stop_reason = Budget(options, episodes.cost).exhausted()
         episodes.silent = episodes.stop_reason is not None
-    serving_snr = yield from _set_up(scheme, plan, problem, episodes.silent)
+    top_rates = yield from _set_up(scheme, plan, problem, episodes.silent)
 
     if timeline is None:
-        yield from episodes.controller(
-            watch, float(efficiency_bound(serving_snr, problem.weights, problem.idle_power_w))
-        )
+        yield from episodes.controller(watch, float(top_rates.sum() / problem.idle_power_w))
     elif scheme.controller is None:
         port.episode = timeline.slots + 1  # so whoever waits for it waits in vain
     else:
         yield from episodes.repeated(lambda: episodes.controller(watch, None))
 
     slots = (timeline.slots,) if timeline else ()
-    precoders, ages_s, logs = np.zeros((*slots, *problem.channels.shape[1:]), complex), np.zeros(slots), {}
+    precoders, ages_s, logs = np.zeros((*slots, *problem.beam_shape), complex), np.zeros(slots), {}
     for station, own in enumerate(plan.network.users_of):
         report, antennas = (yield Receive(station, REPORT, {})), problem.antennas[station]
         if timeline:
-            precoders[:, own, :antennas], age_s = by_slot(report, timeline, (len(own), antennas))
+            precoders[:, own, ..., :antennas], age_s = by_slot(
+                report, timeline, (len(own), *problem.beam_shape[1:-1], antennas)
+            )
             ages_s += age_s / plan.cells
         else:
-            precoders[own, :antennas] = report["precoders"]
+            precoders[own, ..., :antennas] = report["precoders"]
         logs[station] = Collected.from_parts((yield Receive(station, REPORT, {})))
     logs[CONTROLLER] = Collected.from_parts(_log(episodes))
     if scheme.oracle:
@@ -87,18 +87,21 @@ def controller_phases(port: Port, scheme: Scheme, plan: Plan, problem: Problem, 
 
 
 def _set_up(scheme: Scheme, plan: Plan, problem: Problem, silent: bool) -> Program[Reals]:
-    """Give each BS its slice, and return each user's SNR as its BS sees it."""
-    briefing, serving_snr = scheme.briefing(plan.network), np.zeros(problem.users)
-    for station in range(plan.cells):
-        cell, estimate = (
-            Cell.of(problem, station),
-            next(fading.estimates(problem, plan.options, plan.timeline, station)),
-        )
-        serving_snr[cell.own] = cell.power_max_w * squared(estimate.channels[cell.own]).sum(axis=-1) / cell.noise_w
-        own_slice = {name: getattr(cell, name) for name in _SLICE}
+    """Give each BS its slice, and return each user's weighted rate if it had all of its BS's power to itself."""
+    briefing, top_rates = scheme.briefing(plan.network), np.zeros(problem.users)
+    for station, own in enumerate(plan.network.users_of):
+        estimate = next(fading.estimates(problem, plan.options, plan.timeline, station))
+        facts = (problem.serving, problem.weights, problem.noise_w[own], float(problem.power_max_w[station]))
+        own_slice = dict(zip(_SLICE, (estimate.channels, *facts, problem.pa_inefficiency), strict=True))
         own_slice |= {name: value for name, value in estimate._asdict().items() if value is not None}
+        top_rates[own] = _cell(station, plan, own_slice).top_rates()
         yield Send(station, SETUP, _STAY_SILENT if silent else "", own_slice | briefing)
-    return serving_snr
+    return top_rates
+
+
+def _cell(station: int, plan: Plan, own_slice: dict[str, Any]) -> Cell:
+    streams = plan.network.streams
+    return MatrixCell(station, **own_slice, streams=streams) if streams else Cell(station, **own_slice)
 
 
 def _gather_accounts(episodes: Episodes, logs: dict[int, Collected]) -> str | None:
@@ -130,7 +133,7 @@ def _log(episodes: Episodes) -> dict[str, Any]:
 
 def station_phases(port: Port, scheme: Scheme, plan: Plan) -> Program[None]:
     setup = yield Receive(CONTROLLER, SETUP, {})
-    cell = Cell(port.node, *(setup.pop(name, None) for name in (*_SLICE, *_DOUBT)))
+    cell = _cell(port.node, plan, {name: setup.pop(name) for name in (*_SLICE, *_DOUBT) if name in setup})
     episodes = Episodes(port, scheme, plan, silent=_STAY_SILENT in setup.tags)
     if plan.timeline:
         radio = Radio(port, plan.timeline, cell)

@@ -28,6 +28,10 @@ class Network:
     base_power_w: float
     idle_power_w: float
     bandwidth_hz: float
+    user_antennas: int
+    streams: int | None
+    min_rate_bit_per_s: Reals | None
+    floors_nat_per_s_hz: Reals | None
     eta_max: float  # the top of Algorithm 1's bracket; it rests on `snr_ceiling` until the channels tell better
     snr_ceiling: float = _ASSUMED_SNR  # the SNR that quantisers are sized for
 
@@ -35,7 +39,7 @@ class Network:
     def of(cls, problem: Problem) -> "Network":
         eta_max = efficiency_bound(np.full(problem.users, _ASSUMED_SNR), problem.weights, problem.idle_power_w)
         copied = {name: getattr(problem, name) for name in cls.__dataclass_fields__ if hasattr(problem, name)}
-        return cls(**copied, eta_max=float(eta_max))
+        return cls(**copied, eta_max=float(eta_max) * (problem.streams or 1))
 
     @property
     def cells(self) -> int:
@@ -59,6 +63,7 @@ class Plan:
     network: Network
     timeline: Timeline | None
     detail: int  # exchanges to log in full; 0 logs the counts alone
+    run: int = 0  # which of a team's runs this is
 
     @classmethod
     def of(cls, problem: Problem, options: Options, detail: int = 0) -> "Plan":

@@ -10,6 +10,7 @@ import numpy as np
 from coordee.backhaul import frames
 from coordee.backhaul.addresses import CONTROLLER, prose
 from coordee.backhaul.frames import REPORT, SIGNALLING, Envelope, Form
+from coordee.backhaul.hermitian import as_reals
 from coordee.backhaul.links import Backhaul, Transmitter
 from coordee.backhaul.log import DELIVERED, FREE, LOST, Log
 from coordee.backhaul.payload import Coder, Part
@@ -48,13 +49,14 @@ class Port:
         self.exchange = int(plan.timeline is not None)  # in time, the slot counted from 1
         self.round = self.outer_step = self.episode = self._earlier_rounds = self._earlier_steps = 0
         self.round_limit: float = options.round_limit
+        self.live = False  # then a BS that drops out only loses the backhaul, and goes on by itself
         self.clock_s = self.began_s = 0.0
         self.clocked = plan.timeline is not None  # whether anything but messages has moved or read the clock
         self.bits_by_sender = {node: 0}
         self.informed_s: dict[int, float] = {}  # by sender, or this node itself: when its channels were measured
         # A log cannot list its own delivery, so the controller lists those as they arrive.
         self.log_deliveries: list[tuple[Envelope, Form, int]] = []
-        self._tick = 0
+        self._tick, self._run = 0, plan.run
         self._transmit = transmit
         self._transmitter = Transmitter(self.backhaul, node)
         self._luck = stream(options.seed, options.draw, Purpose.LOSS, node + 1) if options.loss else None
@@ -96,6 +98,14 @@ class Port:
         return node == self.options.dropout_bs and self._earlier_rounds + self.round >= (
             self.options.dropout_round or 0
         )
+
+    @property
+    def cut_off(self) -> bool:
+        return self.live and self.has_dropped_out(self.node)
+
+    @property
+    def frozen(self) -> bool:
+        return not self.live and self.has_dropped_out(self.node)
 
     def send(self, receiver: int, phase: int, tag: str, values: dict[str, Any]) -> None:
         signalling = phase == SIGNALLING
@@ -154,9 +164,12 @@ class Port:
 
     def _as_doubles(self, part: Part, buffer: bytes, meant: Any) -> tuple[bytes, bytes]:
         """Return a value as it will be decoded, and as the sender meant it."""
-        if part.coding in ("real", "complex", "signal"):
+        if part.coding in ("real", "complex", "hermitian", "signal"):
             return buffer, buffer
-        return np.asarray(self.coder.decode(part, buffer), float).tobytes(), np.asarray(meant, float).tobytes()
+        if part.coding == "angles":
+            return as_reals(self.coder.decode(part, buffer)).tobytes(), as_reals(np.asarray(meant)).tobytes()
+        kind = complex if part.coding == "rows" else float
+        return np.asarray(self.coder.decode(part, buffer), kind).tobytes(), np.asarray(meant, kind).tobytes()
 
     def _can_fall_back(self, receiver: int, part: Part) -> bool:
         return part.per_user and (receiver, part.kind, part.shape) in self._delivered
@@ -172,9 +185,10 @@ class Port:
 
     def _envelope(self, receiver: int, phase: int, arrival_s: float) -> Envelope:
         self._tick += 1
-        position = (self.exchange, self.round, self.outer_step)
-        timing = (arrival_s, self.episode, self.informed_s.get(self.node, self.oldest_s) if self.timeline else 0.0)
-        return Envelope(self.node, receiver, phase, self._tick, *position, self.bits_by_sender[self.node], *timing)
+        informed_s = self.informed_s.get(self.node, self.oldest_s) if self.timeline else 0.0
+        position = (self._tick, self.exchange, self.round, self.outer_step)
+        timing = (self.bits_by_sender[self.node], arrival_s, self._run, self.episode, informed_s)
+        return Envelope._make((self.node, receiver, phase, *position, *timing, False))
 
     def receive(self, envelope: Envelope, form: Form, buffers: list[bytes]) -> Message:
         self._tick = max(self._tick, envelope.tick) + 1
@@ -193,7 +207,7 @@ class Port:
                 continue
             if ranges:
                 coder.scales = ranges.used_by(envelope.sender)
-            value = None if part.coding == "missing" else coder.decode(part, buffer)
+            value = None if part.coding == "missing" or (signalling and self.cut_off) else coder.decode(part, buffer)
             if signalling and self._remembers and part.coding != "signal":
                 value = self._as_received(envelope.sender, part, value)
             message[part.kind] = value

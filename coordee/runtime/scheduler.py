@@ -73,16 +73,20 @@ class Runtime:
         else:
             self._post(rank, frame)
 
-    def accept(self, frame: bytes) -> None:
+    def accept(self, frame: bytes) -> bool:
+        """Return False for a frame of a later run, which the caller must keep."""
         envelope, *_ = unpacked = frames.unpack(frame)
+        if envelope.run != self._plan.run:
+            return envelope.run < self._plan.run
         if envelope.phase == MEASURING and envelope.receiver == CONTROLLER:
             block = self._air.measure(envelope.sender, _measured(*unpacked[1:])["slot"])
-            self._route(envelope.sender, _measuring(CONTROLLER, envelope.sender, block))
-            return
+            self._route(envelope.sender, _measuring(CONTROLLER, envelope.sender, self._plan.run, block))
+            return True
         task = self._tasks[envelope.receiver]
         task.inbox.put(unpacked)
         if task.waiting_for and task.waiting_for[:2] == (envelope.sender, envelope.phase):
             self._ready.append(envelope.receiver)
+        return True
 
     def allow(self, grant: Grant) -> None:
         self._grant = grant
@@ -115,7 +119,7 @@ class Runtime:
             if not isinstance(step, Send):
                 task.waiting_for = step
             elif step.phase == MEASURING:
-                self._route(CONTROLLER, _measuring(node, CONTROLLER, step.values))
+                self._route(CONTROLLER, _measuring(node, CONTROLLER, self._plan.run, step.values))
             else:
                 task.port.send(*step)
 
@@ -144,7 +148,7 @@ class Runtime:
             return _TIME_IS_UP
         port.wait_until(wakes_s)
         arrived = task.inbox.take_arrived(wanted.senders, port.episode, port.clock_s, wanted.take_all)
-        messages = [port.receive(*frame) for frame in arrived]
+        messages = [port.receive(*frame) for frame in arrived if not port.cut_off]
         return messages if wanted.take_all else next(iter(messages), None)
 
     def _wakes_s(self, task: _Task, wanted: Listen) -> float:
@@ -173,9 +177,9 @@ class Runtime:
         return waits
 
 
-def _measuring(sender: int, receiver: int, values: dict[str, Any]) -> bytes:
+def _measuring(sender: int, receiver: int, run: int, values: dict[str, Any]) -> bytes:
     parts, buffers = zip(*(Coder().encode(name, value) for name, value in values.items()), strict=True)
-    return frames.pack(Envelope(sender, receiver, MEASURING, 0, 0, 0, 0, 0, 0.0), Form("", parts), list(buffers))
+    return frames.pack(Envelope(sender, receiver, MEASURING, 0, 0, 0, 0, 0, 0.0, run), Form("", parts), list(buffers))
 
 
 def _measured(form: Form, buffers: list[bytes]) -> dict[str, Any]:

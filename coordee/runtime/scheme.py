@@ -1,6 +1,6 @@
 """What the runtime needs to know of a scheme."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +10,7 @@ from coordee.errors import InputError
 from coordee.model import parsers
 from coordee.model.problem import Problem
 from coordee.model.settings import Options
-from coordee.model.timeline import TIME_SETTINGS
+from coordee.model.timeline import TIME_SETTINGS, Timeline
 from coordee.model.units import Complexes
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.node import Controller, Network, Program, Station
@@ -36,6 +36,7 @@ class Scheme:
     controller: Callable[[Controller], Program[None] | None] | None
     station: Callable[[Station], Any]  # a program that returns its precoders, or None for those in use
     honours: frozenset[str]
+    refuses: Callable[[Options, Sequence[str]], list[str]] = lambda options, demands: []  # beyond those
     # What the set-up message tells each BS beyond its slice of the problem.
     briefing: Callable[[Network], dict[str, Any]] = lambda network: {}
     # The quantiser of each kind of value when `bits` is set. Other per-user values scale themselves.
@@ -43,6 +44,8 @@ class Scheme:
     scales_follow_snr: bool = False  # so the nodes must tell each other `snr_ceiling`
     round_cost: Callable[[Network, Options], RoundCost] = lambda network, options: RoundCost()
     runs_algorithm_2: bool = False  # so the paper's flop counts apply
+    seeks_efficiency: bool = True
+    revision: int = 1  # raised when its numbers change, so that a resumed sweep does not mix them
     default_starts: int | None = None
     source: str | None = None  # the text of a user's scheme file
     own_settings: dict[str, Any] = field(default_factory=dict)  # with their defaults
@@ -50,6 +53,7 @@ class Scheme:
     live: bool = False
     answers: bool = False  # a live one counts its answers itself
     needs_time: bool = False
+    still_only: bool = False
     needs_bracket: bool = False  # η_max, which only a still run's set-up gives away
     in_time: "Scheme | None" = None  # another program to run there
     oracle: Callable[[Problem, Options, Complexes], Complexes] | None = None  # precoders for true channels [T, K, N, M]
@@ -64,15 +68,26 @@ class Scheme:
                 raise InputError(f"{name} must be {expected}, not {value!r:.80}") from None
         return settings
 
-    def unhonoured(self, options: Options) -> list[str]:
-        refused = [name for name in options.changed() if name not in self.honours | ALWAYS_HONOURED]
-        return refused + [name for name in options.own or () if name not in self.own_settings]
+    def unhonoured(self, options: Options, demands: Sequence[str] = ()) -> list[str]:
+        """`demands` are the problem's own."""
+        asked = [*options.changed(), *demands]
+        refused = [name for name in asked if name not in self.honours | ALWAYS_HONOURED]
+        return (
+            refused
+            + self.refuses(options, demands)
+            + [name for name in options.own or () if name not in self.own_settings]
+        )
 
-    def check(self, options: Options, cells: int, in_time: bool) -> None:
+    def check(self, options: Options, problem: Problem) -> None:
         """Refuse options that this scheme would ignore, or that do not fit together."""
-        if refused := self.unhonoured(options):
+        cells, in_time = problem.cells, Timeline.of(problem, options) is not None
+        if problem.streams and (options.csi_error_db is not None or options.csi_delay_s):
+            raise InputError("csi_error_db and csi_delay_s do not go with user_antennas above 1")
+        if refused := self.unhonoured(options, problem.demands()):
             raise InputError(f"the scheme {self.name} cannot honour {' or '.join(refused)}")
         self.settings_under(options)
+        if self.still_only and in_time:
+            raise InputError(f"the scheme {self.name} cannot run in time, with speed_kmh or a time axis")
         if self.needs_time and not in_time:
             raise InputError(f"the scheme {self.name} never ends, so it needs a run in time; set speed_kmh, even to 0")
         if in_time and options.budgeted and (self.in_time or (self.needs_time and self.live)):

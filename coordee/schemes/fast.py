@@ -6,29 +6,28 @@ any step that made things worse. Users that end up trapped in a poor local optim
 """
 
 import math
+from collections import deque
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from coordee.backhaul.quantiser import LogScale
-from coordee.model import pricing, starts
-from coordee.model.beams import received
-from coordee.model.cell import Cell, power_w, random_directions, unit
+from coordee.model import floors
+from coordee.model.cell import power_w
+from coordee.model.pricing import MOST_RETREATS, STEP_REGROWTH
 from coordee.model.settings import Options
 from coordee.model.units import Complexes
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.node import Controller, Network, Program, Station
 from coordee.runtime.scheme import LINK_EFFECTS, Scheme
 from coordee.schemes.protocol import exchange
+from coordee.schemes.protocol.referee import FloorPatience, floor_merit
+from coordee.schemes.protocol.responders import responder_for
 
-_MOST_RETREATS = 5  # in a row, before the controller gives up on a direction
-_STEP_REGROWTH = 1.5
+_LEAST_STEP, _FLOOR_PATIENCE_ROUNDS = 0.2, 40
 
 
 def controller(node: Controller) -> Program[None]:
     hub, options = exchange.Hub(node, "price"), node.options
-    # A loss smaller than the quantiser's own error is no reason to retreat.
-    slack = max(options.tolerance, 2.0 ** -((options.bits or 64) + 3))
     eta = -math.inf  # the best efficiency of any start
     starts_left = options.starts or 1
     node.next_outer_step()
@@ -42,8 +41,8 @@ def controller(node: Controller) -> Program[None]:
             gain, reached = efficiency - reached, max(reached, efficiency)
             retreats = retreats + 1 if gain < 0 else 0
             node.note(eta=eta, estimated_ee=efficiency)
-            settled = -slack * reached <= gain <= options.tolerance * reached
-            if settled or retreats > _MOST_RETREATS or node.must_stop():
+            settled = -options.slack * reached <= gain <= options.tolerance * reached
+            if settled or retreats > MOST_RETREATS or node.must_stop():
                 break
             if gain > 0:
                 yield from hub.share(eta=eta, keep=keep)
@@ -59,48 +58,58 @@ def controller(node: Controller) -> Program[None]:
     yield from hub.order(stop=True, keep=keep)
 
 
+def controller_under_floors(node: Controller) -> Program[None]:
+    """Efficiency may fall while the weights rise, so steps are shortened only while the floors draw no nearer."""
+    hub, options = exchange.Hub(node, "price"), node.options
+    best, patience, before, share_before = (-1.0, 0.0), FloorPatience(_FLOOR_PATIENCE_ROUNDS), -math.inf, 0.0
+    shares = deque[float](maxlen=1 + options.delay_rounds + 2 * bool(options.loss))
+    node.next_outer_step()
+    while True:
+        reports = yield from hub.collect()
+        rate, power = (sum(report[kind] for report in reports) for kind in ("rate", "power"))
+        efficiency, share = node.network.efficiency(rate, power), min(report["floor_share"] for report in reports)
+        # A BS may have judged by old values, so over such a backhaul one good report is not enough.
+        shares.append(share)
+        keep, best = floor_merit(min(shares), efficiency) > best, max(best, floor_merit(min(shares), efficiency))
+        node.note(eta=efficiency, estimated_ee=efficiency, floor_share=share)
+        if patience.after(share, math.log(efficiency or 1)):
+            node.stop_reason = "min_rate_bit_per_s" if best[0] < 1 else None
+            break
+        if (min(shares) >= floors.MET and abs(efficiency - before) <= options.slack * efficiency) or node.must_stop():
+            break
+        yield from hub.share(eta=efficiency, keep=keep, damp=share < min(share_before, floors.MET))
+        before, share_before = efficiency, share
+    yield from hub.order(stop=True, keep=keep)
+
+
 def station(node: Station) -> Program[Complexes]:
-    cell, spoke, random = node.cell.robust(), exchange.Spoke(node), node.random()
-    weights, all_noise_w, idle_w = cell.weights[cell.own], node.briefing["all_noise_w"], node.briefing["idle_share_w"]
-    w = kept = anchor = response = starts.informed_start(cell, all_noise_w, idle_w)
+    spoke, responder = exchange.Spoke(node), responder_for(node)
+    w = kept = anchor = response = responder.start()
     eta, step = 0.0, 1.0
     node.start(w)
     while True:
-        signal_w, caused = received(cell, w)
-        outside_w = cell.noise_w + (yield from spoke.trade_interference(caused, power=power_w(w)))
-        disturbance_w = outside_w + caused[cell.own]
-        wronged = starts.trapped(cell, signal_w, disturbance_w, eta, idle_w * len(node.stations))
-        order, everyone = yield from spoke.trade_feedback(
-            {"price": pricing.prices_of(weights, signal_w, disturbance_w)},
-            rate=pricing.sum_rate(weights, signal_w, disturbance_w),
-            trapped=bool(wronged.any()),
-        )
+        from_others = yield from spoke.trade_interference(responder.radiate(w), power=power_w(w))
+        prices, report = responder.feedback(from_others, eta)
+        order, everyone = yield from spoke.trade_feedback({"price": prices}, **report)
 
         if order.get("keep"):
             kept = w
         if "stop" in order:
             return kept
         if "restart" in order:
-            beams = starts.moderate_beams(cell, all_noise_w, idle_w)
-            w = starts.favouring(beams, wronged) if order["restart"] else random_start(cell, beams, random)
-            step = 1.0
+            w, step = responder.restart(second_chance=order["restart"]), 1.0
             node.start(w)
             continue
         if "retreat" in order:
             step /= 2
         else:
-            eta, step = order["eta"], min(1.0, step * _STEP_REGROWTH)
-            anchor = w
-            response = pricing.best_response(cell, w, outside_w, everyone["price"], caused, eta, pricing.LOCAL_STEPS)
-        w = pricing.blend(anchor, response, step)
+            eta, step = (
+                order["eta"],
+                max(step / 2, _LEAST_STEP) if order.get("damp") else min(1.0, step * STEP_REGROWTH),
+            )
+            anchor, response = w, responder.respond(w, everyone["price"], eta)
+        w = responder.blend(anchor, response, step)
         node.update(w)
-
-
-def random_start(cell: Cell, beams: Complexes, random: "np.random.Generator") -> Complexes:
-    """Local optima differ mostly in which users are served, so vary the powers widely."""
-    directions = unit(unit(beams) + 0.5 * unit(random_directions(random, *beams.shape)))
-    powers_w = power_w(beams) * 10 ** (1 - 4 * random.random((len(beams), 1)))
-    return cell.within_limit(directions * np.sqrt(powers_w))
 
 
 def briefing(network: Network) -> dict[str, Any]:
@@ -116,31 +125,41 @@ def scales(network: Network, bits: int) -> dict[str, LogScale]:
     snr, fine = network.snr_ceiling, _control_bits(bits)
     top_weight = float(network.weights.max()) or 1.0
     top_price = top_weight / network.noise_w.min() * min(1.0, snr)
-    top_rate = top_weight * math.log1p(snr) * max(map(len, network.users_of))
+    top_rate = top_weight * math.log1p(snr) * max(map(len, network.users_of)) * (network.streams or 1)
     top_eta = top_rate * network.cells / network.idle_power_w
     idle_share_w = network.idle_power_w / network.cells / network.pa_inefficiency
+    # Where idle power is far below the limits, the best powers are too, and rates and η lie far below their tops.
+    reach = min(1.0, max(3 * idle_share_w / (float(network.power_max_w.max()) or 1.0), 1e-12))
+    boost = 1.0 if network.min_rate_bit_per_s is None else 1e3
     return {
         "interference": exchange.interference_scale(network, bits),
-        "price": LogScale(bits, 0.0, top_price / max(100.0, snr / 10), top_price),
-        "rate": LogScale(fine, 0.0, top_rate / 30, top_rate),
+        "price": LogScale(bits, 0.0, top_price / max(100.0, snr / 10), boost * top_price),
+        "rate": LogScale(fine, 0.0, top_rate / 30 * reach, top_rate),
         "power": LogScale(fine - 1, 0.0, idle_share_w, float(network.power_max_w.max())),
-        "eta": LogScale(fine - 2, 0.0, top_eta / 300, top_eta),
+        "eta": LogScale(fine - 2, 0.0, top_eta / 300 * reach, top_eta),
     }
 
 
 def round_cost(network: Network, options: Options) -> RoundCost:
     bits, hops = exchange.exchange_cost(network, options, kinds=1)
-    control_bits = 3 * _control_bits(options.bits) + 2
+    control_bits = 3 * _control_bits(options.bits) + 2 + 65 * (network.min_rate_bit_per_s is not None)
     return RoundCost(bits + control_bits * network.cells, hops, stop_bits=2 * network.cells)
+
+
+def refuses(options: Options, demands: Sequence[str]) -> list[str]:
+    clashes = ["user_antennas"] * ("user_antennas" in demands) + ["starts"] * ((options.starts or 1) > 1)
+    return [f"{name} together with min_rate_bit_per_s" for name in clashes if "min_rate_bit_per_s" in demands]
 
 
 SCHEME = Scheme(
     "fast",
-    controller,
+    lambda node: (controller if node.network.min_rate_bit_per_s is None else controller_under_floors)(node),
     station,
-    honours=LINK_EFFECTS | exchange.HONOURS | {"tolerance", "starts"},
+    honours=LINK_EFFECTS | exchange.HONOURS | {"tolerance", "starts", "min_rate_bit_per_s", "user_antennas"},
+    refuses=refuses,
     briefing=briefing,
     scales=scales,
+    revision=2,
     scales_follow_snr=True,
     round_cost=round_cost,
 )

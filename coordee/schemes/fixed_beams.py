@@ -11,13 +11,13 @@ from coordee.model.cell import unit, update_powers
 from coordee.model.units import Complexes
 from coordee.runtime.node import Program, Station
 from coordee.schemes import paper
+from coordee.schemes.protocol.algebra import Algebra
 
 
 def _station(node: Station, start: Complexes) -> Program[Complexes]:
     beams = unit(start)
-    return paper.station(
-        node, itertools.repeat(start), lambda cell, eta, mu, s, mu2: update_powers(cell, beams, eta, s, mu2)
-    )
+    algebra = Algebra(node, lambda cell, eta, mu, s, mu2: update_powers(cell, beams, eta, s, mu2))
+    return paper.station(node, itertools.repeat(start), algebra)
 
 
 def mrt_station(node: Station) -> Program[Complexes]:

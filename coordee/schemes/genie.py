@@ -13,7 +13,7 @@ from coordee.schemes import fast
 
 
 def precoders_for(problem: Problem, options: Options, channels: Complexes) -> Complexes:
-    if (options.speed_kmh is not None or problem.series) and can_compile():
+    if (options.speed_kmh is not None or problem.series) and not problem.demands() and can_compile():
         from coordee.engine import fast as compiled
 
         return compiled.precoders_for(problem, channels, options.tolerance)
@@ -23,4 +23,12 @@ def precoders_for(problem: Problem, options: Options, channels: Complexes) -> Co
 
 
 # It takes every setting of the backhaul, and by definition feels none.
-SCHEME = Scheme("genie", None, lambda node: None, fast.SCHEME.honours - {"starts"}, live=True, oracle=precoders_for)
+SCHEME = Scheme(
+    "genie",
+    None,
+    lambda node: None,
+    fast.SCHEME.honours - {"starts"},
+    refuses=fast.refuses,
+    live=True,
+    oracle=precoders_for,
+)

@@ -5,25 +5,23 @@ Algorithm 2 together, and the controller tells them when it has converged.
 """
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from coordee.backhaul.addresses import CONTROLLER
-from coordee.backhaul.quantiser import LogScale
-from coordee.model.cell import Cell, power_w, random_directions, receivers, update_precoders
+from coordee.model.cell import power_w, random_directions
 from coordee.model.settings import Options
-from coordee.model.units import Complexes, Reals, squared
+from coordee.model.units import Complexes
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.node import Controller, Network, Program, Station
 from coordee.runtime.scheme import LINK_EFFECTS, Scheme
 from coordee.schemes.protocol import exchange
-from coordee.schemes.protocol.referee import Keeper, Referee, Stall
-
-Update = Callable[[Cell, float, Complexes, Reals, Reals], Complexes]
+from coordee.schemes.protocol.algebra import Algebra, algebra_for
+from coordee.schemes.protocol.referee import Keeper, Referee, referee_for, scales
 
 
 def controller(node: Controller) -> Program[None]:
     """Algorithm 1."""
-    referee = Referee(node)
+    referee = referee_for(node)
     low, high = 0.0, node.network.eta_max
     some_eta_reached = False
     while True:
@@ -52,21 +50,21 @@ def controller(node: Controller) -> Program[None]:
 
 def algorithm_2(node: Controller, referee: Referee, eta: float) -> Program[float]:
     """The controller's part of Algorithm 2: pass on s and |μ|² until G settles. Return that G."""
-    g, stall = referee.g(eta), Stall(node.options.delta)
+    g = referee.begin(eta)
     while not node.must_stop():
         yield from referee.go_on(eta)
         previous, g = g, referee.g(eta)
-        if abs(g - previous) <= node.options.delta or stall.after(g):
+        if referee.may_end(abs(g - previous) <= node.options.delta, g):
             break
     referee.consider_keeping()
     return g
 
 
 def station(
-    node: Station, starts: Iterator[Complexes] | None = None, update: Update = update_precoders
+    node: Station, starts: Iterator[Complexes] | None = None, algebra: Algebra | None = None
 ) -> Program[Complexes]:
     """One base station's part of Algorithm 2."""
-    cell, spoke = node.cell, exchange.Spoke(node)
+    cell, spoke, algebra = node.cell, exchange.Spoke(node), algebra or algebra_for(node)
     if starts is None:
         starts = random_starts(node) if node.options.init == "random" else itertools.repeat(cell.mrt())
     w = next(starts)
@@ -76,8 +74,8 @@ def station(
     while True:
         amplitude, caused = cell.radiate(w)
         from_others = yield from spoke.trade_interference(caused, power=power_w(w))
-        mu, s = receivers(amplitude, caused[cell.own] + from_others + cell.noise_w)
-        order, everyone = yield from spoke.trade_feedback({"s": s, "mu2": squared(mu)}, s=s)
+        s_and_mu2, s = algebra.receivers(amplitude, caused[cell.own] + from_others + cell.noise)
+        order, everyone = yield from spoke.trade_feedback(s_and_mu2, **s)
 
         keeper.heed(order.tags, w)
         eta = order.get("eta", eta)
@@ -87,7 +85,7 @@ def station(
             w = keeper.answer if "warm" in order.tags else next(starts)
             node.start(w)
         else:
-            w = update(cell, eta, mu, everyone["s"], everyone["mu2"])
+            w = algebra.update(eta, everyone)
             node.update(w)
 
 
@@ -99,29 +97,21 @@ def random_starts(node: Station) -> Iterator[Complexes]:
             yield node.cell.at_full_power(random_directions(random, *node.cell.matched.shape))
 
 
-def scales(network: Network, bits: int) -> dict[str, LogScale]:
-    snr = network.snr_ceiling
-    # |μ|² = signal/total² is at most 1/(4σ²). It falls as 1/signal above the noise, and as signal below.
-    least_mu2 = min(1 / snr, snr / 1000) / network.noise_w.max()
-    return {
-        "interference": exchange.interference_scale(network, bits),
-        "s": LogScale(bits, 1.0, 1.0, 1 + snr),
-        "mu2": LogScale(bits, 0.0, least_mu2, min(0.25, snr) / network.noise_w.min()),
-    }
-
-
 def round_cost(network: Network, options: Options) -> RoundCost:
     bits, hops = exchange.exchange_cost(network, options, kinds=2)
-    return RoundCost(bits + 2 * 64 * network.cells, hops)  # each BS's power, and η
+    return RoundCost(
+        bits + (2 + (network.min_rate_bit_per_s is not None)) * 64 * network.cells, hops
+    )  # power, η, any floors
 
 
 ALGORITHM_2_HONOURS = LINK_EFFECTS | exchange.HONOURS | {"delta"}
+DEMANDS = {"min_rate_bit_per_s", "user_antennas"}
 
 SCHEME = Scheme(
     "paper",
     controller,
     station,
-    honours=ALGORITHM_2_HONOURS | {"epsilon", "init", "warm_start"},
+    honours=ALGORITHM_2_HONOURS | DEMANDS | {"epsilon", "init", "warm_start"},
     scales=scales,
     scales_follow_snr=True,
     needs_bracket=True,

@@ -11,10 +11,35 @@ from coordee.backhaul.quantiser import LogScale
 from coordee.errors import InputError, unknown
 from coordee.model.settings import ALL
 from coordee.runtime.scheme import LINK_EFFECTS, OWN_TYPES, Scheme
-from coordee.schemes import central, dinkelbach, fast, fixed_beams, genie, optimum, paper, track, uncoordinated, wmmse
+from coordee.schemes import (
+    central,
+    dinkelbach,
+    fast,
+    fixed_beams,
+    genie,
+    global_optimum,
+    leakage,
+    optimum,
+    paper,
+    track,
+    uncoordinated,
+    wmmse,
+)
 from coordee.schemes.own_file import SchemeFile, execute, read_scheme
 
-_ARGUMENTS = ("scheme", "schemes", "axes", "variable", "serving", "conjugate", "values", "users", "draws", "out")
+_ARGUMENTS = (
+    "scheme",
+    "schemes",
+    "axes",
+    "variable",
+    "serving",
+    "conjugate",
+    "values",
+    "users",
+    "draws",
+    "out",
+    "reference",
+)
 
 
 def reference_to(given: Any) -> Any:
@@ -74,11 +99,13 @@ BUILT_IN = {
         fast.SCHEME,
         central.SCHEME,
         uncoordinated.SCHEME,
+        leakage.SCHEME,
         wmmse.SCHEME,
         fixed_beams.MRT,
         fixed_beams.RANDOM,
         optimum.SCHEME,
         replace(_track, needs_time=True, honours=_track.honours - {"max_rounds"}),
         genie.SCHEME,
+        global_optimum.SCHEME,
     )
 }

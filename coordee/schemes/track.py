@@ -5,24 +5,26 @@ have moved. This file runs unchanged as a scheme of one's own.
 """
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from coordee.backhaul.addresses import CONTROLLER
-from coordee.model import pricing, starts
+from coordee.model import floors, pricing, starts
 from coordee.model.beams import received
 from coordee.model.units import Integers, Reals
 from coordee.runtime.node import Controller, Network, Node, Program, Station
 
 live = True
-honours = ("topology", "report_users")
+honours = ("topology", "report_users", "min_rate_bit_per_s")
 # A value is sent when it has moved by this factor's logarithm. The means forget after about `memory_s`.
 own_settings = {"threshold": 0.3, "memory_s": 0.1}
 
 _PERIOD_S = 0.01
 _REPEAT_PERIODS = 10  # over a lossy link, silence is no proof that the receiver is up to date
 _TOTALS_PRECISION = 3.0  # η matters more than any one price
+_FLOOR_MARGIN = 1.1  # a BS knows only the mean interference, so it cannot be sure of its users' rates
 _PRICE_FLOOR = 0.1  # of α/(noise + interference); changes below it are not worth a message
 
 
@@ -103,20 +105,25 @@ def station(node: Station) -> Program[None]:
 
     w = starts.informed_start(cell, network.noise_w, idle_w)
     node.start(w)
-    prices, from_others_w = starts.guessed_prices(cell, w, network.noise_w), np.zeros(len(own))
+    # Too low a price confirms itself, since a drowned user asks little. So until it hears, a BS assumes the most.
+    prices, from_others_w = starts.highest_prices(cell, w, network.noise_w), np.zeros(len(own))
+    prices[np.setdiff1d(cell.others, watched)] = 0
     means: dict[str, Any] = {}
-    told_eta = None
+    told_eta, raised, regulator = None, cell.weights.copy(), None
+    if network.floors_nat_per_s_hz is not None:
+        aims = _FLOOR_MARGIN * network.floors_nat_per_s_hz[own]
+        regulator = floors.Regulator(weights, floors.unit_weights(cell.weights)[own], aims)
     for slot in range(2**62):
         signal_w, caused_w = received(cell, w)
         disturbance_w = cell.noise_w + from_others_w + caused_w[own]
         now: dict[str, Any] = {
-            "price": pricing.prices_of(weights, signal_w, disturbance_w),
+            "price": pricing.prices_of(raised[own], signal_w, disturbance_w),
             "root_caused": np.sqrt(caused_w),  # a plain mean would follow the rare peaks
             "rate": pricing.sum_rate(weights, signal_w, disturbance_w),
             "power": pricing.total_power_w(w),
         }
         # The memory starts short, to forget the start.
-        share = 1 / max(1.0, min(slot + 1, 8 + slot / 4, node.settings["memory_s"] / options.slot_s))
+        share = 1 / max(1.0, min(slot + 1, 4 + slot / 10, node.settings["memory_s"] / options.slot_s))
         means = {kind: (1 - share) * means.get(kind, 0) + share * value for kind, value in now.items()}
         prices[own], mean_caused_w = means["price"], means["root_caused"] ** 2
         board.totals[me] = (means["rate"], means["power"])
@@ -139,10 +146,14 @@ def station(node: Station) -> Program[None]:
             if star:
                 prices[watched], from_others_w, told_eta = message["price"], message["interference"], message["eta"]
             else:
+                outboxes.setdefault(message.sender, Outbox(node))  # whoever disturbs this cell needs its prices
                 board.post(message.sender, message, own)
                 prices[network.users_of[message.sender]] = message["price"]
                 from_others_w = board.caused_w[:, own].sum(axis=0)
         cell = node.cell.robust()
+        if regulator:
+            raised[own] = regulator.weights_in_time(np.log1p(signal_w / disturbance_w))
+            cell = replace(cell, weights=raised)
         w = pricing.respond(cell, cell.noise_w + from_others_w, prices, mean_caused_w, told_eta or board.eta())
         node.update(w)
 
@@ -151,9 +162,10 @@ def quantisers(network: Network, bits: int) -> dict[str, tuple[float, ...]]:
     """Prices and interference matter against the noise, so their ranges need nothing of the channels."""
     noise_w, top_weight = float(network.noise_w.min()), float(network.weights.max()) or 1.0
     fine, idle_w = min(max(bits + 6, 10), 64), network.idle_power_w / network.cells
+    boost = 1.0 if network.min_rate_bit_per_s is None else 100.0
     top_rate = 20 * top_weight * max(map(len, network.users_of))
     return {
-        "price": (bits, 0.0, 1e-3 * top_weight / network.noise_w.max(), top_weight / noise_w),
+        "price": (bits, 0.0, 1e-3 * top_weight / network.noise_w.max(), boost * top_weight / noise_w),
         "interference": (bits, 0.0, noise_w, 1e4 * network.noise_w.max(), 1.0),
         "rate": (fine, 0.0, 1e-8 * top_rate, top_rate),
         "power": (fine, 0.0, idle_w / network.pa_inefficiency, float(network.power_max_w.max())),

@@ -16,5 +16,10 @@ def controller(node: Controller) -> Program[None]:
 
 
 SCHEME = replace(
-    paper.SCHEME, name="wmmse", controller=controller, needs_bracket=False, honours=paper.ALGORITHM_2_HONOURS | {"init"}
+    paper.SCHEME,
+    name="wmmse",
+    controller=controller,
+    needs_bracket=False,
+    seeks_efficiency=False,
+    honours=paper.ALGORITHM_2_HONOURS | {"init", "user_antennas"},
 )

@@ -5,19 +5,19 @@ import math
 import types
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 from coordee.errors import InputError
 from coordee.model.parsers import whole
-from coordee.model.settings import Settings, layered, parse_settings
-from coordee.model.sources import Source
-from coordee.results.result import SCALARS, TIME_SCALARS
+from coordee.model.settings import Options, Settings, layered, parse_settings
+from coordee.model.sources import Source, power_model
+from coordee.results.result import FURTHER_SCALARS, SCALARS, TIME_SCALARS
 from coordee.results.solving import options_for
 from coordee.schemes import registry
 from coordee.study.entries import Entry, entries_of, own_settings_of
 
 _MOST_CASES = 100_000
+_SHAPING = {"user_antennas", "csi_error_db"}  # without these a scheme would solve another problem
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Design:
     source: Source
     cases: list[Case]
     draws: range
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -69,26 +70,56 @@ class Design:
         entries, cases = entries_of(schemes), []
         own = own_settings_of(schemes)
         chosen_draws = _draws(source, settings.get("draw", 0), draws)
+        schemes_, notes = [registry.find(entry.reference) for entry in entries], dict[str, int]()
         for point in points:
             varied = parse_settings(point, own)
             problem = source.problem(layered(settings, varied))
-            for entry in entries:
+            shown = {name: _leaf(varied.get("own", {}) | varied, name) for name in point}
+            options = Options.among(layered(settings, varied))
+            # A baseline may ignore a varied setting, as long as some scheme feels it.
+            ignored = [
+                _names(varied) & {*scheme.unhonoured(options, problem.demands())} - _SHAPING for scheme in schemes_
+            ]
+            for entry, scheme, unfelt in zip(entries, schemes_, ignored, strict=True):
                 for name in _names(entry.settings) & _names(varied):
                     raise InputError(f"{name} is varied, but {entry.label} fixes it")
-                shown = {name: _leaf(varied.get("own", {}) | varied, name) for name in point}
-                cases.append(Case(shown, entry, layered(settings, varied, entry.settings)))
-                options_for(registry.find(entry.reference), cases[-1].settings, problem)
-        return cls(source, cases, chosen_draws)
+                unfelt = unfelt - set.intersection(*ignored)
+                felt = parse_settings({name: value for name, value in point.items() if name not in unfelt}, own)
+                cases.append(Case(shown, entry, layered(settings, felt, entry.settings)))
+                differs = unfelt or power_model(entry.settings)
+                options_for(scheme, cases[-1].settings, source.problem(cases[-1].settings) if differs else problem)
+                notes |= {
+                    f"{name} does not touch {entry.label}, which runs once for all its values": 0 for name in unfelt
+                }
+        return cls(source, cases, chosen_draws, tuple(notes))
 
     @property
     def varied(self) -> list[str]:
         return list(self.cases[0].point)
 
-    @cached_property
+    @property
+    def labels(self) -> list[str]:
+        return list(dict.fromkeys(case.entry.label for case in self.cases))
+
     def scalars(self) -> tuple[str, ...]:
-        """The columns of draws.csv after the draw."""
-        moving = any(case.settings.get("speed_kmh") is not None for case in self.cases)
-        return SCALARS + TIME_SCALARS * (moving or self.source.problem(self.cases[0].settings).series is not None)
+        """Return the columns of numbers that these cases fill."""
+        first = self.source.problem(self.cases[0].settings)
+        moving = first.series or any(case.settings.get("speed_kmh") is not None for case in self.cases)
+        proven = any(case.entry.reference == "global" for case in self.cases)
+        floored = first.min_rate_bit_per_s is not None or any(
+            case.settings.get("min_rate_bit_per_s") for case in self.cases
+        )
+        return SCALARS + TIME_SCALARS * bool(moving) + tuple(itertools.compress(FURTHER_SCALARS, (proven, floored)))
+
+    def revisions(self) -> dict[str, int]:
+        """Return a number for each scheme that rises whenever a release changes its rows."""
+        revisions = dict.fromkeys(self.labels, 1)
+        for case in self.cases:
+            if isinstance(case.entry.reference, str):
+                scheme = registry.find(case.entry.reference)
+                states_ranges = scheme.scales_follow_snr and Options.among(case.settings).quantised
+                revisions[case.entry.label] = max(revisions[case.entry.label], scheme.revision + states_ranges)
+        return revisions
 
     def identity(self) -> dict[str, Any]:
         """Return all that the rows depend on."""
@@ -100,7 +131,6 @@ class Design:
             "settings": {"seed": 0} | {name: value for name, value in fixed.items() if name != "timeout_s"},
             "points": [case.point for case in self.cases[:: len(entries)]],
             "schemes": [[label, *_code(reference)] for label, reference in entries.items()],
-            "draws": len(self.draws),
         }
 
 

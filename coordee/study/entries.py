@@ -32,7 +32,7 @@ def entry_of(given: Any) -> Entry:
     reference = registry.reference_to(name)
     settings = parse_assignments(assignments, registry.find(reference).own_settings)
     for setting in settings:
-        if setting not in OPTIONS or setting in ("seed", "draw", *_OF_THE_WORLD):
+        if setting not in (*OPTIONS, "min_rate_bit_per_s", "streams") or setting in ("seed", "draw", *_OF_THE_WORLD):
             raise InputError(f"{setting} would give {name} another problem; set it for all schemes with --set")
     return Entry(":".join([registry.find(reference).name, *assignments]), reference, settings)
 

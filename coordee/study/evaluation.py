@@ -3,15 +3,16 @@
 import csv
 import io
 import json
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from coordee.model.problem import Problem
 from coordee.model.settings import GEOMETRY, Options
-from coordee.model.units import Complexes, Integers
+from coordee.model.units import Complexes, Integers, in_bits
 from coordee.ranks.team import Pulse
 from coordee.results import solving
 from coordee.results.csv_file import cell
@@ -21,6 +22,7 @@ from coordee.study import batches
 from coordee.study.batches import Row
 from coordee.study.design import Case, Design
 
+RATES = "user_rates_bit_per_s"  # the last column, a number for each user with spaces between
 # A task should take a second or so: long enough to keep the lanes full, short enough to lose little.
 _ENGINE_ENTRIES_PER_TASK = 2**17
 _ENGINE_DRAWS_PER_TASK = 1000
@@ -32,22 +34,34 @@ def point_cells(case: Case) -> list[Any]:
     return [json.dumps(value) if isinstance(value, list) else value for value in case.point.values()]
 
 
+class Finished(NamedTuple):
+    lines: str  # of draws.csv: by draw, then point, then scheme
+    arrays: dict[str, Complexes]  # to save, by file name, each with the draws first
+
+
 @dataclass(frozen=True)
 class Evaluator:
     design: Design
+    columns: tuple[str, ...]
+    keeps_precoders: bool = False
 
-    def draws_per_task(self) -> int:
-        most = min(_ENGINE_DRAWS_PER_TASK, _ROWS_PER_TASK // len(self.design.cases))
-        slow_cases = 0
+    def slow_cases(self) -> list[tuple[Case, str]]:
+        """Return the cases that must pass messages, each with the reason."""
+        found = {}
         for case in self.design.cases:
             problem = self.design.source.problem(case.settings)
-            options = _options(case, problem)
-            most = min(most, _ENGINE_ENTRIES_PER_TASK // problem.channels.size // (options.starts or 1))
-            slow_cases += not batches.can_run(case.entry.reference, problem, Options.among(case.settings))
+            if reason := batches.obstacle(case.entry.reference, problem, Options.among(case.settings)):
+                found[_key(case)] = (case, reason)
+        return list(found.values())
+
+    def draws_per_task(self, slow_cases: int) -> int:
+        most = min(_ENGINE_DRAWS_PER_TASK, _ROWS_PER_TASK // len(self.design.cases))
+        for case in self.design.cases:
+            problem = self.design.source.problem(case.settings)
+            most = min(most, _ENGINE_ENTRIES_PER_TASK // problem.channels.size // (_options(case, problem).starts or 1))
         return max(1, min(most, _MESSAGE_RUNS_PER_TASK // slow_cases) if slow_cases else most)
 
-    def __call__(self, draws: range, pulse: Pulse = lambda: None) -> str:
-        """Return the lines of draws.csv: by draw, then point, then scheme."""
+    def __call__(self, draws: range, pulse: Pulse = lambda: None) -> Finished:
         drawn: dict[str, tuple[Complexes, Integers]] = {}
 
         def channels_for(case: Case) -> tuple[Complexes, Integers]:
@@ -56,47 +70,63 @@ class Evaluator:
                 drawn[key] = self.design.source.batch(case.settings, draws)
             return drawn[key]
 
-        cases = self.design.cases
-        solved = [self._solve(case, draws, channels_for, pulse) for case in cases]
-        heads = [[*map(cell, point_cells(case)), cell(case.entry.label)] for case in cases]
+        cases, arrays, tails = self.design.cases, {}, dict[str, list[list[Any]]]()
+        for number, case in enumerate(cases):
+            if _key(case) not in tails or self.keeps_precoders:
+                problem = self.design.source.problem(case.settings | {"draw": draws[0]})
+                rows = self._solve(case, problem, draws, channels_for, pulse)
+                unit = in_bits(1.0, problem.bandwidth_hz)
+                for row in rows if RATES in self.columns else ():
+                    row[RATES] = " ".join([str(round(rate * unit)) for rate in row["user_rate_nat_per_s_hz"]])
+                tails[_key(case)] = [list(map(row.get, self.columns)) for row in rows]
+            if self.keeps_precoders:
+                point, name = number // len(self.design.labels), re.sub(r"[^\w-]+", "_", case.entry.label)
+                arrays[f"precoders-{point}-{name}.npy"] = np.array([row["precoders"] for row in rows])
+                arrays[f"channels-{point}.npy"] = channels_for(case)[0]
+        heads = [([*map(cell, point_cells(case)), cell(case.entry.label)], tails[_key(case)]) for case in cases]
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(
-            [*head, draw, *rows[i]] for i, draw in enumerate(draws) for head, rows in zip(heads, solved, strict=True)
+            [*head, draw, *tail[i]] for i, draw in enumerate(draws) for head, tail in heads
         )
-        return text.getvalue()
+        return Finished(text.getvalue(), arrays)
 
     def _solve(
         self,
         case: Case,
+        problem: Problem,
         draws: range,
         channels_for: Callable[[Case], tuple[Complexes, Integers]],
         pulse: Pulse,
     ) -> list[Row]:
-        source, reference = self.design.source, case.entry.reference
-        problem = source.problem(case.settings | {"draw": draws[0]})
-        rows: dict[int, Row | None] = {}
+        reference, rows = case.entry.reference, dict[int, Row | None]()
         if batches.can_run(reference, problem, Options.among(case.settings)):
             channels, serving = channels_for(case)
-            # The lanes share one assignment of users to cells, which `strongest` can change by draw.
+            # A batch shares one assignment of users to cells, which `strongest` can change by draw.
             assignments, groups = np.unique(serving, axis=0, return_inverse=True)
             for group, assignment in enumerate(assignments):
                 chosen = np.flatnonzero(groups.ravel() == group)
                 indices = [draws[i] for i in chosen.tolist()]
-                options = _options(case, problem)
-                batch = batches.Batch(problem.replace(serving=assignment), options, channels[chosen], indices)
+                batch = batches.Batch(
+                    problem.replace(serving=assignment), _options(case, problem), channels[chosen], indices
+                )
                 rows |= zip(indices, batches.solve(reference, batch, pulse), strict=True)
                 pulse()
+        return [rows.get(draw) or self._by_messages(case, draw, pulse) for draw in draws]
 
-        def by_messages(draw: int) -> Row:
-            settings = case.settings | {"draw": draw}
-            result = solving.solve(
-                source.problem(settings), reference, settings, None, lambda _: pulse(), detailed=False
-            )
-            pulse()
-            return list(map(scalars_of(result.summary()).get, self.design.scalars))
+    def _by_messages(self, case: Case, draw: int, pulse: Pulse) -> Row:
+        settings = case.settings | {"draw": draw}
+        problem = self.design.source.problem(settings)
+        result = solving.solve(problem, case.entry.reference, settings, None, lambda _: pulse(), detailed=False)
+        pulse()
+        summary = result.summary()
+        return scalars_of(summary) | {
+            "user_rate_nat_per_s_hz": summary["user_rate_nat_per_s_hz"],
+            "precoders": result.precoders,
+        }
 
-        blank = [None] * len(self.design.scalars)
-        return [((rows.get(draw) or by_messages(draw)) + blank)[: len(blank)] for draw in draws]
+
+def _key(case: Case) -> str:
+    return repr((case.entry.label, case.settings))
 
 
 def _options(case: Case, problem: Problem) -> Options:

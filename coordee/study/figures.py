@@ -92,8 +92,10 @@ def fig2(bench: Bench) -> Figure:
         f"in {(share > 0.96).sum()} of {draws} draws; the worst is {share.min():.1%}",
         bool((share > 0.96).mean() > 0.5),
     )
-    method = f"1 user a cell, 46 dBm, best of {starts:,} random starts at each η. Chosen: {draws} draws."
+    method = f"1 user a cell, 46 dBm. `optimum` is the best of {starts:,} random starts at each η; the proof is to 0.1%. Chosen: {draws} draws."
+    proven = bench.each_draw("proven", bench.design(bench.settings("macro", users_per_cell=1), [{}], "global", draws))
     series = [Series("optimum", "", x, optimum), Series("paper", "", x, paper)]
+    series.append(Series("proven optimum", "", x, proven[:, 0, SCALARS.index("ee_nat_per_j_hz")]))
     return Figure("Efficiency against the optimum", method, "channel draw", _EFFICIENCY, series, [claim])
 
 
@@ -118,7 +120,7 @@ def fig3(bench: Bench) -> Figure:
     )
     method = (
         f"1 user a cell, 46 dBm, against the best of {starts:,} random starts. "
-        f"Chosen: η = 0, and {draws} draws, of which the first are drawn."
+        f"Chosen: η = 0 and {draws} draws; the plot shows the first {min(draws, _TRAJECTORIES_SHOWN)}."
     )
     return Figure("Convergence of Algorithm 2", method, "round", "sum rate (nat/s/Hz)", series, [claim])
 
@@ -200,7 +202,7 @@ def fig7(bench: Bench) -> Figure:
         Claim("efficiency grows with the antennas", f"{' and '.join(ends)} nat/J/Hz", rising),
         Claim("the lead over WMMSE shrinks with more antennas", _listed(lead), bool((np.diff(lead) < 0).all())),
     ]
-    method = f"`macro`, 46 dBm, four antennas a user, {draws:,} draws. Chosen: 4 to 32 antennas."
+    method = f"`macro`, 46 dBm, one user for every four antennas of a BS, {draws:,} draws. Chosen: 4 to 32 antennas."
     return Figure(
         "Efficiency by number of antennas",
         method,
@@ -213,7 +215,7 @@ def fig7(bench: Bench) -> Figure:
 
 def fig8(bench: Bench) -> Figure:
     rows = _power_sweep(bench, "circuit", "macro", "paper,wmmse", [{"circuit_power_dbm": p} for p in (30, 35, 40)])
-    curves = _curves(rows, "power_max_dbm", "ee_nat_per_j_hz", "circuit_power_dbm", "P_c = {:g} dBm")
+    curves = _curves(rows, "power_max_dbm", "ee_nat_per_j_hz", "circuit_power_dbm", "circuit power {:g} dBm")
     gain = curves["paper", 30].y / curves["paper", 40].y - 1
     together = {p: np.cumprod(np.abs(_lead(curves, p)) <= SAME).sum() for p in (40, 30)}
     parting = [float(_POWERS_DBM[count - 1]) if count else np.nan for count in together.values()]
@@ -229,7 +231,7 @@ def fig8(bench: Bench) -> Figure:
             parting == [42, 38],
         ),
     ]
-    method = f"`macro`, {bench.draws or _DRAWS:,} draws. Chosen: 2 users a cell, and a third P_c of 35 dBm."
+    method = f"`macro`, {bench.draws or _DRAWS:,} draws. Chosen: 2 users a cell, and a third circuit power of 35 dBm."
     return Figure("Efficiency by circuit power", method, _POWER, _EFFICIENCY, list(curves.values()), claims)
 
 

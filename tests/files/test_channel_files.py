@@ -150,7 +150,7 @@ def test_serving_counts_from_0_or_1(tmp_path, given, serving, said):
         ([], "the 2x4x3x5 array with --axes. Among those that fit: bs,user,antenna,draw | "),
         (["--axes", "bs,user,antenna"], "names 3 axes, but the array is 2x4x3x5"),
         (["--axes", "bs,user,antenna,_"], "axis 4 of the 2x4x3x5 array has 5"),
-        (["--axes", "bs,user,antenna,time"], "from time=0 to time=4"),
+        (["--axes", "bs,user,antenna,tone"], "from tone=0 to tone=4"),
         (["--axes", "bs,user,antenna,time=5"], "runs from 0 to 4"),
         (["--axes", "bs,user,user,draw"], "names user twice"),
         (["--axes", "bs,users,antenna,draw"], "did you mean user?"),

@@ -5,14 +5,14 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 from coordee.model.cell import Cell, power_multiplier, receivers, update_precoders
-from tests.support import gaussian, ragged_problem
+from tests.support import cell_of, gaussian, ragged_problem
 
 SEEDS = st.integers(0, 10**6)
 
 
 def bs_step(seed, eta):
     problem, random = ragged_problem(seed), np.random.default_rng(seed)
-    cell = Cell.of(problem, problem.serving[0])
+    cell = cell_of(problem, problem.serving[0])
     mu, s = gaussian(random, problem.users) * 10 ** random.uniform(-2, 1), 1 + 5 * random.random(problem.users)
     precoders = update_precoders(cell, eta, mu[cell.own], s, abs(mu) ** 2)
     h = cell.channels.conj()

@@ -9,8 +9,7 @@ from playwright.sync_api import expect
 
 import coordee
 from coordee.inputs.problem_file import write_problem
-from coordee.schemes.registry import BUILT_IN
-from tests.support import CASES, EXAMPLE, cli, ragged_problem, rows_of
+from tests.support import CASES, EXAMPLE, STILL_SCHEMES, cli, ragged_problem, rows_of
 
 
 def reported(folder, *arguments, command="solve"):
@@ -121,7 +120,7 @@ def test_lost_and_quantised_values_show_as_such(open_page, tmp_path):
 
 
 def test_a_comparison_replays_every_scheme(open_page, tmp_path):
-    schemes = [*BUILT_IN, str(EXAMPLE), "fast:topology=mesh:delay_rounds=1"]
+    schemes = [*STILL_SCHEMES, str(EXAMPLE), "fast:topology=mesh:delay_rounds=1"]
     schemes[schemes.index("optimum")] += ":starts=2"
     path = reported(tmp_path, CASES / "ragged.npz", "--scheme", ",".join(schemes), command="compare")
     page = open_page(path)

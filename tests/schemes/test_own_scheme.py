@@ -97,7 +97,7 @@ def test_it_is_named_under_mpi_too(tmp_path, name):
     [
         ("def controller(:", "line 1"),
         ("import nowhere", "ModuleNotFoundError"),
-        ("def station(node): ...", "controller(node)"),
+        ("def controller(node): ...", "station(node)"),
     ],
 )
 def test_a_file_that_is_no_scheme_is_bad_input(tmp_path, text, words):

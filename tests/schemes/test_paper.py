@@ -6,7 +6,7 @@ import coordee
 from coordee.backhaul.frames import SIGNALLING
 from coordee.results.result import record_of
 from coordee.schemes.registry import BUILT_IN
-from tests.support import CASE_NAMES, EXPECTED, assert_sound, case, cli, gaussian, ragged_problem
+from tests.support import CASE_NAMES, EXPECTED, STILL_SCHEMES, assert_sound, case, cli, gaussian, ragged_problem
 
 
 @pytest.mark.parametrize("name", CASE_NAMES)
@@ -92,7 +92,8 @@ def awkward_problems():
 @pytest.mark.parametrize("name", awkward_problems())
 def test_awkward_problems_give_sound_results_in_every_scheme(name):
     problem = awkward_problems()[name]
-    for scheme, known in BUILT_IN.items():
+    for scheme in STILL_SCHEMES:
+        known = BUILT_IN[scheme]
         limit = {"max_rounds": 60} if "max_rounds" in known.honours else {}
         assert_sound(problem, coordee.solve(problem, scheme, **limit))
     for scheme in ("paper", "fast"):

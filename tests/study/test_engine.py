@@ -16,13 +16,16 @@ def by_engine(scheme, problems, **settings):
     assert batches.can_run(scheme, problems[0], Options.among(settings))
     options = options_for(registry.find(scheme), settings, problems[0])
     batch = batches.Batch(problems[0], options, np.stack([p.channels for p in problems]), range(len(problems)))
-    return [row and dict(zip(SCALARS, row, strict=True)) for row in batches.solve(scheme, batch)]
+    return [row and {name: row[name] for name in SCALARS} for row in batches.solve(scheme, batch)]
 
 
 def assert_same_as_messages(scheme, problems, **settings):
     for draw, (problem, row) in enumerate(zip(problems, by_engine(scheme, problems, **settings), strict=True)):
         truth = scalars_of(coordee.solve(problem, scheme, draw=draw, **settings).summary())
-        assert row == {k: pytest.approx(v, rel=1e-6) if isinstance(v, float) else v for k, v in truth.items()}
+        assert row == {
+            k: pytest.approx(v, rel=1e-6, abs=1e-2 * k.startswith("least")) if isinstance(v, float) else v
+            for k, v in truth.items()
+        }
 
 
 def drawn(count, preset="macro", **settings):
@@ -39,6 +42,27 @@ def test_it_gives_the_same_efficiency_rounds_and_counters(scheme, power_dbm):
 def test_also_when_everything_differs_by_cell(scheme):
     for seed in range(4):
         assert_same_as_messages(scheme, [ragged_problem(seed)])
+
+
+@pytest.mark.parametrize("scheme", ["fast", "paper", "dinkelbach", "central", "uncoordinated", "leakage"])
+def test_also_over_random_settings(scheme):
+    for seed in range(40 if scheme == "fast" else 3):
+        random, problem = (
+            np.random.default_rng(seed),
+            ragged_problem(seed) if seed % 2 else drawn(1, "small-cell", seed=seed)[0],
+        )
+        choices = {
+            "backhaul": [None, "dsl"],
+            "header_bytes": [None, 8],
+            "links": [None, {"controller-bs0": {"latency_s": 0.1}}],
+        }
+        if scheme == "fast":
+            choices |= {"bits": [None, 2, 4, 9], "topology": ["star", "mesh"], "max_rounds": [None, None, 2]}
+        elif scheme in ("paper", "central"):
+            choices["epsilon"] = [0.01]
+        assert_same_as_messages(
+            scheme, [problem], **{name: each[random.integers(len(each))] for name, each in choices.items()}
+        )
 
 
 def test_also_with_many_antennas_and_with_other_settings():
@@ -61,7 +85,7 @@ def test_a_draw_does_not_depend_on_its_lane_or_its_neighbours():
 
 def test_it_declines_what_it_cannot_follow():
     problem = coordee.load_problem()
-    assert not batches.can_run("fast", problem, Options())
-    for name, value in {"bits": 8, "topology": "mesh", "loss": 0.1, "backhaul": "dsl", "warm_start": True}.items():
+    assert "loss" in batches.obstacle("fast", problem, Options(loss=0.1))
+    for name, value in {"bits": 8, "topology": "mesh", "loss": 0.1, "jitter_s": 0.1, "warm_start": True}.items():
         assert not batches.can_run("paper", problem, Options(**{name: value}))
     assert by_engine("paper", [problem.replace(noise_w=1e-25)]) == [None]

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from coordee.backhaul.addresses import CONTROLLER
-from coordee.backhaul.payload import Exponent
+from coordee.backhaul.payload import Exponent, Hermitian
 from coordee.backhaul.quantiser import LogScale
 from coordee.model.settings import Options
 from coordee.model.units import Reals
@@ -25,6 +25,16 @@ HONOURS = frozenset({"topology", "report_users", "max_rounds"})
 _INDEX_BITS = 32
 
 
+def _zeros(network: Network, users: int) -> Any:
+    """Return room for one value a user: a real, or with several antennas a Hermitian matrix."""
+    size = network.user_antennas
+    return _typed(np.zeros((users, size, size), complex)) if network.streams else np.zeros(users)
+
+
+def _typed(values: Any) -> Any:
+    return values.view(Hermitian) if values.ndim == 3 else values
+
+
 class Hub:
     """The controller's side. `kinds` names the per-user feedback that the BSs need of one another."""
 
@@ -33,14 +43,14 @@ class Hub:
         self._star = node.options.topology == "star"
         self._watched = [np.flatnonzero(node.network.serving != j) for j in node.stations]
         self._introduced = node.options.report_users is None
-        self.feedback = {kind: np.zeros(node.network.users) for kind in kinds}
+        self.feedback = {kind: _zeros(node.network, node.network.users) for kind in kinds}
 
     def collect(self) -> Program[list[dict[str, Any]]]:
         """Carry out steps 1 to 3. Fill in `feedback`, and return all that each BS sent."""
         node, network = self._node, self._node.network
         reports: list[dict[str, Any]] = [{} for _ in node.stations]
         if self._star:
-            interference = np.zeros(network.users)
+            interference = _zeros(network, network.users)
             for j in node.stations:
                 reports[j] |= yield node.receive(j, "interference")
                 if not self._introduced:
@@ -90,20 +100,20 @@ class Spoke:
         if self._star:
             users = {} if self._introduced else {"users": self.watched}
             self._introduced = True
-            yield node.send(CONTROLLER, interference=caused[self.watched], **control, **users)
-            return (yield node.receive(CONTROLLER, interference=len(own)))["interference"]
+            yield node.send(CONTROLLER, interference=_typed(caused[self.watched]), **control, **users)
+            return (yield node.receive(CONTROLLER, "interference"))["interference"]
 
         if not self._introduced:
             yield from self._introduce_in_mesh()
         self._control = control  # travels with step 3, to spare a message
         for j, users in self._watching.items():
             if len(users):
-                yield node.send(j, interference=caused[users])
-        total = np.zeros(len(own))
+                yield node.send(j, interference=_typed(caused[users]))
+        total = _zeros(node.network, len(own))
         for j, slots in self._watchers.items():
             if len(slots):
-                total[slots] += (yield node.receive(j, interference=len(slots)))["interference"]
-        return total
+                total[slots] += (yield node.receive(j, "interference"))["interference"]
+        return np.asarray(total)
 
     def _introduce_in_mesh(self) -> Program[None]:
         for j, users in self._watching.items():
@@ -118,7 +128,8 @@ class Spoke:
         Users that this BS does not watch, or that the answer does not cover, read as 0.
         """
         node = self._node
-        everyone = {kind: np.zeros(len(self._cell.serving)) for kind in own}
+        own = {kind: _typed(values) for kind, values in own.items()}
+        everyone = {kind: np.asarray(_zeros(node.network, node.network.users)) for kind in own}
         for kind, values in own.items():
             everyone[kind][self._cell.own] = values
         if self._star:
@@ -153,4 +164,4 @@ def exchange_cost(network: Network, options: Options, kinds: int) -> tuple[int, 
     lists = 0 if options.report_users is None else pairs * _INDEX_BITS
     if options.quantised:  # each link may have to state its range
         lists += Exponent.BITS * network.cells * (3 if options.topology == "star" else 2 * network.cells)
-    return (1 + kinds) * (pairs + network.users) * (options.bits or 64) + lists, 4
+    return (1 + kinds) * (pairs + network.users) * network.user_antennas**2 * (options.bits or 64) + lists, 4

@@ -1,21 +1,28 @@
 """The bookkeeping around Algorithm 2: evaluating G, and agreeing on which W to keep."""
 
 import math
+from typing import Any
 
 import numpy as np
 
+from coordee.backhaul.quantiser import LogScale
+from coordee.model import floors
 from coordee.model.units import Complexes
-from coordee.runtime.node import Controller, Program
+from coordee.runtime.node import Controller, Network, Program
+from coordee.schemes.protocol import exchange
 from coordee.schemes.protocol.exchange import Hub
 
 STALL_ROUNDS = 10
+_FLOOR_PATIENCE_ROUNDS = 150
 
 
 class Referee:
     """The controller's view of the W in use. It needs only s and the transmit powers."""
 
     def __init__(self, node: Controller) -> None:
-        self._node, self._hub = node, Hub(node, "s", "mu2")
+        self._node, self._hub = node, Hub(node, *(["usu"] if node.network.streams else ["s", "mu2"]))
+        self._s = np.zeros(node.network.users)
+        self._reports: list[dict[str, Any]] = []
         self.sum_rate = self.tx_power_w = self.efficiency = 0.0
         self.bracket: dict[str, float] = {}
         self._kept = self._best_seen = -math.inf
@@ -40,6 +47,17 @@ class Referee:
         """Return G = Σα·R − ηξ·Σ‖w‖²."""
         return self.sum_rate - eta * self._node.network.pa_inefficiency * self.tx_power_w
 
+    def begin(self, eta: float) -> float:
+        """Return G as an inner loop begins."""
+        self._stall = Stall(self._node.options.delta)
+        return self.g(eta)
+
+    def may_end(self, settled: bool, g: float) -> bool:
+        return settled or self._stall.after(g)
+
+    def progress_from(self, eta: float) -> float:
+        return self.efficiency - eta
+
     def consider_keeping(self) -> None:
         """Have the BSs keep the W in use, if no earlier outer step ended with a more efficient one."""
         if self.efficiency > self._kept:
@@ -48,19 +66,79 @@ class Referee:
 
     def _evaluate(self, eta: float) -> Program[None]:
         node, network = self._node, self._node.network
-        reports = yield from self._hub.collect()
+        reports = self._reports = yield from self._hub.collect()
+        for own, report in zip(network.users_of, reports, strict=True):
+            self._s[own] = report["s"]
         # A BS that dropped out before it reported leaves s = 0.
-        self.sum_rate = float(network.weights @ np.log(np.maximum(self._hub.feedback["s"], 1)))
+        self.sum_rate = float(network.weights @ np.log(np.maximum(self._s, 1)))
         self.tx_power_w = sum(report["power"] for report in reports)
         self.efficiency, self._eta = network.efficiency(self.sum_rate, self.tx_power_w), eta
         node.note(eta=eta, g=self.g(eta), estimated_ee=self.efficiency, **self.bracket)
-        if node.options.budgeted and self.efficiency > self._best_seen:
+        self._judge()
+
+    def _judge(self) -> None:
+        if self._node.options.budgeted and self.efficiency > self._best_seen:
             self._best_seen = self.efficiency
             self._verdicts.append("best-so-far")
 
     def _tag(self, *words: str) -> str:
         tag, self._verdicts = " ".join([*words, *self._verdicts]), []
         return tag
+
+
+class FloorReferee(Referee):
+    """Under floors, G may fall while the weights move. The answer is the best W of any round."""
+
+    def __init__(self, node: Controller) -> None:
+        super().__init__(node)
+        self._best = (-1.0, 0.0)
+
+    def _judge(self) -> None:
+        self._share = min(report["floor_share"] for report in self._reports)
+        if (merit := floor_merit(self._share, self.efficiency)) > self._best:
+            self._best = merit
+            self._verdicts += ["keep", "best-so-far"]
+
+    def begin(self, eta: float) -> float:
+        self._patience, self._calm = FloorPatience(_FLOOR_PATIENCE_ROUNDS), 0
+        return super().begin(eta)
+
+    def may_end(self, settled: bool, g: float) -> bool:
+        self._calm = self._calm + 1 if settled and self._share >= floors.MET else 0
+        exhausted = self._patience.after(self._share, g / (abs(self.sum_rate) or 1))
+        if exhausted and self._best[0] < 1:
+            self._node.stop_reason = "min_rate_bit_per_s"
+        return exhausted or self._calm > 1
+
+    def progress_from(self, eta: float) -> float:
+        return abs(self.efficiency - eta) if self._node.outer_step == 1 else self.efficiency - eta
+
+    def consider_keeping(self) -> None:
+        """Every round has been considered."""
+
+
+def referee_for(node: Controller) -> Referee:
+    return Referee(node) if node.network.min_rate_bit_per_s is None else FloorReferee(node)
+
+
+def floor_merit(least_share: float, efficiency: float) -> tuple[float, float]:
+    """Rank precoders by efficiency if they meet the floors, and else by how near the worst user comes."""
+    return (1.0, efficiency) if least_share >= floors.MET else (least_share, 0.0)
+
+
+class FloorPatience:
+    """Ends a search that for so many rounds has come no nearer to the floors, or within them no higher."""
+
+    def __init__(self, rounds: int) -> None:
+        self._rounds, self._since, self._shortfall, self._value = rounds, 0, math.inf, -math.inf
+
+    def after(self, least_share: float, value: float) -> bool:
+        self._since += 1
+        shortfall = -math.log(min(max(least_share / floors.MET, 1e-300), 1))
+        if shortfall < 0.95 * self._shortfall or (not shortfall and value > self._value + 1e-4):
+            self._shortfall, self._since = shortfall, 0
+            self._value = -math.inf if shortfall else value
+        return self._since >= self._rounds
 
 
 class Keeper:
@@ -92,3 +170,20 @@ class Stall:
         if g > self._record + self._delta:
             self._record, self._rounds_since = g, 0
         return self._rounds_since >= STALL_ROUNDS
+
+
+def scales(network: Network, bits: int) -> dict[str, LogScale]:
+    snr, boost = network.snr_ceiling, 1.0 if network.min_rate_bit_per_s is None else 1e3
+    # |μ|² = signal/total² is at most 1/(4σ²). It falls as 1/signal above the noise, and as signal below.
+    least_mu2 = min(1 / snr, snr / 1000) / network.noise_w.max()
+    return {
+        "interference": exchange.interference_scale(network, bits),
+        "s": LogScale(bits, 1.0, 1.0, (1 + snr) ** min(network.streams or 1, 12)),
+        "mu2": LogScale(bits, 0.0, least_mu2, boost * min(0.25, snr) / network.noise_w.min()),
+        "usu": LogScale(
+            bits,
+            0.0,
+            min(10 / snr, snr / 100, 0.01) / network.noise_w.max(),
+            boost * min(1, snr) / network.noise_w.min(),
+        ),
+    }

@@ -1,0 +1,157 @@
+"""Users with R antennas and D streams: the same mathematics, with R×R matrices in place of powers and prices.
+
+A BS's channels are [N, R, M_j], and its precoders [N_j, D, M_j].
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from coordee.model.beams import RIDGE
+from coordee.model.cell import Cell, power_w, solve_update, unit
+from coordee.model.units import Complexes, Reals, squared
+
+
+def adjoint(matrices: Complexes) -> Complexes:
+    return matrices.conj().swapaxes(-1, -2)
+
+
+@dataclass(frozen=True)
+class MatrixCell(Cell):
+    streams: int = 1
+
+    @cached_property
+    def _modes(self) -> tuple[Reals, Complexes]:
+        """Each own user's D strongest singular values and right singular vectors; zeros where there are fewer."""
+        _, values, rows = np.linalg.svd(self.channels[self.own], full_matrices=False)
+        missing = (0, max(0, self.streams - values.shape[1]))
+        return np.pad(values[:, : self.streams], ((0, 0), missing)), np.pad(
+            rows[:, : self.streams].conj(), ((0, 0), missing, (0, 0))
+        )
+
+    @cached_property
+    def matched(self) -> Complexes:
+        return self._modes[1]
+
+    @cached_property
+    def noise(self) -> Any:
+        return self.noise_w[:, None, None] * np.eye(self.channels.shape[1])
+
+    def serving_snr(self) -> Reals:
+        return self.power_max_w * self._modes[0] ** 2 / self.noise_w[:, None]
+
+    def radiate(self, precoders: Complexes) -> tuple[Complexes, Any]:
+        """Return H·W at each own user [N_j, R, D], and the covariance of the interference at every user [N, R, R]."""
+        received = np.einsum("nrm,kdm->nrkd", self.channels, precoders)
+        wanted = (self.own, slice(None), np.arange(len(self.own)))
+        amplitude = received[wanted]
+        received[wanted] = 0
+        flat = received.reshape(*received.shape[:2], len(self.own) * self.streams)
+        return amplitude, flat @ adjoint(flat)
+
+    def covariance(self, prices: Any) -> Complexes:
+        """Return Σ Hᴴ·price·H, for prices [..., N, R, R]."""
+        rows = self.channels.reshape(-1, self.channels.shape[-1])
+        return adjoint(rows) @ (prices @ self.channels).reshape(*prices.shape[:-3], *rows.shape)
+
+    def at_full_power(self, directions: Complexes) -> Complexes:
+        return unit(directions) * math.sqrt(self.power_max_w / max(int(directions.any(axis=-1).sum()), 1))
+
+
+def receivers(amplitude: Complexes, disturbance: Complexes) -> tuple[Complexes, Reals, Complexes]:
+    """Return U·S, log det S and U·S·Uᴴ, where S = I + (HW)ᴴ·disturbance⁻¹·HW, and so U·S = disturbance⁻¹·HW."""
+    us = np.linalg.solve(disturbance, amplitude)
+    sinrs, modes = np.linalg.eigh(adjoint(amplitude) @ us)
+    sinrs = sinrs.clip(0)
+    root = us @ modes / np.sqrt(1 + sinrs)[..., None, :]
+    return np.asarray(us, complex), np.log1p(sinrs).sum(axis=-1), root @ adjoint(root)
+
+
+def update_precoders(cell: Cell, eta: float, us: Complexes, usu: Complexes) -> Complexes:
+    """Return W = α·(Σ α·HᴴUSUᴴH + (ηξ + λ)I)†·HᴴUS."""
+    targets = cell.weights[cell.own, None, None] * (adjoint(cell.channels[cell.own]) @ us).swapaxes(1, 2)
+    rows = targets.reshape(-1, targets.shape[-1])
+    return solve_update(cell, eta, cell.weights[:, None, None] * usu, rows).reshape(targets.shape)
+
+
+def best_response(
+    cell: Cell, precoders: Complexes, outside: Complexes, prices: Complexes, curved: bool, eta: float, steps: int
+) -> Complexes:
+    """As in pricing.py. With `curved`, the prices hold at `precoders`, and fall as the interference grows."""
+    own, weights = cell.own, cell.weights[cell.own]
+    if cell.power_max_w == 0 or not weights.any():
+        return np.zeros_like(precoders)
+    foreign = np.where((cell.serving == cell.index)[:, None, None], 0, prices)
+    trial, best, best_value, before = precoders, precoders, -math.inf, np.zeros(0)
+    for step in range(steps + 1):
+        amplitude, caused = cell.radiate(trial)
+        _, rates, usu = receivers(amplitude, disturbance := outside + caused[own])
+        costs = np.einsum("nij,nji->n", foreign, caused).real
+        before = before if step else costs
+        growth = np.maximum(1 + curved * (costs - before) / (cell.weights + 1e-300), 0.05)
+        cost = cell.weights @ np.log(growth) if curved else costs.sum()
+        value = weights @ rates - cost - eta * cell.pa_inefficiency * power_w(trial)
+        if value >= best_value:
+            best, best_value, seen = trial, value, foreign / growth[:, None, None]
+            seen[own] = weights[:, None, None] * usu
+            trial = water_fill(cell, seen, disturbance, eta) if step < steps else trial
+        else:
+            trial = blend(best, trial, 0.5)
+    return best
+
+
+def water_fill(cell: Cell, prices: Complexes, disturbance: Complexes, eta: float) -> Complexes:
+    """With C the cost of a beam, pour power over the modes of disturbance^(−1/2)·H·C^(−1/2), up to the level α."""
+    weights, (count, streams, antennas) = cell.weights[cell.own], cell.matched.shape
+    seen = np.repeat(prices[None], count, axis=0)
+    seen[np.arange(count), cell.own] = 0
+    costs, bases = np.linalg.eigh(cell.covariance(seen))
+    costs = costs.clip(0) + RIDGE * costs[:, -1:].clip(0)
+    whitened = np.linalg.solve(np.linalg.cholesky(disturbance), cell.channels[cell.own]) @ bases
+
+    def beams_at(watt_price: float) -> Complexes:
+        shrink = 1 / np.sqrt(costs + watt_price)[:, None, :]
+        _, values, rows = np.linalg.svd(whitened * shrink, full_matrices=False)
+        depths = np.maximum(weights[:, None] - 1 / (values[:, :streams] ** 2 + 1e-300), 0)
+        return np.sqrt(depths)[..., None] * rows[:, :streams].conj() * shrink
+
+    dear = streams * weights.sum() / cell.power_max_w
+    cheap = max(eta * cell.pa_inefficiency, 1e-18 * dear)
+    beams = beams_at(cheap)
+    if power_w(beams) > cell.power_max_w:
+        from scipy.optimize import brentq
+
+        def excess(log_price: float) -> float:
+            return power_w(beams_at(math.exp(log_price))) / cell.power_max_w - 1
+
+        beams = beams_at(math.exp(brentq(excess, math.log(cheap) - 1e-9, math.log(2 * dear), xtol=1e-12)))
+    precoders = np.zeros((count, streams, antennas), complex)
+    precoders[:, : beams.shape[1]] = beams @ bases.swapaxes(1, 2)
+    return cell.within_limit(precoders)
+
+
+def blend(old: Complexes, new: Complexes, share: float) -> Complexes:
+    """Move each user's streams and power this share of the way, after rotating the new streams onto the old."""
+    if share == 1:
+        return new
+    left, _, right = np.linalg.svd(old @ adjoint(new))
+    mixed = (1 - share) * old + share * left @ right @ new
+    old_w, new_w, mixed_w = (squared(each).sum(axis=(1, 2)) for each in (old, new, mixed))
+    return mixed * np.sqrt(((1 - share) * old_w + share * new_w) / np.where(mixed_w > 0, mixed_w, 1))[:, None, None]
+
+
+def solve_alone(cell: Cell, prices: Complexes, idle_w: float, tolerance: float) -> Complexes:
+    """Maximise one cell's own efficiency under fixed prices, by Dinkelbach's method."""
+    precoders, eta = cell.mrt() * math.sqrt(min(1, 0.3 * idle_w / cell.pa_inefficiency / (cell.power_max_w or 1))), -1.0
+    for _ in range(200):
+        amplitude, caused = cell.radiate(precoders)
+        rate = cell.weights[cell.own] @ receivers(amplitude, cell.noise + caused[cell.own])[1]
+        eta, previous = rate / (cell.pa_inefficiency * power_w(precoders) + idle_w), eta
+        response = best_response(cell, precoders, cell.noise, prices, False, eta, 4)
+        if abs(eta - previous) <= tolerance * eta or not response.any():
+            break
+        precoders = response
+    return precoders

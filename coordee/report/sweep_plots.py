@@ -1,0 +1,141 @@
+"""The plots of a sweep."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import EngFormatter
+
+from coordee.report.style import COLOURS, LINES, MARKERS, drawing, log_scale, nth
+
+_MOST_LEGEND_ENTRIES, _MOST_LABELS = 24, 40
+Rows = list[dict[str, Any]]
+
+
+def plot_sweep_folder(folder: Path, rows: Rows, varied: list[str], rates: list[list[float]]) -> list[str]:
+    """Draw the plots that say something of this sweep, and return their names."""
+    plots = {"sweep.png": lambda path: plot_sweep(path, rows, varied)}
+    if len(rows) > 1:
+        plots["tradeoff.png"] = lambda path: plot_tradeoff(path, rows, varied)
+    if all(rates):
+        plots["rates.png"] = lambda path: plot_rates(path, rows, varied, rates)
+    for name, plot in plots.items():
+        plot(folder / name)
+    return list(plots)
+
+
+def _cost(rows: Rows) -> tuple[str, str]:
+    if "signalling_bit_per_s_mean" in rows[0]:
+        return "signalling_bit_per_s", "signalling with headers (bit/s)"
+    return "signalling_bits_with_headers", "signalling with headers (bits)"
+
+
+def _point(row: dict[str, Any], varied: list[str]) -> str:
+    return ", ".join(f"{row[name]:g}" if isinstance(row[name], float) else str(row[name]) for name in varied)
+
+
+def plot_sweep(path: Path, rows: list[dict[str, Any]], varied: list[str]) -> None:
+    """Plot efficiency and cost against the first varied setting, a curve for each scheme and other value."""
+    x_name, others = varied[0] if varied else "scheme", varied[1:]
+    values = list(dict.fromkeys(row[x_name] for row in rows))
+    numeric = all(type(value) in (int, float) for value in values)
+    curves: dict[tuple[Any, ...], list[dict[str, Any]]] = {}
+    for row in sorted(rows, key=lambda row: row[x_name]) if numeric else rows:
+        curves.setdefault((row["scheme"], *(row[name] for name in others)), []).append(row)
+    schemes, groups = (
+        list(dict.fromkeys(key[0] for key in curves)),
+        list(dict.fromkeys(key[1:] for key in curves)),
+    )
+    panels = [
+        ("ee_bit_per_j", "energy efficiency (Mbit/J)", 1e6),
+        (*_cost(rows), 1),
+    ]
+    if any(row["coordination_time_s_mean"] > 0 for row in rows):
+        panels.append(("coordination_time_s", "coordination time (s)", 1))
+
+    with drawing(path, size=(4.6 * len(panels) + 2.4, 4.4)) as figure:
+        for axes, (name, label, scale) in zip(figure.subplots(1, len(panels)), panels, strict=True):
+            for (scheme, *group), chosen in curves.items():
+                kind, shade = schemes.index(scheme), groups.index(tuple(group))
+                axes.errorbar(
+                    [row[x_name] if numeric else values.index(row[x_name]) for row in chosen],
+                    [row[f"{name}_mean"] / scale or (np.nan if scale == 1 else 0) for row in chosen],
+                    np.nan_to_num([row[f"{name}_ci95"] / scale for row in chosen]),
+                    color=nth(COLOURS, shade if others else kind),
+                    marker=nth(MARKERS, kind),
+                    linestyle=nth(LINES, kind) if numeric else "none",
+                    capsize=3,
+                    label=", ".join([scheme, *(f"{k}={v}" for k, v in zip(others, group, strict=True))]),
+                )
+            axes.set(xlabel=x_name, ylabel=label)
+            if not numeric:
+                axes.set_xticks(range(len(values)), [str(value) for value in values], rotation=20, ha="right")
+                axes.set_xlim(-0.5, len(values) - 0.5)
+            elif min(values) > 0 and max(values) >= 100 * min(values):
+                log_scale(axes, "x")
+            elif all(type(value) is int for value in values):
+                axes.locator_params("x", integer=True)
+            means = [row[f"{name}_mean"] for row in rows if row[f"{name}_mean"] > 0]
+            if scale == 1 and means and max(means) > 20 * min(means):
+                log_scale(axes, "y")
+            elif scale == 1:
+                axes.yaxis.set_major_formatter(EngFormatter())
+        handles, labels = axes.get_legend_handles_labels()
+        figure.legend(handles[:_MOST_LEGEND_ENTRIES], labels[:_MOST_LEGEND_ENTRIES], loc="outside right center")
+        figure.suptitle(f"Means over {rows[0]['draws']:,} draws, with 95% intervals")
+
+
+def plot_tradeoff(path: Path, rows: Rows, varied: list[str]) -> None:
+    """Plot efficiency against signalling. The front joins the points that nothing cheaper beats."""
+    name, label = _cost(rows)
+    costs, gains = (np.array([row[f"{each}_mean"] for row in rows]) for each in (name, "ee_bit_per_j"))
+    schemes, gains = list(dict.fromkeys(row["scheme"] for row in rows)), gains / 1e6
+    with drawing(path, size=(9.5, 5.0)) as figure:
+        axes = figure.subplots()
+        for kind, scheme in enumerate(schemes):
+            own = np.array([row["scheme"] == scheme for row in rows])
+            if not costs[own].any():
+                for level in np.unique(gains[own]):
+                    line = axes.axhline(level, color=nth(COLOURS, kind), linestyle="--")
+                line.set_label(f"{scheme} (sends nothing)")
+            else:
+                axes.plot(
+                    costs[own], gains[own], nth(MARKERS, kind), color=nth(COLOURS, kind), markersize=8, label=scheme
+                )
+        shown = {
+            (cost, gain): _point(row, varied) for cost, gain, row in zip(costs, gains, rows, strict=True) if cost > 0
+        }
+        for place, text in shown.items() if varied and len(shown) <= _MOST_LABELS else ():
+            if sum(place == each for each in zip(costs, gains, strict=True)) == 1:
+                axes.annotate(text, place, (5, -11), textcoords="offset points", fontsize=8)
+        order = np.lexsort((-gains, costs))
+        front = [n for place, n in enumerate(order) if costs[n] > 0 and gains[n] > gains[order[:place]].max(initial=-1)]
+        axes.plot(
+            costs[front],
+            gains[front],
+            "-o",
+            color="#555555",
+            markersize=14,
+            markerfacecolor="none",
+            drawstyle="steps-post",
+            linewidth=1,
+            label="the front",
+        )
+        if shown:
+            log_scale(axes, "x")
+        axes.set(xlabel=label, ylabel="energy efficiency (Mbit/J)")
+        figure.legend(loc="outside right center")
+        figure.suptitle(f"Means over {rows[0]['draws']:,} draws" + f"; labels give {', '.join(varied)}" * bool(varied))
+
+
+def plot_rates(path: Path, rows: Rows, varied: list[str], rates: list[list[float]]) -> None:
+    with drawing(path, size=(9.5, 4.6)) as figure:
+        axes, shares = figure.subplots(), np.linspace(0, 1, 201)
+        for kind, (row, sample) in enumerate(zip(rows[:_MOST_LEGEND_ENTRIES], rates, strict=False)):
+            style: dict[str, Any] = {"color": nth(COLOURS, kind), "linestyle": nth(LINES, kind // len(COLOURS))}
+            axes.plot(
+                np.quantile(sample, shares) / 1e6, shares, label=f"{row['scheme']} {_point(row, varied)}", **style
+            )
+        axes.set(xlabel="a user's rate (Mbit/s)", ylabel="share of users at or below it", ylim=(0, 1))
+        figure.legend(loc="outside right center", title=", ".join(["scheme", *varied]))
+        figure.suptitle("How rates are spread over the users")
