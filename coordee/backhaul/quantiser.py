@@ -84,21 +84,29 @@ def from_bits(bits: Bits, width: int) -> Reals:
 
 def encode_rows(rows: Complexes, bits: int) -> Bits:
     """Encode each complex row as its largest part, rounded up to a quarter of an octave, and evenly spaced shares."""
-    parts = np.ascontiguousarray(rows, complex).view(float)
-    largest = np.abs(parts).max(axis=1, initial=0)
-    codes = np.where(largest > 0, np.ceil(4 * np.log2(np.maximum(largest, 1e-150))) + 2 ** (ROW_SCALE_BITS - 1), 0)
-    levels = _top_code(bits) + 1
-    shares = parts / np.maximum(_row_scales(codes), 1e-300)
-    return np.append(
-        to_bits(codes, ROW_SCALE_BITS), to_bits(np.floor((shares + 1) / 2 * levels).clip(0, levels - 1).ravel(), bits)
-    )
+    scales, shares = _row_codes(rows, bits)
+    return np.append(to_bits(scales, ROW_SCALE_BITS), to_bits(shares.ravel(), bits))
 
 
 def decode_rows(stream: Bits, bits: int, shape: tuple[int, ...]) -> Complexes:
     head, codes = np.split(stream, [ROW_SCALE_BITS * shape[0]])
-    shares = (2 * from_bits(codes, bits) + 1) / (_top_code(bits) + 1) - 1
-    return (shares.reshape(shape[0], 2 * shape[1]) * _row_scales(from_bits(head, ROW_SCALE_BITS))).view(complex)
+    return _rows(from_bits(head, ROW_SCALE_BITS), from_bits(codes, bits).reshape(shape[0], 2 * shape[1]), bits)
+
+
+def rounded_rows(rows: Complexes, bits: int) -> Complexes:
+    return _rows(*_row_codes(rows, bits), bits)
+
+
+def _row_codes(rows: Complexes, bits: int) -> tuple[Reals, Reals]:
+    parts, levels = np.ascontiguousarray(rows, complex).view(float), _top_code(bits) + 1
+    largest = np.abs(parts).max(axis=-1, initial=0)
+    codes = np.where(largest > 0, np.ceil(4 * np.log2(np.maximum(largest, 1e-150))) + 2 ** (ROW_SCALE_BITS - 1), 0)
+    return codes, np.floor((parts / np.maximum(_row_scales(codes), 1e-300) + 1) / 2 * levels).clip(0, levels - 1)
+
+
+def _rows(scales: Reals, shares: Reals, bits: int) -> Complexes:
+    return (((2 * shares + 1) / (_top_code(bits) + 1) - 1) * _row_scales(scales)).view(complex)
 
 
 def _row_scales(codes: Reals) -> Reals:
-    return np.where(codes > 0, 2 ** ((codes - 2 ** (ROW_SCALE_BITS - 1)) / 4), 0)[:, None]
+    return np.where(codes > 0, 2 ** ((codes - 2 ** (ROW_SCALE_BITS - 1)) / 4), 0)[..., None]

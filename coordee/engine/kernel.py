@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coordee.engine import lanes, rounds
-from coordee.engine.lanes import LANES, as_bits, magnitude, scratch, splat, vectors
+from coordee.engine import exchange, lanes, rounds, wire, wired
+from coordee.engine.lanes import LANES, aligned, as_bits, magnitude, scratch, splat, vectors
 from coordee.model.compiling import compiled, named_by_source
 from coordee.model.units import Integers, Reals
 
@@ -46,22 +46,20 @@ class Memory(NamedTuple):
     job: Integers  # [LANES]
 
 
-def run(jobs: Jobs, sizes: tuple[int, int, int], mode: int, fixed_beams: bool) -> Reals:
-    """Return a row of results for each job. `sizes` is cells, users a cell and antennas."""
+def run(jobs: Jobs, sizes: tuple[int, int, int], mode: int, fixed_beams: bool, wires: Any = None) -> Reals:
+    """Return a row of results for each job. `sizes` is cells, users a cell and antennas.
+
+    With `wires`, a `wired.Wired`, the exchanges cross a backhaul.
+    """
     cells, per_cell, antennas = sizes
     users = cells * per_cell
     lengths = (jobs.channels.shape[1], users, cells, 2 * users * antennas, users, cells, _HIGH + 1)
-    memory = Memory._make([*map(_aligned, lengths), np.zeros(LANES, np.int64)])
+    memory = Memory._make([*map(aligned, lengths), np.zeros(LANES, np.int64)])
     results = np.zeros((len(jobs.draw), ROUNDS + 1))
+    results[:, EFFICIENCY] = -1
     small = antennas <= _FIXED_SIZE_ANTENNAS and users <= _FIXED_SIZE_USERS and not fixed_beams
-    _compiled(*(sizes if small else (0, 0, 0)))(jobs, memory, sizes, mode, fixed_beams, results)
+    _compiled(*(sizes if small else (0, 0, 0)))(jobs, memory, sizes, mode, fixed_beams, wires, results)
     return results
-
-
-def _aligned(entries: int) -> Reals:
-    room = np.zeros((entries + 1) * LANES)
-    skip = -room.ctypes.data // 8 % LANES
-    return room[skip : skip + entries * LANES].reshape(entries, LANES)
 
 
 _compile = compiled(_nrt=False)  # with no reference counting, passing the tuples of arrays costs nothing
@@ -103,7 +101,7 @@ def _end_inner_loop(constants: Reals, state: Reals, lane: int, job: int, mode: i
         results[job, SUM_RATE] = math.nan
         return _DONE
     efficiency = rate / (constants[job, XI] * power_w + constants[job, IDLE_W])
-    if efficiency > results[job, EFFICIENCY] or results[job, OUTER_STEPS] == 0:
+    if efficiency > results[job, EFFICIENCY]:
         results[job, SUM_RATE], results[job, POWER_W], results[job, EFFICIENCY] = rate, power_w, efficiency
     results[job, ROUNDS] = constants[job, ROUND_LIMIT] - state[_ROUNDS_LEFT, lane]
 
@@ -130,7 +128,9 @@ def _end_inner_loop(constants: Reals, state: Reals, lane: int, job: int, mode: i
 def _compiled(fixed_cells: int, fixed_per_cell: int, fixed_antennas: int) -> Any:
     """Return the kernel with these sizes compiled in, or one for any sizes if they are 0."""
 
-    def kernel(jobs: Jobs, memory: Memory, given: Any, mode: int, fixed_beams: bool, results: Reals) -> None:
+    def kernel(
+        jobs: Jobs, memory: Memory, given: Any, mode: int, fixed_beams: bool, wires: Any, results: Reals
+    ) -> None:
         sizes = given
         if fixed_cells:
             sizes, fixed_beams = (fixed_cells + 0, fixed_per_cell + 0, fixed_antennas + 0), False
@@ -152,15 +152,24 @@ def _compiled(fixed_cells: int, fixed_per_cell: int, fixed_antennas: int) -> Any
                         _load(jobs, memory, lane, memory.job[lane], mode)
                     if (restart & busy) >> lane & 1:
                         _restart(jobs, memory, lane, memory.job[lane])
+                        if wires is not None:
+                            wired.restart(wires, lane, jobs.draw[memory.job[lane]], refill >> lane & 1 == 1)
                 if not busy:
                     return
             refill = restart = 0
 
-            state[_RATE] = rounds.exchange(sizes, h, x, scales, weights, prices, demand, fixed_beams)
+            if wires is None:
+                state[_RATE] = rounds.exchange(sizes, h, x, scales, weights, prices, demand, fixed_beams)
+            else:
+                rounds.radiate(sizes, h, x, scales, vectors(wires.signal), vectors(wires.caused))
+                wired.trade(wires, busy, fixed_beams)
+                state[_RATE] = rounds.sum_rate(users, weights, vectors(wires.s))
             g = state[_RATE] - state[_WATT_PRICE] * state[_POWER]
             moving = (magnitude(g - state[_LAST_G]) > state[_DELTA]) & (state[_ROUNDS_LEFT] > 0.0)
             state[_LAST_G] = g
             settled = busy & ~as_bits(moving)
+            if wires is not None:
+                settled |= busy & wired.stalled_lanes(wires, memory.state[_LAST_G], memory.state[_DELTA])
             if settled:
                 for lane in range(LANES):
                     if settled >> lane & 1:
@@ -174,9 +183,13 @@ def _compiled(fixed_cells: int, fixed_per_cell: int, fixed_antennas: int) -> Any
                         restart |= (step != _CONTINUE) << lane
                         refill |= (step == _DONE) << lane
                 busy &= ~refill
+            if wires is not None:
+                wired.answer(wires, memory.job, busy & ~restart, settled, refill, memory.state[_ETA])
 
             power_w = splat(0.0)
             for cell in range(cells):
+                if wires is not None:
+                    prices, demand = vectors(wires.prices[cell * users :]), vectors(wires.demand)
                 terms = (sizes, cell, beams, prices, demand, state[_WATT_PRICE], limits_w[cell])
                 if fixed_beams:
                     power_w += rounds.update_powers(*terms, room[3])
@@ -188,4 +201,4 @@ def _compiled(fixed_cells: int, fixed_per_cell: int, fixed_antennas: int) -> Any
 
     # A name for each size gives it cache files of its own, which two ranks can then write at once.
     kernel.__qualname__ = f"kernel_{fixed_cells}_{fixed_per_cell}_{fixed_antennas}"
-    return _compile(named_by_source(kernel, lanes, rounds))
+    return _compile(named_by_source(kernel, lanes, rounds, wire, exchange, wired))

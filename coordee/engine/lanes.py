@@ -8,6 +8,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
@@ -144,3 +145,10 @@ def vectors(typing: Any, array: Any) -> Any:
 def scratch(typing: Any, count: Any) -> Any:
     """Return room for vectors on the stack. With a constant count, LLVM can keep them in registers."""
     return types.CPointer(lanes)(count), lambda context, builder, signature, values: builder.alloca(_REALS, values[0])
+
+
+def aligned(entries: int) -> Any:
+    """Return zeros [entries, LANES] that `vectors` can view."""
+    room = np.zeros((entries + 1) * LANES)
+    skip = -room.ctypes.data // 8 % LANES
+    return room[skip : skip + entries * LANES].reshape(entries, LANES)

@@ -36,6 +36,10 @@ class Batch:
     channels: Complexes  # [D, K, N, M]
     draws: Sequence[int]
 
+    def link_snr(self) -> Reals:
+        """Return the SNR [D, K, N] of each link at full power."""
+        return self.problem.power_max_w[:, None] * squared(self.channels).sum(axis=-1) / self.problem.noise_w
+
 
 class Packed:
     """A batch in the kernel's layout: noise 1, users sorted by cell, and every cell padded to one size."""
@@ -49,7 +53,7 @@ class Packed:
             self.slots[own] = cell * per_cell + np.arange(len(own))
         self.users = problem.cells * per_cell
         channels = batch.channels / np.sqrt(problem.noise_w)[:, None]
-        link_snr = problem.power_max_w[:, None] * squared(channels).sum(axis=-1)
+        link_snr = batch.link_snr()
         self.in_range = link_snr.max(axis=(1, 2)) <= HIGHEST_SNR
         serving_snr = link_snr[:, problem.serving, np.arange(problem.users)]
         self.eta_max = metrics.efficiency_bound(serving_snr, problem.weights, problem.idle_power_w)

@@ -58,6 +58,31 @@ def exchange(sizes: Any, h: Any, x: Any, scale: Any, weights: Any, prices: Any, 
 
 
 @inlined
+def radiate(sizes: Any, h: Any, x: Any, scale: Any, signal: Any, caused: Any) -> None:
+    """Fill in each user's signal, and the interference [K, N] that each BS causes it."""
+    cells, per_cell, antennas = sizes
+    users = cells * per_cell
+    for cell in range(cells):
+        for user in range(users):
+            total = splat(0.0)
+            for beam in range(cell * per_cell, (cell + 1) * per_cell):
+                received = scale[beam] * _gain(h, x, users, antennas, cell, beam, user)
+                if beam == user:
+                    signal[user] = where(received > _SILENT, received, 0.0)
+                else:
+                    total += received
+            caused[cell * users + user] = total
+
+
+@inlined
+def sum_rate(users: int, weights: Any, s: Any) -> Any:
+    total = splat(0.0)
+    for user in range(users):
+        total += weights[user] * log(s[user])
+    return total
+
+
+@inlined
 def _covariance(h: Any, prices: Any, users: int, antennas: int, cell: int, priced: Any, a: Any) -> Any:
     """Fill the lower triangle of A = Σ price·h·hᴴ, and return its trace."""
     trace = splat(0.0)

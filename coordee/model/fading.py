@@ -39,24 +39,30 @@ def doppler_hz(options: Options, users: int) -> Reals:
 
 def true_blocks(problem: Problem, options: Options, timeline: Timeline) -> Iterator[tuple[slice, Complexes]]:
     """Yield runs of slots with their channels [slots, K, N, M]."""
-    streams, size = [_slots(problem, options, bs) for bs in range(problem.cells)], block_slots(problem)
+    streams, size = [_blocks(problem, options, bs) for bs in range(problem.cells)], block_slots(problem)
     for first in range(0, timeline.slots, size):
         block = np.zeros((min(size, timeline.slots - first), *problem.channels.shape), complex)
-        for bs, slots in enumerate(streams):
-            block[:, bs, ..., : problem.antennas[bs]] = list(itertools.islice(slots, len(block)))
+        for bs, blocks in enumerate(streams):
+            block[:, bs, ..., : problem.antennas[bs]] = next(blocks)[: len(block)]
         yield slice(first, first + len(block)), block
 
 
 def _slots(problem: Problem, options: Options, bs: int) -> Iterator[Complexes]:
     """Yield one BS's channels [N, M_j] in each slot."""
+    if problem.series is None:  # a still run needs no more than this
+        yield problem.channels[bs, ..., : problem.antennas[bs]]
+    slots = itertools.chain.from_iterable(_blocks(problem, options, bs))
+    yield from itertools.islice(slots, problem.series is None, None)
+
+
+def _blocks(problem: Problem, options: Options, bs: int) -> Iterator[Complexes]:
     if problem.series is None:
         yield from _clarke(problem, options, bs)
         return
     size = block_slots(problem)
     for first in range(0, problem.series.slots, size):
-        yield from problem.series.read(first, min(size, problem.series.slots - first))[
-            :, bs, ..., : problem.antennas[bs]
-        ]
+        block = problem.series.read(first, min(size, problem.series.slots - first))
+        yield block[:, bs, ..., : problem.antennas[bs]]
 
 
 def _mean_gains(problem: Problem, bs: int) -> Reals:
@@ -71,7 +77,6 @@ def _clarke(problem: Problem, options: Options, bs: int) -> Iterator[Complexes]:
     The paths are then corrected alike so that slot 0 is the still problem, which keeps the correlation J₀.
     """
     first = problem.channels[bs, ..., : problem.antennas[bs]]
-    yield first
     random = stream(options.seed, options.draw, Purpose.FADING, bs)
     by_user = (-1, *[1] * first.ndim)
     angles = math.pi * (np.arange(_PATHS) + random.random((*first.shape, _PATHS))) / _PATHS
@@ -80,10 +85,23 @@ def _clarke(problem: Problem, options: Options, bs: int) -> Iterator[Complexes]:
         2j * math.pi * random.random(angles.shape)
     )
     paths += (first - paths.sum(axis=-1))[..., None] / _PATHS
-    turn = np.exp(2j * math.pi * cycles)
-    while True:
-        paths *= turn
-        yield paths.sum(axis=-1)
+    # A slot of a block is so many long strides and so many short ones on, which makes the sum a matrix product.
+    size, turn = block_slots(problem), np.exp(2j * math.pi * cycles)
+    short = _powers(turn, math.isqrt(size - 1) + 1)
+    long = _powers(short[..., -1, :] * turn, -(-size // short.shape[-2]))
+    whole = np.exp(2j * math.pi * cycles * size)
+    for number in itertools.count():
+        sums = (paths[..., None, :] * long) @ short.swapaxes(-1, -2)
+        block = np.moveaxis(sums.reshape(*first.shape, -1)[..., :size], -1, 0).copy()
+        if not number:
+            block[0] = first
+        yield block
+        paths *= whole
+
+
+def _powers(values: Complexes, count: int) -> Complexes:
+    """Return the powers 0 to count − 1, along a new axis before the last."""
+    return np.stack(list(itertools.accumulate([np.ones_like(values), *[values] * (count - 1)], np.multiply)), axis=-2)
 
 
 def estimates(problem: Problem, options: Options, timeline: Timeline | None, bs: int) -> Iterator[Estimate]:

@@ -21,11 +21,11 @@ honours = ("topology", "report_users", "min_rate_bit_per_s")
 # A value is sent when it has moved by this factor's logarithm. The means forget after about `memory_s`.
 own_settings = {"threshold": 0.3, "memory_s": 0.1}
 
-_PERIOD_S = 0.01
-_REPEAT_PERIODS = 10  # over a lossy link, silence is no proof that the receiver is up to date
-_TOTALS_PRECISION = 3.0  # η matters more than any one price
-_FLOOR_MARGIN = 1.1  # a BS knows only the mean interference, so it cannot be sure of its users' rates
-_PRICE_FLOOR = 0.1  # of α/(noise + interference); changes below it are not worth a message
+PERIOD_S = 0.01
+REPEAT_PERIODS = 10  # over a lossy link, silence is no proof that the receiver is up to date
+TOTALS_PRECISION = 3.0  # η matters more than any one price
+FLOOR_MARGIN = 1.1  # a BS knows only the mean interference, so it cannot be sure of its users' rates
+PRICE_FLOOR = 0.1  # of α/(noise + interference); changes below it are not worth a message
 
 
 class Outbox:
@@ -36,9 +36,9 @@ class Outbox:
 
     def is_due(self, *values: Any) -> bool:
         node, levels = self._node, np.log(np.concatenate([np.ravel(value) for value in values]) + 1e-300)
-        since = (node.time_s - self._told_s) / (node.options.period_s or _PERIOD_S)
+        since = (node.time_s - self._told_s) / (node.options.period_s or PERIOD_S)
         moved = levels.shape != self._told.shape or np.abs(levels - self._told).max() > node.settings["threshold"]
-        due = bool(moved or (node.options.loss and since >= _REPEAT_PERIODS))
+        due = bool(moved or (node.options.loss and since >= REPEAT_PERIODS))
         if due:
             self._told, self._told_s = levels, node.time_s
         return due
@@ -71,7 +71,7 @@ def _idle_w(network: Network, j: int) -> float:
 
 
 def _floor(network: Network, users: Integers, interference_w: Reals) -> Reals:
-    return _PRICE_FLOOR * network.weights[users] / (network.noise_w[users] + interference_w)
+    return PRICE_FLOOR * network.weights[users] / (network.noise_w[users] + interference_w)
 
 
 def controller(node: Controller) -> Program[None]:
@@ -80,7 +80,7 @@ def controller(node: Controller) -> Program[None]:
     outboxes = [Outbox(node) for _ in node.stations]
     while node.options.topology == "star":
         first = yield node.listen()
-        yield node.sleep((node.options.period_s or _PERIOD_S) / 10)  # the others report at the same moments
+        yield node.sleep((node.options.period_s or PERIOD_S) / 10)  # the others report at the same moments
         for message in [first, *(yield node.poll())]:
             j = message.sender
             board.watched[j] = message.get("users", board.watched.get(j, np.flatnonzero(network.serving != j)))
@@ -90,7 +90,7 @@ def controller(node: Controller) -> Program[None]:
         for j, users in board.watched.items():
             own, prices = network.users_of[j], np.nan_to_num(board.prices[users])
             floor = _floor(network, users, interference_w[users])
-            if outboxes[j].is_due(prices + floor, network.noise_w[own] + interference_w[own], eta**_TOTALS_PRECISION):
+            if outboxes[j].is_due(prices + floor, network.noise_w[own] + interference_w[own], eta**TOTALS_PRECISION):
                 yield node.send(j, price=prices, interference=interference_w[own], eta=eta)
 
 
@@ -101,7 +101,7 @@ def station(node: Station) -> Program[None]:
     neighbours = [j for j in node.stations if j != me and (options.report_users is None or j in cell.serving[watched])]
     outboxes = {j: Outbox(node) for j in ([CONTROLLER] if star else neighbours)}
     introduction = {} if options.report_users is None else {"users": watched}
-    period = max(1, math.ceil((options.period_s or _PERIOD_S) / options.slot_s - 1e-9))
+    period = max(1, math.ceil((options.period_s or PERIOD_S) / options.slot_s - 1e-9))
 
     w = starts.informed_start(cell, network.noise_w, idle_w)
     node.start(w)
@@ -111,7 +111,7 @@ def station(node: Station) -> Program[None]:
     means: dict[str, Any] = {}
     told_eta, raised, regulator = None, cell.weights.copy(), None
     if network.floors_nat_per_s_hz is not None:
-        aims = _FLOOR_MARGIN * network.floors_nat_per_s_hz[own]
+        aims = FLOOR_MARGIN * network.floors_nat_per_s_hz[own]
         regulator = floors.Regulator(weights, floors.unit_weights(cell.weights)[own], aims)
     for slot in range(2**62):
         signal_w, caused_w = received(cell, w)
@@ -135,7 +135,7 @@ def station(node: Station) -> Program[None]:
                 means["price"] + _floor(network, own, from_others_w),
                 network.noise_w[users] + mean_caused_w[users],
                 np.array([means["rate"] + eta * idle_w, cell.pa_inefficiency * means["power"] + idle_w])
-                ** _TOTALS_PRECISION,
+                ** TOTALS_PRECISION,
             ):
                 totals = {"rate": means["rate"], "power": means["power"]} | (introduction if star else {})
                 yield node.send(peer, price=means["price"], interference=mean_caused_w[users], **totals)

@@ -5,20 +5,21 @@ import io
 import json
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from coordee.model.problem import Problem
 from coordee.model.settings import GEOMETRY, Options
+from coordee.model.timeline import Timeline
 from coordee.model.units import Complexes, Integers, in_bits
 from coordee.ranks.team import Pulse
 from coordee.results import solving
 from coordee.results.csv_file import cell
 from coordee.results.result import scalars_of
 from coordee.schemes import registry
-from coordee.study import batches
+from coordee.study import batches, drops
 from coordee.study.batches import Row
 from coordee.study.design import Case, Design
 
@@ -26,6 +27,7 @@ RATES = "user_rates_bit_per_s"  # the last column, a number for each user with s
 # A task should take a second or so: long enough to keep the lanes full, short enough to lose little.
 _ENGINE_ENTRIES_PER_TASK = 2**17
 _ENGINE_DRAWS_PER_TASK = 1000
+_ENGINE_SLOTS_PER_TASK = 8000
 _ROWS_PER_TASK = 40_000
 _MESSAGE_RUNS_PER_TASK = 8
 
@@ -58,6 +60,8 @@ class Evaluator:
         most = min(_ENGINE_DRAWS_PER_TASK, _ROWS_PER_TASK // len(self.design.cases))
         for case in self.design.cases:
             problem = self.design.source.problem(case.settings)
+            timeline = Timeline.of(problem, Options.among(case.settings))
+            most = min(most, _ENGINE_SLOTS_PER_TASK // timeline.slots) if timeline else most
             most = min(most, _ENGINE_ENTRIES_PER_TASK // problem.channels.size // (_options(case, problem).starts or 1))
         return max(1, min(most, _MESSAGE_RUNS_PER_TASK // slow_cases) if slow_cases else most)
 
@@ -99,16 +103,22 @@ class Evaluator:
         pulse: Pulse,
     ) -> list[Row]:
         reference, rows = case.entry.reference, dict[int, Row | None]()
-        if batches.can_run(reference, problem, Options.among(case.settings)):
+        options = _options(case, problem)
+        if (compiled := batches.can_run(reference, problem, Options.among(case.settings))) and Timeline.of(
+            problem, options
+        ):
+            for draw in draws:
+                drop = self.design.source.problem(case.settings | {"draw": draw})
+                rows[draw] = drops.solve(reference, drop, replace(options, draw=draw))
+                pulse()
+        elif compiled:
             channels, serving = channels_for(case)
             # A batch shares one assignment of users to cells, which `strongest` can change by draw.
             assignments, groups = np.unique(serving, axis=0, return_inverse=True)
             for group, assignment in enumerate(assignments):
                 chosen = np.flatnonzero(groups.ravel() == group)
                 indices = [draws[i] for i in chosen.tolist()]
-                batch = batches.Batch(
-                    problem.replace(serving=assignment), _options(case, problem), channels[chosen], indices
-                )
+                batch = batches.Batch(problem.replace(serving=assignment), options, channels[chosen], indices)
                 rows |= zip(indices, batches.solve(reference, batch, pulse), strict=True)
                 pulse()
         return [rows.get(draw) or self._by_messages(case, draw, pulse) for draw in draws]

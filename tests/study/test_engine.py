@@ -8,7 +8,7 @@ from coordee.model.settings import Options
 from coordee.results.result import SCALARS, scalars_of
 from coordee.results.solving import options_for
 from coordee.schemes import registry
-from coordee.study import batches
+from coordee.study import batches, drops
 from tests.support import EXPECTED, case, ragged_problem
 
 
@@ -21,11 +21,15 @@ def by_engine(scheme, problems, **settings):
 
 def assert_same_as_messages(scheme, problems, **settings):
     for draw, (problem, row) in enumerate(zip(problems, by_engine(scheme, problems, **settings), strict=True)):
-        truth = scalars_of(coordee.solve(problem, scheme, draw=draw, **settings).summary())
-        assert row == {
-            k: pytest.approx(v, rel=1e-6, abs=1e-2 * k.startswith("least")) if isinstance(v, float) else v
-            for k, v in truth.items()
-        }
+        assert_same(row, coordee.solve(problem, scheme, draw=draw, **settings), settings)
+
+
+def assert_same(row, result, settings):
+    truth = scalars_of(result.summary())
+    assert {name: row[name] for name in truth} == {
+        k: pytest.approx(v, rel=1e-6, abs=1e-2 if k.startswith("least") else 1e-12) if isinstance(v, float) else v
+        for k, v in truth.items()
+    }, settings
 
 
 def drawn(count, preset="macro", **settings):
@@ -44,25 +48,43 @@ def test_also_when_everything_differs_by_cell(scheme):
         assert_same_as_messages(scheme, [ragged_problem(seed)])
 
 
-@pytest.mark.parametrize("scheme", ["fast", "paper", "dinkelbach", "central", "uncoordinated", "leakage"])
+LINKS = {
+    "backhaul": [None, "dsl"],
+    "header_bytes": [None, 8],
+    "links": [None, {"controller-bs0": {"latency_s": 0.0123}}],
+}
+WIRE = {"bits": [None, 2, 4, 9], "topology": ["star", "mesh"], "loss": [0.0, 0.2]}
+CHOICES = dict.fromkeys(("paper", "dinkelbach", "power-mrt"), WIRE | {"epsilon": [0.05], "delta": [0.02]}) | {
+    "wmmse": WIRE,
+    "fast": WIRE | {"max_rounds": [None, None, 2]},
+    "central": {"bits": [None, 3, 6], "solver": ["fast", "paper"]},
+    "track": WIRE | {"period_s": [None, 0.003], "own": [None, {"threshold": 0.05, "memory_s": 0.01}]},
+}
+
+
+def random_cases(count, choices):
+    for seed in range(count):
+        random = np.random.default_rng(seed)
+        problem = ragged_problem(seed) if seed % 2 else coordee.load_problem("small-cell", seed=seed)
+        yield problem, {name: each[random.integers(len(each))] for name, each in choices.items()}
+
+
+@pytest.mark.parametrize("scheme", sorted({*CHOICES, "uncoordinated", "leakage"} - {"track"}))
 def test_also_over_random_settings(scheme):
-    for seed in range(40 if scheme == "fast" else 3):
-        random, problem = (
-            np.random.default_rng(seed),
-            ragged_problem(seed) if seed % 2 else drawn(1, "small-cell", seed=seed)[0],
-        )
-        choices = {
-            "backhaul": [None, "dsl"],
-            "header_bytes": [None, 8],
-            "links": [None, {"controller-bs0": {"latency_s": 0.1}}],
-        }
-        if scheme == "fast":
-            choices |= {"bits": [None, 2, 4, 9], "topology": ["star", "mesh"], "max_rounds": [None, None, 2]}
-        elif scheme in ("paper", "central"):
-            choices["epsilon"] = [0.01]
-        assert_same_as_messages(
-            scheme, [problem], **{name: each[random.integers(len(each))] for name, each in choices.items()}
-        )
+    for problem, settings in random_cases(int(__import__("os").environ.get("C", 12)), LINKS | CHOICES.get(scheme, {})):
+        assert_same_as_messages(scheme, [problem], **settings)
+
+
+@pytest.mark.parametrize("scheme", ["track", "central", "genie", "leakage", "uncoordinated"])
+def test_also_in_time(scheme):
+    choices = LINKS | {"backhaul": [None, "fibre"], "speed_kmh": [3, 60], "duration_s": [0.02, 0.02, 0.14]}
+    choices |= CHOICES.get(scheme, {}) | ({"period_s": [None, 0.007]} if scheme == "central" else {})
+    for problem, settings in random_cases(
+        int(__import__("os").environ.get("C", 12)) if scheme in CHOICES else 2, choices
+    ):
+        assert batches.can_run(scheme, problem, Options(**settings))
+        row = drops.solve(scheme, problem, Options(**settings))
+        assert_same(row, coordee.solve(problem, scheme, **settings), settings)
 
 
 def test_also_with_many_antennas_and_with_other_settings():
@@ -85,7 +107,7 @@ def test_a_draw_does_not_depend_on_its_lane_or_its_neighbours():
 
 def test_it_declines_what_it_cannot_follow():
     problem = coordee.load_problem()
-    assert "loss" in batches.obstacle("fast", problem, Options(loss=0.1))
-    for name, value in {"bits": 8, "topology": "mesh", "loss": 0.1, "jitter_s": 0.1, "warm_start": True}.items():
+    assert "delay_rounds" in batches.obstacle("fast", problem, Options(delay_rounds=1))
+    for name, value in {"report_users": 2, "speed_kmh": 3, "jitter_s": 0.1, "warm_start": True}.items():
         assert not batches.can_run("paper", problem, Options(**{name: value}))
     assert by_engine("paper", [problem.replace(noise_w=1e-25)]) == [None]
