@@ -5,15 +5,29 @@ from typing import TYPE_CHECKING, Any
 from coordee.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from coordee.api import CONTROLLER, Problem, Result, load_problem, load_run, solve, sweep
+    from coordee.api import (
+        CONTROLLER,
+        Comparison,
+        Problem,
+        Result,
+        compare,
+        evaluate,
+        load_problem,
+        load_run,
+        solve,
+        sweep,
+    )
 
 __version__ = "0.1.0"
 __all__ = [
     "CONTROLLER",
+    "Comparison",
     "InputError",
     "Problem",
     "Result",
     "RunError",
+    "compare",
+    "evaluate",
     "load_problem",
     "load_run",
     "solve",

@@ -16,14 +16,26 @@ from coordee.inputs.channels import Reading
 from coordee.inputs.opening import files_named, open_input, understood
 from coordee.model.problem import Problem
 from coordee.model.settings import OPTIONS, Options, parse_settings
+from coordee.model.timeline import WORLD
 from coordee.ranks import launcher, mpi
 from coordee.ranks.team import Team
-from coordee.results import run_folder, solving
+from coordee.report.views import Comparison, Result, Sweep
+from coordee.results import run_folder, scoring, solving
 from coordee.results.outputs import Output
-from coordee.results.result import Result
 from coordee.schemes import registry
 
-__all__ = ["CONTROLLER", "Problem", "Result", "load_problem", "load_run", "solve", "sweep"]
+__all__ = [
+    "CONTROLLER",
+    "Comparison",
+    "Problem",
+    "Result",
+    "compare",
+    "evaluate",
+    "load_problem",
+    "load_run",
+    "solve",
+    "sweep",
+]
 
 
 def load_problem(
@@ -83,10 +95,75 @@ def solve(
         source, merged = open_input(problem, how, parse_settings(settings, registry.find(scheme).own_settings))
         given = source.problem(merged)
         _warn(source.remarks(given, merged), stacklevel=5)
-        return solving.solve(given, scheme, merged, team)
+        return _shown(solving.solve(given, scheme, merged, team), source.name, problem)
 
     # The other ranks get no record: it holds every BS's channels.
     return _together(comm, settings, scheme, lead, lambda result: replace(result, _record=None))
+
+
+def _shown(result: Any, input_name: str, given: Any) -> Result:
+    files = [path.absolute() for path in files_named(given)]
+    return Result(**vars(result), _input_name=input_name, _input_files=files)
+
+
+def compare(
+    source: Any = "macro",
+    schemes: Sequence[Any] | str | None = None,
+    *,
+    comm: Any = None,
+    axes: str | Sequence[str] | None = None,
+    variable: str | None = None,
+    serving: Any = None,
+    conjugate: bool = False,
+    values: str | None = None,
+    users: Any = None,
+    **settings: Any,
+) -> Comparison:
+    """Run several schemes on one problem, as in `schemes=["paper", "fast:bits=6"]`, and return their results.
+
+    A scheme that fails gives a warning, and is left out. With `comm`, schemes must be names or files.
+    """
+
+    def lead(team: Team | None) -> Comparison:
+        from coordee.report.progress import solve_progress
+        from coordee.study.comparing import Contest
+        from coordee.study.entries import own_settings_of
+
+        given = parse_settings(settings, own_settings_of(list(registry.BUILT_IN) if schemes is None else schemes))
+        opened, merged = open_input(source, Reading(axes, variable, serving, conjugate, values, users), given)
+        problem = opened.problem(merged)
+        contest = Contest.of(problem, merged, schemes)
+        if team and not all(isinstance(entry.reference, str | registry.SchemeFile) for entry, _, _ in contest.runs):
+            raise InputError("with comm, compare takes schemes by name or as files")
+        _warn(opened.remarks(problem, merged), stacklevel=5)
+        for note in contest.notes:
+            print("note:", note, file=sys.stderr)
+        results, failures = contest.run(team, solve_progress)
+        _warn([f"warning: {failure}" for failure in failures], stacklevel=5)
+        return _comparison([_shown(each, opened.name, source) for each in results], failures)
+
+    def for_others(found: Comparison) -> Comparison:
+        return _comparison([replace(each, _record=None) for each in found], found.failures)
+
+    return _together(comm, settings, None, lead, for_others)
+
+
+def _comparison(results: list[Result], failures: Sequence[str] = ()) -> Comparison:
+    comparison = Comparison(results)
+    comparison.failures = failures
+    return comparison
+
+
+def evaluate(problem: Any, precoders: Any, **settings: Any) -> dict[str, Any]:
+    """Score anyone's precoders on a Problem, or on a preset or file, under the summary's keys.
+
+    In time they are one set for all slots, or a set for each. `within_power_limits` is added.
+    """
+    given = parse_settings(settings)
+    for name in sorted(given.keys() & OPTIONS.keys() - {"seed", "draw", *WORLD}):
+        raise InputError(f"{name} is a setting of a run, and changes no score")
+    source, merged = open_input(problem, Reading(), given)
+    return scoring.evaluate(source.problem(merged), Options.among(merged), precoders)
 
 
 def sweep(
@@ -107,13 +184,13 @@ def sweep(
     values: str | None = None,
     users: Any = None,
     **settings: Any,
-) -> list[dict[str, Any]]:
+) -> Sweep:
     """Run or resume a sweep in the folder `out`, and return the rows of its summary.csv.
 
     The draws are shared among the ranks of `comm`, or else among `jobs` processes (default: all cores).
     """
 
-    def lead(team: Team | None) -> list[dict[str, Any]]:
+    def lead(team: Team | None) -> Sweep:
         from coordee.report.progress import sweep_progress
         from coordee.report.sweep_plots import plot_sweep_folder
         from coordee.study import sweeping
@@ -132,15 +209,17 @@ def sweep(
         with sweep_progress("sweep") as show:
             say = partial(print, "note:", file=sys.stderr)
             rows = sweeping.run(design, Path(out), sweeping.Workers(team, jobs), show, say, reference, precoders)
-        plot_sweep_folder(Path(out), rows, design.varied, sweeping.read_rates(design, Path(out)))
-        return rows
+        found, rates = Sweep(rows), sweeping.read_rates(design, Path(out))
+        found.varied, found.rates = design.varied, rates
+        plot_sweep_folder(Path(out), rows, design.varied, rates)
+        return found
 
     return _together(comm, settings, None, lead, lambda rows: rows)
 
 
 def load_run(folder: str | os.PathLike[str], **backhaul: Any) -> Result:
     """Return the result stored in a run folder. Backhaul settings re-time it."""
-    return run_folder.read_run(Path(folder), parse_settings(backhaul))
+    return _shown(run_folder.read_run(Path(folder), parse_settings(backhaul)), os.fspath(folder), folder)
 
 
 def _together(

@@ -14,6 +14,7 @@ from coordee.model.sources import Source
 from coordee.ranks.team import Team
 from coordee.results.outputs import Output
 from coordee.results.recognition import NAMES
+from coordee.schemes.own_file import read_scheme
 from coordee.schemes.registry import BUILT_IN
 from coordee.study.entries import entry_name, own_settings_of
 
@@ -46,7 +47,9 @@ def view_output(parsed: argparse.Namespace) -> Output:
 def output(parsed: argparse.Namespace) -> Output:
     """Return --out, knowing the files that the command reads."""
     schemes = [entry_name(text) for text in (parsed.scheme or "").split(",")]
-    inputs = [*files_named(parsed.input), *(Path(name) for name in schemes if name.lower().endswith(".py"))]
+    inputs = files_named(parsed.input)
+    for path in (Path(name) for name in schemes if name.lower().endswith(".py")):
+        inputs += [path, *(path.with_name(f"{name}.py") for name, _ in read_scheme(str(path)).helpers)]
     return Output(parsed.out, getattr(parsed, "overwrite", False), inputs)
 
 

@@ -83,13 +83,13 @@ def _solve(channels: Any, facts: Any, wire: Any, limits: Any, answers: Any, coun
                 count[ROUNDS] += 1
 
             exchange.order(wire, _RESTART_OR_STOP)
-            second_chance = False
+            second_chance = 0
             for j in range(hub if count[OUTER_STEPS] == 1 else 0):
                 cell = cells[j]
                 disturbance_w = cell.noise_w + heard_w[cell.own] + caused_w[j][cell.own]
                 wronged = starts.trapped(cell, signal_w[j], disturbance_w, told_eta, idle_w * hub)
                 w[j] = starts.favouring(starts.moderate_beams(cell, facts.noise_w, idle_w), wronged)
-                second_chance |= np.count_nonzero(wronged) > 0
+                second_chance += int(np.count_nonzero(wronged))
             if second_chance and count[ROUNDS] >= most_rounds:
                 count[CUT_SHORT] = 1
             if not second_chance or count[CUT_SHORT]:

@@ -94,13 +94,18 @@ def _restart(jobs: Jobs, memory: Memory, lane: int, job: int) -> None:
 
 
 @_compile
+def _efficiency(constants: Reals, state: Reals, lane: int, job: int) -> float:
+    return state[_RATE, lane] / (constants[job, XI] * state[_POWER, lane] + constants[job, IDLE_W])
+
+
+@_compile
 def _end_inner_loop(constants: Reals, state: Reals, lane: int, job: int, mode: int, results: Reals) -> int:
     """Do what the controller does once G has settled, and return what the lane does next."""
     rate, power_w, g, eta = state[_RATE, lane], state[_POWER, lane], state[_LAST_G, lane], state[_ETA, lane]
     if state[_ROUNDS_LEFT, lane] <= 0 or not math.isfinite(g):
         results[job, SUM_RATE] = math.nan
         return _DONE
-    efficiency = rate / (constants[job, XI] * power_w + constants[job, IDLE_W])
+    efficiency = _efficiency(constants, state, lane, job)
     if efficiency > results[job, EFFICIENCY]:
         results[job, SUM_RATE], results[job, POWER_W], results[job, EFFICIENCY] = rate, power_w, efficiency
     results[job, ROUNDS] = constants[job, ROUND_LIMIT] - state[_ROUNDS_LEFT, lane]
@@ -175,8 +180,10 @@ def _compiled(fixed_cells: int, fixed_per_cell: int, fixed_antennas: int) -> Any
                     if settled >> lane & 1:
                         job = memory.job[lane]
                         best = results[job, EFFICIENCY]
+                        if wires is not None:
+                            best *= wires.tie
                         step = _end_inner_loop(jobs.constants, memory.state, lane, job, mode, results)
-                        for user in range(users if results[job, EFFICIENCY] > best else 0):
+                        for user in range(users if _efficiency(jobs.constants, memory.state, lane, job) > best else 0):
                             amplitude = math.sqrt(memory.scales[user, lane])
                             for entry in range(2 * antennas * user, 2 * antennas * (user + 1)):
                                 jobs.best_beams[job, entry] = amplitude * memory.beams[entry, lane]

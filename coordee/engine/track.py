@@ -38,7 +38,7 @@ class Memory(NamedTuple):
     last: Reals  # [nodes, receiver, a message]: the last one sent, whose values stand in for lost ones
     told: Reals  # [nodes, receiver, 2·N + 3]: the levels on which changes are judged, and lastly when they were sent
     flying: Reals  # [any, a message], in the order of sending
-    count: Integers  # [1]: the rows of `flying` in use
+    in_flight: Integers  # [1]: the rows of `flying` in use
     hub_wakes_s: Reals  # [1]
 
 
@@ -68,8 +68,8 @@ def _post(wire: Any, memory: Any, sender: int, receiver: int, now_s: float, cont
     message[_RATE_OR_ETA] = rounded(wire, sender, ETA if from_hub else RATE, 0, content[_RATE_OR_ETA])
     message[_POWER_W], message[_INFORMED_S] = rounded(wire, sender, POWER, 0, content[_POWER_W]), content[_INFORMED_S]
     message[_ARRIVES_S], message[_SENDER], message[_RECEIVER] = wire.links[sender, receiver].arrives_s, sender, receiver
-    _copy(message, memory.flying[memory.count[0]])
-    memory.count[0] += 1
+    _copy(message, memory.flying[memory.in_flight[0]])
+    memory.in_flight[0] += 1
 
 
 @shared
@@ -81,11 +81,11 @@ def _copy(source: Any, target: Any) -> None:
 @shared
 def _poll(memory: Any, receiver: int, now_s: float) -> None:
     kept = 0
-    for message in memory.flying[: memory.count[0]]:
+    for message in memory.flying[: memory.in_flight[0]]:
         taken = message[_RECEIVER] == receiver and message[_ARRIVES_S] <= now_s
         _copy(message, memory.heard[receiver, int(message[_SENDER])] if taken else memory.flying[kept])
         kept += not taken
-    memory.count[0] = kept
+    memory.in_flight[0] = kept
 
 
 @shared
@@ -114,7 +114,7 @@ def _run_hub(wire: Any, memory: Any, facts: Any, rules: Any, until_s: float) -> 
     users, hub = len(facts.serving), len(memory.means)
     while True:
         first_s = math.inf
-        for message in memory.flying[: memory.count[0]]:
+        for message in memory.flying[: memory.in_flight[0]]:
             first_s = min(first_s, message[_ARRIVES_S] if message[_RECEIVER] == hub else math.inf)
         now_s = max(first_s, memory.hub_wakes_s[0]) + rules.period_s / 10
         if now_s >= until_s:
@@ -211,7 +211,7 @@ def precoders_by_block(
     memory = Memory._make([idle_w, *state, told, np.zeros((0, size)), np.zeros(1, int), np.zeros(1)])
     for slots, channels in blocks:
         # The controller wakes at most once for each message, and then writes to every BS.
-        room = (memory.count[0] + cells * nodes * (len(channels) // rules.period_slots + 1)) * nodes
+        room = (memory.in_flight[0] + cells * nodes * (len(channels) // rules.period_slots + 1)) * nodes
         if room > len(memory.flying):
             memory = memory._replace(flying=np.resize(memory.flying, (2 * room, size)))
         answers = np.zeros((len(channels), *channels.shape[2:]), complex)

@@ -23,7 +23,8 @@ class Wired(NamedTuple):
     demand: Reals
     prices: Reals  # K·N entries: as each BS has them
     wires: tuple[Wire, ...]
-    stall_rounds: int
+    stall_rounds: int  # this and `tie` are the referee's
+    tie: float
     slots: Integers
     weights: Reals
     noise_w: Reals
@@ -33,11 +34,11 @@ class Wired(NamedTuple):
     totals: Reals  # [jobs, the wire's totals]
 
     @classmethod
-    def of(cls, packed: Packed, wire: Wire, stall_rounds: int) -> "Wired":
+    def of(cls, packed: Packed, wire: Wire, stall_rounds: int, tie: float) -> "Wired":
         problem, users = packed.batch.problem, packed.users
         signal, caused, s, demand, prices = (aligned(n * users) for n in (1, problem.cells, 1, 1, problem.cells))
         s += 1
-        facts = (stall_rounds, packed.slots, np.array(problem.weights), np.array(problem.noise_w))
+        facts = (stall_rounds, tie, packed.slots, np.array(problem.weights), np.array(problem.noise_w))
         shapes = (problem.channels.shape[:2], (2, problem.users), (LANES, 2), (len(packed.matched), TIME_S + 1))
         wires = tuple(wire.twin() for _ in range(LANES))
         return cls(signal, caused, s, demand, prices, wires, *facts, *map(np.zeros, shapes))

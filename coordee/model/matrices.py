@@ -148,7 +148,7 @@ def solve_alone(cell: Cell, prices: Complexes, idle_w: float, tolerance: float) 
     precoders, eta = cell.mrt() * math.sqrt(min(1, 0.3 * idle_w / cell.pa_inefficiency / (cell.power_max_w or 1))), -1.0
     for _ in range(200):
         amplitude, caused = cell.radiate(precoders)
-        rate = cell.weights[cell.own] @ receivers(amplitude, cell.noise + caused[cell.own])[1]
+        rate = float(cell.weights[cell.own] @ receivers(amplitude, cell.noise + caused[cell.own])[1])
         eta, previous = rate / (cell.pa_inefficiency * power_w(precoders) + idle_w), eta
         response = best_response(cell, precoders, cell.noise, prices, False, eta, 4)
         if abs(eta - previous) <= tolerance * eta or not response.any():

@@ -33,6 +33,17 @@ def evaluate(problem: Problem, precoders: Complexes, channels: Complexes | None 
     return performance(problem, np.log1p(signal / (interference + problem.noise_w)), power)
 
 
+def over_noise(problem: Problem, precoders: Complexes, channels: Complexes) -> Reals:
+    """Return [..., N, N]: the power that the row's beam puts at the column's user, over the noise there."""
+    powers_w = np.zeros((*precoders.shape[: -len(problem.beam_shape)], problem.users, problem.users))
+    path = "...urm,...bdm->...burd" if problem.streams else "...um,...bm->...bu"
+    for cell, links in enumerate(np.moveaxis(channels, -problem.channels.ndim, 0)):
+        own = problem.users_of(cell)
+        each_w = squared(np.einsum(path, links, precoders.take(own, -len(problem.beam_shape))))
+        powers_w[..., own, :] = each_w.sum(axis=(-1, -2)) / problem.user_antennas if problem.streams else each_w
+    return powers_w / problem.noise_w
+
+
 def is_stalled(problem: Problem, precoders: Complexes, channels: Complexes | None = None) -> Any:
     """Tell whether the same beams at less power, all alike, are over 1% more efficient and keep any floors."""
     if problem.streams:
@@ -88,7 +99,7 @@ def _received(problem: Problem, precoders: Complexes, channels: Complexes | None
     power = np.zeros((*precoders.shape[:-2], problem.cells))
     for cell in range(problem.cells):
         own = problem.users_of(cell)
-        beams = precoders[..., own, :]
+        beams = np.ascontiguousarray(precoders[..., own, :])  # so that sums round alike in a batch of any size
         received = squared(beams @ channels[..., cell, :, :].swapaxes(-1, -2))  # [..., beam, user]
         wanted = (..., np.arange(len(own)), own)
         signal[..., own] = received[wanted]

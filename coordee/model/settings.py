@@ -12,38 +12,50 @@ from coordee.model.parsers import Parser, flag, number, one_of, one_or_list, opt
 
 Settings = dict[str, Any]
 
+
+@dataclass(frozen=True)
+class Setting:
+    parser: Parser
+    meaning: str  # for `coordee settings` and the manual; † marks one that also takes a list
+
+    def __call__(self, value: Any) -> Any:
+        return self.parser(value)
+
+
 _positive = number(0, above=True)
 _dbm = number(-500, 330)
 
 # How a scenario draws its channels. A problem or channel file has fixed these already.
-GEOMETRY: dict[str, Parser] = {
-    "cells": whole(1, limits.MAX_CELLS),
-    "users_per_cell": one_or_list(whole(0, limits.MAX_USERS)),
-    "antennas": one_or_list(whole(1, limits.MAX_ANTENNAS)),
-    "user_antennas": whole(1, limits.MAX_USER_ANTENNAS),
-    "radius_m": number(1e-3, 1e7),
-    "min_distance_m": number(0),
-    "path_loss_db": number(-300, 300),
-    "path_loss_exponent": number(0, 10),
-    "shadowing_db": number(0, 40),
+GEOMETRY: dict[str, Setting] = {
+    "cells": Setting(whole(1, limits.MAX_CELLS), "K, the number of hexagonal cells"),
+    "users_per_cell": Setting(one_or_list(whole(0, limits.MAX_USERS)), "† Users in each cell"),
+    "antennas": Setting(one_or_list(whole(1, limits.MAX_ANTENNAS)), "† M, the antennas of a BS"),
+    "user_antennas": Setting(whole(1, limits.MAX_USER_ANTENNAS), "R, the antennas of a user"),
+    "radius_m": Setting(number(1e-3, 1e7), "From a BS to its cell's corner"),
+    "min_distance_m": Setting(number(0), "No user is nearer to its BS"),
+    "path_loss_db": Setting(number(-300, 300), "The loss at 1 m"),
+    "path_loss_exponent": Setting(number(0, 10), "The loss grows by 10 times this for each decade of distance, in dB"),
+    "shadowing_db": Setting(number(0, 40), "The standard deviation of the log-normal shadowing"),
 }
 
 # The rest of a problem. These apply to any input.
-POWER_MODEL: dict[str, Parser] = {
-    "power_max_dbm": one_or_list(_dbm),
-    "power_max_w": one_or_list(number(0)),
-    "noise_dbm": one_or_list(_dbm),
-    "noise_w": one_or_list(_positive),
-    "circuit_power_dbm": _dbm,
-    "circuit_power_w": number(0),
-    "base_power_dbm": _dbm,
-    "base_power_w": number(0),
-    "bandwidth_hz": _positive,
-    "noise_figure_db": number(0, 100),
-    "weights": one_or_list(number(0)),
-    "pa_inefficiency": _positive,
-    "min_rate_bit_per_s": optional(one_or_list(number(0))),
-    "streams": optional(whole(1, limits.MAX_USER_ANTENNAS)),
+POWER_MODEL: dict[str, Setting] = {
+    "power_max_dbm": Setting(one_or_list(_dbm), "† P_j, a BS's limit"),
+    "power_max_w": Setting(one_or_list(number(0)), "† The same in watts"),
+    "noise_dbm": Setting(one_or_list(_dbm), "† σ²; by default thermal noise and the noise figure"),
+    "noise_w": Setting(one_or_list(_positive), "† The same in watts"),
+    "circuit_power_dbm": Setting(_dbm, "The same as `circuit_power_w`, in dBm"),
+    "circuit_power_w": Setting(number(0), "P_c, for each antenna of a BS"),
+    "base_power_dbm": Setting(_dbm, "The same as `base_power_w`, in dBm"),
+    "base_power_w": Setting(number(0), "P_0, for each BS"),
+    "bandwidth_hz": Setting(_positive, "Turns nats per hertz into bits, and sets the thermal noise"),
+    "noise_figure_db": Setting(number(0, 100), "Added to the thermal noise"),
+    "weights": Setting(one_or_list(number(0)), "† α, each user's weight in the sum rate"),
+    "pa_inefficiency": Setting(_positive, "ξ, the watts drawn for each watt sent"),
+    "min_rate_bit_per_s": Setting(optional(one_or_list(number(0))), "† A floor under each user's unweighted rate"),
+    "streams": Setting(
+        optional(whole(1, limits.MAX_USER_ANTENNAS)), "D, for each user; by default the smaller of R and M"
+    ),
 }
 
 LINK: dict[str, Parser] = {
@@ -80,57 +92,75 @@ def _own(value: Any) -> Settings:
     return settings
 
 
-def _option(default: Any, parser: Parser) -> Any:
-    return field(default=default, metadata={"parser": parser})
+def _option(default: Any, parser: Parser, meaning: str) -> Any:
+    return field(default=default, metadata={"setting": Setting(parser, meaning)})
 
 
 @dataclass(frozen=True)
 class Options:
-    """The settings of a run that are no part of its problem. docs/settings.md explains each."""
+    """The settings of a run that are no part of its problem."""
 
-    seed: int = _option(0, whole(0))
-    draw: int = _option(0, whole(0))
-    timeout_s: float = _option(300.0, _positive)
+    seed: int = _option(0, whole(0), "With `draw`, it fixes the channels, random starts and losses")
+    draw: int = _option(0, whole(0), "Which of a seed's draws")
+    timeout_s: float = _option(300.0, _positive, "How long a rank may stay silent before the job ends")
 
-    delta: float = _option(1e-3, _positive)
-    epsilon: float = _option(1e-5, _positive)
-    tolerance: float = _option(1e-3, number(0, 1, above=True))
-    init: str = _option("mrt", one_of("mrt", "random"))
-    warm_start: bool = _option(False, flag)
-    starts: int | None = _option(None, optional(whole(1, 10**6)))
-    max_rounds: int | None = _option(None, optional(whole(1)))
-    solver: str = _option("paper", one_of("paper", "fast"))
-    gap: float = _option(1e-3, number(1e-6, 10))
-    max_work: int = _option(20_000_000, whole(0))
+    delta: float = _option(1e-3, _positive, "δ: Algorithm 2 ends when G changes by no more")
+    epsilon: float = _option(1e-5, _positive, "ε: Algorithm 1 ends when its bracket is no wider")
+    tolerance: float = _option(
+        1e-3, number(0, 1, above=True), "`fast` ends when efficiency changes by no more than this share"
+    )
+    init: str = _option("mrt", one_of("mrt", "random"), "Algorithm 2's start: `mrt` or `random`")
+    warm_start: bool = _option(False, flag, "Once F(η) has been above 0, `paper` starts from its best precoders")
+    starts: int | None = _option(
+        None, optional(whole(1, 10**6)), "1 for `fast` and 20 for `optimum`, unless set. Every start is counted"
+    )
+    max_rounds: int | None = _option(None, optional(whole(1)), "For the whole run; 100,000 a start, unless set")
+    solver: str = _option("paper", one_of("paper", "fast"), "What `central` solves with: `paper` or `fast`")
+    gap: float = _option(1e-3, number(1e-6, 10), "The relative gap that `global` closes")
+    max_work: int = _option(20_000_000, whole(0), "The work after which `global` reports the gap that is left")
 
-    topology: str = _option("star", one_of("star", "mesh"))
-    controller_host: int | None = _option(None, optional(whole(0)))
-    report_users: int | None = _option(None, optional(whole(0)))
-    bits: int | None = _option(None, optional(whole(1, 64)))
-    loss: float = _option(0.0, number(0, 0.99))
-    delay_rounds: int = _option(0, whole(0, 1000))
-    dropout_bs: int | None = _option(None, optional(whole(0)))
-    dropout_round: int | None = _option(None, optional(whole(1)))
-    deadline_s: float | None = _option(None, optional(_positive))
-    bit_budget: int | None = _option(None, optional(whole(0)))
+    topology: str = _option("star", one_of("star", "mesh"), "`star` or `mesh`")
+    controller_host: int | None = _option(None, optional(whole(0)), "The BS that hosts the controller")
+    report_users: int | None = _option(
+        None, optional(whole(0)), "How many users of other cells a BS reports on; all, unless set"
+    )
+    bits: int | None = _option(None, optional(whole(1, 64)), "Bits for each per-user value; 64, unless set")
+    loss: float = _option(0.0, number(0, 0.99), "The chance that a message is lost")
+    delay_rounds: int = _option(0, whole(0, 1000), "How late per-user values arrive")
+    dropout_bs: int | None = _option(None, optional(whole(0)), "The BS that leaves the coordination")
+    dropout_round: int | None = _option(None, optional(whole(1)), "The round in which it leaves")
+    deadline_s: float | None = _option(None, optional(_positive), "Stop within this simulated time")
+    bit_budget: int | None = _option(None, optional(whole(0)), "Stop within so many payload bits")
 
-    backhaul: str | None = _option(None, LINK["backhaul"])
-    latency_s: float | None = _option(None, LINK["latency_s"])
-    rate_bit_per_s: float | None = _option(None, LINK["rate_bit_per_s"])
-    header_bytes: int | None = _option(None, LINK["header_bytes"])
-    jitter_s: float | None = _option(None, LINK["jitter_s"])
-    links: dict[str, Settings] | None = _option(None, optional(_links))
+    backhaul: str | None = _option(None, LINK["backhaul"], "`ideal`, `fibre`, `wireless` or `dsl`")
+    latency_s: float | None = _option(
+        None, LINK["latency_s"], "One way, on every link; by default the preset's, or else `ideal`'s"
+    )
+    rate_bit_per_s: float | None = _option(None, LINK["rate_bit_per_s"], "Of every link; likewise")
+    header_bytes: int | None = _option(None, LINK["header_bytes"], "Of every message; 40, unless set")
+    jitter_s: float | None = _option(None, LINK["jitter_s"], "The mean of an exponential delay on top of the latency")
+    links: dict[str, Settings] | None = _option(
+        None, optional(_links), "For one link: `links.controller-bs0=dsl`, `links.bs0-bs1.latency_s=0.01`"
+    )
 
-    speed_kmh: float | list[float] | None = _option(None, optional(one_or_list(number(0, 1e5))))
-    carrier_hz: float = _option(2e9, number(0, 1e15, above=True))
-    slot_s: float = _option(1e-3, number(1e-9, 1e6))
-    duration_s: float | None = _option(None, optional(_positive))
-    warmup_s: float | None = _option(None, optional(number(0)))
-    period_s: float | None = _option(None, optional(_positive))
-    csi_delay_s: float = _option(0.0, number(0))
-    csi_error_db: float | None = _option(None, optional(number(-300, 60)))
+    speed_kmh: float | list[float] | None = _option(
+        None, optional(one_or_list(number(0, 1e5))), "† Makes the channels fade, and the run one in time"
+    )
+    carrier_hz: float = _option(2e9, number(0, 1e15, above=True), "With the speed, it sets the Doppler shift")
+    slot_s: float = _option(1e-3, number(1e-9, 1e6), "Channels and precoders are constant within a slot")
+    duration_s: float | None = _option(None, optional(_positive), "1 s, or the length of a file's series, unless set")
+    warmup_s: float | None = _option(None, optional(number(0)), "Not scored; a fifth of the duration, unless set")
+    period_s: float | None = _option(
+        None, optional(_positive), "How often a scheme signals, or starts afresh; by default its own choice"
+    )
+    csi_delay_s: float = _option(0.0, number(0), "The age of a BS's knowledge of its own channels")
+    csi_error_db: float | None = _option(
+        None, optional(number(-300, 60)), "An estimate's error power over its link's mean power, in still runs too"
+    )
 
-    own: Settings | None = _option(None, optional(_own))  # those that a scheme declares for itself
+    own: Settings | None = _option(
+        None, optional(_own), "The table of these in a scenario file; elsewhere each goes by its own name"
+    )
 
     @classmethod
     def among(cls, settings: Settings) -> "Options":
@@ -159,11 +189,11 @@ class Options:
         return self.deadline_s is not None or self.bit_budget is not None
 
 
-OPTIONS: dict[str, Parser] = {f.name: f.metadata["parser"] for f in fields(Options)}
+OPTIONS: dict[str, Setting] = {f.name: f.metadata["setting"] for f in fields(Options)}
 ALL = GEOMETRY | POWER_MODEL | OPTIONS
 
 
-def _parse(name: str, value: Any, parsers: dict[str, Parser], prefix: str = "") -> Any:
+def _parse(name: str, value: Any, parsers: Mapping[str, Parser], prefix: str = "") -> Any:
     if name not in parsers:
         raise unknown("setting", prefix + name, [prefix + known for known in parsers])
     try:

@@ -8,7 +8,8 @@ from coordee.model.limits import MAX_ENTRIES
 from coordee.model.problem import Problem
 from coordee.model.settings import Options
 
-TIME_SETTINGS = ("speed_kmh", "carrier_hz", "slot_s", "duration_s", "warmup_s", "period_s", "csi_delay_s")
+WORLD = ("speed_kmh", "carrier_hz", "slot_s", "duration_s", "warmup_s")  # alike for all schemes that are compared
+TIME_SETTINGS = (*WORLD, "period_s", "csi_delay_s")
 _ROUNDING = 1e-9  # of a slot
 _MOST_SLOTS = 10**6
 

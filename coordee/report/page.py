@@ -14,6 +14,10 @@ _SCRIPTS = ("dom.js", "charts.js", "map.js", "sequence.js", "story.js", "progres
 
 
 def write_page(path: Path, title: str, results: list[Result]) -> None:
+    path.write_text(page_text(title, results), encoding="utf-8", errors="replace")
+
+
+def page_text(title: str, results: list[Result]) -> str:
     def asset(name: str) -> str:
         return (files("coordee.report") / "assets" / name).read_text(encoding="utf-8")
 
@@ -25,7 +29,6 @@ def write_page(path: Path, title: str, results: list[Result]) -> None:
         left_bytes -= len(runs[index])
     # With every < escaped, no name from a user's file can end the script element.
     data = f"[{','.join(runs)}]".replace("<", "\\u003c")
-    page = Template(asset("page.html")).substitute(
+    return Template(asset("page.html")).substitute(
         title=html.escape(title), style=asset("style.css"), data=data, script="\n".join(map(asset, _SCRIPTS))
     )
-    path.write_text(page, encoding="utf-8", errors="replace")

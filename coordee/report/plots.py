@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from coordee.model.settings import Options
@@ -11,11 +12,11 @@ from coordee.report.style import COLOURS, LINES, MARKERS, drawing, log_scale, nt
 from coordee.results.result import Result, record_of
 
 
-def plot_comparison(path: Path, results: list[Result]) -> None:
+def plot_comparison(results: list[Result], *paths: Path) -> Figure:
     """Plot the best efficiency reached so far against the bits and the time spent."""
     if record_of(results[0]).timeline:
-        return plot_over_time(path, results)
-    with drawing(path, size=(11.5, 4.6)) as figure:
+        return plot_over_time(results, *paths)
+    with drawing(*paths, size=(11.5, 4.6)) as figure:
         panels = figure.subplots(1, 2, sharey=True)
         for index, result in enumerate(results):
             record, summary = record_of(result), result.summary()
@@ -33,7 +34,8 @@ def plot_comparison(path: Path, results: list[Result]) -> None:
                         linestyle="--",
                         **style | {"label": f"{style['label']} (sends nothing)"},
                     )
-        backhaul = Options.among(record.settings).backhaul or "this backhaul"
+        backhaul = Options.among(record.settings).backhaul
+        backhaul = backhaul or ("this backhaul" if "coordination_time_s" in summary else "an ideal backhaul")
         for axes, label in zip(panels, ("signalling payload (bits)", f"simulated time on {backhaul}"), strict=True):
             log_scale(axes, "x")
             axes.set_xlabel(label)
@@ -41,10 +43,11 @@ def plot_comparison(path: Path, results: list[Result]) -> None:
         panels[0].set_ylabel("best efficiency so far (Mbit/J)")
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
         figure.suptitle("What coordination costs and what it buys; a marker is a scheme's answer")
+    return figure
 
 
-def plot_over_time(path: Path, results: list[Result]) -> None:
-    with drawing(path, size=(9.5, 4.6)) as figure:
+def plot_over_time(results: list[Result], *paths: Path) -> Figure:
+    with drawing(*paths, size=(9.5, 4.6)) as figure:
         axes = figure.subplots()
         for index, result in enumerate(results):
             record, summary = record_of(result), result.summary()
@@ -57,3 +60,4 @@ def plot_over_time(path: Path, results: list[Result]) -> None:
         axes.set(xlabel="simulated time (s)", ylabel="delivered efficiency (Mbit/J)", ylim=(0, None))
         figure.legend(loc="outside right center")
         figure.suptitle(f"Efficiency over time, in windows of {window_s * 1e3:g} ms")
+    return figure

@@ -15,9 +15,9 @@ _LOG_INTERVAL_S = 30.0
 
 
 def watched_live() -> bool:
-    """Tell whether standard error ends up on a terminal. Under mpiexec it is a pipe to the launcher."""
+    """Tell whether standard error reaches a terminal or a notebook. Under mpiexec it is a pipe to the launcher."""
     if sys.stderr.isatty() or launcher.detect() is None:
-        return sys.stderr.isatty()
+        return sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")
     destination = ""
     with suppress(OSError):
         for process in launcher.ancestors():

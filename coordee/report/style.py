@@ -1,5 +1,6 @@
 """What all plots share."""
 
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -32,11 +33,19 @@ _STYLE: Any = {
 }
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Show in a notebook that has not loaded pyplot."""
+        with matplotlib.rc_context(_STYLE), io.BytesIO() as image:
+            self.savefig(image, format="png", dpi=100)
+            return image.getvalue()
+
+
 @contextmanager
 def drawing(*paths: Path, size: tuple[float, float]) -> Iterator[Figure]:
     """Yield a figure, then save it to each path. No window opens, and pyplot's state is left alone."""
     with matplotlib.rc_context(_STYLE):
-        figure = Figure(figsize=size, layout="constrained")
+        figure = _Figure(figsize=size, layout="constrained")
         yield figure
         for path in paths:
             with atomic.replacing(path) as scratch:

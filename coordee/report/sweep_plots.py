@@ -1,9 +1,11 @@
 """The plots of a sweep."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from coordee.report.style import COLOURS, LINES, MARKERS, drawing, log_scale, nth
@@ -14,11 +16,11 @@ Rows = list[dict[str, Any]]
 
 def plot_sweep_folder(folder: Path, rows: Rows, varied: list[str], rates: list[list[float]]) -> list[str]:
     """Draw the plots that say something of this sweep, and return their names."""
-    plots = {"sweep.png": lambda path: plot_sweep(path, rows, varied)}
+    plots = {"sweep.png": lambda path: plot_sweep(rows, varied, path)}
     if len(rows) > 1:
-        plots["tradeoff.png"] = lambda path: plot_tradeoff(path, rows, varied)
+        plots["tradeoff.png"] = lambda path: plot_tradeoff(rows, varied, path)
     if all(rates):
-        plots["rates.png"] = lambda path: plot_rates(path, rows, varied, rates)
+        plots["rates.png"] = lambda path: plot_rates(rows, varied, rates, path)
     for name, plot in plots.items():
         plot(folder / name)
     return list(plots)
@@ -30,11 +32,11 @@ def _cost(rows: Rows) -> tuple[str, str]:
     return "signalling_bits_with_headers", "signalling with headers (bits)"
 
 
-def _point(row: dict[str, Any], varied: list[str]) -> str:
+def _point(row: dict[str, Any], varied: Sequence[str]) -> str:
     return ", ".join(f"{row[name]:g}" if isinstance(row[name], float) else str(row[name]) for name in varied)
 
 
-def plot_sweep(path: Path, rows: list[dict[str, Any]], varied: list[str]) -> None:
+def plot_sweep(rows: Rows, varied: Sequence[str], *paths: Path) -> Figure:
     """Plot efficiency and cost against the first varied setting, a curve for each scheme and other value."""
     x_name, others = varied[0] if varied else "scheme", varied[1:]
     values = list(dict.fromkeys(row[x_name] for row in rows))
@@ -53,7 +55,7 @@ def plot_sweep(path: Path, rows: list[dict[str, Any]], varied: list[str]) -> Non
     if any(row["coordination_time_s_mean"] > 0 for row in rows):
         panels.append(("coordination_time_s", "coordination time (s)", 1))
 
-    with drawing(path, size=(4.6 * len(panels) + 2.4, 4.4)) as figure:
+    with drawing(*paths, size=(4.6 * len(panels) + 2.4, 4.4)) as figure:
         for axes, (name, label, scale) in zip(figure.subplots(1, len(panels)), panels, strict=True):
             for (scheme, *group), chosen in curves.items():
                 kind, shade = schemes.index(scheme), groups.index(tuple(group))
@@ -83,14 +85,15 @@ def plot_sweep(path: Path, rows: list[dict[str, Any]], varied: list[str]) -> Non
         handles, labels = axes.get_legend_handles_labels()
         figure.legend(handles[:_MOST_LEGEND_ENTRIES], labels[:_MOST_LEGEND_ENTRIES], loc="outside right center")
         figure.suptitle(f"Means over {rows[0]['draws']:,} draws, with 95% intervals")
+    return figure
 
 
-def plot_tradeoff(path: Path, rows: Rows, varied: list[str]) -> None:
+def plot_tradeoff(rows: Rows, varied: Sequence[str], *paths: Path) -> Figure:
     """Plot efficiency against signalling. The front joins the points that nothing cheaper beats."""
     name, label = _cost(rows)
     costs, gains = (np.array([row[f"{each}_mean"] for row in rows]) for each in (name, "ee_bit_per_j"))
     schemes, gains = list(dict.fromkeys(row["scheme"] for row in rows)), gains / 1e6
-    with drawing(path, size=(9.5, 5.0)) as figure:
+    with drawing(*paths, size=(9.5, 5.0)) as figure:
         axes = figure.subplots()
         for kind, scheme in enumerate(schemes):
             own = np.array([row["scheme"] == scheme for row in rows])
@@ -126,10 +129,11 @@ def plot_tradeoff(path: Path, rows: Rows, varied: list[str]) -> None:
         axes.set(xlabel=label, ylabel="energy efficiency (Mbit/J)")
         figure.legend(loc="outside right center")
         figure.suptitle(f"Means over {rows[0]['draws']:,} draws" + f"; labels give {', '.join(varied)}" * bool(varied))
+    return figure
 
 
-def plot_rates(path: Path, rows: Rows, varied: list[str], rates: list[list[float]]) -> None:
-    with drawing(path, size=(9.5, 4.6)) as figure:
+def plot_rates(rows: Rows, varied: Sequence[str], rates: Sequence[Sequence[float]], *paths: Path) -> Figure:
+    with drawing(*paths, size=(9.5, 4.6)) as figure:
         axes, shares = figure.subplots(), np.linspace(0, 1, 201)
         for kind, (row, sample) in enumerate(zip(rows[:_MOST_LEGEND_ENTRIES], rates, strict=False)):
             style: dict[str, Any] = {"color": nth(COLOURS, kind), "linestyle": nth(LINES, kind // len(COLOURS))}
@@ -139,3 +143,4 @@ def plot_rates(path: Path, rows: Rows, varied: list[str], rates: list[list[float
         axes.set(xlabel="a user's rate (Mbit/s)", ylabel="share of users at or below it", ylim=(0, 1))
         figure.legend(loc="outside right center", title=", ".join(["scheme", *varied]))
         figure.suptitle("How rates are spread over the users")
+    return figure

@@ -14,15 +14,21 @@ _MEND = "a floor mends that, as in --set min_rate_bit_per_s=1e6"
 _YARDSTICK = "{} is a yardstick: it knows every true channel at once, and for free."
 
 
+def cell_text(value: Any) -> str:
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: int = 1) -> None:
+    print("\n" + table_text(header, rows, text_columns))
+
+
+def table_text(header: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: int = 1) -> str:
     """Aligned here because importing a table library would add a twentieth to the default run."""
-    texts = [
-        [f"{value:,}" if isinstance(value, int) else as_shown(str(value)) for value in row] for row in (header, *rows)
-    ]
+    texts = [[as_shown(cell_text(value)) for value in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
     layout = "   ".join(f"{{:{'<' if i < text_columns else '>'}{width}}}" for i, width in enumerate(widths))
     heading, *lines = (layout.format(*row) for row in texts)
-    print("\n".join(["", heading.rstrip(), "─" * len(heading), *map(str.rstrip, lines)]))
+    return "\n".join([heading.rstrip(), "─" * len(heading), *map(str.rstrip, lines)])
 
 
 def duration(seconds: float) -> str:
@@ -114,6 +120,12 @@ def print_traffic(summary: dict[str, Any]) -> None:
 
 
 def print_comparison(summaries: list[dict[str, Any]]) -> None:
+    rows = comparison_rows(summaries)
+    print_table(list(rows[0]), [list(row.values()) for row in rows])
+    print("", *comparison_notes(summaries), sep="\n")
+
+
+def comparison_rows(summaries: list[dict[str, Any]]) -> list[dict[str, Any]]:
     reference = summaries[0]["ee_nat_per_j_hz"]
     rows = []
     for summary in summaries:
@@ -131,21 +143,27 @@ def print_comparison(summaries: list[dict[str, Any]]) -> None:
                 "Jain": f"{summary['jain_index']:.2f}",
             }
         rows.append(row)
-    print_table(list(rows[0]), [list(row.values()) for row in rows])
-    print("\nTraffic is all that must cross the backhaul once each BS knows its own channels.")
+    return rows
+
+
+def comparison_notes(summaries: list[dict[str, Any]]) -> list[str]:
+    notes = ["Traffic is all that must cross the backhaul once each BS knows its own channels."]
     if "slots" in summaries[0]:
-        print(
-            f"Signalling counts headers. The age is that of the oldest channels behind a BS's precoders.\n{_DELIVERED}"
-        )
+        notes += [
+            "Signalling counts headers. The age is that of the oldest channels behind a BS's precoders.",
+            _DELIVERED,
+        ]
     if any(summary.get("unserved_users") and "floors_met" not in summary for summary in summaries):
-        print(f"Some users are unserved; {_MEND}.")
+        notes.append(f"Some users are unserved; {_MEND}.")
     for summary in summaries:
+        name = summary["scheme"]
         if "gap" in summary:
-            print(f"{summary['scheme']} proves that no precoders do over {summary['gap']:.3%} better than its own.")
+            notes.append(f"{name} proves that no precoders do over {summary['gap']:.3%} better than its own.")
         if summary.get("yardstick"):
-            print(_YARDSTICK.format(summary["scheme"]))
+            notes.append(_YARDSTICK.format(name))
         if not summary["converged"]:
-            print(f"* {summary['scheme']}: {ending(summary)}")
+            notes.append(f"* {name}: {ending(summary)}")
+    return notes
 
 
 def _costs(summary: dict[str, Any]) -> dict[str, Any]:
@@ -162,11 +180,19 @@ def _costs(summary: dict[str, Any]) -> dict[str, Any]:
         "messages": signalling["messages"],
         "payload bits": signalling["bits"],
         "with headers": signalling["bits_with_headers"],
-        "time": duration(summary["coordination_time_s"]),
+        "time": duration(summary["coordination_time_s"]) if "coordination_time_s" in summary else "-",
     }
 
 
 def print_sweep(rows: list[dict[str, Any]], varied: list[str]) -> None:
+    shown, notes = sweep_rows(rows, varied)
+    print_table(list(shown[0]), [list(row.values()) for row in shown], len(varied) + 1)
+    print("", *notes, sep="\n")
+
+
+def sweep_rows(rows: list[dict[str, Any]], varied: Sequence[str]) -> tuple[list[dict[str, Any]], list[str]]:
+    """Return the cells of a sweep's table, and the notes below it."""
+
     def has(name: str) -> bool:
         return any(row.get(f"{name}_mean", math.nan) > 0 for row in rows)
 
@@ -203,13 +229,10 @@ def print_sweep(rows: list[dict[str, Any]], varied: list[str]) -> None:
             yield "converged", f"{row['converged_mean']:.0%}"
 
     compared = any(row["scheme"] != row["reference"] for row in rows)
-    print_table(
-        [name for name, _ in cells(rows[0])], [[value for _, value in cells(row)] for row in rows], len(varied) + 1
-    )
     paired = " Ratios are paired: every scheme sees the same draws." * compared
-    print(f"\nMeans over {counted(rows[0]['draws'], 'draw')}, ± their 95% intervals.{paired}")
-    if any(row["scheme"] == "genie" for row in rows):
-        print(_YARDSTICK.format("genie"))
+    notes = [f"Means over {counted(rows[0]['draws'], 'draw')}, ± their 95% intervals.{paired}"]
+    notes += [_YARDSTICK.format("genie")] * any(row["scheme"] == "genie" for row in rows)
+    return [dict(cells(row)) for row in rows], notes
 
 
 def warnings_on(summary: dict[str, Any]) -> Iterator[str]:

@@ -16,6 +16,10 @@ from coordee.results.result import Result, scalars_of
 COMPARE_VERSION = 1
 
 
+def rows_of(summaries: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    return [{"scheme": summary["scheme"]} | scalars_of(summary) for summary in summaries]
+
+
 def write_comparison(folder: Path, results: list[Result], input_name: str) -> None:
     summaries = [result.summary() for result in results]
     names: list[str] = []
@@ -25,7 +29,7 @@ def write_comparison(folder: Path, results: list[Result], input_name: str) -> No
         (folder / names[-1]).mkdir()
         run_folder.write_run(folder / names[-1], result, input_name)
     run_folder.write_json(folder / "compare.json", {"format_version": COMPARE_VERSION, "runs": names})
-    rows: list[dict[str, Any]] = [{"scheme": summary["scheme"]} | scalars_of(summary) for summary in summaries]
+    rows = rows_of(summaries)
     columns = list({name: None for row in rows for name in row})
     write_csv(folder / "compare.csv", columns, [list(map(row.get, columns)) for row in rows])
 

@@ -9,15 +9,20 @@ import numpy as np
 from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.links import Backhaul
 from coordee.backhaul.timing import schedule
+from coordee.errors import InputError
 from coordee.inputs.stored_run import version_for
-from coordee.model import fading, metrics
+from coordee.model import metrics
 from coordee.model.problem import Problem
 from coordee.model.settings import Options, Settings
 from coordee.model.timeline import Timeline
-from coordee.model.units import Complexes, Reals, in_bits
+from coordee.model.units import Complexes, Reals
+from coordee.results import scoring
 from coordee.runtime.phases import Outcome
 from coordee.runtime.plan import Plan
 from coordee.runtime.scheme import Scheme
+
+NO_BEAMS = np.zeros((0, 0, 0), np.float32)
+_MOST_BEAM_ENTRIES = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,8 @@ class Progress:
     rates_nat_per_s_hz: Reals  # [exchanges, N]
     tx_power_w: Reals  # [exchanges, K]
     round: Reals  # rounds made so far
+    # In a still run, [exchanges, N, N]: the power that each user's beam puts at each user, over the noise there.
+    beams: Any = field(default_factory=lambda: NO_BEAMS)
 
 
 @dataclass(frozen=True)
@@ -63,34 +70,22 @@ class Result:
 
 
 def record_of(result: Result) -> Record:
-    assert result._record is not None, "only rank 0 holds the record"
+    if result._record is None:
+        raise InputError("only rank 0 holds a run's messages and history")
     return result._record
 
 
 def summarise(scheme: Scheme, problem: Problem, plan: Plan, outcome: Outcome, progress: Progress) -> dict[str, Any]:
     options, timeline = plan.options, plan.timeline
-    if timeline is None:
-        achieved = metrics.evaluate(problem, outcome.precoders)
-    else:
-        scored = slice(timeline.warmup_slots, None)
-        rates, powers_w = progress.rates_nat_per_s_hz[scored], progress.tx_power_w[scored]
-        achieved = metrics.performance(problem, rates.mean(axis=0), powers_w.mean(axis=0))
-    efficiency, sum_rate = float(achieved.ee_nat_per_j_hz), float(achieved.sum_rate_nat_per_s_hz)
+    achieved = (
+        scoring.delivered(problem, timeline, progress) if timeline else metrics.evaluate(problem, outcome.precoders)
+    )
     summary = {
         "format_version": version_for(problem, options, timeline is not None),
         "scheme": scheme.name,
         "converged": outcome.stop_reason is None,
         "stopped_by": outcome.stop_reason,
-        "ee_nat_per_j_hz": efficiency,
-        "ee_bit_per_j": in_bits(efficiency, problem.bandwidth_hz),
-        "sum_rate_nat_per_s_hz": sum_rate,
-        "sum_rate_bit_per_s": in_bits(sum_rate, problem.bandwidth_hz),
-        "user_rate_nat_per_s_hz": achieved.rates_nat_per_s_hz.tolist(),
-        "tx_power_w": achieved.tx_power_w.tolist(),
-        **{
-            name: value.item()
-            for name, value in metrics.fairness(achieved.rates_nat_per_s_hz, problem.bandwidth_hz).items()
-        },
+        **scoring.scores(problem, achieved),
         "stalled": None
         if timeline
         else scheme.seeks_efficiency and bool(metrics.is_stalled(problem, outcome.precoders)),
@@ -100,9 +95,6 @@ def summarise(scheme: Scheme, problem: Problem, plan: Plan, outcome: Outcome, pr
     }
     if options.dropout_round:
         summary["dropped_out"] = outcome.rounds >= options.dropout_round
-    if problem.min_rate_bit_per_s is not None:
-        missed = metrics.floors_missed(problem, achieved.rates_nat_per_s_hz)
-        summary |= {"floors_met": not missed, "users_below_floor": missed}
     if scheme.runs_algorithm_2 and not problem.streams:
         per_round = metrics.flops_per_round(problem)
         summary["flops"] = {f"phi{i + 1}": flops for i, flops in enumerate(per_round)}
@@ -118,7 +110,7 @@ def summarise(scheme: Scheme, problem: Problem, plan: Plan, outcome: Outcome, pr
         "slots": timeline.slots,
         "duration_s": timeline.duration_s,
         "signalling_bit_per_s": traffic["signalling"]["bits_with_headers"] / timeline.duration_s,
-        "information_age_s": float(outcome.ages_s[scored].mean()),
+        "information_age_s": float(outcome.ages_s[timeline.warmup_slots :].mean()),
         "traffic": traffic,
     }
 
@@ -137,9 +129,7 @@ def with_traffic(summary: dict[str, Any], problem: Problem, ledger: Ledger, opti
 def progress_of(problem: Problem, plan: Plan, outcome: Outcome) -> Progress:
     """Evaluate the precoders that the BSs logged, and line the nodes' notes up with them."""
     if plan.timeline:
-        blocks = fading.true_blocks(problem, plan.options, plan.timeline)
-        parts = [vars(metrics.evaluate(problem, outcome.precoders[slots], channels)) for slots, channels in blocks]
-        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        columns = vars(scoring.by_slot(problem, plan.options, plan.timeline, outcome.precoders))
         return Progress(_notes(outcome), **columns, round=np.arange(1.0, plan.timeline.slots + 1))
     stations = [outcome.logs[j] for j in range(problem.cells)]
     count = outcome.exchanges
@@ -158,6 +148,9 @@ def progress_of(problem: Problem, plan: Plan, outcome: Outcome) -> Progress:
         table[logged - 1] = values
         return table
 
+    beams = NO_BEAMS
+    if plan.detail and count * problem.users**2 <= _MOST_BEAM_ENTRIES:
+        beams = spread(metrics.over_noise(problem, precoders, problem.channels).clip(0, 1e30)).astype(np.float32)
     is_round = np.ones(count)
     is_round[np.concatenate([log.start_exchanges for log in stations]) - 1] = 0
     return Progress(
@@ -167,6 +160,7 @@ def progress_of(problem: Problem, plan: Plan, outcome: Outcome) -> Progress:
         spread(achieved.rates_nat_per_s_hz),
         spread(achieved.tx_power_w),
         np.cumsum(is_round),
+        beams,
     )
 
 

@@ -23,7 +23,7 @@ from coordee.model.fading import true_blocks
 from coordee.model.settings import Options, Settings, layered
 from coordee.model.timeline import Timeline
 from coordee.results.csv_file import write_csv
-from coordee.results.result import Progress, Record, Result, record_of, with_traffic
+from coordee.results.result import NO_BEAMS, Progress, Record, Result, record_of, with_traffic
 
 SCHEME_FILE = "scheme.py"
 _BESIDE_SUMMARY = ("input", "settings", "versions")
@@ -55,6 +55,7 @@ def write_run(folder: Path, result: Result, input_name: str) -> None:
         messages=record.ledger.rows.astype(np.int32),
         values=record.ledger.values,
         ready_s=record.ledger.ready_s,
+        beams=record.progress.beams,
         notes=np.array(list(record.progress.notes.values())),
         **{name: getattr(record.progress, name) for name in _PROGRESS},
     )
@@ -79,11 +80,11 @@ def _write_series(path: Path, record: Record, timeline: Timeline) -> None:
 
 
 def write_tables(folder: Path, record: Record) -> None:
-    write_csv(folder / "messages.csv", *_messages(record))
-    write_csv(folder / "history.csv", *_history(record))
+    write_csv(folder / "messages.csv", *messages(record))
+    write_csv(folder / "history.csv", *history(record))
 
 
-def _messages(record: Record) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
+def messages(record: Record) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
     ledger, links = record.ledger, Backhaul(Options.among(record.settings))
 
     def named(column: str, names: Any) -> list[str]:
@@ -108,7 +109,7 @@ def _messages(record: Record) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
     return list(columns), zip(*columns.values(), strict=True)
 
 
-def _history(record: Record) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
+def history(record: Record) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
     progress, exchanges = record.progress, len(record.progress.round)
     columns = {
         "round": progress.round.astype(int),
@@ -150,7 +151,7 @@ def read_run(folder: Path, timing: Settings | None = None) -> Result:
         forms = [*map(Form.from_json, names["forms"])]
         ledger = Ledger(log["messages"].astype(np.int64), forms, log["values"], log.get("ready_s", np.zeros(0)))
         notes = dict(zip(names["notes"], log["notes"], strict=True))
-        progress = Progress(notes, **{name: log[name] for name in _PROGRESS})
+        progress = Progress(notes, **{name: log[name] for name in _PROGRESS}, beams=log.get("beams", NO_BEAMS))
     settings = header["settings"]
     if timing and len(ledger.ready_s):
         raise InputError(f"{folder} went by the clock, so another backhaul changes the run; solve it again on that one")
@@ -158,7 +159,10 @@ def read_run(folder: Path, timing: Settings | None = None) -> Result:
         settings = _retimed(settings, timing, problem.cells)
         summary.pop("coordination_time_s", None)
         summary = with_traffic(summary, problem, ledger, Options.among(settings))
-    return Result(precoders, summary, Record(problem, settings, ledger, progress), by_slot)
+    code = {path.stem: path.read_text(encoding="utf-8", errors="replace") for path in sorted(folder.glob("*.py"))}
+    source = code.pop(Path(SCHEME_FILE).stem, None)
+    helpers = tuple(item for item in code.items() if source and item[0].isidentifier())
+    return Result(precoders, summary, Record(problem, settings, ledger, progress, source, helpers), by_slot)
 
 
 def _retimed(settings: Settings, timing: Settings, cells: int) -> Settings:

@@ -87,7 +87,7 @@ def controller(node: Controller) -> Program[None]:
             board.post(j, message, board.watched[j])
         eta, interference_w = board.eta(), board.caused_w.sum(axis=0)
         node.note(eta=eta)
-        for j, users in board.watched.items():
+        for j, users in sorted(board.watched.items()):
             own, prices = network.users_of[j], np.nan_to_num(board.prices[users])
             floor = _floor(network, users, interference_w[users])
             if outboxes[j].is_due(prices + floor, network.noise_w[own] + interference_w[own], eta**TOTALS_PRECISION):

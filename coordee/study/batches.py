@@ -14,7 +14,7 @@ from coordee.model import metrics
 from coordee.model.compiling import can_compile
 from coordee.model.problem import Problem
 from coordee.model.settings import OPTIONS, Options
-from coordee.model.timeline import TIME_SETTINGS, Timeline
+from coordee.model.timeline import WORLD, Timeline
 from coordee.model.units import Complexes, Integers, Reals, in_bits
 from coordee.results.result import SCALARS
 from coordee.runtime.node import Controller, Network, Program
@@ -22,7 +22,7 @@ from coordee.runtime.plan import Plan
 from coordee.runtime.scheduler import run_alone
 from coordee.runtime.scheme import Scheme
 from coordee.schemes import fast, optimum, paper
-from coordee.schemes.protocol.referee import STALL_ROUNDS, Referee
+from coordee.schemes.protocol.referee import STALL_ROUNDS, Referee, tie_share
 
 SCHEMES = ("paper", "dinkelbach", "wmmse", "power-mrt", "power-random", "optimum")  # those in the lanes
 _ANYWHERE = {"seed", "draw", "timeout_s", *LINK_SETTINGS} - {"jitter_s"}
@@ -34,7 +34,7 @@ _STILL: dict[str, set[str]] = dict.fromkeys(SCHEMES, _ALGORITHM_2 | _WIRE) | {
     "uncoordinated": set(),
     "leakage": set(),
 }
-_CLOCK = set(TIME_SETTINGS) - {"period_s", "csi_delay_s"}
+_CLOCK = set(WORLD)
 _IN_TIME = dict.fromkeys(("uncoordinated", "leakage"), _CLOCK) | {
     "central": _CLOCK | _STILL["central"] | {"period_s"},
     "track": _CLOCK | _WIRE | {"period_s", "own"},
@@ -162,7 +162,9 @@ def _in_lanes(scheme: str, batch: Batch, pulse: Callable[[], None]) -> tuple[Com
     mode = {"dinkelbach": kernel.DINKELBACH, "wmmse": kernel.ONE_ETA}.get(scheme, kernel.BISECTION)
     eta = packed.eta_max if mode == kernel.BISECTION else np.zeros(len(batch.draws))
     jobs = kernel.Jobs(*packed.jobs(directions, eta))
-    wires = Wired.of(packed, _wire(paper.SCHEME, batch), STALL_ROUNDS) if _WIRE & options.changed().keys() else None
+    wires = None
+    if _WIRE & options.changed().keys():
+        wires = Wired.of(packed, _wire(paper.SCHEME, batch), STALL_ROUNDS, tie_share(options))
     if scheme == "optimum":
         each = [_best_of_starts(jobs, packed, row, pulse) for row in range(len(batch.draws))]
         results, beams = map(np.array, zip(*each, strict=True))

@@ -117,8 +117,9 @@ class Design:
         for case in self.cases:
             if isinstance(case.entry.reference, str):
                 scheme = registry.find(case.entry.reference)
-                states_ranges = scheme.scales_follow_snr and Options.among(case.settings).quantised
-                revisions[case.entry.label] = max(revisions[case.entry.label], scheme.revision + states_ranges)
+                options = Options.among(case.settings)
+                inexact = scheme.scales_follow_snr and bool(options.quantised or options.loss)
+                revisions[case.entry.label] = max(revisions[case.entry.label], scheme.revision + inexact)
         return revisions
 
     def identity(self) -> dict[str, Any]:

@@ -35,7 +35,8 @@ def solve(scheme: str, problem: Problem, options: Options) -> Row | None:
         if not np.isfinite(precoders).all():
             return None
         achieved = metrics.evaluate(problem, precoders, channels)
-        rates.append(achieved.rates_nat_per_s_hz), powers_w.append(achieved.tx_power_w)
+        rates.append(achieved.rates_nat_per_s_hz)
+        powers_w.append(achieved.tx_power_w)
     if math.isnan(counts["signalling_messages"]):
         return None
     means = (np.concatenate(each)[timeline.warmup_slots :].mean(axis=0)[None] for each in (rates, powers_w))

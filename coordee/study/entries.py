@@ -7,9 +7,8 @@ from typing import Any
 
 from coordee.errors import InputError
 from coordee.model.settings import OPTIONS, Settings, parse_assignments
+from coordee.model.timeline import WORLD
 from coordee.schemes import registry
-
-_OF_THE_WORLD = ("speed_kmh", "carrier_hz", "slot_s", "duration_s", "warmup_s")
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,7 @@ def entry_of(given: Any) -> Entry:
     reference = registry.reference_to(name)
     settings = parse_assignments(assignments, registry.find(reference).own_settings)
     for setting in settings:
-        if setting not in (*OPTIONS, "min_rate_bit_per_s", "streams") or setting in ("seed", "draw", *_OF_THE_WORLD):
+        if setting not in (*OPTIONS, "min_rate_bit_per_s", "streams") or setting in ("seed", "draw", *WORLD):
             raise InputError(f"{setting} would give {name} another problem; set it for all schemes with --set")
     return Entry(":".join([registry.find(reference).name, *assignments]), reference, settings)
 

@@ -92,7 +92,10 @@ def fig2(bench: Bench) -> Figure:
         f"in {(share > 0.96).sum()} of {draws} draws; the worst is {share.min():.1%}",
         bool((share > 0.96).mean() > 0.5),
     )
-    method = f"1 user a cell, 46 dBm. `optimum` is the best of {starts:,} random starts at each η; the proof is to 0.1%. Chosen: {draws} draws."
+    method = (
+        f"1 user a cell, 46 dBm. `optimum` is the best of {starts:,} random starts at each η; the proof is to 0.1%. "
+        f"Chosen: {draws} draws."
+    )
     proven = bench.each_draw("proven", bench.design(bench.settings("macro", users_per_cell=1), [{}], "global", draws))
     series = [Series("optimum", "", x, optimum), Series("paper", "", x, paper)]
     series.append(Series("proven optimum", "", x, proven[:, 0, SCALARS.index("ee_nat_per_j_hz")]))

@@ -21,6 +21,15 @@ def test_the_table_has_payload_headers_and_time():
 
 
 def test_a_setting_is_never_ignored():
-    assert "central cannot honour bits" in cli("compare", "--scheme", "fast,central", "--set", "bits=6").error()
-    assert "central is left out" in cli("compare", "--set", "bits=6", "--set", "max_rounds=20").err
+    assert (
+        "central cannot honour topology" in cli("compare", "--scheme", "fast,central", "--set", "topology=mesh").error()
+    )
+    assert "central is left out" in cli("compare", "--set", "topology=mesh", "--set", "max_rounds=20").err
     assert "another problem" in cli("compare", "--scheme", "paper,fast:antennas=8").error()
+
+
+def test_a_failing_scheme_leaves_the_others_results(tmp_path):
+    (tmp_path / "broken.py").write_text("def station(node):\n    1 / 0\n")
+    ran = cli("compare", "--scheme", f"fast,{tmp_path / 'broken.py'},leakage", "--out", tmp_path / "out")
+    assert "broken failed" in ran.error(status=1) and "leakage" in ran.out
+    assert [row["scheme"] for row in rows_of(tmp_path / "out/compare.csv")] == ["fast", "leakage"]

@@ -1,6 +1,7 @@
 import pytest
 
 import coordee
+from coordee.cli.settings import groups
 from coordee.model.settings import ALL
 from tests.support import CASES, ROOT, cli
 
@@ -41,7 +42,7 @@ def test_a_wrong_setting_is_refused_by_name(assignments, words):
 
 @pytest.mark.parametrize(
     ("scheme", "setting"),
-    [("central", "bits=8"), ("central", "topology=mesh"), ("uncoordinated", "loss=0.1"), ("fast", "delta=1")],
+    [("global", "bits=8"), ("central", "topology=mesh"), ("uncoordinated", "loss=0.1"), ("fast", "delta=1")],
 )
 def test_a_scheme_refuses_what_it_would_ignore(scheme, setting):
     assert f"cannot honour {setting.split('=')[0]}" in cli("solve", "--scheme", scheme, "--set", setting).error()
@@ -57,6 +58,8 @@ def test_a_large_seed_keeps_every_digit():
     assert (one != other).all()
 
 
-def test_the_manual_lists_every_setting():
-    manual = (ROOT / "docs/settings.md").read_text()
-    assert [name for name in ALL if f"`{name}`" not in manual] == []
+def test_the_manual_and_the_command_list_every_setting_as_it_is_defined():
+    manual, printed = (ROOT / "docs/settings.md").read_text(encoding="utf-8"), cli("settings").out
+    rows = [row for _, group in groups() for row in group]
+    assert ALL.keys() <= {name for name, _, _ in rows if f"  {name} " in printed}
+    assert [name for name, default, meaning in rows if f"| `{name}` | {default} | {meaning} |" not in manual] == []

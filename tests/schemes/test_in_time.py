@@ -25,7 +25,7 @@ def changes(result):
     return (1 + np.flatnonzero(np.diff(result.precoders_by_slot, axis=0).any(axis=(1, 2)))).tolist()
 
 
-CAUSAL = [(name, {}) for name in registry.BUILT_IN if name != "genie"] + [
+CAUSAL = [(name, {}) for name in registry.BUILT_IN if name not in ("genie", "global")] + [
     (EXAMPLE, {"bits": 4}),
     (GOSSIP, {}),
     *((name, {"bits": 4}) for name in ("paper", "fast", "track")),

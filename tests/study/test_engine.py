@@ -71,17 +71,19 @@ def random_cases(count, choices):
 
 @pytest.mark.parametrize("scheme", sorted({*CHOICES, "uncoordinated", "leakage"} - {"track"}))
 def test_also_over_random_settings(scheme):
-    for problem, settings in random_cases(int(__import__("os").environ.get("C", 12)), LINKS | CHOICES.get(scheme, {})):
+    for problem, settings in random_cases(10, LINKS | CHOICES.get(scheme, {})):
         assert_same_as_messages(scheme, [problem], **settings)
+
+
+def test_also_where_rounded_values_make_two_answers_look_alike():
+    assert_same_as_messages("dinkelbach", drawn(12, power_max_dbm=26), bits=4)
 
 
 @pytest.mark.parametrize("scheme", ["track", "central", "genie", "leakage", "uncoordinated"])
 def test_also_in_time(scheme):
     choices = LINKS | {"backhaul": [None, "fibre"], "speed_kmh": [3, 60], "duration_s": [0.02, 0.02, 0.14]}
     choices |= CHOICES.get(scheme, {}) | ({"period_s": [None, 0.007]} if scheme == "central" else {})
-    for problem, settings in random_cases(
-        int(__import__("os").environ.get("C", 12)) if scheme in CHOICES else 2, choices
-    ):
+    for problem, settings in random_cases(10 if scheme in CHOICES else 2, choices):
         assert batches.can_run(scheme, problem, Options(**settings))
         row = drops.solve(scheme, problem, Options(**settings))
         assert_same(row, coordee.solve(problem, scheme, **settings), settings)

@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 import time
 
@@ -9,7 +10,7 @@ from scipy import stats
 import coordee
 from coordee.results.result import scalars_of
 from coordee.study.statistics import Moments
-from tests.support import EXAMPLE, cli, finish, mpi_cli, rows_of, start
+from tests.support import EXAMPLE, ROOT, cli, finish, mpi_cli, rows_of, start
 
 GRID = ["--vary", "power_max_dbm=30,46", "--scheme", "paper,fast:bits=6", "--draws", 20, "--seed", 5]
 
@@ -55,7 +56,7 @@ def test_moments_do_not_depend_on_the_blocks():
 
 
 def test_a_killed_sweep_resumes_with_nothing_lost_or_repeated(tmp_path):
-    arguments = ["sweep", "--scheme", "fast", "--draws", 48, "--jobs", 1, "--out"]
+    arguments = ["sweep", "--scheme", "fast:delay_rounds=1", "--draws", 48, "--jobs", 1, "--out"]
     table = tmp_path / "killed/draws.csv"
     process = start(["coordee", *arguments, table.parent])
     while process.poll() is None and not (table.exists() and table.read_bytes().count(b"\n") > 8):
@@ -105,7 +106,7 @@ def test_it_refuses_to_resume_with_other_settings(swept, change, said):
     [
         (["--vary", "antenas=2,4"], "did you mean antennas?"),
         (["--vary", "loss=0,2"], "loss must be"),
-        (["--vary", "bits=4,8", "--scheme", "paper,central"], "central cannot honour bits"),
+        (["--vary", "bits=4,8", "--scheme", "leakage"], "leakage cannot honour bits"),
         (["--vary", "cells=3,3"], "listed twice"),
         (["--vary", "cells=3:1:1"], "FIRST:LAST:STEP"),
         (["--draws", 0], "--draws must be"),
@@ -122,3 +123,48 @@ def test_python_sweeps_backhaul_settings_and_a_users_scheme(tmp_path):
     assert len(rows) == 8
     truth = coordee.solve("macro", EXAMPLE, backhaul="dsl", users_per_cell=[1, 2, 3]).summary()
     assert (rows[-1]["scheme"], rows[-1]["coordination_time_s_mean"]) == ("my_scheme", truth["coordination_time_s"])
+
+
+def test_ratios_are_paired(swept):
+    rows = [row for row in rows_of(swept / "draws.csv") if float(row["power_max_dbm"]) == 46]
+    paper, fast = np.reshape([float(row["ee_bit_per_j"]) for row in rows], (-1, 2)).T
+    ratio, point = fast.mean() / paper.mean(), rows_of(swept / "summary.csv")[-1]
+    half = stats.t.ppf(0.975, 19) * stats.sem(fast - ratio * paper) / paper.mean()
+    found = [float(point[name]) for name in ("ee_ratio", "ee_ratio_ci95", "ee_share_min")]
+    assert found == pytest.approx([ratio, half, (fast / paper).min()])
+
+
+def test_more_draws_extend_a_finished_sweep(swept, tmp_path):
+    assert cli("sweep", *GRID, "--draws", 7, "--jobs", 1, "--out", tmp_path).status == 0
+    assert cli("sweep", *GRID, "--jobs", 1, "--out", tmp_path).status == 0
+    assert (tmp_path / "draws.csv").read_bytes() == (swept / "draws.csv").read_bytes()
+    assert "can only grow" in cli("sweep", *GRID, "--draws", 7, "--out", tmp_path).error()
+
+
+def test_rows_of_a_release_that_gave_other_numbers_are_not_mixed_in(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/files/format-1/sweep", tmp_path / "old")
+    before = (folder / "draws.csv").read_bytes()
+    grid = ["--vary", "power_max_dbm=30,46", "--scheme", "paper,fast"]
+    ran = cli("sweep", ROOT / "tests/files/format-1/scenario.toml", *grid, "--draws", 3, "--jobs", 1, "--out", folder)
+    assert "earlier release" in ran.err and (folder / "draws-earlier-1.csv").read_bytes() == before
+    assert len(rows_of(folder / "draws.csv")) == 12
+
+
+def test_a_baseline_is_level_and_the_slow_path_is_announced(tmp_path):
+    schemes = "fast:delay_rounds=1,uncoordinated"
+    ran = cli("sweep", "--vary", "bits=4,8", "--scheme", schemes, "--draws", 2, "--jobs", 1, "--out", tmp_path)
+    assert "uncoordinated" in ran.err and "slow: the engine does not have delay_rounds" in ran.err
+    rows = rows_of(tmp_path / "draws.csv")
+    assert rows[1] | {"bits": "8"} == rows[3]
+    rates = np.array(coordee.solve("macro", "uncoordinated").summary()["user_rate_nat_per_s_hz"]) * 1e7 / np.log(2)
+    assert list(map(float, rows[1]["user_rates_bit_per_s"].split())) == pytest.approx(rates, abs=1)
+    assert all((tmp_path / name).read_bytes().startswith(b"\x89PNG") for name in ("tradeoff.png", "rates.png"))
+
+
+def test_optimal_precoders_are_saved_with_their_channels(tmp_path):
+    coordee.sweep(schemes="global", draws=3, precoders=True, jobs=1, out=tmp_path)
+    precoders, channels = np.load(tmp_path / "precoders-0-global.npy"), np.load(tmp_path / "channels-0.npy")
+    for draw, row in enumerate(rows_of(tmp_path / "draws.csv")):
+        found = coordee.evaluate(coordee.load_problem().replace(channels=channels[draw]), precoders[draw])
+        assert found["ee_nat_per_j_hz"] == pytest.approx(float(row["ee_nat_per_j_hz"]))
+        assert 1 <= float(row["ee_bound_nat_per_j_hz"]) / found["ee_nat_per_j_hz"] <= 1.00101

@@ -7,6 +7,7 @@ import numpy as np
 
 from coordee.backhaul.quantiser import LogScale
 from coordee.model import floors
+from coordee.model.settings import Options
 from coordee.model.units import Complexes
 from coordee.runtime.node import Controller, Network, Program
 from coordee.schemes.protocol import exchange
@@ -14,6 +15,11 @@ from coordee.schemes.protocol.exchange import Hub
 
 STALL_ROUNDS = 10
 _FLOOR_PATIENCE_ROUNDS = 150
+
+
+def tie_share(options: Options) -> float:
+    """Rounded or stale values can make two W look equally good. The later wins, and not the last bit of a sum."""
+    return 1 - 1e-12 * bool(options.quantised or options.loss)
 
 
 class Referee:
@@ -60,8 +66,8 @@ class Referee:
 
     def consider_keeping(self) -> None:
         """Have the BSs keep the W in use, if no earlier outer step ended with a more efficient one."""
-        if self.efficiency > self._kept:
-            self._kept = self.efficiency
+        if self.efficiency > self._kept * tie_share(self._node.options):
+            self._kept = max(self._kept, self.efficiency)
             self._verdicts.append("keep")
 
     def _evaluate(self, eta: float) -> Program[None]:

@@ -1,0 +1,54 @@
+"""List the settings, with their defaults and meanings."""
+
+import argparse
+import inspect
+import textwrap
+from collections.abc import Iterator
+
+from coordee.model.problem import Problem
+from coordee.model.scenario import NOISE_FIGURE_DB, PRESETS
+from coordee.model.settings import ALL, GEOMETRY, POWER_MODEL, Options
+from coordee.ranks.team import Team
+from coordee.schemes.registry import BUILT_IN
+
+_HEADINGS = {  # by the first setting of each group
+    next(iter(GEOMETRY)): "Scenario",
+    next(iter(POWER_MODEL)): "Power model",
+    "seed": "Run",
+    "topology": "Backhaul",
+    "speed_kmh": "Time",
+    "own": "A scheme's own",
+}
+
+
+def add_arguments(command: argparse.ArgumentParser) -> None:
+    """It has none."""
+
+
+def groups() -> Iterator[tuple[str, list[tuple[str, str, str]]]]:
+    """Yield each heading with its rows of name, default and meaning. A scenario's defaults are `macro`'s."""
+    defaults = {name: each.default for name, each in inspect.signature(Problem).parameters.items()}
+    defaults |= vars(Options()) | PRESETS["macro"] | {"noise_figure_db": NOISE_FIGURE_DB, "user_antennas": 1}
+    rows: dict[str, list[tuple[str, str, str]]] = {}
+    for name, setting in ALL.items():
+        value = defaults.get(name)
+        text = f"{value:g}" if isinstance(value, float) else str(value).lower()
+        unset = value in (None, inspect.Parameter.empty)
+        rows.setdefault(_HEADINGS.get(name) or list(rows)[-1], []).append(
+            (name, "-" if unset else text, setting.meaning)
+        )
+    for scheme in BUILT_IN.values():
+        rows[_HEADINGS["own"]] += [
+            (name, str(value), f"Of `{scheme.name}`") for name, value in scheme.own_settings.items()
+        ]
+    yield from rows.items()
+
+
+def run(parsed: argparse.Namespace, team: Team | None) -> None:
+    for heading, rows in groups():
+        print(heading)
+        for name, default, meaning in rows:
+            lead = f"  {name:<20}{default:<10}"
+            print(textwrap.fill(meaning.replace("`", ""), 100, initial_indent=lead, subsequent_indent=" " * len(lead)))
+        print()
+    print("Change one with --set KEY=VALUE. Those marked † also take a list, an entry for each cell or user.")

@@ -1,0 +1,182 @@
+"""Results as Python and Jupyter show them. Plots and pages are imported when they are asked for."""
+
+import html
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from coordee.report import tables
+from coordee.results import compare_folder, result, run_folder
+from coordee.results.outputs import Output
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Rows = list[dict[str, Any]]
+
+
+def _as_html(rows: Rows, notes: Iterable[str] = ()) -> str:
+    def line(tag: str, cells: Iterable[Any]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(tables.cell_text(cell))}</{tag}>" for cell in cells) + "</tr>"
+
+    body = "".join(line("td", row.values()) for row in rows)
+    remarks = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
+    return f"<table><thead>{line('th', rows[0])}</thead><tbody>{body}</tbody></table>{remarks}"
+
+
+def _as_text(rows: Rows, notes: Iterable[str] = (), text_columns: int = 1) -> str:
+    return "\n".join([tables.table_text(list(rows[0]), [list(row.values()) for row in rows], text_columns), *notes])
+
+
+def _rows(header: Sequence[str], values: Iterable[Sequence[Any]]) -> Rows:
+    return [dict(zip(header, row, strict=True)) for row in values]
+
+
+@dataclass(frozen=True, repr=False)
+class Replay:
+    """The page of `coordee report`. A notebook shows it in place."""
+
+    page: str
+
+    @classmethod
+    def of(cls, results: Sequence[result.Result]) -> "Replay":
+        from coordee.report.page import page_text
+
+        return cls(page_text(", ".join(each.summary()["scheme"] for each in results), list(results)))
+
+    def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+        with Output(Path(path), overwrite).new_file() as scratch:
+            scratch.write_text(self.page, encoding="utf-8", errors="replace")
+
+    def __repr__(self) -> str:
+        return f"<Replay of {len(self.page) / 1e6:.1f} MB; show it in a notebook, or save('report.html')>"
+
+    def _repr_html_(self) -> str:
+        look = "width: 100%; height: 860px; border: 0"
+        return (
+            f'<iframe title="Replay" sandbox="allow-scripts" style="{look}" srcdoc="{html.escape(self.page)}"></iframe>'
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class Result(result.Result):
+    """One run. `precoders` is complex [N, M], a row a user, or [N, D, M], a row a stream.
+
+    In time, `precoders_by_slot` has the slots first, and `precoders` is the last slot's.
+    """
+
+    _input_name: str = "Python"
+    _input_files: Sequence[Path] = field(default_factory=tuple)
+
+    @property
+    def messages(self) -> Rows:
+        """The rows of messages.csv, which `pandas.DataFrame` takes."""
+        return _rows(*run_folder.messages(result.record_of(self)))
+
+    @property
+    def history(self) -> Rows:
+        """The rows of history.csv: one for each round, or in time for each slot."""
+        return _rows(*run_folder.history(result.record_of(self)))
+
+    def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Write a run folder. Under MPI rank 0 writes it, and the call does nothing on the others."""
+        if self._record is not None:
+            with Output(Path(folder), overwrite, self._input_files).new_folder() as scratch:
+                run_folder.write_run(scratch, self, self._input_name)
+
+    def plot(self) -> "Figure":
+        """Plot the efficiency against the bits and the time spent, or in time against the clock."""
+        from coordee.report.plots import plot_comparison
+
+        return plot_comparison([self])
+
+    def replay(self) -> Replay:
+        return Replay.of([self])
+
+    def __repr__(self) -> str:
+        summary, signalling = self._summary, self._summary["traffic"]["signalling"]
+        return (
+            f"<Result of {summary['scheme']}: {summary['ee_bit_per_j'] / 1e6:.5g} Mbit/J, {tables.ending(summary)}; "
+            f"{tables.counted(signalling['messages'], 'message')}, "
+            f"{signalling['bits_with_headers']:,} bits with headers>"
+        )
+
+    def _repr_html_(self) -> str:
+        (row,) = tables.comparison_rows([self._summary])
+        del row["of first"]
+        return _as_html([row], tables.comparison_notes([self._summary]) + list(tables.warnings_on(self._summary)))
+
+
+class Comparison(list[Result]):
+    """The results of `compare`, by position or by the scheme's name. `failures` tells of those that are missing."""
+
+    failures: Sequence[str] = ()
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, str):
+            return {each.summary()["scheme"]: each for each in self}[key]
+        return super().__getitem__(key)
+
+    def summary(self) -> Rows:
+        """Return the list that `coordee compare --json` prints."""
+        return [each.summary() for each in self]
+
+    @property
+    def table(self) -> Rows:
+        """The rows of compare.csv, which `pandas.DataFrame` takes."""
+        return compare_folder.rows_of(self.summary())
+
+    def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Write a compare folder. Under MPI rank 0 writes it, and the call does nothing on the others."""
+        from coordee.report.plots import plot_comparison
+
+        if self[0]._record is not None:
+            with Output(Path(folder), overwrite, self[0]._input_files).new_folder() as scratch:
+                compare_folder.write_comparison(scratch, list(self), self[0]._input_name)
+                plot_comparison(list(self), scratch / "compare.png")
+
+    def plot(self) -> "Figure":
+        from coordee.report.plots import plot_comparison
+
+        return plot_comparison(list(self))
+
+    def replay(self) -> Replay:
+        return Replay.of(self)
+
+    def _shown(self) -> tuple[Rows, list[str]]:
+        summaries = self.summary()
+        warnings = [text for summary in summaries for text in tables.warnings_on(summary)]
+        return tables.comparison_rows(summaries), [*tables.comparison_notes(summaries), *warnings, *self.failures]
+
+    def __repr__(self) -> str:
+        return _as_text(*self._shown()) if self else "[]"
+
+    def _repr_html_(self) -> str | None:
+        return _as_html(*self._shown()) if self else None
+
+
+class Sweep(list[dict[str, Any]]):
+    """The rows of a sweep's summary.csv, which `pandas.DataFrame` takes."""
+
+    varied: Sequence[str] = ()
+    rates: Sequence[Sequence[float]] = ()  # for each row, the users' rates in the first draws, in bit/s
+
+    def plot(self) -> "Figure":
+        from coordee.report.sweep_plots import plot_sweep
+
+        return plot_sweep(self, self.varied)
+
+    def plot_tradeoff(self) -> "Figure":
+        from coordee.report.sweep_plots import plot_tradeoff
+
+        return plot_tradeoff(self, self.varied)
+
+    def plot_rates(self) -> "Figure":
+        from coordee.report.sweep_plots import plot_rates
+
+        return plot_rates(self, self.varied, self.rates)
+
+    def _repr_html_(self) -> str | None:
+        return _as_html(*tables.sweep_rows(self, self.varied)) if self else None

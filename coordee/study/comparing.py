@@ -1,0 +1,75 @@
+"""Several schemes on one problem."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from typing import Any
+
+from coordee.backhaul.links import Backhaul
+from coordee.errors import InputError, RunError, SilentPeerError
+from coordee.model.problem import Problem
+from coordee.model.settings import Options, Settings, layered
+from coordee.model.sources import power_model
+from coordee.model.timeline import Timeline
+from coordee.ranks.team import Team
+from coordee.results import solving
+from coordee.results.result import Result
+from coordee.runtime.phases import Watcher
+from coordee.schemes import registry
+from coordee.study.entries import Entry, entries_of
+
+DEFAULT_SCHEMES = "paper,dinkelbach,fast,central,uncoordinated"
+_DEFAULT_IN_TIME = "genie,paper,fast,central,track,uncoordinated"
+_DEFAULT_BACKHAUL = "fibre"
+
+
+@dataclass(frozen=True)
+class Contest:
+    """Runs that have been checked, and not yet made."""
+
+    runs: list[tuple[Entry, Problem, Settings]]
+    notes: list[str]
+
+    @classmethod
+    def of(cls, problem: Problem, settings: Settings, schemes: Any = None) -> "Contest":
+        notes = []
+        if not Backhaul(Options.among(settings)).timed:
+            settings = settings | {"backhaul": _DEFAULT_BACKHAUL}
+            notes.append(f"no backhaul is set, so times are for backhaul={_DEFAULT_BACKHAUL}")
+        runs = []
+        for entry in _default_entries(settings, problem, notes) if schemes is None else entries_of(schemes):
+            own = power_model(entry.settings)
+            runs.append((entry, problem.replace(**own) if own else problem, layered(settings, entry.settings)))
+            solving.options_for(registry.find(entry.reference), runs[-1][2], runs[-1][1])
+        return cls(runs, notes)
+
+    def run(
+        self, team: Team | None, progress: Callable[[str], AbstractContextManager[Watcher]]
+    ) -> tuple[list[Result], list[str]]:
+        """Return the results, and a line for each scheme that failed. If all did, raise that."""
+        results, failures = [], []
+        for entry, problem, settings in self.runs:
+            with progress(entry.label) as watch:
+                try:
+                    result = solving.solve(problem, entry.reference, settings, team, watch)
+                except SilentPeerError:
+                    raise
+                except RunError as error:
+                    failures.append(f"{entry.label} failed: {error}")
+                    continue
+            results.append(replace(result, _summary=result.summary() | {"scheme": entry.label}))
+        if not results:
+            raise RunError("; ".join(failures))
+        return results, failures
+
+
+def _default_entries(settings: Settings, problem: Problem, notes: list[str]) -> list[Entry]:
+    """The user did not ask for these by name, so leave out any that cannot honour the settings."""
+    options = Options.among(settings)
+    entries = entries_of(_DEFAULT_IN_TIME if Timeline.of(problem, options) else DEFAULT_SCHEMES)
+    refused = {entry.label: registry.find(entry.reference).unhonoured(options, problem.demands()) for entry in entries}
+    if all(refused.values()):
+        names = sorted({name for names in refused.values() for name in names})
+        raise InputError(f"none of the default schemes can honour all of {', '.join(names)}; choose with --scheme")
+    notes += [f"{label} is left out: it cannot honour {' or '.join(each)}" for label, each in refused.items() if each]
+    return [entry for entry in entries if not refused[entry.label]]
