@@ -54,7 +54,13 @@ def test_compare_gives_each_run_and_survives_a_failure(tmp_path):
 
 def test_plots_come_back_as_figures(tmp_path):
     rows = coordee.sweep(vary={"bits": [2, 8]}, schemes="fast,leakage", draws=4, jobs=1, out=tmp_path)
-    figures = [rows.plot(), rows.plot_tradeoff(), rows.plot_rates(), coordee.solve("macro", "fast").plot()]
+    figures = [
+        rows.plot(),
+        rows.plot_tradeoff(),
+        rows.plot_rates(),
+        coordee.solve("macro", "fast").plot(),
+        rows.plot_ratio(),
+    ]
     assert all(isinstance(figure, Figure) for figure in figures) and figures[1]._repr_png_().startswith(b"\x89PNG")
     points = figures[1].axes[0].lines[0].get_xydata()
     truth = [[row["signalling_bits_with_headers_mean"], row["ee_bit_per_j_mean"] / 1e6] for row in rows[::2]]
@@ -72,7 +78,7 @@ def test_evaluate_gives_the_summarys_scores(settings):
 
 
 def test_evaluate_scores_anyones_precoders_and_names_their_faults():
-    problem = ragged_problem(1)
+    problem = ragged_problem(3)
     everywhere = 100 * gaussian(np.random.default_rng(0), problem.users, problem.channels.shape[-1])
     precoders = everywhere * (np.arange(everywhere.shape[1]) < problem.antennas[problem.serving][:, None])
     with pytest.warns(UserWarning, match="power limit"):

@@ -78,9 +78,7 @@ def store(cell: Any, precoders: Any, everyones: Any) -> None:
 
 
 def _twin(loops: Callable[..., Any]) -> None:
-    overload(getattr(beams, loops.__name__), jit_options=OPTIONS | {"forceinline": True}, strict=False)(
-        lambda *types: loops
-    )
+    overload(getattr(beams, loops.__name__), jit_options=OPTIONS, strict=False)(lambda *types: loops)
 
 
 @shared

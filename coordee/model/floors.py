@@ -11,7 +11,7 @@ from coordee.model.units import Complexes, Reals
 MOST_WEIGHT = 1e5  # times the unit weight
 MET = 0.9995  # of a floor; a little stricter than the summary
 _HIGH_WEIGHT = 1e4
-_STRIDE = 10.0  # the most that a best response changes a weight by
+_STRIDE = 7.0  # the most that a best response changes a weight by
 
 
 def unit_weights(weights: Reals) -> Reals:

@@ -17,6 +17,8 @@ Rows = list[dict[str, Any]]
 def plot_sweep_folder(folder: Path, rows: Rows, varied: list[str], rates: list[list[float]]) -> list[str]:
     """Draw the plots that say something of this sweep, and return their names."""
     plots = {"sweep.png": lambda path: plot_sweep(rows, varied, path)}
+    if any(row["scheme"] != row["reference"] for row in rows):
+        plots["ratio.png"] = lambda path: plot_ratio(rows, varied, path)
     if len(rows) > 1:
         plots["tradeoff.png"] = lambda path: plot_tradeoff(rows, varied, path)
     if all(rates):
@@ -37,7 +39,21 @@ def _point(row: dict[str, Any], varied: Sequence[str]) -> str:
 
 
 def plot_sweep(rows: Rows, varied: Sequence[str], *paths: Path) -> Figure:
-    """Plot efficiency and cost against the first varied setting, a curve for each scheme and other value."""
+    panels = [("ee_bit_per_j", "energy efficiency (Mbit/J)", 1e6), (*_cost(rows), 1)]
+    if any(row["coordination_time_s_mean"] > 0 for row in rows):
+        panels.append(("coordination_time_s", "coordination time (s)", 1))
+    return _plot_panels(rows, varied, panels, paths)
+
+
+def plot_ratio(rows: Rows, varied: Sequence[str], *paths: Path) -> Figure:
+    rows = [row | {"ee_ratio_mean": row["ee_ratio"]} for row in rows]
+    return _plot_panels(rows, varied, [("ee_ratio", f"efficiency, in % of {rows[0]['reference']}'s", 0.01)], paths)
+
+
+def _plot_panels(
+    rows: Rows, varied: Sequence[str], panels: list[tuple[str, str, float]], paths: Sequence[Path]
+) -> Figure:
+    """Plot each (column, label, unit) against the first varied setting, a curve for each scheme and other value."""
     x_name, others = varied[0] if varied else "scheme", varied[1:]
     values = list(dict.fromkeys(row[x_name] for row in rows))
     numeric = all(type(value) in (int, float) for value in values)
@@ -48,15 +64,9 @@ def plot_sweep(rows: Rows, varied: Sequence[str], *paths: Path) -> Figure:
         list(dict.fromkeys(key[0] for key in curves)),
         list(dict.fromkeys(key[1:] for key in curves)),
     )
-    panels = [
-        ("ee_bit_per_j", "energy efficiency (Mbit/J)", 1e6),
-        (*_cost(rows), 1),
-    ]
-    if any(row["coordination_time_s_mean"] > 0 for row in rows):
-        panels.append(("coordination_time_s", "coordination time (s)", 1))
 
-    with drawing(*paths, size=(4.6 * len(panels) + 2.4, 4.4)) as figure:
-        for axes, (name, label, scale) in zip(figure.subplots(1, len(panels)), panels, strict=True):
+    with drawing(*paths, size=(max(4.6 * len(panels), 6.2) + 2.4, 4.4)) as figure:
+        for axes, (name, label, scale) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
             for (scheme, *group), chosen in curves.items():
                 kind, shade = schemes.index(scheme), groups.index(tuple(group))
                 axes.errorbar(
@@ -73,7 +83,7 @@ def plot_sweep(rows: Rows, varied: Sequence[str], *paths: Path) -> Figure:
             if not numeric:
                 axes.set_xticks(range(len(values)), [str(value) for value in values], rotation=20, ha="right")
                 axes.set_xlim(-0.5, len(values) - 0.5)
-            elif min(values) > 0 and max(values) >= 100 * min(values):
+            elif min(values) > 0 and max(values) >= 50 * min(values):
                 log_scale(axes, "x")
             elif all(type(value) is int for value in values):
                 axes.locator_params("x", integer=True)

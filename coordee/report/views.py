@@ -168,6 +168,11 @@ class Sweep(list[dict[str, Any]]):
 
         return plot_sweep(self, self.varied)
 
+    def plot_ratio(self) -> "Figure":
+        from coordee.report.sweep_plots import plot_ratio
+
+        return plot_ratio(self, self.varied)
+
     def plot_tradeoff(self) -> "Figure":
         from coordee.report.sweep_plots import plot_tradeoff
 

@@ -23,7 +23,7 @@ from coordee.schemes.protocol import exchange
 from coordee.schemes.protocol.referee import FloorPatience, floor_merit
 from coordee.schemes.protocol.responders import responder_for
 
-_LEAST_STEP, _FLOOR_PATIENCE_ROUNDS = 0.2, 40
+_LEAST_STEP, _TIRING, _FLOOR_PATIENCE_ROUNDS = 0.2, 0.97, 40
 
 
 def controller(node: Controller) -> Program[None]:
@@ -85,7 +85,7 @@ def controller_under_floors(node: Controller) -> Program[None]:
 def station(node: Station) -> Program[Complexes]:
     spoke, responder = exchange.Spoke(node), responder_for(node)
     w = kept = anchor = response = responder.start()
-    eta, step = 0.0, 1.0
+    eta, step, longest = 0.0, 1.0, 1.0
     node.start(w)
     while True:
         from_others = yield from spoke.trade_interference(responder.radiate(w), power=power_w(w))
@@ -103,10 +103,11 @@ def station(node: Station) -> Program[Complexes]:
         if "retreat" in order:
             step /= 2
         else:
-            eta, step = (
-                order["eta"],
-                max(step / 2, _LEAST_STEP) if order.get("damp") else min(1.0, step * STEP_REGROWTH),
-            )
+            eta, step = order["eta"], step / 2 if order.get("damp") else step * STEP_REGROWTH
+            if order.get("damp"):  # near the highest floors, a step that always grows back goes round in circles
+                longest *= _TIRING
+                step = max(step, _LEAST_STEP * longest)
+            step = min(step, longest)
             anchor, response = w, responder.respond(w, everyone["price"], eta)
         w = responder.blend(anchor, response, step)
         node.update(w)

@@ -24,7 +24,7 @@ from coordee.study.evaluation import RATES, Evaluator, Finished, point_cells
 from coordee.study.statistics import Comparison, Moments
 
 ShowProgress = Callable[[int, int], None]
-FILES = ("draws.csv", "summary.csv", "sweep.png", "tradeoff.png", "rates.png")
+FILES = ("draws.csv", "summary.csv", "sweep.png", "ratio.png", "tradeoff.png", "rates.png")
 _TASKS_PER_WORKER = 4
 _ROWS_PER_BLOCK = 10_000
 

@@ -63,6 +63,7 @@ def test_floors_hold_over_mpi_on_an_impaired_backhaul():
         "floor_share",
         "keep",
         "damp",
+        "trapped",
         "stop",
     }
 
