@@ -12,7 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from coordee.model.hexagons import corners_m
 from coordee.model.problem import Problem
 from coordee.model.scenario import PRESETS
-from coordee.report.style import COLOURS, LINES, MARKERS, drawing, nth
+from coordee.report.palette import COLOURS
+from coordee.report.style import LINES, MARKERS, drawing, nth
 
 if TYPE_CHECKING:
     from coordee.study.reproduction import Figure

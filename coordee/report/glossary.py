@@ -20,10 +20,15 @@ _KINDS = {
     "eta": ("η", "nat/J/Hz"),
     "price": ("price", "1/W"),
     "rate": ("rate", "nat/s/Hz"),
+    "usu": ("USUᴴ", "1/W"),
+    "range": ("quantisers' range, log₁₀ SNR", ""),
+    "floor_share": ("least share of a floor", ""),
+    "bracket": ("its part of η_max", "nat/s/Hz"),
 }
 
 _RECEIVERS = "s = 1 + signal/(interference + noise),  μ = hᴴw/total power"
 _UPDATE = "w = α·s·μ·(Σ α·s·|μ|²·hhᴴ + (ηξ + λ)I)⁻¹·h"
+_MATRICES = "U = (total covariance)⁻¹·HW,  S = I + WᴴHᴴ·(interference + noise)⁻¹·HW"
 _LEAKAGE = "interference at user n = Σₖ |hₙᴴwₖ|²"
 _PRICE = "price = α·s·|μ|² = −∂(α·rate)/∂interference"
 _RESPONSE = "maximise Σ α·rate − cost of interference − ηξ·power"
@@ -45,6 +50,13 @@ _GLOSSES = {
         "{sender} tells {receiver} how much interference from the other cells reaches its users.",
         "total at user n = Σ of the other BSs' reports",
     ),
+    ("usu", "up"): Gloss("{sender} works out its users' receivers and reports them to {receiver}.", _MATRICES),
+    ("usu", "across"): Gloss("{sender} works out its users' receivers and tells {receiver}.", _MATRICES),
+    ("usu", "down"): Gloss(
+        "{sender} passes on the other cells' USUᴴ, so that {receiver} can update its precoders.",
+        "W = α·(Σ α·HᴴUSUᴴH + (ηξ + λ)I)⁻¹·HᴴUS",
+    ),
+    ("bracket", "up"): Gloss("{sender} tells {receiver} the most that its users could get, to bound η.", ""),
     ("s", "up"): Gloss("{sender} works out its users' receivers and reports them to {receiver}.", _RECEIVERS),
     ("s", "across"): Gloss("{sender} works out its users' receivers and tells {receiver}.", _RECEIVERS),
     ("s", "down"): Gloss(
@@ -68,6 +80,13 @@ _GLOSSES = {
     ("users", "across"): Gloss("{sender} tells {receiver} which of that cell's users it will report on.", ""),
 }
 
+_NEWS = Gloss("{sender} tells {receiver} its mean prices, interference, rate and power, since they have moved.", _PRICE)
+_TRACK = {
+    "up": _NEWS,
+    "across": _NEWS,
+    "down": Gloss("{sender} passes on prices, interference and η, which {receiver} answers in every slot.", _RESPONSE),
+}
+
 DIRECTIONS = ("up", "down", "across")
 
 
@@ -79,8 +98,10 @@ def direction(sender: int, receiver: int) -> str:
     return "up" if receiver == CONTROLLER else "down" if sender == CONTROLLER else "across"
 
 
-def gloss(form: Form, way: str, built_in: bool) -> Gloss:
+def gloss(form: Form, way: str, built_in: bool, scheme: str = "") -> Gloss:
     """Explain a message. A user's scheme may mean anything by a name, so it only gets a description."""
+    if built_in and scheme == "track":
+        return _TRACK[way]
     words = {part.kind for part in form.parts} | set(form.tag.split())
     for (word, speaker), found in _GLOSSES.items():
         if built_in and word in words and speaker == way:

@@ -6,11 +6,26 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
+from coordee.report.palette import COLOURS
 from coordee.report.replay import replay_data
+from coordee.report.replay_time import genies_curve
 from coordee.results.result import Result, record_of
 
-_DATA_BYTES = 2_400_000
-_SCRIPTS = ("dom.js", "charts.js", "map.js", "sequence.js", "story.js", "progress.js", "totals.js", "player.js")
+_DATA_BYTES = 2_700_000
+_SCRIPTS = (
+    "dom",
+    "charts",
+    "map",
+    "beams",
+    "sequence",
+    "values",
+    "story",
+    "bisection",
+    "progress",
+    "time",
+    "totals",
+    "player",
+)
 
 
 def write_page(path: Path, title: str, results: list[Result]) -> None:
@@ -27,8 +42,14 @@ def page_text(title: str, results: list[Result]) -> str:
         run = replay_data(results[index], left_bytes / (len(results) - done))
         runs[index] = json.dumps(run, separators=(",", ":"), allow_nan=False)
         left_bytes -= len(runs[index])
+    genie = genies_curve(results) if record_of(results[0]).timeline else None
     # With every < escaped, no name from a user's file can end the script element.
-    data = f"[{','.join(runs)}]".replace("<", "\\u003c")
+    data = f'{{"colours":{json.dumps(COLOURS)},"genie":{json.dumps(genie)},"runs":[{",".join(runs)}]}}'.replace(
+        "<", "\\u003c"
+    )
     return Template(asset("page.html")).substitute(
-        title=html.escape(title), style=asset("style.css"), data=data, script="\n".join(map(asset, _SCRIPTS))
+        title=html.escape(title),
+        style=asset("style.css"),
+        data=data,
+        script="\n".join(asset(f"{name}.js") for name in _SCRIPTS),
     )

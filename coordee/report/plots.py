@@ -8,7 +8,8 @@ from matplotlib.ticker import EngFormatter
 from coordee.model.settings import Options
 from coordee.model.units import in_bits
 from coordee.report.curves import best_so_far, delivered
-from coordee.report.style import COLOURS, LINES, MARKERS, drawing, log_scale, nth
+from coordee.report.palette import COLOURS
+from coordee.report.style import LINES, MARKERS, drawing, log_scale, nth
 from coordee.results.result import Result, record_of
 
 

@@ -8,9 +8,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from coordee.report.style import COLOURS, LINES, MARKERS, drawing, log_scale, nth
+from coordee.report.palette import COLOURS
+from coordee.report.style import LINES, MARKERS, drawing, log_scale, nth
 
-_MOST_LEGEND_ENTRIES, _MOST_LABELS = 24, 40
+_MOST_LEGEND_ENTRIES = 24
 Rows = list[dict[str, Any]]
 
 
@@ -115,12 +116,10 @@ def plot_tradeoff(rows: Rows, varied: Sequence[str], *paths: Path) -> Figure:
                 axes.plot(
                     costs[own], gains[own], nth(MARKERS, kind), color=nth(COLOURS, kind), markersize=8, label=scheme
                 )
-        shown = {
-            (cost, gain): _point(row, varied) for cost, gain, row in zip(costs, gains, rows, strict=True) if cost > 0
-        }
-        for place, text in shown.items() if varied and len(shown) <= _MOST_LABELS else ():
-            if sum(place == each for each in zip(costs, gains, strict=True)) == 1:
-                axes.annotate(text, place, (5, -11), textcoords="offset points", fontsize=8)
+        for n in _far_apart(costs, gains) if varied else ():
+            axes.annotate(
+                _point(rows[n], varied), (costs[n], gains[n]), (7, -12), textcoords="offset points", fontsize=8
+            )
         order = np.lexsort((-gains, costs))
         front = [n for place, n in enumerate(order) if costs[n] > 0 and gains[n] > gains[order[:place]].max(initial=-1)]
         axes.plot(
@@ -134,12 +133,20 @@ def plot_tradeoff(rows: Rows, varied: Sequence[str], *paths: Path) -> Figure:
             linewidth=1,
             label="the front",
         )
-        if shown:
+        if costs.any():
             log_scale(axes, "x")
         axes.set(xlabel=label, ylabel="energy efficiency (Mbit/J)")
         figure.legend(loc="outside right center")
         figure.suptitle(f"Means over {rows[0]['draws']:,} draws" + f"; labels give {', '.join(varied)}" * bool(varied))
     return figure
+
+
+def _far_apart(costs: Any, gains: Any) -> list[int]:
+    """Return the points that have room for a label."""
+    (sending,) = np.nonzero(costs > 0)
+    places = np.column_stack([np.log(costs[sending]), gains[sending]])
+    room = 0.03 * np.array([np.ptp(places[:, 0]) if len(places) else 0, np.ptp(gains)])
+    return [n for n, place in zip(sending, places, strict=True) if (abs(places - place) <= room).all(axis=1).sum() == 1]
 
 
 def plot_rates(rows: Rows, varied: Sequence[str], rates: Sequence[Sequence[float]], *paths: Path) -> Figure:

@@ -238,7 +238,7 @@ def sweep_rows(rows: list[dict[str, Any]], varied: Sequence[str]) -> tuple[list[
 def warnings_on(summary: dict[str, Any]) -> Iterator[str]:
     """Yield what a reader of this result must not miss."""
     name = summary["scheme"]
-    if summary.get("stalled"):
+    if summary.get("stalled") and summary["rounds"]:  # with no rounds, there was no search to stall
         yield f"{name} has stalled: the same beams at less power are over 1% more efficient; see docs/optimum.md"
     if missed := summary.get("users_below_floor"):
         users = ", ".join(map(str, missed[:20])) + ", ..." * (len(missed) > 20)

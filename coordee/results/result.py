@@ -21,7 +21,6 @@ from coordee.runtime.phases import Outcome
 from coordee.runtime.plan import Plan
 from coordee.runtime.scheme import Scheme
 
-NO_BEAMS = np.zeros((0, 0, 0), np.float32)
 _MOST_BEAM_ENTRIES = 4_000_000
 
 
@@ -36,7 +35,8 @@ class Progress:
     tx_power_w: Reals  # [exchanges, K]
     round: Reals  # rounds made so far
     # In a still run, [exchanges, N, N]: the power that each user's beam puts at each user, over the noise there.
-    beams: Any = field(default_factory=lambda: NO_BEAMS)
+    beams: Any = field(default_factory=lambda: np.zeros(0))
+    ages_s: Reals = field(default_factory=lambda: np.zeros(0))  # in time, [slots, K]
 
 
 @dataclass(frozen=True)
@@ -130,7 +130,9 @@ def progress_of(problem: Problem, plan: Plan, outcome: Outcome) -> Progress:
     """Evaluate the precoders that the BSs logged, and line the nodes' notes up with them."""
     if plan.timeline:
         columns = vars(scoring.by_slot(problem, plan.options, plan.timeline, outcome.precoders))
-        return Progress(_notes(outcome), **columns, round=np.arange(1.0, plan.timeline.slots + 1))
+        return Progress(
+            _notes(outcome), **columns, round=np.arange(1.0, plan.timeline.slots + 1), ages_s=outcome.ages_s
+        )
     stations = [outcome.logs[j] for j in range(problem.cells)]
     count = outcome.exchanges
     logged = np.flatnonzero(np.bincount(np.concatenate([log.snapshot_exchanges for log in stations])))
@@ -148,7 +150,7 @@ def progress_of(problem: Problem, plan: Plan, outcome: Outcome) -> Progress:
         table[logged - 1] = values
         return table
 
-    beams = NO_BEAMS
+    beams: Any = np.zeros(0)
     if plan.detail and count * problem.users**2 <= _MOST_BEAM_ENTRIES:
         beams = spread(metrics.over_noise(problem, precoders, problem.channels).clip(0, 1e30)).astype(np.float32)
     is_round = np.ones(count)

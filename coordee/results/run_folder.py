@@ -23,11 +23,12 @@ from coordee.model.fading import true_blocks
 from coordee.model.settings import Options, Settings, layered
 from coordee.model.timeline import Timeline
 from coordee.results.csv_file import write_csv
-from coordee.results.result import NO_BEAMS, Progress, Record, Result, record_of, with_traffic
+from coordee.results.result import Progress, Record, Result, record_of, with_traffic
 
 SCHEME_FILE = "scheme.py"
 _BESIDE_SUMMARY = ("input", "settings", "versions")
 _PROGRESS = ("ee_nat_per_j_hz", "sum_rate_nat_per_s_hz", "rates_nat_per_s_hz", "tx_power_w", "round")
+_LATER = ("beams", "ages_s")  # format 1 may lack them
 
 
 def versions() -> dict[str, str]:
@@ -55,9 +56,8 @@ def write_run(folder: Path, result: Result, input_name: str) -> None:
         messages=record.ledger.rows.astype(np.int32),
         values=record.ledger.values,
         ready_s=record.ledger.ready_s,
-        beams=record.progress.beams,
         notes=np.array(list(record.progress.notes.values())),
-        **{name: getattr(record.progress, name) for name in _PROGRESS},
+        **{name: getattr(record.progress, name) for name in _PROGRESS + _LATER},
     )
     if record.scheme_source:
         (folder / SCHEME_FILE).write_text(record.scheme_source, encoding="utf-8")
@@ -151,7 +151,9 @@ def read_run(folder: Path, timing: Settings | None = None) -> Result:
         forms = [*map(Form.from_json, names["forms"])]
         ledger = Ledger(log["messages"].astype(np.int64), forms, log["values"], log.get("ready_s", np.zeros(0)))
         notes = dict(zip(names["notes"], log["notes"], strict=True))
-        progress = Progress(notes, **{name: log[name] for name in _PROGRESS}, beams=log.get("beams", NO_BEAMS))
+        progress = Progress(
+            notes, **{name: log[name] for name in _PROGRESS}, **{name: log[name] for name in _LATER if name in log}
+        )
     settings = header["settings"]
     if timing and len(ledger.ready_s):
         raise InputError(f"{folder} went by the clock, so another backhaul changes the run; solve it again on that one")

@@ -33,7 +33,7 @@ _STAY_SILENT = "stay-silent"
 @dataclass(frozen=True)
 class Outcome:
     precoders: Complexes  # [N, M], or in time [T, N, M]
-    ages_s: Reals  # in time [T]: the age of the channels behind the precoders, as a mean over the BSs
+    ages_s: Reals  # in time [T, K]: the age of the oldest channels behind each BS's precoders
     ledger: Ledger
     logs: dict[int, Collected]
     notes: dict[int, dict[str, float]]
@@ -59,14 +59,13 @@ def controller_phases(port: Port, scheme: Scheme, plan: Plan, problem: Problem, 
         yield from episodes.repeated(lambda: episodes.controller(watch, None))
 
     slots = (timeline.slots,) if timeline else ()
-    precoders, ages_s, logs = np.zeros((*slots, *problem.beam_shape), complex), np.zeros(slots), {}
+    precoders, ages_s, logs = np.zeros((*slots, *problem.beam_shape), complex), np.zeros((*slots, plan.cells)), {}
     for station, own in enumerate(plan.network.users_of):
         report, antennas = (yield Receive(station, REPORT, {})), problem.antennas[station]
         if timeline:
-            precoders[:, own, ..., :antennas], age_s = by_slot(
+            precoders[:, own, ..., :antennas], ages_s[:, station] = by_slot(
                 report, timeline, (len(own), *problem.beam_shape[1:-1], antennas)
             )
-            ages_s += age_s / plan.cells
         else:
             precoders[own, ..., :antennas] = report["precoders"]
         logs[station] = Collected.from_parts((yield Receive(station, REPORT, {})))

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -9,7 +10,8 @@ from playwright.sync_api import expect
 
 import coordee
 from coordee.inputs.problem_file import write_problem
-from tests.support import CASES, EXAMPLE, STILL_SCHEMES, cli, ragged_problem, rows_of
+from coordee.report.palette import COLOURS
+from tests.support import CASES, EXAMPLE, ROOT, STILL_SCHEMES, cli, ragged_problem, rows_of
 
 
 def reported(folder, *arguments, command="solve"):
@@ -72,6 +74,9 @@ def test_stepping_shows_the_values_really_sent(open_page, default_page):
     caused = (abs(problem.channels[0, 2:] @ mrt.T) ** 2).sum(axis=1)
     values = page.locator("#messages .values").first.inner_text()
     assert numbers(values) == pytest.approx(caused, rel=6e-3, abs=0)
+    assert page.locator("#messages .values").first.locator(".user").evaluate_all(
+        "all => all.map(e => +e.dataset.user)"
+    ) == [2, 3, 4, 5]
     cards = page.locator("#knowledge > div")
     assert values in cards.nth(0).inner_text() and values not in cards.nth(2).inner_text()
 
@@ -98,6 +103,7 @@ def test_buttons_keys_and_slider_move_the_replay(open_page, default_page):
     page.click("#play")
     packet = page.locator("#map .packet").first
     place = packet.bounding_box()
+    page.focus("#speed")
     page.select_option("#speed", "30")
     expect(page.locator("#position")).to_contain_text(re.compile(r"round [1-9]"))
     page.keyboard.press("Space")
@@ -105,6 +111,8 @@ def test_buttons_keys_and_slider_move_the_replay(open_page, default_page):
     paused_at = step_of(page)
     page.wait_for_timeout(200)
     assert step_of(page) == paused_at and packet.bounding_box() != place
+    page.keyboard.press("ArrowRight")
+    assert (step_of(page), page.input_value("#speed")) == (paused_at + 1, "30")
     visit_steps(page)
 
 
@@ -116,7 +124,7 @@ def test_lost_and_quantised_values_show_as_such(open_page, tmp_path):
         texts.append(page.locator("#messages").inner_text())
         page.keyboard.press("ArrowRight")
     assert lost == sum(row["status"] == "lost" for row in rows_of(tmp_path / "messages.csv")) > 0
-    assert all(mark in "".join(texts) for mark in ("lost", "resent", "≈", "quantised to"))
+    assert all(mark in "".join(texts) for mark in ("lost", "resent", "≈", "to 5 bits each", "stands in: "))
 
 
 def test_a_comparison_replays_every_scheme(open_page, tmp_path):
@@ -128,7 +136,17 @@ def test_a_comparison_replays_every_scheme(open_page, tmp_path):
         page.locator("#schemes button").nth(index).click()
         expect(page.locator("#setting")).to_contain_text(f"scheme {row['scheme']}")
         assert shown(page, "#total-bits") == int(row["signalling_bits"])
-        visit_steps(page, 4)
+        visit_steps(page, 3)
+    assert page.locator("#efficiency .level").count() == 1  # the proven optimum
+    assert page.locator("#race .level").count() == 3  # uncoordinated, leakage and the genie send nothing
+    assert COLOURS[1] in page.locator("#race .mark").nth(1).get_attribute("style")
+    page.set_viewport_size({"width": 1280, "height": 720})
+    page.evaluate("scrollTo(0, 0)")
+    chart, table = page.locator("#rates").bounding_box(), page.locator("#messages")
+    assert chart["y"] + chart["height"] <= 720
+    page.locator("#slider").fill("1")
+    ends = table.locator("tr").evaluate_all("rows => rows.map(row => row.getBoundingClientRect().bottom)")
+    assert min(abs(end - table.bounding_box()["y"] - table.bounding_box()["height"]) for end in ends) < 2
 
 
 def test_a_long_run_is_thinned_and_says_so(open_page, tmp_path):
@@ -137,6 +155,7 @@ def test_a_long_run_is_thinned_and_says_so(open_page, tmp_path):
     assert path.stat().st_size < 3e6
     expect(page.locator("#thinned")).to_contain_text("thinned")
     expect(page.locator("#headline")).to_contain_text("not converged")
+    assert page.locator("#sequence").evaluate("box => box.scrollWidth <= box.clientWidth")
     visit_steps(page, 4)
 
 
@@ -156,3 +175,70 @@ def test_names_from_users_files_stay_text(open_page, tmp_path):
     for selector, text in (("#setting", name), ("#messages", kind), ("#knowledge", kind)):
         expect(page.locator(selector)).to_contain_text(text)
     assert page.locator("img, #injected").count() == 0
+
+
+def test_the_map_shows_where_the_power_goes(open_page, default_page):
+    page, problem = open_page(default_page), coordee.load_problem()
+    leaks_at_first = page.locator("#map .leak").count()
+    page.keyboard.press("End")
+    received = (
+        abs(np.einsum("bum,bm->bu", problem.channels[problem.serving], coordee.load_run(default_page.parent).precoders))
+        ** 2
+    )
+    signals_db = 10 * np.log10(np.diag(received) / problem.noise_w + 1e-30)
+    titles = page.locator("#map .signal title").all_text_contents()
+    assert [int(text.split(": ")[1].split()[0]) for text in titles] == np.rint(signals_db[signals_db > -10]).tolist()
+    assert page.locator("#map .unserved").count() == 2 and page.locator("#map .leak").count() < leaks_at_first
+
+
+def test_page_down_lands_on_each_decision_of_the_bisection(open_page, default_page):
+    page, rows = open_page(default_page), [row for row in rows_of(default_page.with_name("history.csv")) if row["f"]]
+    for row in rows[:-1]:
+        page.keyboard.press("PageDown")
+        expect(page.locator("#sentence")).to_contain_text("new η")
+        f, text = float(row["f"]), page.locator("#decision").inner_text()
+        assert numbers(text)[:3] == pytest.approx([int(row["outer_step"]), float(row["eta"]), abs(f)], rel=6e-3)
+        assert f"the {'lower' if f > 0 else 'upper'} half goes" in text
+    page.keyboard.press("End")
+    low, high = numbers(page.locator("#eta-title").inner_text())
+    assert 0 < high - low < 1.1e-5 and page.locator("#efficiency polyline").count()
+
+
+def test_floors_and_matrices_show_and_fit_a_phone(open_page, tmp_path):
+    schemes = "dinkelbach:min_rate_bit_per_s=2e6:max_rounds=5,fast:bits=4"
+    page = open_page(reported(tmp_path, "--set", "user_antennas=2", "--scheme", schemes, command="compare"))
+    assert page.locator("#rates .limit").count() == 6
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.locator("#slider").fill("3")
+    assert page.locator("#sentence").evaluate("box => box.scrollHeight <= box.clientHeight")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390 and "USUᴴ" in page.inner_text("#messages")
+    page.select_option("#run", index=1)
+    visit_steps(page, 4)
+
+
+def test_a_comparison_in_time_shows_central_beside_track(open_page, tmp_path):
+    timed = ["--set", "speed_kmh=30", "--set", "duration_s=0.06", "--scheme", "track:bits=4:loss=0.2,central,paper"]
+    page = open_page(reported(tmp_path, *timed, command="compare"))
+    page.locator("#slider").fill("30")
+    now = rows_of(tmp_path / "central/history.csv")[30]
+    assert numbers(page.inner_text("#caption")) == [
+        pytest.approx(float(now["ee_nat_per_j_hz"]) * 10 / np.log(2), rel=6e-3),
+        11,
+    ]
+    expect(page.locator("#rival-caption")).to_contain_text("track")
+    sent = [row for row in rows_of(tmp_path / "central/messages.csv") if row["phase"] == "signalling"]
+    under_way = sum(float(row["leaves_s"]) < 0.031 - 1e-9 and float(row["arrives_s"]) > 0.03 for row in sent)
+    assert page.locator("#map .packet").count() == under_way > 30
+    assert page.locator("#efficiency polyline").count() == 3  # the genie, this scheme and the cursor
+    for index in range(3):
+        page.select_option("#run", index=index)
+        visit_steps(page, 4)
+
+
+def test_a_folder_of_format_1_has_beams_for_its_answer(open_page, tmp_path):
+    folder = shutil.copytree(ROOT / "tests/files/format-1/compare", tmp_path / "old")
+    assert cli("report", folder).status == 0
+    page = open_page(folder / "report.html")
+    expect(page.locator("#beams")).to_contain_text("no beams for this step")
+    page.keyboard.press("End")
+    assert page.locator("#map .signal").count()

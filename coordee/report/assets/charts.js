@@ -18,6 +18,7 @@ function scaleOf(axis, fromPixel, toPixel, tickCount) {
   const scale = (value) => fromPixel + ((warp(value) - low) / (high - low)) * (toPixel - fromPixel);
   const ticks = ticksBetween(low, high, tickCount).filter((t) => !(axis.log || axis.whole) || Number.isInteger(t));
   scale.ticks = axis.ticks ?? ticks.map((tick) => (axis.log ? 10 ** tick : tick));
+  scale.pixels = [fromPixel, toPixel];
   scale.format = axis.format ?? ((value) => real(value, 6));
   return scale;
 }
@@ -49,6 +50,8 @@ function drawChart(box, xAxis, yAxis, marks) {
 const pathOf = (points, x, y) => points.map(([a, b]) => `${x(a).toFixed(1)},${y(b).toFixed(1)}`).join(" ");
 const curve = (points, x, y, stroke, width = 2.5) =>
   svg("polyline", { points: pathOf(points, x, y), fill: "none", stroke, "stroke-width": width, "stroke-linejoin": "round" });
+const levelLine = (value, x, y, stroke) =>
+  svg("line", { class: "level", x1: x.pixels[0], x2: x.pixels[1], y1: y(value), y2: y(value), stroke, "stroke-width": 1.8, "stroke-dasharray": "6 4" });
 const dot = (point, x, y, fill) => point && svg("circle", { cx: x(point[0]), cy: y(point[1]), r: 5, fill });
 
 /** The whole curve faintly, and in colour as far as `now` on the x axis. */
@@ -65,9 +68,9 @@ function drawBars(box, xLabel, yAxis, values, colours, limits) {
     const bar = (i, value, look) =>
       svg("rect", { x: x(i - 0.35), width: x(0.7) - x(0), y: y(value), height: y(0) - y(value), ...look });
     return values.map((value, i) => [
-      limits && bar(i, limits[i], { fill: "none", stroke: "#7b8591", "stroke-dasharray": "4 3" }),
       value !== null && bar(i, value, { fill: colours[i] }),
-      value !== null && values.length <= 6 && label(x(i), y(value) - 10, real(Number(value.toFixed(3)), 3), { class: "halo" }),
+      limits && bar(i, limits[i], { class: "limit", fill: "none", stroke: "#39434e", "stroke-width": values.length > 8 ? 0.4 : 1, "stroke-dasharray": "4 3" }),
+      value !== null && values.length <= 6 && label(x(i), y(value) - 10, real(Number(value.toFixed(2)), x(1) - x(0) < 34 ? 2 : 3), { class: "halo" }),
     ]);
   });
 }

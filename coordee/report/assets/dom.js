@@ -6,9 +6,12 @@ const PALETTE = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00
 const INK = "#17202a";
 const FAINT = "#c3cad2";
 const LOST = "#b34700";
+const LEAK = "#c81e1e";
+const PAGE = JSON.parse(document.getElementById("data").textContent);
 
 const byId = (id) => document.getElementById(id);
 const colourOf = (node) => (node === CONTROLLER ? INK : PALETTE[node % PALETTE.length]);
+const showCard = (id, shown) => (byId(id).closest(".card").hidden = !shown);
 const nameOf = (node) => (node === CONTROLLER ? "controller" : `BS ${node}`);
 const range = (first, end) => Array.from({ length: Math.max(0, end - first) }, (_, i) => first + i);
 const sum = (values) => values.reduce((total, value) => total + value, 0);
@@ -28,6 +31,8 @@ const svg = (tag, attributes = {}, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 const label = (x, y, text, attributes = {}) =>
   svg("text", { x, y, "text-anchor": "middle", "dominant-baseline": "central", ...attributes }, text);
+
+const badge = (text) => html("span", { class: "badge" }, text);
 
 /** A table whose columns from `firstNumber` on are aligned right. A row is an array of cells. */
 function table(header, rows, firstNumber, rowAttributes = () => ({})) {

@@ -39,10 +39,14 @@ class NetworkMap {
 
     this.size = Math.max(0.35, Math.min(1, 2.4 / Math.sqrt(plan.stations.length)));
     this.stations = plan.stations.map(place);
+    this.users = plan.users.map(place);
+    this.serving = network.serving;
     this.controller = place(plan.controller);
     if (options.controller_host !== undefined) {
       this.controller = between(this.stations[options.controller_host], this.controller, 0.45);
     }
+    this.rays = svg("g");
+    this.people = svg("g");
     this.wires = svg("g");
     this.packets = svg("g");
     box.replaceChildren(
@@ -53,10 +57,11 @@ class NetworkMap {
           svg("polygon", { points: corners.map(place).join(" "), fill: `${colourOf(j)}1c`, stroke: FAINT }),
         ),
         this.links(run),
-        plan.users.map((at, n) => this.user(place(at), n, network.serving[n])),
+        this.rays,
+        this.people,
         this.wires,
         this.stations.map((at, j) => this.station(at, j)),
-        this.hub(),
+        run.links.some(({ sender, receiver }) => Math.min(sender, receiver) === CONTROLLER) && this.hub(),
         this.packets,
         plan.metric ? this.scaleBar(zoom) : label(4, height - 12, "schematic: no positions", { "text-anchor": "start" }),
         this.key(),
@@ -75,12 +80,13 @@ class NetworkMap {
     });
   }
 
-  user([x, y], n, cell) {
-    const [x1, y1] = this.stations[cell];
+  user([x, y], n, unserved) {
+    const look = unserved ? { class: "unserved", fill: "#e3e6ea", stroke: "#7b8591", "stroke-dasharray": "3 3" } : { fill: "white", stroke: colourOf(this.serving[n]) };
+    const title = svg("title", {}, `user ${n}${unserved ? ", unserved" : ""}`);
     return [
-      svg("line", { x1, y1, x2: x, y2: y, stroke: colourOf(cell), "stroke-dasharray": "2 5", "stroke-width": 1.5 * this.size }),
-      svg("circle", { cx: x, cy: y, r: this.size < 0.9 ? 7 * this.size : 12, fill: "white", stroke: colourOf(cell), "stroke-width": 3 * this.size }, svg("title", {}, `user ${n}`)),
+      svg("circle", { cx: x, cy: y, r: this.size < 0.9 ? 7 * this.size : 12, "stroke-width": 3 * this.size, ...look }, title),
       this.size >= 0.9 && label(x, y, String(n), { "font-size": 14 }),
+      this.size >= 0.9 && unserved && label(x, y + 23, "unserved", { class: "halo", "font-size": 14 }),
     ];
   }
 
@@ -114,11 +120,21 @@ class NetworkMap {
   }
 
   key() {
-    const entries = ["■ controller", "▲ base station", "○ user"];
-    return entries.map((text, i) => label(4, 14 + 22 * i, text, { "text-anchor": "start", "font-size": 16 }));
+    const [right, look] = [MAP_SIZE[0] - 4, { "text-anchor": "end", "font-size": 16 }];
+    const sample = (row, db, fill, text) => [
+      ray([right - 50, 36 + 26 * row], [right, 36 + 26 * row], db, this.size, { fill, opacity: 0.7 }, text),
+      label(right - 56, 36 + 26 * row, text, look),
+    ];
+    return [
+      ["■ controller", "▲ base station", "○ user"].map((text, i) => label(4, 14 + 22 * i, text, { ...look, "text-anchor": "start" })),
+      label(right, 12, "over the noise", look),
+      [sample(0, 20, PALETTE[0], "signal, +20 dB"), sample(1, 10, LEAK, "leak, +10 dB"), sample(2, 0, LEAK, "leak, 0 dB")],
+    ];
   }
 
-  show(messages) {
+  show(messages, { beams, rates }) {
+    this.rays.replaceChildren(svg("g", {}, beams && raysOf(this, this.serving, beams)));
+    this.people.replaceChildren(svg("g", {}, this.users.map((at, n) => this.user(at, n, isUnserved(rates, n)))));
     this.flights = messages.map((message) => {
       const [from, to] = [this.at(message.sender), this.at(message.receiver)];
       // Opposite directions keep to their own side of the link.
@@ -126,10 +142,10 @@ class NetworkMap {
       const [start, end] = [from, to].map(([x, y]) => [x + side[0], y + side[1]]);
       const clear = Math.min(0.4, (26 * this.size) / (Math.hypot(to[0] - from[0], to[1] - from[1]) || 1));
       const lost = message.fate === "lost";
-      const wire = arrow(between(start, end, clear), between(start, end, 1 - clear), lost ? LOST : INK, 2.6 * this.size, lost);
+      const wire = arrow(between(start, end, clear), between(start, end, 1 - clear), lost ? LOST : INK, 1.6 * this.size, lost);
       // A lost message veers off its link, or the one resent in its place would hide it.
       const aim = lost ? [end[0] + 32 * side[0], end[1] + 16 * side[1]] : end;
-      return { start, end: aim, lost, wire, packet: this.packet(message, messages.length <= MOST_LABELLED_MESSAGES) };
+      return { start, end: aim, lost, wire, span: message.span, packet: this.packet(message, messages.length <= MOST_LABELLED_MESSAGES) };
     });
     this.wires.replaceChildren(svg("g", {}, this.flights.map((flight) => flight.wire)));
     this.packets.replaceChildren(svg("g", {}, this.flights.map((flight) => flight.packet)));
@@ -138,7 +154,7 @@ class NetworkMap {
   packet({ form, fate, sender }, labelled) {
     const quantised = form.parts.some((part) => part.quantised);
     const text = fate === "lost" ? "✕ lost" : `${quantised ? "≈ " : ""}${compact(form.bits)} bit`;
-    const [width, height] = labelled ? [text.length * 8.4 + 12, 24] : [18 * this.size, 18 * this.size];
+    const [width, height] = labelled ? [text.length * 8.4 + 12, 24] : [13 * this.size, 13 * this.size];
     const edge = fate === "lost" ? LOST : colourOf(sender);
     const fill = labelled || fate === "lost" ? "white" : edge;
     return svg(
@@ -149,9 +165,11 @@ class NetworkMap {
     );
   }
 
-  /** Put the messages this share of the way along their links. A lost one gets no further than half. */
-  fly(share) {
-    for (const { start, end, lost, packet } of this.flights) {
+  /** Put the messages this share of the way along their links. A lost one gets no further than half.
+   * In time, `slot` and the share give the moment, and each message has its own span of slots. */
+  fly(moment, slot) {
+    for (const { start, end, lost, span, packet } of this.flights) {
+      const share = span ? Math.max(0, Math.min(1, (slot + moment - span[0]) / (span[1] - span[0]))) : moment;
       const [x, y] = between(start, end, lost ? Math.min(share, 0.5) : share);
       packet.setAttribute("transform", `translate(${x} ${y})`);
     }

@@ -2,34 +2,42 @@
 
 const RESTING_SHARE = 0.5; // where a paused message stands on its link
 const FLIGHT_MS = 450;
+const SLOTS_A_PAGE = 50;
 
-/** Give names to the compact arrays of replay.py, and end the steps with one that shows the answer. */
+/** The steps of a still run end with one that shows the answer. */
+function stillSteps({ summary, steps, exchangeCount }, unpack) {
+  const answer = [exchangeCount, summary.outer_steps, summary.traffic.signalling.bits, summary.coordination_time_s ?? null, []];
+  return [...steps, answer].map(([exchange, outerStep, bits, seconds, messages], index, all) => {
+    const afterGap = index > 0 && exchange > all[index - 1][0] + 1;
+    return { index, exchange, outerStep, bits, seconds, afterGap, messages: messages.map(unpack) };
+  });
+}
+
+/** Give names to the compact arrays of replay.py. */
 function unpacked(data) {
   const { summary } = data;
   const { signalling } = summary.traffic;
-  const answer = [data.exchangeCount, signalling.bits, summary.coordination_time_s ?? null, []];
-  const steps = [...data.steps, answer].map(([exchange, bits, seconds, messages], index, all) => ({
-    index,
-    exchange,
-    bits,
-    seconds,
-    afterGap: index > 0 && exchange > all[index - 1][0] + 1,
-    messages: messages.map(([sender, receiver, form, fate, values, exact]) => ({ sender, receiver, form: data.forms[form], fate, values, exact })),
-  }));
+  const unpack = ([sender, receiver, form, fate, values, exact]) => ({ sender, receiver, form: data.forms[form], fate, values, exact });
+  const steps = (data.time ? stepsInTime : stillSteps)(data, unpack);
+  const watched = watchedBy(steps.flatMap((step) => step.messages));
+  const bound = PAGE.runs.find((run) => "ee_bound_nat_per_j_hz" in run.summary && run.summary.converged)?.summary.ee_bound_nat_per_j_hz;
   const links = Object.entries(signalling.by_link).map(([name, totals]) => {
     const [sender, receiver] = name.split("->").map((end) => (end === "controller" ? CONTROLLER : Number(end.slice(2))));
     return { sender, receiver, ...totals };
   });
   const highestRate = largest([...data.exchanges.rates.flat(), ...summary.user_rate_nat_per_s_hz]);
-  return { ...data, steps, links, highestRate };
+  return { decisions: [], ...data, steps, links, highestRate, watched, bound, genie: PAGE.genie };
 }
 
 class Player {
   constructor(runs) {
     this.runs = runs;
     this.playing = false;
-    byId("comparison").hidden = runs.length < 2;
-    this.choose(runs[0]);
+    byId("comparison").hidden = byId("run").hidden = runs.length < 2;
+    byId("run").append(...runs.map(({ summary }) => html("option", {}, summary.scheme)));
+    for (const id of ["sequence", "overhead"]) showCard(id, !runs[0].time);
+    if (runs[0].time) byId("speed").value = "30";
+    this.choose((runs[0].time && runs.find(({ summary }) => summary.scheme === "central")) || runs[0]);
     this.listen();
   }
 
@@ -37,16 +45,28 @@ class Player {
     this.pause();
     this.run = run;
     this.map = new NetworkMap(byId("map"), run);
+    this.rival = rivalOf(this.runs, run);
+    this.rivalMap = this.rival && new NetworkMap(byId("rival"), this.rival);
+    document.querySelector(".stage").classList.toggle("paired", Boolean(this.rival));
+    showCard("rival", this.rival);
+    byId("run").selectedIndex = this.runs.indexOf(run);
     byId("slider").max = run.steps.length - 1;
     tellHeadline(run);
     drawMatrix(run);
     tellOverhead(run);
-    this.compare();
-    this.show(0);
+    if (this.runs.length > 1) tellComparison(this.runs, run, (other) => this.choose(other));
+    this.show(run.time ? (this.index ?? 0) : 0);
   }
 
-  compare() {
-    if (this.runs.length > 1) tellComparison(this.runs, this.run, (run) => this.choose(run));
+  showRival() {
+    const { rival, rivalMap } = this;
+    const step = rival.steps[this.index];
+    byId("rival-caption").textContent = step ? captionOf(rival, step) : `${rival.summary.scheme}: this slot is not on the page`;
+    rivalMap.show(step?.messages ?? [], step ? stateAt(rival, step) : { rates: rival.network.serving.map(() => null) });
+  }
+
+  fly(share) {
+    for (const map of [this.map, this.rivalMap]) if (map) map.fly(share, this.index);
   }
 
   show(index) {
@@ -55,15 +75,19 @@ class Player {
     const step = run.steps[this.index];
     const state = stateAt(run, step);
     const clock = step.seconds === null ? [] : [duration(step.seconds)];
-    const place = [`outer step ${state.outerStep}`, `round ${whole(state.round)}`, ...clock];
-    byId("position").value = [`step ${whole(this.index + 1)} of ${whole(run.steps.length)}`, ...place].join(" · ");
+    const place = run.time ? clock : [`outer step ${state.outerStep}`, `round ${whole(state.round)}`, ...clock];
+    byId("position").value = [`${run.time ? "slot" : "step"} ${whole(this.index + 1)} of ${whole(run.steps.length)}`, ...place].join(" · ");
     byId("slider").value = this.index;
-    this.map.show(step.messages);
-    this.map.fly(RESTING_SHARE);
+    byId("caption").textContent = run.time ? captionOf(run, step) : "";
+    this.map.show(step.messages, state);
+    if (this.rival) this.showRival();
+    this.fly(RESTING_SHARE);
+    tellBeams(run, state);
+    if (this.runs.length > 1) drawRace(this.runs, run, step);
     tellStep(run, step);
     tellKnowledge(run, step, state);
     drawProgress(run, step, state);
-    drawSequence(byId("sequence"), run, step);
+    if (!run.time) drawSequence(byId("sequence"), run, step);
   }
 
   /** Call `frame` with the milliseconds since its last call, for as long as it returns true. */
@@ -85,7 +109,7 @@ class Player {
     let share = 0.1;
     this.animate((elapsed) => {
       share = Math.min(RESTING_SHARE, share + (RESTING_SHARE * elapsed) / FLIGHT_MS);
-      this.map.fly(share);
+      this.fly(share);
       return share < RESTING_SHARE;
     });
   }
@@ -108,7 +132,7 @@ class Player {
       share += (Math.min(elapsed, 250) / 1000) * Number(byId("speed").value);
       if (share >= 1) this.show(this.index + Math.floor(share));
       share %= 1;
-      this.map.fly(0.1 + 0.8 * share);
+      this.fly(this.run.time ? share : 0.1 + 0.8 * share);
       if (this.index === last) this.setPlaying(false);
       return this.playing;
     });
@@ -136,10 +160,10 @@ class Player {
     };
     for (const [id, action] of Object.entries(buttons)) byId(id).addEventListener("click", action);
     byId("slider").addEventListener("input", (event) => this.seek(Number(event.target.value)));
-    byId("speed").addEventListener("change", (event) => event.target.blur());
+    byId("run").addEventListener("change", (event) => this.choose(this.runs[event.target.selectedIndex]));
 
     const exchangeOf = (step) => step.exchange;
-    const outerStepOf = (step) => stateAt(this.run, step).outerStep;
+    const outerStepOf = (step) => (this.run.time ? Math.floor(step.index / SLOTS_A_PAGE) : step.outerStep);
     const keys = {
       " ": toggle,
       ArrowRight: (event) => (event.shiftKey ? this.skip(1, exchangeOf) : buttons.next()),
@@ -150,17 +174,14 @@ class Player {
       End: buttons.last,
     };
     addEventListener("keydown", (event) => {
-      if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey || event.target === byId("speed")) return;
+      if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
       event.preventDefault();
       keys[event.key](event);
     });
     // Otherwise releasing the space bar would also click whichever button has the focus.
     addEventListener("keyup", (event) => event.key === " " && event.preventDefault());
-    addEventListener("resize", () => {
-      this.compare();
-      this.show(this.index);
-    });
+    addEventListener("resize", () => this.show(this.index));
   }
 }
 
-new Player(JSON.parse(byId("data").textContent).map(unpacked));
+new Player(PAGE.runs.map(unpacked));

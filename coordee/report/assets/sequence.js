@@ -2,7 +2,7 @@
 
 const MOST_SEQUENCE_MESSAGES = 240;
 
-const contentsOf = (form) => form.parts.map((part) => part.symbol).join(", ") || form.tag;
+const contentsOf = (form) => form.parts.map((part) => (part.kind === "range" ? "range" : part.symbol)).join(", ") || form.tag;
 
 function drawSequence(box, run, current) {
   const steps = run.steps.filter((step) => step.exchange === current.exchange);
@@ -12,7 +12,7 @@ function drawSequence(box, run, current) {
 
   const em = parseFloat(getComputedStyle(box).fontSize);
   const nodes = range(CONTROLLER, run.network.antennas.length);
-  const lane = Math.max(2 * em, (box.clientWidth - 2 * em) / nodes.length);
+  const lane = Math.max(10 * em, box.clientWidth - 2.5 * em) / nodes.length;
   const roomy = lane > 4.5 * em;
   const x = (node) => em + lane * (node + 1.5);
   const y = (row) => em * (1.6 + 1.72 * row);
@@ -22,19 +22,22 @@ function drawSequence(box, run, current) {
     svg("line", { x1: x(node), x2: x(node), y2: height, stroke: colourOf(node), "stroke-width": 2, opacity: 0.5 }),
   );
   const shortName = (node) => (node === CONTROLLER ? "C" : String(node));
-  const names = nodes.map((node) => label(x(node), 0.8 * em, (roomy ? nameOf : shortName)(node), { "font-weight": 650 }));
+  const names = nodes.filter((node) => (node + 1) % Math.ceil((1.8 * em) / lane) === 0).map((node) => label(x(node), 0.8 * em, (roomy ? nameOf : shortName)(node), { "font-weight": 650 }));
   const arrows = shown.map(({ message: { sender, receiver, form, fate }, step }, row) => {
     const lost = fate === "lost";
     const end = lost ? (x(sender) + x(receiver)) / 2 : x(receiver);
     const rounded = form.parts.some((part) => part.quantised) ? "≈ " : "";
     const text = `${rounded}${contentsOf(form)}${fate && ` (${fate})`}`;
-    const left = Math.min(x(sender), x(receiver)) + 0.6 * em;
-    return svg(
+    const length = 0.47 * em * text.length;
+    const left = Math.max(0, Math.min(Math.min(x(sender), x(receiver)) + 0.6 * em, x(nodes.length - 1.5) - length));
+    const backing = svg("rect", { x: left - 2, y: y(row) - 1.25 * em, width: length + 4, height: 1.1 * em, fill: "white" });
+    const drawn = svg(
       "g",
       { opacity: step.index <= current.index ? 1 : 0.3, "font-weight": step === current ? 700 : 400 },
       arrow([x(sender), y(row)], [end, y(row)], lost ? LOST : INK, step === current ? 2.2 : 1.4, lost),
       label(left, y(row) - 0.7 * em, text, { class: "halo", "text-anchor": "start", "font-size": 0.85 * em }),
     );
+    return [backing, drawn];
   });
   const cut = all.length > shown.length ? `The first ${shown.length} of ${whole(all.length)} messages.` : "";
   const size = { width: x(nodes.length - 1.5), height, role: "img", "aria-label": "Message sequence chart" };

@@ -1,18 +1,7 @@
 // The current step in words and values, and what each node has been told.
 
-const VALUES_SHOWN = 6;
 const MOST_ROWS = 60;
 const MOST_NODE_CARDS = 21;
-
-const badge = (text) => html("span", { class: "badge" }, text);
-const listed = (values, reals) =>
-  values.slice(0, VALUES_SHOWN).map((value) => real(value)).join(", ") + (reals > VALUES_SHOWN ? `, … (${whole(reals)} in all)` : "");
-
-function valuesText(part, values) {
-  if (!part.reals) return part.symbol;
-  const name = part.unit ? `${part.symbol} [${part.unit}]` : part.symbol;
-  return `${name} ${part.quantised ? "≈" : "="} ${values ? listed(values, part.reals) : "(not logged)"}`;
-}
 
 function partyOf(nodes, run) {
   const distinct = [...new Set(nodes)];
@@ -36,20 +25,44 @@ function explanationOf(run, messages) {
   return [text[0].toUpperCase() + text.slice(1), formula];
 }
 
-function messageRow({ sender, receiver, form, fate, values, exact }) {
-  const parts = form.parts.map((part, i) =>
-    html(
+function messageRow(run, step, message) {
+  const { sender, receiver, form, fate, values, exact } = message;
+  const parts = form.parts.map((part, i) => {
+    const users = usersIn(run, sender, receiver, part);
+    const precision = `quantised to ${counted(part.eachBits, "bit")}${part.reals > 1 ? " each" : ""} from `;
+    return html(
       "div",
       {},
-      html("span", { class: "values" }, valuesText(part, values[i])),
-      part.quantised && exact[i] && html("div", { class: "exact" }, `quantised to ${counted(part.bits, "bit")} from ${listed(exact[i], part.reals)}`),
-    ),
-  );
+      html("span", { class: "values" }, valuesText(part, values[i], users)),
+      fate === "lost" && html("div", { class: "exact stand-in" }, standIn(run, step, message, part, users)),
+      fate !== "lost" && part.quantised && exact[i] && html("div", { class: "exact" }, precision, listed(exact[i], part, null)),
+    );
+  });
   const tag = form.tag && html("div", { class: "exact" }, `tag: ${form.tag}`);
-  return [[`${nameOf(sender)} → ${nameOf(receiver)}`, fate && badge(fate)], [parts, tag], whole(form.bits)];
+  return [[`${nameOf(sender)} → ${nameOf(receiver)}`, fate && html("div", {}, badge(fate))], [parts, tag], whole(form.bits)];
 }
 
-function tellAnswer({ summary, network }) {
+/** Fill the story's table, and end its box at a whole row. */
+function tellRows(rows, count) {
+  const box = byId("messages");
+  box.replaceChildren(rows);
+  box.style.maxHeight = byId("more").textContent = "";
+  if (box.scrollHeight <= box.clientHeight + 1) return;
+  byId("more").textContent = "…";
+  box.scrollTop = 0;
+  const { top, height } = box.getBoundingClientRect();
+  const ends = [...box.querySelectorAll("tbody tr")].map((row) => row.getBoundingClientRect().bottom - top).filter((end) => end <= height);
+  if (ends.length) box.style.maxHeight = `${ends.at(-1)}px`;
+  byId("more").textContent = `Scroll for ${counted(Math.min(count, MOST_ROWS) - ends.length, "more row")}${count > MOST_ROWS ? `, of ${whole(count)} in all` : ""}.`;
+}
+
+function tellMessages(run, step, messages, heading) {
+  const shown = messages.slice(0, MOST_ROWS);
+  const rows = shown.map((message) => messageRow(run, step, message));
+  tellRows(rows.length ? table([heading, "values sent", "bits"], rows, 2, (i) => ({ class: shown[i].fate })) : "", messages.length);
+}
+
+function tellAnswer({ summary, network, bound }) {
   const ending = summary.converged ? "has converged" : `was stopped by ${summary.stopped_by}, before it converged`;
   byId("sentence").textContent = `The run ${ending}, and each BS transmits with its final precoders.`;
   byId("formula").textContent = "efficiency = Σ α·rate / (ξ·Σ‖w‖² + idle power)";
@@ -58,16 +71,17 @@ function tellAnswer({ summary, network }) {
     ["sum rate", `${real(summary.sum_rate_nat_per_s_hz, 6)} nat/s/Hz`],
     ...summary.tx_power_w.map((power, j) => [`power of BS ${j}`, `${real(power)} of ${real(network.limits[j])} W`]),
   ];
-  byId("messages").replaceChildren(table(["on the true channels", ""], rows, 1));
+  if (network.floors) rows.push(["floors", summary.floors_met ? "all met" : `missed by users ${summary.users_below_floor.join(", ")}`]);
+  if (bound) rows.push(["share of the proven bound", `${real((100 * summary.ee_nat_per_j_hz) / bound)}%`]);
+  tellRows(table(["on the true channels", ""], rows, 1), rows.length);
 }
 
 function tellStep(run, step) {
+  tellDecision(run, step);
+  if (run.time) return tellSlot(run, step);
   if (!step.messages.length) return tellAnswer(run);
   [byId("sentence").textContent, byId("formula").textContent] = explanationOf(run, step.messages);
-  const shown = step.messages.slice(0, MOST_ROWS);
-  const more = step.messages.length - shown.length;
-  const rows = table(["message", "values sent", "bits"], shown.map(messageRow), 2, (i) => ({ class: shown[i].fate }));
-  byId("messages").replaceChildren(rows, more ? `and ${whole(more)} more` : "");
+  tellMessages(run, step, step.messages, "message");
 }
 
 /** For each node, the values in force by sender and kind. Skipped exchanges end what can be known. */
@@ -75,7 +89,7 @@ function knowledgeAt(run, current) {
   const known = new Map(range(CONTROLLER, run.network.antennas.length).map((node) => [node, new Map()]));
   for (let index = current.index; index >= 0; index -= 1) {
     const step = run.steps[index];
-    for (const { sender, receiver, form, fate, values } of step.messages.toReversed()) {
+    for (const { sender, receiver, form, fate, values, leaves } of (step.arrived ?? step.messages).toReversed()) {
       form.parts.forEach((part, i) => {
         const late = part.perUser && receiver !== CONTROLLER && fate !== "free" ? (run.options.delay_rounds ?? 0) : 0;
         const key = `${sender} ${part.kind}`;
@@ -83,7 +97,7 @@ function knowledgeAt(run, current) {
         known.get(receiver).set(key, entry);
         if (entry.settled) return;
         entry.age += 1;
-        if (fate !== "lost") Object.assign(entry, { values: values[i], arrived: true, fresh: step === current, settled: entry.age >= late });
+        if (fate !== "lost") Object.assign(entry, { values: values[i], leaves, arrived: true, fresh: step === current, settled: entry.age >= late });
       });
     }
     if (step.afterGap) break;
@@ -106,6 +120,7 @@ const NOTE_NAMES = new Map([
   ["estimated_ee", "efficiency"],
   ["eta_low", "lower η"],
   ["eta_high", "upper η"],
+  ["floor_share", "least share of a floor"],
 ]);
 
 const bySenderAndKind = (a, b) => a.sender - b.sender || a.part.kind.localeCompare(b.part.kind);
@@ -114,12 +129,13 @@ function tellKnowledge(run, step, state) {
   const known = [...knowledgeAt(run, step)];
   const cards = known.slice(0, MOST_NODE_CARDS).map(([node, entries]) => {
     const arrived = [...entries.values()].filter((entry) => entry.arrived).sort(bySenderAndKind);
-    const lines = arrived.map(({ sender, part, values, fresh, age, late }) =>
+    const lines = arrived.map(({ sender, part, values, fresh, age, late, leaves }) =>
       html(
         "div",
         { class: fresh ? "fresh" : age > late ? "stale" : "" },
         html("small", {}, `${nameOf(sender)}: `),
-        valuesText(part, values),
+        valuesText(part, values, usersIn(run, sender, node, part)),
+        run.time && badge(`sent ${duration(step.seconds - leaves)} ago`),
         age > 0 && badge(age > late ? "newer one lost" : `${age} late`),
       ),
     );

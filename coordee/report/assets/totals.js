@@ -1,6 +1,8 @@
 // What holds for a whole run: its headline, traffic matrix and overhead, and the comparison of runs.
 
-function tellHeadline({ summary, network, options, exchanges, exchangeCount }) {
+const bitRate = (bits) => (bits >= 1e6 ? `${real(bits / 1e6, 3)} Mbit/s` : `${real(bits / 1e3, 3)} kbit/s`);
+
+function tellHeadline({ summary, network, options, exchanges, exchangeCount, time }) {
   const sizes = [counted(network.antennas.length, "cell"), counted(network.serving.length, "user")];
   const settings = Object.entries(options).map(([name, value]) => `${name} = ${typeof value === "object" ? JSON.stringify(value) : value}`);
   byId("setting").textContent = [`scheme ${summary.scheme}`, ...sizes, ...settings].join(" · ");
@@ -11,14 +13,18 @@ function tellHeadline({ summary, network, options, exchanges, exchangeCount }) {
     ["messages", "messages", whole(signalling.messages)],
     ["bits", "signalling bits", whole(signalling.bits)],
   ];
+  if (time) {
+    figures[1] = ["age", "mean age", duration(summary.information_age_s)];
+    figures.push(["rate", "with headers", bitRate(summary.signalling_bit_per_s)]);
+  }
   if ("coordination_time_s" in summary) figures.push(["time", "coordination time", duration(summary.coordination_time_s)]);
   byId("headline").replaceChildren(
     ...figures.map(([key, name, value]) => html("div", {}, html("dt", {}, name), html("dd", { id: `total-${key}` }, value))),
   );
   byId("thinned").hidden = exchanges.number.length >= exchangeCount;
   byId("thinned").textContent =
-    `This run is long, so the replay is thinned to ${whole(exchanges.number.length)} of its ` +
-    `${whole(exchangeCount)} exchanges. All totals count every message.`;
+    `This run is long, so the replay is thinned to ${time ? "the first " : ""}${whole(exchanges.number.length)} of its ` +
+    `${whole(exchangeCount)} ${time ? "slots" : "exchanges"}. All totals count every message.`;
 }
 
 function drawMatrix({ links, network }) {
@@ -68,21 +74,33 @@ function tellOverhead({ summary, network, options }) {
   byId("overhead").replaceChildren(table(["", "reals"], rows, 1), html("p", {}, symbols), html("p", {}, reason));
 }
 
+const MARKS = ["●", "■", "▲", "◆", "▼", "✚", "✖", "★"];
+const colourOfRun = (index) => PAGE.colours[index % PAGE.colours.length];
+
+function costsOf({ summary, time }) {
+  const { signalling } = summary.traffic;
+  if (time) return { messages: whole(signalling.messages), "with headers": bitRate(summary.signalling_bit_per_s), age: duration(summary.information_age_s) };
+  const counts = { rounds: summary.rounds, messages: signalling.messages, "payload bits": signalling.bits, "with headers": signalling.bits_with_headers };
+  const seconds = "coordination_time_s" in summary ? duration(summary.coordination_time_s) : "";
+  return { ...Object.fromEntries(Object.entries(counts).map(([name, count]) => [name, whole(count)])), time: seconds };
+}
+
 function tellComparison(runs, chosen, choose) {
   const rows = runs.map((run, i) => {
     const { summary } = run;
-    const { signalling } = summary.traffic;
     const button = html("button", { "aria-pressed": run === chosen, title: summary.scheme }, summary.scheme);
     button.addEventListener("click", () => choose(run));
-    return [
-      [html("span", { style: `color: ${colourOf(i)}` }, `${MARKS[i % MARKS.length]} `), button],
-      (summary.ee_bit_per_j / 1e6).toFixed(4),
-      ...[summary.rounds, signalling.messages, signalling.bits, signalling.bits_with_headers].map(whole),
-      "coordination_time_s" in summary ? duration(summary.coordination_time_s) : "",
-    ];
+    const silent = !run.time && !summary.traffic.signalling.bits;
+    const mark = html("b", { style: `color: ${colourOfRun(i)}` }, `${silent ? "╍" : MARKS[i % MARKS.length]} `);
+    return [[mark, button, summary.yardstick && badge("yardstick")], (summary.ee_bit_per_j / 1e6).toFixed(4), ...Object.values(costsOf(run))];
   });
-  byId("schemes").replaceChildren(table(["scheme", "Mbit/J", "rounds", "messages", "payload bits", "with headers", "time"], rows, 1));
+  byId("schemes").replaceChildren(table(["scheme", "Mbit/J", ...Object.keys(costsOf(chosen))], rows, 1));
+}
 
+function drawRace(runs, chosen, step) {
+  const width = (i) => (runs[i] === chosen ? 3.5 : 1.6);
+  byId("race-title").textContent = chosen.time ? "Delivered efficiency" : "Best efficiency so far; dashed, schemes that send nothing";
+  if (chosen.time) return drawDelivered(byId("race"), chosen, runs.map((run, i) => ({ points: run.time.delivered, colour: colourOfRun(i), width: width(i) })), step);
   const curves = runs.map((run) => run.curve.bits.map((bits, i) => [bits, inMegabits(run, run.curve.efficiency[i])]));
   const spent = curves.flat().filter(([bits]) => bits > 0);
   const xAxis = { label: "signalling payload (bits)", log: true, format: compact, ...extentOf(spent, 0) };
@@ -90,11 +108,9 @@ function tellComparison(runs, chosen, choose) {
   drawChart(byId("race"), xAxis, { label: "Mbit/J", ...yExtent }, (x, y) =>
     curves.map((points, i) => {
       const [bits, answer] = points.at(-1);
-      const shown = bits ? points.filter(([b, value]) => b > 0 && value !== null) : [[xAxis.low, answer], [xAxis.high, answer]];
-      const mark = label(x(shown.at(-1)[0]), y(answer), MARKS[i % MARKS.length], { style: `fill: ${colourOf(i)}`, "font-size": "1.4em" });
-      return spent.length > 0 && [curve(shown, x, y, colourOf(i), runs[i] === chosen ? 3.5 : 1.8), mark];
+      if (!bits) return levelLine(answer, x, y, colourOfRun(i));
+      const mark = label(x(bits), y(answer), MARKS[i % MARKS.length], { class: "mark", style: `fill: ${colourOfRun(i)}`, "font-size": "1.4em" });
+      return [curve(points.filter(([b, value]) => b > 0 && value !== null), x, y, colourOfRun(i), width(i)), mark];
     }),
   );
 }
-
-const MARKS = ["●", "■", "▲", "◆", "▼", "★", "✚"];
