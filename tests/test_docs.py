@@ -1,5 +1,7 @@
 """The manual's commands run, its links lead somewhere, and the lab's answers are right."""
 
+import contextlib
+import json
 import re
 import shlex
 import shutil
@@ -9,6 +11,9 @@ from pathlib import Path
 import pytest
 
 import coordee
+from coordee.model.settings import OPTIONS
+from coordee.results.solving import options_for
+from coordee.schemes.registry import BUILT_IN
 from tests.support import ROOT, cli, finish, rows_of, start
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -48,27 +53,59 @@ def test_launch_run_solves_on_four_ranks_and_says_where_the_replay_is():
         shutil.rmtree(page.parent)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/backhaul.md", "docs/replay.md", "docs/own-scheme.md"])
+@pytest.mark.slow
+@pytest.mark.timeout(900)
+@pytest.mark.parametrize("page", ["README", "backhaul", "time", "optimum", "users", "sweeps", "replay", "own-scheme"])
 def test_a_pages_commands_run(page):
-    printed = [output_of(words) for words in commands(page) if not words[0].startswith("launch/")]
+    """A measurement's command runs on two draws."""
+    lines = [shlex.join(words) for words in commands("README.md" if page == "README" else f"docs/{page}.md")]
+    printed = [
+        output_of(shlex.split(re.sub(r"--draws \d+", "--draws 2", line))) for line in lines if "launch/" not in line
+    ]
     assert printed and all(printed)
 
 
-@pytest.mark.parametrize("page", ["docs/settings.md", "docs/sweeps.md"])
-def test_a_pages_python_runs(page, capsys):
-    (code,) = blocks(page, "python")
+def test_the_python_page_runs(capsys):
+    (code,) = blocks("docs/python.md", "python")
     exec(code, {})
-    assert 1e5 < float(capsys.readouterr().out.split()[-1]) < 1e8  # both end by printing bit/J
+    assert 1e5 < float(capsys.readouterr().out.split()[-1]) < 1e8  # it ends by printing bit/J
+
+
+@pytest.mark.slow
+def test_the_notebook_runs_and_shows_its_plots():
+    output_of(["jupyter", "execute", "--output", "ran", "docs/examples/study.ipynb"])
+    cells = json.loads(Path("docs/examples/ran.ipynb").read_text(encoding="utf-8"))["cells"]
+    shown = [kind for cell in cells for output in cell.get("outputs", []) for kind in output.get("data", {})]
+    assert (shown.count("image/png"), shown.count("text/html")) == (2, 7)
+
+
+def test_the_table_of_what_each_scheme_honours_is_true():
+    text = (ROOT / "docs/schemes.md").read_text(encoding="utf-8").partition("## What each honours")[2]
+    (_, *names), _, *rows = (
+        [cell.strip(" `") for cell in line.split("|")[1:-1]] for line in re.findall(r"^\|.*", text, re.M)
+    )
+    assert [row[0] for row in rows] == list(BUILT_IN)
+    values = {"loss": 0.1, "topology": "mesh"}
+    for scheme, *marks in rows:
+        for name, mark in zip(names, marks, strict=True):
+            settings = {"speed_kmh": 2} if scheme == "track" else {}
+            settings |= {name: values.get(name, 2)} | ({"dropout_round": 2} if name == "dropout_bs" else {})
+            problem = coordee.load_problem(**{key: value for key, value in settings.items() if key not in OPTIONS})
+            with contextlib.nullcontext() if mark else pytest.raises(coordee.InputError, match=name):
+                options_for(BUILT_IN[scheme], settings, problem)
 
 
 def column(output, name):
     """Return a column of the table that `compare` or `retime` printed."""
     head, _, *rows = (re.split(r"  +", line) for line in output[output.index("scheme  ") :].splitlines())
-    return [float(row[head.index(name)].split()[0].replace(",", "")) for row in rows if len(row) == len(head)]
+    return [
+        float(row[head.index(name)].split()[0].replace(",", "").rstrip("%")) for row in rows if len(row) == len(head)
+    ]
 
 
-def test_the_lab_shows_what_its_answers_say():
-    printed = [output_of(words) for words in commands("docs/lab.md") + commands("docs/lab-answers.md")]
+@pytest.mark.slow
+def test_the_first_lab_shows_what_its_answers_say():
+    printed = [output_of(words) for words in commands("docs/lab.md") + commands("docs/lab-answers.md")[:1]]
     one_round, _, fibre, dsl, topologies, schemes, antennas, _, _, quantised, _, mine, steering = printed
     run, lossy = (coordee.load_run(f"runs/{name}").summary() for name in ("lab-paper", "lab-lossy"))
     paper, *_, uncoordinated = column(schemes, "Mbit/J")
@@ -95,6 +132,37 @@ def test_the_lab_shows_what_its_answers_say():
     two_bits, _, eight_bits = (float(row["ee_bit_per_j_mean"]) for row in rows_of("runs/lab-bits/summary.csv"))
     assert two_bits > 0.99 * eight_bits
     assert lossy["traffic"]["signalling"]["lost_messages"] > 0
+
+    mine = Path("runs/mine.py")
+    mine.write_text(re.sub(r".*yield node.send\(CONTROLLER.*\n", "", mine.read_text()))
+    assert "deadlock" in cli("solve", "--scheme", mine).error(status=1)
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+def test_the_second_lab_shows_what_its_answers_say():
+    printed = [output_of(words) for words in commands("docs/lab-time.md") + commands("docs/lab-answers.md")[1:]]
+    _, stale, _, _, _, alone, _, steps = printed
+    speed = {
+        (float(row["speed_kmh"]), row["scheme"]): float(row["ee_ratio"])
+        for row in rows_of("runs/lab-speed/summary.csv")
+    }
+    (_, *shares), (_, *kbit_per_s) = column(steps, "of first"), column(steps, "signalling")
+    figures = [
+        f"are {column(stale, 'age')[0]} ms old",
+        f"keeps {speed[1, 'central']:.0%} of the genie's efficiency at 1 km/h and {speed[10, 'central']:.0%} at 10",
+        f"`leakage` keeps {speed[10, 'leakage']:.0%}",
+        f"from {column(alone, 'of first')[1]:.1f}% to {shares[0]:.1f}%",
+        f"{shares[1]:.1f}%, on {kbit_per_s[1]:.0f} kbit/s",
+        f"{shares[2]:.1f}% on {kbit_per_s[2]:.0f} kbit/s",
+        f"{shares[3]:.1f}% is left",
+        f"{shares[4]:.1f}%, but on {kbit_per_s[4]:.0f} kbit/s instead of {kbit_per_s[3]:.0f}",
+    ]
+    answers = (ROOT / "docs/lab-answers.md").read_text(encoding="utf-8")
+    assert [figure for figure in figures if figure not in answers] == []
+    paying = [row for row in rows_of("runs/lab-latency/summary.csv") if float(row["ee_ratio"]) > 1]
+    longest_s = {row["scheme"]: float(row["latency_s"]) for row in paying}
+    assert longest_s == {"fast": 0.00005, "central": 0.001, "track": 0.016}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

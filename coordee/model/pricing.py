@@ -1,4 +1,4 @@
-"""A base station's best response to prices on the interference that it causes. docs/backhaul.md derives it.
+"""A base station's best response to prices on the interference that it causes. docs/schemes.md derives it.
 
 The engine compiles this file as it stands, so it keeps to what Numba accepts.
 """

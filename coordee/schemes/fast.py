@@ -1,4 +1,4 @@
-"""`fast`: interference pricing with best responses. docs/backhaul.md derives it.
+"""`fast`: interference pricing with best responses. docs/schemes.md derives it.
 
 Each user has one price, α·s·|μ|². A BS answers the prices with its best response, which takes local work
 but no messages. The controller sets η to the best efficiency so far, and has the BSs take back half of

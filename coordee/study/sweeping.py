@@ -155,15 +155,16 @@ def _work(
     for label, reason in {case.entry.label: reason for case, reason in slow}.items():
         say(f"{label} passes its messages one by one, which is slow: {reason}")
     per_task = min(evaluator.draws_per_task(len(slow)), max(8, len(left) // (_TASKS_PER_WORKER * workers.count)))
-    timeout_s, first, began_s = Options.among(design.cases[0].settings).timeout_s, done, time.monotonic()
+    timeout_s, ended_s = Options.among(design.cases[0].settings).timeout_s, []
     show(done, total)
     for lines, arrays in workers.map(evaluator, left, per_task, timeout_s):
         for name, rows in arrays.items():
             sweep_folder.save_rows(folder / name, done, rows)
         sweep_folder.append(file, lines)
-        if slow and done == first and len(left) > per_task * workers.count:
-            expected_s = (time.monotonic() - began_s) * len(left) / per_task / workers.count
-            say(f"going by the first draws, start-up included, expect up to {expected_s:,.0f} s")
+        ended_s.append(time.monotonic())
+        if slow and len(ended_s) == 2 * workers.count:  # the first task of each worker includes its start-up
+            each_s = (ended_s[-1] - ended_s[workers.count - 1]) / workers.count / per_task
+            say(f"going by the first draws, expect about {each_s * (total - done):,.0f} s more")
         done = min(done + per_task, total)
         show(done, total)
         yield done

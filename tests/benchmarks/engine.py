@@ -11,15 +11,14 @@ from threadpoolctl import threadpool_limits
 
 import coordee
 from coordee.model.settings import Options
-from coordee.results.result import SCALARS
 from coordee.study import batches
 
 
 def engine(problems):
     """This includes packing the channels and making the rows."""
     batch = batches.Batch(problems[0], Options(), np.stack([p.channels for p in problems]), range(len(problems)))
-    columns = dict(zip(SCALARS, zip(*batches.solve("paper", batch), strict=True), strict=True))
-    return np.array(columns["ee_nat_per_j_hz"]), sum(columns["rounds"])
+    rows = batches.solve("paper", batch)
+    return np.array([row["ee_nat_per_j_hz"] for row in rows]), sum(row["rounds"] for row in rows)
 
 
 def against_numpy(power_dbm):

@@ -1,4 +1,4 @@
-"""Start-up time, a large network, and a BS's memory. About two minutes: python tests/benchmarks/ranks.py"""
+"""Start-up, runs in time, a large network, and memory. About three minutes: python tests/benchmarks/ranks.py"""
 
 import subprocess
 import sys
@@ -19,8 +19,13 @@ if comm.rank == 0:
 """
 
 bare = ["mpiexec", "-n", 4, sys.executable, "-c", "import numpy, mpi4py.MPI"]
-bare_s, solve_s = median_s([bare, ["mpiexec", "-n", 4, "coordee", "solve"]], repeats=15)
+solve = ["mpiexec", "-n", 4, "coordee", "solve"]
+bare_s, solve_s = median_s([bare, solve], repeats=15)
 print(f"the default run on 4 ranks: {solve_s:.2f} s, {solve_s / bare_s:.2f} times bare ranks ({bare_s:.2f} s)")
+
+track = [*solve, "--scheme", "track:backhaul=fibre", "--set", "speed_kmh=30"]
+still_s, one_s, ten_s = median_s([solve, track, [*track, "--set", "duration_s=10"]], repeats=3)
+print(f"1 s of track: {one_s / still_s:.2f} times the default run; 10 s: {ten_s / one_s:.2f} times 1 s", flush=True)
 
 large = ["coordee", "solve", "--set", "cells=19", "--set", "users_per_cell=4", "--set", "antennas=16"]
 alone_s, *together_s = median_s([large, *(["mpiexec", "-n", ranks, *large] for ranks in (2, 20))], repeats=1)
