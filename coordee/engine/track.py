@@ -26,6 +26,7 @@ class Rules(NamedTuple):
     memory_s: float
     totals_precision: float
     price_floor: float
+    own_price_share: float
 
 
 class Memory(NamedTuple):
@@ -183,7 +184,8 @@ def _advance(
             share = 1 / max(1.0, min(slot + 1.0, 4 + slot / 10, rules.memory_s / rules.slot_s))
             for place, price in enumerate(pricing.prices_of(weights, signal_w, disturbance_w)):
                 at = _VECTORS + own[place]
-                prices[own[place]] = means[at] = (1 - share) * means[at] + share * price
+                means[at] = (1 - share) * means[at] + share * price
+                prices[own[place]] = rules.own_price_share * means[at]
             for user in range(users):
                 at = _VECTORS + users + user
                 means[at] = (1 - share) * means[at] + share * math.sqrt(caused_w[user])

@@ -25,6 +25,7 @@ PERIOD_S = 0.01
 REPEAT_PERIODS = 10  # over a lossy link, silence is no proof that the receiver is up to date
 TOTALS_PRECISION = 3.0  # η matters more than any one price
 FLOOR_MARGIN = 1.1  # a BS knows only the mean interference, so it cannot be sure of its users' rates
+OWN_PRICE_SHARE = 0.1  # its own users' prices only start a BS's search, and full ones shut users out too soon
 PRICE_FLOOR = 0.1  # of α/(noise + interference); changes below it are not worth a message
 
 
@@ -125,7 +126,7 @@ def station(node: Station) -> Program[None]:
         # The memory starts short, to forget the start.
         share = 1 / max(1.0, min(slot + 1, 4 + slot / 10, node.settings["memory_s"] / options.slot_s))
         means = {kind: (1 - share) * means.get(kind, 0) + share * value for kind, value in now.items()}
-        prices[own], mean_caused_w = means["price"], means["root_caused"] ** 2
+        prices[own], mean_caused_w = OWN_PRICE_SHARE * means["price"], means["root_caused"] ** 2
         board.totals[me] = (means["rate"], means["power"])
         eta = told_eta or board.eta()
 

@@ -64,7 +64,14 @@ def _track(scheme: str, problem: Problem, options: Options, timeline: Timeline, 
     definition, period_s = registry.find(scheme), options.period_s or track.PERIOD_S
     own, period = definition.settings_under(options), max(1, timeline.first_slot_from(period_s))
     repeat = track.REPEAT_PERIODS if options.loss else math.inf
-    tuning = (repeat, own["threshold"], own["memory_s"], track.TOTALS_PRECISION, track.PRICE_FLOOR)
+    tuning = (
+        repeat,
+        own["threshold"],
+        own["memory_s"],
+        track.TOTALS_PRECISION,
+        track.PRICE_FLOOR,
+        track.OWN_PRICE_SHARE,
+    )
     rules = compiled.Rules(timeline.slot_s, period_s, period, *map(float, tuning))
     batch = Batch(problem, options, problem.channels[None], [options.draw])
     scales = definition.scales(Network.of(problem), options.bits or 64)

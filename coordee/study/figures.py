@@ -156,9 +156,9 @@ def fig5(bench: Bench) -> Figure:
     curves, inner = _curves(rows, "power_max_dbm", "ee_nat_per_j_hz"), _users_sweep(bench, "ee_nat_per_j_hz")
     claims = []
     for scheme in ("paper", "wmmse"):
-        lead = np.min([_lead(curves, over=beams, of=scheme) for beams in fixed], axis=0)
-        value = f"from {lead.min():+.1%} at {_POWERS_DBM[lead.argmin()]:g} dBm to {lead.max():+.1%}"
-        claims.append(Claim(f"{scheme} is above both kinds of fixed beams", value, bool(lead.min() > 0)))
+        leads = {beams: _lead(curves, over=beams, of=scheme) for beams in fixed}
+        value = ", and ".join(f"{lead.min():+.1%} to {lead.max():+.1%} on {beams}" for beams, lead in leads.items())
+        claims.append(Claim(f"{scheme} is above both kinds of fixed beams", value, bool(np.min([*leads.values()]) > 0)))
     rises = [curves[beams, None].y[-1] / curves[beams, None].y[-2] - 1 for beams in fixed]
     drops = [curves[scheme, None].y[-1] / inner[scheme, 2].y[-1] - 1 for scheme in ("paper", "wmmse")]
     edge_lead, inner_lead = _lead(curves)[-1], _lead(inner, 2)[-1]
