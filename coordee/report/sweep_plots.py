@@ -1,5 +1,6 @@
 """The plots of a sweep."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -86,6 +87,7 @@ def _plot_panels(
                 axes.set_xlim(-0.5, len(values) - 0.5)
             elif min(values) > 0 and max(values) >= 50 * min(values):
                 log_scale(axes, "x")
+                axes.xaxis.set_major_formatter(EngFormatter("s" if re.fullmatch(".*(?<!_per)_s", x_name) else ""))
             elif all(type(value) is int for value in values):
                 axes.locator_params("x", integer=True)
             means = [row[f"{name}_mean"] for row in rows if row[f"{name}_mean"] > 0]
