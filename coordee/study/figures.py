@@ -157,7 +157,7 @@ def fig5(bench: Bench) -> Figure:
     claims = []
     for scheme in ("paper", "wmmse"):
         leads = {beams: _lead(curves, over=beams, of=scheme) for beams in fixed}
-        value = ", and ".join(f"{lead.min():+.1%} to {lead.max():+.1%} on {beams}" for beams, lead in leads.items())
+        value = "; ".join(f"over {beams}, {lead.min():+.1%} to {lead.max():+.1%}" for beams, lead in leads.items())
         claims.append(Claim(f"{scheme} is above both kinds of fixed beams", value, bool(np.min([*leads.values()]) > 0)))
     rises = [curves[beams, None].y[-1] / curves[beams, None].y[-2] - 1 for beams in fixed]
     drops = [curves[scheme, None].y[-1] / inner[scheme, 2].y[-1] - 1 for scheme in ("paper", "wmmse")]

@@ -128,17 +128,16 @@ def test_knowing_that_an_estimate_is_noisy_pays(scheme, monkeypatch):
 
 @pytest.mark.parametrize("topology", ["star", "mesh"])
 def test_track_rides_out_a_bad_backhaul(topology):
-    usual = {"speed_kmh": 30, "duration_s": 0.25, "backhaul": "fibre", "bits": 4, "topology": topology}
-    genies = [coordee.solve("macro", "genie", draw=draw, **usual).summary() for draw in range(3)]
-    rough = [coordee.solve("macro", "track", draw=n, loss=0.3, jitter_s=0.01, **usual).summary() for n in range(3)]
-    assert sum(each["ee_nat_per_j_hz"] for each in rough) > 0.97 * sum(each["ee_nat_per_j_hz"] for each in genies)
-    assert all(each["traffic"]["signalling"]["lost_messages"] for each in rough)
+    usual = {"speed_kmh": 30, "backhaul": "fibre", "bits": 4, "topology": topology, "draw": 2}  # a draw slow to settle
+    genie = coordee.solve("macro", "genie", **usual).summary()["ee_nat_per_j_hz"]
+    rough = coordee.solve("macro", "track", loss=0.3, jitter_s=0.01, **usual).summary()
+    assert rough["ee_nat_per_j_hz"] > 0.97 * genie and rough["traffic"]["signalling"]["lost_messages"]
     dropped = coordee.solve("macro", "track", dropout_bs=1, dropout_round=40, **usual)
     ledger = dropped._record.ledger
     assert (
         dropped.summary()["dropped_out"] and ledger["exchange"][ledger.counted() & (ledger["sender"] == 1)].max() <= 41
     )
-    assert dropped.summary()["ee_nat_per_j_hz"] > 0.9 * genies[0]["ee_nat_per_j_hz"]
+    assert dropped.summary()["ee_nat_per_j_hz"] > 0.9 * genie
 
 
 @pytest.mark.parametrize("topology", ["star", "mesh"])

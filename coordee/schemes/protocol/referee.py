@@ -141,9 +141,11 @@ class FloorPatience:
     def after(self, least_share: float, value: float) -> bool:
         self._since += 1
         shortfall = -math.log(min(max(least_share / floors.MET, 1e-300), 1))
-        if shortfall < 0.95 * self._shortfall or (not shortfall and value > self._value + 1e-4):
+        # Two records, since a start may meet the floors by chance, and the way to a better answer leads below them.
+        if 0 < shortfall < 0.95 * self._shortfall:
             self._shortfall, self._since = shortfall, 0
-            self._value = -math.inf if shortfall else value
+        elif not shortfall and value > self._value + 1e-4:
+            self._value, self._since = value, 0
         return self._since >= self._rounds
 
 
