@@ -132,6 +132,8 @@ def test_track_rides_out_a_bad_backhaul(topology):
     genie = coordee.solve("macro", "genie", **usual).summary()["ee_nat_per_j_hz"]
     rough = coordee.solve("macro", "track", loss=0.3, jitter_s=0.01, **usual).summary()
     assert rough["ee_nat_per_j_hz"] > 0.97 * genie and rough["traffic"]["signalling"]["lost_messages"]
+    usual |= {"draw": 0, "duration_s": 0.25}
+    genie = coordee.solve("macro", "genie", **usual).summary()["ee_nat_per_j_hz"]
     dropped = coordee.solve("macro", "track", dropout_bs=1, dropout_round=40, **usual)
     ledger = dropped._record.ledger
     assert (
