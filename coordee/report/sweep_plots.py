@@ -88,6 +88,8 @@ def _plot_panels(
             elif min(values) > 0 and max(values) >= 50 * min(values):
                 log_scale(axes, "x")
                 axes.xaxis.set_major_formatter(EngFormatter("s" if re.fullmatch(".*(?<!_per)_s", x_name) else ""))
+            elif max(values) >= 1e4:
+                axes.xaxis.set_major_formatter(EngFormatter())
             elif all(type(value) is int for value in values):
                 axes.locator_params("x", integer=True)
             means = [row[f"{name}_mean"] for row in rows if row[f"{name}_mean"] > 0]
