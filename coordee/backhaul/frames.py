@@ -42,7 +42,7 @@ class Form(NamedTuple):
 
     @property
     def bits(self) -> int:
-        return sum(part.bits for part in self.parts)
+        return sum([part.bits for part in self.parts])
 
     @property
     def kind(self) -> str:
@@ -73,12 +73,12 @@ def pack(envelope: Envelope, form: Form, buffers: list[bytes]) -> bytes:
 
 
 def unpack(frame: bytes) -> tuple[Envelope, Form, list[bytes]]:
-    *head, length = _HEAD.unpack_from(frame)
-    offset = _HEAD.size + length
+    head = _HEAD.unpack_from(frame)
+    offset = _HEAD.size + head[-1]
     form = _parsed_form(frame[_HEAD.size : offset])
     buffers = []
     for part in form.parts:
         end = offset + (part.bits + 7) // 8
         buffers.append(frame[offset:end])
         offset = end
-    return Envelope(*head), form, buffers
+    return Envelope._make(head[:-1]), form, buffers

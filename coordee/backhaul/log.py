@@ -77,10 +77,10 @@ class Log:
             if self._quantised:
                 self._exact += exact[: 8 * VALUES_KEPT_PER_PART]
         form_index = self._forms.setdefault(form, len(self._forms))
-        self._sent.extend((*envelope[:7], form_index, status, attempt, values_at))
+        self._sent.fromlist([*envelope[:7], form_index, status, attempt, values_at])
 
     def received(self, envelope: Envelope, tick: int) -> None:
-        self._receipts.extend((envelope.sender, envelope.tick, tick))
+        self._receipts.fromlist([envelope.sender, envelope.tick, tick])
 
     def snapshot(self, exchange: int, precoders: Complexes) -> None:
         if self.wants_detail(exchange):

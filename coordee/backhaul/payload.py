@@ -1,6 +1,7 @@
 """How the values of a message become plain numeric buffers, and back."""
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from coordee.backhaul import hermitian
 from coordee.backhaul.quantiser import LogScale, decode_rows, decode_self_scaled, encode_rows, encode_self_scaled
 
 _PLAIN = {"real": "<f8", "complex": "<c16", "integer": "<i4", "byte": "u1"}
+_DOUBLE = np.dtype(_PLAIN["real"])
 _CODING_OF_DTYPE = {"f": "real", "c": "complex", "i": "integer", "u": "integer", "b": "flag"}
 
 
@@ -41,6 +43,11 @@ class Part(NamedTuple):
         return Part(self.kind, "missing", self.shape, 0)
 
 
+@lru_cache(maxsize=4096)
+def _doubles(kind: str, shape: tuple[int, ...]) -> Part:
+    return Part(kind, "real", shape, 64 * math.prod(shape))
+
+
 class Exponent(int):
     """A power of ten from LOWEST to HIGHEST, which travels in BITS bits."""
 
@@ -68,6 +75,8 @@ class Coder:
             return Part(kind, "signal", (), 0), b""
         if type(value) is Exponent:
             return Part(kind, "exponent", (), Exponent.BITS), bytes([value - Exponent.LOWEST << 8 - Exponent.BITS])
+        if type(value) is np.ndarray and value.dtype == _DOUBLE and not (self.bits or self.scales):  # most messages
+            return _doubles(kind, value.shape), value.tobytes()
         array = np.asarray(value)
         coding = "byte" if array.dtype.char == "B" else _CODING_OF_DTYPE.get(array.dtype.kind)
         if coding is None:
@@ -91,6 +100,8 @@ class Coder:
 
     def decode(self, part: Part, buffer: bytes) -> Any:
         """Return an array of the receiver's own, a Python scalar, or None for a signal."""
+        if part.coding == "real" and len(part.shape) == 1:
+            return np.frombuffer(bytearray(buffer), _DOUBLE)
         if part.coding == "signal":
             return None
         if part.coding == "exponent":

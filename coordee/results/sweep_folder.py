@@ -117,13 +117,10 @@ def append(file: BinaryIO, lines: str) -> None:
 
 def blocks(folder: Path, rows_per_block: int, columns: range) -> Iterator[Reals]:
     """Yield these columns of draws.csv as numbers. The file may grow between blocks."""
-
-    def number(text: str) -> float:
-        return float(_WORDS.get(text, text))
-
     with (folder / "draws.csv").open(encoding="utf-8") as file:
         next(file)
         while lines := list(itertools.islice(file, rows_per_block)):
-            yield np.loadtxt(
-                lines, delimiter=",", quotechar='"', comments=None, usecols=columns, converters=number, ndmin=2
-            )
+            text = "".join(lines).replace("\n", ",\n")
+            for word, number in [*_WORDS.items()] * 2:  # twice, since neighbours share a comma
+                text = text.replace(f",{word},", f",{number},")
+            yield np.loadtxt(text.split("\n"), delimiter=",", quotechar='"', comments=None, usecols=columns, ndmin=2)

@@ -1,7 +1,7 @@
 """The frames that have reached a node's rank. In simulated time, some are still on their way."""
 
 import math
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Sequence
 
 from coordee.backhaul.frames import SIGNALLING, Envelope, Form
@@ -11,18 +11,18 @@ Frame = tuple[Envelope, Form, list[bytes]]
 
 class Inbox:
     def __init__(self) -> None:
-        self._queues: dict[tuple[int, int, int], deque[Frame]] = {}
+        self._queues: dict[tuple[int, int, int], deque[Frame]] = defaultdict(deque)
 
     def put(self, frame: Frame) -> None:
         envelope = frame[0]
         key = (envelope.sender, envelope.phase, envelope.episode * (envelope.phase == SIGNALLING))
-        self._queues.setdefault(key, deque()).append(frame)
+        self._queues[key].append(frame)
 
     def take(self, sender: int, phase: int, episode: int) -> Frame | None:
         key = (sender, phase, episode * (phase == SIGNALLING))
-        if (queue := self._queues.get(key)) is None:
+        if not (queue := self._queues.get(key)):
             return None
-        if len(queue) == 1:
+        if episode and len(queue) == 1:  # a long run begins again many times
             del self._queues[key]
         return queue.popleft()
 

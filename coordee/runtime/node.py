@@ -26,6 +26,7 @@ from coordee.runtime.steps import Listen, Program, Receive, Send, Step
 
 __all__ = ["Controller", "Network", "Node", "Program", "Station"]
 _POWER_SLACK = 1 + 1e-9
+_INTEGERS = (int, np.integer)
 
 
 class Node:
@@ -134,8 +135,9 @@ class Node:
         return self.stop_reason is not None
 
     def _peer(self, peer: int) -> int:
-        self.check_yielded()
-        known = isinstance(peer, (int, np.integer)) and CONTROLLER <= peer < len(self.stations)
+        if self._unyielded is not None:
+            self.check_yielded()
+        known = isinstance(peer, _INTEGERS) and CONTROLLER <= peer < len(self.stations)
         if not known or peer == self.address:
             raise ProtocolError(
                 f"{prose(self.address)} addressed {'itself' if known else repr(peer)}; "
@@ -155,6 +157,8 @@ class Node:
 
 def _has_nan(value: Any) -> bool:
     if isinstance(value, np.ndarray):
+        if value.size < 32 and value.dtype.char == "d":  # NumPy takes longer to start than Python to finish
+            return not all(map(math.isfinite, value.ravel().tolist()))
         return value.dtype.kind in "fc" and int(np.count_nonzero(np.isfinite(value))) < value.size
     return isinstance(value, float) and not math.isfinite(value)
 

@@ -112,7 +112,7 @@ class Port:
         coder = self.coder if signalling else _EXACT
         if signalling and self.ranges:
             coder.scales, values = self.ranges.sending(receiver, values)
-        encoded = [self._encode(coder, receiver, kind, value) for kind, value in values.items()]
+        encoded = self._encode(coder, receiver, values)
         form = _form_of(tag, encoded)
         if signalling and self.has_dropped_out(self.node):
             # Nothing is signalled. The empty frame only spares the receiver a real time-out.
@@ -143,8 +143,8 @@ class Port:
             attempt += 1
             arrival_s = self.clock_s
             if impaired:
-                self.bits_by_sender[self.node] += form.bits
-                _, arrival_s = self._transmitter.send(receiver, form.bits, self.clock_s, resent=attempt > 1)
+                self.bits_by_sender[self.node] += (bits := form.bits)
+                _, arrival_s = self._transmitter.send(receiver, bits, self.clock_s, resent=attempt > 1)
             envelope = self._envelope(receiver, phase, arrival_s)
             lost = impaired and self._luck is not None and self._luck.random() < self.options.loss
             logged = None
@@ -174,9 +174,12 @@ class Port:
     def _can_fall_back(self, receiver: int, part: Part) -> bool:
         return part.per_user and (receiver, part.kind, part.shape) in self._delivered
 
-    def _encode(self, coder: Coder, receiver: int, kind: str, value: Any) -> tuple[Part, bytes]:
+    def _encode(self, coder: Coder, receiver: int, values: dict[str, Any]) -> list[tuple[Part, bytes]]:
+        encoded = []
         try:
-            return coder.encode(kind, value)
+            for kind, value in values.items():
+                encoded.append(coder.encode(kind, value))
+            return encoded
         except (TypeError, ValueError):
             raise ProtocolError(
                 f"{prose(self.node)} sent {prose(receiver)} {kind!r} as {type(value).__name__}; "
@@ -186,9 +189,9 @@ class Port:
     def _envelope(self, receiver: int, phase: int, arrival_s: float) -> Envelope:
         self._tick += 1
         informed_s = self.informed_s.get(self.node, self.oldest_s) if self.timeline else 0.0
-        position = (self._tick, self.exchange, self.round, self.outer_step)
-        timing = (self.bits_by_sender[self.node], arrival_s, self._run, self.episode, informed_s)
-        return Envelope._make((self.node, receiver, phase, *position, *timing, False))
+        position = (self.node, receiver, phase, self._tick, self.exchange, self.round, self.outer_step)
+        timing = (self.bits_by_sender[self.node], arrival_s, self._run, self.episode, informed_s, False)
+        return Envelope._make(position + timing)
 
     def receive(self, envelope: Envelope, form: Form, buffers: list[bytes]) -> Message:
         self._tick = max(self._tick, envelope.tick) + 1
@@ -200,6 +203,7 @@ class Port:
         message.sender, message.tags = envelope.sender, form.tag.split()
         signalling = envelope.phase == SIGNALLING
         coder, ranges = (self.coder, self.ranges) if signalling else (_EXACT, None)
+        gone = signalling and self.has_dropped_out(self.node)
         for part, buffer in zip(form.parts, buffers, strict=True):
             if ranges and part.kind == RANGE:
                 if part.coding != "missing":
@@ -207,13 +211,13 @@ class Port:
                 continue
             if ranges:
                 coder.scales = ranges.used_by(envelope.sender)
-            value = None if part.coding == "missing" or (signalling and self.cut_off) else coder.decode(part, buffer)
+            value = None if part.coding == "missing" or (gone and self.live) else coder.decode(part, buffer)
             if signalling and self._remembers and part.coding != "signal":
                 value = self._as_received(envelope.sender, part, value)
             message[part.kind] = value
-        if signalling and (self.clocked or not self.has_dropped_out(self.node)):
+        if signalling and (self.clocked or not gone):
             self.wait_until(envelope.arrival_s)
-        if signalling and not self.has_dropped_out(self.node):
+        if signalling and not gone:
             if not envelope.void:
                 self.informed_s[envelope.sender] = envelope.informed_s
             self.bits_by_sender[envelope.sender] = envelope.bits_so_far

@@ -114,9 +114,8 @@ class Evaluator:
         elif compiled:
             channels, serving = channels_for(case)
             # A batch shares one assignment of users to cells, which `strongest` can change by draw.
-            assignments, groups = np.unique(serving, axis=0, return_inverse=True)
-            for group, assignment in enumerate(assignments):
-                chosen = np.flatnonzero(groups.ravel() == group)
+            for assignment in serving[:1] if (serving == serving[0]).all() else np.unique(serving, axis=0):
+                chosen = np.flatnonzero((serving == assignment).all(axis=1))
                 indices = [draws[i] for i in chosen.tolist()]
                 batch = batches.Batch(problem.replace(serving=assignment), options, channels[chosen], indices)
                 rows |= zip(indices, batches.solve(reference, batch, pulse), strict=True)

@@ -5,6 +5,7 @@ from scipy.spatial.distance import pdist
 
 import coordee
 from coordee.model import hexagons
+from coordee.model.randomness import Purpose, stream
 from coordee.model.scenario import PRESETS, Scenario
 
 NORMALS = np.stack([np.cos(np.arange(6) * np.pi / 3), np.sin(np.arange(6) * np.pi / 3)])
@@ -59,3 +60,11 @@ def test_lists_give_each_cell_its_own():
     assert problem.serving.tolist() == [0, 2, 2, 2]
     assert (problem.channels != 0).any(axis=1).sum(axis=1).tolist() == [2, 4, 1]
     np.testing.assert_allclose(problem.power_max_w, [1, 10, 0.1])
+
+
+@pytest.mark.parametrize(
+    ("seed", "draw"), [(0, 0), (7, 3), (2**32 - 1, 2**32 - 1), (2**32, 1), (1, 2**32), (2**130, 0)]
+)
+def test_a_stream_is_numpys_own_for_its_seed_and_key(seed, draw):
+    numpys = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2, 5, draw)))
+    assert stream(seed, draw, Purpose.LOSS, 5).bytes(32) == numpys.bytes(32)
