@@ -1,4 +1,4 @@
-"""A sweep's time for a draw, against a release and against message passing. About six minutes:
+"""A sweep's time for a draw, against a release and against message passing. About eight minutes:
 
 python tests/benchmarks/sweeps.py [COMMIT]
 """

@@ -127,6 +127,7 @@ def test_lost_and_quantised_values_show_as_such(open_page, tmp_path):
     assert all(mark in "".join(texts) for mark in ("lost", "resent", "≈", "to 5 bits each", "stands in: "))
 
 
+@pytest.mark.slow
 def test_a_comparison_replays_every_scheme(open_page, tmp_path):
     schemes = [*STILL_SCHEMES, str(EXAMPLE), "fast:topology=mesh:delay_rounds=1"]
     schemes[schemes.index("optimum")] += ":starts=2"
@@ -149,6 +150,7 @@ def test_a_comparison_replays_every_scheme(open_page, tmp_path):
     assert min(abs(end - table.bounding_box()["y"] - table.bounding_box()["height"]) for end in ends) < 2
 
 
+@pytest.mark.slow
 def test_a_long_run_is_thinned_and_says_so(open_page, tmp_path):
     path = reported(tmp_path, "--set", "cells=19", "--set", "users_per_cell=1", "--set", "max_rounds=200")
     page = open_page(path)
@@ -216,6 +218,7 @@ def test_floors_and_matrices_show_and_fit_a_phone(open_page, tmp_path):
     visit_steps(page, 4)
 
 
+@pytest.mark.slow
 def test_a_comparison_in_time_shows_central_beside_track(open_page, tmp_path):
     timed = ["--set", "speed_kmh=30", "--set", "duration_s=0.06", "--scheme", "track:bits=4:loss=0.2,central,paper"]
     page = open_page(reported(tmp_path, *timed, command="compare"))

@@ -43,6 +43,7 @@ def siso_shares():
             yield found / optimum
 
 
+@pytest.mark.slow
 def test_fast_meets_the_published_single_antenna_optima():
     shares = list(siso_shares())
     assert np.mean(shares) >= 0.998

@@ -70,6 +70,7 @@ def random_cases(count, choices):
 
 
 @pytest.mark.parametrize("scheme", sorted({*CHOICES, "uncoordinated", "leakage"} - {"track"}))
+@pytest.mark.slow
 def test_also_over_random_settings(scheme):
     for problem, settings in random_cases(10, LINKS | CHOICES.get(scheme, {})):
         assert_same_as_messages(scheme, [problem], **settings)
@@ -80,6 +81,7 @@ def test_also_where_rounded_values_make_two_answers_look_alike():
 
 
 @pytest.mark.parametrize("scheme", ["track", "central", "genie", "leakage", "uncoordinated"])
+@pytest.mark.slow
 def test_also_in_time(scheme):
     choices = LINKS | {"backhaul": [None, "fibre"], "speed_kmh": [3, 60], "duration_s": [0.02, 0.02, 0.14]}
     choices |= CHOICES.get(scheme, {}) | ({"period_s": [None, 0.007]} if scheme == "central" else {})
