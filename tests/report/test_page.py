@@ -195,15 +195,23 @@ def test_the_map_shows_where_the_power_goes(open_page, default_page):
 
 def test_page_down_lands_on_each_decision_of_the_bisection(open_page, default_page):
     page, rows = open_page(default_page), [row for row in rows_of(default_page.with_name("history.csv")) if row["f"]]
+
+    def drawn(chart, curve=1):
+        points = page.locator(f"{chart} polyline").nth(curve).get_attribute("points")
+        return [[*map(float, point.split(","))] for point in points.split()]
+
     for row in rows[:-1]:
         page.keyboard.press("PageDown")
         expect(page.locator("#sentence")).to_contain_text("new η")
         f, text = float(row["f"]), page.locator("#decision").inner_text()
         assert numbers(text)[:3] == pytest.approx([int(row["outer_step"]), float(row["eta"]), abs(f)], rel=6e-3)
         assert f"the {'lower' if f > 0 else 'upper'} half goes" in text
+        *_, (_, before), (_, last) = drawn("#efficiency")
+        assert abs(last - before) < 5  # pixels: the curve has not yet fallen to the next start
     page.keyboard.press("End")
+    assert drawn("#efficiency") == drawn("#efficiency", curve=0)
     low, high = numbers(page.locator("#eta-title").inner_text())
-    assert 0 < high - low < 1.1e-5 and page.locator("#efficiency polyline").count()
+    assert 0 < high - low < 1.1e-5
 
 
 def test_floors_and_matrices_show_and_fit_a_phone(open_page, tmp_path):

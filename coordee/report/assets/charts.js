@@ -54,9 +54,9 @@ const levelLine = (value, x, y, stroke) =>
   svg("line", { class: "level", x1: x.pixels[0], x2: x.pixels[1], y1: y(value), y2: y(value), stroke, "stroke-width": 1.8, "stroke-dasharray": "6 4" });
 const dot = (point, x, y, fill) => point && svg("circle", { cx: x(point[0]), cy: y(point[1]), r: 5, fill });
 
-/** The whole curve faintly, and in colour as far as `now` on the x axis. */
+/** The whole curve faintly, and in colour as far as the row `now`: a restart shares its round with the row before. */
 function curveUpTo(points, now, x, y) {
-  const past = points.filter(([at]) => at <= now);
+  const past = points.filter(([, , row]) => row <= now);
   return [curve(points, x, y, FAINT, 1.5), curve(past, x, y, PALETTE[0]), dot(past.at(-1), x, y, PALETTE[0])];
 }
 

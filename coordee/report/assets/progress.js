@@ -21,9 +21,9 @@ function stateAt(run, step) {
   };
 }
 
-/** Pairs of a round and a value, for the chosen rows of the exchanges. */
+/** A round, a value and the row, for the chosen rows of the exchanges. */
 function byRound({ round }, values, chosen = () => true) {
-  return round.flatMap((at, row) => (values[row] !== null && chosen(row) ? [[at, values[row]]] : []));
+  return round.flatMap((at, row) => (values[row] !== null && chosen(row) ? [[at, values[row], row]] : []));
 }
 
 const extentOf = (points, axis) => {
@@ -43,21 +43,21 @@ function drawEta(run, step, state) {
   const now = (values) => values.findLast((value, row) => row <= state.row && value !== null);
   byId("eta-title").textContent = low && high ? `Bracket: ${bracketText(now(low) ?? 0, now(high) ?? 0)}` : `η = ${real(now(eta))}`;
   const points = byRound(exchanges, eta ?? high);
-  drawRoundChart(run, byId("eta"), points, "η (nat/J/Hz)", state.round, { ...extentOf(points, 1), low: 0 });
+  drawRoundChart(run, byId("eta"), points, "η (nat/J/Hz)", state.row, { ...extentOf(points, 1), low: 0 });
 }
 
 function drawObjective(run, state) {
   const { exchanges } = run;
   const outerStep = exchanges.outerStep[state.row];
   byId("g-title").textContent = `G in outer step ${outerStep}`;
-  drawRoundChart(run, byId("g"), byRound(exchanges, exchanges.notes.g, (row) => exchanges.outerStep[row] === outerStep), "G (nat/s/Hz)", state.round);
+  drawRoundChart(run, byId("g"), byRound(exchanges, exchanges.notes.g, (row) => exchanges.outerStep[row] === outerStep), "G (nat/s/Hz)", state.row);
 }
 
 function drawEfficiency(run, state) {
   const points = byRound(run.exchanges, run.exchanges.efficiency);
   const { low, high } = extentOf(points, 1);
   byId("efficiency-title").textContent = run.bound ? "Against the optimum" : "True efficiency";
-  drawRoundChart(run, byId("efficiency"), points, "nat/J/Hz", state.round, { low, high: Math.max(high, run.bound ?? 0) }, run.bound);
+  drawRoundChart(run, byId("efficiency"), points, "nat/J/Hz", state.row, { low, high: Math.max(high, run.bound ?? 0) }, run.bound);
 }
 
 function drawProgress(run, step, state) {
