@@ -224,7 +224,7 @@ def fig8(bench: Bench) -> Figure:
     parting = [float(_POWERS_DBM[count - 1]) if count else np.nan for count in together.values()]
     claims = [
         Claim(
-            "over 100% gain from a P_c of 40 to one of 30 dBm",
+            "over 100% gain from a circuit power of 40 to one of 30 dBm",
             f"from {gain.min():.0%} to {gain.max():.0%}, by power limit",
             bool(gain.min() > 1),
         ),
