@@ -47,12 +47,21 @@ def over_noise(problem: Problem, precoders: Complexes, channels: Complexes) -> R
 def is_stalled(problem: Problem, precoders: Complexes, channels: Complexes | None = None) -> Any:
     """Tell whether the same beams at less power, all alike, are over 1% more efficient and keep any floors."""
     if problem.streams:
-        scaled = evaluate(problem, np.sqrt(_SHARES)[..., None, None] * precoders)
-    else:
-        signal, interference, power = (each[..., None, :] for each in _received(problem, precoders, channels))
-        scaled = performance(
-            problem, np.log1p(_SHARES * signal / (_SHARES * interference + problem.noise_w)), _SHARES * power
-        )
+        return _gains(problem, evaluate(problem, np.sqrt(_SHARES)[..., None, None] * precoders))
+    received = [each[..., None, :] for each in _received(problem, precoders, channels)]
+
+    def scaled(shares: Reals, chosen: Any) -> Performance:
+        signal, interference, power = (shares * each[chosen] for each in received)
+        return performance(problem, np.log1p(signal / (interference + problem.noise_w)), power)
+
+    # Efficiency has one peak over the share, so where the first step down loses, all do.
+    first = scaled(_SHARES[:2], ...).ee_nat_per_j_hz
+    stalled = np.array(first[..., 1] > first[..., 0])
+    stalled[stalled.copy()] = _gains(problem, scaled(_SHARES, stalled))
+    return stalled[()]
+
+
+def _gains(problem: Problem, scaled: Performance) -> Any:
     better = scaled.ee_nat_per_j_hz > 1.01 * scaled.ee_nat_per_j_hz[..., :1]
     if (floors := problem.floors_nat_per_s_hz) is not None:
         better &= (scaled.rates_nat_per_s_hz >= floors).all(axis=-1)

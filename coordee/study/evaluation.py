@@ -74,7 +74,7 @@ class Evaluator:
                 drawn[key] = self.design.source.batch(case.settings, draws)
             return drawn[key]
 
-        cases, arrays, tails = self.design.cases, {}, dict[str, list[list[Any]]]()
+        cases, arrays, tails = self.design.cases, {}, dict[str, list[str]]()
         for number, case in enumerate(cases):
             if _key(case) not in tails or self.keeps_precoders:
                 problem = self.design.source.problem(case.settings | {"draw": draws[0]})
@@ -82,17 +82,15 @@ class Evaluator:
                 unit = in_bits(1.0, problem.bandwidth_hz)
                 for row in rows if RATES in self.columns else ():
                     row[RATES] = " ".join([str(round(rate * unit)) for rate in row["user_rate_nat_per_s_hz"]])
-                tails[_key(case)] = [list(map(row.get, self.columns)) for row in rows]
+                # These are numbers, which need no quoting and are much of a draw's time in `csv`.
+                tails[_key(case)] = [",".join(map(str, map(row.get, self.columns))).replace("None", "") for row in rows]
             if self.keeps_precoders:
                 point, name = number // len(self.design.labels), re.sub(r"[^\w-]+", "_", case.entry.label)
                 arrays[f"precoders-{point}-{name}.npy"] = np.array([row["precoders"] for row in rows])
                 arrays[f"channels-{point}.npy"] = channels_for(case)[0]
-        heads = [([*map(cell, point_cells(case)), cell(case.entry.label)], tails[_key(case)]) for case in cases]
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(
-            [*head, draw, *tail[i]] for i, draw in enumerate(draws) for head, tail in heads
-        )
-        return Finished(text.getvalue(), arrays)
+        heads = [(_head(case), tails[_key(case)]) for case in cases]
+        lines = [f"{head},{draw},{tail[i]}\n" for i, draw in enumerate(draws) for head, tail in heads]
+        return Finished("".join(lines), arrays)
 
     def _solve(
         self,
@@ -132,6 +130,12 @@ class Evaluator:
             "user_rate_nat_per_s_hz": summary["user_rate_nat_per_s_hz"],
             "precoders": result.precoders,
         }
+
+
+def _head(case: Case) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="").writerow(map(cell, [*point_cells(case), case.entry.label]))
+    return text.getvalue()
 
 
 def _key(case: Case) -> str:

@@ -1,4 +1,4 @@
-"""A sweep's time for a draw, against a release and against message passing. About eight minutes:
+"""A sweep's time for a draw, against a release and against message passing. About ten minutes:
 
 python tests/benchmarks/sweeps.py [COMMIT]
 """
@@ -27,8 +27,6 @@ draws, short = int(sys.argv[2]), min(seconds(2) for _ in range(3))
 print((min(seconds(2 + draws) for _ in range(2)) - short) / draws)
 """
 STILL = [  # with the draws that the engine and the release are timed on
-    ("paper", 20_000, 20_000),
-    ("paper:backhaul=fibre", 20_000, 10),
     ("paper:bits=8", 3000, 10),
     ("paper:loss=0.1", 3000, 10),
     ("fast:bits=4", 10_000, 150),
@@ -51,7 +49,7 @@ def solve_s(scheme, draws, **settings):
 
 
 def show(name, new_s, old_s, rival):
-    print(f"{name}: {new_s * 1e3:.3g} ms a draw, {old_s / new_s:,.1f} times as fast as {rival}", flush=True)
+    print(f"{name}: {new_s * 1e3:.3g} ms a draw, {old_s / new_s:,.2f} times as fast as {rival}", flush=True)
 
 
 threadpool_limits(1)
@@ -59,6 +57,11 @@ commit = sys.argv[1] if sys.argv[1:] else "1787bba"
 with tempfile.TemporaryDirectory() as release:
     archive = subprocess.run(["git", "archive", commit, "coordee"], cwd=CHECKOUT, check=True, capture_output=True)
     subprocess.run(["tar", "-x", "-C", release], input=archive.stdout, check=True)
+    close = [(release, "paper"), (CHECKOUT, "paper"), (CHECKOUT, "paper:backhaul=fibre")]
+    # These differ by less than the machine's noise, so they take turns, and each keeps its best.
+    old_s, new_s, fibre_s = map(min, *([draw_s(*each, 10_000) for each in close] for _ in range(8)))
+    show("paper", new_s, old_s, commit)
+    show("paper:backhaul=fibre", fibre_s, new_s, "without it")
     for scheme, draws, old_draws in STILL:
         show(scheme, draw_s(CHECKOUT, scheme, draws), draw_s(release, scheme, old_draws), commit)
 show("leakage", draw_s(CHECKOUT, "leakage", 10_000), solve_s("leakage", 200), "solve")
