@@ -150,7 +150,9 @@ def _far_apart(costs: Any, gains: Any) -> list[int]:
     (sending,) = np.nonzero(costs > 0)
     places = np.column_stack([np.log(costs[sending]), gains[sending]])
     room = 0.03 * np.array([np.ptp(places[:, 0]) if len(places) else 0, np.ptp(gains)])
-    return [n for n, place in zip(sending, places, strict=True) if (abs(places - place) <= room).all(axis=1).sum() == 1]
+    return [
+        int(n) for n, place in zip(sending, places, strict=True) if (abs(places - place) <= room).all(axis=1).sum() == 1
+    ]
 
 
 def plot_rates(rows: Rows, varied: Sequence[str], rates: Sequence[Sequence[float]], *paths: Path) -> Figure:
