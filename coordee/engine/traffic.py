@@ -9,7 +9,7 @@ from coordee.backhaul.links import Backhaul, Transmitter
 from coordee.backhaul.quantiser import ROW_SCALE_BITS
 from coordee.model.problem import Problem
 from coordee.model.settings import Options
-from coordee.model.timeline import Timeline
+from coordee.model.timeline import Timeline, period_slots
 from coordee.model.units import Integers
 
 COLUMNS = (
@@ -69,7 +69,7 @@ def of_gathering(problem: Problem, options: Options) -> dict[str, Any]:
 def of_gathering_in_time(problem: Problem, options: Options, timeline: Timeline) -> tuple[Integers, dict[str, Any]]:
     """Return the slot whose channels lie behind each BS's precoders [T, K], or −1 for none, and the counts."""
     (reals, bits), backhaul, stations = _gathered(problem, options), Backhaul(options), range(problem.cells)
-    sent = np.arange(0, timeline.slots, max(1, timeline.first_slot_from(options.period_s or 0.0)))
+    sent = np.arange(0, timeline.slots, period_slots(options))
     up_bits, down_bits = bits.tolist()
     ups, down = [Transmitter(backhaul, j) for j in stations], Transmitter(backhaul, CONTROLLER)
     answered_s = []

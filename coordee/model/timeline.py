@@ -65,5 +65,10 @@ class Timeline:
         return max(slot - self.csi_delay_slots, 0) * self.slot_s
 
 
+def period_slots(options: Options, default_s: float = 0.0) -> int:
+    """Return `period_s`, or else the default, in whole slots: one at least."""
+    return max(1, _slots_in(options.period_s or default_s, options.slot_s))
+
+
 def _slots_in(time_s: float, slot_s: float) -> int:
     return math.ceil(time_s / slot_s - _ROUNDING)

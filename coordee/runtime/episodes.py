@@ -12,6 +12,7 @@ from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.frames import SIGNALLING
 from coordee.backhaul.ranges import Ranges
 from coordee.model.cell import Cell
+from coordee.model.timeline import period_slots
 from coordee.model.units import link_gains
 from coordee.runtime.air import Radio
 from coordee.runtime.budget import Budget
@@ -117,7 +118,7 @@ class Episodes:
         """Begin again as soon as a pass has ended, a period is over, and there are newer channels to go by."""
         port, timeline = self.port, self.plan.timeline
         assert timeline
-        period = max(1, timeline.first_slot_from(self.plan.options.period_s or 0.0))
+        period = period_slots(self.plan.options)
         with suppress(TimeIsUp):
             while not (self.scheme.live and port.episode):
                 began = timeline.slot_at(port.clock_s)

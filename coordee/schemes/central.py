@@ -1,11 +1,11 @@
 """`central`: every channel goes to the controller, which solves alone and sends the precoders back."""
 
 import itertools
-import math
 from dataclasses import replace
 
 from coordee.model.problem import Problem
 from coordee.model.settings import Options
+from coordee.model.timeline import period_slots
 from coordee.model.units import Complexes
 from coordee.runtime.node import Controller, Program, Station
 from coordee.runtime.plan import Plan
@@ -54,7 +54,7 @@ def controller_in_time(node: Controller) -> Program[None]:
 
 def station_in_time(node: Station) -> Program[None]:
     """Send fresh channels without waiting for the answers to earlier ones."""
-    period = max(1, math.ceil((node.options.period_s or 0) / node.options.slot_s - 1e-9))
+    period = period_slots(node.options)
     node.start(node.cell.mrt())
     for slot in itertools.count():
         if slot % period == 0:

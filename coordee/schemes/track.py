@@ -13,6 +13,7 @@ import numpy as np
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.model import floors, pricing, starts
 from coordee.model.beams import received
+from coordee.model.timeline import period_slots
 from coordee.model.units import Integers, Reals
 from coordee.runtime.node import Controller, Network, Node, Program, Station
 
@@ -102,7 +103,7 @@ def station(node: Station) -> Program[None]:
     neighbours = [j for j in node.stations if j != me and (options.report_users is None or j in cell.serving[watched])]
     outboxes = {j: Outbox(node) for j in ([CONTROLLER] if star else neighbours)}
     introduction = {} if options.report_users is None else {"users": watched}
-    period = max(1, math.ceil((options.period_s or PERIOD_S) / options.slot_s - 1e-9))
+    period = period_slots(options, PERIOD_S)
 
     w = starts.informed_start(cell, network.noise_w, idle_w)
     node.start(w)

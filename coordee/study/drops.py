@@ -12,7 +12,7 @@ from coordee.model import fading, metrics
 from coordee.model.cell import unit
 from coordee.model.problem import Problem
 from coordee.model.settings import Options
-from coordee.model.timeline import Timeline
+from coordee.model.timeline import Timeline, period_slots
 from coordee.model.units import Complexes
 from coordee.results.result import TIME_SCALARS
 from coordee.runtime.plan import Network
@@ -62,7 +62,7 @@ def _track(scheme: str, problem: Problem, options: Options, timeline: Timeline, 
     from coordee.engine.wire import Wire
 
     definition, period_s = registry.find(scheme), options.period_s or track.PERIOD_S
-    own, period = definition.settings_under(options), max(1, timeline.first_slot_from(period_s))
+    own, period = definition.settings_under(options), period_slots(options, track.PERIOD_S)
     repeat = track.REPEAT_PERIODS if options.loss else math.inf
     tuning = (
         repeat,
