@@ -25,6 +25,5 @@ _compiled = entry_point(_solve)
 
 def precoders_for(problem: Problem, channels: Complexes, spares_others: bool) -> Complexes:
     answers = np.zeros((len(channels), *channels.shape[2:]), complex)
-    own_idle_w = problem.antennas * problem.circuit_power_w + problem.base_power_w
-    _compiled(np.array(channels, order="C"), Facts.of(problem), own_idle_w, spares_others, answers)
+    _compiled(np.array(channels, order="C"), Facts.of(problem), problem.cell_idle_power_w, spares_others, answers)
     return answers

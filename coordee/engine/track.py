@@ -207,7 +207,7 @@ def precoders_by_block(
 ) -> Iterator[tuple[Complexes, Complexes]]:
     """Yield each block's precoders with its channels, and fill in `ages_s` and the wire's totals."""
     cells, users, nodes, facts = problem.cells, problem.users, problem.cells + 1, Facts.of(problem)
-    size, idle_w = _VECTORS + 2 * users, problem.antennas * problem.circuit_power_w + problem.base_power_w
+    size, idle_w = _VECTORS + 2 * users, problem.cell_idle_power_w
     state = map(np.zeros, [(cells, size), (cells, users), (nodes, nodes, size), (nodes, nodes, size)])
     told = np.full((nodes, nodes, 2 * users + 3), np.nan)
     memory = Memory._make([idle_w, *state, told, np.zeros((0, size)), np.zeros(1, int), np.zeros(1)])

@@ -113,6 +113,11 @@ class Problem:
         return float(self.antennas.sum() * self.circuit_power_w + self.cells * self.base_power_w)
 
     @property
+    def cell_idle_power_w(self) -> Reals:
+        """Each BS's term of that sum."""
+        return self.antennas * self.circuit_power_w + self.base_power_w
+
+    @property
     def beam_shape(self) -> tuple[int, ...]:
         """The shape of all users' precoders: [N, M], or [N, D, M]."""
         return (self.users, *([self.streams] if self.streams else []), self.channels.shape[-1])

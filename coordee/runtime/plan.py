@@ -27,6 +27,7 @@ class Network:
     circuit_power_w: float
     base_power_w: float
     idle_power_w: float
+    cell_idle_power_w: Reals
     bandwidth_hz: float
     user_antennas: int
     streams: int | None

@@ -64,12 +64,8 @@ class Board:
     def eta(self) -> float:
         """Return the efficiency of the cells that have been heard from."""
         network, (rate, power_w) = self._network, np.sum(list(self.totals.values()), axis=0)
-        idle_w = sum(_idle_w(network, j) for j in self.totals)
+        idle_w = sum(network.cell_idle_power_w[j] for j in self.totals)
         return float(rate / (network.pa_inefficiency * power_w + idle_w))
-
-
-def _idle_w(network: Network, j: int) -> float:
-    return float(network.antennas[j] * network.circuit_power_w + network.base_power_w)
 
 
 def _floor(network: Network, users: Integers, interference_w: Reals) -> Reals:
@@ -98,7 +94,8 @@ def controller(node: Controller) -> Program[None]:
 
 def station(node: Station) -> Program[None]:
     network, options, me = node.network, node.options, node.address
-    cell, board, star, idle_w = node.cell.robust(), Board(network), options.topology == "star", _idle_w(network, me)
+    cell, board, star = node.cell.robust(), Board(network), options.topology == "star"
+    idle_w = float(network.cell_idle_power_w[me])
     own, weights, watched = cell.own, cell.weights[cell.own], cell.most_disturbed(options.report_users)
     neighbours = [j for j in node.stations if j != me and (options.report_users is None or j in cell.serving[watched])]
     outboxes = {j: Outbox(node) for j in ([CONTROLLER] if star else neighbours)}
