@@ -4,12 +4,14 @@ import csv
 import io
 import json
 import re
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from coordee.model.fading import true_blocks
 from coordee.model.problem import Problem
 from coordee.model.settings import GEOMETRY, Options
 from coordee.model.timeline import Timeline
@@ -87,10 +89,22 @@ class Evaluator:
             if self.keeps_precoders:
                 point, name = number // len(self.design.labels), re.sub(r"[^\w-]+", "_", case.entry.label)
                 arrays[f"precoders-{point}-{name}.npy"] = np.array([row["precoders"] for row in rows])
-                arrays[f"channels-{point}.npy"] = channels_for(case)[0]
+                if (file := f"channels-{point}.npy") not in arrays:
+                    moving = Timeline.of(problem, Options.among(case.settings))
+                    arrays[file] = self._last_channels(case, draws, moving) if moving else channels_for(case)[0]
         heads = [(_head(case), tails[_key(case)]) for case in cases]
         lines = [f"{head},{draw},{tail[i]}\n" for i, draw in enumerate(draws) for head, tail in heads]
         return Finished("".join(lines), arrays)
+
+    def _last_channels(self, case: Case, draws: range, timeline: Timeline) -> Complexes:
+        """In time, a row's precoders are the last slot's, and fit no other slot's channels."""
+        last = []
+        for draw in draws:
+            settings = case.settings | {"draw": draw}
+            blocks = true_blocks(self.design.source.problem(settings), Options.among(settings), timeline)
+            ((_, channels),) = deque(blocks, maxlen=1)
+            last.append(channels[-1].copy())
+        return np.array(last)
 
     def _solve(
         self,

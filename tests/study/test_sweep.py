@@ -161,6 +161,19 @@ def test_a_baseline_is_level_and_the_slow_path_is_announced(tmp_path):
     assert all((tmp_path / name).read_bytes().startswith(b"\x89PNG") for name in ("tradeoff.png", "rates.png"))
 
 
+def test_precoders_in_time_are_saved_with_the_channels_that_they_met(tmp_path):
+    # A single slot is scored, the last, so a row's efficiency is that of the saved pair.
+    clock = {"speed_kmh": 30, "duration_s": 0.02, "warmup_s": 0.019}
+    coordee.sweep(schemes="leakage", draws=2, precoders=True, jobs=1, out=tmp_path, **clock)
+    precoders, channels = np.load(tmp_path / "precoders-0-leakage.npy"), np.load(tmp_path / "channels-0.npy")
+    found = [
+        coordee.evaluate(coordee.load_problem(draw=draw).replace(channels=channels[draw]), precoders[draw])
+        for draw in range(2)
+    ]
+    expected = [float(row["ee_nat_per_j_hz"]) for row in rows_of(tmp_path / "draws.csv")]
+    assert [each["ee_nat_per_j_hz"] for each in found] == pytest.approx(expected)
+
+
 def test_optimal_precoders_are_saved_with_their_channels(tmp_path):
     coordee.sweep(schemes="global", draws=3, precoders=True, jobs=1, out=tmp_path)
     precoders, channels = np.load(tmp_path / "precoders-0-global.npy"), np.load(tmp_path / "channels-0.npy")
