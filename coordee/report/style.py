@@ -8,7 +8,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, NullFormatter
+from matplotlib.ticker import EngFormatter
 
 from coordee.results import atomic
 
@@ -58,4 +58,10 @@ def log_scale(axes: Any, direction: str) -> None:
     axes.set(**{f"{direction}scale": "log"})
     axis = getattr(axes, f"{direction}axis")
     axis.set_major_formatter(EngFormatter())
-    axis.set_minor_formatter(NullFormatter())
+
+    def minor_label(value: float, position: int) -> str:
+        """An axis this short may hold a single power of ten, or none."""
+        low, high = axis.get_view_interval()
+        return EngFormatter()(value) if high < 100 * low and f"{value:e}"[0] in "25" else ""
+
+    axis.set_minor_formatter(minor_label)
