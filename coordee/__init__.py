@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from coordee.api import (
         CONTROLLER,
         Comparison,
+        OwnSetting,
         Problem,
         Result,
         compare,
@@ -23,6 +24,7 @@ __all__ = [
     "CONTROLLER",
     "Comparison",
     "InputError",
+    "OwnSetting",
     "Problem",
     "Result",
     "RunError",

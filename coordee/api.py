@@ -1,12 +1,10 @@
 """The Python interface, which `coordee/__init__.py` exports."""
 
 import os
-import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,19 +12,23 @@ from coordee.backhaul.addresses import CONTROLLER
 from coordee.errors import InputError, SilentPeerError
 from coordee.inputs.channels import Reading
 from coordee.inputs.opening import files_named, open_input, understood
+from coordee.model.own_settings import OwnSetting
 from coordee.model.problem import Problem
 from coordee.model.settings import OPTIONS, Options, parse_settings
 from coordee.model.timeline import WORLD
+from coordee.notes import Note, say, warning
 from coordee.ranks import launcher, mpi
 from coordee.ranks.team import Team
 from coordee.report.views import Comparison, Result, Sweep
 from coordee.results import run_folder, scoring, solving
 from coordee.results.outputs import Output
+from coordee.results.repeating import changes_since
 from coordee.schemes import registry
 
 __all__ = [
     "CONTROLLER",
     "Comparison",
+    "OwnSetting",
     "Problem",
     "Result",
     "compare",
@@ -64,10 +66,10 @@ def load_problem(
     return problem
 
 
-def _warn(remarks: list[str], stacklevel: int) -> None:
-    for remark in remarks:
-        if remark.startswith("warning: "):
-            warnings.warn(remark.removeprefix("warning: "), stacklevel=stacklevel)
+def _warn(notes: list[Note], stacklevel: int) -> None:
+    for note in notes:
+        if note.is_warning:
+            warnings.warn(note.text, stacklevel=stacklevel)
 
 
 def solve(
@@ -95,7 +97,9 @@ def solve(
         source, merged = open_input(problem, how, parse_settings(settings, registry.find(scheme).own_settings))
         given = source.problem(merged)
         _warn(source.remarks(given, merged), stacklevel=5)
-        return _shown(solving.solve(given, scheme, merged, team), source.name, problem)
+        result = solving.solve(given, scheme, merged, team)
+        _warn(changes_since(source, merged, result), stacklevel=5)
+        return _shown(result, source.name, problem)
 
     # The other ranks get no record: it holds every BS's channels.
     return _together(comm, settings, scheme, lead, lambda result: replace(result, _record=None))
@@ -137,9 +141,9 @@ def compare(
             raise InputError("with comm, compare takes schemes by name or as files")
         _warn(opened.remarks(problem, merged), stacklevel=5)
         for note in contest.notes:
-            print("note:", note, file=sys.stderr)
+            say(note)
         results, failures = contest.run(team, solve_progress)
-        _warn([f"warning: {failure}" for failure in failures], stacklevel=5)
+        _warn([*map(warning, failures)], stacklevel=5)
         return _comparison([_shown(each, opened.name, source) for each in results], failures)
 
     def for_others(found: Comparison) -> Comparison:
@@ -207,7 +211,6 @@ def sweep(
         first = design.cases[0].settings
         _warn(opened.remarks(opened.problem(first), first), stacklevel=5)
         with sweep_progress("sweep") as show:
-            say = partial(print, "note:", file=sys.stderr)
             rows = sweeping.run(design, Path(out), sweeping.Workers(team, jobs), show, say, reference, precoders)
         found, rates = Sweep(rows), sweeping.read_rates(design, Path(out))
         found.varied, found.rates = design.varied, rates
@@ -250,7 +253,7 @@ def _together(
         try:
             team = Team(comm, timeout_s)
             if team.rank:
-                return team.serve(lambda reference: registry.find(reference or own_scheme))
+                return team.serve(lambda reference: registry.find_for_run(reference or own_scheme))
             return team.lead(lambda: lead(team), for_others)
         except (SilentPeerError, KeyboardInterrupt, SystemExit):
             mpi.abort_at_exit()

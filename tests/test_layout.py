@@ -4,6 +4,9 @@ from tests.support import ROOT
 
 LAYERS = [
     "errors",
+    "notes",
+    "locks",
+    "compiling",
     "model",
     "backhaul",
     "engine",

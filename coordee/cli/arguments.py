@@ -11,6 +11,7 @@ from coordee.model.problem import Problem
 from coordee.model.scenario import PRESETS
 from coordee.model.settings import Settings, layered, parse_assignments
 from coordee.model.sources import Source
+from coordee.notes import say
 from coordee.ranks.team import Team
 from coordee.results.outputs import Output
 from coordee.results.recognition import NAMES
@@ -84,21 +85,17 @@ def opened_input(parsed: argparse.Namespace) -> tuple[Source, Settings]:
     return open_input(parsed.input, how, settings)
 
 
-def notice(text: str) -> None:
-    print(text if text.startswith("warning: ") else f"note: {text}", file=sys.stderr, flush=True)
-
-
 def announce(source: Source, problem: Problem, settings: Settings, as_json: bool) -> None:
     """Say what was understood. With --json, standard output is kept for the result."""
     line, remarks = understood(source, problem, settings)
     print(line, file=sys.stderr if as_json else sys.stdout, flush=True)
     for remark in remarks:
-        notice(remark)
+        say(remark)
 
 
 def notice_idle_ranks(team: Team | None, cells: int) -> None:
     if team is not None and team.ranks > cells + 1:
-        notice(
+        say(
             f"{team.ranks - cells - 1} of the {team.ranks} ranks will stay idle: the controller and the BSs need "
             f"{cells + 1}. Use them with a scenario's --set cells={team.ranks - 1}, or in `coordee sweep`"
         )

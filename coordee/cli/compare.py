@@ -7,6 +7,7 @@ from pathlib import Path
 
 from coordee.cli import arguments
 from coordee.errors import RunError
+from coordee.notes import say, warning
 from coordee.ranks.team import Team
 from coordee.report.progress import solve_progress
 from coordee.report.tables import print_comparison, warnings_on
@@ -35,7 +36,7 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     arguments.announce(source, problem, settings, parsed.json)
     arguments.notice_idle_ranks(team, problem.cells)
     for note in contest.notes:
-        arguments.notice(note)
+        say(note)
 
     results, failures = contest.run(team, solve_progress)
     if parsed.out:
@@ -53,6 +54,6 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     if parsed.out:
         print(f"Saved in {parsed.out}; the plot is compare.png", file=sys.stderr if parsed.json else sys.stdout)
     for text in (text for summary in summaries for text in warnings_on(summary)):
-        arguments.notice(f"warning: {text}")
+        say(warning(text))
     if failures:
         raise RunError("; ".join(failures))

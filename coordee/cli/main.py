@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from coordee.errors import InputError, RunError, SilentPeerError
+from coordee.notes import say, warning
 from coordee.ranks import launcher, mpi
 from coordee.report import console
 
@@ -101,7 +102,7 @@ def _as_rank(launch: launcher.Launch, arguments: list[str]) -> int:
     team = Team(world, _JOIN_TIMEOUT_S)
     if team.rank:
         team.report_in(arguments)
-        return int(team.serve(registry.find))
+        return int(team.serve(registry.find_for_run))
 
     def lead() -> int:
         for rank, others in sorted(team.reports().items()):
@@ -123,7 +124,7 @@ def _command(arguments: Sequence[str] | None, team: "Team | None") -> int:
     except SystemExit as done:  # --help and --version
         return int(done.code or 0)
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+        warnings.showwarning = lambda message, *_, **__: say(warning(str(message)))
         status = parsed.run(parsed, team) or 0
     sys.stdout.flush()
     return int(status)
@@ -134,6 +135,8 @@ def _report(error: Exception) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     elif os.environ.get("COORDEE_TRACEBACK"):
         traceback.print_exception(error)
+    elif isinstance(error, MemoryError):
+        _complain(f"out of memory ({error}); use fewer cells, users, antennas or slots")
     elif isinstance(error, InputError | RunError | OSError):
         _complain(str(error))
     else:

@@ -9,7 +9,8 @@ from coordee.model.problem import Problem
 from coordee.model.scenario import NOISE_FIGURE_DB, PRESETS
 from coordee.model.settings import ALL, GEOMETRY, POWER_MODEL, Options
 from coordee.ranks.team import Team
-from coordee.schemes.registry import BUILT_IN
+from coordee.runtime.scheme import Scheme
+from coordee.schemes.registry import BUILT_IN, find
 
 _HEADINGS = {  # by the first setting of each group
     next(iter(GEOMETRY)): "Scenario",
@@ -22,10 +23,10 @@ _HEADINGS = {  # by the first setting of each group
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
-    """It has none."""
+    command.add_argument("--scheme", metavar="FILE", help="list the settings of this scheme file too")
 
 
-def groups() -> Iterator[tuple[str, list[tuple[str, str, str]]]]:
+def groups(*further: Scheme) -> Iterator[tuple[str, list[tuple[str, str, str]]]]:
     """Yield each heading with its rows of name, default and meaning. A scenario's defaults are `macro`'s."""
     defaults = {name: each.default for name, each in inspect.signature(Problem).parameters.items()}
     defaults |= vars(Options()) | PRESETS["macro"] | {"noise_figure_db": NOISE_FIGURE_DB, "user_antennas": 1}
@@ -37,15 +38,16 @@ def groups() -> Iterator[tuple[str, list[tuple[str, str, str]]]]:
         rows.setdefault(_HEADINGS.get(name) or list(rows)[-1], []).append(
             (name, "-" if unset else text, setting.meaning)
         )
-    for scheme in BUILT_IN.values():
-        rows[_HEADINGS["own"]] += [
-            (name, str(value), f"Of `{scheme.name}`") for name, value in scheme.own_settings.items()
-        ]
+    for scheme in (*BUILT_IN.values(), *further):
+        for name, own in scheme.own_settings.items():
+            meaning = ": ".join(filter(None, [f"`{scheme.name}`", own.described()]))
+            rows[_HEADINGS["own"]].append((name, str(own.default), meaning))
     yield from rows.items()
 
 
 def run(parsed: argparse.Namespace, team: Team | None) -> None:
-    for heading, rows in groups():
+    further = [find(parsed.scheme)] if parsed.scheme and parsed.scheme.lower() not in BUILT_IN else []
+    for heading, rows in groups(*further):
         print(heading)
         for name, default, meaning in rows:
             lead = f"  {name:<20}{default:<10}"

@@ -10,10 +10,12 @@ from coordee.cli import arguments
 from coordee.errors import InputError
 from coordee.inputs.stored_run import read_header
 from coordee.model.settings import layered
+from coordee.notes import say, warning
 from coordee.ranks.team import Team
 from coordee.report.progress import solve_progress
 from coordee.report.tables import print_result, warnings_on
 from coordee.results import run_folder, solving
+from coordee.results.repeating import changes_since
 from coordee.results.result import Result, record_of
 from coordee.schemes import registry
 from coordee.study.entries import entry_of
@@ -58,7 +60,9 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
         if parsed.out:
             print(f"Saved in {parsed.out}" + (f"; open {parsed.out / 'report.html'}" if parsed.report else ""))
     for text in warnings_on(result.summary()):
-        arguments.notice(f"warning: {text}")
+        say(warning(text))
+    for note in changes_since(source, settings, result):
+        say(note)
     if parsed.json:
         print(json.dumps(result.summary(), indent=2))
 

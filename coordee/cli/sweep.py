@@ -7,6 +7,7 @@ from pathlib import Path
 
 from coordee.cli import arguments
 from coordee.errors import InputError
+from coordee.notes import say
 from coordee.ranks.team import Team
 
 _LONGEST_RANGE = 10_000
@@ -47,7 +48,7 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     first = design.cases[0].settings
     arguments.announce(source, source.problem(first), first, as_json=False)
     with sweep_progress("sweep") as show:
-        rows = sweeping.run(design, parsed.out, workers, show, arguments.notice, parsed.reference, parsed.precoders)
+        rows = sweeping.run(design, parsed.out, workers, show, say, parsed.reference, parsed.precoders)
 
     from coordee.report.sweep_plots import plot_sweep_folder
     from coordee.report.tables import print_sweep

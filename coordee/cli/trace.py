@@ -5,6 +5,7 @@ import json
 
 from coordee.cli import arguments
 from coordee.model.settings import parse_assignments
+from coordee.notes import say
 from coordee.ranks.team import Team
 from coordee.results.result import record_of
 from coordee.results.run_folder import read_run
@@ -20,7 +21,7 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     timing = parse_assignments(parsed.set)
     result = read_run(parsed.folder, timing)
     if "coordination_time_s" not in result.summary() and not len(record_of(result).ledger.ready_s):
-        arguments.notice("the run has no backhaul, so times are for backhaul=fibre")
+        say("the run has no backhaul, so times are for backhaul=fibre")
         result = read_run(parsed.folder, timing | {"backhaul": "fibre"})
     output = arguments.view_output(parsed)
     with output.new_file() as scratch:

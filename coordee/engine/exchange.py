@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from coordee.engine.wire import INTERFERENCE, NO_VECTOR, NOTHING, Control, deliver, lean, rounded, send
+from coordee.compiling.marks import compilable_in_place
+from coordee.engine.wire import INTERFERENCE, NO_VECTOR, NOTHING, Control, deliver, rounded, send
 
 
-@lean
+@compilable_in_place
 def trade_interference(wire: Any, caused_w: Any, control: Any) -> None:
     """Steps 1 and 2. Each user's BS then has the sum in the last row of `wire.caused_w`."""
     hub, users = caused_w.shape
@@ -31,7 +32,7 @@ def trade_interference(wire: Any, caused_w: Any, control: Any) -> None:
     deliver(wire)
 
 
-@lean
+@compilable_in_place
 def trade_feedback(wire: Any, first_kind: int, own: Any, kinds_for_hub: int, control: Any) -> None:
     """Step 3, for each user's feedback `own` [kinds, N]. In a mesh the controller gets only the first kinds."""
     hub, (kinds, users) = len(wire.nodes) - 1, own.shape
@@ -51,7 +52,7 @@ def trade_feedback(wire: Any, first_kind: int, own: Any, kinds_for_hub: int, con
     deliver(wire)
 
 
-@lean
+@compilable_in_place
 def share(wire: Any, first_kind: int, kinds: int, control: Any) -> None:
     """Step 4. Each BS then has everyone's feedback in its row of `wire.feedback`."""
     hub, users = len(wire.nodes) - 1, len(wire.serving)
@@ -65,7 +66,7 @@ def share(wire: Any, first_kind: int, kinds: int, control: Any) -> None:
     deliver(wire)
 
 
-@lean
+@compilable_in_place
 def order(wire: Any, control: Any) -> None:
     hub = len(wire.nodes) - 1
     for j in range(hub):

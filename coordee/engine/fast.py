@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from coordee.compiling.marks import compilable, compiled
 from coordee.engine import exchange
-from coordee.engine import wire as wires
-from coordee.engine.beams import Facts, cells_of, entry_point, shared, store
+from coordee.engine.beams import Facts, cells_of, store
 from coordee.engine.packing import Batch
 from coordee.engine.wire import ETA, POWER, PRICE, RATE, Control, Wire, reset, rounded, width
 from coordee.model import beams, pricing, starts
@@ -19,7 +19,7 @@ OUTER_STEPS, ROUNDS, CUT_SHORT = range(5, 8)  # columns of the counts, after the
 _RETREAT, _RESTART_OR_STOP = Control(1, 1.0, False, True), Control(2, 2.0, False, True)
 
 
-@shared
+@compilable
 def _exchange(wire: Any, cells: Any, facts: Any, w: Any, signal_w: Any, caused_w: Any, prices: Any) -> float:
     """Steps 1 to 3. Return the efficiency that the controller sees."""
     hub, rate, power_w = len(cells), 0.0, 0.0
@@ -39,7 +39,7 @@ def _exchange(wire: Any, cells: Any, facts: Any, w: Any, signal_w: Any, caused_w
         if not wire.star:
             power_w += rounded(wire, j, POWER, 0, pricing.total_power_w(w[j]))
     report = Control(3 - wire.star, width(wire, RATE) + 1 + (not wire.star) * width(wire, POWER), True, True)
-    exchange.trade_feedback(wire, np.int64(PRICE), prices, np.int64(0), report)
+    exchange.trade_feedback(wire, PRICE, prices, 0, report)
     return rate / (facts.pa_inefficiency * power_w + facts.idle_power_w)
 
 
@@ -69,7 +69,7 @@ def _solve(channels: Any, facts: Any, wire: Any, limits: Any, answers: Any, coun
                     break
                 if gain > 0:
                     told_eta, step = rounded(wire, hub, ETA, 0, eta), min(1.0, step * pricing.STEP_REGROWTH)
-                    exchange.share(wire, np.int64(PRICE), np.int64(1), Control(2, width(wire, ETA) + 1, True, True))
+                    exchange.share(wire, PRICE, 1, Control(2, width(wire, ETA) + 1, True, True))
                     for j, cell in enumerate(cells):
                         outside_w, anchor[j] = cell.noise_w + heard_w[cell.own], w[j]
                         response[j] = pricing.best_response(
@@ -98,7 +98,7 @@ def _solve(channels: Any, facts: Any, wire: Any, limits: Any, answers: Any, coun
             count[column] = wire.totals[column]
 
 
-_compiled = entry_point(_solve, wires, exchange)
+_compiled = compiled("fast")(_solve)
 
 
 def solve(batch: Batch, wire: Wire) -> tuple[Complexes, Reals]:

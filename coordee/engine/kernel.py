@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coordee.engine import exchange, lanes, rounds, wire, wired
+from coordee.compiling.marks import compilable_in_place, compiled
+from coordee.engine import rounds, wired
 from coordee.engine.lanes import LANES, aligned, as_bits, magnitude, scratch, splat, vectors
-from coordee.model.compiling import compiled, named_by_source
 from coordee.model.units import Integers, Reals
 
 BISECTION, ONE_ETA, DINKELBACH = range(3)
@@ -62,10 +62,7 @@ def run(jobs: Jobs, sizes: tuple[int, int, int], mode: int, fixed_beams: bool, w
     return results
 
 
-_compile = compiled(_nrt=False)  # with no reference counting, passing the tuples of arrays costs nothing
-
-
-@_compile
+@compilable_in_place
 def _load(jobs: Jobs, memory: Memory, lane: int, job: int, mode: int) -> None:
     draw, state = jobs.draw[job], memory.state
     for entry in range(len(memory.channels)):
@@ -81,7 +78,7 @@ def _load(jobs: Jobs, memory: Memory, lane: int, job: int, mode: int) -> None:
     state[_DELTA, lane] = math.inf if mode == DINKELBACH else jobs.constants[job, DELTA]
 
 
-@_compile
+@compilable_in_place
 def _restart(jobs: Jobs, memory: Memory, lane: int, job: int) -> None:
     state, power_w = memory.state, 0.0
     for entry in range(len(memory.beams)):
@@ -93,12 +90,12 @@ def _restart(jobs: Jobs, memory: Memory, lane: int, job: int) -> None:
     state[_WATT_PRICE, lane] = state[_ETA, lane] * jobs.constants[job, XI]
 
 
-@_compile
+@compilable_in_place
 def _efficiency(constants: Reals, state: Reals, lane: int, job: int) -> float:
     return state[_RATE, lane] / (constants[job, XI] * state[_POWER, lane] + constants[job, IDLE_W])
 
 
-@_compile
+@compilable_in_place
 def _end_inner_loop(constants: Reals, state: Reals, lane: int, job: int, mode: int, results: Reals) -> int:
     """Do what the controller does once G has settled, and return what the lane does next."""
     rate, power_w, g, eta = state[_RATE, lane], state[_POWER, lane], state[_LAST_G, lane], state[_ETA, lane]
@@ -206,6 +203,4 @@ def _compiled(fixed_cells: int, fixed_per_cell: int, fixed_antennas: int) -> Any
             state[_POWER] = power_w
             state[_ROUNDS_LEFT] = state[_ROUNDS_LEFT] - 1.0
 
-    # A name for each size gives it cache files of its own, which two ranks can then write at once.
-    kernel.__qualname__ = f"kernel_{fixed_cells}_{fixed_per_cell}_{fixed_antennas}"
-    return _compile(named_by_source(kernel, lanes, rounds, wire, exchange, wired))
+    return compiled("Algorithm 2", in_place=True)(kernel)

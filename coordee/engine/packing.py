@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from coordee.compiling.marks import can_compile
 from coordee.model import metrics
 from coordee.model.cell import random_directions, unit
-from coordee.model.compiling import can_compile
 from coordee.model.problem import Problem
 from coordee.model.randomness import Purpose, stream
 from coordee.model.settings import Options

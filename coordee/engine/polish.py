@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from coordee.engine.beams import Facts, cells_of, entry_point, store
+from coordee.compiling.marks import compiled
+from coordee.engine.beams import Facts, cells_of, store
 from coordee.model import beams, pricing
 from coordee.model.problem import Problem
 from coordee.model.units import Complexes, Reals
@@ -51,7 +52,7 @@ def _polish(channels: Any, facts: Any, precoders: Any, watt_prices: Any) -> None
             )
 
 
-_compiled = entry_point(_polish)
+_compiled = compiled("the search for local optima")(_polish)
 
 
 def polished(problem: Problem, start: Complexes) -> tuple[Complexes, Reals]:

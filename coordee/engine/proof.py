@@ -13,6 +13,7 @@ import numpy as np
 
 from coordee.engine import fast, search
 from coordee.engine.polish import polished
+from coordee.errors import RunError
 from coordee.model import metrics
 from coordee.model.problem import Problem
 from coordee.model.units import Complexes, Reals, squared
@@ -46,12 +47,11 @@ def interference_free_bound(problem: Problem) -> float:
         powers_w = np.maximum(weights / watt_prices[serving] - 1 / gains, 0)
         return powers_w, np.bincount(serving, powers_w, problem.cells)
 
-    ranked = np.lexsort((-gains * weights, serving))
-    first = np.searchsorted(serving[ranked], serving[ranked])
-    sums = [np.append(0, np.cumsum(each[ranked])) for each in (weights, 1 / gains)]
-    worth, floors = (each[1:] - each[first] for each in sums)
     full = np.zeros(problem.cells)  # the price at which each BS just spends its limit
-    np.maximum.at(full, serving[ranked], worth / (limits_w[serving[ranked]] + np.abs(floors)))
+    for bs in np.unique(serving):
+        own = np.flatnonzero(serving == bs)
+        ranked = own[np.argsort(-gains[own] * weights[own])]
+        full[bs] = (np.cumsum(weights[ranked]) / (limits_w[bs] + np.cumsum(1 / gains[ranked]))).max()
     for _ in range(50):
         # Any prices give a true bound, so it does not matter how well these were found.
         prices = np.maximum(full, eta * problem.pa_inefficiency)
@@ -76,7 +76,9 @@ def prove(problem: Problem, gap: float, most_steps: int, progress: Progress = la
                 break
             if prover.is_within(gap):
                 break
-    return Proof(prover.precoders, prover.best, prover.bound, prover.is_within(gap), prover.steps)
+    if not prover.bound >= prover.best * (1 - _ROUNDING):
+        raise RunError("rounding has spoilt the proof: its bound is below an efficiency that is attained")
+    return Proof(prover.precoders, prover.best, max(prover.bound, prover.best), prover.is_within(gap), prover.steps)
 
 
 class _Prover:

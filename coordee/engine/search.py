@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coordee.model.compiling import compiled
+from coordee.compiling.marks import compilable, compiled
 from coordee.model.units import Complexes, Integers, Reals
 
 PROVED, EXCEEDED, UNFINISHED = range(3)
-_compile = compiled()
 
 
 class Uplink(NamedTuple):
@@ -25,7 +24,7 @@ class Uplink(NamedTuple):
     most_sinr: Reals  # and more than this earns nothing
 
 
-@_compile
+@compilable
 def _add(factors: Any, n: int, h: Any, bs: int, user: int, power: float, room: Any) -> None:
     """Turn the Cholesky factor of A into that of A + power·h·hᴴ, by Givens rotations."""
     size, amplitude = len(room), math.sqrt(power)
@@ -41,7 +40,7 @@ def _add(factors: Any, n: int, h: Any, bs: int, user: int, power: float, room: A
             room[m] = complex(cosine * room[m].real, cosine * room[m].imag) - sine * below
 
 
-@_compile
+@compilable
 def _gain(factors: Any, n: int, h: Any, bs: int, user: int, room: Any) -> float:
     """Return hᴴA⁻¹h, and leave L⁻¹h in `room`."""
     total = 0.0
@@ -55,14 +54,14 @@ def _gain(factors: Any, n: int, h: Any, bs: int, user: int, room: Any) -> float:
     return total
 
 
-@_compile
+@compilable
 def _copy(source: Any, n: int, target: Any, to: int) -> None:
     for k in range(source.shape[1]):
         for m in range(k, source.shape[1]):
             target[to, k, m] = source[n, k, m]
 
 
-@_compile
+@compilable
 def _gains(h: Any, serving: Any, q: Any, factors: Any, gains: Any, room: Any) -> None:
     """Fill in each user's g, and the factor of what its BS hears of all the other users."""
     spare = len(q)
@@ -82,18 +81,18 @@ def _gains(h: Any, serving: Any, q: Any, factors: Any, gains: Any, room: Any) ->
                 gains[n] = _gain(factors, n, h, bs, n, room)
 
 
-@_compile
+@compilable
 def _term(uplink: Any, n: int, power: float, gain: float) -> float:
     return uplink.weights[n] * math.log1p(min(power * gain, uplink.most_sinr[n])) - power
 
 
-@_compile
+@compilable
 def _best_power(uplink: Any, n: int, gain: float, price: float) -> float:
     """Return the power at which a user's rate, less this price on its power, is highest."""
     return max(min(uplink.weights[n] / price - 1 / gain, uplink.most_sinr[n] / gain), 0.0) if gain > 0 else 0.0
 
 
-@_compile
+@compilable
 def _shrink(uplink: Any, box: Any, threshold: float, factors: Any, gains: Any, least_gains: Any, room: Any) -> bool:
     """Cut the box down to where a maximiser above the threshold can be. Return False if nothing is left."""
     weights, least_sinr, most_sinr, low, high = uplink.weights, uplink.least_sinr, uplink.most_sinr, box[0], box[1]
@@ -131,7 +130,7 @@ def _shrink(uplink: Any, box: Any, threshold: float, factors: Any, gains: Any, l
     return True
 
 
-@_compile
+@compilable
 def _corners_exceed(uplink: Any, box: Any, order: Any, slopes: Any, threshold: float, levels: Any, state: Any) -> int:
     """Test Σ slope·q·g(q) − Σ q at the corners, depth first. Return the steps taken, negated if none exceeds.
 
@@ -140,7 +139,7 @@ def _corners_exceed(uplink: Any, box: Any, order: Any, slopes: Any, threshold: f
     """
     (gains, q, branch, source, room), low, high = state, box[0], box[1]
     h, serving, users = uplink.h, uplink.serving, len(low)
-    depth, steps = np.int64(0), 0
+    depth, steps = 0, 0
     branch[0], source[0] = 0, 0
     while depth >= 0:
         if branch[depth] == 0:
@@ -174,7 +173,7 @@ def _corners_exceed(uplink: Any, box: Any, order: Any, slopes: Any, threshold: f
     return -steps
 
 
-@_compile
+@compiled("the search of `global`")
 def search(
     uplink: Any, threshold: float, near: float, boxes: Any, count: int, steps: int, centre: Any
 ) -> tuple[int, int, int]:
@@ -231,7 +230,7 @@ def search(
     return (UNFINISHED if count else PROVED), count, taken
 
 
-@_compile
+@compiled("the climb of `global`")
 def climb(uplink: Any, q: Any, sweeps: int) -> tuple[Complexes, Reals]:
     """Raise f from q, one power at a time. Return the receive beams there, and the users' gains."""
     h, serving, weights = uplink.h, uplink.serving, uplink.weights

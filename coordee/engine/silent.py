@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from coordee.engine.beams import Facts, cells_of, entry_point, store
+from coordee.compiling.marks import compiled
+from coordee.engine.beams import Facts, cells_of, store
 from coordee.model import starts
 from coordee.model.problem import Problem
 from coordee.model.units import Complexes
@@ -20,7 +21,7 @@ def _solve(channels: Any, facts: Any, own_idle_w: Any, spares_others: bool, answ
             store(cell, precoders, answers[draw])
 
 
-_compiled = entry_point(_solve)
+_compiled = compiled("the silent schemes")(_solve)
 
 
 def precoders_for(problem: Problem, channels: Complexes, spares_others: bool) -> Complexes:

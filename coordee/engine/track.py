@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coordee.engine import wire as wires
-from coordee.engine.beams import Facts, cells_of, entry_point, shared, store
+from coordee.compiling.marks import compilable, compiled
+from coordee.engine.beams import Facts, cells_of, store
 from coordee.engine.wire import ETA, INTERFERENCE, POWER, PRICE, RATE, Control, Wire, reset, rounded, send, width
 from coordee.model import beams, pricing, starts
 from coordee.model.problem import Problem
@@ -43,7 +43,7 @@ class Memory(NamedTuple):
     hub_wakes_s: Reals  # [1]
 
 
-@shared
+@compilable
 def _is_due(memory: Any, rules: Any, sender: int, receiver: int, values: Any, now_s: float) -> bool:
     told, due = memory.told[sender, receiver], False
     for entry in range(len(values)):
@@ -56,7 +56,7 @@ def _is_due(memory: Any, rules: Any, sender: int, receiver: int, values: Any, no
     return due
 
 
-@shared
+@compilable
 def _post(wire: Any, memory: Any, sender: int, receiver: int, now_s: float, content: Any, wanted: Any) -> None:
     """Send the entries of `content` that are `wanted` [2·N]."""
     users, from_hub = len(wire.serving), sender == len(memory.means)
@@ -73,13 +73,13 @@ def _post(wire: Any, memory: Any, sender: int, receiver: int, now_s: float, cont
     memory.in_flight[0] += 1
 
 
-@shared
+@compilable
 def _copy(source: Any, target: Any) -> None:
     for entry in range(len(source)):
         target[entry] = source[entry]
 
 
-@shared
+@compilable
 def _poll(memory: Any, receiver: int, now_s: float) -> None:
     kept = 0
     for message in memory.flying[: memory.in_flight[0]]:
@@ -89,7 +89,7 @@ def _poll(memory: Any, receiver: int, now_s: float) -> None:
     memory.in_flight[0] = kept
 
 
-@shared
+@compilable
 def _digest(memory: Any, facts: Any, node: int, digest: Any) -> None:
     """Put into `digest` a node's η, the age of its news, the prices that it has heard and the sums of interference."""
     users, hub = len(facts.serving), len(memory.means)
@@ -110,7 +110,7 @@ def _digest(memory: Any, facts: Any, node: int, digest: Any) -> None:
     digest[_RATE_OR_ETA] = memory.heard[node, hub, _RATE_OR_ETA] or rate / consumed_w
 
 
-@shared
+@compilable
 def _run_hub(wire: Any, memory: Any, facts: Any, rules: Any, until_s: float) -> None:
     users, hub = len(facts.serving), len(memory.means)
     while True:
@@ -134,7 +134,7 @@ def _run_hub(wire: Any, memory: Any, facts: Any, rules: Any, until_s: float) -> 
                 _post(wire, memory, hub, j, now_s, digest, wanted)
 
 
-@shared
+@compilable
 def _report(wire: Any, memory: Any, facts: Any, rules: Any, j: int, digest: Any) -> None:
     users, hub, content = len(facts.serving), len(memory.means), memory.means[j].copy()
     for entry in range(_VECTORS + users, len(content)):
@@ -163,7 +163,7 @@ def _advance(
     for slot in range(first, first + len(channels)):
         now_s = slot * rules.slot_s
         if slot == 0:
-            reset(wire, np.int64(0))
+            reset(wire, 0)
         for j, cell in enumerate(cells_of(channels[slot - first], facts)):
             own, means = cell.own, memory.means[j]
             _copy(memory.prices[j], prices)
@@ -199,7 +199,7 @@ def _advance(
         _run_hub(wire, memory, facts, rules, (slot + 1 - 1e-9) * rules.slot_s)
 
 
-_compiled = entry_point(_advance, wires)
+_compiled = compiled("track")(_advance)
 
 
 def precoders_by_block(

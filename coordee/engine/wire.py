@@ -8,19 +8,15 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.links import Backhaul
 from coordee.backhaul.payload import Exponent
 from coordee.backhaul.quantiser import LogScale
-from coordee.engine.beams import OPTIONS
+from coordee.compiling.marks import compilable_in_place, compilable_inline
 from coordee.engine.packing import Batch
 from coordee.model.randomness import Purpose, stream
 from coordee.model.units import Integers, Reals
-
-lean = register_jitable(_nrt=False, **OPTIONS)  # without reference counts, a tuple of arrays is cheap to pass
-_inlined = register_jitable(_nrt=False, forceinline=True, **OPTIONS)
 
 KINDS = ("interference", "price", "rate", "power", "eta", "s", "mu2")
 INTERFERENCE, PRICE, RATE, POWER, ETA, S, MU2 = range(7)
@@ -93,7 +89,7 @@ class Wire(NamedTuple):
         return self._replace(**{name: getattr(self, name).copy() for name in self._fields[5:]})
 
 
-@lean
+@compilable_in_place
 def reset(wire: Any, draw: int) -> None:
     for sender in range(len(wire.nodes)):
         node = wire.nodes[sender]
@@ -106,12 +102,12 @@ def reset(wire: Any, draw: int) -> None:
         wire.totals[column] = 0.0
 
 
-@_inlined
+@compilable_inline
 def width(wire: Any, kind: int) -> float:
     return wire.scales[0, kind, 0]
 
 
-@_inlined
+@compilable_inline
 def rounded(wire: Any, sender: int, kind: int, user: int, value: float) -> float:
     """As LogScale encodes and decodes it. Most values stay at their level from round to round."""
     exponent, level = wire.nodes[sender].known, wire.levels[sender, kind, user]
@@ -123,7 +119,7 @@ def rounded(wire: Any, sender: int, kind: int, user: int, value: float) -> float
     return level.value
 
 
-@lean
+@compilable_in_place
 def _level(scales: Any, exponent: int, kind: int, value: float) -> tuple[float, float, float]:
     low, knee, high = scales[exponent, kind, 1], scales[exponent, kind, 2], scales[exponent, kind, 3]
     crowding, step = scales[exponent, kind, 4], scales[exponent, kind, 5]
@@ -136,7 +132,7 @@ def _level(scales: Any, exponent: int, kind: int, value: float) -> tuple[float, 
     return at(code - 0.5), at(code), at(code + 0.5) if value < high else math.inf
 
 
-@_inlined
+@compilable_inline
 def send(wire: Any, sender: int, receiver: int, kind: int, values: int, control: Any) -> bool:
     """Send as runtime/port.py does, and tell whether the `values` per-user values of this kind arrive."""
     node, link, (reals, bits, scaled, firm) = wire.nodes[sender], wire.links[sender, receiver], control
@@ -166,7 +162,7 @@ def send(wire: Any, sender: int, receiver: int, kind: int, values: int, control:
     return link.arrived != 0
 
 
-@_inlined
+@compilable_inline
 def deliver(wire: Any) -> None:
     """Let every node receive what was sent in this step."""
     for address in range(len(wire.nodes)):

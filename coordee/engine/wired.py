@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from coordee.compiling.marks import compilable_in_place
 from coordee.engine import exchange
 from coordee.engine.lanes import LANES, aligned
 from coordee.engine.packing import Packed
-from coordee.engine.wire import NOTHING, TAG, TIME_S, Control, S, Wire, lean, reset
+from coordee.engine.wire import NOTHING, TAG, TIME_S, Control, S, Wire, reset
 from coordee.model.units import Integers, Reals
 
 _ONE_REAL = Control(1, 64.0, False, True)  # a power, or η
@@ -44,7 +45,7 @@ class Wired(NamedTuple):
         return cls(signal, caused, s, demand, prices, wires, *facts, *map(np.zeros, shapes))
 
 
-@lean
+@compilable_in_place
 def restart(wired: Any, lane: int, draw: int, first: bool) -> None:
     if first:
         reset(wired.wires[lane], draw)
@@ -52,7 +53,7 @@ def restart(wired: Any, lane: int, draw: int, first: bool) -> None:
     wired.stalls[lane, 0], wired.stalls[lane, 1] = -math.inf, -1
 
 
-@lean
+@compilable_in_place
 def trade(wired: Any, busy: int, fixed_beams: bool) -> None:
     """Steps 1 to 3 in the busy lanes: from `signal` and `caused`, fill in `s` and `demand`."""
     (cells, users), stride = wired.caused_w.shape, len(wired.signal)
@@ -71,12 +72,12 @@ def trade(wired: Any, busy: int, fixed_beams: bool) -> None:
             wired.own[0, user] = s = 1 + signal_w / disturbance_w
             wired.own[1, user] = mu2 = signal_w / (signal_w + disturbance_w) ** 2
             wired.demand[slot, lane] = weight * s * mu2 * (disturbance_w if fixed_beams else weight * s * noise_w)
-        exchange.trade_feedback(wire, np.int64(S), wired.own, np.int64(1), NOTHING if wire.star else _ONE_REAL)
+        exchange.trade_feedback(wire, S, wired.own, 1, NOTHING if wire.star else _ONE_REAL)
         for user in range(users):
             wired.s[wired.slots[user], lane] = wire.feedback[cells, 0, user]
 
 
-@lean
+@compilable_in_place
 def stalled_lanes(wired: Any, g: Any, delta: Any) -> int:
     """The referee's `Stall`. The exchange at a start is no round."""
     stalled = 0
@@ -88,7 +89,7 @@ def stalled_lanes(wired: Any, g: Any, delta: Any) -> int:
     return stalled
 
 
-@lean
+@compilable_in_place
 def answer(wired: Any, jobs: Any, going_on: int, settled: int, done: int, eta: Any) -> None:
     """Step 4: fill in `prices`, or stop. A lane that has settled and goes on is Dinkelbach's, with a new η."""
     (cells, users), stride = wired.caused_w.shape, len(wired.signal)
@@ -102,7 +103,7 @@ def answer(wired: Any, jobs: Any, going_on: int, settled: int, done: int, eta: A
             continue
         if settled >> lane & 1:
             wired.stalls[lane, 0], wired.stalls[lane, 1], control = -math.inf, 0, _ONE_REAL if eta[lane] else TAG
-        exchange.share(wire, np.int64(S), np.int64(2), control)
+        exchange.share(wire, S, 2, control)
         for j in range(cells):
             for user in range(users):
                 price = wired.weights[user] * wire.feedback[j, 0, user] * wire.feedback[j, 1, user]

@@ -10,6 +10,7 @@ from coordee.errors import InputError
 from coordee.inputs import tools
 from coordee.inputs.layout import Layout
 from coordee.inputs.stored import Stored, shown
+from coordee.notes import Note
 
 _MOST_READINGS = 6
 _MOST_AXES = 9
@@ -55,7 +56,7 @@ def looks_swapped(layout: Layout) -> bool:
     return layout.length("rx_ant") > layout.length("antenna") or layout.length("bs") > layout.sizes[1]
 
 
-def on_restored(stored: Stored, layout: Layout) -> str:
+def on_restored(stored: Stored, layout: Layout) -> Note:
     """Say that dropped axes were restored, and how the array reads if they were flattened instead."""
     lengths = ", ".join(f"{name}={layout.length(name)}" for name in (*layout.names, *layout.restored) if name != "_")
     said = (
@@ -63,11 +64,13 @@ def on_restored(stored: Stored, layout: Layout) -> str:
         f"{'is' if len(layout.restored) == 1 else 'are'} restored with length one, which MATLAB drops: {lengths}"
     )
     if layout.tool or stored.outer_axes:
-        return said
+        return Note(said)
     names = _with_picks([*layout.names, *layout.restored], layout.picks)
     flattened = " or ".join(itertools.islice(_flattenings(names, stored.shape), 1))
-    warn = "warning: " if {*layout.restored} & {*_NEEDED} and flattened else ""
-    return warn + said + f". If it is flattened instead, write --axes {flattened}" * bool(flattened)
+    if not flattened:
+        return Note(said)
+    is_doubtful = bool({*layout.restored} & {*_NEEDED})
+    return Note(f"{said}. If it is flattened instead, write --axes {flattened}", is_warning=is_doubtful)
 
 
 def _offer(readings: Iterable[str]) -> str:

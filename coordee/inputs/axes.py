@@ -25,19 +25,21 @@ def layout_of(stored: Stored, axes: Axes, sizes: Settings) -> Layout:
         raise InputError(f"name the axes of the {shape} array with --axes. {advice.for_unnamed(stored)}")
     names, picks = _parsed(axes)
     tool, scale = names[0] if names[0] in tools.TOOLS else None, 1.0
-    if tool == "deepmimo":
-        if not picks.get("subcarriers"):
-            raise InputError(
-                "DeepMIMO divides amplitudes by the root of its total number of subcarriers, which the array "
-                "does not show; state it, as in --axes deepmimo,subcarriers=512"
-            )
-        scale = math.sqrt(picks.pop("subcarriers"))
+    if tool == "deepmimo" and not picks.get("subcarriers"):
+        raise InputError(
+            "DeepMIMO divides amplitudes by the root of its total number of subcarriers, which the array "
+            "does not show; state it, as in --axes deepmimo,subcarriers=512"
+        )
+    if tool == "deepmimo" or (not tool and _states_total(names, picks, stored)):
+        scale, names = math.sqrt(picks.pop("subcarriers")), [name for name in names if name != "subcarriers"]
     spelled_out = any(name in ("bs", "user", "antenna", "_") for group in names for name in group.split("+"))
     if tool:
         names = [name for name in names[1:] if name != "subcarriers"]
         names = names if spelled_out else _of_tool(tool, names, picks, stored)
 
-    fits = _fits(names, stored, split_known=tool == "quadriga" or stored.outer_exact)
+    # DeepMIMO's nested cells hold one link each.
+    split_known = tool == "quadriga" or stored.outer_exact or (tool == "deepmimo" and stored.nested and not spelled_out)
+    fits = _fits(names, stored, split_known)
     if not fits:
         hint = advice.for_tool(tool) if tool else advice.for_named(stored, names, picks)
         raise InputError(f"--axes {tool or ','.join(names)} names {len(names)} axes, but the array is {shape}. {hint}")
@@ -63,6 +65,11 @@ def layout_of(stored: Stored, axes: Axes, sizes: Settings) -> Layout:
         outer, inner = shown(stored.shape[: stored.outer_axes]), shown(stored.shape[stored.outer_axes :])
         raise InputError(f"--axes fits {outer} cells of {inner} arrays in more than one way; write {readings}")
     return layout
+
+
+def _states_total(names: list[str], picks: dict[str, int], stored: Stored) -> bool:
+    """Tell DeepMIMO's total, subcarriers=512, from an axis of that name."""
+    return bool(picks.get("subcarriers")) and ("subcarrier" in names or len(names) > len(stored.shape))
 
 
 def with_users(layout: Layout, given: object) -> Layout:
@@ -112,7 +119,7 @@ def _parsed(axes: str | Sequence[str]) -> tuple[list[str], dict[str, int]]:
 
 
 def _of_tool(tool: str, given: list[str], picks: dict[str, int], stored: Stored) -> list[str]:
-    names = tools.form_of(tool, len(stored.shape), stored.matlab, "time" in given)
+    names = tools.form_of(tool, stored, "time" in given)
     if "snapshot" in names and "snapshot" not in picks:  # QuaDRiGa's word for time
         names, given = [*names[:-1], "time"], [name for name in given if name != "snapshot"]
     for name in given:

@@ -22,8 +22,10 @@ from coordee.model.problem import Problem
 from coordee.model.scenario import NOISE_FIGURE_DB, PRESETS
 from coordee.model.settings import Settings
 from coordee.model.sources import Source, digest, file_digest, power_model, refuse_geometry
-from coordee.model.units import Complexes, Integers, as_array, squared
+from coordee.model.units import Complexes, Integers, Reals, as_array, link_gains, squared
+from coordee.notes import Note, warning
 
+_BLOCK_ENTRIES, _LARGEST = 2**18, 1e60
 _VALUES = ("amplitude", "power", "db")
 _HELD_IN_MEMORY = 2**22  # entries; a sweep would otherwise unpack a small file once a draw
 
@@ -48,7 +50,10 @@ class Channels(Source):
     data: list[Path] | NDArray[Any]  # several files stack along a new first axis
     how: Reading
     sizes: Settings = field(default_factory=dict)  # those that split a flattened axis
+    # Where relative paths start. A worker, or the caller later on, may stand elsewhere.
+    _folder: Path = field(default_factory=Path.cwd, init=False)
     _serving: Integers | None = field(default=None, init=False)
+    _link_gains: dict[int, Reals] = field(default_factory=dict, init=False)  # by draw
 
     def __post_init__(self) -> None:
         if self.how.values is not None:
@@ -93,7 +98,10 @@ class Channels(Source):
                 return False
 
         with reading(data if isinstance(data, Path) else self.name):
-            found = variables_in(data, format_of(data)) if isinstance(data, Path) else {"it": in_memory(data)}
+            if isinstance(data, Path):
+                found = variables_in(self._folder / data, format_of(self._folder / data))
+            else:
+                found = {"it": in_memory(data)}
             links = [name for name in found if name.endswith("user.channel")]  # as MATLAB's DeepMIMO nests them
             return choose(found, self.how.variable or (links[0] if len(links) == 1 else None), fits)
 
@@ -105,7 +113,8 @@ class Channels(Source):
             return np.repeat(np.arange(cells), users // cells)
         if given is None:
             if cells > 1:
-                self.notes.append("each user is served by its strongest BS; --serving chooses otherwise")
+                over = ", by the mean power over all slots" if layout.slots > 1 else ""
+                self.notes.append(Note(f"each user is served by its strongest BS{over}; --serving chooses otherwise"))
             return None
         try:
             listed = given if isinstance(given, str) else as_array(given).ravel()
@@ -115,12 +124,12 @@ class Channels(Source):
         if len(serving) != users:
             raise InputError(f"--serving lists {len(serving)} users, but the channels have {users}")
         if serving.min() > 0 and serving.max() == cells:
-            self.notes.append("--serving counts from 1; results count from 0")
+            self.notes.append(Note("--serving counts from 1; results count from 0"))
             return serving - 1
         if serving.max() >= cells:
             raise InputError(f"--serving must count the {cells} BSs from 0 to {cells - 1}, or from 1 to {cells}")
         if serving.min() > 0:
-            self.notes.append("warning: --serving is read as counting from 0, which leaves BS 0 without users")
+            self.notes.append(warning("--serving is read as counting from 0, which leaves BS 0 without users"))
         return serving
 
     def stored_draws(self) -> int | None:
@@ -136,17 +145,30 @@ class Channels(Source):
             if draws is not None and draw >= draws:
                 raise InputError(f"there is no draw {draw}; the draws are 0 to {draws - 1}")
             antennas = layout.antennas(stored, draw)
+        series, serving = self.series(draw) if layout.slots > 1 else None, self._serving
+        if series and serving is None:
+            serving = series.link_gains().argmax(axis=0)
         problem = Problem(
             self.read(draw, range(1))[0],
-            self._serving,
+            serving,
             antennas=antennas,
             **power_model(_defaults(settings) | settings),
         )
-        problem.series = self.series(draw) if layout.slots > 1 else None
+        problem.series = series
         return problem
 
     def series(self, draw: int) -> "StoredSeries":
         return StoredSeries(self, draw, self._opened[1].slots)
+
+    def link_gains(self, draw: int) -> Reals:
+        """Return each link's ‖h‖² [K, N], as a mean over the slots. A run reports any bad value that it meets."""
+        if draw not in self._link_gains:
+            layout = self._opened[1]
+            slots, step = range(layout.slots), max(1, _BLOCK_ENTRIES // math.prod(layout.sizes))
+            blocks = (self.read(draw, slots[first : first + step]) for first in slots[::step])
+            sums = [link_gains(np.where(np.abs(block) < _LARGEST, block, 0), 3).sum(axis=0) for block in blocks]
+            self._link_gains[draw] = np.sum(sums, axis=0) / len(slots)
+        return self._link_gains[draw]
 
     def read(self, draw: int, slots: range) -> Complexes:
         """Return amplitudes [slots, K, N, M]."""
@@ -160,17 +182,19 @@ class Channels(Source):
             channels *= layout.amplitude_scale
         return np.conjugate(channels, out=channels) if self.how.conjugate else channels
 
-    def remarks(self, problem: Problem, settings: Settings) -> list[str]:
-        remarks = [f"{name} is not set, so it is {value:g}" for name, value in _defaults(settings).items()]
+    def remarks(self, problem: Problem, settings: Settings) -> list[Note]:
+        tool = self._opened[1].tool or ""
+        remarks = [Note(f"{name} is not set, so it is {value:g}") for name, value in _defaults(settings).items()]
         if (self.stored_draws() or 1) > 1:
-            remarks.append(f"there are {self.stored_draws()} draws; `solve` takes the one that draw=N names")
+            remarks.append(Note(f"there are {self.stored_draws()} draws; `solve` takes the one that draw=N names"))
         if problem.series and "slot_s" not in settings:
-            remarks.append(f"the time axis has {problem.series.slots:,} slots; slot_s is not set, so each lasts 1 ms")
-        if (self._opened[1].tool or "").startswith("sionna") and 0.3 < squared(problem.channels).mean() < 3:
-            remarks.append("warning: the gains average about 1; normalize=True erases path loss between cells")
+            assumed = f"the time axis has {problem.series.slots:,} slots; slot_s is not set, so each lasts 1 ms"
+            remarks.append(warning(f"{assumed}. {tools.time_step(tool)}") if tool else Note(assumed))
+        if tool.startswith("sionna") and 0.3 < squared(problem.channels).mean() < 3:
+            remarks.append(warning("the gains average about 1; normalize=True erases path loss between cells"))
         return self.notes + remarks + self._doubts(problem)
 
-    def _doubts(self, problem: Problem) -> list[str]:
+    def _doubts(self, problem: Problem) -> list[Note]:
         """Return warnings of the misreadings that leave a trace in the numbers."""
         (stored, layout), doubts = self._opened, []
         if self.how.values is None and not problem.channels.imag.any():
@@ -193,10 +217,13 @@ class Channels(Source):
                 reached.sum() > 3 and np.mean(final[reached] < first[reached] / 30) > 0.75
             ):
                 doubts.append("the subcarriers fade out as path taps do; save a frequency response, not a CIR")
-        return [f"warning: {doubt}" for doubt in doubts]
+        return [warning(doubt) for doubt in doubts]
 
     def identity(self) -> Any:
-        contents = " ".join(map(file_digest, self.data)) if isinstance(self.data, list) else digest(self.data)
+        if isinstance(self.data, list):
+            contents = " ".join(file_digest(self._folder / path) for path in self.data)
+        else:
+            contents = digest(self.data)
         _, layout = self._opened
         serving = None if self._serving is None else self._serving.tolist()
         how = [
@@ -224,10 +251,13 @@ class StoredSeries:
         wanted = range(first, first + count)
         if self._last is None or self._last[0] != wanted:
             block = self.source.read(self.draw, wanted)
-            for slot, *place in np.argwhere(~(np.abs(block) < 1e60))[:1].tolist():
+            for slot, *place in np.argwhere(~(np.abs(block) < _LARGEST))[:1].tolist():
                 raise InputError(f"{self.source.name}: in slot {first + slot}, channels{place} is not a usable number")
             self._last = (wanted, block)
         return self._last[1]
+
+    def link_gains(self) -> Reals:
+        return self.source.link_gains(self.draw)
 
     def identity(self) -> Any:
         return [self.source.identity(), self.draw]

@@ -1,11 +1,10 @@
 """Telling a file's format by its first bytes, and saying how to convert one that coordee does not read."""
 
 import struct
-import zipfile
-from contextlib import suppress
 from pathlib import Path
 
 from coordee.errors import InputError
+from coordee.inputs import pickles
 
 _FORMAT_OF_SUFFIX = {
     ".npy": "npy",
@@ -71,18 +70,8 @@ def _is_matlab_v4(head: bytes) -> bool:
 
 
 def _refuse_foreign(path: Path, head: bytes) -> None:
-    pickled = head[:1] == b"\x80" and head[1:2] in (b"\2", b"\3", b"\4", b"\5")
-    from_torch = pickled and b"\x8a\x0a\x6c\xfc\x9c\x46" in head[:24]
-    if head.startswith(b"PK"):
-        with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
-            from_torch = any(name.endswith("/data.pkl") for name in archive.namelist())
-    if pickled or from_torch:
-        saved = f"np.save({str(path.with_name(f'{path.stem}-plain.npy'))!r}, "
-        load = f"torch.load({str(path)!r}, map_location='cpu', weights_only=True).detach().resolve_conj().numpy())"
-        raise InputError(
-            f"this is a {'torch.save file, which is a ' * from_torch}pickle, and coordee never unpickles. "
-            f"In Python, convert it with: {saved}{load if from_torch else 'the_array)'}"
-        )
+    if advice := pickles.how_to_convert(path, head):
+        raise InputError(advice)
     kind = next((kind for mark, kind in _OCTAVE.items() if head.startswith(mark)), None)
     if head.startswith(b"\x1f\x8b"):
         kind = "Octave's -zip format, or another gzip file"

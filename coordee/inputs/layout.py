@@ -49,8 +49,9 @@ class Layout:
         for group in self.names:
             parts = [name for name in group.split("+") if self.length(name) > 1]
             axes.append("+".join(f"{name}={self.picks[name]}" if name in self.picks else name for name in parts) or "_")
-        total = f",subcarriers={self.amplitude_scale**2:.0f}" if self.tool == "deepmimo" else ""
-        return f"{self.tool}{total}," * bool(total) + ",".join(axes)
+        if self.tool == "deepmimo" or self.amplitude_scale != 1:
+            axes.insert(0, f"deepmimo,subcarriers={self.amplitude_scale**2:.0f}")
+        return ",".join(axes)
 
     def _gather(self, read: Callable[[Index], NDArray[Any]], draw: int, slots: range) -> NDArray[Any]:
         """Read only what is needed, and return it as [slot, reim, BS, user, rx_ant, antenna]."""

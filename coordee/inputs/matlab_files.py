@@ -1,10 +1,12 @@
 """MATLAB's v4 to v7 files. A variable can only be loaded whole, so its size is checked first."""
 
-import itertools
 import math
+import re
 import struct
 import zlib
+from collections.abc import Iterator
 from functools import cache, partial
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -17,15 +19,15 @@ from coordee.inputs.stored import MAX_PIECES, Index, Stored, Variables, cells, i
 from coordee.model.limits import MAX_ENTRIES, check_entries
 
 _HEADER_BYTES = 128
-_COMPRESSED = 15
+_COMPRESSED, _OPAQUE_CLASS = 15, 17
+_HEAD_BYTES = 4096  # of a variable: enough for its class, shape and name
 _MAX_BYTES = 16 * MAX_ENTRIES
 _NUMERIC = ("double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)))
 
 
 def matlab_variables(path: Path) -> Variables:
     variables: Variables = {}
-    sizes = itertools.repeat(0) if io.matlab.matfile_version(path)[0] == 0 else _variable_bytes(path)
-    for (name, shape, kind), size in zip(io.whosmat(path), sizes, strict=False):
+    for name, shape, kind, size in _listing(path):
         load = cache(partial(_load, path, name, shape))
         if name.startswith("__"):
             continue
@@ -50,26 +52,36 @@ def _part_of(load: Any, index: Index) -> NDArray[Any]:
     return take(load(), index)
 
 
-def _variable_bytes(path: Path) -> list[int]:
-    """Return each variable's size once unpacked, from the tags alone."""
-    sizes, end = [], path.stat().st_size
+def _listing(path: Path) -> Iterator[tuple[str, tuple[int, ...], str, int]]:
+    """Yield each variable's name, shape, class and unpacked size. SciPy's own listing fails at the first object."""
+    if io.matlab.matfile_version(path)[0] == 0:  # v4 holds plain matrices alone
+        yield from ((name, shape, kind, 0) for name, shape, kind in io.whosmat(path))
+        return
+    end = path.stat().st_size
     with path.open("rb") as file:
-        tag = struct.Struct("<II" if file.read(_HEADER_BYTES)[-2:] == b"IM" else ">II")
+        header = file.read(_HEADER_BYTES)
+        tag = struct.Struct("<II" if header[-2:] == b"IM" else ">II")
         while head := file.read(tag.size):
             kind, size = tag.unpack(head)
             following = file.tell() + size
             if following > end:
                 raise InputError("the file is truncated: it ends inside a variable")
-            if kind == _COMPRESSED:
-                _, size = tag.unpack(zlib.decompressobj().decompress(file.read(min(size, 4096)), tag.size))
-            sizes.append(size)
+            start = file.read(min(size, _HEAD_BYTES))
+            start = zlib.decompressobj().decompress(start, _HEAD_BYTES) if kind == _COMPRESSED else head + start
+            (_, unpacked_size), (flags, _) = tag.unpack_from(start), tag.unpack_from(start, 2 * tag.size)
+            if flags & 0xFF == _OPAQUE_CLASS:  # a string, table, datetime or the like, which has no shape
+                is_short = tag.unpack_from(start, 3 * tag.size)[0] >> 16  # then the name shares its tag's 8 bytes
+                found = re.search(rb"[A-Za-z]\w*", start[3 * tag.size + (4 if is_short else 8) :])
+                yield found[0].decode() if found else "__unnamed", (), "object", unpacked_size
+            else:
+                name, shape, matlab_class = io.whosmat(BytesIO(header + start))[0]
+                yield str(name), shape, matlab_class, unpacked_size
             file.seek(following)
-    return sizes
 
 
 def _unpacked(value: Any) -> Variables:
     """Name each field of a struct, however deep. A field of a struct array reads like a cell array."""
-    if not isinstance(value, np.ndarray):
+    if not isinstance(value, np.ndarray) or isinstance(value, io.matlab.MatlabOpaque | io.matlab.MatlabFunction):
         return {"": "not a plain array of numbers"}
     if value.dtype.names:
         variables: Variables = {}

@@ -16,12 +16,13 @@ from coordee.inputs.channels import Channels, Reading
 from coordee.inputs.formats import format_of
 from coordee.inputs.problem_file import read_problem
 from coordee.inputs.stored import reading
-from coordee.inputs.stored_run import read_header, stored_problem
+from coordee.inputs.stored_run import StoredRun
 from coordee.model.problem import Problem
 from coordee.model.scenario import PRESETS, Scenario
-from coordee.model.settings import OPTIONS, Settings, layered
+from coordee.model.settings import Settings, layered
 from coordee.model.sources import FixedProblem, Source, power_model
 from coordee.model.units import Complexes, as_array
+from coordee.notes import Note, warning
 
 _PLAUSIBLE_SNR_DB = (-30, 90)
 
@@ -71,7 +72,7 @@ def _source(given: Any, how: Reading, settings: Settings) -> Source:
         return Scenario(name.lower(), PRESETS[name.lower()])
     path = paths[0]
     if path.is_dir():
-        return _run_folder(path)
+        return StoredRun.of(path)
     if not path.exists() and not path.suffix and len(path.parts) == 1:
         raise unknown("preset or file", name, PRESETS)
 
@@ -87,10 +88,10 @@ def _source(given: Any, how: Reading, settings: Settings) -> Source:
                 if "channels" not in found:
                     raise InputError("a problem file needs channels")
                 problem, notes = read_problem(found, power_model(settings))
-                return FixedProblem(name, notes=notes, given=problem)
+                return FixedProblem(name, notes=[*map(Note, notes)], given=problem)
     if table := _table(path):
         channels, axes, notes = table
-        return Channels(name, notes=notes, data=channels, how=_as_table(name, how, axes))
+        return Channels(name, notes=[*map(Note, notes)], data=channels, how=_as_table(name, how, axes))
     return Channels(name, data=paths, how=how, sizes=sizes)
 
 
@@ -113,27 +114,26 @@ def _as_table(name: str, how: Reading, axes: list[str]) -> Reading:
 def _several_files(paths: list[Path], how: Reading, sizes: Settings) -> Source:
     name = f"{paths[0]} to {paths[-1]}"
     listed = ", ".join(path.name for path in paths[:12]) + ", ..." * (len(paths) > 12)
-    notes = [f"the {len(paths)} files make the first axis, in this order: {listed}"]
+    order = f"the {len(paths)} files make the first axis, in this order: {listed}"
+    notes = [Note(order)]
     if paths == sorted(paths, key=str) != sorted(paths, key=_by_number):
-        notes = [f"warning: {notes[0]}. That is the alphabet's; put a pattern in quotes to order them by number"]
+        notes = [warning(f"{order}. That is the alphabet's; put a pattern in quotes to order them by number")]
     tables = [table for path in paths if (table := _table(path))]
     if not tables:
         return Channels(name, notes=notes, data=paths, how=how, sizes=sizes)
     if len(tables) < len(paths) or len({table[0].shape for table in tables}) > 1 or "draw" in tables[0][1]:
         raise InputError(f"{name}: tables that are named together must each hold one draw, of the same size")
     channels = np.stack([table[0] for table in tables])
-    return Channels(name, notes=notes + tables[0][2], data=channels, how=_as_table(name, how, ["draw", *tables[0][1]]))
+    notes += map(Note, tables[0][2])
+    return Channels(name, notes=notes, data=channels, how=_as_table(name, how, ["draw", *tables[0][1]]))
 
 
-def _run_folder(folder: Path) -> Source:
-    """A stored run's problem, with the options that it ran under."""
-    options = {name: value for name, value in read_header(folder)["settings"].items() if name in OPTIONS}
-    return FixedProblem(str(folder), options, given=stored_problem(folder))
-
-
-def understood(source: Source, problem: Problem, settings: Settings) -> tuple[str, list[str]]:
+def understood(source: Source, problem: Problem, settings: Settings) -> tuple[str, list[Note]]:
     """Return a line on what was read, and any remarks and warnings."""
     snr = problem.serving_snr()
+    if problem.series:
+        gains = problem.series.link_gains()[problem.serving, np.arange(problem.users)]
+        snr = problem.power_max_w[problem.serving] * gains / problem.noise_w
     snr_db = 10 * np.log10(snr[snr > 0])
     low, high = int(problem.antennas.min()), int(problem.antennas.max())
     counts = [
@@ -146,13 +146,15 @@ def understood(source: Source, problem: Problem, settings: Settings) -> tuple[st
         line += f", {problem.user_antennas} a user, {problem.streams} stream{'s' * (problem.streams > 1)} each"
     remarks = source.remarks(problem, settings)
     if unreachable := int((snr == 0).sum()):
-        remarks.append(f"{unreachable} of the users can get no signal from their BS")
+        remarks.append(Note(f"{unreachable} of the users can get no signal from their BS"))
     if snr_db.size:
         line += f"; SNR at full power {snr_db.min():.1f} to {snr_db.max():.1f} dB"
         median_db = np.sort(snr_db)[snr_db.size // 2]
         if not _PLAUSIBLE_SNR_DB[0] <= median_db <= _PLAUSIBLE_SNR_DB[1]:
             remarks.append(
-                f"warning: a median SNR of {median_db:.0f} dB suggests a mistake in units; "
-                "channels are amplitudes unless --values says otherwise, and noise_w and power_max_w are in watts"
+                warning(
+                    f"a median SNR of {median_db:.0f} dB suggests a mistake in units; "
+                    "channels are amplitudes unless --values says otherwise, and noise_w and power_max_w are in watts"
+                )
             )
     return line, remarks

@@ -1,16 +1,19 @@
 """A run folder as an input: its settings and its problem."""
 
 import json
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from coordee.backhaul.links import LINK_SETTINGS
 from coordee.errors import InputError
 from coordee.inputs.channels import Channels, Reading
 from coordee.inputs.numpy_files import npz_variables
 from coordee.inputs.problem_file import check_version, read_problem
 from coordee.inputs.stored import reading
 from coordee.model.problem import Problem
-from coordee.model.settings import Options, parse_settings
+from coordee.model.settings import OPTIONS, Options, Settings, parse_settings
+from coordee.model.sources import FixedProblem
 
 SUMMARY_VERSION = 2
 SERIES_FILE = "channels_by_slot.npy"
@@ -40,3 +43,23 @@ def stored_problem(folder: Path) -> Problem:
         how = Reading(f"time,bs,user,{'rx_ant,' * bool(problem.streams)}antenna", values="amplitude")
         problem.series = Channels(str(folder / SERIES_FILE), data=[folder / SERIES_FILE], how=how).series(draw=0)
     return problem
+
+
+@dataclass(kw_only=True)
+class StoredRun(FixedProblem):
+    """A stored run's problem, with the options that it ran under."""
+
+    header: dict[str, Any]
+
+    @classmethod
+    def of(cls, folder: Path) -> "StoredRun":
+        header = read_header(folder)
+        options = {name: value for name, value in header["settings"].items() if name in OPTIONS}
+        return cls(str(folder), options, given=stored_problem(folder), header=header)
+
+    def is_repeated_by(self, scheme: str, settings: Settings) -> bool:
+        """Tell whether these would make the stored run again. Timing alone changes none of a still run's numbers."""
+        differing = {name for name in settings if settings[name] != self.settings.get(name)} - {"timeout_s"}
+        if "slots" not in self.header and not Options.among(settings).budgeted:
+            differing -= set(LINK_SETTINGS)
+        return not differing and scheme.partition(":")[0] == self.header["scheme"].partition(":")[0]

@@ -14,6 +14,7 @@ from coordee.model import limits
 
 _REAL = r"(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?|inf|nan)"
 _COMPLEX = re.compile(rf"(?:([+-]?{_REAL})(?=[+-]|$))?(?:\+?([+-]?{_REAL})\*?[ij])?", re.IGNORECASE)
+_UNSIGNED = re.compile(_REAL, re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"#(?:[A-Z/0]+[!?]|N/A|#+[,;\t])")
 _SPACED_PAIR = re.compile(rf"(?<=\d) +([+-]) +(?={_REAL}[ij])", re.IGNORECASE)  # 1 + 2i
 
@@ -29,7 +30,7 @@ def matrix_variables(path: Path) -> Variables:
             if not columns:
                 delimiter = next((mark for mark in ";\t|," if mark in text.strip(";\t")), "")
             fields = text.rstrip(delimiter or ";,\t").split(delimiter or None)
-            fields = [field.strip(' "()\t') for field in fields]
+            fields = _without_brackets([field.strip(' "\t') for field in fields])
             if not columns and _is_title(fields):
                 continue
             columns, first_line = columns or len(fields), first_line or line
@@ -46,6 +47,17 @@ def matrix_variables(path: Path) -> Variables:
         if len(edge) > 2 and matrix.size > len(edge) and _counts(edge) and (matrix != matrix.real.round()).any():
             raise InputError(f"the first {what} only counts, like labels; save with header=False, index=False")
     return {path.stem: in_memory(matrix)}
+
+
+def _without_brackets(fields: list[str]) -> list[str]:
+    """Brackets may hold a whole row, a complex number as NumPy writes it, or a spreadsheet's negative number."""
+    if fields[0].startswith("(") and fields[-1].endswith(")") and not {"(", ")"} & {*",".join(fields)[1:-1]}:
+        fields = [fields[0][1:], *fields[1:-1], fields[-1][:-1]] if len(fields) > 1 else fields
+    bare = []
+    for field in fields:
+        inner = field[1:-1].strip() if field.startswith("(") and field.endswith(")") else field
+        bare.append(f"-{inner}" if inner != field and _UNSIGNED.fullmatch(inner) else inner)
+    return bare
 
 
 def _counts(values: np.ndarray) -> bool:

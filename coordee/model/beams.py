@@ -1,21 +1,28 @@
 """The array operations beneath pricing.py and starts.py.
 
-Those two are written once. Nodes run them on the NumPy below, and the engine compiles them over the loops in
-engine/beams.py, which has a twin for each function here.
+Those two are written once. Nodes run them on the NumPy below, and Numba compiles them over the loops of the same
+names in beam_loops.py.
 """
 
 import numpy as np
 
-from coordee.model.cell import Cell
+from coordee.compiling.marks import compilable_as
+from coordee.model import beam_loops
+from coordee.model.beam_loops import RIDGE
+from coordee.model.cell_view import CellView
 from coordee.model.units import Complexes, Reals, squared
 
-RIDGE = 1e-14  # of a covariance's trace; below it, its smallest eigenvalues are rounding
+
+def covariance(channels: Complexes, prices: Reals) -> Complexes:
+    """Return Σ_n price_n·h_n·h_nᴴ, for prices [..., N]."""
+    return (channels.conj().T * prices[..., None, :]) @ channels
 
 
-def received(cell: Cell, precoders: Complexes) -> tuple[Reals, Reals]:
+@compilable_as(beam_loops.received)
+def received(cell: CellView, precoders: Complexes) -> tuple[Reals, Reals]:
     """Return the signal power at each own user [N_j], and the interference caused at every user [N]."""
     powers_w = squared(precoders @ cell.channels.T)
-    if cell.error_gains is not None:
+    if cell.blur.any():
         powers_w += beam_powers(precoders)[:, None] * cell.blur
     wanted = (np.arange(len(cell.own)), cell.own)
     signal_w = powers_w[wanted]
@@ -23,32 +30,37 @@ def received(cell: Cell, precoders: Complexes) -> tuple[Reals, Reals]:
     return signal_w, powers_w.sum(axis=0)
 
 
+@compilable_as(beam_loops.beam_powers)
 def beam_powers(precoders: Complexes) -> Reals:
     return squared(precoders).sum(axis=1)
 
 
+@compilable_as(beam_loops.scaled)
 def scaled(precoders: Complexes, powers_w: Reals) -> Complexes:
     """Return the same directions at these powers. A zero beam stays zero."""
     present = beam_powers(precoders)
     return precoders * (np.sqrt(powers_w) / np.sqrt(np.where(present > 0, present, 1.0)))[:, None]
 
 
+@compilable_as(beam_loops.mixed)
 def mixed(old: Complexes, new: Complexes, share: float) -> Complexes:
     """Return (1 − share)·old + share·new, with each new beam first turned into phase with the old."""
     return (1 - share) * old + share * new * np.exp(-1j * np.angle((old.conj() * new).sum(axis=1)))[:, None]
 
 
-def cost_matrices(cell: Cell, prices: Reals) -> Complexes:
+@compilable_as(beam_loops.cost_matrices)
+def cost_matrices(cell: CellView, prices: Reals) -> Complexes:
     """Return B = Σ price·h·hᴴ over all users but the beam's own, for each beam [N_j, M, M]."""
     seen = np.repeat(prices[None], len(cell.own), axis=0)
     seen[np.arange(len(cell.own)), cell.own] = 0
-    matrices = cell.covariance(seen)
+    matrices = covariance(cell.channels, seen)
     diagonal = np.einsum("kmm->km", matrices)
     diagonal += (seen @ cell.blur + RIDGE * diagonal.real.sum(axis=1))[:, None]
     return matrices
 
 
-def steered(cell: Cell, matrices: Complexes, watt_price: float) -> tuple[Complexes, Reals, Reals]:
+@compilable_as(beam_loops.steered)
+def steered(cell: CellView, matrices: Complexes, watt_price: float) -> tuple[Complexes, Reals, Reals]:
     """Return x = (B + watt_price·I)⁻¹h for each beam, hᴴx, and ‖x‖²."""
     shifted = matrices + watt_price * np.eye(matrices.shape[-1])
     directions = np.asarray(np.linalg.solve(shifted, cell.matched[:, :, None])[:, :, 0], complex)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from coordee.model import beams, pricing
 from coordee.model.units import Complexes, Integers, Reals, link_gains, squared
 
 _MULTIPLIER_TOLERANCE = 1e-12
@@ -80,9 +81,7 @@ class Cell:
 
     def respond(self, outside_w: Reals, prices: Reals, eta: float) -> Complexes:
         """Return precoders that raise own rates − prices [N]·interference − ηξ·power, under noise `outside_w` [N_j]."""
-        from coordee.model.pricing import respond
-
-        return respond(self, np.asarray(outside_w, float), np.array(prices, float), np.zeros(0), eta)
+        return pricing.respond(self, np.asarray(outside_w, float), np.array(prices, float), np.zeros(0), eta)
 
     def most_disturbed(self, count: int | None) -> Integers:
         """Return this many users of other cells, or all: those to which the channels are strongest."""
@@ -91,7 +90,7 @@ class Cell:
 
     def covariance(self, prices: Any) -> Complexes:
         """Return Σ_n price_n·h_n·h_nᴴ, for prices [..., N]."""
-        return (self.channels.conj().T * prices[..., None, :]) @ self.channels
+        return beams.covariance(self.channels, prices)
 
     @staticmethod
     def unit(rows: Complexes) -> Complexes:
@@ -185,18 +184,18 @@ def power_multiplier(demand: Reals, cost: Reals, power_max_w: float, order: int)
     return multiplier
 
 
-def update_powers(cell: Cell, beams: Complexes, eta: float, s: Reals, mu2: Reals) -> Complexes:
+def update_powers(cell: Cell, directions: Complexes, eta: float, s: Reals, mu2: Reals) -> Complexes:
     """Return fixed unit beams at the powers of one step of successive convex approximation.
 
     log(1 + SINR) is bounded below by a·log SINR + b with a = 1 − 1/s, and −log(interference + noise) by
     its tangent. The bound is tight here and is largest at p = α·a/(ηξ + λ + Σ_others α·s·|μ|²·gain).
     """
     if cell.power_max_w == 0:
-        return np.zeros_like(beams)
-    gains = squared(beams @ cell.channels.T)
+        return np.zeros_like(directions)
+    gains = squared(directions @ cell.channels.T)
     gains[np.arange(len(cell.own)), cell.own] = 0
     cost = gains @ (cell.weights * s * mu2) + eta * cell.pa_inefficiency
     demand = cell.weights[cell.own] * (1 - 1 / s[cell.own])
     cost += power_multiplier(demand, cost, cell.power_max_w, order=1)
     powers_w = np.divide(demand, cost, out=np.zeros_like(demand), where=demand > 0)
-    return cell.within_limit(np.sqrt(powers_w)[:, None] * beams)
+    return cell.within_limit(np.sqrt(powers_w)[:, None] * directions)

@@ -17,6 +17,7 @@ from coordee.model.units import Complexes, Reals, squared
 
 _LIGHT_M_PER_S = 299_792_458.0
 _PATHS = 32
+_PATH_ARRAYS = 6  # that `_clarke` holds at least
 _BLOCK_SLOTS, _BLOCK_ENTRIES = 128, 2**18
 _LEAST_CORRELATION = 1e-3  # a useless estimate still has to point a beam somewhere
 
@@ -31,6 +32,11 @@ class Estimate(NamedTuple):
 
 def block_slots(problem: Problem) -> int:
     return max(1, min(_BLOCK_SLOTS, _BLOCK_ENTRIES // problem.channels.size))
+
+
+def memory_bytes(problem: Problem) -> int:
+    """Return what the paths of all links take while a run lasts."""
+    return 0 if problem.series else _PATH_ARRAYS * _PATHS * problem.channels.nbytes
 
 
 def doppler_hz(options: Options, users: int) -> Reals:

@@ -6,14 +6,15 @@ A parser returns a plain Python value, or raises ValueError with what it expecte
 import math
 from collections.abc import Callable
 from numbers import Real
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
-Parser = Callable[[Any], Any]
+T = TypeVar("T")
+Parser = Callable[[object], T]
 
 
-def _real(value: Any) -> float:
+def _real(value: object) -> float:
     """Return NaN, which no range holds, for anything but a number."""
     if isinstance(value, bool) or not isinstance(value, str | Real):
         return math.nan
@@ -23,8 +24,8 @@ def _real(value: Any) -> float:
         return math.nan
 
 
-def number(least: float = -1e30, most: float = 1e30, *, above: bool = False) -> Parser:
-    def parse(value: Any) -> float:
+def number(least: float = -1e30, most: float = 1e30, *, above: bool = False) -> Parser[float]:
+    def parse(value: object) -> float:
         real = _real(value)
         if not least <= real <= most or (above and real == least):
             lower = f"above {least:g}" if above else f"of at least {least:g}"
@@ -34,12 +35,12 @@ def number(least: float = -1e30, most: float = 1e30, *, above: bool = False) -> 
     return parse
 
 
-def whole(least: int, most: int = 2**63 - 1) -> Parser:
-    def parse(value: Any) -> int:
+def whole(least: int, most: int = 2**63 - 1) -> Parser[int]:
+    def parse(value: object) -> int:
         real = _real(value)
         if real.is_integer():
             exact = isinstance(value, int | np.integer) or str(value).strip().isdecimal()
-            count = int(value) if exact else int(real)
+            count = int(str(value)) if exact else int(real)
             if least <= count <= most:
                 return count
         limit = f"to the limit of {most:,}" if most < 2**63 - 1 or real > most else "up"
@@ -48,8 +49,8 @@ def whole(least: int, most: int = 2**63 - 1) -> Parser:
     return parse
 
 
-def one_of(*words: str) -> Parser:
-    def parse(value: Any) -> str:
+def one_of(*words: str) -> Parser[str]:
+    def parse(value: object) -> str:
         if not isinstance(value, str) or value.strip().lower() not in words:
             raise ValueError(f"one of {', '.join(words)}")
         return value.strip().lower()
@@ -57,23 +58,23 @@ def one_of(*words: str) -> Parser:
     return parse
 
 
-def flag(value: Any) -> bool:
+def flag(value: object) -> bool:
     word = str(value).strip().lower()
     if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
         raise ValueError("true or false")
     return word in ("true", "yes", "on", "1")
 
 
-def optional(parser: Parser) -> Parser:
-    def parse(value: Any) -> Any:
+def optional(parser: Parser[T]) -> Parser[T | None]:
+    def parse(value: object) -> T | None:
         absent = value is None or (isinstance(value, str) and value.strip().lower() in ("none", "off"))
         return None if absent else parser(value)
 
     return parse
 
 
-def one_or_list(parser: Parser) -> Parser:
-    def parse(value: Any) -> Any:
+def one_or_list(parser: Parser[T]) -> Parser[T | list[T]]:
+    def parse(value: object) -> T | list[T]:
         if isinstance(value, np.ndarray):
             value = value.tolist()
         if isinstance(value, str) and ("," in value or "[" in value):

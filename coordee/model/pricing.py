@@ -7,8 +7,9 @@ import math
 
 import numpy as np
 
+from coordee.compiling.marks import compilable
 from coordee.model.beams import beam_powers, cost_matrices, mixed, received, scaled, steered
-from coordee.model.cell import Cell
+from coordee.model.cell_view import CellView
 from coordee.model.units import Complexes, Reals
 
 Floors = tuple[Reals, Reals, Reals]  # for each own user: its floor's SINR, and the least and the most that it may weigh
@@ -19,21 +20,25 @@ _LEAST_RELIEF = 0.05
 _TINY = 1e-300
 
 
+@compilable
 def prices_of(weights: Reals, signal_w: Reals, disturbance_w: Reals) -> Reals:
     """Return α·s·|μ|² = −∂(α·R)/∂interference: what a watt of interference costs each user."""
     return weights * (signal_w / disturbance_w) / (signal_w + disturbance_w)
 
 
+@compilable
 def sum_rate(weights: Reals, signal_w: Reals, disturbance_w: Reals) -> float:
     return float((weights * np.log1p(signal_w / disturbance_w)).sum())
 
 
+@compilable
 def total_power_w(precoders: Complexes) -> float:
     return float(beam_powers(precoders).sum())
 
 
+@compilable
 def best_response(
-    cell: Cell, precoders: Complexes, outside_w: Reals, prices: Reals, priced_at_w: Reals, eta: float, steps: int
+    cell: CellView, precoders: Complexes, outside_w: Reals, prices: Reals, priced_at_w: Reals, eta: float, steps: int
 ) -> Complexes:
     """Return precoders that raise own weighted rates − the cost of interference − ηξ·power.
 
@@ -71,21 +76,24 @@ def best_response(
     return best
 
 
-def respond(cell: Cell, outside_w: Reals, prices: Reals, priced_at_w: Reals, eta: float) -> Complexes:
+@compilable
+def respond(cell: CellView, outside_w: Reals, prices: Reals, priced_at_w: Reals, eta: float) -> Complexes:
     """Return a best response to channels that are new, so that the precoders in use are no guide."""
     if cell.power_max_w == 0 or not cell.weights[cell.own].any():
         return np.zeros_like(cell.matched)
     return best_response(cell, water_fill(cell, prices, outside_w, eta), outside_w, prices, priced_at_w, eta, 3)
 
 
-def water_fill(cell: Cell, prices: Reals, disturbance_w: Reals, eta: float) -> Complexes:
+@compilable
+def water_fill(cell: CellView, prices: Reals, disturbance_w: Reals, eta: float) -> Complexes:
     """Maximise Σ α·log(1 + |hᴴw|²/d) − wᴴ(B + ηξI)w under the power limit, where B prices the other users."""
     weights = cell.weights[cell.own]
     return fill_to_floors(cell, prices, disturbance_w, eta, (weights, weights, weights))[0]
 
 
+@compilable
 def fill_to_floors(
-    cell: Cell, prices: Reals, disturbance_w: Reals, eta: float, floors: Floors
+    cell: CellView, prices: Reals, disturbance_w: Reals, eta: float, floors: Floors
 ) -> tuple[Complexes, Reals]:
     """Water-fill with each weight raised as far as its user's floor needs. Return the weights too."""
     matrices, limit_w = cost_matrices(cell, prices), cell.power_max_w
@@ -114,8 +122,9 @@ def fill_to_floors(
     return scaled(directions, powers_w / max(1.0, excess + 1)), weights
 
 
+@compilable
 def _filled(
-    cell: Cell, matrices: Complexes, disturbance_w: Reals, watt_price: float, floors: Floors
+    cell: CellView, matrices: Complexes, disturbance_w: Reals, watt_price: float, floors: Floors
 ) -> tuple[Complexes, Reals, Reals]:
     """With C = B + watt_price·I and q = hᴴC⁻¹h, the beam along C⁻¹h delivers the signal (α·q − d)⁺."""
     directions, q, powers_w = steered(cell, matrices, watt_price)
@@ -128,6 +137,7 @@ def _filled(
     return directions, powers_w, q
 
 
+@compilable
 def blend(old: Complexes, new: Complexes, share: float) -> Complexes:
     """Move each beam's direction and power this share of the way. The power limit still holds."""
     if share == 1:
@@ -135,7 +145,8 @@ def blend(old: Complexes, new: Complexes, share: float) -> Complexes:
     return scaled(mixed(old, new, share), (1 - share) * beam_powers(old) + share * beam_powers(new))
 
 
-def solve_alone(cell: Cell, start: Complexes, idle_w: float, tolerance: float) -> Complexes:
+@compilable
+def solve_alone(cell: CellView, start: Complexes, idle_w: float, tolerance: float) -> Complexes:
     """Maximise one cell's own efficiency by Dinkelbach's method, blind to interference from outside."""
     precoders, eta, prices = start, own_efficiency(cell, start, idle_w), np.zeros(len(cell.weights))
     for _ in range(200):
@@ -148,7 +159,8 @@ def solve_alone(cell: Cell, start: Complexes, idle_w: float, tolerance: float) -
     return precoders
 
 
-def own_efficiency(cell: Cell, precoders: Complexes, idle_w: float) -> float:
+@compilable
+def own_efficiency(cell: CellView, precoders: Complexes, idle_w: float) -> float:
     signal_w, caused_w = received(cell, precoders)
     rate = sum_rate(cell.weights[cell.own], signal_w, cell.noise_w + caused_w[cell.own])
     return rate / (cell.pa_inefficiency * total_power_w(precoders) + idle_w)

@@ -43,6 +43,9 @@ class Series(Protocol):
     def read(self, first: int, count: int) -> Complexes:
         """Return [count, K, N, M]."""
 
+    def link_gains(self) -> Reals:
+        """Return each link's ‖h‖² [K, N], as a mean over the slots."""
+
     def identity(self) -> Any: ...
 
 

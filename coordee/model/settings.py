@@ -15,7 +15,7 @@ Settings = dict[str, Any]
 
 @dataclass(frozen=True)
 class Setting:
-    parser: Parser
+    parser: Parser[object]
     meaning: str  # for `coordee settings` and the manual; † marks one that also takes a list
 
     def __call__(self, value: Any) -> Any:
@@ -58,7 +58,7 @@ POWER_MODEL: dict[str, Setting] = {
     ),
 }
 
-LINK: dict[str, Parser] = {
+LINK: dict[str, Parser[object]] = {
     "backhaul": optional(one_of("ideal", "fibre", "wireless", "dsl")),
     "latency_s": optional(number(0)),
     "rate_bit_per_s": optional(number(1e-3)),
@@ -92,7 +92,7 @@ def _own(value: Any) -> Settings:
     return settings
 
 
-def _option(default: Any, parser: Parser, meaning: str) -> Any:
+def _option(default: Any, parser: Parser[object], meaning: str) -> Any:
     return field(default=default, metadata={"setting": Setting(parser, meaning)})
 
 
@@ -193,7 +193,7 @@ OPTIONS: dict[str, Setting] = {f.name: f.metadata["setting"] for f in fields(Opt
 ALL = GEOMETRY | POWER_MODEL | OPTIONS
 
 
-def _parse(name: str, value: Any, parsers: Mapping[str, Parser], prefix: str = "") -> Any:
+def _parse(name: str, value: Any, parsers: Mapping[str, Parser[object]], prefix: str = "") -> Any:
     if name not in parsers:
         raise unknown("setting", prefix + name, [prefix + known for known in parsers])
     try:

@@ -12,6 +12,7 @@ from coordee.errors import InputError
 from coordee.model.problem import DEFAULT_BANDWIDTH_HZ, Problem
 from coordee.model.settings import GEOMETRY, POWER_MODEL, Settings
 from coordee.model.units import Complexes, Integers, receiver_noise_w, watts
+from coordee.notes import Note
 
 
 @dataclass
@@ -20,7 +21,7 @@ class Source(ABC):
 
     name: str
     settings: Settings = field(default_factory=dict)  # what the input itself sets
-    notes: list[str] = field(default_factory=list)  # what reading it assumed
+    notes: list[Note] = field(default_factory=list)  # what reading it assumed
 
     @abstractmethod
     def problem(self, settings: Settings) -> Problem:
@@ -30,7 +31,7 @@ class Source(ABC):
     def identity(self) -> Any:
         """Return JSON data that, with the settings, fixes every problem."""
 
-    def remarks(self, problem: Problem, settings: Settings) -> list[str]:
+    def remarks(self, problem: Problem, settings: Settings) -> list[Note]:
         """Return what the user should know of how this problem was read."""
         return list(self.notes)
 

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from coordee.compiling.marks import compilable
 from coordee.model.beams import beam_powers, cost_matrices, received, scaled, steered
-from coordee.model.cell import Cell
+from coordee.model.cell_view import CellView
 from coordee.model.pricing import own_efficiency, respond, solve_alone, total_power_w
 from coordee.model.units import Complexes, Reals
 
@@ -22,42 +23,49 @@ _HIGH_WORTH_SHARE = 0.5
 _HUSH = 0.001
 
 
-def leakage_beams(cell: Cell, noise_w: Reals, total_w: float, regularisation: float) -> Complexes:
+@compilable
+def leakage_beams(cell: CellView, noise_w: Reals, total_w: float, regularisation: float) -> Complexes:
     """Return beams that trade signal against leakage to all users, sharing `total_w` evenly."""
     each_w = total_w / max(len(cell.own), 1)
     directions, _, _ = steered(cell, cost_matrices(cell, each_w / noise_w), regularisation)
     return scaled(directions, np.full(len(cell.own), each_w))
 
 
-def moderate_beams(cell: Cell, all_noise_w: Reals, idle_w: float) -> Complexes:
+@compilable
+def moderate_beams(cell: CellView, all_noise_w: Reals, idle_w: float) -> Complexes:
     moderate_w = min(cell.power_max_w, _SHARE_OF_IDLE_POWER * idle_w / cell.pa_inefficiency)
     return leakage_beams(cell, all_noise_w, moderate_w, _REGULARISATION)
 
 
-def _mean_snr(cell: Cell, beams: Complexes) -> float:
+@compilable
+def _mean_snr(cell: CellView, beams: Complexes) -> float:
     return (received(cell, beams)[0] / cell.noise_w).sum() / max(len(cell.own), 1)
 
 
-def highest_prices(cell: Cell, beams: Complexes, all_noise_w: Reals) -> Reals:
+@compilable
+def highest_prices(cell: CellView, beams: Complexes, all_noise_w: Reals) -> Reals:
     """A user's price is α/σ² times SINR/(1 + SINR) at most. Take the others to be like this cell's users."""
     snr = _mean_snr(cell, beams)
     return snr / (1 + snr) * cell.weights / all_noise_w
 
 
-def informed_start(cell: Cell, all_noise_w: Reals, idle_w: float) -> Complexes:
+@compilable
+def informed_start(cell: CellView, all_noise_w: Reals, idle_w: float) -> Complexes:
     """Return a start for coordination: the cell's own optimum under a low guess at the prices."""
     beams = moderate_beams(cell, all_noise_w, idle_w)
     return _under_guess(cell, beams, _START_PRICE * highest_prices(cell, beams, all_noise_w), idle_w, 2)
 
 
-def unaided(cell: Cell, all_noise_w: Reals, idle_w: float) -> Complexes:
+@compilable
+def unaided(cell: CellView, all_noise_w: Reals, idle_w: float) -> Complexes:
     """Return the best that we know a BS to do with no word from the others, which takes a higher guess."""
     beams = moderate_beams(cell, all_noise_w, idle_w)
     relief = (1 + _mean_snr(cell, beams)) ** _RELIEF_AT_HIGH_SNR  # strong users put up with more
     return _under_guess(cell, beams, highest_prices(cell, beams, all_noise_w) / relief, idle_w, 3)
 
 
-def selfish(cell: Cell, idle_w: float) -> Complexes:
+@compilable
+def selfish(cell: CellView, idle_w: float) -> Complexes:
     """Return the cell's own optimum, as if it were alone."""
     heeded_noise_w = np.full(len(cell.weights), np.inf)
     heeded_noise_w[cell.own] = cell.noise_w
@@ -65,7 +73,8 @@ def selfish(cell: Cell, idle_w: float) -> Complexes:
     return solve_alone(cell, start, idle_w, ALONE_TOLERANCE)
 
 
-def _under_guess(cell: Cell, beams: Complexes, prices: Reals, idle_w: float, steps: int) -> Complexes:
+@compilable
+def _under_guess(cell: CellView, beams: Complexes, prices: Reals, idle_w: float, steps: int) -> Complexes:
     for _ in range(steps):
         response = respond(cell, cell.noise_w, prices, np.zeros(len(prices)), own_efficiency(cell, beams, idle_w))
         if total_power_w(response) == 0:  # a guess must not silence the cell
@@ -74,7 +83,8 @@ def _under_guess(cell: Cell, beams: Complexes, prices: Reals, idle_w: float, ste
     return beams
 
 
-def trapped(cell: Cell, signal_w: Reals, disturbance_w: Reals, eta: float, idle_w: float) -> NDArray[np.bool_]:
+@compilable
+def trapped(cell: CellView, signal_w: Reals, disturbance_w: Reals, eta: float, idle_w: float) -> NDArray[np.bool_]:
     """Mark own users that show signs of a poor local optimum: drowned in interference, or else priced out.
 
     `idle_w` is the whole network's. At the optimum, all users together are worth η times that.
@@ -90,6 +100,7 @@ def trapped(cell: Cell, signal_w: Reals, disturbance_w: Reals, eta: float, idle_
     return unserved & (worth_alone > np.minimum(_HIGH_WORTH_SHARE * eta * idle_w, _HIGH_WORTH_NAT * weights))
 
 
+@compilable
 def favouring(beams: Complexes, users: NDArray[np.bool_]) -> Complexes:
     """Return a start in which these users go first and the rest are hushed."""
     return scaled(beams, beam_powers(beams) * (_HUSH + (1 - _HUSH) * users))

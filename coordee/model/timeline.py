@@ -53,6 +53,10 @@ class Timeline:
     def slot_at(self, time_s: float) -> int:
         return math.floor(time_s / self.slot_s + _ROUNDING)
 
+    def instant_at(self, time_s: float) -> int:
+        """Number the ten-thousandths of a slot. A node that stays within one is as good as standing still."""
+        return math.floor(time_s / self.slot_s * 10_000)
+
     def first_slot_from(self, time_s: float) -> int:
         """Return the first slot that begins at this time or later."""
         return _slots_in(time_s, self.slot_s)

@@ -5,11 +5,15 @@ import os
 import re
 import sys
 import time
+from collections import deque
 from collections.abc import Callable
-from typing import Any, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 from coordee.errors import RunError, SilentPeerError
 from coordee.ranks import launcher
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Request
 
 T = TypeVar("T")
 
@@ -140,7 +144,8 @@ class MpiLink:
                 "every rank of the communicator must make the same call"
             )
         self._status = self._MPI.Status()
-        self._sending: list[Any] = []
+        self._sending: list[Request] = []
+        self._receiving: dict[int, deque[tuple[Request, int, bytearray]]] = {}  # by source: request, tag and buffer
         self._departed: set[int] = set()
 
     def post(self, rank: int, tag: int, data: bytes) -> None:
@@ -150,14 +155,32 @@ class MpiLink:
 
     def poll(self) -> tuple[int, int, bytes] | None:
         """Return the source, tag and data of a message that has arrived."""
+        while arrival := self._completed() or self._fetch():
+            rank, tag, _ = arrival
+            if tag != _FAREWELL:
+                return arrival
+            self._departed.add(rank)
+        return None
+
+    def _fetch(self) -> tuple[int, int, bytes] | None:
+        """Begin to receive whatever has been announced. A large frame needs its sender's help, so none is awaited."""
         # A probe that finds nothing is what makes MPI fetch new arrivals, so look again before giving way.
         while (matched := self._probe() or self._probe()) is not None:
-            rank, tag = self._status.source, self._status.tag
             buffer = bytearray(self._status.Get_count(self._MPI.BYTE))
-            matched.Recv([buffer, self._MPI.BYTE])
-            if tag != _FAREWELL:
+            request = matched.Irecv([buffer, self._MPI.BYTE])
+            self._receiving.setdefault(self._status.source, deque()).append((request, self._status.tag, buffer))
+            if arrival := self._completed():
+                return arrival
+        return None
+
+    def _completed(self) -> tuple[int, int, bytes] | None:
+        """Return a message that is whole, and has no earlier one from its rank before it."""
+        for rank, queue in self._receiving.items():
+            if queue[0][0].Test():
+                _, tag, buffer = queue.popleft()
+                if not queue:
+                    del self._receiving[rank]
                 return rank, tag, bytes(buffer)
-            self._departed.add(rank)
         return None
 
     def _probe(self) -> Any:

@@ -1,9 +1,10 @@
 """Live progress on standard error."""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from coordee.ranks import launcher
@@ -11,7 +12,7 @@ from coordee.runtime.node import Controller
 from coordee.runtime.phases import Watcher
 
 _LAUNCHERS = ("mpiexec", "mpirun", "hydra", "prte", "orte")
-_LOG_INTERVAL_S = 30.0
+_LOG_QUIET_S, _LOG_INTERVAL_S = 5.0, 15.0
 
 
 def watched_live() -> bool:
@@ -32,36 +33,53 @@ def _meter(**options: Any) -> Any:
     from tqdm import tqdm
 
     tqdm.monitor_interval = 0
-    interval_s = 0.1 if watched_live() else _LOG_INTERVAL_S
-    return tqdm(file=sys.stderr, leave=False, ncols=79, nrows=24, miniters=0, mininterval=interval_s, **options)
+    return tqdm(file=sys.stderr, leave=False, ncols=79, nrows=24, miniters=0, mininterval=_interval_s(), **options)
+
+
+def _interval_s() -> float:
+    return 0.1 if watched_live() else _LOG_INTERVAL_S
 
 
 def _quiet_s() -> float:
     """A log needs no progress from a short run."""
-    return 0.0 if watched_live() else _LOG_INTERVAL_S
+    return 0.0 if watched_live() else _LOG_QUIET_S
+
+
+def _state(node: Controller) -> str:
+    noted = next(reversed(node.notes.values()), {})
+    parts = [f"outer step {node.outer_step}, round {node.round}"] if node.outer_step or node.round else []
+    parts += [f"{sign} {noted[k]:.5f}" for k, sign in (("eta", "η"), ("g", "G"), ("bound", "bound")) if k in noted]
+    if node.in_time and node.time_s:
+        parts.append(f"at {node.time_s:.3f} s")
+    return ", ".join(parts) or "working"
 
 
 @contextmanager
 def solve_progress(name: str) -> Iterator[Watcher]:
-    meter, shown_from = None, time.monotonic() + _quiet_s()
-    with ExitStack() as stack:
+    """Show the controller's state and the time taken. A thread draws it, since one step alone can take minutes."""
+    state, ended, started_s = "working", threading.Event(), time.monotonic()
 
-        def watch(node: Controller) -> None:
-            nonlocal meter
-            if time.monotonic() < shown_from:
-                return
-            noted = next(reversed(node.notes.values()), {})
-            values = "".join(
-                f", {sign} {noted[k]:.5f}" for k, sign in (("eta", "η"), ("g", "G"), ("bound", "bound")) if k in noted
-            )
-            text = f"{name}: outer step {node.outer_step}, round {node.round}{values}"
-            text += f", at {node.time_s:.3f} s" if node.in_time and node.time_s else ""
-            if meter is None:
-                meter = stack.enter_context(_meter(bar_format="{desc}", desc=text))
-            meter.set_description_str(text, refresh=False)
-            meter.update(0)
+    def watch(node: Controller) -> None:
+        nonlocal state
+        state = _state(node)
 
+    def line() -> str:
+        return f"{name}: {state} ({time.monotonic() - started_s:.0f} s)"
+
+    def draw() -> None:
+        if ended.wait(_quiet_s()):
+            return
+        with _meter(bar_format="{desc}", desc=line()) as meter:
+            while not ended.wait(_interval_s()):
+                meter.set_description_str(line())
+
+    drawer = threading.Thread(target=draw, daemon=True)
+    drawer.start()
+    try:
         yield watch
+    finally:
+        ended.set()
+        drawer.join()
 
 
 @contextmanager

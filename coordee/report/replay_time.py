@@ -8,8 +8,8 @@ import numpy as np
 from coordee.backhaul.frames import SIGNALLING
 from coordee.backhaul.links import Backhaul
 from coordee.backhaul.timing import schedule
+from coordee.compiling.marks import can_compile
 from coordee.model import fading, metrics
-from coordee.model.compiling import can_compile
 from coordee.model.settings import Options
 from coordee.report import replay_parts as parts
 from coordee.report.curves import delivered

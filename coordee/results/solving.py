@@ -32,7 +32,7 @@ def solve(
 ) -> Result:
     """Run the scheme that `reference` names. With a team, call this on rank 0 while the others serve."""
     reference = registry.reference_to(reference)
-    scheme = registry.find(reference)
+    scheme = registry.find_for_run(reference)
     options = options_for(scheme, settings, problem)
     plan = Plan.of(
         problem,

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from coordee.errors import InputError
 from coordee.inputs.problem_file import check_version
 from coordee.inputs.stored import reading
+from coordee.locks import locked
 from coordee.model.units import Reals
 from coordee.results import atomic
 from coordee.results.run_folder import versions, write_json
@@ -72,17 +73,12 @@ def save_rows(path: Path, first: int, rows: NDArray[Any]) -> None:
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    from filelock import FileLock, Timeout
-
     path = folder / _LOCK
     with ExitStack() as stack:
         try:
-            # A lock that is only a file would outlive a killed sweep, and keep it from being resumed.
-            stack.enter_context(FileLock(path, blocking=False, fallback_to_soft=False))
-        except Timeout:
+            stack.enter_context(locked(path, wait_s=0))
+        except TimeoutError:
             raise InputError(f"another sweep is writing to {folder}") from None
-        except (OSError, NotImplementedError):
-            pass  # some cluster file systems have no locks
         try:
             yield
         finally:

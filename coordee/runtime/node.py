@@ -203,6 +203,7 @@ class Station(Node):
         self._begin_exchange(precoders)
 
     def _begin_exchange(self, precoders: ArrayLike) -> None:
+        self._port.note_step()
         if self.in_time:  # where slots take the place of exchanges
             return self.use(precoders)
         self._port.exchange += 1

@@ -19,8 +19,10 @@ from coordee.backhaul.ranges import Ranges
 from coordee.errors import ProtocolError
 from coordee.model.randomness import Purpose, stream
 from coordee.runtime.plan import Plan
+from coordee.runtime.watchdog import Watchdog
 
 _EXACT = Coder()
+_MOST_STARTS = 10**6  # beyond this, only rounds count as progress
 
 
 class Message(dict[str, Any]):
@@ -57,7 +59,7 @@ class Port:
         # A log cannot list its own delivery, so the controller lists those as they arrive.
         self.log_deliveries: list[tuple[Envelope, Form, int]] = []
         self._tick, self._run = 0, plan.run
-        self._transmit = transmit
+        self._transmit, self._watchdog = transmit, Watchdog(node, plan.timeline is not None)
         self._transmitter = Transmitter(self.backhaul, node)
         self._luck = stream(options.seed, options.draw, Purpose.LOSS, node + 1) if options.loss else None
         self._delivered: set[tuple[int, str, tuple[int, ...]]] = set()
@@ -72,6 +74,15 @@ class Port:
     def oldest_s(self) -> float:
         """When the oldest channels that this node goes by were measured."""
         return min(self.informed_s.values(), default=self.clock_s)
+
+    def note_step(self, receiver: int | None = None) -> None:
+        """Tell the watchdog of a send, a wait or new precoders."""
+        if not self.timeline:
+            self._watchdog.step((min(self.exchange, _MOST_STARTS), self.round), receiver)
+        elif self.live:  # it has no limit on its rounds, so only the clock can end it
+            self._watchdog.step(self.timeline.instant_at(self.clock_s), receiver)
+        else:
+            self._watchdog.step((self.exchange, self.round), receiver)
 
     def wait_until(self, time_s: float) -> None:
         if time_s > self.clock_s:

@@ -23,8 +23,6 @@ from coordee.runtime.port import Message, Port
 from coordee.runtime.scheme import Scheme
 from coordee.runtime.steps import Listen, Program, Receive, Send, TimeIsUp
 
-# No protocol takes this many steps a node in one exchange or slot unless it is looping.
-_RUNAWAY_STEPS = 20_000
 _NOT_YET, _TIME_IS_UP = object(), object()
 
 
@@ -34,8 +32,6 @@ class _Task:
     program: Program[Any]
     inbox: Inbox = field(default_factory=Inbox)
     waiting_for: Receive | Listen | None = None
-    position: tuple[int, int] = (0, 0)
-    steps_there: int = 0
     finished: bool = False
 
 
@@ -115,7 +111,7 @@ class Runtime:
                     self.outcome = end.value
                 return
             if not isinstance(step, Receive):
-                self._check_progress(node, task)
+                task.port.note_step(step.receiver if isinstance(step, Send) else None)
             if not isinstance(step, Send):
                 task.waiting_for = step
             elif step.phase == MEASURING:
@@ -155,16 +151,6 @@ class Runtime:
         arrival_s = task.inbox.next_arrival_s(wanted.senders, task.port.episode)
         wakes_s = max(task.port.clock_s, min(wanted.until_s, arrival_s))
         return math.inf if self._timeline and self._timeline.is_over(wakes_s) else wakes_s
-
-    def _check_progress(self, node: int, task: _Task) -> None:
-        if task.position != (position := (task.port.exchange, task.port.round)):
-            task.position, task.steps_there = position, 0
-        task.steps_there += 1
-        if task.steps_there > _RUNAWAY_STEPS:
-            raise ProtocolError(
-                f"{prose(node)} sent or waited for {_RUNAWAY_STEPS:,} messages while no BS called node.update(...)"
-                f"{' and no slot passed' * bool(self._timeline)}; the scheme seems to loop for ever"
-            )
 
     def waits(self) -> dict[int, Waiting]:
         waits = {}

@@ -7,7 +7,8 @@ from typing import Any
 from coordee.backhaul.links import LINK_SETTINGS, Backhaul, check_station
 from coordee.backhaul.quantiser import LogScale
 from coordee.errors import InputError
-from coordee.model import parsers
+from coordee.model import memory
+from coordee.model.own_settings import OwnSetting, OwnValue
 from coordee.model.problem import Problem
 from coordee.model.settings import Options
 from coordee.model.timeline import TIME_SETTINGS, Timeline
@@ -20,14 +21,6 @@ ALWAYS_HONOURED = frozenset({"seed", "draw", "timeout_s", "deadline_s", "bit_bud
 )
 # The runtime applies these to any scheme that sends per-user values.
 LINK_EFFECTS = frozenset({"bits", "loss", "delay_rounds", "dropout_bs", "dropout_round", "controller_host"})
-
-_PARSERS: dict[type, parsers.Parser] = {
-    bool: parsers.flag,
-    int: parsers.whole(-(2**62)),
-    float: parsers.number(),
-    str: str,
-}
-OWN_TYPES = tuple(_PARSERS)
 
 
 @dataclass(frozen=True)
@@ -48,7 +41,8 @@ class Scheme:
     revision: int = 1  # raised when its numbers change, so that a resumed sweep does not mix them
     default_starts: int | None = None
     source: str | None = None  # the text of a user's scheme file
-    own_settings: dict[str, Any] = field(default_factory=dict)  # with their defaults
+    own_settings: dict[str, OwnSetting] = field(default_factory=dict)
+    memory_bytes: Callable[[Problem], int] = lambda problem: 0  # the least that its own work needs on one rank
     # In time, a live scheme runs once on ever fresh channels. Any other runs again and again on frozen ones.
     live: bool = False
     answers: bool = False  # a live one counts its answers itself
@@ -58,15 +52,10 @@ class Scheme:
     in_time: "Scheme | None" = None  # another program to run there
     oracle: Callable[[Problem, Options, Complexes], Complexes] | None = None  # precoders for true channels [T, K, N, M]
 
-    def settings_under(self, options: Options) -> dict[str, Any]:
+    def settings_under(self, options: Options) -> dict[str, OwnValue]:
         """Return the scheme's own settings, each of its default's type."""
-        settings = dict(self.own_settings)
-        for name, value in (options.own or {}).items():
-            try:
-                settings[name] = _PARSERS[type(settings[name])](value)
-            except ValueError as expected:
-                raise InputError(f"{name} must be {expected}, not {value!r:.80}") from None
-        return settings
+        given = options.own or {}
+        return {name: own.parse(name, given.get(name, own.default)) for name, own in self.own_settings.items()}
 
     def unhonoured(self, options: Options, demands: Sequence[str] = ()) -> list[str]:
         """`demands` are the problem's own."""
@@ -101,3 +90,4 @@ class Scheme:
             raise InputError("dropout_bs is the controller_host, and a run cannot lose its controller")
         if options.deadline_s is not None and not links.timed:
             raise InputError("deadline_s needs a backhaul to keep time on; set backhaul=fibre, for instance")
+        memory.check_fits(problem, Timeline.of(problem, options), self.memory_bytes(problem))

@@ -47,6 +47,8 @@ def _located(error: BaseException, node: Node, function: Callable[[Any], Any]) -
     filename = getattr(getattr(function, "__code__", None), "co_filename", None)
     lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == filename]
     place = f" ({filename}, line {lines[-1]})" if lines else ""
+    if isinstance(error, MemoryError):
+        return RunError(f"{prose(node.address)} ran out of memory ({error}); use fewer cells, users or antennas")
     if isinstance(error, RunError):
         return type(error)(f"{error}{place}")
     return RunError(f"{prose(node.address)} raised {type(error).__name__}: {error}{place}")

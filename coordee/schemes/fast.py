@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from coordee.backhaul.quantiser import LogScale
-from coordee.model import floors
+from coordee.model import floors, memory
 from coordee.model.cell import power_w
 from coordee.model.pricing import MOST_RETREATS, STEP_REGROWTH
 from coordee.model.settings import Options
@@ -160,6 +160,7 @@ SCHEME = Scheme(
     refuses=refuses,
     briefing=briefing,
     scales=scales,
+    memory_bytes=memory.pricing_bytes,
     revision=2,
     scales_follow_snr=True,
     round_cost=round_cost,

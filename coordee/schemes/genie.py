@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coordee.model.compiling import can_compile
+from coordee.compiling.marks import can_compile
 from coordee.model.problem import Problem
 from coordee.model.settings import Options
 from coordee.model.units import Complexes

@@ -27,18 +27,25 @@ def read_scheme(path: str) -> SchemeFile:
         if name not in helpers and beside.is_file() and not _is_installed(name, beside):
             helpers[name] = _text(beside)
             unread += _imports(helpers[name])
-    return SchemeFile(path, source, tuple(sorted(helpers.items())))
+    return SchemeFile(str(Path(path).absolute()), source, tuple(sorted(helpers.items())))
 
 
 def _is_installed(name: str, beside: Path) -> bool:
     """A stray random.py or numpy.py must not take the place of the real one."""
+    import site
+    import sysconfig
     from importlib.util import find_spec
 
     try:
         found = find_spec(name)
     except ValueError:
         return True
-    return found is not None and found.origin is not None and Path(found.origin).resolve() != beside.resolve()
+    if found is None or found.origin is None or Path(found.origin).resolve() == beside.resolve():
+        return False
+    # The caller may once have imported a module of this name from another folder of its own.
+    libraries = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
+    is_plain_file = found.has_location and found.submodule_search_locations is None
+    return not is_plain_file or any(map(Path(found.origin).is_relative_to, libraries))
 
 
 def _text(path: Path) -> str:

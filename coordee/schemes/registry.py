@@ -9,8 +9,9 @@ from typing import Any
 
 from coordee.backhaul.quantiser import LogScale
 from coordee.errors import InputError, unknown
+from coordee.model.own_settings import OwnSetting, OwnValue
 from coordee.model.settings import ALL
-from coordee.runtime.scheme import LINK_EFFECTS, OWN_TYPES, Scheme
+from coordee.runtime.scheme import LINK_EFFECTS, Scheme
 from coordee.schemes import (
     central,
     dinkelbach,
@@ -40,6 +41,7 @@ _ARGUMENTS = (
     "out",
     "reference",
 )
+_not_yet_run: dict[SchemeFile, Scheme] = {}
 
 
 def reference_to(given: Any) -> Any:
@@ -59,9 +61,20 @@ def find(given: Any) -> Scheme:
     if isinstance(reference, str):
         return BUILT_IN[reference]
     if isinstance(reference, SchemeFile):
-        return _adopt(execute(reference), Path(reference.path).stem, reference.source)
+        if reference not in _not_yet_run:
+            _not_yet_run[reference] = _adopt(execute(reference), Path(reference.path).stem, reference.source)
+        return _not_yet_run[reference]
     name = getattr(reference, "name", getattr(reference, "__name__", type(reference).__name__))
     return _adopt(reference, str(name), source="")
+
+
+def find_for_run(given: Any) -> Scheme:
+    """As `find`. A file is executed once for each run, so that its globals carry nothing from one to the next."""
+    reference = reference_to(given)
+    scheme = find(reference)
+    if isinstance(reference, SchemeFile):
+        del _not_yet_run[reference]
+    return scheme
 
 
 def _adopt(owner: Any, name: str, source: str | None) -> Scheme:
@@ -72,7 +85,9 @@ def _adopt(owner: Any, name: str, source: str | None) -> Scheme:
         except (AttributeError, TypeError, ValueError):
             raise InputError(f"the scheme {name} needs a function {role}(node)") from None
     own = getattr(owner, "own_settings", {})
-    if not isinstance(own, dict) or not all(type(default) in OWN_TYPES for default in own.values()):
+    if isinstance(own, dict):
+        own = {setting: each if isinstance(each, OwnSetting) else OwnSetting(each) for setting, each in own.items()}
+    if not isinstance(own, dict) or not all(isinstance(each.default, OwnValue) for each in own.values()):
         raise InputError(f"{name}: own_settings must be a dict of defaults, each a number, a word or a truth value")
     for setting in own:
         if setting in (*ALL, *_ARGUMENTS) or not re.fullmatch("[a-z][a-z0-9_]*", str(setting)):
@@ -104,7 +119,7 @@ BUILT_IN = {
         fixed_beams.MRT,
         fixed_beams.RANDOM,
         optimum.SCHEME,
-        replace(_track, needs_time=True, honours=_track.honours - {"max_rounds"}),
+        replace(_track, needs_time=True, memory_bytes=track.memory_bytes, honours=_track.honours - {"max_rounds"}),
         genie.SCHEME,
         global_optimum.SCHEME,
     )

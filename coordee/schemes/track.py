@@ -11,16 +11,20 @@ from typing import Any
 import numpy as np
 
 from coordee.backhaul.addresses import CONTROLLER
-from coordee.model import floors, pricing, starts
+from coordee.model import floors, memory, pricing, starts
 from coordee.model.beams import received
+from coordee.model.own_settings import OwnSetting
+from coordee.model.problem import Problem
 from coordee.model.timeline import period_slots
 from coordee.model.units import Integers, Reals
 from coordee.runtime.node import Controller, Network, Node, Program, Station
 
 live = True
 honours = ("topology", "report_users", "min_rate_bit_per_s")
-# A value is sent when it has moved by this factor's logarithm. The means forget after about `memory_s`.
-own_settings = {"threshold": 0.3, "memory_s": 0.1}
+own_settings = {
+    "threshold": OwnSetting(0.3, "A mean is sent when its natural logarithm has moved by more than this", least=0),
+    "memory_s": OwnSetting(0.1, "The running means forget after about this long", least=0),
+}
 
 PERIOD_S = 0.01
 REPEAT_PERIODS = 10  # over a lossy link, silence is no proof that the receiver is up to date
@@ -155,6 +159,10 @@ def station(node: Station) -> Program[None]:
             cell = replace(cell, weights=raised)
         w = pricing.respond(cell, cell.noise_w + from_others_w, prices, mean_caused_w, told_eta or board.eta())
         node.update(w)
+
+
+def memory_bytes(problem: Problem) -> int:
+    return memory.pricing_bytes(problem)
 
 
 def quantisers(network: Network, bits: int) -> dict[str, tuple[float, ...]]:

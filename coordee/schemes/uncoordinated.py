@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from coordee.model import matrices, starts
+from coordee.model import matrices, memory, starts
 from coordee.runtime.node import Network, Station
 from coordee.runtime.scheme import Scheme
 
@@ -22,4 +22,13 @@ def briefing(network: Network) -> dict[str, Any]:
     return {"circuit_power_w": network.circuit_power_w, "base_power_w": network.base_power_w}
 
 
-SCHEME = Scheme("uncoordinated", None, station, honours=frozenset({"user_antennas"}), briefing=briefing)
+SCHEME = Scheme(
+    "uncoordinated",
+    None,
+    station,
+    honours=frozenset({"user_antennas"}),
+    briefing=briefing,
+    memory_bytes=memory.pricing_bytes,
+    seeks_efficiency=False,
+    revision=2,
+)

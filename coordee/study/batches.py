@@ -8,10 +8,10 @@ import numpy as np
 
 from coordee.backhaul.links import LINK_SETTINGS, Backhaul
 from coordee.backhaul.quantiser import rounded_rows
+from coordee.compiling.marks import can_compile
 from coordee.engine import traffic
 from coordee.engine.packing import HIGHEST_SNR, Batch, Packed, fits_lanes
 from coordee.model import metrics
-from coordee.model.compiling import can_compile
 from coordee.model.problem import Problem
 from coordee.model.settings import OPTIONS, Options
 from coordee.model.timeline import WORLD, Timeline
@@ -21,7 +21,7 @@ from coordee.runtime.node import Controller, Network, Program
 from coordee.runtime.plan import Plan
 from coordee.runtime.scheduler import run_alone
 from coordee.runtime.scheme import Scheme
-from coordee.schemes import fast, optimum, paper
+from coordee.schemes import fast, optimum, paper, registry
 from coordee.schemes.protocol.referee import STALL_ROUNDS, Referee, tie_share
 
 SCHEMES = ("paper", "dinkelbach", "wmmse", "power-mrt", "power-random", "optimum")  # those in the lanes
@@ -81,7 +81,7 @@ def solve(scheme: str, batch: Batch, pulse: Callable[[], None] = lambda: None) -
         precoders, counts = _in_lanes(scheme, batch, pulse)
     trusted = (batch.link_snr().max(axis=(1, 2)) <= HIGHEST_SNR) & np.isfinite(precoders).all(axis=(1, 2))
     precoders[~trusted] = 0
-    counts["stalled"] = metrics.is_stalled(problem, precoders, batch.channels) & (scheme != "wmmse")
+    counts["stalled"] = metrics.is_stalled(problem, precoders, batch.channels) & registry.find(scheme).seeks_efficiency
     counts["coordination_time_s"] = counts["coordination_time_s"] * 1.0 if Backhaul(batch.options).timed else None
     rows = rows_of(problem, metrics.evaluate(problem, precoders, batch.channels), counts, precoders)
     return [row if good else None for good, row in zip(trusted, rows, strict=True)]

@@ -13,7 +13,7 @@ import numpy as np
 
 from coordee.model.fading import true_blocks
 from coordee.model.problem import Problem
-from coordee.model.settings import GEOMETRY, Options
+from coordee.model.settings import GEOMETRY, OPTIONS, Options
 from coordee.model.timeline import Timeline
 from coordee.model.units import Complexes, Integers, in_bits
 from coordee.ranks.team import Pulse
@@ -77,8 +77,9 @@ class Evaluator:
             return drawn[key]
 
         cases, arrays, tails = self.design.cases, {}, dict[str, list[str]]()
+        precoders: dict[str, Complexes] = {}
         for number, case in enumerate(cases):
-            if _key(case) not in tails or self.keeps_precoders:
+            if _key(case) not in tails:
                 problem = self.design.source.problem(case.settings | {"draw": draws[0]})
                 rows = self._solve(case, problem, draws, channels_for, pulse)
                 unit = in_bits(1.0, problem.bandwidth_hz)
@@ -86,9 +87,12 @@ class Evaluator:
                     row[RATES] = " ".join([str(round(rate * unit)) for rate in row["user_rate_nat_per_s_hz"]])
                 # These are numbers, which need no quoting and are much of a draw's time in `csv`.
                 tails[_key(case)] = [",".join(map(str, map(row.get, self.columns))).replace("None", "") for row in rows]
+                if self.keeps_precoders:
+                    precoders[_key(case)] = np.array([row["precoders"] for row in rows])
             if self.keeps_precoders:
+                problem = self.design.source.problem(case.settings | {"draw": draws[0]})
                 point, name = number // len(self.design.labels), re.sub(r"[^\w-]+", "_", case.entry.label)
-                arrays[f"precoders-{point}-{name}.npy"] = np.array([row["precoders"] for row in rows])
+                arrays[f"precoders-{point}-{name}.npy"] = precoders[_key(case)]
                 if (file := f"channels-{point}.npy") not in arrays:
                     moving = Timeline.of(problem, Options.among(case.settings))
                     arrays[file] = self._last_channels(case, draws, moving) if moving else channels_for(case)[0]
@@ -153,7 +157,9 @@ def _head(case: Case) -> str:
 
 
 def _key(case: Case) -> str:
-    return repr((case.entry.label, case.settings))
+    """Cases with the same key have the same rows."""
+    of_problem = {name: value for name, value in case.settings.items() if name not in OPTIONS}
+    return repr((case.entry.label, of_problem, Options.among(case.settings)))
 
 
 def _options(case: Case, problem: Problem) -> Options:

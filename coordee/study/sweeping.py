@@ -61,7 +61,13 @@ class Workers:
 
             options = {"batch_size": 1, "max_nbytes": None, "initializer": _exit_with_parent}
             with joblib.Parallel(self.count, return_as="generator", **options) as pool:
-                yield from pool(joblib.delayed(evaluator)(task) for task in tasks)
+                yield from pool(joblib.delayed(_in_folder)(Path.cwd(), evaluator, task) for task in tasks)
+
+
+def _in_folder(folder: Path, evaluator: Evaluator, draws: range) -> Finished:
+    """Workers outlive a sweep, and a scheme's own relative paths must mean what they mean to the caller."""
+    os.chdir(folder)
+    return evaluator(draws)
 
 
 def _exit_with_parent() -> None:

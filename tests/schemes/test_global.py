@@ -100,3 +100,10 @@ def test_fast_keeps_its_efficiency_on_four_bits_when_idle_power_is_tiny():
     problem = coordee.load_problem(circuit_power_w=0.001, base_power_w=0.001, draw=7)
     exact, rounded = (coordee.solve(problem, "fast", bits=bits).summary()["ee_nat_per_j_hz"] for bits in (None, 4))
     assert rounded > 0.98 * exact
+
+
+@pytest.mark.parametrize("tiny", [1e-16, 1e-40])
+def test_weights_far_apart_leave_the_bound_above_what_is_attained(tiny):
+    summary = coordee.solve("macro", "global", weights=[1, 1, 1, 1, tiny, tiny]).summary()
+    assert summary["ee_nat_per_j_hz"] == pytest.approx(0.056277, rel=1e-3)
+    assert 1 <= summary["ee_bound_nat_per_j_hz"] / summary["ee_nat_per_j_hz"] <= 1.001

@@ -197,7 +197,7 @@ def test_a_sweep_varies_speed_and_gives_what_solve_does(tmp_path):
 
 
 def test_each_tools_time_axis_is_read(tmp_path):
-    from tests.files.writers import MATLAB, cell_array
+    from tests.inputs.writers import MATLAB, cell_array
 
     h = gaussian(np.random.default_rng(0), 5, 3, 6, 4) * 1e-6
     MATLAB["v7"](tmp_path / "q.mat", {"H": cell_array(h.transpose(2, 1, 3, 0)[:, :, None, :, None], 2)})

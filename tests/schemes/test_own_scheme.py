@@ -108,3 +108,21 @@ def test_a_file_that_is_no_scheme_is_bad_input(tmp_path, text, words):
 def test_a_budget_that_the_scheme_never_asks_about_is_refused(tmp_path):
     ran = cli("solve", "--scheme", scheme_file(tmp_path, "pass", "pass"), "--set", "bit_budget=10")
     assert "cannot honour bit_budget" in ran.error()
+
+
+def test_a_file_is_executed_once_for_each_run(tmp_path):
+    tally = tmp_path / "tally"
+    (tmp_path / "mine.py").write_text(f"open({str(tally)!r}, 'a').write('x')\ndef station(node): pass")
+    for runs, command in enumerate(["solve", "compare"], start=1):
+        assert cli(command, "--scheme", tmp_path / "mine.py").status == 0
+        assert tally.read_text() == "x" * runs
+
+
+def test_own_settings_have_ranges_and_meanings(tmp_path):
+    declared = "own_settings = {'steps': coordee.OwnSetting(3, 'How many', least=1, most=9), 'plain': -1.5}"
+    (tmp_path / "mine.py").write_text(f"import coordee\n{declared}\ndef station(node): pass")
+    assert "mine: How many; at least 1 and at most 9" in cli("settings", "--scheme", tmp_path / "mine.py").out
+    assert "steps must be a whole number from 1" in cli("solve", "--scheme", f"{tmp_path}/mine.py:steps=10").error()
+    for name in ("memory_s", "threshold"):
+        with pytest.raises(coordee.InputError, match=f"{name} must be a finite number of at least 0"):
+            coordee.solve("macro", "track", speed_kmh=3, **{name: -1})

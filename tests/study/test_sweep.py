@@ -181,3 +181,13 @@ def test_optimal_precoders_are_saved_with_their_channels(tmp_path):
         found = coordee.evaluate(coordee.load_problem().replace(channels=channels[draw]), precoders[draw])
         assert found["ee_nat_per_j_hz"] == pytest.approx(float(row["ee_nat_per_j_hz"]))
         assert 1 <= float(row["ee_bound_nat_per_j_hz"]) / found["ee_nat_per_j_hz"] <= 1.00101
+
+
+def test_a_baseline_is_solved_once_for_all_values_and_cannot_stall(tmp_path):
+    tally = tmp_path / "tally"
+    (tmp_path / "mine.py").write_text(f"def station(node): open({str(tally)!r}, 'a').write('x')")
+    schemes, vary = ["fast", "uncoordinated", tmp_path / "mine.py"], {"tolerance": [0.1, 0.01, 0.001]}
+    rows = coordee.sweep("small-cell", vary=vary, schemes=schemes, draws=4, jobs=1, precoders=True, out=tmp_path / "s")
+    assert len(tally.read_text()) == 3 * 4  # BSs and draws
+    assert np.array_equal(*(np.load(tmp_path / f"s/precoders-{point}-uncoordinated.npy") for point in (0, 2)))
+    assert rows[1]["stalled_mean"] == 0

@@ -6,7 +6,7 @@ from scipy.io import loadmat, savemat
 
 import coordee
 from coordee.inputs import formats, variables
-from tests.files.writers import FORMATS, MATLAB, as_matlab_keeps, cell_array
+from tests.inputs.writers import FORMATS, MATLAB, as_matlab_keeps, cell_array
 from tests.support import EXPECTED, cli, efficiency_of, gaussian, mpi_cli, rows_of, shared
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

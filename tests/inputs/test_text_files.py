@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import coordee
 from coordee.results.csv_file import write_csv
-from tests.files.writers import table_of
+from tests.inputs.writers import table_of
 from tests.support import cli, gaussian, rows_of
 
 H = gaussian(np.random.default_rng(0), 2, 3, 2) * 1e-6

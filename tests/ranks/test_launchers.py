@@ -71,14 +71,6 @@ def test_a_sweep_runs_without_the_compiler_or_fcntl(tmp_path):
     assert slow == quick
 
 
-def test_code_compiles_where_no_folder_can_hold_the_cache():
-    from coordee.model.compiling import compiled
-
-    scope = {}
-    exec("def twice(x): return 2 * x", scope)  # with no file, Numba finds no place for a cache either
-    assert compiled()(scope["twice"])(21) == 42
-
-
 @pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
 def test_a_plain_console_gets_greek_spelled_out(encoding):
     command = ["coordee", "solve", "--explain", "--set", "max_rounds=2", "--set", "backhaul=ideal"]

@@ -9,7 +9,7 @@ from numpy.lib import format as npy
 from scipy.io import savemat
 
 import coordee
-from tests.files.writers import FORMATS
+from tests.inputs.writers import FORMATS
 from tests.support import cli, gaussian, mpi_cli
 
 H = gaussian(np.random.default_rng(0), 2, 4, 3)

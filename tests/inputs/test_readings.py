@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 import coordee
-from tests.files.writers import FORMATS, MATLAB, table_of
+from tests.inputs.writers import FORMATS, MATLAB, table_of
 from tests.support import cli, gaussian
 
 H = gaussian(np.random.default_rng(0), 3, 6, 4)
@@ -198,7 +198,7 @@ def test_a_locked_hdf5_file_is_not_called_damaged():
 
 @pytest.mark.parametrize("kind", ["npy", "h5"])
 def test_a_few_users_of_a_grid_are_read_alone(kind):
-    from tests.files.test_bad_files import with_peak_mb
+    from tests.inputs.test_bad_files import with_peak_mb
 
     shape, users = (3, 20_000, 4, 128), [3, 500, 501, 9000, 15_000, 19_999]  # 490 MB, mostly holes
     if kind == "npy":

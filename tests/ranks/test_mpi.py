@@ -161,3 +161,26 @@ def test_a_single_solve_loads_neither_mpi_nor_the_heavy_libraries():
     loaded = set(finish(start([sys.executable, "-c", script])).out.split())
     assert "numpy" in loaded
     assert not loaded & {"mpi4py", "numba", "matplotlib", "scipy", "h5py", "joblib"}
+
+
+def test_a_sender_that_freezes_within_a_large_frame_cannot_block_the_receiver():
+    script = """
+import os, signal, time
+from mpi4py.MPI import COMM_WORLD as world
+from coordee.ranks import mpi
+link = mpi.MpiLink(world, 60)
+pids = world.allgather(os.getpid())
+if world.rank:
+    link.post(0, 1, bytes(2**26))
+    os.kill(pids[1], signal.SIGSTOP)
+else:
+    while open(f"/proc/{pids[1]}/stat").read().split()[2] != "T":
+        time.sleep(0.01)
+    early = mpi.patiently(link.poll, 0.3)
+    os.kill(pids[1], signal.SIGCONT)
+    print(early is None, len((early or mpi.patiently(link.poll, 60))[2]))
+assert link.close(60)
+"""
+    without_direct_copies = ENVIRONMENT | {"MPIR_CVAR_CH4_CMA_ENABLE": "0", "MPIR_CVAR_CH4_XPMEM_ENABLE": "0"}
+    ran = finish(start(on_ranks(2, sys.executable, "-c", script), env=without_direct_copies))
+    assert ran.out.split() == ["True", str(2**26)], ran.err

@@ -1,0 +1,1 @@
+"""Numba: marking functions for it, and keeping what it compiles."""

@@ -1,0 +1,89 @@
+"""Marking functions for Numba. It is loaded by the first call of a compiled function, and no sooner."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple, ParamSpec, TypeVar
+
+P = ParamSpec("P")
+R = TypeVar("R")
+F = TypeVar("F", bound=Callable[..., object])
+
+# Only compiled code calls a marked function, so it needs no wrapper for Python.
+_CALLEE = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+class _Marked(NamedTuple):
+    function: Callable[..., object]
+    body: Callable[..., object]  # what Numba compiles in its place
+    options: dict[str, bool]
+
+
+_not_yet_registered: list[_Marked] = []
+
+
+def can_compile() -> bool:
+    from numba import config
+
+    return not config.DISABLE_JIT
+
+
+def compilable(function: F) -> F:
+    """Let compiled code call this function too. Called from Python, it runs as it stands."""
+    _not_yet_registered.append(_Marked(function, function, {}))
+    return function
+
+
+def compilable_in_place(function: F) -> F:
+    """As `compilable`, for a function that makes no arrays. It keeps no reference counts, so records pass cheaply."""
+    _not_yet_registered.append(_Marked(function, function, {"_nrt": False}))
+    return function
+
+
+def compilable_inline(function: F) -> F:
+    """As `compilable_in_place`, and copied into each caller."""
+    _not_yet_registered.append(_Marked(function, function, {"_nrt": False, "forceinline": True}))
+    return function
+
+
+def compilable_as(loops: Callable[..., object]) -> Callable[[F], F]:
+    """Let compiled code call a function that is written in NumPy, by running these loops in its place."""
+
+    def mark(function: F) -> F:
+        _not_yet_registered.append(_Marked(function, loops, {}))
+        return function
+
+    return mark
+
+
+def compiled(what: str, *, in_place: bool = False) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """Compile a function when it is first called, and keep the code on disk. The user is told `what` is compiling."""
+
+    def decorate(function: Callable[P, R]) -> Callable[P, R]:
+        @functools.cache
+        def dispatcher() -> Callable[P, R]:
+            if not can_compile():
+                return function
+            from coordee.compiling.cache import cached_jit
+
+            _register_marked()
+            return cached_jit(function, what, counts_references=not in_place)
+
+        @functools.wraps(function)
+        def call(*arguments: P.args, **keywords: P.kwargs) -> R:
+            return dispatcher()(*arguments, **keywords)
+
+        return call
+
+    return decorate
+
+
+def _register_marked() -> None:
+    from numba.extending import overload
+
+    while _not_yet_registered:
+        function, body, options = _not_yet_registered.pop()
+        overload(function, jit_options=_CALLEE | options, strict=False)(_always(body))
+
+
+def _always(body: F) -> Callable[..., F]:
+    return lambda *types, **named_types: body

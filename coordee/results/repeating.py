@@ -1,0 +1,29 @@
+"""Holding a repeated run against the folder that it repeats."""
+
+import math
+
+from coordee.inputs.stored_run import StoredRun
+from coordee.model.settings import Settings
+from coordee.model.sources import Source
+from coordee.notes import Note, warning
+from coordee.results.result import Result, scalars_of
+
+_COMPARED = ("ee_nat_per_j_hz", "rounds", "signalling_messages", "signalling_bits", "signalling_bit_per_s")
+
+
+def changes_since(source: Source, settings: Settings, result: Result) -> list[Note]:
+    """Return a warning if a stored run, repeated as it was, now gives other numbers."""
+    if not isinstance(source, StoredRun) or not source.is_repeated_by(result.summary()["scheme"], settings):
+        return []
+    then, now = scalars_of(source.header), scalars_of(result.summary())
+    changed = [
+        f"{name} was {then[name]:.8g} and is now {now[name]:.8g}"
+        for name in _COMPARED
+        if then.get(name) is not None and not math.isclose(then[name], now[name], rel_tol=1e-6)
+    ]
+    if not changed:
+        return []
+    scheme = result.summary()["scheme"]
+    return [
+        warning(f"{source.name} holds an earlier release's numbers, and {scheme} has been revised since: {changed[0]}")
+    ]

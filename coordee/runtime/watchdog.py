@@ -1,0 +1,36 @@
+"""Ending a node that goes round in circles."""
+
+from coordee.backhaul.addresses import prose
+from coordee.errors import ProtocolError
+
+# No protocol takes this many steps a node without getting anywhere, unless it is looping.
+_RUNAWAY_STEPS = 20_000
+
+
+class Watchdog:
+    def __init__(self, node: int, in_time: bool) -> None:
+        self._node, self._in_time = node, in_time
+        self._position: object = None
+        self._steps_there, self._receivers = 0, set[int]()
+
+    def step(self, position: object, receiver: int | None) -> None:
+        """Count one step. `position` changes whenever the node has made progress."""
+        if position != self._position:
+            self._position, self._steps_there, self._receivers = position, 0, set()
+        self._steps_there += 1
+        if receiver is not None:
+            self._receivers.add(receiver)
+        if self._steps_there > _RUNAWAY_STEPS:
+            raise ProtocolError(self._complaint())
+
+    def _complaint(self) -> str:
+        partners = " and ".join(map(prose, sorted(self._receivers)[:4]))
+        doing = f"trading messages with {partners}" if partners else "polling or updating"
+        if self._in_time:
+            stuck, cure = "no simulated time passed", "`yield node.next_slot()` or `yield node.sleep(seconds)`"
+        else:
+            stuck, cure = "no BS called node.update(...)", "node.update(...), or wait with `yield node.listen()`"
+        return (
+            f"{prose(self._node)} took {_RUNAWAY_STEPS:,} steps, {doing}, while {stuck}; the scheme seems to loop "
+            f"for ever. A poll takes no time, nor does a message to the controller's host: give the loop a {cure}"
+        )

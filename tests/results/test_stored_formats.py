@@ -1,0 +1,87 @@
+"""What users stored must open in every later release. Never remake a folder in tests/files; add a new one."""
+
+import json
+import shutil
+
+import pytest
+
+import coordee
+from tests.support import ROOT, cli, efficiency_of, rows_of
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(ROOT / "tests/files/format-1", tmp_path / "stored")
+
+
+@pytest.mark.parametrize("name", ["central", "fast_bits_6_loss_0_2"])
+def test_a_stored_run_opens_whole(stored, name):
+    folder = stored / "compare" / name
+    written, run = json.loads((folder / "result.json").read_text(encoding="utf-8")), coordee.load_run(folder)
+    assert (
+        run.summary().items()
+        >= {key: written[key] for key in written.keys() - {"input", "settings", "versions"}}.items()
+    )
+    problem = coordee.load_problem(folder / "problem.npz")
+    assert efficiency_of(problem, run.precoders) == pytest.approx(written["ee_nat_per_j_hz"])
+    retimed = coordee.load_run(folder, backhaul="wireless", links=written["settings"]["links"]).summary()
+    assert retimed["coordination_time_s"] == pytest.approx(written["coordination_time_s"])
+    assert cli("trace", folder).status == 0
+
+
+def test_a_stored_comparison_makes_a_page(stored):
+    assert cli("report", stored / "compare").status == 0
+    assert "fast:bits=6:loss=0.2" in (stored / "compare/report.html").read_text(encoding="utf-8")
+
+
+def test_a_stored_sweep_resumes_on_the_same_draws(stored):
+    path = stored / "sweep/draws.csv"
+    before = rows_of(path)
+    path.write_bytes(b"".join(path.read_bytes().splitlines(keepends=True)[:5]))  # the header and the first draw
+    grid = ["--vary", "power_max_dbm=30,46", "--scheme", "paper,fast", "--draws", 2, "--jobs", 1]
+    assert cli("sweep", stored / "scenario.toml", *grid, "--out", stored / "sweep").status == 0
+    for old, new in zip(before, rows_of(path), strict=True):
+        assert (new["scheme"], new["draw"]) == (old["scheme"], old["draw"])
+        if old["scheme"] == "paper":
+            assert float(new["ee_nat_per_j_hz"]) == pytest.approx(float(old["ee_nat_per_j_hz"]), rel=1e-9)
+
+
+def test_repeating_a_run_says_so_if_its_scheme_has_been_revised(stored):
+    assert "revised" not in cli("solve", stored / "compare/central").err
+    revised = stored / "compare/fast_bits_6_loss_0_2"
+    assert "fast has been revised since: ee_nat_per_j_hz was" in cli("solve", revised).err
+    assert "revised" not in cli("solve", revised, "--set", "bits=7").err
+    with pytest.warns(UserWarning, match="revised"):
+        coordee.solve(revised, "fast")
+
+
+@pytest.fixture
+def format_2(tmp_path):
+    return shutil.copytree(ROOT / "tests/files/format-2", tmp_path / "stored")
+
+
+@pytest.mark.parametrize(
+    "name", ["floors", "antennas", "series", "compare/central_solver_fast", "compare/track_bits_4_threshold_0_1"]
+)
+def test_a_run_of_format_2_opens_whole_and_repeats(format_2, name):
+    folder = format_2 / name
+    written, run = json.loads((folder / "result.json").read_text(encoding="utf-8")), coordee.load_run(folder)
+    stored_keys = written.keys() - {"input", "settings", "versions"}
+    assert run.summary().items() >= {key: written[key] for key in stored_keys}.items()
+    assert (run.precoders_by_slot is not None) == ("slots" in written) and run.messages and run.history
+    assert cli("report", folder).status == cli("trace", folder).status == 0
+    own = {"series": ["--scheme", folder / "scheme.py"]}.get(name, [])
+    assert cli("solve", folder, *own, "--json").json()["ee_nat_per_j_hz"] == pytest.approx(written["ee_nat_per_j_hz"])
+
+
+def test_a_sweep_of_format_2_opens_and_grows(format_2):
+    before = rows_of(format_2 / "sweep/draws.csv")
+    grid = ["--vary", "latency_s=0.001,0.002", "--scheme", "genie,track,leakage", "--precoders", "--jobs", 1]
+    for draws in (2, 3):
+        ran = cli("sweep", format_2 / "scenario.toml", *grid, "--draws", draws, "--out", format_2 / "sweep")
+        assert ran.status == 0, ran.err
+    after = rows_of(format_2 / "sweep/draws.csv")
+    assert len(after) == 18
+    for old, new in zip(before, after, strict=False):
+        if old["scheme"] != "genie":
+            assert float(new["ee_nat_per_j_hz"]) == pytest.approx(float(old["ee_nat_per_j_hz"]), rel=1e-9)
