@@ -94,7 +94,7 @@ def solve(
 
     def lead(team: Team | None) -> Result:
         how = Reading(axes, variable, serving, conjugate, values, users)
-        source, merged = open_input(problem, how, parse_settings(settings, registry.find(scheme).own_settings))
+        source, merged = open_input(problem, how, parse_settings(settings, registry.find(scheme).accepts.own_settings))
         given = source.problem(merged)
         _warn(source.remarks(given, merged), stacklevel=5)
         result = solving.solve(given, scheme, merged, team)
@@ -195,27 +195,21 @@ def sweep(
     """
 
     def lead(team: Team | None) -> Sweep:
-        from coordee.report.progress import sweep_progress
-        from coordee.report.sweep_plots import plot_sweep_folder
-        from coordee.study import sweeping
         from coordee.study.design import Design
         from coordee.study.entries import own_settings_of
+        from coordee.study.sweeping import Workers
+        from coordee.sweeps import run_sweep
 
         opened, merged = open_input(
             source,
             Reading(axes, variable, serving, conjugate, values, users),
             parse_settings(settings, own_settings_of(schemes)),
         )
-        Output(Path(out), False, files_named(source)).check_spares_inputs(*(Path(out, name) for name in sweeping.FILES))
         design = Design.of(opened, merged, vary or {}, schemes, draws)
         first = design.cases[0].settings
         _warn(opened.remarks(opened.problem(first), first), stacklevel=5)
-        with sweep_progress("sweep") as show:
-            rows = sweeping.run(design, Path(out), sweeping.Workers(team, jobs), show, say, reference, precoders)
-        found, rates = Sweep(rows), sweeping.read_rates(design, Path(out))
-        found.varied, found.rates = design.varied, rates
-        plot_sweep_folder(Path(out), rows, design.varied, rates)
-        return found
+        output = Output(Path(out), overwrite=False, inputs=files_named(source))
+        return run_sweep(design, output, Workers(team, jobs), reference, precoders)[0]
 
     return _together(comm, settings, None, lead, lambda rows: rows)
 

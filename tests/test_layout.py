@@ -1,24 +1,28 @@
 import ast
+import graphlib
 
+from coordee.schemes.registry import BUILT_IN
 from tests.support import ROOT
 
-LAYERS = [
-    "errors",
-    "notes",
-    "locks",
-    "compiling",
-    "model",
-    "backhaul",
-    "engine",
-    "runtime",
-    "ranks",
-    "schemes",
-    "inputs",
-    "results",
-    "study",
-    "report",
-]
+LAYERS = (
+    *(
+        "errors",
+        "words",
+        "notes",
+        "locks",
+        "compiling",
+        "model",
+        "backhaul",
+        "engine",
+        "lanes",
+        "proof",
+        "runtime",
+        "ranks",
+    ),
+    *("schemes", "inputs", "results", "study", "reproduction", "report", "sweeps"),
+)
 HEIGHT = {name: height for height, name in enumerate(LAYERS)} | dict.fromkeys(["api", "cli"], len(LAYERS))
+PACKAGE = ROOT / "coordee"
 
 
 def imports():
@@ -37,3 +41,24 @@ def test_imports_point_one_way():
 
 def test_one_module_imports_mpi4py():
     assert {own for own, used in imports() if used[0] == "mpi4py"} == {("ranks", "mpi")}
+
+
+def test_no_modules_import_one_another_in_a_circle():
+    modules = {path.relative_to(PACKAGE).with_suffix("").parts for path in PACKAGE.rglob("*.py")}
+    graph = {module: set() for module in modules}
+    for own, used in imports():
+        if used[0] == "coordee":
+            graph[own] |= {tuple(used[1:]), tuple(used[1:-1])} & modules
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(modules)
+
+
+def test_every_folder_of_the_package_has_its_folder_of_tests():
+    folders = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    tested = {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")}
+    assert folders == tested - {"on_ranks"}
+
+
+def test_a_study_names_no_scheme():
+    for path in (PACKAGE / "study").glob("*.py"):
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        assert {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}.isdisjoint(BUILT_IN), path

@@ -1,14 +1,15 @@
 """The links between nodes, and how long a message takes on one. Time is simulated; nothing sleeps."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from coordee.backhaul.addresses import CONTROLLER, address
+from coordee.compiling.marks import compilable_inline
 from coordee.errors import InputError
 from coordee.model.randomness import Purpose, stream
-from coordee.model.settings import LINK, Options
+from coordee.model.settings import LINK, Options, Settings
 
 HEADER_BYTES = 40
 
@@ -19,8 +20,19 @@ class Link(NamedTuple):
     header_bytes: int = HEADER_BYTES
     jitter_s: float = 0.0  # the mean of an exponential delay on top of the latency
 
-    def sending_s(self, payload_bits: int) -> float:
-        return (payload_bits + 8 * self.header_bytes) / self.rate_bit_per_s
+
+@compilable_inline
+def transmission(link: Link, payload_bits: int, ready_s: float, free_s: float, is_resent: bool) -> tuple[float, float]:
+    """Return when a message's first and last bit leave. A link carries one at a time, and is free from `free_s`."""
+    # A sender learns of a loss when no acknowledgement has come after one round trip.
+    leaves_s = max(ready_s, free_s + 2 * link.latency_s if is_resent else free_s)
+    return leaves_s, leaves_s + (payload_bits + 8 * link.header_bytes) / link.rate_bit_per_s
+
+
+@compilable_inline
+def arrival_s(link: Link, sent_s: float, jitter: float, previous_s: float) -> float:
+    """Return when a message arrives, and never before the previous one. `jitter` is in units of the link's mean."""
+    return max(sent_s + link.latency_s + jitter * link.jitter_s, previous_s)
 
 
 # Within the ranges of table 3 in doi:10.1186/s13638-015-0426-y.
@@ -33,7 +45,7 @@ PRESETS = {
 LINK_SETTINGS = (*LINK, "links")
 
 
-def _link(base: Link, table: dict[str, Any]) -> Link:
+def _link(base: Link, table: Settings) -> Link:
     given = {name: value for name, value in table.items() if value is not None}
     given.setdefault("jitter_s", base.jitter_s)
     return PRESETS.get(given.pop("backhaul", ""), base)._replace(**given)
@@ -57,6 +69,8 @@ class Backhaul:
             if (one, other) in self._special:
                 raise InputError(f"links: {name} is given in both directions; a link has one entry")
             self._special[one, other] = self._special[other, one] = _link(self._default, table)
+        self._links = {self._default, *self._special.values()}
+        self.has_jitter = any(link.jitter_s for link in self._links)
 
     def check_stations(self, cells: int) -> None:
         check_station("links", max(map(max, self._special), default=None), cells)
@@ -70,38 +84,40 @@ class Backhaul:
         return self._special.get((sender, receiver), self._default)
 
     def slowest_s(self, payload_bits: int) -> float:
-        links = {self._default, *self._special.values()}
-        return max(link.latency_s + link.jitter_s + link.sending_s(payload_bits) for link in links)
+        """Return the mean time of a message on the slowest link, when it is idle."""
+        sent_s = {link: transmission(link, payload_bits, 0.0, 0.0, is_resent=False)[1] for link in self._links}
+        return max(arrival_s(link, sent_s[link], jitter=1.0, previous_s=0.0) for link in self._links)
 
     def quickest_s(self) -> float:
         """Return a time that no message can beat."""
-        links = {self._default, *self._special.values()}
-        return 0.0 if self._host is not None else min(link.latency_s for link in links)
+        return 0.0 if self._host is not None else min(link.latency_s for link in self._links)
+
+
+class Passage(NamedTuple):
+    leaves_s: float
+    sent_s: float
+    arrives_s: float
 
 
 class Transmitter:
-    """The sending ends of one node's links. Each link carries one message at a time."""
+    """The sending ends of one node's links."""
 
     def __init__(self, backhaul: Backhaul, sender: int) -> None:
         self._backhaul, self._sender = backhaul, sender
-        self._busy_until_s: dict[int, float] = {}
-        self._last_arrival_s: dict[int, float] = {}
+        self._last: dict[int, Passage] = {}  # by receiver
 
     @cached_property
-    def _luck(self) -> "np.random.Generator":
+    def _jitters(self) -> "np.random.Generator":
         return stream(self._backhaul.options.seed, self._backhaul.options.draw, Purpose.JITTER, self._sender + 1)
 
-    def send(self, receiver: int, bits: int, ready_s: float, resent: bool) -> tuple[float, float]:
-        """Return when the message leaves and when it arrives."""
+    def send(self, receiver: int, bits: int, ready_s: float, is_resent: bool = False) -> Passage:
         if self._backhaul.is_free(self._sender, receiver):
-            return ready_s, ready_s
-        link = self._backhaul.link(self._sender, receiver)
-        # A sender learns of a loss when no acknowledgement has come after one round trip.
-        idle_s = self._busy_until_s.get(receiver, 0.0) + (2 * link.latency_s if resent else 0.0)
-        leaves_s = max(ready_s, idle_s)
-        self._busy_until_s[receiver] = leaves_s + link.sending_s(bits)
-        arrives_s = self._busy_until_s[receiver] + link.latency_s
-        if link.jitter_s:  # a link keeps its order
-            arrives_s = max(arrives_s + self._luck.exponential(link.jitter_s), self._last_arrival_s.get(receiver, 0.0))
-            self._last_arrival_s[receiver] = arrives_s
-        return leaves_s, arrives_s
+            return Passage(ready_s, ready_s, ready_s)
+        link, last = self._backhaul.link(self._sender, receiver), self._last.get(receiver, _NO_PASSAGE)
+        leaves_s, sent_s = transmission(link, bits, ready_s, last.sent_s, is_resent)
+        jitter = self._jitters.standard_exponential() if link.jitter_s else 0.0
+        passage = self._last[receiver] = Passage(leaves_s, sent_s, arrival_s(link, sent_s, jitter, last.arrives_s))
+        return passage
+
+
+_NO_PASSAGE = Passage(0.0, 0.0, 0.0)

@@ -2,12 +2,14 @@
 
 import json
 from array import array
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from coordee.backhaul.frames import Envelope, Form
+from coordee.backhaul.payload import Value
 from coordee.model.units import Complexes, Integers, Reals
 
 STATUSES = ("delivered", "lost", "free")
@@ -87,13 +89,13 @@ class Log:
             self._snapshot_exchanges.append(exchange)
             self._snapshots += precoders.tobytes()
 
-    def as_parts(self, ended_s: float | None, account: dict[str, Any]) -> dict[str, Any]:
+    def as_parts(self, ended_s: float | None, account: Mapping[str, object]) -> dict[str, Value]:
         """Without `ended_s`, the times follow from the messages alone, and are left out."""
-        further = {} if ended_s is None else {"log_ready_s": np.array([*self.ready_s, ended_s])}
+        further: dict[str, Value] = {} if ended_s is None else {"log_ready_s": np.array([*self.ready_s, ended_s])}
         if account:
             further["log_account"] = np.frombuffer(json.dumps(account).encode(), np.uint8)
         columns = [self._decoded, self._exact] if self._quantised else [self._decoded]
-        return {
+        parts: dict[str, Value] = {
             "log_sent": np.array(self._sent),
             "log_forms": np.frombuffer(json.dumps(list(self._forms)).encode(), np.uint8),
             "log_receipts": np.array(self._receipts),
@@ -101,4 +103,5 @@ class Log:
             "log_start_exchanges": np.array(self.start_exchanges),
             "log_snapshot_exchanges": np.array(self._snapshot_exchanges),
             "log_snapshots": np.frombuffer(bytes(self._snapshots), complex),
-        } | further
+        }
+        return parts | further

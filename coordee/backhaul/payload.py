@@ -5,11 +5,13 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from coordee.backhaul import hermitian
 from coordee.backhaul.quantiser import LogScale, decode_rows, decode_self_scaled, encode_rows, encode_self_scaled
 
 _PLAIN = {"real": "<f8", "complex": "<c16", "integer": "<i4", "byte": "u1"}
+Value = ArrayLike | None  # one named part of a message; None is a bare signal
 _DOUBLE = np.dtype(_PLAIN["real"])
 _CODING_OF_DTYPE = {"f": "real", "c": "complex", "i": "integer", "u": "integer", "b": "flag"}
 
@@ -69,7 +71,7 @@ class Coder:
         self.bits = bits
         self.scales: dict[str, LogScale] = {}
 
-    def encode(self, kind: str, value: Any) -> tuple[Part, bytes]:
+    def encode(self, kind: str, value: Value) -> tuple[Part, bytes]:
         """Return the part and its buffer. Raise TypeError for anything but numbers."""
         if value is None:
             return Part(kind, "signal", (), 0), b""

@@ -1,12 +1,14 @@
 """Log-scale quantisers, and the packing of their codes into bits."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from coordee.model.units import Complexes, Reals
+from coordee.compiling.marks import compilable_in_place
+from coordee.model.units import Amount, Complexes, Reals
 
 EXPONENT_BITS, ROW_SCALE_BITS = 11, 12
 _EXPONENT_BIAS = 1024
@@ -28,22 +30,37 @@ class LogScale(NamedTuple):
     crowding: float = 0.0
 
     def encode(self, values: Reals) -> Bits:
-        position = self._compress(np.clip(values, self.low, self.high))
-        return to_bits(np.rint(position / self.step), self.bits)
+        return to_bits(code_of(self, values), self.bits)
 
     def decode(self, bits: Bits) -> Reals:
-        position = from_bits(bits, self.bits) * self.step
-        if self.crowding:
-            position = np.expm1(position) / self.crowding
-        return self.low + self.knee * np.expm1(position)
+        return value_of(self, from_bits(bits, self.bits))
 
     @property
     def step(self) -> float:
-        return float(self._compress(np.float64(self.high))) / _top_code(self.bits) or 1.0
+        return _step_of(self)
 
-    def _compress(self, values: Reals | np.float64) -> Reals:
-        position = np.log1p((values - self.low) / self.knee)
-        return np.log1p(self.crowding * position) if self.crowding else position
+
+@lru_cache(maxsize=1024)
+def _step_of(scale: LogScale) -> float:
+    return float(_position_of(scale, scale.high)) / _top_code(scale.bits) or 1.0
+
+
+@compilable_in_place
+def _position_of(scale: LogScale, values: Amount) -> Amount:
+    position = np.log1p((values - scale.low) / scale.knee)
+    return np.log1p(scale.crowding * position) if scale.crowding else position
+
+
+@compilable_in_place
+def code_of(scale: LogScale, values: Amount) -> Amount:
+    """Return the number of the nearest level."""
+    return np.rint(_position_of(scale, np.minimum(np.maximum(values, scale.low), scale.high)) / scale.step)
+
+
+@compilable_in_place
+def value_of(scale: LogScale, codes: Amount) -> Amount:
+    position = codes * scale.step
+    return scale.low + scale.knee * np.expm1(np.expm1(position) / scale.crowding if scale.crowding else position)
 
 
 def _top_code(bits: int) -> int:

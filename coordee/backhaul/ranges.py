@@ -1,19 +1,35 @@
 """Agreeing on quantisers whose range follows the channels, without knowing another BS's channels."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import NamedTuple
 
-from coordee.backhaul.payload import Exponent
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coordee.backhaul.payload import Exponent, Value
 from coordee.backhaul.quantiser import LogScale
+from coordee.model.network import Network
+from coordee.model.units import Integers
 
 KIND = "range"
 Scales = dict[str, LogScale]
 
 
-def exponent_of(snr: float) -> int:
-    return min(math.ceil(math.log10(max(snr, 10.0**Exponent.LOWEST))), Exponent.HIGHEST)
+class Quantisers(NamedTuple):
+    """A scheme's scale for each kind of value, when `bits` is set. Other per-user values scale themselves."""
+
+    scales: Callable[[Network, int], Scales] = lambda network, bits: {}
+    follow_snr: bool = False  # then the nodes must tell each other `snr_ceiling`
+
+    def at(self, network: Network, bits: int, exponent: int) -> Scales:
+        return self.scales(replace(network, snr_ceiling=10.0**exponent) if self.follow_snr else network, bits)
+
+
+def exponents_of(snr: ArrayLike) -> Integers:
+    """Round each SNR up to a power of ten."""
+    return np.ceil(np.log10(np.clip(snr, 10.0**Exponent.LOWEST, 10.0**Exponent.HIGHEST))).astype(np.int64)
 
 
 class Ranges:
@@ -22,18 +38,18 @@ class Ranges:
     Whenever that has changed, its next quantised message on a link states it, and is counted with it.
     """
 
-    def __init__(self, scales_at: Callable[[float], Scales], own_snr: float) -> None:
-        self._scales = cache(lambda exponent: scales_at(10.0**exponent))
-        self._known = exponent_of(own_snr)
+    def __init__(self, scales_at: Callable[[int], Scales], own_snr: float) -> None:
+        self._scales = cache(scales_at)
+        self._known = int(exponents_of(own_snr))
         self._told: dict[int, int] = {}
         self._heard: dict[int, int] = {}
 
-    def sending(self, receiver: int, values: dict[str, Any]) -> tuple[Scales, dict[str, Any]]:
+    def sending(self, receiver: int, values: Mapping[str, Value]) -> tuple[Scales, Mapping[str, Value]]:
         """Return the scales to encode with, and the values with any statement added."""
         scales = self._scales(self._known)
         if self._told.get(receiver) != self._known and not scales.keys().isdisjoint(values):
             self._told[receiver] = self._known
-            values = {KIND: Exponent(self._known)} | values
+            values = {KIND: Exponent(self._known), **values}
         return scales, values
 
     def hear(self, sender: int, exponent: int) -> None:

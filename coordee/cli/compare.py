@@ -12,7 +12,8 @@ from coordee.ranks.team import Team
 from coordee.report.progress import solve_progress
 from coordee.report.tables import print_comparison, warnings_on
 from coordee.results import compare_folder
-from coordee.study.comparing import DEFAULT_SCHEMES, Contest
+from coordee.schemes.registry import COMPARED_WHEN_STILL
+from coordee.study.comparing import Contest
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
@@ -20,7 +21,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--scheme",
         metavar="A,B,...",
-        help=f"the schemes, each with any settings of its own, as in paper,fast:bits=6 (default: {DEFAULT_SCHEMES})",
+        help=f"the schemes, each with any own settings, as in paper,fast:bits=6 (default: {COMPARED_WHEN_STILL})",
     )
     command.add_argument("--out", type=Path, metavar="DIR", help="write each run, the table and a plot")
     arguments.add_overwrite(command)
@@ -40,7 +41,7 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
 
     results, failures = contest.run(team, solve_progress)
     if parsed.out:
-        from coordee.report.plots import plot_comparison
+        from coordee.report.plots.runs import plot_comparison
 
         with arguments.output(parsed).new_folder() as folder:
             compare_folder.write_comparison(folder, results, source.name)

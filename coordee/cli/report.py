@@ -13,7 +13,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 
 
 def run(parsed: argparse.Namespace, team: Team | None) -> None:
-    from coordee.report.page import write_page
+    from coordee.report.replay.page import write_page
 
     results = read_runs(parsed.folder, parse_assignments(parsed.set))
     output = arguments.view_output(parsed)

@@ -19,11 +19,11 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 
 
 def run(parsed: argparse.Namespace, team: Team | None) -> None:
-    from coordee.report.figures import draw_figure
+    from coordee.report.plots.figures import draw_figure
     from coordee.report.progress import sweep_progress
     from coordee.report.tables import duration
-    from coordee.study import reproduction
-    from coordee.study.figures import FIGURES
+    from coordee.reproduction import bench
+    from coordee.reproduction.figures import FIGURES
     from coordee.study.sweeping import Workers
 
     wanted = parsed.figure.lower()
@@ -34,12 +34,12 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
         raise InputError(f"--draws must be 1 or more, not {parsed.draws}")
     seed = parse_assignments([f"seed={parsed.seed}"])["seed"]
     workers, started = Workers(team, parsed.jobs), time.monotonic()
-    reproduction.claim_folder(parsed.out, seed, parsed.draws)
+    bench.claim_folder(parsed.out, seed, parsed.draws)
 
     for name in FIGURES if wanted == "all" else [wanted]:
         with sweep_progress(name) as show:
-            figure = FIGURES[name](reproduction.Bench(parsed.out, seed, parsed.draws, workers, show))
-        reproduction.write_figure(parsed.out, name, figure)
+            figure = FIGURES[name](bench.Bench(parsed.out, seed, parsed.draws, workers, show))
+        bench.write_figure(parsed.out, name, figure)
         draw_figure(parsed.out, name, figure)
         print(f"\n{name}: {figure.title}\n  {figure.method}")
         for claim in figure.claims:

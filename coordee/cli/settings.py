@@ -39,7 +39,7 @@ def groups(*further: Scheme) -> Iterator[tuple[str, list[tuple[str, str, str]]]]
             (name, "-" if unset else text, setting.meaning)
         )
     for scheme in (*BUILT_IN.values(), *further):
-        for name, own in scheme.own_settings.items():
+        for name, own in scheme.accepts.own_settings.items():
             meaning = ": ".join(filter(None, [f"`{scheme.name}`", own.described()]))
             rows[_HEADINGS["own"]].append((name, str(own.default), meaning))
     yield from rows.items()

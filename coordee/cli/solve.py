@@ -101,6 +101,6 @@ def _write(parsed: argparse.Namespace, result: Result, input_name: str) -> None:
         if parsed.mat:
             run_folder.write_mat(folder / "result.mat", result)
         if parsed.report:
-            from coordee.report.page import write_page
+            from coordee.report.replay.page import write_page
 
             write_page(folder / "report.html", parsed.out.resolve().name, [result])

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from coordee.cli import arguments
 from coordee.errors import InputError
-from coordee.notes import say
 from coordee.ranks.team import Team
 
 _LONGEST_RANGE = 10_000
@@ -31,11 +30,11 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 
 
 def run(parsed: argparse.Namespace, team: Team | None) -> None:
-    from coordee.report.progress import sweep_progress
-    from coordee.study import sweeping
+    from coordee.report.tables import print_sweep
     from coordee.study.design import Design
+    from coordee.study.sweeping import Workers
+    from coordee.sweeps import run_sweep
 
-    arguments.output(parsed).check_spares_inputs(*(parsed.out / name for name in sweeping.FILES))
     source, settings = arguments.opened_input(parsed)
     vary: dict[str, list[str]] = {}
     for text in parsed.vary:
@@ -44,16 +43,10 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
             raise InputError(f"--vary is written KEY=V1,V2, once for each key, not {text!r}")
         vary[name] = _values(values)
     design = Design.of(source, settings, vary, parsed.scheme, parsed.draws)
-    workers = sweeping.Workers(team, parsed.jobs)
+    workers = Workers(team, parsed.jobs)
     first = design.cases[0].settings
     arguments.announce(source, source.problem(first), first, as_json=False)
-    with sweep_progress("sweep") as show:
-        rows = sweeping.run(design, parsed.out, workers, show, say, parsed.reference, parsed.precoders)
-
-    from coordee.report.sweep_plots import plot_sweep_folder
-    from coordee.report.tables import print_sweep
-
-    plots = plot_sweep_folder(parsed.out, rows, design.varied, sweeping.read_rates(design, parsed.out))
+    rows, plots = run_sweep(design, arguments.output(parsed), workers, parsed.reference, parsed.precoders)
     print_sweep(rows, design.varied)
     print(f"Saved in {parsed.out}: draws.csv, summary.csv, {', '.join(plots)}")
 

@@ -23,12 +23,15 @@ from coordee.notes import say
 P = ParamSpec("P")
 R = TypeVar("R")
 
-_COMPILED_FOLDERS = ("model", "backhaul", "engine", "proof", "runtime", "schemes")
+_COMPILED_FOLDERS = ("model", "backhaul", "engine", "lanes", "proof", "runtime", "schemes")
 _DIGEST_BYTES = hashlib.sha256().digest_size
 _LONGEST_WAIT_S = 120.0  # for another process that is compiling the same function
 
 
 def cached_jit(function: Callable[P, R], what: str, counts_references: bool) -> Callable[P, R]:
+    if function.__closure__:  # closures of one function must not share a symbol
+        held = serialize.dumps([cell.cell_contents for cell in function.__closure__])
+        function.__qualname__ += f"_{hashlib.sha256(held).hexdigest()[:8]}"
     dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True, _nrt=counts_references)(function)
     try:
         dispatcher._cache = caching.FunctionCache(function)

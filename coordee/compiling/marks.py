@@ -1,4 +1,7 @@
-"""Marking functions for Numba. It is loaded by the first call of a compiled function, and no sooner."""
+"""Marking functions for Numba. It is loaded by the first call of a compiled function, and no sooner.
+
+Keep a list comprehension in a function of its own. Beside one, Numba drops assignments to a record's arrays.
+"""
 
 import functools
 from collections.abc import Callable

@@ -1,1 +1,1 @@
-"""The compiled engine: many draws of one scheme at once, with the counters of its message-passing run."""
+"""What compiled schemes run on: the backhaul as arrays, and draws and slots in bulk. It knows no scheme."""

@@ -1,30 +1,35 @@
-"""The schemes that send nothing, on many draws or slots."""
+"""The compiled form of a scheme that sends nothing: its rule for one BS, on every draw or slot."""
 
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable
 
 from coordee.compiling.marks import compiled
-from coordee.engine.beams import Facts, cells_of, store
-from coordee.model import starts
-from coordee.model.problem import Problem
+from coordee.engine.cells import cells_of, store
+from coordee.engine.forms import Batch, Compiled, Counts, Drop, Form, Solved, no_precoders
+from coordee.model.cell_view import CellView
+from coordee.model.network import CompiledNetwork
+from coordee.model.timeline import WORLD
 from coordee.model.units import Complexes
 
-
-def _solve(channels: Any, facts: Any, own_idle_w: Any, spares_others: bool, answers: Any) -> None:
-    for draw in range(len(channels)):
-        for j, cell in enumerate(cells_of(channels[draw], facts)):
-            if spares_others:
-                precoders = starts.unaided(cell, facts.noise_w, facts.idle_power_w / len(own_idle_w))
-            else:
-                precoders = starts.selfish(cell, own_idle_w[j])
-            store(cell, precoders, answers[draw])
+Rule = Callable[[CellView, CompiledNetwork, int], Complexes]  # a BS's precoders, from its cell and its number
 
 
-_compiled = compiled("the silent schemes")(_solve)
+def compiled_form(name: str, rule: Rule) -> Compiled:
+    @compiled(name)
+    def solve_each(network: CompiledNetwork, channels: Complexes, precoders: Complexes) -> None:
+        for draw in range(len(channels)):
+            for bs, cell in enumerate(cells_of(network, channels[draw])):
+                store(cell, rule(cell, network, bs), precoders[draw])
 
+    def still(batch: Batch) -> Solved:
+        precoders = no_precoders(batch.channels)
+        solve_each(batch.network.compiled, batch.channels.copy(), precoders)
+        return Solved(precoders, {})
 
-def precoders_for(problem: Problem, channels: Complexes, spares_others: bool) -> Complexes:
-    answers = np.zeros((len(channels), *channels.shape[2:]), complex)
-    _compiled(np.array(channels, order="C"), Facts.of(problem), problem.cell_idle_power_w, spares_others, answers)
-    return answers
+    def in_time(drop: Drop) -> Counts:
+        for _, channels in drop.blocks():
+            precoders = no_precoders(channels)
+            solve_each(drop.network.compiled, channels, precoders)
+            drop.transmit(channels, precoders)
+        return {"answers": drop.timeline.slots}
+
+    return Compiled(Form(still), Form(in_time, frozenset(WORLD)))

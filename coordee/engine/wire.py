@@ -1,171 +1,271 @@
-"""The backhaul as the engine sees it: what a message costs, whether and when it arrives, and how it is rounded.
+"""The backhaul as compiled code sees it: what a message costs, whether and when it arrives, and how it is rounded.
 
-Nodes are numbered as BSs are, with the controller last. Nothing compiled here allocates.
+It does for all nodes at once what runtime/port.py does for one. BSs keep their numbers, and the controller is last.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from coordee.backhaul import load, quantiser, ranges
 from coordee.backhaul.addresses import CONTROLLER
-from coordee.backhaul.links import Backhaul
+from coordee.backhaul.links import Backhaul, arrival_s, transmission
 from coordee.backhaul.payload import Exponent
 from coordee.backhaul.quantiser import LogScale
 from coordee.compiling.marks import compilable_in_place, compilable_inline
-from coordee.engine.packing import Batch
+from coordee.engine.forms import Batch, Counts
 from coordee.model.randomness import Purpose, stream
-from coordee.model.units import Integers, Reals
+from coordee.model.timeline import Timeline
+from coordee.model.units import Integers, Reals, Records, records
 
 KINDS = ("interference", "price", "rate", "power", "eta", "s", "mu2")
-INTERFERENCE, PRICE, RATE, POWER, ETA, S, MU2 = range(7)
+INTERFERENCE, PRICE, RATE, POWER, ETA, S, MU2 = range(len(KINDS))
 NO_VECTOR = -1
-MESSAGES, REALS, BITS, BITS_WITH_HEADERS, TIME_S = range(5)
+WIRE_SETTINGS = frozenset({"bits", "topology", "loss", "jitter_s"})
 _RANGE_BITS = Exponent.BITS
-_EXACT = (64, 0, 0, 0, 0, 0)
-
-
-def _records(shape: Any, reals: str, integers: str) -> Any:
-    return np.zeros(shape, [(name, "f8") for name in reals.split()] + [(name, "i8") for name in integers.split()])
+_COUNTED = ("messages", "reals", "bits", "bits_with_headers")
 
 
 class Control(NamedTuple):
     """What a message holds beside its per-user values."""
 
     reals: int
-    bits: float
-    scaled: bool = False  # whether any of it is quantised
-    firm: bool = True  # whether there is anything, if only a tag, that must be resent after a loss
+    bits: int
+    is_quantised: bool
+    must_resend: bool  # whether there is anything, if only a tag, that the receiver cannot do without
 
 
-NOTHING, TAG = Control(0, 0.0, False, False), Control(0, 0.0, False, True)
+NOTHING = Control(reals=0, bits=0, is_quantised=False, must_resend=False)
+TAG = Control(reals=0, bits=0, is_quantised=False, must_resend=True)
 
 
 class Wire(NamedTuple):
-    star: bool
+    is_star: bool
+    controller: int
     serving: Integers
-    scales: Reals  # [exponents, KINDS, the fields of a LogScale and its step]; the step of an exact kind is 0
-    exponents: Integers  # [draws, nodes]: each node's own, as an index into `scales`
-    lost: Any  # [draws, nodes, attempts]: the luck of each node's messages; empty without loss
-    links: Any  # [nodes, nodes]
-    nodes: Any  # "then" fields hold once this step's messages are in
-    levels: Any  # [nodes, KINDS, N]: the last value quantised, and the values that round to the same
+    scales: Records  # [exponents, KINDS]: a LogScale and its step, which is 0 for a kind that travels exactly
+    own_exponents: Integers  # [draws, nodes], as indices into `scales`
+    losses: Reals  # [draws, nodes, any]: a uniform number for each attempt of a node; empty without loss
+    jitters: Reals  # likewise, exponential
+    loss: float
+    window: load.Window
+    totals: Records  # [draws]
+    # The rest is the state of the draw that is running.
+    links: Records  # [sender, receiver]
+    nodes: Records  # "next_" fields hold once the messages of this step are in
+    levels: Records  # [nodes, KINDS, N]: the last value quantised, and the range that rounds to the same
     caused_w: Reals  # [nodes, N]: the interference last received from each BS, and from the controller its sum
     feedback: Reals  # [nodes, 2, N]: what each node last received
-    totals: Reals  # [MESSAGES to TIME_S]; NaN once `lost` has run out
-
-    @classmethod
-    def of(cls, batch: Batch, scales_at: Callable[[float], dict[str, LogScale]], ranged: bool, rounds: int) -> "Wire":
-        """`ranged` scales follow the SNR. The luck lasts for `rounds`."""
-        problem, options, backhaul = batch.problem, batch.options, Backhaul(batch.options)
-        addresses = [*range(problem.cells), CONTROLLER]
-        count, draws = len(addresses), len(batch.draws)
-        links = _records((count, count), "latency_s rate header_bits busy_s arrives_s", "told delivered arrived")
-        table = np.array([[backhaul.link(a, b)[:3] for b in addresses] for a in addresses], float) * [1, 1, 8]
-        links["latency_s"], links["rate"], links["header_bits"] = table.transpose(2, 0, 1)
-        nodes = _records(count, "now_s then_s", "users known known_then draw attempts")
-        nodes["users"] = np.bincount(problem.serving, minlength=count)
-
-        exponents, powers = np.zeros((draws, count), int), range(Exponent.LOWEST, Exponent.LOWEST + 1)
-        if ranged and options.quantised:
-            powers = range(Exponent.LOWEST, Exponent.HIGHEST + 1)
-            snr = batch.link_snr().max(axis=2).clip(10.0 ** powers[0], 10.0 ** powers[-1])
-            exponents[:, :-1] = np.ceil(np.log10(snr)) - powers[0]
-        tables = [scales_at(10.0**power) if options.quantised else {} for power in powers]
-        scales = [[(*each[kind], each[kind].step) if kind in each else _EXACT for kind in KINDS] for each in tables]
-
-        lost = np.zeros((draws, count, int(2 * count * rounds / (1 - options.loss)) if options.loss else 0), bool)
-        for row, node in np.ndindex(draws * bool(options.loss), count):
-            luck = stream(options.seed, batch.draws[row], Purpose.LOSS, addresses[node] + 1)
-            lost[row, node] = luck.random(lost.shape[2]) < options.loss
-        levels = _records((count, len(KINDS), problem.users), "low high value", "exponent")
-        held = np.zeros((count, problem.users)), np.zeros((count, 2, problem.users))
-        fixed = (options.topology == "star", np.array(problem.serving), np.array(scales, float), exponents, lost)
-        return cls(*fixed, links, nodes, levels, *held, np.zeros(TIME_S + 1))
 
     def twin(self) -> "Wire":
         """Return a wire on which another draw of the batch can run at the same time."""
-        return self._replace(**{name: getattr(self, name).copy() for name in self._fields[5:]})
+        return self._replace(
+            links=self.links.copy(),
+            nodes=self.nodes.copy(),
+            levels=self.levels.copy(),
+            caused_w=self.caused_w.copy(),
+            feedback=self.feedback.copy(),
+        )
+
+    def counts(self) -> Counts:
+        totals = self.totals
+        return {f"signalling_{name}": totals[name] for name in _COUNTED} | {"coordination_time_s": totals["time_s"]}
+
+
+class Chance:
+    """Each node's seeded numbers for loss or jitter, drawn ahead as its port would draw them one by one."""
+
+    def __init__(self, batch: Batch, purpose: Purpose, count: int) -> None:
+        self._purpose, addresses = purpose, _addresses(batch)
+        self.numbers = np.empty((len(batch.draws), len(addresses), count))
+        self._streams = {
+            (row, node): stream(batch.options.seed, draw, purpose, address + 1)
+            for row, draw in enumerate(batch.draws if count else [])
+            for node, address in enumerate(addresses)
+        }
+        self.replace(np.full(len(addresses), count))
+
+    def replace(self, used: Integers) -> None:
+        """Drop each node's first numbers, and draw as many more."""
+        for (row, node), random in self._streams.items():
+            draw = random.random if self._purpose == Purpose.LOSS else random.standard_exponential
+            self.numbers[row, node] = np.append(self.numbers[row, node, used[node] :], draw(used[node]))
+
+
+def chances(batch: Batch, messages_per_node: int) -> tuple[Chance, Chance]:
+    """Return the numbers for loss and for jitter. A draw that needs more is marked as `ran_out`."""
+    options = batch.options
+    attempts = int(messages_per_node / (1 - options.loss))
+    losses = Chance(batch, Purpose.LOSS, attempts if options.loss else 0)
+    return losses, Chance(batch, Purpose.JITTER, attempts if Backhaul(options).has_jitter else 0)
+
+
+def wire_for(
+    batch: Batch, quantisers: ranges.Quantisers, chance: tuple[Chance, Chance], timeline: Timeline | None = None
+) -> Wire:
+    problem, options, addresses = batch.problem, batch.options, _addresses(batch)
+    count, draws = len(addresses), len(batch.draws)
+    own_exponents, exponents = np.zeros((draws, count), int), range(Exponent.LOWEST, Exponent.LOWEST + 1)
+    if quantisers.follow_snr and options.quantised:
+        exponents = range(Exponent.LOWEST, Exponent.HIGHEST + 1)
+        own_exponents[:, :-1] = ranges.exponents_of(batch.link_snr().max(axis=2)) - Exponent.LOWEST
+    scales = (
+        [quantisers.at(batch.network, options.bits or 64, each) for each in exponents] if options.quantised else [{}]
+    )
+    nodes = records(count, "now_s next_now_s", "users exponent next_exponent draw losses_used jitters_used")
+    nodes["users"] = np.bincount(problem.serving, minlength=count)
+    return Wire(
+        is_star=options.topology == "star",
+        controller=problem.cells,
+        serving=np.array(problem.serving),
+        scales=_scale_table(scales),
+        own_exponents=own_exponents,
+        losses=chance[0].numbers,
+        jitters=chance[1].numbers,
+        loss=options.loss,
+        window=load.Window.of(timeline),
+        totals=records(draws, "time_s", f"{' '.join(_COUNTED)} ran_out"),
+        links=_link_table(Backhaul(options), addresses),
+        nodes=nodes,
+        levels=records((count, len(KINDS), problem.users), "lowest value highest", "exponent"),
+        caused_w=np.zeros((count, problem.users)),
+        feedback=np.zeros((count, 2, problem.users)),
+    )
+
+
+def _addresses(batch: Batch) -> list[int]:
+    return [*range(batch.problem.cells), CONTROLLER]
+
+
+def _scale_table(scales: list[dict[str, LogScale]]) -> Records:
+    table = records((len(scales), len(KINDS)), "low knee high crowding step", "bits")
+    table["bits"] = 64
+    for row, by_kind in enumerate(scales):
+        for kind in by_kind.keys() & KINDS:
+            table[row, KINDS.index(kind)] = tuple(getattr(by_kind[kind], name) for name in table.dtype.names or ())
+    return table
+
+
+def _link_table(backhaul: Backhaul, addresses: list[int]) -> Records:
+    table = records(
+        (len(addresses), len(addresses)),
+        f"latency_s rate_bit_per_s jitter_s free_s arrives_s {' '.join(load.Bits._fields)}",
+        "header_bytes exponent_told kinds_delivered has_arrived",
+    )
+    links = [[backhaul.link(sender, receiver) for receiver in addresses] for sender in addresses]
+    for name in links[0][0]._fields:
+        table[name] = [[getattr(link, name) for link in row] for row in links]
+    return table
 
 
 @compilable_in_place
-def reset(wire: Any, draw: int) -> None:
+def begin_draw(wire: Wire, draw: int) -> None:
     for sender in range(len(wire.nodes)):
         node = wire.nodes[sender]
-        node.now_s, node.then_s, node.draw, node.attempts = 0.0, 0.0, draw, 0
-        node.known = node.known_then = wire.exponents[draw, sender]
+        node.draw, node.losses_used, node.jitters_used = draw, 0, 0
+        node.now_s = node.next_now_s = 0.0
+        node.exponent = node.next_exponent = wire.own_exponents[draw, sender]
         for receiver in range(len(wire.nodes)):
             link = wire.links[sender, receiver]
-            link.busy_s, link.delivered, link.told = 0.0, 0, -1 if len(wire.scales) > 1 else 0
-    for column in range(len(wire.totals)):
-        wire.totals[column] = 0.0
+            link.free_s, link.arrives_s, link.kinds_delivered = 0.0, 0.0, 0
+            link.exponent_told = -1 if len(wire.scales) > 1 else 0  # fixed scales need no telling
 
 
 @compilable_inline
-def width(wire: Any, kind: int) -> float:
-    return wire.scales[0, kind, 0]
+def bits_of(wire: Wire, kind: int) -> int:
+    return wire.scales[0, kind].bits
 
 
 @compilable_inline
-def rounded(wire: Any, sender: int, kind: int, user: int, value: float) -> float:
-    """As LogScale encodes and decodes it. Most values stay at their level from round to round."""
-    exponent, level = wire.nodes[sender].known, wire.levels[sender, kind, user]
-    if wire.scales[exponent, kind, 5] == 0:
+def rounded(wire: Wire, sender: int, kind: int, user: int, value: float) -> float:
+    """Return a value as its receiver decodes it. Most values stay at their level from round to round."""
+    exponent, level = wire.nodes[sender].exponent, wire.levels[sender, kind, user]
+    scale = wire.scales[exponent, kind]
+    if scale.step == 0:
         return value
-    if not (level.low < value < level.high and level.exponent == exponent):
-        level.low, level.value, level.high = _level(wire.scales, exponent, kind, value)
+    if not (level.lowest < value < level.highest and level.exponent == exponent):
+        level.lowest, level.value, level.highest = _level_of(scale, value)
         level.exponent = exponent
     return level.value
 
 
 @compilable_in_place
-def _level(scales: Any, exponent: int, kind: int, value: float) -> tuple[float, float, float]:
-    low, knee, high = scales[exponent, kind, 1], scales[exponent, kind, 2], scales[exponent, kind, 3]
-    crowding, step = scales[exponent, kind, 4], scales[exponent, kind, 5]
-    position = math.log1p((min(max(value, low), high) - low) / knee)
-    code = np.rint((math.log1p(crowding * position) if crowding else position) / step)
-
-    def at(code: float) -> float:
-        return low + knee * math.expm1(math.expm1(code * step) / crowding if crowding else code * step)
-
-    return at(code - 0.5), at(code), at(code + 0.5) if value < high else math.inf
+def _level_of(scale: LogScale, value: float) -> tuple[float, float, float]:
+    code = quantiser.code_of(scale, value)
+    highest = quantiser.value_of(scale, code + 0.5) if value < scale.high else math.inf
+    return quantiser.value_of(scale, code - 0.5), quantiser.value_of(scale, code), highest
 
 
 @compilable_inline
-def send(wire: Any, sender: int, receiver: int, kind: int, values: int, control: Any) -> bool:
-    """Send as runtime/port.py does, and tell whether the `values` per-user values of this kind arrive."""
-    node, link, (reals, bits, scaled, firm) = wire.nodes[sender], wire.links[sender, receiver], control
-    if (scaled or kind != NO_VECTOR) and link.told != node.known:
-        link.told, reals, bits, firm = node.known, reals + 1, bits + _RANGE_BITS, True
-        wire.nodes[receiver].known_then = max(wire.nodes[receiver].known_then, node.known)
-    kind, pause_s, link.arrived = max(kind, 0), 0.0, kind != NO_VECTOR
+def send(wire: Wire, sender: int, receiver: int, kind: int, values: int, control: Control) -> bool:
+    """Send a message with so many per-user values of a kind, and tell whether they arrive.
+
+    After a loss, only what the receiver cannot do without is sent again: not values of a kind that it has had before.
+    """
+    node, link = wire.nodes[sender], wire.links[sender, receiver]
+    reals, bits, is_quantised, must_resend = control
+    has_values, is_resent = kind != NO_VECTOR, False
+    if (is_quantised or has_values) and link.exponent_told != node.exponent:
+        link.exponent_told, reals, bits, must_resend = node.exponent, reals + 1, bits + _RANGE_BITS, True
+        wire.nodes[receiver].next_exponent = max(wire.nodes[receiver].next_exponent, node.exponent)
     while True:
-        payload = bits + link.arrived * values * width(wire, kind)
-        link.busy_s = max(node.now_s, link.busy_s + pause_s) + (payload + link.header_bits) / link.rate
-        wire.totals[MESSAGES] += 1
-        wire.totals[REALS] += reals + link.arrived * values
-        wire.totals[BITS] += payload
-        wire.totals[BITS_WITH_HEADERS] += payload + link.header_bits
-        node.attempts += 1
-        if node.attempts > wire.lost.shape[2]:
-            wire.totals[MESSAGES] += math.nan if wire.lost.shape[2] else 0.0
+        if has_values:
+            _attempt(wire, sender, receiver, reals + values, bits + values * bits_of(wire, kind), is_resent)
+        else:
+            _attempt(wire, sender, receiver, reals, bits, is_resent)
+        if not _is_lost(wire, sender):
             break
-        if not wire.lost[node.draw, sender, node.attempts - 1]:
+        has_values, is_resent = has_values and not link.kinds_delivered & (1 << kind), True
+        if not (must_resend or has_values):
             break
-        pause_s, link.arrived = 2 * link.latency_s, link.arrived and not link.delivered >> kind & 1
-        if not (firm or link.arrived):
-            break
-    link.delivered |= link.arrived << kind
-    link.arrives_s = link.busy_s + link.latency_s
-    wire.nodes[receiver].then_s = max(wire.nodes[receiver].then_s, link.arrives_s)
-    return link.arrived != 0
+    if has_values:
+        link.kinds_delivered |= 1 << kind
+    link.has_arrived = has_values
+    wire.nodes[receiver].next_now_s = max(wire.nodes[receiver].next_now_s, link.arrives_s)
+    return has_values
 
 
 @compilable_inline
-def deliver(wire: Any) -> None:
+def _attempt(wire: Wire, sender: int, receiver: int, reals: int, bits: int, is_resent: bool) -> None:
+    node, link = wire.nodes[sender], wire.links[sender, receiver]
+    totals, jitter = wire.totals[node.draw], 0.0
+    if link.jitter_s and node.jitters_used == wire.jitters.shape[2]:
+        totals.ran_out = True
+    elif link.jitter_s:
+        jitter = wire.jitters[node.draw, sender, node.jitters_used]
+        node.jitters_used += 1
+    leaves_s, link.free_s = transmission(link, bits, node.now_s, link.free_s, is_resent)
+    link.arrives_s = arrival_s(link, link.free_s, jitter, link.arrives_s)
+    bits_with_header = bits + 8 * link.header_bytes
+    totals.messages += 1
+    totals.reals += reals
+    totals.bits += bits
+    totals.bits_with_headers += bits_with_header
+    if wire.window.ends_s:
+        counted = load.bits_in(wire.window, bits_with_header, node.now_s, leaves_s, link.free_s)
+        link.carried += counted.carried
+        link.carried_when_scored += counted.carried_when_scored
+        link.offered_when_scored += counted.offered_when_scored
+
+
+@compilable_inline
+def _is_lost(wire: Wire, sender: int) -> bool:
+    node = wire.nodes[sender]
+    if not wire.loss:
+        return False
+    if node.losses_used == wire.losses.shape[2]:
+        wire.totals[node.draw].ran_out = True
+        return False
+    node.losses_used += 1
+    return wire.losses[node.draw, sender, node.losses_used - 1] < wire.loss
+
+
+@compilable_inline
+def deliver(wire: Wire) -> None:
     """Let every node receive what was sent in this step."""
+    totals = wire.totals[wire.nodes[0].draw]
     for address in range(len(wire.nodes)):
         node = wire.nodes[address]
-        node.now_s, node.known = node.then_s, node.known_then
-        wire.totals[TIME_S] = max(wire.totals[TIME_S], node.now_s)
+        node.now_s, node.exponent = node.next_now_s, node.next_exponent
+        totals.time_s = max(totals.time_s, node.now_s)

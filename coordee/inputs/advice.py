@@ -112,7 +112,8 @@ def _completions(stored: Stored, names: list[str], picks: dict[str, int]) -> Ite
             if all(_suits(names[n], picks, shape[axis]) for n, axis in enumerate(places)):
                 left = [axis for axis in free if axis not in named and shape[axis] > 1]
                 roles = [role for role in _NEEDED if role not in said]
-                roles += ["draw"] * ("draw" not in said and len(left) > len(roles))
+                if "draw" not in said and len(left) > len(roles):
+                    roles.append("draw")
                 roles += [f"other{n}=0" for n in range(1, len(left) - len(roles) + 1)]
                 for order in itertools.permutations(roles, len(left)):
                     if "user" in order or "user" in said or not left:

@@ -107,7 +107,7 @@ def _parsed(axes: str | Sequence[str]) -> tuple[list[str], dict[str, int]]:
             if name.removesuffix("s") in ROLES and name not in (*ROLES, "times", "rx_ants"):
                 raise unknown("axis", name, ROLES)
             if index is not None and name in WHOLE and name != "rx_ant":
-                hint = "; choose users with --users" * (name == "user")
+                hint = "; choose users with --users" if name == "user" else ""
                 raise InputError(f"--axes: the {name} axis is read whole, so it takes no index{hint}")
             seen.append(name)
             if index is not None:

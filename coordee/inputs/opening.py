@@ -23,6 +23,7 @@ from coordee.model.settings import Settings, layered
 from coordee.model.sources import FixedProblem, Source, power_model
 from coordee.model.units import Complexes, as_array
 from coordee.notes import Note, warning
+from coordee.words import counted, listed
 
 _PLAUSIBLE_SNR_DB = (-30, 90)
 
@@ -113,8 +114,7 @@ def _as_table(name: str, how: Reading, axes: list[str]) -> Reading:
 
 def _several_files(paths: list[Path], how: Reading, sizes: Settings) -> Source:
     name = f"{paths[0]} to {paths[-1]}"
-    listed = ", ".join(path.name for path in paths[:12]) + ", ..." * (len(paths) > 12)
-    order = f"the {len(paths)} files make the first axis, in this order: {listed}"
+    order = f"the {len(paths)} files make the first axis, in this order: {listed([path.name for path in paths], 12)}"
     notes = [Note(order)]
     if paths == sorted(paths, key=str) != sorted(paths, key=_by_number):
         notes = [warning(f"{order}. That is the alphabet's; put a pattern in quotes to order them by number")]
@@ -136,14 +136,10 @@ def understood(source: Source, problem: Problem, settings: Settings) -> tuple[st
         snr = problem.power_max_w[problem.serving] * gains / problem.noise_w
     snr_db = 10 * np.log10(snr[snr > 0])
     low, high = int(problem.antennas.min()), int(problem.antennas.max())
-    counts = [
-        (problem.cells, "cell"),
-        (problem.users, "user"),
-        (low if low == high else f"{low}-{high}", "antenna"),
-    ]
-    line = f"{source.name}: " + ", ".join(f"{n} {noun}{'s' * (n != 1)}" for n, noun in counts) + " a BS"
+    antennas = counted(low, "antenna") if low == high else f"{low}-{high} antennas"
+    line = f"{source.name}: {counted(problem.cells, 'cell')}, {counted(problem.users, 'user')}, {antennas} a BS"
     if problem.streams:
-        line += f", {problem.user_antennas} a user, {problem.streams} stream{'s' * (problem.streams > 1)} each"
+        line += f", {problem.user_antennas} a user, {counted(problem.streams, 'stream')} each"
     remarks = source.remarks(problem, settings)
     if unreachable := int((snr == 0).sum()):
         remarks.append(Note(f"{unreachable} of the users can get no signal from their BS"))

@@ -40,7 +40,7 @@ def stored_problem(folder: Path) -> Problem:
     with reading(folder / "problem.npz"):
         problem = read_problem(npz_variables(folder / "problem.npz"), {})[0]
     if (folder / SERIES_FILE).exists():
-        how = Reading(f"time,bs,user,{'rx_ant,' * bool(problem.streams)}antenna", values="amplitude")
+        how = Reading("time,bs,user,rx_ant,antenna" if problem.streams else "time,bs,user,antenna", values="amplitude")
         problem.series = Channels(str(folder / SERIES_FILE), data=[folder / SERIES_FILE], how=how).series(draw=0)
     return problem
 

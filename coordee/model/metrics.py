@@ -1,13 +1,14 @@
 """What a set of precoders achieves on the true channels, and the paper's own estimates of cost."""
 
 from dataclasses import dataclass
-from typing import Any
+from types import EllipsisType
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from coordee.model.matrices import adjoint, receivers
 from coordee.model.problem import Problem
-from coordee.model.units import Complexes, Reals, in_bits, squared
+from coordee.model.units import Complexes, Flags, Integers, Numbers, Reals, in_bits, squared
 
 _SHARES = 2.0 ** -np.append(np.arange(0, 3, 0.25), np.arange(3, 30, 1.5))[:, None]  # of the power, the first being all
 
@@ -33,6 +34,28 @@ def evaluate(problem: Problem, precoders: Complexes, channels: Complexes | None 
     return performance(problem, np.log1p(signal / (interference + problem.noise_w)), power)
 
 
+class Tally:
+    """The score of a run in time, added up a block of slots at a time."""
+
+    def __init__(self, problem: Problem, warmup_slots: int) -> None:
+        self._problem, self._warmup_left, self._scored_slots = problem, warmup_slots, 0
+        self._rates, self._powers_w = np.zeros(problem.users), np.zeros(problem.cells)
+
+    def add(self, precoders: Complexes, channels: Complexes) -> Performance:
+        """Take in the next slots, and return what each achieves."""
+        each = evaluate(self._problem, precoders, channels)
+        scored = slice(min(self._warmup_left, len(precoders)), None)
+        self._rates += each.rates_nat_per_s_hz[scored].sum(axis=0)
+        self._powers_w += each.tx_power_w[scored].sum(axis=0)
+        self._warmup_left -= scored.start
+        self._scored_slots += len(precoders) - scored.start
+        return each
+
+    def delivered(self) -> Performance:
+        """Return the means after the warm-up."""
+        return performance(self._problem, self._rates / self._scored_slots, self._powers_w / self._scored_slots)
+
+
 def over_noise(problem: Problem, precoders: Complexes, channels: Complexes) -> Reals:
     """Return [..., N, N]: the power that the row's beam puts at the column's user, over the noise there."""
     powers_w = np.zeros((*precoders.shape[: -len(problem.beam_shape)], problem.users, problem.users))
@@ -44,13 +67,13 @@ def over_noise(problem: Problem, precoders: Complexes, channels: Complexes) -> R
     return powers_w / problem.noise_w
 
 
-def is_stalled(problem: Problem, precoders: Complexes, channels: Complexes | None = None) -> Any:
+def is_stalled(problem: Problem, precoders: Complexes, channels: Complexes | None = None) -> Flags:
     """Tell whether the same beams at less power, all alike, are over 1% more efficient and keep any floors."""
     if problem.streams:
         return _gains(problem, evaluate(problem, np.sqrt(_SHARES)[..., None, None] * precoders))
     received = [each[..., None, :] for each in _received(problem, precoders, channels)]
 
-    def scaled(shares: Reals, chosen: Any) -> Performance:
+    def scaled(shares: Reals, chosen: Flags | EllipsisType) -> Performance:
         signal, interference, power = (shares * each[chosen] for each in received)
         return performance(problem, np.log1p(signal / (interference + problem.noise_w)), power)
 
@@ -61,14 +84,14 @@ def is_stalled(problem: Problem, precoders: Complexes, channels: Complexes | Non
     return stalled[()]
 
 
-def _gains(problem: Problem, scaled: Performance) -> Any:
+def _gains(problem: Problem, scaled: Performance) -> Flags:
     better = scaled.ee_nat_per_j_hz > 1.01 * scaled.ee_nat_per_j_hz[..., :1]
     if (floors := problem.floors_nat_per_s_hz) is not None:
         better &= (scaled.rates_nat_per_s_hz >= floors).all(axis=-1)
-    return better.any(axis=-1)
+    return np.asarray(better.any(axis=-1))
 
 
-def fairness(rates_nat_per_s_hz: Reals, bandwidth_hz: float) -> dict[str, Any]:
+def fairness(rates_nat_per_s_hz: Reals, bandwidth_hz: float) -> dict[str, Numbers]:
     """A user is unserved below a thousandth of the best one's rate. Jain's index is (Σr)²/(N·Σr²)."""
     best = rates_nat_per_s_hz.max(axis=-1, keepdims=True)
     shares = rates_nat_per_s_hz / np.where(best > 0, best, 1)
@@ -79,18 +102,16 @@ def fairness(rates_nat_per_s_hz: Reals, bandwidth_hz: float) -> dict[str, Any]:
     }
 
 
-def floors_missed(problem: Problem, rates_nat_per_s_hz: Reals) -> list[int]:
-    """Return the users that are more than 0.1% below their floors."""
-    floors = problem.floors_nat_per_s_hz
-    return [] if floors is None else np.flatnonzero(rates_nat_per_s_hz < 0.999 * floors).tolist()
+def below_floor(floors_nat_per_s_hz: Reals, rates_nat_per_s_hz: Reals) -> Flags:
+    """Mark the users that are more than 0.1% below their floors."""
+    return rates_nat_per_s_hz < 0.999 * floors_nat_per_s_hz
 
 
 def _evaluate_matrices(problem: Problem, precoders: Complexes, channels: Complexes) -> Performance:
     leading, size = precoders.shape[:-3], problem.user_antennas
     amplitude = np.zeros((*leading, problem.users, size, precoders.shape[-2]), complex)
-    disturbance: Any = np.zeros((*leading, problem.users, size, size), complex) + problem.noise_w[
-        :, None, None
-    ] * np.eye(size)
+    disturbance = np.zeros((*leading, problem.users, size, size), complex)
+    disturbance += problem.noise_w[:, None, None] * np.eye(size)
     power = np.zeros((*leading, problem.cells))
     for user, cell in enumerate(problem.serving.tolist()):
         received = channels[..., cell, :, :, :] @ precoders[..., None, user, :, :].swapaxes(-1, -2)
@@ -129,9 +150,9 @@ def efficiency_bound(serving_snr: Reals, weights: Reals, idle_power_w: float) ->
     return (weights * np.log1p(serving_snr)).sum(axis=-1) / idle_power_w
 
 
-def paper_formula_reals(cells: int, users: int, outer_steps: Any, rounds: Any) -> Any:
+def paper_formula_reals(cells: int, users: int, outer_steps: ArrayLike, rounds: ArrayLike) -> Integers:
     """Return κ₁(3κ₂N + K + 1), where κ₁ counts outer steps and κ₁κ₂ all rounds."""
-    return 3 * rounds * users + outer_steps * (cells + 1)
+    return np.multiply(rounds, 3 * users) + np.multiply(outer_steps, cells + 1)
 
 
 def flops_per_round(problem: Problem) -> tuple[int, int, int]:

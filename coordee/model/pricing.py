@@ -8,13 +8,13 @@ import math
 import numpy as np
 
 from coordee.compiling.marks import compilable
+from coordee.model.arrays import put
 from coordee.model.beams import beam_powers, cost_matrices, mixed, received, scaled, steered
 from coordee.model.cell_view import CellView
 from coordee.model.units import Complexes, Reals
 
 Floors = tuple[Reals, Reals, Reals]  # for each own user: its floor's SINR, and the least and the most that it may weigh
 LOCAL_STEPS = 4
-MOST_RETREATS = 5  # in a row, before `fast` gives up on a direction
 STEP_REGROWTH = 1.5
 _LEAST_RELIEF = 0.05
 _TINY = 1e-300
@@ -50,7 +50,7 @@ def best_response(
     if cell.power_max_w == 0 or not weights.any():
         return np.zeros_like(precoders)
     foreign = prices.copy()
-    foreign[own] = 0
+    put(foreign, own, np.zeros(len(own)))
     curvature = foreign / (cell.weights + _TINY)
     trial, best, best_value = precoders, precoders, -math.inf
     for step in range(steps + 1):
@@ -69,7 +69,7 @@ def best_response(
         if step == steps:
             break
         if improved:
-            seen[own] = prices_of(weights, signal_w, disturbance_w)
+            put(seen, own, prices_of(weights, signal_w, disturbance_w))
             trial = water_fill(cell, seen, disturbance_w, eta)
         else:  # the cell's own users overreacted to one another
             trial = blend(best, trial, 0.5)

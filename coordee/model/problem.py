@@ -131,7 +131,8 @@ class Problem:
 
     def demands(self) -> list[str]:
         """Return the settings of this problem that not every scheme can honour."""
-        return ["min_rate_bit_per_s"] * (self.min_rate_bit_per_s is not None) + ["user_antennas"] * bool(self.streams)
+        given = {"min_rate_bit_per_s": self.min_rate_bit_per_s, "user_antennas": self.streams}
+        return [name for name, value in given.items() if value is not None]
 
     def users_of(self, cell: int) -> Integers:
         return np.flatnonzero(self.serving == cell)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coordee.compiling.marks import compilable
+from coordee.model.arrays import put
 from coordee.model.beams import beam_powers, cost_matrices, received, scaled, steered
 from coordee.model.cell_view import CellView
 from coordee.model.pricing import own_efficiency, respond, solve_alone, total_power_w
@@ -68,7 +69,7 @@ def unaided(cell: CellView, all_noise_w: Reals, idle_w: float) -> Complexes:
 def selfish(cell: CellView, idle_w: float) -> Complexes:
     """Return the cell's own optimum, as if it were alone."""
     heeded_noise_w = np.full(len(cell.weights), np.inf)
-    heeded_noise_w[cell.own] = cell.noise_w
+    put(heeded_noise_w, cell.own, cell.noise_w)
     start = leakage_beams(cell, heeded_noise_w, min(cell.power_max_w, idle_w / cell.pa_inefficiency), 1.0)
     return solve_alone(cell, start, idle_w, ALONE_TOLERANCE)
 

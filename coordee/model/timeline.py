@@ -3,10 +3,14 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from coordee.errors import InputError
 from coordee.model.limits import MAX_ENTRIES
 from coordee.model.problem import Problem
 from coordee.model.settings import Options
+from coordee.model.units import Reals
 
 WORLD = ("speed_kmh", "carrier_hz", "slot_s", "duration_s", "warmup_s")  # alike for all schemes that are compared
 TIME_SETTINGS = (*WORLD, "period_s", "csi_delay_s")
@@ -64,9 +68,9 @@ class Timeline:
     def is_over(self, time_s: float) -> bool:
         return time_s / self.slot_s + _ROUNDING >= self.slots
 
-    def measured_s(self, slot: int) -> float:
-        """Return when the estimate that a BS has in this slot was true."""
-        return max(slot - self.csi_delay_slots, 0) * self.slot_s
+    def measured_s(self, slots: ArrayLike) -> Reals:
+        """Return when the estimate that a BS has in each of these slots was true."""
+        return np.maximum(np.subtract(slots, self.csi_delay_slots), 0) * self.slot_s
 
 
 def period_slots(options: Options, default_s: float = 0.0) -> int:

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,8 +10,17 @@ from numpy.typing import ArrayLike, NDArray
 Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Records = NDArray[np.void]  # with named fields, which compiled code reads and writes as attributes
+Numbers = NDArray[np.number]
+Amount = TypeVar("Amount", float, Reals)  # one real, or an array of them
 
 THERMAL_NOISE_DBM_PER_HZ = -174.0
+
+
+def records(shape: int | tuple[int, ...], reals: str, integers: str) -> Records:
+    """Return zeroed records. The names of each type of field are separated by spaces."""
+    return np.zeros(shape, [(name, "f8") for name in reals.split()] + [(name, "i8") for name in integers.split()])
 
 
 def watts(dbm: ArrayLike) -> Reals:
@@ -22,12 +31,12 @@ def receiver_noise_w(bandwidth_hz: float, noise_figure_db: float) -> float:
     return float(watts(THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(bandwidth_hz) + noise_figure_db))
 
 
-def in_bits(nats_per_hz: Any, bandwidth_hz: float) -> Any:
+def in_bits(nats_per_hz: Amount, bandwidth_hz: float) -> Amount:
     """Turn nat/s/Hz into bit/s, or nat/J/Hz into bit/J."""
     return nats_per_hz * bandwidth_hz / math.log(2)
 
 
-def squared(values: NDArray[Any]) -> Reals:
+def squared(values: Complexes | Reals) -> Reals:
     """Return |x|², without the square root that `abs` takes."""
     return values.real**2 + values.imag**2
 
@@ -44,6 +53,6 @@ def as_array(value: Any) -> NDArray[Any]:
     return np.asarray(value)
 
 
-def link_gains(channels: NDArray[Any], leading_axes: int) -> Reals:
+def link_gains(channels: Complexes, leading_axes: int) -> Reals:
     """Return ‖h‖², or ‖H‖² for users with several antennas."""
     return squared(channels).sum(axis=tuple(range(leading_axes, channels.ndim)))

@@ -17,8 +17,8 @@ from coordee.errors import InputError, RunError, SilentPeerError
 from coordee.model.problem import Problem
 from coordee.ranks.mpi import MpiLink, patiently
 from coordee.runtime.clock import Waiting, decide
-from coordee.runtime.node import Controller
-from coordee.runtime.phases import Outcome, Watcher
+from coordee.runtime.node import Controller, Watcher
+from coordee.runtime.phases import Outcome
 from coordee.runtime.plan import Plan
 from coordee.runtime.scheduler import Runtime
 from coordee.runtime.scheme import Scheme

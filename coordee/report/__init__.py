@@ -1,1 +1,1 @@
-"""Terminal tables, plots, traces and the HTML page."""
+"""Showing results: as tables and words here, and in `plots/` and `replay/`."""

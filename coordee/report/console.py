@@ -24,7 +24,7 @@ def _spell(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeEncodeError)
     character, following = error.object[error.start], error.object[error.start + 1 : error.start + 2]
     product = all("α" <= each <= "ω" for each in (character, following))
-    return _spelling(character) + "*" * product, error.start + 1
+    return _spelling(character) + ("*" if product else ""), error.start + 1
 
 
 codecs.register_error(_HANDLER, _spell)

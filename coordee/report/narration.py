@@ -9,8 +9,9 @@ from coordee.backhaul.frames import SIGNALLING
 from coordee.backhaul.log import STATUSES
 from coordee.model.units import Reals
 from coordee.report import glossary
-from coordee.report.tables import counted, print_table
+from coordee.report.tables import print_table
 from coordee.results.result import Record
+from coordee.words import counted, listed
 
 _VALUES_SHOWN = 8
 
@@ -40,11 +41,12 @@ def _first_exchange(record: Record, ranks: int, built_in: bool) -> Iterator[str]
                 symbol, unit = glossary.symbol_and_unit(part.kind, built_in)
                 decoded, exact = values[part.kind].T[[0, -1]]
                 rounded = f"  (quantised from {_listed(exact, part.reals)})" if part.quantised else ""
-                yield f"     {symbol}{f' [{unit}]' * bool(unit)} = {_listed(decoded, part.reals)}{rounded}"
+                name = f"{symbol} [{unit}]" if unit else symbol
+                yield f"     {name} = {_listed(decoded, part.reals)}{rounded}"
 
 
 def _listed(values: Reals, count: int) -> str:
-    return ", ".join(f"{value:.4g}" for value in values[:_VALUES_SHOWN]) + ", ..." * (count > _VALUES_SHOWN)
+    return listed([f"{value:.4g}" for value in values[:count]], _VALUES_SHOWN)
 
 
 def _print_outer_steps(record: Record) -> None:

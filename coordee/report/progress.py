@@ -8,8 +8,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from coordee.ranks import launcher
-from coordee.runtime.node import Controller
-from coordee.runtime.phases import Watcher
+from coordee.runtime.node import Controller, Watcher
 
 _LAUNCHERS = ("mpiexec", "mpirun", "hydra", "prte", "orte")
 _LOG_QUIET_S, _LOG_INTERVAL_S = 5.0, 15.0

@@ -7,6 +7,7 @@ from typing import Any
 from coordee.model.problem import Problem
 from coordee.model.units import in_bits
 from coordee.report.console import as_shown
+from coordee.words import counted, listed
 
 _MOST_LINKS_SHOWN = 12
 _DELIVERED = "Rates and powers are means after the warm-up, with perfect link adaptation."
@@ -37,10 +38,6 @@ def duration(seconds: float) -> str:
     return f"{seconds * 1e3:.1f} ms" if seconds >= 1e-3 else f"{seconds * 1e6:.1f} µs"
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
 def bit_rate(bit_per_s: float) -> str:
     return f"{bit_per_s / 1e6:,.2f} Mbit/s" if bit_per_s >= 1e6 else f"{bit_per_s / 1e3:.1f} kbit/s"
 
@@ -60,7 +57,7 @@ def print_result(summary: dict[str, Any], problem: Problem, where: str) -> None:
     print(f"efficiency  {summary['ee_nat_per_j_hz']:.6g} nat/J/Hz = {summary['ee_bit_per_j'] / 1e6:.5g} Mbit/J")
     print(
         f"sum rate    {summary['sum_rate_nat_per_s_hz']:.6g} nat/s/Hz = "
-        f"{summary['sum_rate_bit_per_s'] / 1e6:.5g} Mbit/s{' (weighted)' * bool((problem.weights != 1).any())}"
+        f"{summary['sum_rate_bit_per_s'] / 1e6:.5g} Mbit/s{' (weighted)' if (problem.weights != 1).any() else ''}"
     )
     if "slots" in summary:
         print(f"signalling  {bit_rate(summary['signalling_bit_per_s'])} with headers")
@@ -229,9 +226,10 @@ def sweep_rows(rows: list[dict[str, Any]], varied: Sequence[str]) -> tuple[list[
             yield "converged", f"{row['converged_mean']:.0%}"
 
     compared = any(row["scheme"] != row["reference"] for row in rows)
-    paired = " Ratios are paired: every scheme sees the same draws." * compared
+    paired = " Ratios are paired: every scheme sees the same draws." if compared else ""
     notes = [f"Means over {counted(rows[0]['draws'], 'draw')}, ± their 95% intervals.{paired}"]
-    notes += [_YARDSTICK.format("genie")] * any(row["scheme"] == "genie" for row in rows)
+    if any(row["scheme"] == "genie" for row in rows):
+        notes.append(_YARDSTICK.format("genie"))
     return [dict(cells(row)) for row in rows], notes
 
 
@@ -241,9 +239,6 @@ def warnings_on(summary: dict[str, Any]) -> Iterator[str]:
     if summary.get("stalled") and summary["rounds"]:  # with no rounds, there was no search to stall
         yield f"{name} has stalled: the same beams at less power are over 1% more efficient; see docs/optimum.md"
     if missed := summary.get("users_below_floor"):
-        users = ", ".join(map(str, missed[:20])) + ", ..." * (len(missed) > 20)
+        users = ("user " if len(missed) == 1 else "users ") + listed([*map(str, missed)], 20)
         compromise = "" if "slots" in summary else "; it returns the precoders under which the worst user came nearest"
-        yield (
-            f"{name} left user{'s' * (len(missed) > 1)} {users} below the floor{compromise}. "
-            "That is no proof that the floors cannot be met"
-        )
+        yield (f"{name} left {users} below the floor{compromise}. That is no proof that the floors cannot be met")

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from coordee.report import tables
 from coordee.results import compare_folder, result, run_folder
 from coordee.results.outputs import Output
+from coordee.words import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,7 +43,7 @@ class Replay:
 
     @classmethod
     def of(cls, results: Sequence[result.Result]) -> "Replay":
-        from coordee.report.page import page_text
+        from coordee.report.replay.page import page_text
 
         return cls(page_text(", ".join(each.summary()["scheme"] for each in results), list(results)))
 
@@ -88,7 +89,7 @@ class Result(result.Result):
 
     def plot(self) -> "Figure":
         """Plot the efficiency against the bits and the time spent, or in time against the clock."""
-        from coordee.report.plots import plot_comparison
+        from coordee.report.plots.runs import plot_comparison
 
         return plot_comparison([self])
 
@@ -99,7 +100,7 @@ class Result(result.Result):
         summary, signalling = self._summary, self._summary["traffic"]["signalling"]
         return (
             f"<Result of {summary['scheme']}: {summary['ee_bit_per_j'] / 1e6:.5g} Mbit/J, {tables.ending(summary)}; "
-            f"{tables.counted(signalling['messages'], 'message')}, "
+            f"{counted(signalling['messages'], 'message')}, "
             f"{signalling['bits_with_headers']:,} bits with headers>"
         )
 
@@ -130,7 +131,7 @@ class Comparison(list[Result]):
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write a compare folder. Under MPI rank 0 writes it, and the call does nothing on the others."""
-        from coordee.report.plots import plot_comparison
+        from coordee.report.plots.runs import plot_comparison
 
         if self[0]._record is not None:
             with Output(Path(folder), overwrite, self[0]._input_files).new_folder() as scratch:
@@ -138,7 +139,7 @@ class Comparison(list[Result]):
                 plot_comparison(list(self), scratch / "compare.png")
 
     def plot(self) -> "Figure":
-        from coordee.report.plots import plot_comparison
+        from coordee.report.plots.runs import plot_comparison
 
         return plot_comparison(list(self))
 
@@ -164,22 +165,22 @@ class Sweep(list[dict[str, Any]]):
     rates: Sequence[Sequence[float]] = ()  # for each row, the users' rates in the first draws, in bit/s
 
     def plot(self) -> "Figure":
-        from coordee.report.sweep_plots import plot_sweep
+        from coordee.report.plots.sweeps import plot_sweep
 
         return plot_sweep(self, self.varied)
 
     def plot_ratio(self) -> "Figure":
-        from coordee.report.sweep_plots import plot_ratio
+        from coordee.report.plots.sweeps import plot_ratio
 
         return plot_ratio(self, self.varied)
 
     def plot_tradeoff(self) -> "Figure":
-        from coordee.report.sweep_plots import plot_tradeoff
+        from coordee.report.plots.sweeps import plot_tradeoff
 
         return plot_tradeoff(self, self.varied)
 
     def plot_rates(self) -> "Figure":
-        from coordee.report.sweep_plots import plot_rates
+        from coordee.report.plots.sweeps import plot_rates
 
         return plot_rates(self, self.varied, self.rates)
 

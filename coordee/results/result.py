@@ -2,13 +2,13 @@
 
 import copy
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.links import Backhaul
-from coordee.backhaul.timing import schedule
+from coordee.backhaul.timing import schedule, signalling_rates
 from coordee.errors import InputError
 from coordee.inputs.stored_run import version_for
 from coordee.model import metrics
@@ -17,6 +17,7 @@ from coordee.model.settings import Options, Settings
 from coordee.model.timeline import Timeline
 from coordee.model.units import Complexes, Reals
 from coordee.results import scoring
+from coordee.results.scoring import Summary
 from coordee.runtime.phases import Outcome
 from coordee.runtime.plan import Plan
 from coordee.runtime.scheme import Scheme
@@ -35,7 +36,7 @@ class Progress:
     tx_power_w: Reals  # [exchanges, K]
     round: Reals  # rounds made so far
     # In a still run, [exchanges, N, N]: the power that each user's beam puts at each user, over the noise there.
-    beams: Any = field(default_factory=lambda: np.zeros(0))
+    beams: NDArray[np.floating] = field(default_factory=lambda: np.zeros(0))
     ages_s: Reals = field(default_factory=lambda: np.zeros(0))  # in time, [slots, K]
 
 
@@ -60,11 +61,11 @@ class Result:
     """`precoders` is complex [N, M], a row a user, or [N, D, M], a row a stream. In time it is the last slot's."""
 
     precoders: Complexes
-    _summary: dict[str, Any] = field(repr=False)
+    _summary: Summary = field(repr=False)
     _record: Record | None = field(default=None, repr=False)  # rank 0 alone holds it
     precoders_by_slot: Complexes | None = field(default=None, repr=False)  # [T, N, M]
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Summary:
         """Return the dict that `coordee solve --json` prints."""
         return copy.deepcopy(self._summary)
 
@@ -75,31 +76,26 @@ def record_of(result: Result) -> Record:
     return result._record
 
 
-def summarise(scheme: Scheme, problem: Problem, plan: Plan, outcome: Outcome, progress: Progress) -> dict[str, Any]:
-    options, timeline = plan.options, plan.timeline
-    achieved = (
-        scoring.delivered(problem, timeline, progress) if timeline else metrics.evaluate(problem, outcome.precoders)
-    )
-    summary = {
+def summarise(scheme: Scheme, problem: Problem, plan: Plan, outcome: Outcome, achieved: metrics.Performance) -> Summary:
+    options, timeline, about = plan.options, plan.timeline, scheme.about
+    summary: Summary = {
         "format_version": version_for(problem, options, timeline is not None),
         "scheme": scheme.name,
         "converged": outcome.stop_reason is None,
         "stopped_by": outcome.stop_reason,
-        **scoring.scores(problem, achieved),
-        "stalled": None
-        if timeline
-        else scheme.seeks_efficiency and bool(metrics.is_stalled(problem, outcome.precoders)),
+        **scoring.scores_of_one(problem, achieved),
+        "stalled": None if timeline else about.can_stall and bool(metrics.is_stalled(problem, outcome.precoders)),
         "outer_steps": outcome.outer_steps,
         "rounds": outcome.rounds,
         **outcome.extras,
     }
     if options.dropout_round:
         summary["dropped_out"] = outcome.rounds >= options.dropout_round
-    if scheme.runs_algorithm_2 and not problem.streams:
+    if about.runs_algorithm_2 and not problem.streams:
         per_round = metrics.flops_per_round(problem)
         summary["flops"] = {f"phi{i + 1}": flops for i, flops in enumerate(per_round)}
         summary["flops"]["total"] = outcome.rounds * sum(per_round)
-    if scheme.oracle:
+    if scheme.programs.oracle:
         summary["yardstick"] = True
     summary = with_traffic(summary, problem, outcome.ledger, options)
     if timeline is None:
@@ -109,30 +105,29 @@ def summarise(scheme: Scheme, problem: Problem, plan: Plan, outcome: Outcome, pr
     return summary | {
         "slots": timeline.slots,
         "duration_s": timeline.duration_s,
-        "signalling_bit_per_s": traffic["signalling"]["bits_with_headers"] / timeline.duration_s,
+        **signalling_rates(outcome.ledger, Backhaul(options), timeline),
         "information_age_s": float(outcome.ages_s[timeline.warmup_slots :].mean()),
         "traffic": traffic,
     }
 
 
-def with_traffic(summary: dict[str, Any], problem: Problem, ledger: Ledger, options: Options) -> dict[str, Any]:
+def with_traffic(summary: Summary, problem: Problem, ledger: Ledger, options: Options) -> Summary:
     """Return the summary with the ledger's totals, and its timing on the backhaul of `options`."""
     backhaul = Backhaul(options)
     traffic = ledger.traffic(backhaul)
-    traffic["signalling"]["paper_formula_reals"] = metrics.paper_formula_reals(
-        problem.cells, problem.users, summary["outer_steps"], summary["rounds"]
+    traffic["signalling"]["paper_formula_reals"] = int(
+        metrics.paper_formula_reals(problem.cells, problem.users, summary["outer_steps"], summary["rounds"])
     )
     timing = {"coordination_time_s": schedule(ledger, backhaul).coordination_time_s} if backhaul.timed else {}
     return summary | timing | {"traffic": traffic}
 
 
-def progress_of(problem: Problem, plan: Plan, outcome: Outcome) -> Progress:
-    """Evaluate the precoders that the BSs logged, and line the nodes' notes up with them."""
+def progress_of(problem: Problem, plan: Plan, outcome: Outcome) -> tuple[Progress, metrics.Performance]:
+    """Evaluate the precoders that the BSs logged, with the nodes' notes beside them. Return the run's score too."""
     if plan.timeline:
-        columns = vars(scoring.by_slot(problem, plan.options, plan.timeline, outcome.precoders))
-        return Progress(
-            _notes(outcome), **columns, round=np.arange(1.0, plan.timeline.slots + 1), ages_s=outcome.ages_s
-        )
+        each, delivered = scoring.in_time(problem, plan.options, plan.timeline, outcome.precoders)
+        rounds = np.arange(1.0, plan.timeline.slots + 1)
+        return Progress(_notes(outcome), **vars(each), round=rounds, ages_s=outcome.ages_s), delivered
     stations = [outcome.logs[j] for j in range(problem.cells)]
     count = outcome.exchanges
     logged = np.flatnonzero(np.bincount(np.concatenate([log.snapshot_exchanges for log in stations])))
@@ -150,20 +145,14 @@ def progress_of(problem: Problem, plan: Plan, outcome: Outcome) -> Progress:
         table[logged - 1] = values
         return table
 
-    beams: Any = np.zeros(0)
+    beams: NDArray[np.floating] = np.zeros(0)
     if plan.detail and count * problem.users**2 <= _MOST_BEAM_ENTRIES:
         beams = spread(metrics.over_noise(problem, precoders, problem.channels).clip(0, 1e30)).astype(np.float32)
     is_round = np.ones(count)
     is_round[np.concatenate([log.start_exchanges for log in stations]) - 1] = 0
-    return Progress(
-        _notes(outcome),
-        spread(achieved.ee_nat_per_j_hz),
-        spread(achieved.sum_rate_nat_per_s_hz),
-        spread(achieved.rates_nat_per_s_hz),
-        spread(achieved.tx_power_w),
-        np.cumsum(is_round),
-        beams,
-    )
+    columns = {name: spread(values) for name, values in vars(achieved).items()}
+    progress = Progress(_notes(outcome), **columns, round=np.cumsum(is_round), beams=beams)
+    return progress, metrics.evaluate(problem, outcome.precoders)
 
 
 def _notes(outcome: Outcome) -> dict[str, Reals]:
@@ -179,21 +168,17 @@ def _notes(outcome: Outcome) -> dict[str, Reals]:
 FORMAT_1_SCALARS = (
     *("converged", "ee_nat_per_j_hz", "ee_bit_per_j", "sum_rate_nat_per_s_hz", "sum_rate_bit_per_s"),
     *("total_tx_power_w", "outer_steps", "rounds", "signalling_messages", "signalling_reals"),
-    *(
-        "signalling_bits",
-        "signalling_bits_with_headers",
-        "paper_formula_reals",
-        "flops",
-        "coordination_time_s",
-    ),
+    *("signalling_bits", "signalling_bits_with_headers", "paper_formula_reals", "flops", "coordination_time_s"),
 )
 SCALARS = (*FORMAT_1_SCALARS, "stalled", "unserved_users", "least_rate_bit_per_s", "jain_index")
 FURTHER_SCALARS = ("ee_bound_nat_per_j_hz", "floors_met")  # only some runs have them
-TIME_SCALARS = ("signalling_bit_per_s", "information_age_s", "answers")
+TIME_SCALARS = ("signalling_bit_per_s", "information_age_s", "answers", "steady_bit_per_s", "busiest_link_load")
+
+Scalars = dict[str, float | None]  # None marks what does not apply
 
 
-def scalars_of(summary: dict[str, Any]) -> dict[str, Any]:
-    """Return a summary as one row of a table. None marks what does not apply."""
+def scalars_of(summary: Summary) -> Scalars:
+    """Return a summary's numbers, as one row of a table."""
     signalling = summary["traffic"]["signalling"]
     flat = summary | {f"signalling_{name}": value for name, value in signalling.items()}
     flat |= {
@@ -201,6 +186,5 @@ def scalars_of(summary: dict[str, Any]) -> dict[str, Any]:
         "paper_formula_reals": signalling["paper_formula_reals"],
         "flops": summary.get("flops", {}).get("total"),
     }
-    return {name: flat.get(name) for name in SCALARS + TIME_SCALARS * ("slots" in summary)} | {
-        name: flat[name] for name in FURTHER_SCALARS if name in flat
-    }
+    names = (*SCALARS, *(TIME_SCALARS if "slots" in summary else ()), *(n for n in FURTHER_SCALARS if n in flat))
+    return {name: flat.get(name) for name in names}

@@ -4,6 +4,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from coordee.errors import InputError
 from coordee.model import fading, metrics
@@ -12,45 +13,54 @@ from coordee.model.settings import Options
 from coordee.model.timeline import Timeline
 from coordee.model.units import Complexes, as_array, in_bits
 
+Summary = dict[str, Any]  # as JSON holds it; docs/files.md lists the keys
 
-def scores(problem: Problem, achieved: metrics.Performance) -> dict[str, Any]:
-    efficiency, sum_rate = float(achieved.ee_nat_per_j_hz), float(achieved.sum_rate_nat_per_s_hz)
-    fairness = metrics.fairness(achieved.rates_nat_per_s_hz, problem.bandwidth_hz)
-    found = {
-        "ee_nat_per_j_hz": efficiency,
-        "ee_bit_per_j": in_bits(efficiency, problem.bandwidth_hz),
-        "sum_rate_nat_per_s_hz": sum_rate,
-        "sum_rate_bit_per_s": in_bits(sum_rate, problem.bandwidth_hz),
-        "user_rate_nat_per_s_hz": achieved.rates_nat_per_s_hz.tolist(),
-        "tx_power_w": achieved.tx_power_w.tolist(),
-    } | {name: value.item() for name, value in fairness.items()}
-    if problem.min_rate_bit_per_s is not None:
-        missed = metrics.floors_missed(problem, achieved.rates_nat_per_s_hz)
-        found |= {"floors_met": not missed, "users_below_floor": missed}
+
+def scores(problem: Problem, achieved: metrics.Performance) -> dict[str, ArrayLike]:
+    """Return the summary's keys, each with any leading axes of `achieved`."""
+    rates = achieved.rates_nat_per_s_hz
+    found: dict[str, ArrayLike] = {
+        "ee_nat_per_j_hz": achieved.ee_nat_per_j_hz,
+        "ee_bit_per_j": in_bits(achieved.ee_nat_per_j_hz, problem.bandwidth_hz),
+        "sum_rate_nat_per_s_hz": achieved.sum_rate_nat_per_s_hz,
+        "sum_rate_bit_per_s": in_bits(achieved.sum_rate_nat_per_s_hz, problem.bandwidth_hz),
+        "user_rate_nat_per_s_hz": rates,
+        "tx_power_w": achieved.tx_power_w,
+        **metrics.fairness(rates, problem.bandwidth_hz),
+    }
+    if problem.floors_nat_per_s_hz is not None:
+        found["floors_met"] = ~metrics.below_floor(problem.floors_nat_per_s_hz, rates).any(axis=-1)
     return found
 
 
-def by_slot(problem: Problem, options: Options, timeline: Timeline, precoders: Complexes) -> metrics.Performance:
-    blocks = fading.true_blocks(problem, options, timeline)
-    parts = [vars(metrics.evaluate(problem, precoders[slots], channels)) for slots, channels in blocks]
-    return metrics.Performance(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+def scores_of_one(problem: Problem, achieved: metrics.Performance) -> Summary:
+    found = {name: np.asarray(value).tolist() for name, value in scores(problem, achieved).items()}
+    if problem.floors_nat_per_s_hz is not None:
+        below = metrics.below_floor(problem.floors_nat_per_s_hz, achieved.rates_nat_per_s_hz)
+        found["users_below_floor"] = np.flatnonzero(below).tolist()
+    return found
 
 
-def delivered(problem: Problem, timeline: Timeline, slots: Any) -> metrics.Performance:
-    """Return the means after the warm-up. `slots` has each slot's rates and powers."""
-    means = (each[timeline.warmup_slots :].mean(axis=0) for each in (slots.rates_nat_per_s_hz, slots.tx_power_w))
-    return metrics.performance(problem, *means)
+def in_time(
+    problem: Problem, options: Options, timeline: Timeline, precoders: Complexes
+) -> tuple[metrics.Performance, metrics.Performance]:
+    """Return what precoders [T, N, M] achieve in each slot, and the means after the warm-up."""
+    tally, blocks = metrics.Tally(problem, timeline.warmup_slots), fading.true_blocks(problem, options, timeline)
+    parts = [vars(tally.add(precoders[slots], channels)) for slots, channels in blocks]
+    each = metrics.Performance(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+    return each, tally.delivered()
 
 
-def evaluate(problem: Problem, options: Options, given: Any) -> dict[str, Any]:
+def evaluate(problem: Problem, options: Options, given: ArrayLike) -> Summary:
     timeline = Timeline.of(problem, options)
     precoders = _checked(problem, timeline, given)
     if timeline:
-        each = by_slot(problem, options, timeline, np.broadcast_to(precoders, (timeline.slots, *problem.beam_shape)))
-        peak_w, found = each.tx_power_w.max(axis=0), scores(problem, delivered(problem, timeline, each))
+        precoders = np.broadcast_to(precoders, (timeline.slots, *problem.beam_shape))
+        each, delivered = in_time(problem, options, timeline, precoders)
+        peak_w, found = each.tx_power_w.max(axis=0), scores_of_one(problem, delivered)
     else:
         achieved = metrics.evaluate(problem, precoders)
-        peak_w, found = achieved.tx_power_w, scores(problem, achieved)
+        peak_w, found = achieved.tx_power_w, scores_of_one(problem, achieved)
     over = np.flatnonzero(peak_w > problem.power_max_w * (1 + 1e-6)).tolist()  # single precision passes
     for j in over[:1]:
         limit_w = problem.power_max_w[j]
@@ -59,7 +69,7 @@ def evaluate(problem: Problem, options: Options, given: Any) -> dict[str, Any]:
     return found | {"stalled": stalled, "within_power_limits": not over}
 
 
-def _checked(problem: Problem, timeline: Timeline | None, given: Any) -> Complexes:
+def _checked(problem: Problem, timeline: Timeline | None, given: ArrayLike) -> Complexes:
     try:
         precoders = np.asarray(as_array(given), complex)
     except (TypeError, ValueError):

@@ -1,14 +1,13 @@
 """Running one scheme on one problem, in this process or over a team of ranks."""
 
 from dataclasses import replace
-from typing import Any
 
 from coordee.backhaul.log import detailed_exchanges
 from coordee.model.problem import Problem
 from coordee.model.settings import Options, Settings
 from coordee.ranks.team import Team
 from coordee.results.result import Record, Result, progress_of, summarise
-from coordee.runtime.phases import Watcher
+from coordee.runtime.node import Watcher
 from coordee.runtime.plan import Plan
 from coordee.runtime.scheduler import run_alone
 from coordee.runtime.scheme import Scheme
@@ -19,12 +18,12 @@ def options_for(scheme: Scheme, settings: Settings, problem: Problem) -> Options
     """Return the options among these settings, or refuse them for this scheme."""
     options = Options.among(settings)
     scheme.check(options, problem)
-    return replace(options, starts=options.starts or scheme.default_starts)
+    return replace(options, starts=options.starts or scheme.accepts.default_starts)
 
 
 def solve(
     problem: Problem,
-    reference: Any,
+    reference: object,
     settings: Settings,
     team: Team | None = None,
     watch: Watcher = lambda node: None,
@@ -47,7 +46,7 @@ def solve(
         # An object need not be picklable: each rank uses the one that its own caller passed.
         portable = reference if isinstance(reference, str | registry.SchemeFile) else None
         outcome = team.run(scheme, portable, plan, problem, watch)
-    progress = progress_of(problem, plan, outcome)
+    progress, achieved = progress_of(problem, plan, outcome)
     record = Record(
         problem,
         settings,
@@ -56,7 +55,7 @@ def solve(
         scheme.source or None,
         getattr(reference, "helpers", ()) if scheme.source else (),
     )
-    summary = summarise(scheme, problem, plan, outcome, progress)
+    summary = summarise(scheme, problem, plan, outcome, achieved)
     if plan.timeline:
         return Result(outcome.precoders[-1].copy(), summary, record, outcome.precoders)
     return Result(outcome.precoders, summary, record)

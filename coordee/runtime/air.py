@@ -45,7 +45,7 @@ class Radio:
         self.cell = cell
         self._port, self._timeline = port, timeline
         self._block: dict[str, Any] = {"channels": ()}
-        self._first = self._slot = 0
+        self._first, self._slot, self._measured_s = 0, 0, 0.0
         self._slots, self._informed_s, self._precoders = array("i"), array("d"), list[bytes]()
 
     def measure(self) -> Program[None]:
@@ -57,7 +57,8 @@ class Radio:
                 self._block, self._first = (yield Receive(CONTROLLER, MEASURING, {})), slot
             estimate = {name: values[slot - self._first].copy() for name, values in self._block.items()}
             self.cell, self._slot = replace(self.cell, **estimate), slot
-        self._port.informed_s[self._port.node] = self._timeline.measured_s(slot)
+            self._measured_s = float(self._timeline.measured_s(slot))
+        self._port.note_measurement(self._measured_s)
 
     def transmit(self, precoders: Complexes) -> bool:
         """Use these precoders from the next slot that begins, if the run has one."""

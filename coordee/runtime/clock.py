@@ -60,6 +60,7 @@ def _deadlock(waits: dict[int, Waiting]) -> ProtocolError:
         elif step is not None:
             what = " and ".join(map(repr, step.expected)) or "a message"
             ended = waits[step.sender].step is None or waits[step.sender].episode > episode
-            lines.append(f"{prose(node)} waits for {what} from {prose(step.sender)}{', which has finished' * ended}")
+            sender = f"{prose(step.sender)}, which has finished" if ended else prose(step.sender)
+            lines.append(f"{prose(node)} waits for {what} from {sender}")
     more = f"; and {len(lines) - 8} more wait" if len(lines) > 8 else ""
     return ProtocolError(f"deadlock: {'; '.join(lines[:8])}{more}")

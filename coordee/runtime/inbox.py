@@ -9,17 +9,22 @@ from coordee.backhaul.frames import SIGNALLING, Envelope, Form
 Frame = tuple[Envelope, Form, list[bytes]]
 
 
+def _key(sender: int, phase: int, episode: int) -> tuple[int, int, int]:
+    """Only signalling belongs to an episode."""
+    return sender, phase, episode if phase == SIGNALLING else 0
+
+
 class Inbox:
     def __init__(self) -> None:
         self._queues: dict[tuple[int, int, int], deque[Frame]] = defaultdict(deque)
 
     def put(self, frame: Frame) -> None:
         envelope = frame[0]
-        key = (envelope.sender, envelope.phase, envelope.episode * (envelope.phase == SIGNALLING))
+        key = _key(envelope.sender, envelope.phase, envelope.episode)
         self._queues[key].append(frame)
 
     def take(self, sender: int, phase: int, episode: int) -> Frame | None:
-        key = (sender, phase, episode * (phase == SIGNALLING))
+        key = _key(sender, phase, episode)
         if not (queue := self._queues.get(key)):
             return None
         if episode and len(queue) == 1:  # a long run begins again many times

@@ -6,22 +6,27 @@ them out, over MPI or in memory.
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from coordee.backhaul.addresses import CONTROLLER, prose
 from coordee.backhaul.frames import SIGNALLING
+from coordee.backhaul.payload import Value
 from coordee.errors import ProtocolError
 from coordee.model.cell import Cell, power_w
+from coordee.model.network import Network
 from coordee.model.randomness import Purpose, stream
+from coordee.model.settings import Settings
 from coordee.model.units import Complexes
+from coordee.runtime.air import Radio
 from coordee.runtime.budget import Budget
-from coordee.runtime.plan import Network, Plan
-from coordee.runtime.port import Port
+from coordee.runtime.plan import Plan
+from coordee.runtime.port import Message, Port
 from coordee.runtime.steps import Listen, Program, Receive, Send, Step
 
 __all__ = ["Controller", "Network", "Node", "Program", "Station"]
@@ -29,21 +34,41 @@ _POWER_SLACK = 1 + 1e-9
 _INTEGERS = (int, np.integer)
 
 
+@dataclass
+class Account:
+    """What a node has to say of the whole run."""
+
+    notes: dict[int, dict[str, float]] = field(default_factory=dict)  # by exchange
+    extras: dict[str, float] = field(default_factory=dict)  # further entries for the summary
+    stop_reason: str | None = None
+    asked_budget: bool = False
+    answers: int = 0
+
+
+class Context(NamedTuple):
+    """What the runtime gives a node for one pass of its program."""
+
+    port: Port
+    plan: Plan
+    budget: Budget
+    settings: Settings
+    account: Account
+
+
 class Node:
-    def __init__(self, port: Port, plan: Plan, budget: Budget, settings: dict[str, Any]) -> None:
-        self.address = port.node
+    def __init__(self, context: Context) -> None:
+        self._port, plan, self._budget, self.settings, self._account = context  # `settings` are the scheme's own
+        self.address = self._port.node
         self.options, self.network = plan.options, plan.network
         self.stations = range(plan.cells)
-        self.settings = settings  # those that the scheme declares for itself
         self.in_time = plan.timeline is not None
         self.converged: bool | None = None  # a scheme's own verdict
         self.stop_reason: str | None = None
-        self.asked_budget = False
-        self.notes: dict[int, dict[str, float]] = {}
-        self.extras: dict[str, Any] = {}  # further entries for the summary
-        self.pulse: Callable[[], None] = lambda: None  # call it during a long computation, to show a rank alive
-        self._port, self._budget = port, budget
+        self.notes, self.extras = self._account.notes, self._account.extras
         self._unyielded: Step | None = None
+
+    def pulse(self) -> None:
+        """Call this during a long computation at the controller, to show its rank alive."""
 
     @property
     def round(self) -> int:
@@ -53,15 +78,14 @@ class Node:
     @property
     def time_s(self) -> float:
         """The simulated clock. It moves only while the node waits."""
-        self._port.clocked = True
-        return self._port.clock_s
+        return self._port.read_clock()
 
     @property
     def running_random(self) -> "np.random.Generator":
         """This node's seeded generator, which goes on from where it was last used."""
         return self._port.running_random
 
-    def send(self, receiver: int, tag: str = "", /, **values: Any) -> Send:
+    def send(self, receiver: int, tag: str = "", /, **values: Value) -> Send:
         """Yield this to send one message, such as `yield node.send(CONTROLLER, power=1.5)`.
 
         A vector of reals counts as per-user values, which can be quantised, lost or late. Any other
@@ -126,7 +150,7 @@ class Node:
 
         Ask once a round, when the scheme would otherwise go on. A yes marks the run as not converged.
         """
-        self.asked_budget, port = True, self._port
+        self._account.asked_budget, port = True, self._port
         if self.options.budgeted and not self.stop_reason:
             self._budget.spend_to(sum(port.bits_by_sender.values()), port.clock_s - port.began_s)
             self.stop_reason = self._budget.exhausted()
@@ -155,7 +179,7 @@ class Node:
             raise ProtocolError(f"{prose(self.address)} called {call} without `yield`, so nothing happened")
 
 
-def _has_nan(value: Any) -> bool:
+def _has_nan(value: Value) -> bool:
     if isinstance(value, np.ndarray):
         if value.size < 32 and value.dtype.char == "d":  # NumPy takes longer to start than Python to finish
             return not all(map(math.isfinite, value.ravel().tolist()))
@@ -164,6 +188,13 @@ def _has_nan(value: Any) -> bool:
 
 
 class Controller(Node):
+    def __init__(self, context: Context, watch: "Watcher") -> None:
+        super().__init__(context)
+        self._watch = watch
+
+    def pulse(self) -> None:
+        self._watch(self)
+
     @property
     def outer_step(self) -> int:
         return self._port.outer_step
@@ -172,13 +203,23 @@ class Controller(Node):
         self._port.outer_step += 1
 
 
+Watcher = Callable[[Controller], None]
+
+
 class Station(Node):
-    cell: Cell
-    briefing: dict[str, Any]  # what the scheme adds to the set-up message
-    precoders: Complexes  # those in use
-    # In time, the runtime hears here of each start, and of all other precoders.
-    on_start: Callable[[], None] | None = None
-    on_use: Callable[[], None] | None = None
+    def __init__(self, context: Context, cell: Cell, briefing: Message, radio: Radio | None) -> None:
+        super().__init__(context)
+        self.cell, self.briefing = cell, briefing  # the briefing is what the scheme adds to the set-up message
+        self.precoders: Complexes = np.zeros_like(cell.matched)  # those in use
+        self._radio = radio
+        # Until a repeated scheme has its first answer, its start is on the air.
+        self._awaits_first_start = not self._port.live and not self._port.episode
+
+    def refresh(self) -> Program[None]:
+        """Bring `cell` up to the present slot. The runtime does this whenever a live node wakes."""
+        assert self._radio
+        yield from self._radio.measure()
+        self.cell = self._radio.cell
 
     def random(self) -> "np.random.Generator":
         """Return this BS's seeded random stream from its beginning, so every call gives the same numbers."""
@@ -187,14 +228,15 @@ class Station(Node):
     def start(self, precoders: ArrayLike) -> None:
         """Begin an exchange from these precoders [N_j, M_j], without counting a round."""
         self._begin_exchange(precoders)
-        if self.on_start:
-            self.on_start()
+        if self._radio and self._awaits_first_start:
+            self._awaits_first_start = False
+            self._radio.transmit(self.precoders)
         if not self.in_time:
             self._port.log.start_exchanges.append(self._port.exchange)
 
     def update(self, precoders: ArrayLike) -> None:
         """Adopt the precoders that answer an exchange. This is one round."""
-        self._port.round += 1
+        self._port.count_round()
         if self.round > self._port.round_limit:
             raise ProtocolError(
                 f"{prose(self.address)} went past max_rounds = {self.options.round_limit}; "
@@ -226,5 +268,5 @@ class Station(Node):
             )
         if not self._port.frozen:
             self.precoders = checked
-            if self.on_use:
-                self.on_use()
+            if self._radio and self._port.live:
+                self._radio.transmit(checked)

@@ -1,61 +1,26 @@
 """What every node knows before a run: the configuration, none of which depends on the channels."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from enum import Enum, auto
 
-import numpy as np
-
-from coordee.model.metrics import efficiency_bound
+from coordee.model.network import Network
 from coordee.model.problem import Problem
 from coordee.model.settings import Options
 from coordee.model.timeline import Timeline
-from coordee.model.units import Integers, Reals
-
-_ASSUMED_SNR = 1e9
 
 
-@dataclass(frozen=True)
-class Network:
-    """The problem without its channels."""
+class InTime(Enum):
+    """How a scheme runs when the channels move."""
 
-    serving: Integers
-    antennas: Integers
-    weights: Reals
-    noise_w: Reals
-    power_max_w: Reals
-    pa_inefficiency: float
-    circuit_power_w: float
-    base_power_w: float
-    idle_power_w: float
-    cell_idle_power_w: Reals
-    bandwidth_hz: float
-    user_antennas: int
-    streams: int | None
-    min_rate_bit_per_s: Reals | None
-    floors_nat_per_s_hz: Reals | None
-    eta_max: float  # the top of Algorithm 1's bracket; it rests on `snr_ceiling` until the channels tell better
-    snr_ceiling: float = _ASSUMED_SNR  # the SNR that quantisers are sized for
-
-    @classmethod
-    def of(cls, problem: Problem) -> "Network":
-        eta_max = efficiency_bound(np.full(problem.users, _ASSUMED_SNR), problem.weights, problem.idle_power_w)
-        copied = {name: getattr(problem, name) for name in cls.__dataclass_fields__ if hasattr(problem, name)}
-        return cls(**copied, eta_max=float(eta_max) * (problem.streams or 1))
+    NEVER = auto()
+    REPEATED = auto()  # again and again, each time on frozen channels
+    LIVE = auto()  # once, on ever fresh channels, and each update goes on the air at once
+    ENDLESS = auto()  # live; and since it never ends, it cannot run on still channels
+    ANSWERING = auto()  # live; and each of its rounds is a whole answer
 
     @property
-    def cells(self) -> int:
-        return len(self.antennas)
-
-    @property
-    def users(self) -> int:
-        return len(self.serving)
-
-    @cached_property
-    def users_of(self) -> list[Integers]:
-        return [np.flatnonzero(self.serving == cell) for cell in range(self.cells)]
-
-    def efficiency(self, sum_rate: float, tx_power_w: float) -> float:
-        return sum_rate / (self.pa_inefficiency * tx_power_w + self.idle_power_w)
+    def is_live(self) -> bool:
+        return self not in (InTime.NEVER, InTime.REPEATED)
 
 
 @dataclass(frozen=True)

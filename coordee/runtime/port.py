@@ -1,8 +1,10 @@
 """A node's connection to the backhaul: the one place where messages are encoded, impaired and counted."""
 
+import math
+import sys
 from collections import deque
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +15,12 @@ from coordee.backhaul.frames import REPORT, SIGNALLING, Envelope, Form
 from coordee.backhaul.hermitian import as_reals
 from coordee.backhaul.links import Backhaul, Transmitter
 from coordee.backhaul.log import DELIVERED, FREE, LOST, Log
-from coordee.backhaul.payload import Coder, Part
+from coordee.backhaul.payload import Coder, Part, Value
 from coordee.backhaul.ranges import KIND as RANGE
-from coordee.backhaul.ranges import Ranges
+from coordee.backhaul.ranges import Quantisers, Ranges
 from coordee.errors import ProtocolError
 from coordee.model.randomness import Purpose, stream
-from coordee.runtime.plan import Plan
+from coordee.runtime.plan import InTime, Plan
 from coordee.runtime.watchdog import Watchdog
 
 _EXACT = Coder()
@@ -41,7 +43,7 @@ def _form_of(tag: str, encoded: list[tuple[Part, bytes]]) -> Form:
 
 
 class Port:
-    def __init__(self, node: int, plan: Plan, transmit: Callable[[int, bytes], None]):
+    def __init__(self, node: int, plan: Plan, in_time: InTime, transmit: Callable[[int, bytes], None]) -> None:
         self.node, self.options, self.timeline = node, plan.options, plan.timeline
         options = plan.options
         self.log = Log(plan.detail, options.quantised)
@@ -50,18 +52,21 @@ class Port:
         self.backhaul = Backhaul(options)
         self.exchange = int(plan.timeline is not None)  # in time, the slot counted from 1
         self.round = self.outer_step = self.episode = self._earlier_rounds = self._earlier_steps = 0
-        self.round_limit: float = options.round_limit
-        self.live = False  # then a BS that drops out only loses the backhaul, and goes on by itself
+        # In a live run, a BS that drops out only loses the backhaul, and goes on by itself.
+        self.live = plan.timeline is not None and in_time.is_live
+        is_unlimited = self.live and (in_time is InTime.ANSWERING or not options.max_rounds)
+        self.round_limit = math.inf if is_unlimited else options.round_limit
+        self.own_rounds = 0  # whereas `round` also follows what the others are heard to have done
         self.clock_s = self.began_s = 0.0
         self.clocked = plan.timeline is not None  # whether anything but messages has moved or read the clock
         self.bits_by_sender = {node: 0}
         self.informed_s: dict[int, float] = {}  # by sender, or this node itself: when its channels were measured
         # A log cannot list its own delivery, so the controller lists those as they arrive.
         self.log_deliveries: list[tuple[Envelope, Form, int]] = []
-        self._tick, self._run = 0, plan.run
+        self._tick, self._run, self._network = 0, plan.run, plan.network
         self._transmit, self._watchdog = transmit, Watchdog(node, plan.timeline is not None)
         self._transmitter = Transmitter(self.backhaul, node)
-        self._luck = stream(options.seed, options.draw, Purpose.LOSS, node + 1) if options.loss else None
+        self._losses = stream(options.seed, options.draw, Purpose.LOSS, node + 1) if options.loss else None
         self._delivered: set[tuple[int, str, tuple[int, ...]]] = set()
         self._remembers = bool(options.loss or options.delay_rounds or options.dropout_round)
         self._recent: dict[tuple[int, str, tuple[int, ...]], deque[Any]] = {}
@@ -89,6 +94,28 @@ class Port:
             self.clock_s = time_s
             if self.timeline:
                 self.exchange = min(self.timeline.slot_at(time_s) + 1, self.timeline.slots)
+
+    def count_round(self) -> None:
+        self.round += 1
+        self.own_rounds += 1
+
+    def read_clock(self) -> float:
+        self.clocked = True
+        return self.clock_s
+
+    def note_measurement(self, measured_s: float) -> None:
+        self.informed_s[self.node] = measured_s
+
+    def begin_episode(self, quantisers: Quantisers, own_snr: float) -> None:
+        self.began_s, bits = self.clock_s, self.coder.bits
+        if bits and quantisers.follow_snr:
+            self.ranges = Ranges(partial(quantisers.at, self._network, bits), own_snr)
+        elif bits:
+            self.coder.scales = quantisers.scales(self._network, bits)
+
+    def retire(self) -> None:
+        """Pass beyond every episode of a run in time, so that whoever waits for this node waits in vain."""
+        self.episode = sys.maxsize >> 1
 
     def end_episode(self) -> None:
         """Let a scheme begin again, as if nothing had been counted."""
@@ -118,7 +145,7 @@ class Port:
     def frozen(self) -> bool:
         return not self.live and self.has_dropped_out(self.node)
 
-    def send(self, receiver: int, phase: int, tag: str, values: dict[str, Any]) -> None:
+    def send(self, receiver: int, phase: int, tag: str, values: Mapping[str, Value]) -> None:
         signalling = phase == SIGNALLING
         coder = self.coder if signalling else _EXACT
         if signalling and self.ranges:
@@ -143,7 +170,7 @@ class Port:
         phase: int,
         form: Form,
         encoded: list[tuple[Part, bytes]],
-        values: dict[str, Any],
+        values: Mapping[str, Value],
     ) -> tuple[Envelope, list[tuple[Part, bytes]]]:
         """Send, and after each loss resend what the receiver cannot do without. Return what got through."""
         free = self.backhaul.is_free(self.node, receiver)
@@ -155,9 +182,9 @@ class Port:
             arrival_s = self.clock_s
             if impaired:
                 self.bits_by_sender[self.node] += (bits := form.bits)
-                _, arrival_s = self._transmitter.send(receiver, bits, self.clock_s, resent=attempt > 1)
+                arrival_s = self._transmitter.send(receiver, bits, self.clock_s, is_resent=attempt > 1).arrives_s
             envelope = self._envelope(receiver, phase, arrival_s)
-            lost = impaired and self._luck is not None and self._luck.random() < self.options.loss
+            lost = impaired and self._losses is not None and self._losses.random() < self.options.loss
             logged = None
             if phase == SIGNALLING and self.log.wants_detail(self.exchange):
                 logged = [self._as_doubles(part, buffer, values[part.kind]) for part, buffer in encoded]
@@ -165,7 +192,7 @@ class Port:
             self.log.sent(envelope, form, status, attempt, logged)
             self.log.ready_s.append(self.clock_s)
             if unheard or not lost:
-                if self._luck is not None and phase == SIGNALLING:
+                if self._losses is not None and phase == SIGNALLING:
                     self._delivered.update((receiver, part.kind, part.shape) for part in form.parts)
                 return envelope, encoded
             encoded = [item for item in encoded if not self._can_fall_back(receiver, item[0])]
@@ -173,7 +200,7 @@ class Port:
                 return envelope._replace(void=True), []
             form = _form_of(form.tag, encoded)
 
-    def _as_doubles(self, part: Part, buffer: bytes, meant: Any) -> tuple[bytes, bytes]:
+    def _as_doubles(self, part: Part, buffer: bytes, meant: Value) -> tuple[bytes, bytes]:
         """Return a value as it will be decoded, and as the sender meant it."""
         if part.coding in ("real", "complex", "hermitian", "signal"):
             return buffer, buffer
@@ -185,7 +212,7 @@ class Port:
     def _can_fall_back(self, receiver: int, part: Part) -> bool:
         return part.per_user and (receiver, part.kind, part.shape) in self._delivered
 
-    def _encode(self, coder: Coder, receiver: int, values: dict[str, Any]) -> list[tuple[Part, bytes]]:
+    def _encode(self, coder: Coder, receiver: int, values: Mapping[str, Value]) -> list[tuple[Part, bytes]]:
         encoded = []
         try:
             for kind, value in values.items():

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,13 +11,14 @@ import numpy as np
 from coordee.backhaul import frames
 from coordee.backhaul.addresses import CONTROLLER, prose, rank_of
 from coordee.backhaul.frames import MEASURING, REPORT, SIGNALLING, Envelope, Form
-from coordee.backhaul.payload import Coder
+from coordee.backhaul.payload import Coder, Value
 from coordee.errors import ProtocolError
 from coordee.model.problem import Problem
 from coordee.runtime.air import Air
 from coordee.runtime.clock import Grant, Waiting, decide
 from coordee.runtime.inbox import Inbox
-from coordee.runtime.phases import Outcome, Watcher, controller_phases, station_phases
+from coordee.runtime.node import Watcher
+from coordee.runtime.phases import Outcome, controller_phases, station_phases
 from coordee.runtime.plan import Plan
 from coordee.runtime.port import Message, Port
 from coordee.runtime.scheme import Scheme
@@ -29,7 +30,7 @@ _NOT_YET, _TIME_IS_UP = object(), object()
 @dataclass
 class _Task:
     port: Port
-    program: Program[Any]
+    program: Program[Outcome | None]
     inbox: Inbox = field(default_factory=Inbox)
     waiting_for: Receive | Listen | None = None
     finished: bool = False
@@ -40,7 +41,7 @@ class Runtime:
         self.outcome: Outcome | None = None
         self.listens = False  # whether a node here has had to wait for a grant
         self._plan, self._timeline = plan, plan.timeline
-        self._scheme = scheme.in_time if plan.timeline and scheme.in_time else scheme
+        self._scheme = scheme
         self._rank, self._ranks, self._post = rank, ranks, post
         self._tasks: dict[int, _Task] = {}
         self._ready: deque[int] = deque()
@@ -53,8 +54,8 @@ class Runtime:
         self._air = Air(problem, self._plan)
         self._add(CONTROLLER, lambda port: controller_phases(port, self._scheme, self._plan, problem, watch))
 
-    def _add(self, node: int, phases: Callable[[Port], Program[Any]]) -> None:
-        port = Port(node, self._plan, self._route)
+    def _add(self, node: int, phases: Callable[[Port], Program[Outcome | None]]) -> None:
+        port = Port(node, self._plan, self._scheme.in_time, self._route)
         self._tasks[node] = _Task(port, phases(port))
         self._ready.append(node)
 
@@ -119,7 +120,7 @@ class Runtime:
             else:
                 task.port.send(*step)
 
-    def _receive(self, task: _Task, wanted: Receive) -> Any:
+    def _receive(self, task: _Task, wanted: Receive) -> object:
         port, timed = task.port, self._timeline if wanted.phase == SIGNALLING else None
         frame = task.inbox.take(wanted.sender, wanted.phase, port.episode)
         if frame is None:
@@ -132,7 +133,7 @@ class Runtime:
         _check_expected(port.node, wanted, message, port.round)
         return message
 
-    def _listen(self, task: _Task, wanted: Listen) -> Any:
+    def _listen(self, task: _Task, wanted: Listen) -> object:
         port, wakes_s = task.port, self._wakes_s(task, wanted)
         if wanted.senders and not wakes_s < self._grant.horizon_s:
             if self._grant.first == port.node:
@@ -163,7 +164,7 @@ class Runtime:
         return waits
 
 
-def _measuring(sender: int, receiver: int, run: int, values: dict[str, Any]) -> bytes:
+def _measuring(sender: int, receiver: int, run: int, values: Mapping[str, Value]) -> bytes:
     parts, buffers = zip(*(Coder().encode(name, value) for name, value in values.items()), strict=True)
     return frames.pack(Envelope(sender, receiver, MEASURING, 0, 0, 0, 0, 0, 0.0, run), Form("", parts), list(buffers))
 

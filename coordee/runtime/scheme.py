@@ -1,20 +1,25 @@
-"""What the runtime needs to know of a scheme."""
+"""A scheme: its programs, what it accepts, how it runs in time, and any compiled form."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 from coordee.backhaul.links import LINK_SETTINGS, Backhaul, check_station
-from coordee.backhaul.quantiser import LogScale
+from coordee.backhaul.payload import Value
+from coordee.backhaul.ranges import Quantisers
+from coordee.engine.forms import Compiled
 from coordee.errors import InputError
 from coordee.model import memory
-from coordee.model.own_settings import OwnSetting, OwnValue
+from coordee.model.network import Network
+from coordee.model.own_settings import OwnSetting
 from coordee.model.problem import Problem
-from coordee.model.settings import Options
+from coordee.model.settings import Options, Settings
 from coordee.model.timeline import TIME_SETTINGS, Timeline
 from coordee.model.units import Complexes
 from coordee.runtime.budget import RoundCost
-from coordee.runtime.node import Controller, Network, Program, Station
+from coordee.runtime.node import Controller, Station
+from coordee.runtime.plan import InTime
+from coordee.runtime.steps import Program
 
 ALWAYS_HONOURED = frozenset({"seed", "draw", "timeout_s", "deadline_s", "bit_budget", "csi_error_db", "own"}).union(
     LINK_SETTINGS, TIME_SETTINGS
@@ -24,70 +29,95 @@ LINK_EFFECTS = frozenset({"bits", "loss", "delay_rounds", "dropout_bs", "dropout
 
 
 @dataclass(frozen=True)
+class Programs:
+    """What the nodes run. A program is a generator, or a plain function if its node never signals."""
+
+    # It may return its precoders. Otherwise those in use are its answer.
+    station: Callable[[Station], Program[Complexes] | Program[None] | Complexes | None]
+    controller: Callable[[Controller], Program[None] | None] | None = None
+    # What the set-up message tells each BS beyond its slice of the problem.
+    briefing: Callable[[Network], Mapping[str, Value]] = lambda network: {}
+    quantisers: Quantisers = field(default_factory=Quantisers)
+    round_cost: Callable[[Network, Options], RoundCost] = lambda network, options: RoundCost()
+    needs_bracket: bool = False  # η_max, which only a still run's set-up gives away
+    # A yardstick's precoders, [N, M] or in time [T, N, M]. They come from the true channels, and from no node.
+    oracle: Callable[[Problem, Options, Callable[[], None]], Complexes] | None = None
+
+
+@dataclass(frozen=True)
+class Accepts:
+    settings: frozenset[str] = frozenset()  # beside ALWAYS_HONOURED
+    own_settings: Mapping[str, OwnSetting] = field(default_factory=dict)
+    refuses: Callable[[Options, Sequence[str]], list[str]] = lambda options, demands: []  # what clashes among them
+    default_starts: int | None = None
+    unfelt_in_time: frozenset[str] = frozenset()  # these change none of its numbers, so a sweep need not vary them
+    memory_bytes: Callable[[Problem], int] = lambda problem: 0  # the least that its own work needs on one rank
+
+
+class About(NamedTuple):
+    """What reports and sweeps need to know of a scheme."""
+
+    sentence: str = ""
+    sends: str = ""
+    revision: int = 1  # raised when its numbers change, so that a resumed sweep does not mix them
+    can_stall: bool = True  # it searches for the network's best efficiency, and so can fall short of it
+    runs_algorithm_2: bool = False  # so the paper's flop counts apply
+    columns: tuple[str, ...] = ()  # its further keys in the summary that a sweep keeps
+
+
+@dataclass(frozen=True)
 class Scheme:
     name: str
-    controller: Callable[[Controller], Program[None] | None] | None
-    station: Callable[[Station], Any]  # a program that returns its precoders, or None for those in use
-    honours: frozenset[str]
-    refuses: Callable[[Options, Sequence[str]], list[str]] = lambda options, demands: []  # beyond those
-    # What the set-up message tells each BS beyond its slice of the problem.
-    briefing: Callable[[Network], dict[str, Any]] = lambda network: {}
-    # The quantiser of each kind of value when `bits` is set. Other per-user values scale themselves.
-    scales: Callable[[Network, int], dict[str, LogScale]] = lambda network, bits: {}
-    scales_follow_snr: bool = False  # so the nodes must tell each other `snr_ceiling`
-    round_cost: Callable[[Network, Options], RoundCost] = lambda network, options: RoundCost()
-    runs_algorithm_2: bool = False  # so the paper's flop counts apply
-    seeks_efficiency: bool = True
-    revision: int = 1  # raised when its numbers change, so that a resumed sweep does not mix them
-    default_starts: int | None = None
+    programs: Programs
+    accepts: Accepts = field(default_factory=Accepts)
+    in_time: InTime = InTime.REPEATED
+    compiled: Compiled = field(default_factory=Compiled)
+    about: About = field(default_factory=About)
     source: str | None = None  # the text of a user's scheme file
-    own_settings: dict[str, OwnSetting] = field(default_factory=dict)
-    memory_bytes: Callable[[Problem], int] = lambda problem: 0  # the least that its own work needs on one rank
-    # In time, a live scheme runs once on ever fresh channels. Any other runs again and again on frozen ones.
-    live: bool = False
-    answers: bool = False  # a live one counts its answers itself
-    needs_time: bool = False
-    still_only: bool = False
-    needs_bracket: bool = False  # η_max, which only a still run's set-up gives away
-    in_time: "Scheme | None" = None  # another program to run there
-    oracle: Callable[[Problem, Options, Complexes], Complexes] | None = None  # precoders for true channels [T, K, N, M]
 
-    def settings_under(self, options: Options) -> dict[str, OwnValue]:
-        """Return the scheme's own settings, each of its default's type."""
-        given = options.own or {}
-        return {name: own.parse(name, given.get(name, own.default)) for name, own in self.own_settings.items()}
+    def settings_under(self, options: Options) -> Settings:
+        return settings_under(self.accepts.own_settings, options)
 
     def unhonoured(self, options: Options, demands: Sequence[str] = ()) -> list[str]:
         """`demands` are the problem's own."""
-        asked = [*options.changed(), *demands]
-        refused = [name for name in asked if name not in self.honours | ALWAYS_HONOURED]
-        return (
-            refused
-            + self.refuses(options, demands)
-            + [name for name in options.own or () if name not in self.own_settings]
-        )
+        honoured = self.accepts.settings | ALWAYS_HONOURED
+        return [
+            *(name for name in (*options.changed(), *demands) if name not in honoured),
+            *self.accepts.refuses(options, demands),
+            *(name for name in options.own or () if name not in self.accepts.own_settings),
+        ]
 
     def check(self, options: Options, problem: Problem) -> None:
         """Refuse options that this scheme would ignore, or that do not fit together."""
-        cells, in_time = problem.cells, Timeline.of(problem, options) is not None
+        timeline = Timeline.of(problem, options)
         if problem.streams and (options.csi_error_db is not None or options.csi_delay_s):
             raise InputError("csi_error_db and csi_delay_s do not go with user_antennas above 1")
         if refused := self.unhonoured(options, problem.demands()):
             raise InputError(f"the scheme {self.name} cannot honour {' or '.join(refused)}")
         self.settings_under(options)
-        if self.still_only and in_time:
+        if timeline and self.in_time is InTime.NEVER:
             raise InputError(f"the scheme {self.name} cannot run in time, with speed_kmh or a time axis")
-        if self.needs_time and not in_time:
+        if not timeline and self.in_time is InTime.ENDLESS:
             raise InputError(f"the scheme {self.name} never ends, so it needs a run in time; set speed_kmh, even to 0")
-        if in_time and options.budgeted and (self.in_time or (self.needs_time and self.live)):
+        if timeline and options.budgeted and self.in_time in (InTime.ENDLESS, InTime.ANSWERING):
             raise InputError(f"in time, the scheme {self.name} cannot honour deadline_s or bit_budget; set period_s")
-        links = Backhaul(options)
-        links.check_stations(cells)
-        check_station("dropout_bs", options.dropout_bs, cells)
-        if (options.dropout_bs is None) != (options.dropout_round is None):
-            raise InputError("dropout_bs and dropout_round go together: which BS drops out, and when")
-        if options.dropout_bs is not None and options.dropout_bs == options.controller_host:
-            raise InputError("dropout_bs is the controller_host, and a run cannot lose its controller")
-        if options.deadline_s is not None and not links.timed:
-            raise InputError("deadline_s needs a backhaul to keep time on; set backhaul=fibre, for instance")
-        memory.check_fits(problem, Timeline.of(problem, options), self.memory_bytes(problem))
+        _check_backhaul(options, problem.cells)
+        memory.check_fits(problem, timeline, self.accepts.memory_bytes(problem))
+
+
+def settings_under(declared: Mapping[str, OwnSetting], options: Options) -> Settings:
+    """Return a scheme's own settings, each of its default's type."""
+    given = options.own or {}
+    return {name: own.parse(name, given.get(name, own.default)) for name, own in declared.items()}
+
+
+def _check_backhaul(options: Options, cells: int) -> None:
+    links = Backhaul(options)
+    links.check_stations(cells)
+    check_station("dropout_bs", options.dropout_bs, cells)
+    if (options.dropout_bs is None) != (options.dropout_round is None):
+        raise InputError("dropout_bs and dropout_round go together: which BS drops out, and when")
+    if options.dropout_bs is not None and options.dropout_bs == options.controller_host:
+        raise InputError("dropout_bs is the controller_host, and a run cannot lose its controller")
+    if options.deadline_s is not None and not links.timed:
+        raise InputError("deadline_s needs a backhaul to keep time on; set backhaul=fibre, for instance")

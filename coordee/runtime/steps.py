@@ -1,14 +1,16 @@
 """What a node's program can yield."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Mapping
 from typing import Any, NamedTuple, TypeVar
+
+from coordee.backhaul.payload import Value
 
 
 class Send(NamedTuple):
     receiver: int
     phase: int
     tag: str
-    values: dict[str, Any]
+    values: Mapping[str, Value]
 
 
 class Receive(NamedTuple):
@@ -30,5 +32,5 @@ class TimeIsUp(BaseException):
 
 
 Step = Send | Receive | Listen
-T = TypeVar("T")
+T = TypeVar("T", covariant=True)
 Program = Generator[Step, Any, T]

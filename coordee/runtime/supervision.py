@@ -3,16 +3,20 @@
 import inspect
 import traceback
 from collections.abc import Callable, Generator
-from typing import Any
+from typing import TypeVar
+
+import numpy as np
 
 from coordee.backhaul.addresses import prose
 from coordee.errors import InputError, ProtocolError, RunError
 from coordee.runtime.node import Node, Station
 from coordee.runtime.steps import Listen, Program, Receive, Send
 
+N = TypeVar("N", bound=Node)
+
 
 def supervised(
-    node: Node, function: Callable[[Any], Any], on_waking: Callable[[], Program[None]] | None = None
+    node: N, function: Callable[[N], object], on_waking: Callable[[], Program[None]] | None = None
 ) -> Program[None]:
     try:
         answer = function(node)
@@ -36,12 +40,12 @@ def supervised(
                     yield from on_waking()
         node.check_yielded()
         if isinstance(node, Station) and answer is not None:
-            node.use(answer)
+            node.use(np.array(answer, dtype=complex))
     except (Exception, SystemExit) as error:  # a node that exits would leave the others waiting
         raise _located(error, node, function) from error
 
 
-def _located(error: BaseException, node: Node, function: Callable[[Any], Any]) -> Exception:
+def _located(error: BaseException, node: Node, function: object) -> Exception:
     if isinstance(error, InputError):
         return InputError(str(error))
     filename = getattr(getattr(function, "__code__", None), "co_filename", None)

@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 
+from coordee.lanes.jobs import DINKELBACH
 from coordee.runtime.node import Controller, Program
+from coordee.runtime.scheme import About, Accepts, Scheme
 from coordee.schemes import paper
 from coordee.schemes.protocol.referee import referee_for
 
@@ -15,17 +17,18 @@ def controller(node: Controller) -> Program[None]:
     while True:
         eta = referee.efficiency
         yield from paper.algorithm_2(node, referee, eta)
-        # Under floors the first η is that of a start which misses them, and may be too high.
-        if referee.progress_from(eta) <= node.options.epsilon or node.must_stop():
+        if referee.has_reached(eta) or node.must_stop():
             break
         node.next_outer_step()
     yield from referee.stop()
 
 
-SCHEME = replace(
-    paper.SCHEME,
-    name="dinkelbach",
-    controller=controller,
-    needs_bracket=False,
-    honours=paper.ALGORITHM_2_HONOURS | paper.DEMANDS | {"epsilon", "init"},
+SCHEME = Scheme(
+    "dinkelbach",
+    replace(paper.PROGRAMS, controller=controller, needs_bracket=False),
+    Accepts(paper.ALGORITHM_2_HONOURS | paper.DEMANDS | {"epsilon", "init"}),
+    compiled=replace(paper.LANES, outer_loop=DINKELBACH).compiled(),
+    about=About(
+        "Algorithm 2, never restarted, with η set to the efficiency reached", paper.SENDS, runs_algorithm_2=True
+    ),
 )

@@ -6,91 +6,68 @@ any step that made things worse. Users that end up trapped in a poor local optim
 """
 
 import math
-from collections import deque
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
-from coordee.backhaul.quantiser import LogScale
-from coordee.model import floors, memory
+from coordee.backhaul.payload import Value
+from coordee.compiling.marks import compilable, compiled
+from coordee.engine.cells import cells_of, store
+from coordee.engine.forms import Batch, Compiled, Form, Solved, no_precoders
+from coordee.engine.wire import WIRE_SETTINGS, Wire
+from coordee.model import memory, pricing, starts
+from coordee.model.arrays import put
 from coordee.model.cell import power_w
-from coordee.model.pricing import MOST_RETREATS, STEP_REGROWTH
+from coordee.model.cell_view import CompiledCell
+from coordee.model.network import CompiledNetwork
 from coordee.model.settings import Options
-from coordee.model.units import Complexes
-from coordee.runtime.budget import RoundCost
+from coordee.model.units import Complexes, Records
 from coordee.runtime.node import Controller, Network, Program, Station
-from coordee.runtime.scheme import LINK_EFFECTS, Scheme
-from coordee.schemes.protocol import exchange
-from coordee.schemes.protocol.referee import FloorPatience, floor_merit
-from coordee.schemes.protocol.responders import responder_for
+from coordee.runtime.scheme import LINK_EFFECTS, About, Accepts, Programs, Scheme
+from coordee.schemes import fast_under_floors
+from coordee.schemes.protocol import exchange, price_exchange
+from coordee.schemes.protocol.price_exchange import Limits
+from coordee.schemes.protocol.responders import feedback_of, responder_for
 
-_LEAST_STEP, _TIRING, _FLOOR_PATIENCE_ROUNDS = 0.2, 0.97, 40
+MOST_RETREATS = 5  # in a row, before it gives up on a direction
 
 
 def controller(node: Controller) -> Program[None]:
-    hub, options = exchange.Hub(node, "price"), node.options
-    eta = -math.inf  # the best efficiency of any start
-    starts_left = options.starts or 1
+    exchanges, limits, search = exchange.AtController(node, "price"), Limits.of(node.options), new_start(eta=-math.inf)
+    starts_left = node.options.starts or 1
     node.next_outer_step()
     while True:
-        reached, retreats = -math.inf, 0
         while True:
-            reports = yield from hub.collect()
-            rate, power = (sum(report[kind] for report in reports) for kind in ("rate", "power"))
-            efficiency = node.network.efficiency(rate, power)
-            keep, eta = efficiency > eta, max(eta, efficiency)
-            gain, reached = efficiency - reached, max(reached, efficiency)
-            retreats = retreats + 1 if gain < 0 else 0
-            node.note(eta=eta, estimated_ee=efficiency)
-            settled = -options.slack * reached <= gain <= options.tolerance * reached
-            if settled or retreats > MOST_RETREATS or node.must_stop():
+            reports = yield from exchanges.collect()
+            efficiency = price_exchange.efficiency_reported(node.network, reports)
+            search = judged(search, efficiency, limits)
+            node.note(eta=search.eta, estimated_ee=efficiency)
+            if search.is_over or node.must_stop():
                 break
-            if gain > 0:
-                yield from hub.share(eta=eta, keep=keep)
+            if search.has_gained:
+                yield from exchanges.share(eta=search.eta, keep=search.is_best)
             else:
-                yield from hub.order(retreat=True)
+                yield from exchanges.order(retreat=True)
 
         second_chance = node.outer_step == 1 and any(report["trapped"] for report in reports)
-        starts_left -= not second_chance
+        if not second_chance:
+            starts_left -= 1
         if not starts_left or node.must_stop():
             break
         node.next_outer_step()
-        yield from hub.order(restart=second_chance, keep=keep)
-    yield from hub.order(stop=True, keep=keep)
-
-
-def controller_under_floors(node: Controller) -> Program[None]:
-    """Efficiency may fall while the weights rise, so steps are shortened only while the floors draw no nearer."""
-    hub, options = exchange.Hub(node, "price"), node.options
-    best, patience, before, share_before = (-1.0, 0.0), FloorPatience(_FLOOR_PATIENCE_ROUNDS), -math.inf, 0.0
-    shares = deque[float](maxlen=1 + options.delay_rounds + 2 * bool(options.loss))
-    node.next_outer_step()
-    while True:
-        reports = yield from hub.collect()
-        rate, power = (sum(report[kind] for report in reports) for kind in ("rate", "power"))
-        efficiency, share = node.network.efficiency(rate, power), min(report["floor_share"] for report in reports)
-        # A BS may have judged by old values, so over such a backhaul one good report is not enough.
-        shares.append(share)
-        keep, best = floor_merit(min(shares), efficiency) > best, max(best, floor_merit(min(shares), efficiency))
-        node.note(eta=efficiency, estimated_ee=efficiency, floor_share=share)
-        if patience.after(share, math.log(efficiency or 1)):
-            node.stop_reason = "min_rate_bit_per_s" if best[0] < 1 else None
-            break
-        if (min(shares) >= floors.MET and abs(efficiency - before) <= options.slack * efficiency) or node.must_stop():
-            break
-        yield from hub.share(eta=efficiency, keep=keep, damp=share < min(share_before, floors.MET))
-        before, share_before = efficiency, share
-    yield from hub.order(stop=True, keep=keep)
+        yield from exchanges.order(restart=second_chance, keep=search.is_best)
+        search = new_start(search.eta)
+    yield from exchanges.order(stop=True, keep=search.is_best)
 
 
 def station(node: Station) -> Program[Complexes]:
-    spoke, responder = exchange.Spoke(node), responder_for(node)
+    exchanges, responder = exchange.AtStation(node), responder_for(node)
     w = kept = anchor = response = responder.start()
-    eta, step, longest = 0.0, 1.0, 1.0
+    eta, step = 0.0, 1.0
     node.start(w)
     while True:
-        from_others = yield from spoke.trade_interference(responder.radiate(w), power=power_w(w))
+        from_others = yield from exchanges.trade_interference(responder.radiate(w), power=power_w(w))
         prices, report = responder.feedback(from_others, eta)
-        order, everyone = yield from spoke.trade_feedback({"price": prices}, **report)
+        order, everyone = yield from exchanges.trade_feedback({"price": prices}, **report)
 
         if order.get("keep"):
             kept = w
@@ -100,68 +77,166 @@ def station(node: Station) -> Program[Complexes]:
             w, step = responder.restart(second_chance=order["restart"]), 1.0
             node.start(w)
             continue
-        if "retreat" in order:
-            step /= 2
-        else:
-            eta, step = order["eta"], step / 2 if order.get("damp") else step * STEP_REGROWTH
-            if order.get("damp"):  # near the highest floors, a step that always grows back goes round in circles
-                longest *= _TIRING
-                step = max(step, _LEAST_STEP * longest)
-            step = min(step, longest)
+        if "retreat" not in order:
+            eta = order["eta"]
             anchor, response = w, responder.respond(w, everyone["price"], eta)
+        step = next_step(step, has_gained="retreat" not in order)
         w = responder.blend(anchor, response, step)
         node.update(w)
 
 
-def briefing(network: Network) -> dict[str, Any]:
+# The rules
+
+
+class Search(NamedTuple):
+    """The controller's view after an exchange."""
+
+    eta: float  # the best efficiency of any start
+    reached: float  # the best of this start
+    retreats: int  # in a row
+    is_best: bool
+    has_gained: bool
+    is_over: bool
+
+
+@compilable
+def new_start(eta: float) -> Search:
+    return Search(eta=eta, reached=-math.inf, retreats=0, is_best=False, has_gained=False, is_over=False)
+
+
+@compilable
+def judged(search: Search, efficiency: float, limits: Limits) -> Search:
+    gain, reached = efficiency - search.reached, max(search.reached, efficiency)
+    retreats = search.retreats + 1 if gain < 0 else 0
+    has_settled = -limits.slack * reached <= gain <= limits.tolerance * reached
+    return Search(
+        eta=max(search.eta, efficiency),
+        reached=reached,
+        retreats=retreats,
+        is_best=efficiency > search.eta,
+        has_gained=gain > 0,
+        is_over=has_settled or retreats > MOST_RETREATS,
+    )
+
+
+@compilable
+def next_step(step: float, has_gained: bool) -> float:
+    """Return how far a BS goes from its last precoders towards its best response."""
+    return min(1.0, step * pricing.STEP_REGROWTH) if has_gained else step / 2
+
+
+# The same on the engine
+
+
+def precoders_for(network: CompiledNetwork, channels: Complexes, tolerance: float) -> Complexes:
+    """Return what `fast` makes of channels [D, K, N, M] when every value is exact."""
+    precoders, limits = no_precoders(channels), Limits.of(Options(tolerance=tolerance))
+    _solve(network, channels.copy(), limits, None, precoders, price_exchange.no_counts(len(channels)))
+    return precoders
+
+
+def _on_engine(batch: Batch) -> Solved:
+    wire, counts = price_exchange.wire_for(batch), price_exchange.no_counts(len(batch.draws))
+    precoders, limits = no_precoders(batch.channels), Limits.of(batch.options)
+    if batch.problem.floors_nat_per_s_hz is None:
+        _solve(batch.network.compiled, batch.channels.copy(), limits, wire, precoders, counts)
+    else:
+        fast_under_floors.solve(batch, wire, precoders, counts)
+    return price_exchange.solved(wire, precoders, counts)
+
+
+@compiled("fast")
+def _solve(
+    network: CompiledNetwork, channels: Complexes, limits: Limits, wire: Wire | None, kept: Complexes, counts: Records
+) -> None:
+    idle_w, values = network.idle_power_w / len(network.antennas), price_exchange.no_values(network)
+    for draw in range(len(channels)):
+        cells, count = cells_of(network, channels[draw]), counts[draw]
+        price_exchange.begin(wire, draw)
+        w = _starts(cells, network, idle_w)
+        anchor, response, search, eta = w.copy(), w.copy(), new_start(-math.inf), 0.0
+        while True:
+            count.outer_steps, step = count.outer_steps + 1, 1.0
+            while True:
+                price_exchange.trade_interference(wire, network, cells, w, values)
+                for bs, cell in enumerate(cells):
+                    feedback = feedback_of(cell, *price_exchange.known_at(values, cell, bs))
+                    put(values.prices[0], cell.own, feedback.prices)
+                    values.rates[bs] = feedback.rate
+                search = judged(search, price_exchange.trade_prices(wire, network, values, further_doubles=0), limits)
+                if search.is_best:
+                    for bs, cell in enumerate(cells):
+                        store(cell, w[bs], kept[draw])
+                if search.is_over or price_exchange.must_stop(count, limits):
+                    break
+                if search.has_gained:
+                    eta = price_exchange.share(wire, search.eta, flags=1)
+                    for bs, cell in enumerate(cells):
+                        outside_w, caused_w = cell.noise_w + values.from_others_w[cell.own], values.caused_w[bs]
+                        prices, anchor[bs] = price_exchange.prices_at(wire, values, bs), w[bs]
+                        response[bs] = pricing.best_response(
+                            cell, w[bs], outside_w, prices, caused_w, eta, pricing.LOCAL_STEPS
+                        )
+                else:
+                    price_exchange.order(wire, flags=1)  # retreat
+                step = next_step(step, search.has_gained)
+                for bs in range(len(cells)):
+                    w[bs] = pricing.blend(anchor[bs], response[bs], step)
+                count.rounds += 1
+
+            price_exchange.order(wire, flags=2)  # restart or stop
+            if count.outer_steps > 1:
+                break
+            second_chance = False
+            for bs, cell in enumerate(cells):
+                signal_w, caused_w, from_others_w = price_exchange.known_at(values, cell, bs)
+                disturbance_w = feedback_of(cell, signal_w, caused_w, from_others_w).disturbance_w
+                wronged = starts.trapped(cell, signal_w, disturbance_w, eta, idle_w * len(cells))
+                w[bs] = starts.favouring(starts.moderate_beams(cell, network.noise_w, idle_w), wronged)
+                second_chance |= bool(wronged.any())
+            if not second_chance or price_exchange.must_stop(count, limits):
+                break
+            search = new_start(search.eta)
+
+
+@compilable
+def _starts(cells: list[CompiledCell], network: CompiledNetwork, idle_w: float) -> list[Complexes]:
+    return [starts.informed_start(cell, network.noise_w, idle_w) for cell in cells]
+
+
+def briefing(network: Network) -> dict[str, Value]:
     return {"all_noise_w": network.noise_w, "idle_share_w": network.idle_power_w / network.cells}
 
 
-def _control_bits(bits: int | None) -> int:
-    """The controller compares efficiencies, so it needs finer values than the BSs do."""
-    return 64 if bits is None else min(max(bits + 4, 9), 64)
-
-
-def scales(network: Network, bits: int) -> dict[str, LogScale]:
-    snr, fine = network.snr_ceiling, _control_bits(bits)
-    top_weight = float(network.weights.max()) or 1.0
-    top_price = top_weight / network.noise_w.min() * min(1.0, snr)
-    top_rate = top_weight * math.log1p(snr) * max(map(len, network.users_of)) * (network.streams or 1)
-    top_eta = top_rate * network.cells / network.idle_power_w
-    idle_share_w = network.idle_power_w / network.cells / network.pa_inefficiency
-    # Where idle power is far below the limits, the best powers are too, and rates and η lie far below their tops.
-    reach = min(1.0, max(3 * idle_share_w / (float(network.power_max_w.max()) or 1.0), 1e-12))
-    boost = 1.0 if network.min_rate_bit_per_s is None else 1e3
-    return {
-        "interference": exchange.interference_scale(network, bits),
-        "price": LogScale(bits, 0.0, top_price / max(100.0, snr / 10), boost * top_price),
-        "rate": LogScale(fine, 0.0, top_rate / 30 * reach, top_rate),
-        "power": LogScale(fine - 1, 0.0, idle_share_w, float(network.power_max_w.max())),
-        "eta": LogScale(fine - 2, 0.0, top_eta / 300 * reach, top_eta),
-    }
-
-
-def round_cost(network: Network, options: Options) -> RoundCost:
-    bits, hops = exchange.exchange_cost(network, options, kinds=1)
-    control_bits = 3 * _control_bits(options.bits) + 2 + 65 * (network.min_rate_bit_per_s is not None)
-    return RoundCost(bits + control_bits * network.cells, hops, stop_bits=2 * network.cells)
-
-
 def refuses(options: Options, demands: Sequence[str]) -> list[str]:
-    clashes = ["user_antennas"] * ("user_antennas" in demands) + ["starts"] * ((options.starts or 1) > 1)
-    return [f"{name} together with min_rate_bit_per_s" for name in clashes if "min_rate_bit_per_s" in demands]
+    clashes = {"user_antennas": "user_antennas" in demands, "starts": (options.starts or 1) > 1}
+    if "min_rate_bit_per_s" not in demands:
+        return []
+    return [f"{name} together with min_rate_bit_per_s" for name, is_set in clashes.items() if is_set]
+
+
+def _has_floors(node: Controller | Station) -> bool:
+    return node.network.min_rate_bit_per_s is not None
 
 
 SCHEME = Scheme(
     "fast",
-    lambda node: (controller if node.network.min_rate_bit_per_s is None else controller_under_floors)(node),
-    station,
-    honours=LINK_EFFECTS | exchange.HONOURS | {"tolerance", "starts", "min_rate_bit_per_s", "user_antennas"},
-    refuses=refuses,
-    briefing=briefing,
-    scales=scales,
-    memory_bytes=memory.pricing_bytes,
-    revision=2,
-    scales_follow_snr=True,
-    round_cost=round_cost,
+    Programs(
+        station=lambda node: fast_under_floors.station(node) if _has_floors(node) else station(node),
+        controller=lambda node: fast_under_floors.controller(node) if _has_floors(node) else controller(node),
+        briefing=briefing,
+        quantisers=price_exchange.QUANTISERS,
+        round_cost=price_exchange.round_cost,
+    ),
+    Accepts(
+        LINK_EFFECTS | exchange.HONOURS | {"tolerance", "starts", "min_rate_bit_per_s", "user_antennas"},
+        refuses=refuses,
+        memory_bytes=memory.pricing_bytes,
+    ),
+    compiled=Compiled(still=Form(_on_engine, WIRE_SETTINGS | {"tolerance", "max_rounds", "min_rate_bit_per_s"})),
+    about=About(
+        "Each BS gives its best response to prices on interference, and settles in a few rounds",
+        sends="interference, a price for each user, rate, power and η",
+        revision=2,
+    ),
 )

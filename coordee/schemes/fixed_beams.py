@@ -10,6 +10,7 @@ from dataclasses import replace
 from coordee.model.cell import unit, update_powers
 from coordee.model.units import Complexes
 from coordee.runtime.node import Program, Station
+from coordee.runtime.scheme import About, Accepts, Scheme
 from coordee.schemes import paper
 from coordee.schemes.protocol.algebra import Algebra
 
@@ -28,11 +29,18 @@ def random_station(node: Station) -> Program[Complexes]:
     return _station(node, next(paper.random_starts(node)))
 
 
-MRT = replace(
-    paper.SCHEME,
-    name="power-mrt",
-    station=mrt_station,
-    honours=paper.ALGORITHM_2_HONOURS | {"epsilon"},
-    runs_algorithm_2=False,
+_ACCEPTS = Accepts(paper.ALGORITHM_2_HONOURS | {"epsilon"})
+MRT = Scheme(
+    "power-mrt",
+    replace(paper.PROGRAMS, station=mrt_station),
+    _ACCEPTS,
+    compiled=replace(paper.LANES, has_fixed_beams=True).compiled(),
+    about=About("Each beam points straight at its user, and only the powers are chosen", paper.SENDS),
 )
-RANDOM = replace(MRT, name="power-random", station=random_station)
+RANDOM = Scheme(
+    "power-random",
+    replace(paper.PROGRAMS, station=random_station),
+    _ACCEPTS,
+    compiled=replace(paper.LANES, has_fixed_beams=True, starts_at_random=True).compiled(),
+    about=About("Each beam points at random, and only the powers are chosen", paper.SENDS),
+)

@@ -1,9 +1,15 @@
 """`global`: the controller gathers every channel, and returns the optimal precoders with a proof."""
 
+from collections.abc import Sequence
+
 from coordee.model.problem import Problem
+from coordee.model.settings import Options
 from coordee.model.units import Complexes
+from coordee.proof.prover import prove
 from coordee.runtime.node import Controller, Program
-from coordee.runtime.scheme import Scheme
+from coordee.runtime.plan import InTime
+from coordee.runtime.scheme import About, Accepts, Programs, Scheme
+from coordee.schemes import fast
 from coordee.schemes.protocol import gather
 
 
@@ -12,11 +18,9 @@ def controller(node: Controller) -> Program[None]:
 
 
 def _proven(node: Controller, problem: Problem) -> Complexes:
-    from coordee.engine.proof import prove
-
-    proof = prove(
-        problem, node.options.gap, node.options.max_work, lambda best, bound: node.note(eta=best, bound=bound)
-    )
+    (start,) = fast.precoders_for(node.network.compiled, problem.channels[None], Options.tolerance)
+    options = node.options
+    proof = prove(problem, start, options.gap, options.max_work, lambda best, bound: node.note(eta=best, bound=bound))
     node.note(eta=proof.ee_nat_per_j_hz, bound=proof.bound_nat_per_j_hz)
     left = proof.bound_nat_per_j_hz / proof.ee_nat_per_j_hz - 1 if proof.ee_nat_per_j_hz else 0.0
     node.extras |= {"ee_bound_nat_per_j_hz": proof.bound_nat_per_j_hz, "gap": left, "work": proof.steps}
@@ -24,13 +28,19 @@ def _proven(node: Controller, problem: Problem) -> Complexes:
     return proof.precoders
 
 
+def _refuses(options: Options, demands: Sequence[str]) -> list[str]:
+    """The proof is about the true channels, so it covers no estimate of them."""
+    return [] if options.csi_error_db is None else ["csi_error_db"]
+
+
 SCHEME = Scheme(
     "global",
-    controller,
-    gather.station,
-    honours=frozenset({"gap", "max_work", "loss", "controller_host"}),
-    # The proof is about the true channels, so it covers no estimate of them.
-    refuses=lambda options, demands: ["csi_error_db"] * (options.csi_error_db is not None),
-    round_cost=gather.round_cost,
-    still_only=True,
+    Programs(gather.station, controller, round_cost=gather.round_cost),
+    Accepts(frozenset({"gap", "max_work", "loss", "controller_host"}), refuses=_refuses),
+    InTime.NEVER,
+    about=About(
+        "The controller gathers every channel, and finds the best precoders with a proof",
+        sends="channels up, and precoders down",
+        columns=("ee_bound_nat_per_j_hz",),
+    ),
 )

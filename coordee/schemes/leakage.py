@@ -1,15 +1,29 @@
 """`leakage`: each BS spares the other cells' users at a guessed price, and sends nothing."""
 
+from coordee.backhaul.links import LINK_SETTINGS
+from coordee.compiling.marks import compilable
+from coordee.engine import silent
 from coordee.model import memory, starts
+from coordee.model.cell_view import CellView
+from coordee.model.network import CompiledNetwork
+from coordee.model.units import Complexes
 from coordee.runtime.node import Station
-from coordee.runtime.scheme import Scheme
+from coordee.runtime.scheme import About, Accepts, Programs, Scheme
 
 
 def station(node: Station) -> None:
-    network = node.network
-    node.start(starts.unaided(node.cell.robust(), network.noise_w, network.idle_power_w / network.cells))
+    node.start(precoders_of(node.cell.robust(), node.network.compiled, node.address))
+
+
+@compilable
+def precoders_of(cell: CellView, network: CompiledNetwork, bs: int) -> Complexes:
+    return starts.unaided(cell, network.noise_w, network.idle_power_w / len(network.antennas))
 
 
 SCHEME = Scheme(
-    "leakage", None, station, honours=frozenset(), memory_bytes=memory.pricing_bytes, seeks_efficiency=False
+    "leakage",
+    Programs(station),
+    Accepts(unfelt_in_time=frozenset(LINK_SETTINGS), memory_bytes=memory.pricing_bytes),
+    compiled=silent.compiled_form("leakage", precoders_of),
+    about=About("Each BS spares the other cells' users at a guessed price", sends="nothing", can_stall=False),
 )

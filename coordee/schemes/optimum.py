@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+from coordee.lanes.form import SETTINGS
 from coordee.model.units import Complexes
 from coordee.runtime.node import Program, Station
+from coordee.runtime.scheme import About, Accepts, Scheme
 from coordee.schemes import paper
 
 
@@ -11,10 +13,11 @@ def station(node: Station) -> Program[Complexes]:
     return paper.station(node, paper.random_starts(node))
 
 
-SCHEME = replace(
-    paper.SCHEME,
-    name="optimum",
-    station=station,
-    honours=paper.ALGORITHM_2_HONOURS | {"epsilon", "starts"},
-    default_starts=20,
+LANES = replace(paper.LANES, starts_at_random=True)
+SCHEME = Scheme(
+    "optimum",
+    replace(paper.PROGRAMS, station=station),
+    Accepts(paper.ALGORITHM_2_HONOURS | {"epsilon", "starts"}, default_starts=20),
+    compiled=LANES.compiled(SETTINGS | {"starts"}),
+    about=About("The paper's yardstick: its scheme from many random starts", paper.SENDS, runs_algorithm_2=True),
 )

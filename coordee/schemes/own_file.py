@@ -74,7 +74,7 @@ def execute(file: SchemeFile) -> types.ModuleType:
     helpers, loaded = dict(file.helpers), dict[str, types.ModuleType]()
     paths = {name: str(Path(file.path).with_name(f"{name}.py")) for name in helpers}
 
-    def import_(name: str, *arguments: Any, **options: Any) -> Any:
+    def import_(name: str, *arguments: Any, **options: Any) -> types.ModuleType:
         if name in helpers:
             return loaded.get(name) or run(name, paths[name], helpers[name])
         return builtins.__import__(name, *arguments, **options)

@@ -8,22 +8,25 @@ import itertools
 from collections.abc import Iterator
 
 from coordee.backhaul.addresses import CONTROLLER
+from coordee.backhaul.ranges import Quantisers
+from coordee.compiling.marks import compilable_in_place
+from coordee.lanes.form import InLanes
+from coordee.lanes.jobs import Rules
 from coordee.model.cell import power_w, random_directions
 from coordee.model.settings import Options
 from coordee.model.units import Complexes
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.node import Controller, Network, Program, Station
-from coordee.runtime.scheme import LINK_EFFECTS, Scheme
+from coordee.runtime.scheme import LINK_EFFECTS, About, Accepts, Programs, Scheme
 from coordee.schemes.protocol import exchange
 from coordee.schemes.protocol.algebra import Algebra, algebra_for
-from coordee.schemes.protocol.referee import Keeper, Referee, referee_for, scales
+from coordee.schemes.protocol.referee import Keeper, Referee, has_converged, referee_for, scales, stall_after, tie_share
 
 
 def controller(node: Controller) -> Program[None]:
     """Algorithm 1."""
     referee = referee_for(node)
     low, high = 0.0, node.network.eta_max
-    some_eta_reached = False
     while True:
         eta = (low + high) / 2
         node.next_outer_step()
@@ -34,18 +37,26 @@ def controller(node: Controller) -> Program[None]:
             if attempt and node.must_stop():
                 break
             # A step at too high an η silences beams for good, so a warm start waits for a step below η*.
-            yield from referee.restart(eta, warm=node.options.warm_start and some_eta_reached)
+            yield from referee.restart(eta, warm=node.options.warm_start and low > 0)
             g = max(g, (yield from algorithm_2(node, referee, eta)))
 
         f = g - eta * node.network.idle_power_w
         node.note(f=f)
-        if f <= 0:
-            high = eta
-        else:
-            low, some_eta_reached = eta, True
-        if high - low <= node.options.epsilon or (low + high) / 2 in (low, high) or node.must_stop():
+        low, high = narrowed(low, high, eta, f)
+        if is_narrow(low, high, node.options.epsilon) or node.must_stop():
             break
     yield from referee.stop()
+
+
+@compilable_in_place
+def narrowed(low: float, high: float, eta: float, f: float) -> tuple[float, float]:
+    """Keep the half of the bracket that holds η*, where F is 0. F falls as η rises."""
+    return (low, eta) if f <= 0 else (eta, high)
+
+
+@compilable_in_place
+def is_narrow(low: float, high: float, epsilon: float) -> bool:
+    return high - low <= epsilon or not low < (low + high) / 2 < high  # or doubles can split it no further
 
 
 def algorithm_2(node: Controller, referee: Referee, eta: float) -> Program[float]:
@@ -64,7 +75,7 @@ def station(
     node: Station, starts: Iterator[Complexes] | None = None, algebra: Algebra | None = None
 ) -> Program[Complexes]:
     """One base station's part of Algorithm 2."""
-    cell, spoke, algebra = node.cell, exchange.Spoke(node), algebra or algebra_for(node)
+    cell, exchanges, algebra = node.cell, exchange.AtStation(node), algebra or algebra_for(node)
     if starts is None:
         starts = random_starts(node) if node.options.init == "random" else itertools.repeat(cell.mrt())
     w = next(starts)
@@ -73,9 +84,9 @@ def station(
     eta = (yield node.receive(CONTROLLER, "eta"))["eta"]
     while True:
         amplitude, caused = cell.radiate(w)
-        from_others = yield from spoke.trade_interference(caused, power=power_w(w))
+        from_others = yield from exchanges.trade_interference(caused, power=power_w(w))
         s_and_mu2, s = algebra.receivers(amplitude, caused[cell.own] + from_others + cell.noise)
-        order, everyone = yield from spoke.trade_feedback(s_and_mu2, **s)
+        order, everyone = yield from exchanges.trade_feedback(s_and_mu2, **s)
 
         keeper.heed(order.tags, w)
         eta = order.get("eta", eta)
@@ -99,22 +110,21 @@ def random_starts(node: Station) -> Iterator[Complexes]:
 
 def round_cost(network: Network, options: Options) -> RoundCost:
     bits, hops = exchange.exchange_cost(network, options, kinds=2)
-    return RoundCost(
-        bits + (2 + (network.min_rate_bit_per_s is not None)) * 64 * network.cells, hops
-    )  # power, η, any floors
+    doubles = 2 if network.min_rate_bit_per_s is None else 3  # power and η; and the share of any floors
+    return RoundCost(bits + doubles * 64 * network.cells, hops)
 
 
 ALGORITHM_2_HONOURS = LINK_EFFECTS | exchange.HONOURS | {"delta"}
 DEMANDS = {"min_rate_bit_per_s", "user_antennas"}
+_QUANTISERS = Quantisers(scales, follow_snr=True)
+PROGRAMS = Programs(station, controller, quantisers=_QUANTISERS, round_cost=round_cost, needs_bracket=True)
+LANES = InLanes(Rules(narrowed, is_narrow, has_converged, stall_after), _QUANTISERS, tie_share)
+SENDS = "interference, s and |μ|² for each user, power and η"
 
 SCHEME = Scheme(
     "paper",
-    controller,
-    station,
-    honours=ALGORITHM_2_HONOURS | DEMANDS | {"epsilon", "init", "warm_start"},
-    scales=scales,
-    scales_follow_snr=True,
-    needs_bracket=True,
-    round_cost=round_cost,
-    runs_algorithm_2=True,
+    PROGRAMS,
+    Accepts(ALGORITHM_2_HONOURS | DEMANDS | {"epsilon", "init", "warm_start"}),
+    compiled=LANES.compiled(),
+    about=About("The paper's scheme as written: a bisection on η around Algorithm 2", SENDS, runs_algorithm_2=True),
 )

@@ -3,15 +3,17 @@
 import inspect
 import os
 import re
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from coordee.backhaul.quantiser import LogScale
+from coordee.backhaul.ranges import Quantisers
 from coordee.errors import InputError, unknown
+from coordee.model.network import Network
 from coordee.model.own_settings import OwnSetting, OwnValue
 from coordee.model.settings import ALL
-from coordee.runtime.scheme import LINK_EFFECTS, Scheme
+from coordee.runtime.plan import InTime
+from coordee.runtime.scheme import LINK_EFFECTS, About, Accepts, Programs, Scheme
 from coordee.schemes import (
     central,
     dinkelbach,
@@ -27,6 +29,28 @@ from coordee.schemes import (
     wmmse,
 )
 from coordee.schemes.own_file import SchemeFile, execute, read_scheme
+
+BUILT_IN = {
+    scheme.name: scheme
+    for scheme in (
+        paper.SCHEME,
+        dinkelbach.SCHEME,
+        fast.SCHEME,
+        central.SCHEME,
+        uncoordinated.SCHEME,
+        leakage.SCHEME,
+        wmmse.SCHEME,
+        fixed_beams.MRT,
+        fixed_beams.RANDOM,
+        optimum.SCHEME,
+        track.SCHEME,
+        genie.SCHEME,
+        global_optimum.SCHEME,
+    )
+}
+# What `compare` runs unless it is told.
+COMPARED_WHEN_STILL = "paper,dinkelbach,fast,central,uncoordinated"
+COMPARED_IN_TIME = "genie,paper,fast,central,track,uncoordinated"
 
 _ARGUMENTS = (
     "scheme",
@@ -44,7 +68,7 @@ _ARGUMENTS = (
 _not_yet_run: dict[SchemeFile, Scheme] = {}
 
 
-def reference_to(given: Any) -> Any:
+def reference_to(given: object) -> object:
     """Return a built-in name, a SchemeFile, or the object itself."""
     if not isinstance(given, str | os.PathLike):
         return given
@@ -56,7 +80,7 @@ def reference_to(given: Any) -> Any:
     return read_scheme(name)
 
 
-def find(given: Any) -> Scheme:
+def find(given: object) -> Scheme:
     reference = reference_to(given)
     if isinstance(reference, str):
         return BUILT_IN[reference]
@@ -68,7 +92,7 @@ def find(given: Any) -> Scheme:
     return _adopt(reference, str(name), source="")
 
 
-def find_for_run(given: Any) -> Scheme:
+def find_for_run(given: object) -> Scheme:
     """As `find`. A file is executed once for each run, so that its globals carry nothing from one to the next."""
     reference = reference_to(given)
     scheme = find(reference)
@@ -77,9 +101,9 @@ def find_for_run(given: Any) -> Scheme:
     return scheme
 
 
-def _adopt(owner: Any, name: str, source: str | None) -> Scheme:
+def _adopt(owner: Any, name: str, source: str) -> Scheme:
     controller = getattr(owner, "controller", None)
-    for role in ("station", "controller")[: 1 + (controller is not None)]:
+    for role in ["station"] if controller is None else ["station", "controller"]:
         try:
             inspect.signature(getattr(owner, role)).bind("node")
         except (AttributeError, TypeError, ValueError):
@@ -92,35 +116,16 @@ def _adopt(owner: Any, name: str, source: str | None) -> Scheme:
     for setting in own:
         if setting in (*ALL, *_ARGUMENTS) or not re.fullmatch("[a-z][a-z0-9_]*", str(setting)):
             raise InputError(f"{name}: {setting!r} cannot name a setting of its own; take a new name in lower case")
-    quantisers: Any = getattr(owner, "quantisers", lambda network, bits: {})
+    quantisers = getattr(owner, "quantisers", Quantisers().scales)
+
+    def scales(network: Network, bits: int) -> dict[str, LogScale]:
+        return {kind: LogScale(*each) for kind, each in quantisers(network, bits).items()}
+
     return Scheme(
         name,
-        controller,
-        owner.station,
-        LINK_EFFECTS | {"max_rounds", *getattr(owner, "honours", ())},
-        scales=lambda network, bits: {kind: LogScale(*each) for kind, each in quantisers(network, bits).items()},
+        Programs(owner.station, controller, quantisers=Quantisers(scales)),
+        Accepts(LINK_EFFECTS | {"max_rounds", *getattr(owner, "honours", ())}, own),
+        InTime.LIVE if getattr(owner, "live", False) is True else InTime.REPEATED,
+        about=About(sentence=(inspect.getdoc(owner) or "").partition("\n")[0]),
         source=source,
-        own_settings=own,
-        live=getattr(owner, "live", False) is True,
     )
-
-
-_track = _adopt(track, "track", source=None)
-BUILT_IN = {
-    scheme.name: scheme
-    for scheme in (
-        paper.SCHEME,
-        dinkelbach.SCHEME,
-        fast.SCHEME,
-        central.SCHEME,
-        uncoordinated.SCHEME,
-        leakage.SCHEME,
-        wmmse.SCHEME,
-        fixed_beams.MRT,
-        fixed_beams.RANDOM,
-        optimum.SCHEME,
-        replace(_track, needs_time=True, memory_bytes=track.memory_bytes, honours=_track.honours - {"max_rounds"}),
-        genie.SCHEME,
-        global_optimum.SCHEME,
-    )
-}

@@ -1,34 +1,43 @@
 """`uncoordinated`: each BS maximises its own cell's efficiency as if it were alone, and sends nothing."""
 
-from typing import Any
-
 import numpy as np
 
+from coordee.backhaul.links import LINK_SETTINGS
+from coordee.backhaul.payload import Value
+from coordee.compiling.marks import compilable
+from coordee.engine import silent
 from coordee.model import matrices, memory, starts
+from coordee.model.cell_view import CellView
+from coordee.model.network import CompiledNetwork
+from coordee.model.units import Complexes
 from coordee.runtime.node import Network, Station
-from coordee.runtime.scheme import Scheme
+from coordee.runtime.scheme import About, Accepts, Programs, Scheme
 
 
 def station(node: Station) -> None:
-    cell = node.cell
-    idle_w = cell.channels.shape[-1] * node.briefing["circuit_power_w"] + node.briefing["base_power_w"]
-    if node.network.streams:
-        unpriced = np.zeros((len(cell.serving), *[node.network.user_antennas] * 2), complex)
-        return node.start(matrices.solve_alone(cell, unpriced, idle_w, starts.ALONE_TOLERANCE))
-    node.start(starts.selfish(cell, idle_w))
+    cell, network = node.cell, node.network
+    if network.streams:
+        unpriced = np.zeros((network.users, network.user_antennas, network.user_antennas), complex)
+        node.start(matrices.solve_alone(cell, unpriced, network.cell_idle_power_w[cell.index], starts.ALONE_TOLERANCE))
+    else:
+        node.start(precoders_of(cell, network.compiled, node.address))
 
 
-def briefing(network: Network) -> dict[str, Any]:
+@compilable
+def precoders_of(cell: CellView, network: CompiledNetwork, bs: int) -> Complexes:
+    return starts.selfish(cell, network.cell_idle_power_w[bs])
+
+
+def briefing(network: Network) -> dict[str, Value]:
     return {"circuit_power_w": network.circuit_power_w, "base_power_w": network.base_power_w}
 
 
 SCHEME = Scheme(
     "uncoordinated",
-    None,
-    station,
-    honours=frozenset({"user_antennas"}),
-    briefing=briefing,
-    memory_bytes=memory.pricing_bytes,
-    seeks_efficiency=False,
-    revision=2,
+    Programs(station, briefing=briefing),
+    Accepts(frozenset({"user_antennas"}), unfelt_in_time=frozenset(LINK_SETTINGS), memory_bytes=memory.pricing_bytes),
+    compiled=silent.compiled_form("uncoordinated", precoders_of),
+    about=About(
+        "Each BS maximises its own cell's efficiency, as if it were alone", sends="nothing", revision=2, can_stall=False
+    ),
 )

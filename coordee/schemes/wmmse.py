@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 
+from coordee.lanes.jobs import ONE_ETA
 from coordee.runtime.node import Controller, Program
+from coordee.runtime.scheme import About, Accepts, Scheme
 from coordee.schemes import paper
 from coordee.schemes.protocol.referee import Referee
 
@@ -15,11 +17,12 @@ def controller(node: Controller) -> Program[None]:
     yield from referee.stop()
 
 
-SCHEME = replace(
-    paper.SCHEME,
-    name="wmmse",
-    controller=controller,
-    needs_bracket=False,
-    seeks_efficiency=False,
-    honours=paper.ALGORITHM_2_HONOURS | {"init", "user_antennas"},
+SCHEME = Scheme(
+    "wmmse",
+    replace(paper.PROGRAMS, controller=controller, needs_bracket=False),
+    Accepts(paper.ALGORITHM_2_HONOURS | {"init", "user_antennas"}),
+    compiled=replace(paper.LANES, outer_loop=ONE_ETA).compiled(),
+    about=About(
+        "Maximises the sum rate, whatever the power costs", paper.SENDS, can_stall=False, runs_algorithm_2=True
+    ),
 )

@@ -1,1 +1,1 @@
-"""Sweeps, the compiled engine and the paper's figures."""
+"""Comparisons and sweeps: many runs, side by side."""

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from typing import Any
 
 from coordee.backhaul.links import Backhaul
 from coordee.errors import InputError, RunError, SilentPeerError
@@ -14,12 +13,10 @@ from coordee.model.timeline import Timeline
 from coordee.ranks.team import Team
 from coordee.results import solving
 from coordee.results.result import Result
-from coordee.runtime.phases import Watcher
+from coordee.runtime.node import Watcher
 from coordee.schemes import registry
 from coordee.study.entries import Entry, entries_of
 
-DEFAULT_SCHEMES = "paper,dinkelbach,fast,central,uncoordinated"
-_DEFAULT_IN_TIME = "genie,paper,fast,central,track,uncoordinated"
 _DEFAULT_BACKHAUL = "fibre"
 
 
@@ -31,7 +28,7 @@ class Contest:
     notes: list[str]
 
     @classmethod
-    def of(cls, problem: Problem, settings: Settings, schemes: Any = None) -> "Contest":
+    def of(cls, problem: Problem, settings: Settings, schemes: object = None) -> "Contest":
         notes = []
         if not Backhaul(Options.among(settings)).timed:
             settings = settings | {"backhaul": _DEFAULT_BACKHAUL}
@@ -66,7 +63,7 @@ class Contest:
 def _default_entries(settings: Settings, problem: Problem, notes: list[str]) -> list[Entry]:
     """The user did not ask for these by name, so leave out any that cannot honour the settings."""
     options = Options.among(settings)
-    entries = entries_of(_DEFAULT_IN_TIME if Timeline.of(problem, options) else DEFAULT_SCHEMES)
+    entries = entries_of(registry.COMPARED_IN_TIME if Timeline.of(problem, options) else registry.COMPARED_WHEN_STILL)
     refused = {entry.label: registry.find(entry.reference).unhonoured(options, problem.demands()) for entry in entries}
     if all(refused.values()):
         names = sorted({name for names in refused.values() for name in names})

@@ -5,7 +5,6 @@ import math
 import types
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from coordee.errors import InputError
 from coordee.model.parsers import whole
@@ -13,6 +12,7 @@ from coordee.model.settings import Options, Settings, layered, parse_settings
 from coordee.model.sources import Source, power_model
 from coordee.results.result import FURTHER_SCALARS, SCALARS, TIME_SCALARS
 from coordee.results.solving import options_for
+from coordee.runtime.scheme import Scheme
 from coordee.schemes import registry
 from coordee.study.entries import Entry, entries_of, own_settings_of
 
@@ -39,8 +39,8 @@ class Design:
         cls,
         source: Source,
         settings: Settings,
-        vary: Mapping[str, Sequence[Any]],
-        schemes: Any,
+        vary: Mapping[str, Sequence[object]],
+        schemes: object,
         draws: int | None,
     ) -> "Design":
         """Return the design for the grid of all values in `vary`."""
@@ -61,7 +61,7 @@ class Design:
 
     @classmethod
     def at(
-        cls, source: Source, settings: Settings, points: list[dict[str, Any]], schemes: Any, draws: int | None
+        cls, source: Source, settings: Settings, points: list[Settings], schemes: object, draws: int | None
     ) -> "Design":
         """Return the design for these points, after checking that every case can run."""
         if isinstance(schemes, Sequence) and not isinstance(schemes, str):
@@ -105,24 +105,21 @@ class Design:
         """Return the columns of numbers that these cases fill."""
         first = self.source.problem(self.cases[0].settings)
         moving = first.series or any(case.settings.get("speed_kmh") is not None for case in self.cases)
-        proven = any(case.entry.reference == "global" for case in self.cases)
-        floored = first.min_rate_bit_per_s is not None or any(
-            case.settings.get("min_rate_bit_per_s") for case in self.cases
-        )
-        return SCALARS + TIME_SCALARS * bool(moving) + tuple(itertools.compress(FURTHER_SCALARS, (proven, floored)))
+        further = {name for case in self.cases for name in registry.find(case.entry.reference).about.columns}
+        if first.min_rate_bit_per_s is not None or any(case.settings.get("min_rate_bit_per_s") for case in self.cases):
+            further.add("floors_met")
+        return (*SCALARS, *(TIME_SCALARS if moving else ()), *(name for name in FURTHER_SCALARS if name in further))
 
     def revisions(self) -> dict[str, int]:
         """Return a number for each scheme that rises whenever a release changes its rows."""
         revisions = dict.fromkeys(self.labels, 1)
+        has_series = self.source.problem(self.cases[0].settings).series is not None
         for case in self.cases:
-            if isinstance(case.entry.reference, str):
-                scheme = registry.find(case.entry.reference)
-                options = Options.among(case.settings)
-                inexact = scheme.scales_follow_snr and bool(options.quantised or options.loss)
-                revisions[case.entry.label] = max(revisions[case.entry.label], scheme.revision + inexact)
+            revision = _revision(registry.find(case.entry.reference), Options.among(case.settings), has_series)
+            revisions[case.entry.label] = max(revisions[case.entry.label], revision)
         return revisions
 
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> dict[str, object]:
         """Return all that the rows depend on."""
         first = self.cases[0]
         entries = {case.entry.label: case.entry.reference for case in self.cases}
@@ -135,7 +132,18 @@ class Design:
         }
 
 
-def _code(reference: Any) -> list[Any]:
+def _revision(scheme: Scheme, options: Options, has_series: bool) -> int:
+    """Return a scheme's own revision, and one more for each correction to the runtime that these runs feel."""
+    has_own_rates = options.rate_bit_per_s or any("rate_bit_per_s" in link for link in (options.links or {}).values())
+    corrections = [
+        scheme.programs.quantisers.follow_snr and bool(options.quantised or options.loss),  # ranges are told, not known
+        has_series,  # a user's BS is chosen by mean power, and a link's common phase changes nothing
+        options.speed_kmh is not None and bool(has_own_rates),  # signalling is what the links carried
+    ]
+    return scheme.about.revision + corrections.count(True)
+
+
+def _code(reference: object) -> list[object]:
     return (
         [reference.source, *reference.helpers]
         if isinstance(reference, registry.SchemeFile)
@@ -147,8 +155,8 @@ def _names(settings: Settings) -> set[str]:
     return {*settings, *settings.get("own", ())} - {"own"}
 
 
-def _leaf(settings: Settings, dotted: str) -> Any:
-    value: Any = settings
+def _leaf(settings: Settings, dotted: str) -> object:
+    value = settings
     for key in dotted.split("."):
         value = value[key]
     return value["backhaul"] if isinstance(value, dict) and "backhaul" in value else value

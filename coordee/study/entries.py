@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from coordee.errors import InputError
 from coordee.model.settings import OPTIONS, Settings, parse_assignments
@@ -14,7 +13,7 @@ from coordee.schemes import registry
 @dataclass(frozen=True)
 class Entry:
     label: str
-    reference: Any
+    reference: object  # as `registry.reference_to` returns it
     settings: Settings
 
 
@@ -26,22 +25,22 @@ def entry_name(text: str) -> str:
     return _split(text)[0]
 
 
-def entry_of(given: Any) -> Entry:
-    name, *assignments = _split(given) if isinstance(given, str) else [given]
+def entry_of(given: object) -> Entry:
+    name, assignments = (entry_name(given), _split(given)[1:]) if isinstance(given, str) else (given, [])
     reference = registry.reference_to(name)
-    settings = parse_assignments(assignments, registry.find(reference).own_settings)
+    settings = parse_assignments(assignments, registry.find(reference).accepts.own_settings)
     for setting in settings:
         if setting not in (*OPTIONS, "min_rate_bit_per_s", "streams") or setting in ("seed", "draw", *WORLD):
             raise InputError(f"{setting} would give {name} another problem; set it for all schemes with --set")
     return Entry(":".join([registry.find(reference).name, *assignments]), reference, settings)
 
 
-def own_settings_of(given: Sequence[Any] | Any) -> set[str]:
+def own_settings_of(given: object) -> set[str]:
     """Return the names of the settings that these schemes declare for themselves."""
-    return {name for entry in entries_of(given) for name in registry.find(entry.reference).own_settings}
+    return {name for entry in entries_of(given) for name in registry.find(entry.reference).accepts.own_settings}
 
 
-def entries_of(given: Sequence[Any] | Any) -> list[Entry]:
+def entries_of(given: object) -> list[Entry]:
     if isinstance(given, str):
         given = given.split(",")
     entries = [entry_of(each) for each in (given if isinstance(given, Sequence) else [given])]

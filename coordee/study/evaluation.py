@@ -7,10 +7,11 @@ import re
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from coordee.engine.forms import Batch, Drop
 from coordee.model.fading import true_blocks
 from coordee.model.problem import Problem
 from coordee.model.settings import GEOMETRY, OPTIONS, Options
@@ -21,9 +22,9 @@ from coordee.results import solving
 from coordee.results.csv_file import cell
 from coordee.results.result import scalars_of
 from coordee.schemes import registry
-from coordee.study import batches, drops
-from coordee.study.batches import Row
+from coordee.study import rows
 from coordee.study.design import Case, Design
+from coordee.study.rows import Row
 
 RATES = "user_rates_bit_per_s"  # the last column, a number for each user with spaces between
 # A task should take a second or so: long enough to keep the lanes full, short enough to lose little.
@@ -34,7 +35,7 @@ _ROWS_PER_TASK = 40_000
 _MESSAGE_RUNS_PER_TASK = 8
 
 
-def point_cells(case: Case) -> list[Any]:
+def point_cells(case: Case) -> list[object]:
     return [json.dumps(value) if isinstance(value, list) else value for value in case.point.values()]
 
 
@@ -54,8 +55,8 @@ class Evaluator:
         found = {}
         for case in self.design.cases:
             problem = self.design.source.problem(case.settings)
-            if reason := batches.obstacle(case.entry.reference, problem, Options.among(case.settings)):
-                found[_key(case)] = (case, reason)
+            if reason := rows.obstacle(registry.find(case.entry.reference), problem, Options.among(case.settings)):
+                found[_key(case, problem)] = (case, reason)
         return list(found.values())
 
     def draws_per_task(self, slow_cases: int) -> int:
@@ -76,29 +77,31 @@ class Evaluator:
                 drawn[key] = self.design.source.batch(case.settings, draws)
             return drawn[key]
 
-        cases, arrays, tails = self.design.cases, {}, dict[str, list[str]]()
-        precoders: dict[str, Complexes] = {}
-        for number, case in enumerate(cases):
-            if _key(case) not in tails:
-                problem = self.design.source.problem(case.settings | {"draw": draws[0]})
-                rows = self._solve(case, problem, draws, channels_for, pulse)
-                unit = in_bits(1.0, problem.bandwidth_hz)
-                for row in rows if RATES in self.columns else ():
-                    row[RATES] = " ".join([str(round(rate * unit)) for rate in row["user_rate_nat_per_s_hz"]])
-                # These are numbers, which need no quoting and are much of a draw's time in `csv`.
-                tails[_key(case)] = [",".join(map(str, map(row.get, self.columns))).replace("None", "") for row in rows]
-                if self.keeps_precoders:
-                    precoders[_key(case)] = np.array([row["precoders"] for row in rows])
+        solved: dict[str, tuple[list[str], Complexes]] = {}  # each draw's numbers as text, and any precoders
+        columns, arrays = [], {}
+        for number, case in enumerate(self.design.cases):
+            problem = self.design.source.problem(case.settings | {"draw": draws[0]})
+            if (key := _key(case, problem)) not in solved:
+                found = self._solve(case, problem, draws, channels_for, pulse)
+                kept = np.array([row.precoders for row in found if self.keeps_precoders])
+                solved[key] = ([self._as_text(row, problem) for row in found], kept)
+            columns.append((_head(case), solved[key][0]))
             if self.keeps_precoders:
-                problem = self.design.source.problem(case.settings | {"draw": draws[0]})
                 point, name = number // len(self.design.labels), re.sub(r"[^\w-]+", "_", case.entry.label)
-                arrays[f"precoders-{point}-{name}.npy"] = precoders[_key(case)]
+                arrays[f"precoders-{point}-{name}.npy"] = solved[key][1]
                 if (file := f"channels-{point}.npy") not in arrays:
                     moving = Timeline.of(problem, Options.among(case.settings))
                     arrays[file] = self._last_channels(case, draws, moving) if moving else channels_for(case)[0]
-        heads = [(_head(case), tails[_key(case)]) for case in cases]
-        lines = [f"{head},{draw},{tail[i]}\n" for i, draw in enumerate(draws) for head, tail in heads]
+        lines = [f"{head},{draw},{tails[i]}\n" for i, draw in enumerate(draws) for head, tails in columns]
         return Finished("".join(lines), arrays)
+
+    def _as_text(self, row: Row, problem: Problem) -> str:
+        """These are numbers, which need no quoting and are much of a draw's time in `csv`."""
+        cells = [*map(str, map(row.scalars.get, self.columns))]
+        if self.columns[-1] == RATES:
+            unit = in_bits(1.0, problem.bandwidth_hz)
+            cells[-1] = " ".join([str(round(rate * unit)) for rate in row.rates_nat_per_s_hz])
+        return ",".join(cells).replace("None", "")
 
     def _last_channels(self, case: Case, draws: range, timeline: Timeline) -> Complexes:
         """In time, a row's precoders are the last slot's, and fit no other slot's channels."""
@@ -118,25 +121,25 @@ class Evaluator:
         channels_for: Callable[[Case], tuple[Complexes, Integers]],
         pulse: Pulse,
     ) -> list[Row]:
-        reference, rows = case.entry.reference, dict[int, Row | None]()
+        scheme, found = registry.find(case.entry.reference), dict[int, Row | None]()
+        if rows.obstacle(scheme, problem, Options.among(case.settings)):
+            return [self._by_messages(case, draw, pulse) for draw in draws]
         options = _options(case, problem)
-        if (compiled := batches.can_run(reference, problem, Options.among(case.settings))) and Timeline.of(
-            problem, options
-        ):
+        if timeline := Timeline.of(problem, options):
             for draw in draws:
-                drop = self.design.source.problem(case.settings | {"draw": draw})
-                rows[draw] = drops.solve(reference, drop, replace(options, draw=draw))
+                drawn = self.design.source.problem(case.settings | {"draw": draw})
+                found[draw] = rows.of_drop(scheme, Drop(drawn, replace(options, draw=draw), timeline))
                 pulse()
-        elif compiled:
+        else:
             channels, serving = channels_for(case)
             # A batch shares one assignment of users to cells, which `strongest` can change by draw.
             for assignment in serving[:1] if (serving == serving[0]).all() else np.unique(serving, axis=0):
                 chosen = np.flatnonzero((serving == assignment).all(axis=1))
                 indices = [draws[i] for i in chosen.tolist()]
-                batch = batches.Batch(problem.replace(serving=assignment), options, channels[chosen], indices)
-                rows |= zip(indices, batches.solve(reference, batch, pulse), strict=True)
+                batch = Batch(problem.replace(serving=assignment), options, channels[chosen], indices, pulse)
+                found |= zip(indices, rows.of_batch(scheme, batch), strict=True)
                 pulse()
-        return [rows.get(draw) or self._by_messages(case, draw, pulse) for draw in draws]
+        return [found[draw] or self._by_messages(case, draw, pulse) for draw in draws]
 
     def _by_messages(self, case: Case, draw: int, pulse: Pulse) -> Row:
         settings = case.settings | {"draw": draw}
@@ -144,10 +147,7 @@ class Evaluator:
         result = solving.solve(problem, case.entry.reference, settings, None, lambda _: pulse(), detailed=False)
         pulse()
         summary = result.summary()
-        return scalars_of(summary) | {
-            "user_rate_nat_per_s_hz": summary["user_rate_nat_per_s_hz"],
-            "precoders": result.precoders,
-        }
+        return Row(scalars_of(summary), summary["user_rate_nat_per_s_hz"], result.precoders)
 
 
 def _head(case: Case) -> str:
@@ -156,10 +156,12 @@ def _head(case: Case) -> str:
     return text.getvalue()
 
 
-def _key(case: Case) -> str:
+def _key(case: Case, problem: Problem) -> str:
     """Cases with the same key have the same rows."""
-    of_problem = {name: value for name, value in case.settings.items() if name not in OPTIONS}
-    return repr((case.entry.label, of_problem, Options.among(case.settings)))
+    options = Options.among(case.settings)
+    unfelt = registry.find(case.entry.reference).accepts.unfelt_in_time if Timeline.of(problem, options) else ()
+    felt = {name: value for name, value in options.changed().items() if name not in unfelt}
+    return repr((case.entry.label, felt, {name: value for name, value in case.settings.items() if name not in OPTIONS}))
 
 
 def _options(case: Case, problem: Problem) -> Options:

@@ -15,6 +15,7 @@ import numpy as np
 
 from coordee.errors import InputError, unknown
 from coordee.model.settings import Options
+from coordee.notes import say
 from coordee.ranks.team import Team
 from coordee.results import atomic, sweep_folder
 from coordee.results.csv_file import write_csv
@@ -87,7 +88,6 @@ def run(
     folder: Path,
     workers: Workers,
     show: ShowProgress = lambda done, total: None,
-    say: Callable[[str], None] = lambda text: None,
     reference: str | None = None,
     precoders: bool = False,
 ) -> list[dict[str, Any]]:
@@ -122,7 +122,7 @@ def run(
         if done < total:
             sweep_folder.rewrite(folder / "sweep.json", manifest | {"draws": total, "revisions": revisions})
         totals, blocks = _Totals(design, scalars, reference), read_scalars(design, folder, len(scalars))
-        for finished in _work(Evaluator(design, columns, precoders), folder, file, done, workers, show, say):
+        for finished in _work(Evaluator(design, columns, precoders), folder, file, done, workers, show):
             # Sum up while the workers are busy, in blocks that do not depend on how they share the draws.
             while totals.count + _draws_per_block(design) <= finished:
                 totals.add(next(blocks))
@@ -150,7 +150,6 @@ def _work(
     done: int,
     workers: Workers,
     show: ShowProgress,
-    say: Callable[[str], None],
 ) -> Iterator[int]:
     """Run the draws that are left, and yield the count as it grows."""
     design = evaluator.design

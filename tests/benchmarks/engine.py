@@ -10,14 +10,16 @@ from numpy_forms import batched, plain_loop
 from threadpoolctl import threadpool_limits
 
 import coordee
+from coordee.engine.forms import Batch
 from coordee.model.settings import Options
-from coordee.study import batches
+from coordee.schemes import paper
+from coordee.study.rows import of_batch
 
 
 def engine(problems):
     """This includes packing the channels and making the rows."""
-    batch = batches.Batch(problems[0], Options(), np.stack([p.channels for p in problems]), range(len(problems)))
-    rows = batches.solve("paper", batch)
+    batch = Batch(problems[0], Options(), np.stack([p.channels for p in problems]), range(len(problems)))
+    rows = [row.scalars for row in of_batch(paper.SCHEME, batch)]
     return np.array([row["ee_nat_per_j_hz"] for row in rows]), sum(row["rounds"] for row in rows)
 
 

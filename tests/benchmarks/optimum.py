@@ -6,8 +6,10 @@ import time
 from threadpoolctl import threadpool_limits
 
 import coordee
-from coordee.engine.proof import prove
+from coordee.model.network import Network
 from coordee.model.settings import Options
+from coordee.proof.prover import prove
+from coordee.schemes import fast
 
 
 def median_ms(task, problems):
@@ -20,9 +22,14 @@ def median_ms(task, problems):
     return statistics.median(times_s) * 1e3
 
 
+def proof(problem):
+    (start,) = fast.precoders_for(Network.of(problem).compiled, problem.channels[None], Options.tolerance)
+    prove(problem, start, Options.gap, Options.max_work, lambda *_: None)
+
+
 threadpool_limits(1)
 for preset, draws in (("macro", 200), ("small-cell", 50)):
     problems = [coordee.load_problem(preset, draw=draw) for draw in range(draws)]
-    proof_ms = median_ms(lambda problem: prove(problem, Options.gap, Options.max_work, lambda *_: None), problems)
+    proof_ms = median_ms(proof, problems)
     fast_ms = median_ms(lambda problem: coordee.solve(problem, "fast"), problems)
     print(f"{preset}: a proof takes {proof_ms:.1f} ms, {proof_ms / fast_ms:.2f} times `fast` ({fast_ms:.0f} ms)")

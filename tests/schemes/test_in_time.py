@@ -37,7 +37,7 @@ CAUSAL = [(name, {}) for name in registry.BUILT_IN if name not in ("genie", "glo
 @pytest.mark.parametrize(("scheme", "settings"), CAUSAL)
 def test_nothing_outruns_the_backhaul(scheme, settings):
     latency_slots = 2 if scheme in ("central", "track", GOSSIP) else 0.5
-    loose = {name: value for name, value in LOOSE.items() if name in registry.find(scheme).honours}
+    loose = {name: value for name, value in LOOSE.items() if name in registry.find(scheme).accepts.settings}
     settings = settings | loose | {"latency_s": latency_slots * 1e-3} | ({"starts": 1} if scheme == "optimum" else {})
     usual = run(scheme, **settings).precoders_by_slot
     for slot in (0, 20):

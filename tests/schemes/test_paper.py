@@ -94,7 +94,7 @@ def test_awkward_problems_give_sound_results_in_every_scheme(name):
     problem = awkward_problems()[name]
     for scheme in STILL_SCHEMES:
         known = BUILT_IN[scheme]
-        limit = {"max_rounds": 60} if "max_rounds" in known.honours else {}
+        limit = {"max_rounds": 60} if "max_rounds" in known.accepts.settings else {}
         assert_sound(problem, coordee.solve(problem, scheme, **limit))
     for scheme in ("paper", "fast"):
         assert_sound(problem, coordee.solve(problem, scheme, bits=4, topology="mesh", report_users=1, max_rounds=30))

@@ -50,7 +50,7 @@ class FlooredAlgebra(Algebra):
         over_noise = (
             disturbance.real.reshape(len(disturbance), self.cell.noise[:1].size or 1).max(axis=1) / self.cell.noise_w
         )
-        cautious = (disturbance.T * floors.caution(self._options, over_noise - 1)).T
+        cautious = (disturbance.T * floors.caution(floors.Inexactness.of(self._options), over_noise - 1)).T
         rates = np.log(self._plain.receivers(amplitude, cautious)[1]["s"])
         shared, own = self._plain.receivers(amplitude, disturbance)
         boost = self._regulator.weights_after(rates) / self._unit

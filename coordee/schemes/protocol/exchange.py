@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from coordee.backhaul.addresses import CONTROLLER
-from coordee.backhaul.payload import Exponent, Hermitian
+from coordee.backhaul.payload import Exponent, Hermitian, Value
 from coordee.backhaul.quantiser import LogScale
 from coordee.model.settings import Options
 from coordee.model.units import Reals
@@ -35,7 +35,7 @@ def _typed(values: Any) -> Any:
     return values.view(Hermitian) if values.ndim == 3 else values
 
 
-class Hub:
+class AtController:
     """The controller's side. `kinds` names the per-user feedback that the BSs need of one another."""
 
     def __init__(self, node: Controller, *kinds: str) -> None:
@@ -65,7 +65,7 @@ class Hub:
                 self.feedback[kind][network.users_of[j]] = reports[j][kind]
         return reports
 
-    def share(self, tag: str = "", **control: Any) -> Program[None]:
+    def share(self, tag: str = "", **control: Value) -> Program[None]:
         """Step 4: let every BS update its precoders."""
         for j in self._node.stations:
             if self._star:
@@ -74,27 +74,27 @@ class Hub:
             else:
                 yield self._node.send(j, f"go {tag}".strip(), **control)
 
-    def order(self, tag: str = "", **control: Any) -> Program[None]:
+    def order(self, tag: str = "", **control: Value) -> Program[None]:
         """Send control values alone to every BS."""
         for j in self._node.stations:
             yield self._node.send(j, tag, **control)
 
 
-class Spoke:
+class AtStation:
     """A base station's side."""
 
     def __init__(self, node: Station) -> None:
         self._node, self._cell = node, node.cell
         self._star = node.options.topology == "star"
         self._introduced = node.options.report_users is None
-        self._control: dict[str, Any] = {}
+        self._control: dict[str, Value] = {}
         self.watched = self._cell.most_disturbed(node.options.report_users)
         # For a mesh: whose users this BS watches, and which of its own users each other BS watches.
         others = [j for j in node.stations if j != node.address]
         self._watching = {j: self.watched[self._cell.serving[self.watched] == j] for j in others}
         self._watchers = {j: np.arange(len(self._cell.own)) for j in others}
 
-    def trade_interference(self, caused: Reals, **control: Any) -> Program[Reals]:
+    def trade_interference(self, caused: Reals, **control: Value) -> Program[Reals]:
         """Steps 1 and 2: report the interference caused, and return that from the other cells [N_j]."""
         node, own = self._node, self._cell.own
         if self._star:
@@ -122,7 +122,9 @@ class Spoke:
             self._watchers[j] = np.searchsorted(self._cell.own, (yield self._node.receive(j))["users"])
         self._introduced = True
 
-    def trade_feedback(self, own: dict[str, Reals], **for_controller: Any) -> Program[tuple[Message, dict[str, Reals]]]:
+    def trade_feedback(
+        self, own: dict[str, Reals], **for_controller: Value
+    ) -> Program[tuple[Message, dict[str, Reals]]]:
         """Steps 3 and 4: return the controller's answer, and each kind of feedback for all users [N].
 
         Users that this BS does not watch, or that the answer does not cover, read as 0.

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from coordee.backhaul.quantiser import LogScale
+from coordee.compiling.marks import compilable_in_place
 from coordee.model import floors
 from coordee.model.settings import Options
 from coordee.model.units import Complexes
 from coordee.runtime.node import Controller, Network, Program
 from coordee.schemes.protocol import exchange
-from coordee.schemes.protocol.exchange import Hub
+from coordee.schemes.protocol.exchange import AtController
 
 STALL_ROUNDS = 10
 _FLOOR_PATIENCE_ROUNDS = 150
@@ -19,14 +20,31 @@ _FLOOR_PATIENCE_ROUNDS = 150
 
 def tie_share(options: Options) -> float:
     """Rounded or stale values can make two W look equally good. The later wins, and not the last bit of a sum."""
-    return 1 - 1e-12 * bool(options.quantised or options.loss)
+    return 1 - 1e-12 if options.quantised or options.loss else 1.0
+
+
+@compilable_in_place
+def stall_after(highest_g: float, rounds_since: int, g: float, delta: float) -> tuple[float, int, bool]:
+    """Return the highest G, the rounds since, and whether to end an inner loop that inexact values keep from settling.
+
+    With exact values every round that does not converge raises G by more than δ, so this never ends one.
+    """
+    if g > highest_g + delta:
+        return g, 0, False
+    return highest_g, rounds_since + 1, rounds_since + 1 >= STALL_ROUNDS
+
+
+@compilable_in_place
+def has_converged(efficiency: float, eta: float, epsilon: float) -> bool:
+    """Tell whether a step of Dinkelbach's method has gained too little to take another."""
+    return efficiency - eta <= epsilon
 
 
 class Referee:
     """The controller's view of the W in use. It needs only s and the transmit powers."""
 
     def __init__(self, node: Controller) -> None:
-        self._node, self._hub = node, Hub(node, *(["usu"] if node.network.streams else ["s", "mu2"]))
+        self._node, self._exchanges = node, AtController(node, *(["usu"] if node.network.streams else ["s", "mu2"]))
         self._s = np.zeros(node.network.users)
         self._reports: list[dict[str, Any]] = []
         self.sum_rate = self.tx_power_w = self.efficiency = 0.0
@@ -37,17 +55,17 @@ class Referee:
 
     def restart(self, eta: float, warm: bool = False) -> Program[None]:
         """Announce η, and have the BSs exchange at their starting point."""
-        yield from self._hub.order(self._tag("restart", *["warm"] * warm), eta=eta)
+        yield from self._exchanges.order(self._tag("restart warm" if warm else "restart"), eta=eta)
         yield from self._evaluate(eta)
 
     def go_on(self, eta: float) -> Program[None]:
         """Let the BSs make one round. A new η travels along."""
-        yield from self._hub.share(self._tag(), **({"eta": eta} if eta != self._eta else {}))
+        yield from self._exchanges.share(self._tag(), **({"eta": eta} if eta != self._eta else {}))
         yield from self._evaluate(eta)
 
     def stop(self) -> Program[None]:
         cut_short = self._node.options.budgeted and self._node.stop_reason is not None
-        yield from self._hub.order(self._tag(*["cut-short"] * cut_short), stop=None)
+        yield from self._exchanges.order(self._tag("cut-short") if cut_short else self._tag(), stop=None)
 
     def g(self, eta: float) -> float:
         """Return G = Σα·R − ηξ·Σ‖w‖²."""
@@ -55,14 +73,16 @@ class Referee:
 
     def begin(self, eta: float) -> float:
         """Return G as an inner loop begins."""
-        self._stall = Stall(self._node.options.delta)
+        self._highest_g, self._rounds_since = -math.inf, 0
         return self.g(eta)
 
     def may_end(self, settled: bool, g: float) -> bool:
-        return settled or self._stall.after(g)
+        stall = stall_after(self._highest_g, self._rounds_since, g, self._node.options.delta)
+        self._highest_g, self._rounds_since, has_stalled = stall
+        return settled or has_stalled
 
-    def progress_from(self, eta: float) -> float:
-        return self.efficiency - eta
+    def has_reached(self, eta: float) -> bool:
+        return has_converged(self.efficiency, eta, self._node.options.epsilon)
 
     def consider_keeping(self) -> None:
         """Have the BSs keep the W in use, if no earlier outer step ended with a more efficient one."""
@@ -72,7 +92,7 @@ class Referee:
 
     def _evaluate(self, eta: float) -> Program[None]:
         node, network = self._node, self._node.network
-        reports = self._reports = yield from self._hub.collect()
+        reports = self._reports = yield from self._exchanges.collect()
         for own, report in zip(network.users_of, reports, strict=True):
             self._s[own] = report["s"]
         # A BS that dropped out before it reported leaves s = 0.
@@ -101,23 +121,26 @@ class FloorReferee(Referee):
 
     def _judge(self) -> None:
         self._share = min(report["floor_share"] for report in self._reports)
-        if (merit := floor_merit(self._share, self.efficiency)) > self._best:
+        if (merit := floors.merit(self._share, self.efficiency)) > self._best:
             self._best = merit
             self._verdicts += ["keep", "best-so-far"]
 
     def begin(self, eta: float) -> float:
-        self._patience, self._calm = FloorPatience(_FLOOR_PATIENCE_ROUNDS), 0
+        self._patience, self._calm = floors.full_patience(), 0
         return super().begin(eta)
 
     def may_end(self, settled: bool, g: float) -> bool:
         self._calm = self._calm + 1 if settled and self._share >= floors.MET else 0
-        exhausted = self._patience.after(self._share, g / (abs(self.sum_rate) or 1))
+        self._patience = floors.patience_after(self._patience, self._share, g / (abs(self.sum_rate) or 1))
+        exhausted = self._patience.rounds_since >= _FLOOR_PATIENCE_ROUNDS
         if exhausted and self._best[0] < 1:
             self._node.stop_reason = "min_rate_bit_per_s"
         return exhausted or self._calm > 1
 
-    def progress_from(self, eta: float) -> float:
-        return abs(self.efficiency - eta) if self._node.outer_step == 1 else self.efficiency - eta
+    def has_reached(self, eta: float) -> bool:
+        """The first η is that of a start which misses the floors, and may be too high."""
+        is_too_high = self._node.outer_step == 1 and eta - self.efficiency > self._node.options.epsilon
+        return super().has_reached(eta) and not is_too_high
 
     def consider_keeping(self) -> None:
         """Every round has been considered."""
@@ -125,28 +148,6 @@ class FloorReferee(Referee):
 
 def referee_for(node: Controller) -> Referee:
     return Referee(node) if node.network.min_rate_bit_per_s is None else FloorReferee(node)
-
-
-def floor_merit(least_share: float, efficiency: float) -> tuple[float, float]:
-    """Rank precoders by efficiency if they meet the floors, and else by how near the worst user comes."""
-    return (1.0, efficiency) if least_share >= floors.MET else (least_share, 0.0)
-
-
-class FloorPatience:
-    """Ends a search that for so many rounds has come no nearer to the floors, or within them no higher."""
-
-    def __init__(self, rounds: int) -> None:
-        self._rounds, self._since, self._shortfall, self._value = rounds, 0, math.inf, -math.inf
-
-    def after(self, least_share: float, value: float) -> bool:
-        self._since += 1
-        shortfall = -math.log(min(max(least_share / floors.MET, 1e-300), 1))
-        # Two records, since a start may meet the floors by chance, and the way to a better answer leads below them.
-        if 0 < shortfall < 0.95 * self._shortfall:
-            self._shortfall, self._since = shortfall, 0
-        elif not shortfall and value > self._value + 1e-4:
-            self._value, self._since = value, 0
-        return self._since >= self._rounds
 
 
 class Keeper:
@@ -162,22 +163,6 @@ class Keeper:
             self._best_so_far = in_use
         if "cut-short" in tags:
             self.answer = self._best_so_far
-
-
-class Stall:
-    """Ends an inner loop that quantised, lost or late values keep from settling.
-
-    With exact values every round that does not converge raises G by more than δ, so this never acts.
-    """
-
-    def __init__(self, delta: float) -> None:
-        self._delta, self._record, self._rounds_since = delta, -math.inf, 0
-
-    def after(self, g: float) -> bool:
-        self._rounds_since += 1
-        if g > self._record + self._delta:
-            self._record, self._rounds_since = g, 0
-        return self._rounds_since >= STALL_ROUNDS
 
 
 def scales(network: Network, bits: int) -> dict[str, LogScale]:

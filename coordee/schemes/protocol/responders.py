@@ -1,14 +1,32 @@
-"""A BS's steps of `fast`: for one antenna a user, under rate floors, and for users with several antennas."""
+"""A BS's steps of `fast`: for one antenna a user, and for users with several antennas."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from coordee.model import floors, matrices, pricing, starts
+from coordee.backhaul.payload import Value
+from coordee.compiling.marks import compilable
+from coordee.model import matrices, pricing, starts
 from coordee.model.beams import received
 from coordee.model.cell import power_w, random_directions, unit
+from coordee.model.cell_view import CellView
 from coordee.model.units import Complexes, Reals
 from coordee.runtime.node import Station
+
+
+class Feedback(NamedTuple):
+    outside_w: Reals  # noise and the other cells' interference, at each own user
+    disturbance_w: Reals  # with the cell's own interference too
+    prices: Reals
+    rate: float
+
+
+@compilable
+def feedback_of(cell: CellView, signal_w: Reals, caused_w: Reals, from_others_w: Reals) -> Feedback:
+    weights, outside_w = cell.weights[cell.own], cell.noise_w + from_others_w
+    disturbance_w = outside_w + caused_w[cell.own]
+    prices = pricing.prices_of(weights, signal_w, disturbance_w)
+    return Feedback(outside_w, disturbance_w, prices, pricing.sum_rate(weights, signal_w, disturbance_w))
 
 
 class Responder:
@@ -40,51 +58,15 @@ class Responder:
         self._signal, self._caused = received(self.cell, w)
         return self._caused
 
-    def feedback(self, from_others: Any, eta: float) -> tuple[Any, dict[str, Any]]:
+    def feedback(self, from_others: Any, eta: float) -> tuple[Any, dict[str, Value]]:
         """Return the own users' prices, and the report for the controller."""
-        self._outside = self.cell.noise_w + from_others
-        signal_w, disturbance_w = self._signal, self._outside + self._caused[self.cell.own]
-        self._wronged = starts.trapped(self.cell, signal_w, disturbance_w, eta, self._idle_w * self._cells)
-        report = {
-            "rate": pricing.sum_rate(self._weights, signal_w, disturbance_w),
-            "trapped": bool(self._wronged.any()),
-        }
-        return pricing.prices_of(self._weights, signal_w, disturbance_w), report
+        feedback = feedback_of(self.cell, self._signal, self._caused, from_others)
+        self._outside = feedback.outside_w
+        self._wronged = starts.trapped(self.cell, self._signal, feedback.disturbance_w, eta, self._idle_w * self._cells)
+        return feedback.prices, {"rate": feedback.rate, "trapped": bool(self._wronged.any())}
 
     def respond(self, w: Complexes, prices: Any, eta: float) -> Complexes:
         return pricing.best_response(self.cell, w, self._outside, prices, self._caused, eta, pricing.LOCAL_STEPS)
-
-
-class FloorResponder(Responder):
-    _AIM = 1.002  # a little above the floor, so that the last steps of the others do not undo it
-
-    def __init__(self, node: Station, all_floors: Reals) -> None:
-        super().__init__(node)
-        self._prices = np.zeros(len(self._weights))
-        self._floors, self._raised = all_floors[self.cell.own], self._weights
-
-    def start(self) -> Complexes:
-        beams = starts.moderate_beams(self.cell, self._all_noise_w, self._idle_w)
-        prices = 0.3 * starts.highest_prices(self.cell, beams, self._all_noise_w)
-        self._outside = self.cell.noise_w
-        return self.respond(beams, prices, pricing.own_efficiency(self.cell, beams, self._idle_w))
-
-    def feedback(self, from_others: Any, eta: float) -> tuple[Any, dict[str, Any]]:
-        prices, report = super().feedback(from_others, eta)
-        self._outside = self._outside * floors.caution(self._options, from_others / self.cell.noise_w)
-        disturbance_w = self._outside + self._caused[self.cell.own]
-        share = floors.least_share(np.log1p(self._signal / disturbance_w), self._floors)
-        # A user held at its floor keeps the price SINR/q. By its measured SINR, it would ask less as it drowns.
-        return np.where(self._raised > self._weights, np.maximum(self._prices, prices), prices), report | {
-            "floor_share": share
-        }
-
-    def respond(self, w: Complexes, prices: Any, eta: float) -> Complexes:
-        aims = self._AIM * self._floors
-        w, self._raised, self._prices = floors.best_response(
-            self.cell, w, self._outside, prices, eta, aims, self._raised
-        )
-        return w
 
 
 class MatrixResponder(Responder):
@@ -104,7 +86,7 @@ class MatrixResponder(Responder):
         self._signal, self._caused = self.cell.radiate(w)
         return self._caused
 
-    def feedback(self, from_others: Any, eta: float) -> tuple[Any, dict[str, Any]]:
+    def feedback(self, from_others: Any, eta: float) -> tuple[Any, dict[str, Value]]:
         self._outside = self.cell.noise + from_others
         _, rates, usu = matrices.receivers(self._signal, self._outside + self._caused[self.cell.own])
         return self._weights[:, None, None] * usu, {"rate": float(self._weights @ rates), "trapped": False}
@@ -114,6 +96,4 @@ class MatrixResponder(Responder):
 
 
 def responder_for(node: Station) -> Responder:
-    if (all_floors := node.network.floors_nat_per_s_hz) is not None:
-        return FloorResponder(node, all_floors)
     return MatrixResponder(node) if node.network.streams else Responder(node)

@@ -1,0 +1,112 @@
+"""What a scheme's compiled form is given, and what it gives back."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coordee.backhaul.links import LINK_SETTINGS
+from coordee.compiling.marks import can_compile
+from coordee.model import fading
+from coordee.model.metrics import Tally
+from coordee.model.network import Network
+from coordee.model.problem import Problem
+from coordee.model.settings import Options
+from coordee.model.timeline import Timeline
+from coordee.model.units import Complexes, Flags, Reals, squared
+
+# Past this the factorisations are too ill-conditioned to follow the message-passing run round for round.
+HIGHEST_SNR = 1e9
+_ALWAYS_TAKEN = frozenset({"seed", "draw", "timeout_s", *LINK_SETTINGS}) - {"jitter_s"}
+
+Counts = dict[str, ArrayLike]  # by the columns of draws.csv: a value for all draws, or one for each. The rest are 0
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Still draws that share everything in `problem` but its channels."""
+
+    problem: Problem
+    options: Options
+    channels: Complexes  # [D, K, N, M]
+    draws: Sequence[int]
+    pulse: Callable[[], None] = lambda: None  # to call during long work, to show the rank alive
+
+    @classmethod
+    def of_one(cls, problem: Problem, options: Options) -> "Batch":
+        return cls(problem, options, problem.channels[None], [options.draw])
+
+    @cached_property
+    def network(self) -> Network:
+        return Network.of(self.problem)
+
+    def link_snr(self) -> Reals:
+        """Return the SNR [D, K, N] of each link at full power."""
+        return self.problem.power_max_w[:, None] * squared(self.channels).sum(axis=-1) / self.problem.noise_w
+
+    def in_range(self) -> Flags:
+        return self.link_snr().max(axis=(1, 2)) <= HIGHEST_SNR
+
+
+class Solved(NamedTuple):
+    precoders: Complexes  # [D, N, M]; NaN for a draw that the engine cannot follow
+    counts: Counts
+
+
+@dataclass
+class Drop:
+    """One run in time. Its compiled form reads it a block of slots at a time, and transmits for each."""
+
+    problem: Problem
+    options: Options
+    timeline: Timeline
+    tally: Tally = field(init=False)
+    last_precoders: Complexes = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.network, self.tally = Network.of(self.problem), Tally(self.problem, self.timeline.warmup_slots)
+
+    def blocks(self) -> Iterator[tuple[slice, Complexes]]:
+        return fading.true_blocks(self.problem, self.options, self.timeline)
+
+    def transmit(self, channels: Complexes, precoders: Complexes) -> None:
+        self.tally.add(precoders, channels)
+        self.last_precoders = precoders[-1]
+
+
+def no_precoders(channels: Complexes) -> Complexes:
+    """Return zeros [D, N, M] for channels [D, K, N, M]."""
+    return np.zeros((len(channels), *channels.shape[2:]), complex)
+
+
+Work = TypeVar("Work", Batch, Drop)
+Answer = TypeVar("Answer")
+
+
+@dataclass(frozen=True)
+class Form(Generic[Work, Answer]):
+    run: Callable[[Work], Answer]
+    settings: frozenset[str] = frozenset()  # that it takes, beside the links' latency, rate and header
+    fits: Callable[[Problem, Options], bool] = lambda problem, options: True
+
+    def obstacle(self, problem: Problem, options: Options) -> str | None:
+        """Return why this form cannot make a run, if it cannot."""
+        asked = [*problem.demands(), *options.changed()]
+        if any(link.get("jitter_s") for link in (options.links or {}).values()):
+            asked.append("jitter_s")
+        for name in asked:
+            if name not in self.settings | _ALWAYS_TAKEN:
+                return f"the engine does not have {name} for this scheme"
+        if not can_compile():
+            return "NUMBA_DISABLE_JIT is set"
+        return None if self.fits(problem, options) else "the network does not fit the engine"
+
+
+class Compiled(NamedTuple):
+    """A scheme on the engine. It gives what the scheme's programs give, counters included, and sends nothing."""
+
+    still: Form[Batch, Solved] | None = None
+    in_time: Form[Drop, Counts | None] | None = None  # None from a drop that the engine cannot follow

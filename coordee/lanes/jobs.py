@@ -1,0 +1,56 @@
+"""What the kernel is given and gives back. A job is one start of one draw."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from coordee.model.units import Integers, Reals, Records, records
+
+BISECTION, ONE_ETA, DINKELBACH = range(3)  # the outer loops
+
+Sizes = tuple[int, int, int]  # cells, users a cell, and antennas
+Narrowed = Callable[[float, float, float, float], tuple[float, float]]
+IsNarrow = Callable[[float, float, float], bool]
+HasConverged = Callable[[float, float, float], bool]
+StallAfter = Callable[[float, int, float, float], tuple[float, int, bool]]
+
+
+class Rules(NamedTuple):
+    """The controller's own compilable functions of these names."""
+
+    narrowed: Narrowed
+    is_narrow: IsNarrow
+    has_converged: HasConverged
+    stall_after: StallAfter
+
+
+class Jobs(NamedTuple):
+    channels: Reals  # [draws, K·M·N·2]
+    weights: Reals  # [draws, N]
+    limits_w: Reals  # [draws, K]
+    draw: Integers  # [jobs]: a row of those three
+    start_beams: Reals  # [jobs, N·M·2]
+    start_scales: Reals  # [jobs, N]
+    constants: Records  # [jobs]
+    best_beams: Reals  # [jobs, N·M·2], filled with the answers
+
+    def of_draw(self, row: int) -> "Jobs":
+        chosen = self.draw == row
+        return self._replace(
+            draw=self.draw[chosen],
+            start_beams=self.start_beams[chosen],
+            start_scales=self.start_scales[chosen],
+            constants=self.constants[chosen],
+            best_beams=self.best_beams[chosen],
+        )
+
+
+def no_constants(jobs: int) -> Records:
+    """For BISECTION, `eta` is the top of the bracket."""
+    return records(jobs, "pa_inefficiency idle_power_w eta delta epsilon round_limit", "")
+
+
+def no_results(jobs: int) -> Records:
+    """`sum_rate` becomes NaN for a job that the kernel gives up on."""
+    results = records(jobs, "sum_rate power_w efficiency", "outer_steps rounds")
+    results["efficiency"] = -1
+    return results

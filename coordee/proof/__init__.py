@@ -1,0 +1,1 @@
+"""The global optimum, and the proof that nothing beats it."""

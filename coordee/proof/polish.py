@@ -1,0 +1,44 @@
+"""Polishing precoders to a local optimum of the efficiency, for the prover."""
+
+import numpy as np
+
+from coordee.compiling.marks import compiled
+from coordee.engine import climbing
+from coordee.engine.cells import cells_of, fetch, store
+from coordee.model import beams, pricing
+from coordee.model.network import CompiledNetwork, Network, efficiency_of
+from coordee.model.problem import Problem
+from coordee.model.units import Complexes, Reals
+
+_MOST_SWEEPS, _TOLERANCE = 300, 1e-8
+
+
+def polished(problem: Problem, start: Complexes) -> tuple[Complexes, Reals]:
+    """Return the precoders, and ηξ + λ for each BS that is at its limit."""
+    precoders, watt_prices = np.array(start), np.zeros(problem.cells)
+    _polish(Network.of(problem).compiled, np.array(problem.channels), precoders, watt_prices)
+    return precoders, watt_prices
+
+
+@compiled("the polish of `global`")
+def _polish(network: CompiledNetwork, channels: Complexes, precoders: Complexes, watt_prices: Reals) -> None:
+    cells, w = cells_of(network, channels), []
+    for cell in cells:
+        given = fetch(cell, precoders)
+        share = min(1.0, cell.power_max_w / (pricing.total_power_w(given) + 1e-300))
+        w.append(beams.scaled(given, beams.beam_powers(given) * share))
+    air, before = climbing.air_under(network, cells, w), -1.0
+    for turn in range(_MOST_SWEEPS * len(cells)):
+        eta = efficiency_of(network, climbing.sum_rate(air, network.weights), air.powers_w.sum())
+        if turn % len(cells) == 0:
+            if eta <= before * (1 + _TOLERANCE):
+                break
+            before = eta
+        climbing.take_turn(air, network, cells, w, turn % len(cells), eta)
+
+    prices = pricing.prices_of(network.weights, air.signal_w, air.disturbance_w)
+    for bs, cell in enumerate(cells):
+        store(cell, w[bs], precoders)
+        if air.powers_w[bs] > 0.999 * cell.power_max_w:  # then its power's price is what more of it would gain
+            gain = (prices[cell.own] * air.disturbance_w[cell.own]).sum() - (prices * air.caused_w[bs]).sum()
+            watt_prices[bs] = gain / air.powers_w[bs]

@@ -1,0 +1,1 @@
+"""Matplotlib figures of runs, sweeps and the paper's reproduction."""

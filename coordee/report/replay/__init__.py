@@ -1,0 +1,1 @@
+"""The replay: one HTML page, its data and its scripts."""

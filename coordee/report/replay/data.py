@@ -1,0 +1,132 @@
+"""The data of the replay, taken from a run's own logs and thinned to what a browser handles well."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from coordee.backhaul.frames import SIGNALLING, Form
+from coordee.backhaul.ledger import NEVER
+from coordee.backhaul.links import Backhaul
+from coordee.backhaul.timing import schedule
+from coordee.model import metrics
+from coordee.model.settings import OPTIONS, Options
+from coordee.model.units import Integers
+from coordee.report import glossary
+from coordee.report.curves import best_so_far
+from coordee.report.replay import parts, slots
+from coordee.report.replay.parts import rounded
+from coordee.results.result import Record, Result, record_of
+from coordee.schemes.registry import BUILT_IN
+
+_CURVE_POINTS = 400
+
+
+def replay_data(result: Result, budget_bytes: float) -> dict[str, Any]:
+    """Return one run's data, in about this many bytes at most."""
+    record, summary = record_of(result), result.summary()
+    problem, progress, ledger = record.problem, record.progress, record.ledger
+    options, name = Options.among(record.settings), summary["scheme"].partition(":")[0]
+    built_in = name in BUILT_IN and record.scheme_source is None
+    own = (slots.slots_and_flights if record.timeline else _exchanges_and_steps)(result, budget_bytes)
+    rows, floors = own.pop("rows"), problem.floors_nat_per_s_hz
+    del summary["traffic"]["signalling"]["by_outer_step"]  # in time there can be thousands
+    exchanges = {
+        "number": (rows + 1).tolist(),
+        "round": progress.round[rows].astype(int).tolist(),
+        "outerStep": ledger.outer_step_by_exchange(len(progress.round))[rows].tolist(),
+        "bits": own.pop("bits")[rows].tolist(),
+        "efficiency": rounded(progress.ee_nat_per_j_hz[rows], 6),
+        "rates": rounded(progress.rates_nat_per_s_hz[rows]),
+        "powers": rounded(progress.tx_power_w[rows]),
+        "beams": own.pop("beams"),
+        "notes": {name: rounded(values[rows], 6) for name, values in progress.notes.items()},
+    }
+    return own | {
+        "summary": summary,
+        "builtIn": built_in,
+        "options": {k: v for k, v in record.settings.items() if k in OPTIONS and k in options.changed()},
+        "network": {
+            "serving": problem.serving.tolist(),
+            "antennas": problem.antennas.tolist(),
+            "userAntennas": problem.user_antennas,
+            "limits": problem.power_max_w.tolist(),
+            "floors": None if floors is None else rounded(floors),
+            "bandwidth": problem.bandwidth_hz,
+            "stations": None if problem.bs_positions_m is None else rounded(problem.bs_positions_m, 7),
+            "users": None if problem.user_positions_m is None else rounded(problem.user_positions_m, 7),
+            "radius": problem.radius_m,
+        },
+        "forms": [_form(form, built_in, name, options.bits) for form in ledger.forms],
+        "exchangeCount": len(progress.round),
+        "exchanges": exchanges,
+    }
+
+
+def _exchanges_and_steps(result: Result, budget_bytes: float) -> dict[str, Any]:
+    record = record_of(result)
+    problem, beams, exchanges = record.problem, record.progress.beams, _shown_exchanges(record, budget_bytes)
+    rows = exchanges[exchanges > 0] - 1
+    bits, _, best = best_so_far(record, result.summary())
+    sampled = np.unique(np.geomspace(1, len(bits), _CURVE_POINTS).round().astype(int) - 1)
+    return {
+        "rows": rows,
+        "bits": bits,
+        "beams": [parts.beams(beams[row]) for row in rows] if len(beams) else [],
+        "answerBeams": parts.beams(metrics.over_noise(problem, result.precoders, problem.channels)),
+        "decisions": _decisions(record),
+        "steps": _steps(record, exchanges),
+        "curve": {"bits": bits[sampled].tolist(), "efficiency": rounded(best[sampled], 6)},
+    }
+
+
+def _decisions(record: Record) -> list[dict[str, Any]]:
+    notes, names = record.progress.notes, {"low": "eta_low", "eta": "eta", "high": "eta_high", "f": "f"}
+    if not notes.keys() >= {*names.values()}:
+        return []
+    steps = record.ledger.outer_step_by_exchange(len(record.progress.round))
+    rows = np.flatnonzero(np.isfinite([notes[name] for name in names.values()]).all(axis=0))
+    return [{"outerStep": int(steps[row])} | {key: notes[name][row] for key, name in names.items()} for row in rows]
+
+
+def _shown_exchanges(record: Record, budget_bytes: float) -> Integers:
+    """Choose whole exchanges: all that have logged values if they fit, else the first and an even spread."""
+    ledger, count = record.ledger, len(record.progress.round)
+    signalling = ledger["phase"] == SIGNALLING
+    exchange, sizes = ledger["exchange"][signalling], parts.message_bytes(ledger, record.problem)[signalling]
+    cost = np.bincount(exchange, sizes, minlength=count + 1) + parts.state_bytes(record.problem)
+    unlogged = np.unique(exchange[ledger["values_at"][signalling] == NEVER])
+    logged = np.setdiff1d(np.arange(count + 1), unlogged)
+    room = max(3, int(budget_bytes / cost.max()))
+    if cost[logged].sum() > budget_bytes and room < len(logged):
+        targets = np.linspace(0, logged[-1], room - room // 4)
+        logged = np.union1d(logged[: max(2, room // 4)], logged[np.searchsorted(logged, targets)])
+    return np.union1d(logged, [count])
+
+
+def _form(form: Form, built_in: bool, scheme: str, bits: int | None) -> dict[str, Any]:
+    described = []
+    for part in form.parts:
+        symbol, unit = glossary.symbol_and_unit(part.kind, built_in)
+        each_bits = part.bits // max(part.reals, 1) if part.coding == "scaled" else bits
+        flags = {"quantised": part.quantised, "perUser": part.per_user, "eachBits": each_bits}
+        described.append({"kind": part.kind, "symbol": symbol, "unit": unit, "reals": part.reals} | flags)
+    glosses = {way: glossary.gloss(form, way, built_in, scheme) for way in glossary.DIRECTIONS}
+    return {"tag": form.tag, "bits": form.bits, "parts": described, "glosses": glosses}
+
+
+def _steps(record: Record, exchanges: Integers) -> list[Any]:
+    """Return [exchange, outer step, bits so far, seconds so far, messages] for each group of simultaneous messages."""
+    ledger, backhaul = record.ledger, Backhaul(Options.among(record.settings))
+    rows, hops = ledger.in_telling_order(), ledger.hops()
+    bits = np.cumsum((ledger.bits * ledger.counted())[rows])
+    seconds = np.maximum.accumulate(schedule(ledger, backhaul).arrives_s[rows])
+    outer_steps = np.maximum.accumulate(ledger["outer_step"][rows])
+    places = np.flatnonzero(np.isin(ledger["exchange"][rows], exchanges)).tolist()
+    steps = []
+    for (exchange, _), group in itertools.groupby(places, lambda i: (ledger["exchange"][rows[i]], hops[rows[i]])):
+        *_, last = members = list(group)
+        time_s = float(f"{seconds[last]:.6g}") if backhaul.timed else None
+        messages = [parts.message(ledger, rows[i], record.problem) for i in members]
+        steps.append([int(exchange), int(outer_steps[last]), int(bits[last]), time_s, messages])
+    return steps

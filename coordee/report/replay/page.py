@@ -1,0 +1,55 @@
+"""report.html: one self-contained page, assembled from the files in assets/."""
+
+import html
+import json
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+from coordee.report.palette import COLOURS
+from coordee.report.replay.data import replay_data
+from coordee.report.replay.slots import genies_curve
+from coordee.results.result import Result, record_of
+
+_DATA_BYTES = 2_700_000
+_SCRIPTS = (
+    "dom",
+    "charts",
+    "map",
+    "beams",
+    "sequence",
+    "values",
+    "story",
+    "bisection",
+    "progress",
+    "time",
+    "totals",
+    "player",
+)
+
+
+def write_page(path: Path, title: str, results: list[Result]) -> None:
+    path.write_text(page_text(title, results), encoding="utf-8", errors="replace")
+
+
+def page_text(title: str, results: list[Result]) -> str:
+    def asset(name: str) -> str:
+        return (files("coordee.report.replay") / "assets" / name).read_text(encoding="utf-8")
+
+    # Short runs go first, and leave what they do not need of the page to the long ones.
+    runs, left_bytes = [""] * len(results), _DATA_BYTES
+    for done, index in enumerate(sorted(range(len(results)), key=lambda i: len(record_of(results[i]).ledger))):
+        run = replay_data(results[index], left_bytes / (len(results) - done))
+        runs[index] = json.dumps(run, separators=(",", ":"), allow_nan=False)
+        left_bytes -= len(runs[index])
+    genie = genies_curve(results) if record_of(results[0]).timeline else None
+    # With every < escaped, no name from a user's file can end the script element.
+    data = f'{{"colours":{json.dumps(COLOURS)},"genie":{json.dumps(genie)},"runs":[{",".join(runs)}]}}'.replace(
+        "<", "\\u003c"
+    )
+    return Template(asset("page.html")).substitute(
+        title=html.escape(title),
+        style=asset("style.css"),
+        data=data,
+        script="\n".join(asset(f"{name}.js") for name in _SCRIPTS),
+    )

@@ -1,0 +1,59 @@
+"""Numbers, messages and beams in the compact forms that the page unpacks."""
+
+from typing import Any
+
+import numpy as np
+
+from coordee.backhaul.ledger import Ledger
+from coordee.backhaul.log import STATUSES, VALUES_KEPT_PER_PART
+from coordee.model.problem import Problem
+from coordee.model.units import Integers, Reals
+
+_BYTES_PER_MESSAGE, _BYTES_PER_VALUE, _BYTES_PER_STATE = 50, 10, 250
+_USERS_SHOWN = 6
+_LEAKS_SHOWN, _FAINTEST_DB = 7, -10
+
+
+def rounded(values: Reals, digits: int = 4) -> Any:
+    """Return nested lists with few digits, and None for NaN."""
+    if values.ndim > 1:
+        return [rounded(row, digits) for row in values]
+    return [float(f"{value:.{digits}g}") if np.isfinite(value) else None for value in values.tolist()]
+
+
+def _values_shown(kind: str, problem: Problem) -> int:
+    return VALUES_KEPT_PER_PART if kind == "users" else _USERS_SHOWN * problem.user_antennas**2
+
+
+def message(ledger: Ledger, row: int, problem: Problem) -> list[Any]:
+    """Return [sender, receiver, form, fate, values, and the values before quantising if they differ]."""
+    sender, receiver, form, status = (int(ledger[name][row]) for name in ("sender", "receiver", "form", "status"))
+    fate = STATUSES[status] if status else "resent" if ledger["attempt"][row] > 1 else ""
+    values = [part[: _values_shown(kind, problem)] for kind, part in ledger.values_of(row).items()]
+    columns = 2 if any(part.quantised for part in ledger.forms[form].parts) else 1
+    return [sender, receiver, form, fate, *([rounded(part[:, c]) for part in values] for c in range(columns))]
+
+
+def message_bytes(ledger: Ledger, problem: Problem) -> Integers:
+    """Return the most that each row of the ledger takes on the page."""
+    kept = [sum(min(p.reals, _values_shown(p.kind, problem)) for p in form.parts) for form in ledger.forms]
+    return _BYTES_PER_MESSAGE + _BYTES_PER_VALUE * ledger.values.shape[1] * np.array(kept)[ledger["form"]]
+
+
+def state_bytes(problem: Problem) -> int:
+    per_user = 2 + min(problem.users, _LEAKS_SHOWN)
+    return _BYTES_PER_STATE + _BYTES_PER_VALUE * (per_user * problem.users + 2 * problem.cells)
+
+
+def beams(over_noise: Reals) -> list[Any] | None:
+    """Return, in whole dB over the noise, each user's signal and interference, and the strongest [beam, user, leak]."""
+    if np.isnan(over_noise).any():
+        return None
+    leaks = over_noise * (1 - np.eye(len(over_noise)))
+
+    def in_db(values: Reals) -> Any:
+        return np.rint(10 * np.log10(np.maximum(values, 1e-9))).astype(int)
+
+    strongest, leaks_db = np.argsort(-leaks, axis=1)[:, :_LEAKS_SHOWN].tolist(), in_db(leaks).tolist()
+    shown = [[b, n, leaks_db[b][n]] for b, row in enumerate(strongest) for n in row if leaks_db[b][n] > _FAINTEST_DB]
+    return [in_db(np.diag(over_noise)).tolist(), in_db(leaks.sum(axis=0)).tolist(), shown]

@@ -1,0 +1,29 @@
+"""The best sum rate that Algorithm 2 reaches from many random starts: the yardstick of figure 3."""
+
+from dataclasses import replace
+
+from coordee.compiling.marks import can_compile
+from coordee.engine.forms import Batch
+from coordee.model.problem import Problem
+from coordee.model.settings import Options
+from coordee.runtime.node import Controller, Program
+from coordee.runtime.plan import Plan
+from coordee.runtime.scheduler import run_alone
+from coordee.schemes import optimum, paper
+from coordee.schemes.protocol.referee import Referee
+
+
+def best_sum_rate(problem: Problem, options: Options) -> float:
+    if can_compile():
+        return float(optimum.LANES.best_sum_rates(Batch.of_one(problem, options))[0])
+    scheme = replace(optimum.SCHEME, programs=replace(optimum.SCHEME.programs, controller=_controller))
+    return run_alone(scheme, Plan.of(problem, options), problem).extras["best"]
+
+
+def _controller(node: Controller) -> Program[None]:
+    referee, rates = Referee(node), []
+    for _ in range(node.options.starts or 1):
+        yield from referee.restart(eta=0.0)
+        rates.append((yield from paper.algorithm_2(node, referee, eta=0.0)))
+    node.extras["best"] = max(rates)
+    yield from referee.stop()

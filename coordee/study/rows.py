@@ -1,0 +1,76 @@
+"""Running a scheme's compiled form, and scoring it into the rows that its message-passing run would give."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coordee.backhaul.links import Backhaul
+from coordee.engine.forms import Batch, Counts, Drop
+from coordee.model import metrics
+from coordee.model.problem import Problem
+from coordee.model.settings import Options
+from coordee.model.timeline import Timeline
+from coordee.model.units import Complexes
+from coordee.results import scoring
+from coordee.results.result import FURTHER_SCALARS, SCALARS, TIME_SCALARS, Scalars
+from coordee.runtime.scheme import Scheme
+
+_NOTHING_SENT: Counts = {
+    **dict.fromkeys(("outer_steps", "rounds"), 0),
+    **{f"signalling_{unit}": 0 for unit in ("messages", "reals", "bits", "bits_with_headers")},
+    "converged": True,
+}
+_NOTHING_SENT_IN_TIME: Counts = {name: 0.0 for name in TIME_SCALARS if name != "answers"}
+
+
+class Row(NamedTuple):
+    scalars: Scalars
+    rates_nat_per_s_hz: list[float]
+    precoders: Complexes  # in time, the last slot's
+
+
+def obstacle(scheme: Scheme, problem: Problem, options: Options) -> str | None:
+    """Return why the engine cannot make a run, if it cannot."""
+    if Timeline.of(problem, options):
+        form = scheme.compiled.in_time
+        return form.obstacle(problem, options) if form else "the engine does not have this scheme in time"
+    still = scheme.compiled.still
+    return still.obstacle(problem, options) if still else "the engine does not have this scheme"
+
+
+def of_batch(scheme: Scheme, batch: Batch) -> list[Row | None]:
+    """Return a row for each still draw, or None where only the message-passing run can be trusted."""
+    assert scheme.compiled.still
+    problem, (precoders, counts) = batch.problem, scheme.compiled.still.run(batch)
+    trusted = batch.in_range() & np.isfinite(precoders).all(axis=(1, 2))
+    precoders[~trusted] = 0
+    counts = _NOTHING_SENT | {"coordination_time_s": 0.0, "stalled": False} | counts
+    if scheme.about.can_stall:
+        counts["stalled"] = metrics.is_stalled(problem, precoders, batch.channels)
+    if not Backhaul(batch.options).timed:
+        del counts["coordination_time_s"]
+    rows = _rows(problem, metrics.evaluate(problem, precoders, batch.channels), counts, precoders)
+    return [row if is_good else None for is_good, row in zip(trusted, rows, strict=True)]
+
+
+def of_drop(scheme: Scheme, drop: Drop) -> Row | None:
+    assert scheme.compiled.in_time
+    counts = scheme.compiled.in_time.run(drop)
+    if counts is None or not np.isfinite((achieved := drop.tally.delivered()).ee_nat_per_j_hz):
+        return None
+    counts.pop("coordination_time_s", None)
+    (row,) = _rows(drop.problem, achieved, _NOTHING_SENT | _NOTHING_SENT_IN_TIME | counts, drop.last_precoders[None])
+    return row
+
+
+def _rows(problem: Problem, achieved: metrics.Performance, counts: Counts, precoders: Complexes) -> list[Row]:
+    columns: dict[str, ArrayLike] = counts | scoring.scores(problem, achieved)
+    columns["total_tx_power_w"] = achieved.tx_power_w.sum(axis=-1)
+    columns["paper_formula_reals"] = metrics.paper_formula_reals(
+        problem.cells, problem.users, counts["outer_steps"], counts["rounds"]
+    )
+    names = [name for name in (*SCALARS, *TIME_SCALARS, *FURTHER_SCALARS) if name in columns]
+    values = zip(*(np.broadcast_to(columns[name], len(precoders)).tolist() for name in names), strict=True)
+    rates = achieved.rates_nat_per_s_hz.reshape(len(precoders), -1).tolist()
+    return list(map(Row, (dict(zip(names, row, strict=True)) for row in values), rates, precoders))
