@@ -35,6 +35,11 @@ def arrival_s(link: Link, sent_s: float, jitter: float, previous_s: float) -> fl
     return max(sent_s + link.latency_s + jitter * link.jitter_s, previous_s)
 
 
+def _mean_s(link: Link, payload_bits: int) -> float:
+    _, sent_s = transmission(link, payload_bits, 0.0, 0.0, is_resent=False)
+    return arrival_s(link, sent_s, jitter=1.0, previous_s=0.0)
+
+
 # Within the ranges of table 3 in doi:10.1186/s13638-015-0426-y.
 PRESETS = {
     "ideal": Link(2.5e-6, 10e9),
@@ -83,10 +88,13 @@ class Backhaul:
     def link(self, sender: int, receiver: int) -> Link:
         return self._special.get((sender, receiver), self._default)
 
+    def mean_s(self, sender: int, receiver: int, payload_bits: int) -> float:
+        """Return the mean time of a message, when its link is idle."""
+        return 0.0 if self.is_free(sender, receiver) else _mean_s(self.link(sender, receiver), payload_bits)
+
     def slowest_s(self, payload_bits: int) -> float:
-        """Return the mean time of a message on the slowest link, when it is idle."""
-        sent_s = {link: transmission(link, payload_bits, 0.0, 0.0, is_resent=False)[1] for link in self._links}
-        return max(arrival_s(link, sent_s[link], jitter=1.0, previous_s=0.0) for link in self._links)
+        """Return the same for the slowest link."""
+        return max(_mean_s(link, payload_bits) for link in self._links)
 
     def quickest_s(self) -> float:
         """Return a time that no message can beat."""

@@ -17,6 +17,7 @@ from typing import ParamSpec, TypeVar
 import numba
 from numba.core import caching, serialize
 
+from coordee.compiling.callees import compiled_once
 from coordee.locks import locked
 from coordee.notes import say
 
@@ -44,11 +45,16 @@ def cached_jit(function: Callable[P, R], what: str, counts_references: bool) -> 
     compile_for = dispatcher.compile
 
     def compile_in_turn(signature: object) -> object:
-        with files.turn():
+        with files.turn(), compiled_once():
             return compile_for(signature)
 
     dispatcher.compile = compile_in_turn
     return dispatcher
+
+
+def is_on_disk(dispatcher: Callable[P, R]) -> bool:
+    files = getattr(getattr(dispatcher, "_cache", None), "_cache_file", None)
+    return isinstance(files, _Files) and files.holds_any()
 
 
 @cache
@@ -69,6 +75,9 @@ class _Files:
     def _path(self, key: object) -> Path:
         variant = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
         return self._folder / f"{self._stem}.{_source_digest()}.{variant}.nbc"
+
+    def holds_any(self) -> bool:
+        return any(self._folder.glob(f"{self._stem}.{_source_digest()}.*.nbc"))
 
     @contextmanager
     def turn(self) -> Iterator[None]:

@@ -4,8 +4,13 @@ Keep a list comprehension in a function of its own. Beside one, Numba drops assi
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from enum import Enum, auto
 from typing import NamedTuple, ParamSpec, TypeVar
+
+import numpy as np
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -21,7 +26,14 @@ class _Marked(NamedTuple):
     options: dict[str, bool]
 
 
+class Effort(Enum):
+    NONE = auto()  # NumPy ends sooner than Numba loads
+    HOT = auto()  # the functions in which a run spends its time
+    ALL = auto()
+
+
 _not_yet_registered: list[_Marked] = []
+_effort: ContextVar[Effort | None] = ContextVar("effort", default=None)  # None outside a run
 
 
 def can_compile() -> bool:
@@ -58,8 +70,13 @@ def compilable_as(loops: Callable[..., object]) -> Callable[[F], F]:
     return mark
 
 
-def compiled(what: str, *, in_place: bool = False) -> Callable[[Callable[P, R]], Callable[P, R]]:
-    """Compile a function when it is first called, and keep the code on disk. The user is told `what` is compiling."""
+def compiled(
+    what: str, *, in_place: bool = False, can_wait: bool = False
+) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """Compile a function when it is first called, and keep the code on disk. The user is told `what` is compiling.
+
+    One that `can_wait` spends its time in hot functions. A single run ends sooner if it leaves the rest to Python.
+    """
 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
         @functools.cache
@@ -71,13 +88,57 @@ def compiled(what: str, *, in_place: bool = False) -> Callable[[Callable[P, R]],
             _register_marked()
             return cached_jit(function, what, counts_references=not in_place)
 
+        @functools.cache
+        def is_at_hand() -> bool:
+            from coordee.compiling.cache import is_on_disk
+
+            return is_on_disk(dispatcher())
+
         @functools.wraps(function)
         def call(*arguments: P.args, **keywords: P.kwargs) -> R:
+            effort = _effort.get()
+            if can_wait and (effort is Effort.NONE or (effort is Effort.HOT and not is_at_hand())):
+                return function(*arguments, **keywords)
             return dispatcher()(*arguments, **keywords)
 
         return call
 
     return decorate
+
+
+def hot(what: str, loops: Callable[..., object] | None = None) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """As `compilable` or `compilable_as`. In a long run, Python's own calls go to compiled code too."""
+
+    def decorate(function: Callable[P, R]) -> Callable[P, R]:
+        in_machine_code: Callable[..., R] = compiled(what)(loops or function)  # type: ignore[arg-type]
+
+        @functools.wraps(function)
+        def call(*arguments: P.args, **keywords: P.kwargs) -> R:
+            if _effort.get() in (None, Effort.NONE):
+                return function(*arguments, **keywords)
+            return in_machine_code(*map(_as_compiled, arguments), **keywords)
+
+        _not_yet_registered.append(_Marked(call, loops or function, {}))
+        return call
+
+    return decorate
+
+
+def _as_compiled(argument: object) -> object:
+    """Numba would compile again for a read-only or strided array, and cannot read an object at all."""
+    if isinstance(argument, np.ndarray):
+        return argument if argument.flags.carray else argument.copy()
+    return getattr(argument, "compiled", argument)
+
+
+@contextmanager
+def making(effort: Effort) -> Iterator[None]:
+    """Say how much a run is worth compiling. A run within a run leaves that as it is."""
+    token = _effort.set(_effort.get() or effort)
+    try:
+        yield
+    finally:
+        _effort.reset(token)
 
 
 def _register_marked() -> None:

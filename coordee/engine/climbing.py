@@ -1,15 +1,19 @@
 """Climbing with all channels in hand: the BSs respond in turn, so that no step loses."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from coordee.compiling.marks import compilable
+from coordee.compiling.marks import compilable, compiled
+from coordee.engine.cells import Known, cells_of, fetch, store
 from coordee.model import beams, pricing
 from coordee.model.arrays import assign, put
 from coordee.model.cell_view import CompiledCell
 from coordee.model.network import CompiledNetwork
 from coordee.model.units import Complexes, Reals
+
+_MOST_SWEEPS = 20
 
 
 class Air(NamedTuple):
@@ -49,6 +53,29 @@ def take_turn(
     prices = pricing.prices_of(cell.weights, air.signal_w, air.disturbance_w)
     w[bs] = pricing.best_response(cell, w[bs], outside_w, prices, prices[:0], eta, pricing.LOCAL_STEPS)
     _radiate(air, network, cell, w[bs], bs)
+
+
+@compiled("the climb at one η", can_wait=True)
+def climb(network: CompiledNetwork, known: Known, etas: Reals, tolerance: float, precoders: Complexes) -> None:
+    """Raise rate − ηξ·power in each slot, from these precoders [D, N, M] and in their place."""
+    for row in range(len(precoders)):
+        cells = cells_of(network, known, row)
+        w = fetch_all(cells, precoders[row])
+        air, value = air_under(network, cells, w), -math.inf
+        for _ in range(_MOST_SWEEPS):
+            before = value
+            value = sum_rate(air, network.weights) - etas[row] * network.pa_inefficiency * air.powers_w.sum()
+            if value - before <= tolerance * etas[row] * network.idle_power_w:
+                break
+            for bs in range(len(cells)):
+                take_turn(air, network, cells, w, bs, etas[row])
+        for bs, cell in enumerate(cells):
+            store(cell, w[bs], precoders[row])
+
+
+@compilable
+def fetch_all(cells: list[CompiledCell], precoders: Complexes) -> list[Complexes]:
+    return [fetch(cell, precoders) for cell in cells]
 
 
 @compilable

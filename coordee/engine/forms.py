@@ -1,7 +1,7 @@
 """What a scheme's compiled form is given, and what it gives back."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 
 from coordee.backhaul.links import LINK_SETTINGS
 from coordee.compiling.marks import can_compile
-from coordee.model import fading
+from coordee.engine.cells import Known
+from coordee.model import fading, traffic
 from coordee.model.metrics import Tally
 from coordee.model.network import Network
 from coordee.model.problem import Problem
 from coordee.model.settings import Options
+from coordee.model.sounding import Sounder
 from coordee.model.timeline import Timeline
 from coordee.model.units import Complexes, Flags, Reals, squared
 
@@ -63,18 +65,47 @@ class Drop:
     problem: Problem
     options: Options
     timeline: Timeline
+    pulse: Callable[[], None] = lambda: None
     tally: Tally = field(init=False)
     last_precoders: Complexes = field(init=False)
 
     def __post_init__(self) -> None:
-        self.network, self.tally = Network.of(self.problem), Tally(self.problem, self.timeline.warmup_slots)
+        self.network, self.busy = (
+            Network.of(self.problem),
+            traffic.busy_by_slot(self.problem, self.options, self.timeline),
+        )
+        self.tally = self.new_tally()
+
+    def new_tally(self) -> Tally:
+        return Tally(self.problem, self.timeline.warmup_slots, self.busy)
 
     def blocks(self) -> Iterator[tuple[slice, Complexes]]:
-        return fading.true_blocks(self.problem, self.options, self.timeline)
+        """Yield runs of slots with their true channels."""
+        for block in fading.true_blocks(self.problem, self.options, self.timeline):
+            self.pulse()
+            yield block
 
-    def transmit(self, channels: Complexes, precoders: Complexes) -> None:
-        self.tally.add(precoders, channels)
-        self.last_precoders = precoders[-1]
+    def known_blocks(self, is_robust: bool, predicts: bool = True) -> Iterator[tuple[slice, Complexes, Known]]:
+        """Yield the same, and what the BSs know in those slots. Unless robust, they trust a sounding as it came."""
+        problem, options = self.problem, replace(self.options, predict=self.options.predict and predicts)
+        sounders = [Sounder(problem, options, self.timeline, bs) for bs in range(problem.cells)]
+        loads = np.stack([traffic.load_so_far(self.busy[:, own]) for own in self.network.users_of], axis=1)
+        for slots, truth in self.blocks():
+            known = Known.exactly(truth.copy(), self.busy[slots])._replace(load=loads[slots])
+            for bs, sounder in enumerate(sounders):
+                own_antennas = known.channels[:, bs, :, : problem.antennas[bs]]
+                sounder.advance(truth[:, bs, :, : problem.antennas[bs]])
+                estimate = sounder.estimates(sounder.block)
+                if is_robust or options.predict:
+                    own_antennas[:], known.blur[:, bs] = estimate.robust()
+                else:
+                    own_antennas[:] = estimate.channels
+            yield slots, truth, known
+
+    def transmit(self, slots: slice, channels: Complexes, precoders: Complexes) -> None:
+        on_air = traffic.muted(precoders, self.busy[slots])
+        self.tally.add(on_air, channels)
+        self.last_precoders = on_air[-1]
 
 
 def no_precoders(channels: Complexes) -> Complexes:

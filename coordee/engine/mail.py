@@ -15,15 +15,16 @@ from coordee.engine import wire as wires
 from coordee.engine.forms import Batch, Counts, Drop
 from coordee.engine.wire import ETA, INTERFERENCE, PRICE, Control, Wire
 from coordee.model import fading
-from coordee.model.units import Integers, Reals, Records, records
+from coordee.model.units import Flags, Integers, Reals, Records, records
 
 NONE = -1
+FLAGS = ETA + 1  # the row of a letter that says who is busy
 _ATTEMPTS_DRAWN_AHEAD = 4  # times the most messages that a node can send in a block
 
 
 class Mail(NamedTuple):
     letters: Records  # `next` leads along a link's queue, or along the unused letters
-    values: Reals  # [letters, INTERFERENCE to ETA, N]; a shorter vector leaves the end of its row alone
+    values: Reals  # [letters, INTERFERENCE to FLAGS, N]; a shorter vector leaves the end of its row alone
     heads: Integers  # [sender, receiver]
     tails: Integers
     unused: Records  # [1]: the first of those letters, and their count
@@ -46,7 +47,7 @@ class PostOffice:
         heads = np.arange(nodes * nodes).reshape(nodes, nodes)
         letters, unused = records(heads.size, "arrives_s informed_s", "next"), records(1, "", "first count")
         letters["next"], letters["informed_s"], unused["first"] = NONE, math.inf, NONE
-        values = np.zeros((heads.size, ETA + 1, drop.problem.users))
+        values = np.zeros((heads.size, FLAGS + 1, drop.problem.users))
         ages = (drop.timeline.measured_s(np.arange(slots)), np.zeros(slots), np.zeros(self._cells))
         self._mail = Mail(letters, values, heads, heads.copy(), unused, *ages, drop.timeline.slot_s)
 
@@ -97,9 +98,15 @@ def send(
     now_s: float,
     prices: Reals,
     interference_w: Reals,
+    busy: Flags,
     control: Control,
 ) -> int:
-    """Send these per-user values, and return their letter. `enclose` adds the control values to it."""
+    """Send these per-user values, and the flags unless all are set. `enclose` adds `control` to the letter returned."""
+    flags = 0
+    for is_busy in busy:
+        if not is_busy:
+            flags = len(busy)
+    control = Control(control.reals + flags, control.bits + flags, control.is_quantised, control.must_resend)
     wire.nodes[sender].now_s = now_s
     gets_through = wires.send(wire, sender, receiver, PRICE, len(prices) + len(interference_w), control)
     unused, before = mail.unused[0], mail.tails[sender, receiver]
@@ -109,6 +116,8 @@ def send(
     envelope = mail.letters[letter]
     envelope.arrives_s, envelope.next = wire.links[sender, receiver].arrives_s, NONE
     envelope.informed_s = _oldest_heard_s(mail, sender) if sender == wire.controller else mail.informed_s[sender]
+    for entry in range(len(busy)):
+        mail.values[letter, FLAGS, entry] = busy[entry]
     for kind, values in ((PRICE, prices), (INTERFERENCE, interference_w)):
         for entry in range(len(values)):
             if gets_through:

@@ -1,24 +1,28 @@
 """Assignments to arrays. Numba takes seconds to compile NumPy's own, most of it for their error messages."""
 
+from typing import TypeVar
+
 from coordee.compiling.marks import compilable_as
-from coordee.model.units import Integers, Reals
+from coordee.model.units import Flags, Integers, Reals
+
+Values = TypeVar("Values", Reals, Flags)
 
 
-def _assign_each(target: Reals, values: Reals) -> None:
+def _assign_each(target: Values, values: Values) -> None:
     for entry in range(len(values)):
         target[entry] = values[entry]
 
 
 @compilable_as(_assign_each)
-def assign(target: Reals, values: Reals) -> None:
+def assign(target: Values, values: Values) -> None:
     target[: len(values)] = values
 
 
-def _put_each(target: Reals, places: Integers, values: Reals) -> None:
+def _put_each(target: Values, places: Integers, values: Values) -> None:
     for entry in range(len(places)):
         target[places[entry]] = values[entry]
 
 
 @compilable_as(_put_each)
-def put(target: Reals, places: Integers, values: Reals) -> None:
+def put(target: Values, places: Integers, values: Values) -> None:
     target[places] = values[: len(places)]

@@ -6,7 +6,7 @@ names in beam_loops.py.
 
 import numpy as np
 
-from coordee.compiling.marks import compilable_as
+from coordee.compiling.marks import compilable_as, hot
 from coordee.model import beam_loops
 from coordee.model.beam_loops import RIDGE
 from coordee.model.cell_view import CellView
@@ -18,7 +18,7 @@ def covariance(channels: Complexes, prices: Reals) -> Complexes:
     return (channels.conj().T * prices[..., None, :]) @ channels
 
 
-@compilable_as(beam_loops.received)
+@hot("the received powers", beam_loops.received)
 def received(cell: CellView, precoders: Complexes) -> tuple[Reals, Reals]:
     """Return the signal power at each own user [N_j], and the interference caused at every user [N]."""
     powers_w = squared(precoders @ cell.channels.T)

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from coordee.model import beams, pricing
-from coordee.model.units import Complexes, Integers, Reals, link_gains, squared
+from coordee.model.cell_view import CompiledCell
+from coordee.model.units import Complexes, Flags, Integers, Reals, link_gains, squared
 
 _MULTIPLIER_TOLERANCE = 1e-12
+_NO_BS = -1
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -29,6 +31,58 @@ class Cell:
     # at each antenna is `error_gains`. Both are [N].
     correlation: Complexes | None = None
     error_gains: Reals | None = None
+    idle: Flags | None = None  # [N_j]; None where every own user has data
+    load: float = 1.0  # the share of the slots so far in which an own user has had data
+
+    @cached_property
+    def busy(self) -> Flags:
+        """[N_j]: which own users have data in this slot. The others have the weight 0."""
+        return np.ones(len(self.own), bool) if self.idle is None else ~self.idle
+
+    def without_idle_users(self) -> "Cell":
+        """Return the cell as if its idle users did not exist. Its precoders have a row for each busy one."""
+        if self.idle is None:
+            return self
+        exists = np.ones(len(self.serving), bool)
+        exists[self.own] = self.busy
+        return replace(
+            self,
+            channels=(self.channels.T * exists).T,
+            serving=np.where(exists, self.serving, _NO_BS),
+            noise_w=self.noise_w[self.busy],
+            error_gains=None if self.error_gains is None else self.error_gains * exists,
+            idle=None,
+        )
+
+    def with_idle_rows(self, precoders: Complexes) -> Complexes:
+        """Return the busy users' precoders, with a row of zeros for each idle one."""
+        if self.idle is None:
+            return precoders
+        whole = np.zeros((len(self.own), *precoders.shape[1:]), complex)
+        whole[self.busy] = precoders
+        return whole
+
+    def of_busy_users(self, values: Reals) -> Reals:
+        """Return values [N] with those of the idle own users at 0."""
+        if self.idle is None:
+            return values
+        masked = values.copy()
+        masked[self.own[self.idle]] = 0
+        return masked
+
+    @cached_property
+    def compiled(self) -> CompiledCell:
+        return CompiledCell(
+            channels=np.array(self.channels, complex, order="C"),
+            matched=np.ascontiguousarray(self.matched, complex),
+            own=self.own,
+            weights=np.array(self.weights, float),
+            noise_w=np.array(self.noise_w, float),
+            blur=np.array(self.blur, float),
+            load=float(self.load),
+            power_max_w=float(self.power_max_w),
+            pa_inefficiency=float(self.pa_inefficiency),
+        )
 
     @cached_property
     def own(self) -> Integers:
@@ -81,7 +135,7 @@ class Cell:
 
     def respond(self, outside_w: Reals, prices: Reals, eta: float) -> Complexes:
         """Return precoders that raise own rates − prices [N]·interference − ηξ·power, under noise `outside_w` [N_j]."""
-        return pricing.respond(self, np.asarray(outside_w, float), np.array(prices, float), np.zeros(0), eta)
+        return pricing.respond(self, np.asarray(outside_w, float), np.array(prices, float), np.zeros(0), float(eta))
 
     def most_disturbed(self, count: int | None) -> Integers:
         """Return this many users of other cells, or all: those to which the channels are strongest."""

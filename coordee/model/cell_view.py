@@ -25,6 +25,9 @@ class CellView(Protocol):
     def blur(self) -> Reals: ...
 
     @property
+    def load(self) -> float: ...
+
+    @property
     def power_max_w(self) -> float: ...
 
     @property
@@ -40,5 +43,6 @@ class CompiledCell(NamedTuple):
     weights: Reals
     noise_w: Reals
     blur: Reals
+    load: float
     power_max_w: float
     pa_inefficiency: float

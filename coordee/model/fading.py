@@ -1,14 +1,11 @@
-"""Channels slot by slot, and a BS's estimates of them. Nothing here holds more than a block of slots."""
+"""The true channels, slot by slot. Nothing here holds more than a block of slots."""
 
 import itertools
 import math
-from collections import deque
 from collections.abc import Iterator
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from coordee.model.cell import random_directions
 from coordee.model.problem import Problem
 from coordee.model.randomness import Purpose, stream
 from coordee.model.settings import Options
@@ -19,15 +16,6 @@ _LIGHT_M_PER_S = 299_792_458.0
 _PATHS = 32
 _PATH_ARRAYS = 6  # that `_clarke` holds at least
 _BLOCK_SLOTS, _BLOCK_ENTRIES = 128, 2**18
-_LEAST_CORRELATION = 1e-3  # a useless estimate still has to point a beam somewhere
-
-
-class Estimate(NamedTuple):
-    """The fields of the same names in `Cell`."""
-
-    channels: Complexes
-    correlation: Complexes | None = None
-    error_gains: Reals | None = None
 
 
 def block_slots(problem: Problem) -> int:
@@ -45,7 +33,7 @@ def doppler_hz(options: Options, users: int) -> Reals:
 
 def true_blocks(problem: Problem, options: Options, timeline: Timeline) -> Iterator[tuple[slice, Complexes]]:
     """Yield runs of slots with their channels [slots, K, N, M]."""
-    streams, size = [_blocks(problem, options, bs) for bs in range(problem.cells)], block_slots(problem)
+    streams, size = [blocks_of(problem, options, bs) for bs in range(problem.cells)], block_slots(problem)
     for first in range(0, timeline.slots, size):
         block = np.zeros((min(size, timeline.slots - first), *problem.channels.shape), complex)
         for bs, blocks in enumerate(streams):
@@ -53,15 +41,8 @@ def true_blocks(problem: Problem, options: Options, timeline: Timeline) -> Itera
         yield slice(first, first + len(block)), block
 
 
-def _slots(problem: Problem, options: Options, bs: int) -> Iterator[Complexes]:
-    """Yield one BS's channels [N, M_j] in each slot."""
-    if problem.series is None:  # a still run needs no more than this
-        yield problem.channels[bs, ..., : problem.antennas[bs]]
-    slots = itertools.chain.from_iterable(_blocks(problem, options, bs))
-    yield from itertools.islice(slots, problem.series is None, None)
-
-
-def _blocks(problem: Problem, options: Options, bs: int) -> Iterator[Complexes]:
+def blocks_of(problem: Problem, options: Options, bs: int) -> Iterator[Complexes]:
+    """Yield one BS's channels [slots, N, M_j]. The last block may reach past the run's end."""
     if problem.series is None:
         yield from _clarke(problem, options, bs)
         return
@@ -71,7 +52,7 @@ def _blocks(problem: Problem, options: Options, bs: int) -> Iterator[Complexes]:
         yield block[:, bs, ..., : problem.antennas[bs]]
 
 
-def _mean_gains(problem: Problem, bs: int) -> Reals:
+def mean_gains(problem: Problem, bs: int) -> Reals:
     if problem.mean_gains is not None:
         return problem.mean_gains[bs]
     return squared(problem.channels[bs, ..., : problem.antennas[bs]]).reshape(problem.users, -1).mean(axis=1)
@@ -87,7 +68,7 @@ def _clarke(problem: Problem, options: Options, bs: int) -> Iterator[Complexes]:
     by_user = (-1, *[1] * first.ndim)
     angles = math.pi * (np.arange(_PATHS) + random.random((*first.shape, _PATHS))) / _PATHS
     cycles = (doppler_hz(options, problem.users) * options.slot_s).reshape(by_user) * np.cos(angles)
-    paths = np.sqrt(_mean_gains(problem, bs) / _PATHS).reshape(by_user) * np.exp(
+    paths = np.sqrt(mean_gains(problem, bs) / _PATHS).reshape(by_user) * np.exp(
         2j * math.pi * random.random(angles.shape)
     )
     paths += (first - paths.sum(axis=-1))[..., None] / _PATHS
@@ -108,33 +89,3 @@ def _clarke(problem: Problem, options: Options, bs: int) -> Iterator[Complexes]:
 def _powers(values: Complexes, count: int) -> Complexes:
     """Return the powers 0 to count − 1, along a new axis before the last."""
     return np.stack(list(itertools.accumulate([np.ones_like(values), *[values] * (count - 1)], np.multiply)), axis=-2)
-
-
-def estimates(problem: Problem, options: Options, timeline: Timeline | None, bs: int) -> Iterator[Estimate]:
-    """Yield what a BS knows of its channels in each slot. None of it depends on a later slot."""
-    delay = timeline.csi_delay_slots if timeline else 0
-    if not delay and options.csi_error_db is None:
-        yield from map(Estimate, _slots(problem, options, bs))
-        return
-    noise = 0.0 if options.csi_error_db is None else 10 ** (options.csi_error_db / 10)
-    random, truths = stream(options.seed, options.draw, Purpose.ESTIMATES, bs), _slots(problem, options, bs)
-    gains, recent = _mean_gains(problem, bs), deque[Complexes](maxlen=delay + 1)
-    overlap, energy = np.zeros(problem.users, complex), np.full(problem.users, 1e-300)
-    for slot in range(timeline.slots if timeline else 1):
-        if slot == 0 or slot > delay:
-            truth = next(truths)
-            if problem.series is not None:  # a file's statistics are only known as far as it has come
-                gains = gains + (squared(truth).mean(axis=1) - gains) / (max(slot - delay, 0) + 1)
-            recent.append(truth + np.sqrt(noise * gains / 2)[:, None] * random_directions(random, *truth.shape))
-        ageing: Any = np.ones(problem.users, complex)
-        if delay and problem.series is None:
-            from scipy.special import j0
-
-            ageing *= j0(2 * math.pi * doppler_hz(options, problem.users) * min(slot, delay) * options.slot_s)
-        elif delay and len(recent) > delay:
-            overlap += np.vecdot(recent[0], recent[-1])
-            energy += squared(recent[0]).sum(axis=1)
-            ageing = overlap / energy * (1 + noise)
-            ageing /= np.maximum(abs(ageing), 1)
-        ageing[abs(ageing) < _LEAST_CORRELATION] = _LEAST_CORRELATION
-        yield Estimate(recent[-1], ageing / (1 + noise), gains * np.maximum(1 - squared(ageing) / (1 + noise), 0))

@@ -11,7 +11,7 @@ from coordee.model.arrays import put
 from coordee.model.beams import received
 from coordee.model.cell_view import CellView
 from coordee.model.settings import Options
-from coordee.model.units import Complexes, Reals
+from coordee.model.units import Complexes, Flags, Reals
 
 MOST_WEIGHT = 1e5  # times the unit weight
 MET = 0.9995  # of a floor; a little stricter than the summary
@@ -90,12 +90,20 @@ class Regulator:
 
     def weights_after(self, rates: Reals) -> Reals:
         """For an iteration that settles: each rate is led to its floor."""
-        error = np.clip(np.log((self._floors + 1e-300) / (rates + 1e-300)), -3, 3) * (self._floors > 0)
+        error = self._error(rates)
         return self._moved(0.1 * error, 0.5 * error)
 
-    def weights_in_time(self, rates: Reals) -> Reals:
-        """For a fading link: the mean rate is led to its floor."""
-        deficit = np.where(self._floors > 0, 1 - rates / (self._floors + 1e-300), 0)
+    def weights_between_passes(self, rates: Reals) -> Reals:
+        """For mean rates over a whole run, which follow the weights smoothly and so allow longer steps."""
+        return self._moved(0.6 * self._error(rates), 0.0)
+
+    def _error(self, rates: Reals) -> Reals:
+        return np.clip(np.log((self._floors + 1e-300) / (rates + 1e-300)), -3, 3) * (self._floors > 0)
+
+    def weights_in_time(self, rates: Reals, busy: Flags) -> Reals:
+        """For a fading link: the mean rate over a user's busy slots is led to its floor. `rates` are of those busy."""
+        deficit = np.zeros(len(busy))
+        deficit[busy] = np.where(self._floors[busy] > 0, 1 - rates / (self._floors[busy] + 1e-300), 0)
         return self._moved(0.03 * deficit, 0.0)
 
     def _moved(self, step: Reals, lead: Reals | float) -> Reals:

@@ -34,15 +34,33 @@ def evaluate(problem: Problem, precoders: Complexes, channels: Complexes | None 
     return performance(problem, np.log1p(signal / (interference + problem.noise_w)), power)
 
 
+@dataclass(frozen=True)
+class UnderTraffic(Performance):
+    busy_share: Reals  # [N], of the scored slots
+
+    @property
+    def rates_when_busy(self) -> Reals:
+        """Each user's mean rate over its busy slots; 0 if it had none."""
+        return self.rates_nat_per_s_hz / np.where(self.busy_share > 0, self.busy_share, 1)
+
+
+def judged_rates(achieved: Performance) -> tuple[Reals, Flags]:
+    """Return the rates that floors and fairness go by, and the users [N] that they apply to."""
+    if isinstance(achieved, UnderTraffic):
+        return achieved.rates_when_busy, achieved.busy_share > 0
+    return achieved.rates_nat_per_s_hz, np.ones(achieved.rates_nat_per_s_hz.shape[-1], bool)
+
+
 class Tally:
     """The score of a run in time, added up a block of slots at a time."""
 
-    def __init__(self, problem: Problem, warmup_slots: int) -> None:
+    def __init__(self, problem: Problem, warmup_slots: int, busy: Flags) -> None:
         self._problem, self._warmup_left, self._scored_slots = problem, warmup_slots, 0
         self._rates, self._powers_w = np.zeros(problem.users), np.zeros(problem.cells)
+        self._busy_share = None if busy.all() else busy[warmup_slots:].mean(axis=0)
 
     def add(self, precoders: Complexes, channels: Complexes) -> Performance:
-        """Take in the next slots, and return what each achieves."""
+        """Take in what was on the air in the next slots, and return what each achieves."""
         each = evaluate(self._problem, precoders, channels)
         scored = slice(min(self._warmup_left, len(precoders)), None)
         self._rates += each.rates_nat_per_s_hz[scored].sum(axis=0)
@@ -53,7 +71,8 @@ class Tally:
 
     def delivered(self) -> Performance:
         """Return the means after the warm-up."""
-        return performance(self._problem, self._rates / self._scored_slots, self._powers_w / self._scored_slots)
+        means = performance(self._problem, self._rates / self._scored_slots, self._powers_w / self._scored_slots)
+        return means if self._busy_share is None else UnderTraffic(**vars(means), busy_share=self._busy_share)
 
 
 def over_noise(problem: Problem, precoders: Complexes, channels: Complexes) -> Reals:
@@ -93,6 +112,8 @@ def _gains(problem: Problem, scaled: Performance) -> Flags:
 
 def fairness(rates_nat_per_s_hz: Reals, bandwidth_hz: float) -> dict[str, Numbers]:
     """A user is unserved below a thousandth of the best one's rate. Jain's index is (Σr)²/(N·Σr²)."""
+    if not rates_nat_per_s_hz.shape[-1]:  # nobody had data
+        return {"unserved_users": np.array(0), "least_rate_bit_per_s": np.array(0.0), "jain_index": np.array(0.0)}
     best = rates_nat_per_s_hz.max(axis=-1, keepdims=True)
     shares = rates_nat_per_s_hz / np.where(best > 0, best, 1)
     return {
@@ -102,9 +123,10 @@ def fairness(rates_nat_per_s_hz: Reals, bandwidth_hz: float) -> dict[str, Number
     }
 
 
-def below_floor(floors_nat_per_s_hz: Reals, rates_nat_per_s_hz: Reals) -> Flags:
+def below_floor(floors_nat_per_s_hz: Reals, achieved: Performance) -> Flags:
     """Mark the users that are more than 0.1% below their floors."""
-    return rates_nat_per_s_hz < 0.999 * floors_nat_per_s_hz
+    rates, applies = judged_rates(achieved)
+    return (rates < 0.999 * floors_nat_per_s_hz) & applies
 
 
 def _evaluate_matrices(problem: Problem, precoders: Complexes, channels: Complexes) -> Performance:

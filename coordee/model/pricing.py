@@ -7,14 +7,14 @@ import math
 
 import numpy as np
 
-from coordee.compiling.marks import compilable
+from coordee.compiling.marks import compilable, hot
 from coordee.model.arrays import put
 from coordee.model.beams import beam_powers, cost_matrices, mixed, received, scaled, steered
 from coordee.model.cell_view import CellView
 from coordee.model.units import Complexes, Reals
 
 Floors = tuple[Reals, Reals, Reals]  # for each own user: its floor's SINR, and the least and the most that it may weigh
-LOCAL_STEPS = 4
+LOCAL_STEPS, RESPONSE_STEPS = 4, 3
 STEP_REGROWTH = 1.5
 _LEAST_RELIEF = 0.05
 _TINY = 1e-300
@@ -36,7 +36,7 @@ def total_power_w(precoders: Complexes) -> float:
     return float(beam_powers(precoders).sum())
 
 
-@compilable
+@hot("the best response")
 def best_response(
     cell: CellView, precoders: Complexes, outside_w: Reals, prices: Reals, priced_at_w: Reals, eta: float, steps: int
 ) -> Complexes:
@@ -44,11 +44,14 @@ def best_response(
 
     `outside_w` [N_j] is noise plus the other cells' interference. `prices` [N] are of the other cells' users; each
     holds while this BS causes `priced_at_w` [N] there, and falls as that grows. With `priced_at_w` empty,
-    prices stay as they are. The answer is never worse than `precoders` by this measure.
+    prices stay as they are. The answer is never worse than `precoders` by this measure. With those empty, the
+    search begins by water-filling.
     """
     own, weights = cell.own, cell.weights[cell.own]
     if cell.power_max_w == 0 or not weights.any():
-        return np.zeros_like(precoders)
+        return np.zeros_like(cell.matched)
+    if not len(precoders):
+        precoders = water_fill(cell, prices, outside_w, eta)
     foreign = prices.copy()
     put(foreign, own, np.zeros(len(own)))
     curvature = foreign / (cell.weights + _TINY)
@@ -79,9 +82,7 @@ def best_response(
 @compilable
 def respond(cell: CellView, outside_w: Reals, prices: Reals, priced_at_w: Reals, eta: float) -> Complexes:
     """Return a best response to channels that are new, so that the precoders in use are no guide."""
-    if cell.power_max_w == 0 or not cell.weights[cell.own].any():
-        return np.zeros_like(cell.matched)
-    return best_response(cell, water_fill(cell, prices, outside_w, eta), outside_w, prices, priced_at_w, eta, 3)
+    return best_response(cell, cell.matched[:0], outside_w, prices, priced_at_w, eta, RESPONSE_STEPS)
 
 
 @compilable

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from coordee.errors import InputError
 from coordee.model.limits import check_size
-from coordee.model.units import Complexes, Integers, Reals, as_array, in_bits, link_gains
+from coordee.model.units import Complexes, Flags, Integers, Reals, as_array, in_bits, link_gains
 
 DEFAULT_BANDWIDTH_HZ = 10e6
 # Squares and products of values within this range stay inside double precision.
@@ -102,6 +102,7 @@ class Problem:
         )
         self.min_rate_bit_per_s = floors if floors.any() else None
         self.series: Series | None = None  # channels in time, of which `channels` is the first slot
+        self.busy: Flags | None = None  # [T, N]: the user's own traffic
         if self.idle_power_w == 0:
             raise InputError(
                 "circuit_power_w and base_power_w are both 0, so efficiency has no maximum: "
@@ -155,6 +156,7 @@ class Problem:
             kept.pop("streams", None)
         problem = Problem(**(kept | changes))
         problem.series = self.series if same_channels else None
+        problem.busy = self.busy if problem.users == self.users else None
         return problem
 
     def __repr__(self) -> str:

@@ -13,6 +13,7 @@ class Purpose(IntEnum):
     ESTIMATES = 4
     JITTER = 5
     OWN_USE = 6
+    TRAFFIC = 7
 
 
 def stream(seed: int, draw: int, purpose: Purpose, owner: int = 0) -> "np.random.Generator":

@@ -39,6 +39,7 @@ PRESETS: dict[str, Settings] = {
         "power_max_dbm": 30.0,
     },
 }
+PRESETS["hotspot"] = PRESETS["small-cell"] | {"users_per_cell": 4, "load": 0.3, "speed_kmh": 3.0}
 
 
 @dataclass

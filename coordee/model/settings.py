@@ -153,7 +153,17 @@ class Options:
     period_s: float | None = _option(
         None, optional(_positive), "How often a scheme signals, or starts afresh; by default its own choice"
     )
-    csi_delay_s: float = _option(0.0, number(0), "The age of a BS's knowledge of its own channels")
+    load: float | list[float] | None = _option(
+        None,
+        optional(one_or_list(number(0, 1, above=True))),
+        "† The share of slots in which a user has data; 1, unless set. Makes the run one in time",
+    )
+    burst_s: float = _option(0.05, _positive, "The mean length of a user's busy spell")
+    csi_period_s: float | None = _option(
+        None, optional(_positive), "How often a BS sounds its channels; in every slot, unless set"
+    )
+    predict: bool = _option(False, flag, "Use the channels that are expected when the precoders will be on the air")
+    csi_delay_s: float = _option(0.0, number(0), "How long a sounding takes to reach its own BS")
     csi_error_db: float | None = _option(
         None, optional(number(-300, 60)), "An estimate's error power over its link's mean power, in still runs too"
     )

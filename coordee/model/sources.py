@@ -1,5 +1,6 @@
 """Where problems come from: a scenario that draws them, or channels that the user brings."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,7 +12,7 @@ import numpy as np
 from coordee.errors import InputError
 from coordee.model.problem import DEFAULT_BANDWIDTH_HZ, Problem
 from coordee.model.settings import GEOMETRY, POWER_MODEL, Settings
-from coordee.model.units import Complexes, Integers, receiver_noise_w, watts
+from coordee.model.units import Complexes, Flags, Integers, receiver_noise_w, watts
 from coordee.notes import Note
 
 
@@ -58,7 +59,34 @@ class FixedProblem(Source):
 
     def identity(self) -> Any:
         fixed = digest(*(value for name, value in self.given.fields().items() if name != "mean_gains"))
-        return fixed if self.given.series is None else [fixed, self.given.series.identity()]
+        identity = fixed if self.given.series is None else [fixed, self.given.series.identity()]
+        return identity if self.given.busy is None else [identity, digest(self.given.busy)]
+
+
+@dataclass(kw_only=True)
+class WithTraffic(Source):
+    """Another source's problems, all under the user's own traffic."""
+
+    source: Source
+    busy: Flags  # [T, N]
+
+    def problem(self, settings: Settings) -> Problem:
+        problem = copy.copy(self.source.problem(settings))
+        if self.busy.shape[1] != problem.users:
+            slots, users = self.busy.shape
+            hint = "; transpose it" if slots == problem.users else ""
+            raise InputError(f"busy must have the shape [slots, {problem.users} users], not [{slots}, {users}]{hint}")
+        problem.busy = self.busy
+        return problem
+
+    def identity(self) -> object:
+        return [self.source.identity(), digest(self.busy)]
+
+    def remarks(self, problem: Problem, settings: Settings) -> list[Note]:
+        return self.source.remarks(problem, settings)
+
+    def stored_draws(self) -> int | None:
+        return self.source.stored_draws()
 
 
 def digest(*arrays: Any) -> str:

@@ -62,7 +62,8 @@ def unaided(cell: CellView, all_noise_w: Reals, idle_w: float) -> Complexes:
     """Return the best that we know a BS to do with no word from the others, which takes a higher guess."""
     beams = moderate_beams(cell, all_noise_w, idle_w)
     relief = (1 + _mean_snr(cell, beams)) ** _RELIEF_AT_HIGH_SNR  # strong users put up with more
-    return _under_guess(cell, beams, highest_prices(cell, beams, all_noise_w) / relief, idle_w, 3)
+    prices = highest_prices(cell, beams, all_noise_w) * cell.load / relief  # the others are as often busy as its own
+    return _under_guess(cell, beams, prices, idle_w, 3)
 
 
 @compilable

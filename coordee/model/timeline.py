@@ -10,10 +10,12 @@ from coordee.errors import InputError
 from coordee.model.limits import MAX_ENTRIES
 from coordee.model.problem import Problem
 from coordee.model.settings import Options
-from coordee.model.units import Reals
+from coordee.model.units import Integers, Reals
 
-WORLD = ("speed_kmh", "carrier_hz", "slot_s", "duration_s", "warmup_s")  # alike for all schemes that are compared
-TIME_SETTINGS = (*WORLD, "period_s", "csi_delay_s")
+# These are alike for all schemes that are compared.
+WORLD = ("speed_kmh", "carrier_hz", "slot_s", "duration_s", "warmup_s", "load", "burst_s")
+SOUNDING = ("csi_period_s", "csi_delay_s", "csi_error_db", "predict")
+TIME_SETTINGS = (*WORLD, "period_s", "csi_period_s", "csi_delay_s", "predict")
 _ROUNDING = 1e-9  # of a slot
 _MOST_SLOTS = 10**6
 
@@ -24,31 +26,39 @@ class Timeline:
     slots: int
     warmup_slots: int
     csi_delay_slots: int
+    csi_period_slots: int
+    is_clarke: bool  # the channels fade by Clarke's model, and are no series from a file
 
     @classmethod
     def of(cls, problem: Problem, options: Options) -> "Timeline | None":
         """Return None for a still run."""
-        series, slot_s, changed = problem.series, options.slot_s, options.changed()
-        if options.speed_kmh is None and series is None:
+        slot_s, changed = options.slot_s, options.changed()
+        if options.speed_kmh is None and options.load is None and problem.series is None and problem.busy is None:
             for name in changed.keys() & TIME_SETTINGS:
-                raise InputError(f"{name} applies to a run in time; set speed_kmh, or give channels with a time axis")
+                raise InputError(
+                    f"{name} applies to a run in time; set speed_kmh or load, or give channels with a time axis"
+                )
             return None
-        if series is not None:
+        if problem.series is not None:
             for name in changed.keys() & {"speed_kmh", "carrier_hz"}:
                 raise InputError(f"{name} makes channels fade, but these have a time axis of their own")
-        elif isinstance(options.speed_kmh, list) and len(options.speed_kmh) not in (1, problem.users):
-            raise InputError(f"speed_kmh lists {len(options.speed_kmh)} values for {problem.users} users")
+        for name in ("speed_kmh", "load"):
+            if isinstance(values := changed.get(name), list) and len(values) not in (1, problem.users):
+                raise InputError(f"{name} lists {len(values)} values for {problem.users} users")
+        has_bursts = "burst_s" in changed or (problem.busy is None and np.min(options.load or 1) < 1)
+        if has_bursts and options.burst_s < slot_s * (1 - _ROUNDING):
+            raise InputError(
+                f"burst_s is {options.burst_s:g} s, but a burst cannot be shorter than slot_s, {slot_s:g} s"
+            )
 
-        duration_s = options.duration_s or (1.0 if series is None else series.slots * slot_s)
-        slots = max(1, _slots_in(duration_s, slot_s))
-        if series is not None and slots > series.slots:
-            raise InputError(f"duration_s needs {slots:,} slots, but the channels have {series.slots:,}")
-        if slots > (most := min(_MOST_SLOTS, 4 * MAX_ENTRIES // problem.channels[0].size)):
-            raise InputError(f"duration_s / slot_s is {slots:,} slots, past this network's limit of {most:,}")
+        slots = _length(problem, options)
         warmup = slots // 5 if options.warmup_s is None else _slots_in(options.warmup_s, slot_s)
         if warmup >= slots:
             raise InputError(f"warmup_s leaves no slot to score: the run lasts {slots * slot_s:g} s")
-        return cls(slot_s, slots, warmup, min(_slots_in(options.csi_delay_s, slot_s), slots))
+        delay, period = (
+            min(_slots_in(each or 0, slot_s), slots) for each in (options.csi_delay_s, options.csi_period_s)
+        )
+        return cls(slot_s, slots, warmup, delay, max(period, 1), is_clarke=problem.series is None)
 
     @property
     def duration_s(self) -> float:
@@ -68,9 +78,33 @@ class Timeline:
     def is_over(self, time_s: float) -> bool:
         return time_s / self.slot_s + _ROUNDING >= self.slots
 
+    def sounded_in(self, slots: ArrayLike) -> Integers:
+        """Return the slot of the newest sounding that a BS has in each of these slots. It has the first at once."""
+        known_up_to = np.maximum(np.subtract(slots, self.csi_delay_slots), 0)
+        return known_up_to - known_up_to % self.csi_period_slots
+
     def measured_s(self, slots: ArrayLike) -> Reals:
-        """Return when the estimate that a BS has in each of these slots was true."""
-        return np.maximum(np.subtract(slots, self.csi_delay_slots), 0) * self.slot_s
+        return self.sounded_in(slots) * self.slot_s
+
+
+def _length(problem: Problem, options: Options) -> int:
+    """Return the number of slots: those of `duration_s`, or else of the user's own channels or traffic."""
+    brought = {"the channels have": problem.series.slots} if problem.series else {}
+    if problem.busy is not None:
+        brought["busy has"] = len(problem.busy)
+    if options.duration_s or not brought:
+        slots = max(1, _slots_in(options.duration_s or 1.0, options.slot_s))
+    elif len(set(brought.values())) > 1:
+        lengths = " but ".join(f"{what} {count:,} slots" for what, count in brought.items())
+        raise InputError(f"{lengths}; make them as long, or set duration_s")
+    else:
+        slots = min(brought.values())
+    for what, count in brought.items():
+        if slots > count:
+            raise InputError(f"duration_s needs {slots:,} slots, but {what} {count:,}")
+    if slots > (most := min(_MOST_SLOTS, 4 * MAX_ENTRIES // problem.channels[0].size)):
+        raise InputError(f"duration_s / slot_s is {slots:,} slots, past this network's limit of {most:,}")
+    return slots
 
 
 def period_slots(options: Options, default_s: float = 0.0) -> int:

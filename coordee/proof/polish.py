@@ -4,7 +4,7 @@ import numpy as np
 
 from coordee.compiling.marks import compiled
 from coordee.engine import climbing
-from coordee.engine.cells import cells_of, fetch, store
+from coordee.engine.cells import Known, cells_of, fetch, store
 from coordee.model import beams, pricing
 from coordee.model.network import CompiledNetwork, Network, efficiency_of
 from coordee.model.problem import Problem
@@ -16,13 +16,13 @@ _MOST_SWEEPS, _TOLERANCE = 300, 1e-8
 def polished(problem: Problem, start: Complexes) -> tuple[Complexes, Reals]:
     """Return the precoders, and ηξ + λ for each BS that is at its limit."""
     precoders, watt_prices = np.array(start), np.zeros(problem.cells)
-    _polish(Network.of(problem).compiled, np.array(problem.channels), precoders, watt_prices)
+    _polish(Network.of(problem).compiled, Known.exactly(problem.channels[None]), precoders, watt_prices)
     return precoders, watt_prices
 
 
 @compiled("the polish of `global`")
-def _polish(network: CompiledNetwork, channels: Complexes, precoders: Complexes, watt_prices: Reals) -> None:
-    cells, w = cells_of(network, channels), []
+def _polish(network: CompiledNetwork, known: Known, precoders: Complexes, watt_prices: Reals) -> None:
+    cells, w = cells_of(network, known, 0), []
     for cell in cells:
         given = fetch(cell, precoders)
         share = min(1.0, cell.power_max_w / (pricing.total_power_w(given) + 1e-300))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coordee.errors import InputError
-from coordee.model import fading, metrics
+from coordee.model import fading, metrics, traffic
 from coordee.model.problem import Problem
 from coordee.model.settings import Options
 from coordee.model.timeline import Timeline
@@ -18,25 +18,27 @@ Summary = dict[str, Any]  # as JSON holds it; docs/files.md lists the keys
 
 def scores(problem: Problem, achieved: metrics.Performance) -> dict[str, ArrayLike]:
     """Return the summary's keys, each with any leading axes of `achieved`."""
-    rates = achieved.rates_nat_per_s_hz
+    rates, applies = metrics.judged_rates(achieved)
     found: dict[str, ArrayLike] = {
         "ee_nat_per_j_hz": achieved.ee_nat_per_j_hz,
         "ee_bit_per_j": in_bits(achieved.ee_nat_per_j_hz, problem.bandwidth_hz),
         "sum_rate_nat_per_s_hz": achieved.sum_rate_nat_per_s_hz,
         "sum_rate_bit_per_s": in_bits(achieved.sum_rate_nat_per_s_hz, problem.bandwidth_hz),
-        "user_rate_nat_per_s_hz": rates,
+        "user_rate_nat_per_s_hz": achieved.rates_nat_per_s_hz,
         "tx_power_w": achieved.tx_power_w,
-        **metrics.fairness(rates, problem.bandwidth_hz),
+        **metrics.fairness(rates.compress(applies, axis=-1), problem.bandwidth_hz),
     }
+    if isinstance(achieved, metrics.UnderTraffic):
+        found |= {"user_busy_share": achieved.busy_share, "user_rate_when_busy_nat_per_s_hz": rates}
     if problem.floors_nat_per_s_hz is not None:
-        found["floors_met"] = ~metrics.below_floor(problem.floors_nat_per_s_hz, rates).any(axis=-1)
+        found["floors_met"] = ~metrics.below_floor(problem.floors_nat_per_s_hz, achieved).any(axis=-1)
     return found
 
 
 def scores_of_one(problem: Problem, achieved: metrics.Performance) -> Summary:
     found = {name: np.asarray(value).tolist() for name, value in scores(problem, achieved).items()}
     if problem.floors_nat_per_s_hz is not None:
-        below = metrics.below_floor(problem.floors_nat_per_s_hz, achieved.rates_nat_per_s_hz)
+        below = metrics.below_floor(problem.floors_nat_per_s_hz, achieved)
         found["users_below_floor"] = np.flatnonzero(below).tolist()
     return found
 
@@ -45,8 +47,9 @@ def in_time(
     problem: Problem, options: Options, timeline: Timeline, precoders: Complexes
 ) -> tuple[metrics.Performance, metrics.Performance]:
     """Return what precoders [T, N, M] achieve in each slot, and the means after the warm-up."""
-    tally, blocks = metrics.Tally(problem, timeline.warmup_slots), fading.true_blocks(problem, options, timeline)
-    parts = [vars(tally.add(precoders[slots], channels)) for slots, channels in blocks]
+    busy = traffic.busy_by_slot(problem, options, timeline)
+    tally, blocks = metrics.Tally(problem, timeline.warmup_slots, busy), fading.true_blocks(problem, options, timeline)
+    parts = [vars(tally.add(traffic.muted(precoders[slots], busy[slots]), channels)) for slots, channels in blocks]
     each = metrics.Performance(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
     return each, tally.delivered()
 

@@ -3,9 +3,7 @@
 Rank 0 plays the air. It hands each BS blocks of its own estimates, which is measuring and not signalling.
 """
 
-import itertools
 from array import array
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -13,52 +11,83 @@ import numpy as np
 
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.frames import MEASURING
-from coordee.model import fading
+from coordee.model import fading, traffic
 from coordee.model.cell import Cell
+from coordee.model.prediction import Estimate, as_if_exact
 from coordee.model.problem import Problem
+from coordee.model.sounding import Sounder
 from coordee.model.timeline import Timeline
 from coordee.model.units import Complexes, Reals
-from coordee.runtime.plan import Plan
+from coordee.runtime.plan import Outlook, Plan
 from coordee.runtime.port import Port
 from coordee.runtime.steps import Program, Receive, Send
 
 
 class Air:
-    def __init__(self, problem: Problem, plan: Plan) -> None:
-        self._block = fading.block_slots(problem)
-        self._estimates: list[Iterator[tuple[int, fading.Estimate]]] = [
-            enumerate(fading.estimates(problem, plan.options, plan.timeline, bs)) for bs in range(plan.cells)
-        ]
+    """The true channels and traffic, of which each BS is told its own share."""
 
-    def measure(self, bs: int, slot: int) -> dict[str, Any]:
-        """Return a block of this BS's estimates, from a slot that it has not had yet."""
-        later = (estimate for at, estimate in self._estimates[bs] if at >= slot)
-        columns = zip(*itertools.islice(later, self._block), strict=True)
-        named = zip(fading.Estimate._fields, columns, strict=True)
-        return {name: np.array(column) for name, column in named if column[0] is not None}
+    def __init__(self, problem: Problem, plan: Plan, outlook: Outlook) -> None:
+        options = replace(plan.options, predict=False) if outlook is Outlook.SOUNDED else plan.options
+        self._timeline, self._users_of = plan.timeline, plan.network.users_of
+        self._is_trusted = options.predict and outlook is Outlook.TRUSTED
+        self._sounders = [Sounder(problem, options, plan.timeline, bs) for bs in range(plan.cells)]
+        self._truths = [
+            fading.blocks_of(problem, options, bs)
+            if plan.timeline
+            else iter([problem.channels[None, bs, ..., : problem.antennas[bs]]])
+            for bs in range(plan.cells)
+        ]
+        self.busy = traffic.busy_by_slot(problem, options, plan.timeline) if plan.timeline else np.ones((1, 0), bool)
+        has_traffic = not self.busy.all()
+        self._loads = [traffic.load_so_far(self.busy[:, own]) for own in self._users_of if has_traffic]
+
+    def measure(self, bs: int, slot: int, lead_slots: float | None = None) -> dict[str, Any]:
+        """Return what this BS knows in this slot of the channels so much later; or else a block, each of its own."""
+        sounder = self._sounders[bs]
+        while slot >= sounder.block.stop:
+            sounder.advance(next(self._truths[bs]))
+        slots = range(slot, min(sounder.block.stop, len(self.busy)) if lead_slots is None else slot + 1)
+        estimate = sounder.estimates(slots, lead_slots or 0.0)
+        if self._is_trusted:
+            estimate = Estimate(as_if_exact(*estimate.robust(), estimate.channels.shape[-1]))
+        known: dict[str, Any] = {name: values for name, values in estimate._asdict().items() if values is not None}
+        if self._loads:
+            known |= {"idle": ~self.busy[slots][:, self._users_of[bs]], "load": self._loads[bs][slots]}
+        return known
 
 
 class Radio:
     """One BS's antennas."""
 
     def __init__(self, port: Port, timeline: Timeline, cell: Cell) -> None:
-        self.cell = cell
+        self.cell = self._configured = cell
         self._port, self._timeline = port, timeline
         self._block: dict[str, Any] = {"channels": ()}
-        self._first, self._slot, self._measured_s = 0, 0, 0.0
+        self._first, self._slot = 0, -1
+        self._measured_s: list[float] = []  # for each slot of the block
         self._slots, self._informed_s, self._precoders = array("i"), array("d"), list[bytes]()
 
-    def measure(self) -> Program[None]:
-        """Bring `cell` up to the present slot."""
+    def measure(self, lead_slots: float = 0.0) -> Program[None]:
+        """Bring `cell` up to the present slot. With a lead, its channels are those expected so much later."""
         slot = self._timeline.slot_at(self._port.clock_s)
         if slot != self._slot:
-            if slot >= self._first + len(self._block["channels"]):
-                yield Send(CONTROLLER, MEASURING, "", {"slot": slot})
+            if lead_slots or slot >= self._first + len(self._block["channels"]):
+                yield Send(
+                    CONTROLLER, MEASURING, "", {"slot": slot} | ({"lead_slots": lead_slots} if lead_slots else {})
+                )
                 self._block, self._first = (yield Receive(CONTROLLER, MEASURING, {})), slot
-            estimate = {name: values[slot - self._first].copy() for name, values in self._block.items()}
-            self.cell, self._slot = replace(self.cell, **estimate), slot
-            self._measured_s = float(self._timeline.measured_s(slot))
-        self._port.note_measurement(self._measured_s)
+                self._measured_s = self._timeline.measured_s(slot + np.arange(len(self._block["channels"]))).tolist()
+            self.cell, self._slot = self._cell_in(slot - self._first), slot
+        self._port.note_measurement(self._measured_s[slot - self._first])
+
+    def _cell_in(self, row: int) -> Cell:
+        known, cell = {name: values[row].copy() for name, values in self._block.items()}, self._configured
+        if "idle" in known and known["idle"].any():
+            known["weights"] = cell.weights.copy()
+            known["weights"][cell.own[known["idle"]]] = 0
+        else:
+            known["idle"] = None
+        return replace(cell, **known)
 
     def transmit(self, precoders: Complexes) -> bool:
         """Use these precoders from the next slot that begins, if the run has one."""

@@ -64,9 +64,18 @@ class Episodes:
         return node
 
     def station_in_time(self, radio: Radio, briefing: Message) -> Program[None]:
+        timeline, options = self._plan.timeline, self._plan.options
+        assert timeline
+        lead_slots = 0.0
+
         def once() -> Program[None]:
-            yield from radio.measure()
+            nonlocal lead_slots
+            began = timeline.slot_at(self._port.clock_s)
+            yield from radio.measure(lead_slots)
             node = yield from self.station(radio.cell, briefing, radio)
+            if options.predict:  # the next answer will take as long, and stay on the air until the one after it
+                took = timeline.first_slot_from(self._port.clock_s) - began
+                lead_slots = took + (max(took, period_slots(options)) - 1) / 2
             if not self._port.live and radio.transmit(node.precoders):
                 self.account.answers += 1
 

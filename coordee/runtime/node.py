@@ -61,7 +61,7 @@ class Node:
         self.address = self._port.node
         self.options, self.network = plan.options, plan.network
         self.stations = range(plan.cells)
-        self.in_time = plan.timeline is not None
+        self.timeline, self.in_time = plan.timeline, plan.timeline is not None
         self.converged: bool | None = None  # a scheme's own verdict
         self.stop_reason: str | None = None
         self.notes, self.extras = self._account.notes, self._account.extras

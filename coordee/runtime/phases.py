@@ -11,12 +11,12 @@ from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.log import Collected
 from coordee.backhaul.payload import Value
 from coordee.errors import InputError
-from coordee.model import fading
+from coordee.model import traffic
 from coordee.model.cell import Cell
 from coordee.model.matrices import MatrixCell
 from coordee.model.problem import Problem
 from coordee.model.units import Complexes, Reals
-from coordee.runtime.air import Radio, by_slot
+from coordee.runtime.air import Air, Radio, by_slot
 from coordee.runtime.budget import Budget
 from coordee.runtime.episodes import Episodes
 from coordee.runtime.node import Account, Context, Controller, Watcher
@@ -44,14 +44,16 @@ class Outcome:
     stop_reason: str | None
 
 
-def controller_phases(port: Port, scheme: Scheme, plan: Plan, problem: Problem, watch: Watcher) -> Program[Outcome]:
+def controller_phases(
+    port: Port, scheme: Scheme, plan: Plan, problem: Problem, air: Air, watch: Watcher
+) -> Program[Outcome]:
     options, timeline, programs = plan.options, plan.timeline, scheme.programs
     cost = programs.round_cost(plan.network, options)
     too_dear = Budget(options, cost).exhausted() if cost.hops else None
     episodes = Episodes(port, scheme, plan, is_silent=too_dear is not None)
     account = episodes.account
     account.stop_reason = too_dear
-    top_rates = yield from _set_up(scheme, plan, problem, is_silent=too_dear is not None)
+    top_rates = yield from _set_up(scheme, plan, problem, air, is_silent=too_dear is not None)
 
     if timeline is None:
         yield from episodes.controller(watch, float(top_rates.sum() / problem.idle_power_w))
@@ -75,6 +77,8 @@ def controller_phases(port: Port, scheme: Scheme, plan: Plan, problem: Problem, 
     if programs.oracle:
         node = Controller(Context(port, plan, Budget(options, cost), {}, account), watch)
         precoders, ages_s = programs.oracle(problem, options, node.pulse), np.zeros_like(ages_s)
+    if timeline:
+        precoders = traffic.muted(precoders, air.busy)
 
     ledger = Ledger.of(logs, port.log_deliveries)
     # A node that goes by the clock may end while messages to it are under way.
@@ -84,20 +88,20 @@ def controller_phases(port: Port, scheme: Scheme, plan: Plan, problem: Problem, 
     return Outcome(precoders, ages_s, ledger, logs, account.notes, account.extras, *counts, stop_reason)
 
 
-def _set_up(scheme: Scheme, plan: Plan, problem: Problem, is_silent: bool) -> Program[Reals]:
+def _set_up(scheme: Scheme, plan: Plan, problem: Problem, air: Air, is_silent: bool) -> Program[Reals]:
     """Give each BS its slice, and return each user's weighted rate if it had all of its BS's power to itself."""
     briefing, top_rates = scheme.programs.briefing(plan.network), np.zeros(problem.users)
     for station, own in enumerate(plan.network.users_of):
-        estimate = next(fading.estimates(problem, plan.options, plan.timeline, station))
+        measured = air.measure(station, slot=0, lead_slots=0.0)
         own_slice: dict[str, Any] = {
-            "channels": estimate.channels,
+            "channels": measured["channels"][0],
             "serving": problem.serving,
             "weights": problem.weights,
             "noise_w": problem.noise_w[own],
             "power_max_w": float(problem.power_max_w[station]),
             "pa_inefficiency": problem.pa_inefficiency,
         }
-        own_slice |= {name: value for name, value in estimate._asdict().items() if value is not None}
+        own_slice |= {name: measured[name][0] for name in _DOUBT if name in measured}
         top_rates[own] = _cell(station, plan, own_slice).top_rates()
         yield Send(station, SETUP, _STAY_SILENT if is_silent else "", {**own_slice, **briefing})
     return top_rates

@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 
+from coordee.compiling.marks import Effort
 from coordee.model.network import Network
 from coordee.model.problem import Problem
 from coordee.model.settings import Options
 from coordee.model.timeline import Timeline
+
+_RESPONSES_WORTH_HOT, _RESPONSES_WORTH_ALL = 300, 12_000
 
 
 class InTime(Enum):
@@ -23,6 +26,14 @@ class InTime(Enum):
         return self not in (InTime.NEVER, InTime.REPEATED)
 
 
+class Outlook(Enum):
+    """What `node.cell` holds under `predict`."""
+
+    EXPECTED = auto()  # the expected channels, with their error for the robust step
+    TRUSTED = auto()  # the same at their whole expected power, for a scheme that takes no robust step
+    SOUNDED = auto()  # the soundings as they came, since the scheme predicts for itself
+
+
 @dataclass(frozen=True)
 class Plan:
     options: Options
@@ -34,6 +45,16 @@ class Plan:
     @classmethod
     def of(cls, problem: Problem, options: Options, detail: int = 0) -> "Plan":
         return cls(options, Network.of(problem), Timeline.of(problem, options), detail)
+
+    @property
+    def effort(self) -> Effort:
+        """How much the run is worth compiling. One that logs no detail is among the many of a sweep."""
+        if self.timeline is None or self.network.streams:
+            return Effort.NONE
+        responses = self.timeline.slots * self.cells
+        if not self.detail or responses > _RESPONSES_WORTH_ALL:
+            return Effort.ALL
+        return Effort.HOT if responses >= _RESPONSES_WORTH_HOT else Effort.NONE
 
     @property
     def cells(self) -> int:

@@ -12,6 +12,7 @@ from coordee.backhaul import frames
 from coordee.backhaul.addresses import CONTROLLER, prose, rank_of
 from coordee.backhaul.frames import MEASURING, REPORT, SIGNALLING, Envelope, Form
 from coordee.backhaul.payload import Coder, Value
+from coordee.compiling.marks import making
 from coordee.errors import ProtocolError
 from coordee.model.problem import Problem
 from coordee.runtime.air import Air
@@ -41,7 +42,7 @@ class Runtime:
         self.outcome: Outcome | None = None
         self.listens = False  # whether a node here has had to wait for a grant
         self._plan, self._timeline = plan, plan.timeline
-        self._scheme = scheme
+        self._scheme, self._effort = scheme, plan.effort
         self._rank, self._ranks, self._post = rank, ranks, post
         self._tasks: dict[int, _Task] = {}
         self._ready: deque[int] = deque()
@@ -51,8 +52,8 @@ class Runtime:
                 self._add(station, lambda port: station_phases(port, self._scheme, plan))
 
     def add_controller(self, problem: Problem, watch: Watcher) -> None:
-        self._air = Air(problem, self._plan)
-        self._add(CONTROLLER, lambda port: controller_phases(port, self._scheme, self._plan, problem, watch))
+        air = self._air = Air(problem, self._plan, self._scheme.programs.outlook)
+        self._add(CONTROLLER, lambda port: controller_phases(port, self._scheme, self._plan, problem, air, watch))
 
     def _add(self, node: int, phases: Callable[[Port], Program[Outcome | None]]) -> None:
         port = Port(node, self._plan, self._scheme.in_time, self._route)
@@ -76,7 +77,7 @@ class Runtime:
         if envelope.run != self._plan.run:
             return envelope.run < self._plan.run
         if envelope.phase == MEASURING and envelope.receiver == CONTROLLER:
-            block = self._air.measure(envelope.sender, _measured(*unpacked[1:])["slot"])
+            block = self._air.measure(envelope.sender, **_measured(*unpacked[1:]))
             self._route(envelope.sender, _measuring(CONTROLLER, envelope.sender, self._plan.run, block))
             return True
         task = self._tasks[envelope.receiver]
@@ -91,10 +92,11 @@ class Runtime:
 
     def advance(self) -> None:
         """Run until every node here has finished, or waits for a message or a grant."""
-        while self._ready:
-            node = self._ready.popleft()
-            if not self._tasks[node].finished:
-                self._resume(node, self._tasks[node])
+        with making(self._effort):
+            while self._ready:
+                node = self._ready.popleft()
+                if not self._tasks[node].finished:
+                    self._resume(node, self._tasks[node])
 
     def _resume(self, node: int, task: _Task) -> None:
         while True:

@@ -14,11 +14,11 @@ from coordee.model.network import Network
 from coordee.model.own_settings import OwnSetting
 from coordee.model.problem import Problem
 from coordee.model.settings import Options, Settings
-from coordee.model.timeline import TIME_SETTINGS, Timeline
+from coordee.model.timeline import SOUNDING, TIME_SETTINGS, Timeline
 from coordee.model.units import Complexes
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.node import Controller, Station
-from coordee.runtime.plan import InTime
+from coordee.runtime.plan import InTime, Outlook
 from coordee.runtime.steps import Program
 
 ALWAYS_HONOURED = frozenset({"seed", "draw", "timeout_s", "deadline_s", "bit_budget", "csi_error_db", "own"}).union(
@@ -39,6 +39,7 @@ class Programs:
     briefing: Callable[[Network], Mapping[str, Value]] = lambda network: {}
     quantisers: Quantisers = field(default_factory=Quantisers)
     round_cost: Callable[[Network, Options], RoundCost] = lambda network, options: RoundCost()
+    outlook: Outlook = Outlook.EXPECTED
     needs_bracket: bool = False  # η_max, which only a still run's set-up gives away
     # A yardstick's precoders, [N, M] or in time [T, N, M]. They come from the true channels, and from no node.
     oracle: Callable[[Problem, Options, Callable[[], None]], Complexes] | None = None
@@ -60,6 +61,7 @@ class About(NamedTuple):
     sentence: str = ""
     sends: str = ""
     revision: int = 1  # raised when its numbers change, so that a resumed sweep does not mix them
+    revision_in_time: int = 1  # likewise, for a change that still runs do not feel
     can_stall: bool = True  # it searches for the network's best efficiency, and so can fall short of it
     runs_algorithm_2: bool = False  # so the paper's flop counts apply
     columns: tuple[str, ...] = ()  # its further keys in the summary that a sweep keeps
@@ -90,13 +92,13 @@ class Scheme:
     def check(self, options: Options, problem: Problem) -> None:
         """Refuse options that this scheme would ignore, or that do not fit together."""
         timeline = Timeline.of(problem, options)
-        if problem.streams and (options.csi_error_db is not None or options.csi_delay_s):
-            raise InputError("csi_error_db and csi_delay_s do not go with user_antennas above 1")
+        if problem.streams and (inexact := [name for name in SOUNDING if name in options.changed()]):
+            raise InputError(f"user_antennas above 1 do not go with {' or '.join(inexact)}")
         if refused := self.unhonoured(options, problem.demands()):
             raise InputError(f"the scheme {self.name} cannot honour {' or '.join(refused)}")
         self.settings_under(options)
         if timeline and self.in_time is InTime.NEVER:
-            raise InputError(f"the scheme {self.name} cannot run in time, with speed_kmh or a time axis")
+            raise InputError(f"the scheme {self.name} cannot run in time, with speed_kmh, traffic or a time axis")
         if not timeline and self.in_time is InTime.ENDLESS:
             raise InputError(f"the scheme {self.name} never ends, so it needs a run in time; set speed_kmh, even to 0")
         if timeline and options.budgeted and self.in_time in (InTime.ENDLESS, InTime.ANSWERING):

@@ -9,9 +9,11 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from coordee.backhaul.payload import Value
 from coordee.compiling.marks import compilable, compiled
-from coordee.engine.cells import cells_of, store
+from coordee.engine.cells import Known, cells_of, store
 from coordee.engine.forms import Batch, Compiled, Form, Solved, no_precoders
 from coordee.engine.wire import WIRE_SETTINGS, Wire
 from coordee.model import memory, pricing, starts
@@ -128,10 +130,10 @@ def next_step(step: float, has_gained: bool) -> float:
 # The same on the engine
 
 
-def precoders_for(network: CompiledNetwork, channels: Complexes, tolerance: float) -> Complexes:
-    """Return what `fast` makes of channels [D, K, N, M] when every value is exact."""
-    precoders, limits = no_precoders(channels), Limits.of(Options(tolerance=tolerance))
-    _solve(network, channels.copy(), limits, None, precoders, price_exchange.no_counts(len(channels)))
+def precoders_for(network: CompiledNetwork, known: Known, tolerance: float) -> Complexes:
+    """Return what `fast` makes of each draw or slot when all its messages are exact."""
+    precoders, limits = no_precoders(known.channels), Limits.of(Options(tolerance=tolerance))
+    _solve(network, known, limits, None, precoders, price_exchange.no_counts(len(precoders)).view(np.recarray))
     return precoders
 
 
@@ -139,19 +141,19 @@ def _on_engine(batch: Batch) -> Solved:
     wire, counts = price_exchange.wire_for(batch), price_exchange.no_counts(len(batch.draws))
     precoders, limits = no_precoders(batch.channels), Limits.of(batch.options)
     if batch.problem.floors_nat_per_s_hz is None:
-        _solve(batch.network.compiled, batch.channels.copy(), limits, wire, precoders, counts)
+        _solve(batch.network.compiled, Known.exactly(batch.channels), limits, wire, precoders, counts)
     else:
         fast_under_floors.solve(batch, wire, precoders, counts)
     return price_exchange.solved(wire, precoders, counts)
 
 
-@compiled("fast")
+@compiled("fast", can_wait=True)
 def _solve(
-    network: CompiledNetwork, channels: Complexes, limits: Limits, wire: Wire | None, kept: Complexes, counts: Records
+    network: CompiledNetwork, known: Known, limits: Limits, wire: Wire | None, kept: Complexes, counts: Records
 ) -> None:
     idle_w, values = network.idle_power_w / len(network.antennas), price_exchange.no_values(network)
-    for draw in range(len(channels)):
-        cells, count = cells_of(network, channels[draw]), counts[draw]
+    for draw in range(len(kept)):
+        cells, count = cells_of(network, known, draw), counts[draw]
         price_exchange.begin(wire, draw)
         w = _starts(cells, network, idle_w)
         anchor, response, search, eta = w.copy(), w.copy(), new_start(-math.inf), 0.0

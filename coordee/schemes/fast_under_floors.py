@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coordee.compiling.marks import compilable, compiled
-from coordee.engine.cells import cells_of, store
+from coordee.engine.cells import Known, cells_of, store
 from coordee.engine.forms import Batch
 from coordee.engine.wire import Wire
 from coordee.model import floors, pricing, starts
@@ -51,7 +51,7 @@ def controller(node: Controller) -> Program[None]:
 def station(node: Station) -> Program[Complexes]:
     exchanges, cell, inexactness = exchange.AtStation(node), node.cell.robust(), Inexactness.of(node.options)
     assert node.network.floors_nat_per_s_hz is not None
-    guard = new_guard(cell, node.network.floors_nat_per_s_hz)
+    guard = new_guard(cell, cell.of_busy_users(node.network.floors_nat_per_s_hz))
     w = kept = first_precoders(guard, cell, node.briefing["all_noise_w"], node.briefing["idle_share_w"])
     eta, step, longest = 0.0, 1.0, 1.0
     node.start(w)
@@ -192,13 +192,13 @@ def next_step(step: float, longest: float, must_damp: bool) -> tuple[float, floa
 def solve(batch: Batch, wire: Wire, kept: Complexes, counts: Records) -> None:
     options, all_floors = batch.options, np.array(batch.problem.floors_nat_per_s_hz)
     rules = (Limits.of(options), Inexactness.of(options), reports_to_trust(options))
-    _solve(batch.network.compiled, batch.channels.copy(), all_floors, *rules, wire, kept, counts)
+    _solve(batch.network.compiled, Known.exactly(batch.channels), all_floors, *rules, wire, kept, counts)
 
 
 @compiled("fast under floors")
 def _solve(
     network: CompiledNetwork,
-    channels: Complexes,
+    known: Known,
     all_floors: Reals,
     limits: Limits,
     inexactness: Inexactness,
@@ -208,8 +208,8 @@ def _solve(
     counts: Records,
 ) -> None:
     idle_w, values = network.idle_power_w / len(network.antennas), price_exchange.no_values(network)
-    for draw in range(len(channels)):
-        cells, count = cells_of(network, channels[draw]), counts[draw]
+    for draw in range(len(kept)):
+        cells, count = cells_of(network, known, draw), counts[draw]
         price_exchange.begin(wire, draw)
         guards, w = [], []
         for cell in cells:

@@ -1,42 +1,115 @@
-"""`genie`: the best that we can find, knowing everything at once and for free. It is a yardstick, and no scheme."""
+"""`genie`: the best that we can find, knowing everything at once and for free. It is a yardstick, and no scheme.
+
+In time it maximises the run's own score, the mean rate over the mean power. By Dinkelbach's method that is to maximise
+rate − ηξ·power in every slot, at one η for all. Each slot's own best ratio, which `fast` finds, is only the start.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from coordee.compiling.marks import can_compile
+from coordee.engine import climbing
+from coordee.engine.cells import Known
 from coordee.engine.forms import Compiled, Counts, Drop, Form
-from coordee.model import fading, memory
-from coordee.model.network import Network
+from coordee.model import floors, matrices, memory, metrics, traffic
 from coordee.model.problem import Problem
 from coordee.model.settings import OPTIONS, Options
 from coordee.model.timeline import WORLD, Timeline
-from coordee.model.units import Complexes
+from coordee.model.units import Complexes, Reals
 from coordee.runtime.plan import InTime, Plan
 from coordee.runtime.scheduler import run_alone
 from coordee.runtime.scheme import About, Accepts, Programs, Scheme
 from coordee.schemes import fast
+
+_MOST_PASSES, _MOST_PASSES_UNDER_FLOORS = 20, 80
+_FLOOR_AIM = 1.002
 
 
 def precoders_for(problem: Problem, options: Options, pulse: Callable[[], None] = lambda: None) -> Complexes:
     timeline = Timeline.of(problem, options)
     if timeline is None:
         return _by_messages(problem, options)
-    blocks = fading.true_blocks(problem, options, timeline)
-    if not problem.demands() and can_compile():
-        return np.concatenate(
-            [fast.precoders_for(Network.of(problem).compiled, h, options.tolerance) for _, h in blocks]
-        )
-    return np.array([_by_messages(problem.replace(channels=each), options) for _, h in blocks for each in h])
+    return _over_time(Drop(problem, options, timeline, pulse))
 
 
 def _by_messages(problem: Problem, options: Options) -> Complexes:
     return run_alone(fast.SCHEME, Plan.of(problem, Options(tolerance=options.tolerance)), problem).precoders
 
 
+def _over_time(drop: Drop) -> Complexes:
+    precoders = _each_slot_alone(drop, drop.problem.replace(min_rate_bit_per_s=None))
+    achieved = _score(drop, precoders)
+    for _ in range(_MOST_PASSES):
+        eta = float(achieved.ee_nat_per_j_hz)
+        achieved = _climb(drop, precoders, eta, drop.problem.weights)
+        if achieved.ee_nat_per_j_hz <= eta * (1 + drop.options.tolerance / 10):
+            break
+    return precoders if drop.problem.floors_nat_per_s_hz is None else _to_floors(drop, precoders, achieved)
+
+
+def _each_slot_alone(drop: Drop, problem: Problem) -> Complexes:
+    precoders = np.zeros((drop.timeline.slots, *problem.beam_shape), complex)
+    for slots, channels in drop.blocks():
+        if problem.demands():
+            each_slot = (traffic.of_busy_users(problem, *slot) for slot in zip(channels, drop.busy[slots], strict=True))
+            precoders[slots] = [_by_messages(each, drop.options) for each in each_slot]
+        else:
+            known = Known.exactly(channels, drop.busy[slots])
+            precoders[slots] = fast.precoders_for(drop.network.compiled, known, drop.options.tolerance)
+    return traffic.muted(precoders, drop.busy)
+
+
+def _climb(drop: Drop, precoders: Complexes, eta: float, weights: Reals) -> metrics.Performance:
+    """Improve every slot's precoders in their place, and return the run's score with them."""
+    network, tolerance = drop.network.compiled._replace(weights=np.array(weights)), drop.options.tolerance
+    tally = drop.new_tally()
+    for slots, channels in drop.blocks():
+        if drop.problem.streams:
+            for h, busy, w in zip(channels, drop.busy[slots], precoders[slots], strict=True):
+                matrices.take_turns(traffic.of_busy_users(drop.problem, h, busy), w, eta)
+        else:
+            known = Known.exactly(channels, drop.busy[slots])
+            climbing.climb(network, known, np.full(len(channels), eta), tolerance, precoders[slots])
+        tally.add(precoders[slots], channels)
+    return tally.delivered()
+
+
+def _score(drop: Drop, precoders: Complexes) -> metrics.Performance:
+    tally = drop.new_tally()
+    for slots, channels in drop.blocks():
+        tally.add(precoders[slots], channels)
+    return tally.delivered()
+
+
+def _to_floors(drop: Drop, precoders: Complexes, achieved: metrics.Performance) -> Complexes:
+    """A floor holds for a user's mean, so its multiplier is one raised weight for all slots."""
+    problem = drop.problem
+    assert problem.floors_nat_per_s_hz is not None
+    aims = problem.floors_nat_per_s_hz * metrics.judged_rates(achieved)[1]
+
+    def merit(of: metrics.Performance) -> tuple[float, float]:
+        return floors.merit(floors.least_share(metrics.judged_rates(of)[0], aims), float(of.ee_nat_per_j_hz))
+
+    regulator = floors.Regulator(problem.weights, floors.unit_weights(problem.weights), _FLOOR_AIM * aims)
+    best, best_merit = precoders.copy(), merit(achieved)
+    for _ in range(_MOST_PASSES_UNDER_FLOORS if best_merit[0] < 1 else 0):
+        eta, before = float(achieved.ee_nat_per_j_hz), merit(achieved)
+        achieved = _climb(drop, precoders, eta, regulator.weights_between_passes(metrics.judged_rates(achieved)[0]))
+        now = merit(achieved)
+        if now > best_merit:
+            best, best_merit = precoders.copy(), now
+        if before[0] == now[0] == 1 and abs(now[1] - eta) <= drop.options.tolerance / 10 * eta:
+            break
+    if best_merit[0] < 1:  # meeting the floors in every slot may still succeed
+        slot_by_slot = _each_slot_alone(drop, problem)
+        return slot_by_slot if merit(_score(drop, slot_by_slot)) > best_merit else best
+    return best
+
+
 def _on_engine(drop: Drop) -> Counts:
-    for _, channels in drop.blocks():
-        drop.transmit(channels, fast.precoders_for(drop.network.compiled, channels, drop.options.tolerance))
+    precoders = _over_time(drop)
+    for slots, channels in drop.blocks():
+        drop.transmit(slots, channels, precoders[slots])
     return {}
 
 
@@ -51,6 +124,6 @@ SCHEME = Scheme(
         memory_bytes=memory.pricing_bytes,
     ),
     InTime.LIVE,
-    Compiled(in_time=Form(_on_engine, frozenset(OPTIONS))),
-    About("A yardstick, which knows every true channel at once and for free", sends="nothing"),
+    Compiled(in_time=Form(_on_engine, frozenset({*OPTIONS, "min_rate_bit_per_s"}))),
+    About("A yardstick, which knows every true channel at once and for free", sends="nothing", revision_in_time=2),
 )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from coordee.engine.cells import Known
 from coordee.model.problem import Problem
 from coordee.model.settings import Options
 from coordee.model.units import Complexes
@@ -18,7 +19,7 @@ def controller(node: Controller) -> Program[None]:
 
 
 def _proven(node: Controller, problem: Problem) -> Complexes:
-    (start,) = fast.precoders_for(node.network.compiled, problem.channels[None], Options.tolerance)
+    (start,) = fast.precoders_for(node.network.compiled, Known.exactly(problem.channels[None]), Options.tolerance)
     options = node.options
     proof = prove(problem, start, options.gap, options.max_work, lambda best, bound: node.note(eta=best, bound=bound))
     node.note(eta=proof.ee_nat_per_j_hz, bound=proof.bound_nat_per_j_hz)

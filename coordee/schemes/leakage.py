@@ -12,7 +12,8 @@ from coordee.runtime.scheme import About, Accepts, Programs, Scheme
 
 
 def station(node: Station) -> None:
-    node.start(precoders_of(node.cell.robust(), node.network.compiled, node.address))
+    cell = node.cell.robust().without_idle_users()
+    node.start(node.cell.with_idle_rows(precoders_of(cell, node.network.compiled, node.address)))
 
 
 @compilable
@@ -24,6 +25,6 @@ SCHEME = Scheme(
     "leakage",
     Programs(station),
     Accepts(unfelt_in_time=frozenset(LINK_SETTINGS), memory_bytes=memory.pricing_bytes),
-    compiled=silent.compiled_form("leakage", precoders_of),
+    compiled=silent.compiled_form("leakage", precoders_of, is_robust=True),
     about=About("Each BS spares the other cells' users at a guessed price", sends="nothing", can_stall=False),
 )

@@ -17,6 +17,7 @@ from coordee.model.settings import Options
 from coordee.model.units import Complexes
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.node import Controller, Network, Program, Station
+from coordee.runtime.plan import Outlook
 from coordee.runtime.scheme import LINK_EFFECTS, About, Accepts, Programs, Scheme
 from coordee.schemes.protocol import exchange
 from coordee.schemes.protocol.algebra import Algebra, algebra_for
@@ -117,7 +118,9 @@ def round_cost(network: Network, options: Options) -> RoundCost:
 ALGORITHM_2_HONOURS = LINK_EFFECTS | exchange.HONOURS | {"delta"}
 DEMANDS = {"min_rate_bit_per_s", "user_antennas"}
 _QUANTISERS = Quantisers(scales, follow_snr=True)
-PROGRAMS = Programs(station, controller, quantisers=_QUANTISERS, round_cost=round_cost, needs_bracket=True)
+PROGRAMS = Programs(
+    station, controller, quantisers=_QUANTISERS, round_cost=round_cost, outlook=Outlook.TRUSTED, needs_bracket=True
+)
 LANES = InLanes(Rules(narrowed, is_narrow, has_converged, stall_after), _QUANTISERS, tie_share)
 SENDS = "interference, s and |μ|² for each user, power and η"
 

@@ -15,12 +15,13 @@ from coordee.runtime.scheme import About, Accepts, Programs, Scheme
 
 
 def station(node: Station) -> None:
-    cell, network = node.cell, node.network
+    cell, network = node.cell.without_idle_users(), node.network
     if network.streams:
         unpriced = np.zeros((network.users, network.user_antennas, network.user_antennas), complex)
-        node.start(matrices.solve_alone(cell, unpriced, network.cell_idle_power_w[cell.index], starts.ALONE_TOLERANCE))
+        precoders = matrices.solve_alone(cell, unpriced, network.cell_idle_power_w[cell.index], starts.ALONE_TOLERANCE)
     else:
-        node.start(precoders_of(cell, network.compiled, node.address))
+        precoders = precoders_of(cell, network.compiled, node.address)
+    node.start(node.cell.with_idle_rows(precoders))
 
 
 @compilable
@@ -36,7 +37,7 @@ SCHEME = Scheme(
     "uncoordinated",
     Programs(station, briefing=briefing),
     Accepts(frozenset({"user_antennas"}), unfelt_in_time=frozenset(LINK_SETTINGS), memory_bytes=memory.pricing_bytes),
-    compiled=silent.compiled_form("uncoordinated", precoders_of),
+    compiled=silent.compiled_form("uncoordinated", precoders_of, is_robust=False),
     about=About(
         "Each BS maximises its own cell's efficiency, as if it were alone", sends="nothing", revision=2, can_stall=False
     ),

@@ -6,6 +6,7 @@ import time
 from threadpoolctl import threadpool_limits
 
 import coordee
+from coordee.engine.cells import Known
 from coordee.model.network import Network
 from coordee.model.settings import Options
 from coordee.proof.prover import prove
@@ -23,7 +24,9 @@ def median_ms(task, problems):
 
 
 def proof(problem):
-    (start,) = fast.precoders_for(Network.of(problem).compiled, problem.channels[None], Options.tolerance)
+    (start,) = fast.precoders_for(
+        Network.of(problem).compiled, Known.exactly(problem.channels[None]), Options.tolerance
+    )
     prove(problem, start, Options.gap, Options.max_work, lambda *_: None)
 
 

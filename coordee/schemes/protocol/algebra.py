@@ -42,7 +42,7 @@ class FlooredAlgebra(Algebra):
     def __init__(self, node: Station, plain: Algebra, all_floors: Reals) -> None:
         cell, unit = node.cell, floors.unit_weights(node.cell.weights)
         self.cell, self._plain, self._options = cell, plain, node.options
-        self._floors, self._unit = all_floors[cell.own], unit[cell.own]
+        self._floors, self._unit = all_floors[cell.own] * cell.busy, unit[cell.own]
         self._regulator = floors.Regulator(cell.weights[cell.own], self._unit, self._floors)
         plain.cell = replace(cell, weights=unit)
 

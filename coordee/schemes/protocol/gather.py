@@ -1,8 +1,10 @@
 """The protocol of the central schemes: every channel goes up, and the precoders come down."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.links import Backhaul, Transmitter
@@ -10,41 +12,86 @@ from coordee.backhaul.load import Meter
 from coordee.backhaul.payload import Rows
 from coordee.backhaul.quantiser import ROW_SCALE_BITS, rounded_rows
 from coordee.engine import formulas
-from coordee.engine.forms import Batch, Counts
+from coordee.engine.forms import Batch, Counts, Drop
 from coordee.engine.formulas import Hop
+from coordee.model.cell import Cell
 from coordee.model.problem import FIELDS, Problem
 from coordee.model.settings import Options
 from coordee.model.timeline import Timeline, period_slots
-from coordee.model.units import Complexes, Integers, squared
+from coordee.model.traffic import muted
+from coordee.model.units import Complexes, Flags, Integers, Reals, squared
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.node import Controller, Network, Program, Station
 
 
 def controller(node: Controller, solve: Callable[[Controller, Problem], Complexes]) -> Program[None]:
-    network = node.network
-    node.next_outer_step()
+    channels = no_channels(node.network)
+    yield from collect(node, channels)
+    yield from hand_out(node, solve(node, problem_of(node.network, channels)))
+
+
+def no_channels(network: Network) -> Complexes:
     at_user = [network.user_antennas] if network.streams else []
-    channels = np.zeros((network.cells, network.users, *at_user, network.antennas.max()), complex)
+    return np.zeros((network.cells, network.users, *at_user, network.antennas.max()), complex)
+
+
+def collect(node: Controller, channels: Complexes) -> Program[Flags]:
+    """Take a report from every BS. Bring `channels` up to date, and return who is busy."""
+    network, busy = node.network, np.ones(node.network.users, bool)
+    node.next_outer_step()
     for j in node.stations:
-        channels[j, ..., : network.antennas[j]] = (yield node.receive(j, "channels"))["channels"]
-    known = {name: getattr(network, name) for name in FIELDS if hasattr(network, name)}
-    precoders = solve(node, Problem(channels, **known))
+        report = yield node.receive(j)
+        if "channels" in report:
+            channels[j, ..., : network.antennas[j]] = report["channels"]
+        busy[network.users_of[j]] = report.get("busy", True)
+    return busy
+
+
+def problem_of(network: Network, channels: Complexes) -> Problem:
+    return Problem(channels, **{name: getattr(network, name) for name in FIELDS if hasattr(network, name)})
+
+
+def hand_out(node: Controller, precoders: Complexes) -> Program[None]:
+    network = node.network
     for j in node.stations:
         yield node.send(j, precoders=precoders[network.users_of[j], ..., : network.antennas[j]].view(Rows))
 
 
-def send_channels(node: Station) -> Program[None]:
-    yield node.send(CONTROLLER, channels=node.cell.channels.view(Rows))
+def report(node: Station, with_channels: bool = True) -> Program[None]:
+    """A report without flags says that every own user is busy."""
+    channels = {"channels": node.cell.channels.view(Rows)} if with_channels else {}
+    yield node.send(CONTROLLER, **channels, **({} if node.cell.busy.all() else {"busy": node.cell.busy}))
 
 
-def adopt(node: Station, precoders: Complexes) -> None:
-    node.update(node.cell.within_limit(precoders) if node.options.quantised else precoders)  # rounding can add power
+def on_air(cell: Cell, precoders: Complexes) -> Complexes:
+    """Rounding can add power, and so can a standby beam."""
+    return cell.within_limit(muted(precoders, cell.busy))
 
 
 def station(node: Station) -> Program[None]:
     node.start(node.cell.mrt())
-    yield from send_channels(node)
-    adopt(node, (yield node.receive(CONTROLLER, "precoders"))["precoders"])
+    yield from report(node)
+    node.update(on_air(node.cell, (yield node.receive(CONTROLLER, "precoders"))["precoders"]))
+
+
+def has_new_sounding(timeline: Timeline, period: int, slots: ArrayLike) -> Flags:
+    """Tell whether a report in each of these slots needs the channels. Where a BS sounds in every slot, all do."""
+    before = np.subtract(slots, period)
+    is_new = timeline.sounded_in(slots) > timeline.sounded_in(before)
+    return is_new | (before < 0) | (timeline.csi_period_slots == 1)
+
+
+class Downlinks:
+    """What the controller knows of its own links."""
+
+    def __init__(self, network: Network, options: Options, timeline: Timeline) -> None:
+        backhaul, bits = Backhaul(options), _hops(network, options)[1].bits.tolist()
+        self._timeline = timeline
+        self._take_s = [backhaul.mean_s(CONTROLLER, bs, bits[bs]) for bs in range(network.cells)]
+
+    def on_air_from(self, sent_s: float) -> list[int]:
+        """Return the slot from which each BS should have an answer that is sent at this time."""
+        return [self._timeline.first_slot_from(sent_s + each_s) for each_s in self._take_s]
 
 
 def round_cost(network: Network, options: Options) -> RoundCost:
@@ -61,11 +108,11 @@ def channels_as_received(batch: Batch) -> Complexes:
     return _as_received(batch.channels, batch.problem.antennas[:, None], batch.options)
 
 
-def precoders_as_adopted(batch: Batch, precoders: Complexes) -> Complexes:
-    problem = batch.problem
-    precoders = _as_received(precoders, problem.antennas[problem.serving], batch.options)
-    if not batch.options.quantised:
-        return precoders
+def precoders_as_received(batch: Batch, precoders: Complexes) -> Complexes:
+    return _as_received(precoders, batch.problem.antennas[batch.problem.serving], batch.options)
+
+
+def within_limits(problem: Problem, precoders: Complexes) -> Complexes:
     power_w = squared(precoders).sum(axis=-1) @ (problem.serving[:, None] == np.arange(problem.cells))
     shares = np.divide(problem.power_max_w, power_w, out=np.ones_like(power_w), where=power_w > problem.power_max_w)
     return precoders * np.sqrt(shares)[:, problem.serving, None]
@@ -77,7 +124,7 @@ def _as_received(rows: Complexes, lengths: Integers, options: Options) -> Comple
     return rounded_rows(rows, options.bits or 64) * (np.arange(rows.shape[-1]) < lengths[..., None])
 
 
-def _hops(problem: Problem, options: Options) -> tuple[Hop, Hop]:
+def _hops(problem: Problem | Network, options: Options) -> tuple[Hop, Hop]:
     """Return each BS's two messages: its channels, and its precoders."""
 
     def hop(rows: Integers) -> Hop:
@@ -92,9 +139,23 @@ def traffic(problem: Problem, options: Options) -> Counts:
     return formulas.totals(options, [formulas.Pass(1, [hop]) for hop in _hops(problem, options)])
 
 
-def traffic_in_time(problem: Problem, options: Options, timeline: Timeline) -> tuple[Integers, Counts]:
-    """Return the slot whose channels lie behind each BS's precoders [T, K], or −1 for none, and the counts."""
-    (up, down), backhaul, stations = _hops(problem, options), Backhaul(options), range(problem.cells)
+class Timetable(NamedTuple):
+    """When the messages of a run in time come and go. None of that depends on the channels."""
+
+    reported: Integers  # the slots whose reports are answered
+    answered_s: Reals  # when each is
+    in_use: Integers  # [T, K]: how many answers each BS has had
+    counts: Counts
+
+
+def timetable(drop: Drop) -> Timetable:
+    problem, options, timeline, period = drop.problem, drop.options, drop.timeline, period_slots(drop.options)
+    (channels, down), backhaul, stations = _hops(problem, options), Backhaul(options), range(problem.cells)
+    sent, users_of = np.arange(0, timeline.slots, period), drop.network.users_of
+    flags = np.stack([len(own) * ~drop.busy[sent][:, own].all(axis=1) for own in users_of], axis=1)
+    has_channels = has_new_sounding(timeline, period, sent)[:, None]
+    up = Hop(has_channels * channels.reals + flags, has_channels * channels.bits + flags)
+
     meter, ends = Meter(backhaul, timeline), {node: Transmitter(backhaul, node) for node in (CONTROLLER, *stations)}
 
     def send(sender: int, receiver: int, bits: int, ready_s: float) -> float:
@@ -102,24 +163,31 @@ def traffic_in_time(problem: Problem, options: Options, timeline: Timeline) -> t
         meter.add(sender, receiver, bits, ready_s, passage.leaves_s, passage.sent_s)
         return passage.arrives_s
 
-    sent, up_bits, down_bits = np.arange(0, timeline.slots, period_slots(options)), up.bits.tolist(), down.bits.tolist()
-    answered_s = []
-    for sent_s in (sent * timeline.slot_s).tolist():
+    answered_s, arrivals_s, down_bits = [], [], down.bits.tolist()
+    for sent_s, up_bits in zip((sent * timeline.slot_s).tolist(), up.bits.tolist(), strict=True):
         ready_s = max([send(bs, CONTROLLER, up_bits[bs], sent_s) for bs in stations])
         if not timeline.is_over(ready_s):
-            answered_s.append([send(CONTROLLER, bs, down_bits[bs], ready_s) for bs in stations])
+            answered_s.append(ready_s)
+            arrivals_s.append([send(CONTROLLER, bs, down_bits[bs], ready_s) for bs in stations])
 
-    starts_s = np.arange(timeline.slots) * timeline.slot_s
-    by_station = np.reshape(answered_s, (-1, problem.cells)).T
-    heard = np.stack([np.searchsorted(arrivals_s, starts_s, "right") for arrivals_s in by_station], axis=1)
-    measured = np.append(-1, sent)[heard]
-    ages_s = (starts_s[:, None] - timeline.measured_s(measured.clip(0)))[timeline.warmup_slots :]
-    return measured, {
-        **formulas.totals(options, [formulas.Pass(len(sent), [up]), formulas.Pass(len(answered_s), [down])]),
+    starts_s, answers = np.arange(timeline.slots) * timeline.slot_s, len(answered_s)
+    by_station = np.reshape(arrivals_s, (-1, problem.cells)).T
+    in_use = np.stack([np.searchsorted(each_s, starts_s, "right") for each_s in by_station], axis=1)
+    ages_s = (starts_s[:, None] - timeline.measured_s(np.append(0, sent)[in_use]))[timeline.warmup_slots :]
+    bits, headers = (
+        up.bits.sum() + answers * down.bits.sum(),
+        [backhaul.link(CONTROLLER, j).header_bytes for j in stations],
+    )
+    counts: Counts = {
+        "signalling_messages": (len(sent) + answers) * problem.cells,
+        "signalling_reals": up.reals.sum() + answers * down.reals.sum(),
+        "signalling_bits": bits,
+        "signalling_bits_with_headers": bits + (len(sent) + answers) * 8 * sum(headers),
         **meter.rates(),
-        "outer_steps": len(answered_s) + 1,
-        "rounds": heard.max(),
-        "answers": heard[-1].min(),
-        "converged": heard[-1].min() > 0,
+        "outer_steps": answers + 1,
+        "rounds": in_use.max(),
+        "answers": in_use[-1].min(),
+        "converged": in_use[-1].min() > 0,
         "information_age_s": ages_s.mean(),
     }
+    return Timetable(sent[:answers], np.array(answered_s), in_use, counts)

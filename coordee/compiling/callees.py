@@ -1,0 +1,57 @@
+"""Sparing Numba the work that makes nested functions slow to compile.
+
+Numba optimises every function together with all that it calls, and makes machine code of it, though only the
+outermost is ever run. So a function that is five calls deep is compiled five times. Here it is compiled once.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+import numba
+from numba.core import codegen, compiler_lock
+from numba.core.registry import cpu_target
+
+_TESTED_VERSIONS = ((0, 61), (0, 68))  # first and last; this reaches into Numba, so any other compiles as usual
+
+
+@contextmanager
+def compiled_once() -> Iterator[None]:
+    library, engine = codegen.JITCodeLibrary, codegen.JITCPUCodegen
+    with compiler_lock.global_compiler_lock, ExitStack() as stack:
+        if _TESTED_VERSIONS[0] <= numba.version_info.short <= _TESTED_VERSIONS[1]:
+            cpu_target.target_context.refresh()  # Numba's own runtime does need machine code
+            for owner, name, stand_in in (
+                (library, "_optimize_final_module", _unless_callee(library._optimize_final_module, lambda _: None)),
+                (library, "_finalize_final_module", _unless_callee(library._finalize_final_module, _leave_unbuilt)),
+                (engine, "set_env", _where_built(engine.set_env)),
+            ):
+                stack.callback(setattr, owner, name, getattr(owner, name))
+                setattr(owner, name, stand_in)
+        yield
+
+
+Step = Callable[[codegen.JITCodeLibrary], None]
+
+
+def _unless_callee(usual: Step, instead: Step) -> Step:
+    def step(library: codegen.JITCodeLibrary) -> None:
+        has_entry = any("cpython" in each.name or "cfunc" in each.name for each in library._final_module.functions)
+        (usual if has_entry else instead)(library)
+
+    return step
+
+
+def _leave_unbuilt(library: codegen.JITCodeLibrary) -> None:
+    library._finalize_dynamic_globals()
+    library._finalized = True
+
+
+SetEnvironment = Callable[[codegen.JITCPUCodegen, str, object], None]
+
+
+def _where_built(usual: SetEnvironment) -> SetEnvironment:
+    def set_environment(engine: codegen.JITCPUCodegen, name: str, environment: object) -> None:
+        if engine._engine.is_symbol_defined(name):
+            usual(engine, name, environment)
+
+    return set_environment
