@@ -96,6 +96,9 @@ class Backhaul:
         """Return the same for the slowest link."""
         return max(_mean_s(link, payload_bits) for link in self._links)
 
+    def longest_header_bits(self) -> int:
+        return 8 * max(link.header_bytes for link in self._links)
+
     def quickest_s(self) -> float:
         """Return a time that no message can beat."""
         return 0.0 if self._host is not None else min(link.latency_s for link in self._links)

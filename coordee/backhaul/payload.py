@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coordee.backhaul import hermitian
+from coordee.backhaul import hermitian, quantiser
 from coordee.backhaul.quantiser import LogScale, decode_rows, decode_self_scaled, encode_rows, encode_self_scaled
 
 _PLAIN = {"real": "<f8", "complex": "<c16", "integer": "<i4", "byte": "u1"}
@@ -32,7 +32,7 @@ class Part(NamedTuple):
 
     @property
     def quantised(self) -> bool:
-        return self.coding in ("scaled", "self-scaled", "rows", "angles")
+        return self.coding in ("scaled", "self-scaled", "short", "rows", "angles")
 
     @property
     def per_user(self) -> bool:
@@ -56,6 +56,12 @@ class Exponent(int):
     BITS, LOWEST, HIGHEST = 5, -12, 19
 
 
+class Short(float):
+    """A scalar that `bits` applies to. Its mantissa takes so many bits more."""
+
+    extra_bits: int = 0
+
+
 class Rows(np.ndarray):
     """A view of a complex matrix that `bits` applies to, row by row."""
 
@@ -77,6 +83,9 @@ class Coder:
             return Part(kind, "signal", (), 0), b""
         if type(value) is Exponent:
             return Part(kind, "exponent", (), Exponent.BITS), bytes([value - Exponent.LOWEST << 8 - Exponent.BITS])
+        if type(value) is Short and self.bits and kind not in self.scales:
+            stream = quantiser.encode_short(value, self.bits + value.extra_bits)
+            return Part(kind, "short", (), stream.size), np.packbits(stream).tobytes()
         if type(value) is np.ndarray and value.dtype == _DOUBLE and not (self.bits or self.scales):  # most messages
             return _doubles(kind, value.shape), value.tobytes()
         array = np.asarray(value)
@@ -118,6 +127,8 @@ class Coder:
                 array = stream.astype(bool)
             elif part.coding == "scaled":
                 array = self.scales[part.kind].decode(stream)
+            elif part.coding == "short":
+                array = quantiser.decode_short(stream)
             elif part.coding == "rows":
                 array = decode_rows(stream, self.bits or 64, (math.prod(part.shape[:-1]), part.shape[-1]))
             elif part.coding == "angles":

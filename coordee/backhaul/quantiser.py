@@ -1,6 +1,7 @@
 """Log-scale quantisers, and the packing of their codes into bits."""
 
 import math
+import sys
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from coordee.compiling.marks import compilable_in_place
 from coordee.model.units import Amount, Complexes, Reals
 
 EXPONENT_BITS, ROW_SCALE_BITS = 11, 12
-_EXPONENT_BIAS = 1024
+_EXPONENT_BIAS, _MANTISSA_BITS = 1024, 52
 
 Bits = NDArray[np.uint8]
 
@@ -127,3 +128,15 @@ def _rows(scales: Reals, shares: Reals, bits: int) -> Complexes:
 
 def _row_scales(codes: Reals) -> Reals:
     return np.where(codes > 0, 2 ** ((codes - 2 ** (ROW_SCALE_BITS - 1)) / 4), 0)[..., None]
+
+
+def encode_short(value: float, bits: int) -> Bits:
+    """Encode one real as a double whose mantissa is rounded to so many bits."""
+    mantissa, exponent = math.frexp(value)
+    levels = 2.0 ** (min(bits, _MANTISSA_BITS) + 1)
+    rounded = min(math.ldexp(round(mantissa * levels) / levels / 2, exponent) * 2, sys.float_info.max)
+    return np.unpackbits(np.array([rounded], ">f8").view(np.uint8))[: 1 + EXPONENT_BITS + bits]
+
+
+def decode_short(stream: Bits) -> Reals:
+    return np.packbits(np.pad(stream, (0, 64 - len(stream)))).view(">f8").astype(float)

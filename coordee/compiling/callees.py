@@ -36,7 +36,10 @@ Step = Callable[[codegen.JITCodeLibrary], None]
 def _unless_callee(usual: Step, instead: Step) -> Step:
     def step(library: codegen.JITCodeLibrary) -> None:
         has_entry = any("cpython" in each.name or "cfunc" in each.name for each in library._final_module.functions)
-        (usual if has_entry else instead)(library)
+        is_from_disk = (
+            getattr(library, "_compiled_object", None) is not None
+        )  # then the module is empty, and the code ready
+        (usual if has_entry or is_from_disk else instead)(library)
 
     return step
 

@@ -23,7 +23,10 @@ class Known(NamedTuple):
         draws, cells, users = channels.shape[:3]
         busy = np.ones((draws, users), bool) if busy is None else busy.copy()
         return cls(
-            np.require(channels, requirements="CW"), np.zeros((draws, cells, users)), busy, np.ones((draws, cells))
+            np.require(channels, requirements=["C", "W"]),
+            np.zeros((draws, cells, users)),
+            busy,
+            np.ones((draws, cells)),
         )
 
 

@@ -6,13 +6,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from coordee.model import beams, pricing
+from coordee.model import beams, pricing, restraints
 from coordee.model.cell_view import CompiledCell
 from coordee.model.units import Complexes, Flags, Integers, Reals, link_gains, squared
 
 _MULTIPLIER_TOLERANCE = 1e-12
 _NO_BS = -1
+_LEAST_CAP_W = 1e-150
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -33,6 +35,7 @@ class Cell:
     error_gains: Reals | None = None
     idle: Flags | None = None  # [N_j]; None where every own user has data
     load: float = 1.0  # the share of the slots so far in which an own user has had data
+    all_noise_w: Reals | None = None  # [N], which is configuration
 
     @cached_property
     def busy(self) -> Flags:
@@ -133,9 +136,62 @@ class Cell:
         received[wanted] = 0
         return amplitude, squared(received).sum(axis=0)
 
-    def respond(self, outside_w: Reals, prices: Reals, eta: float) -> Complexes:
-        """Return precoders that raise own rates − prices [N]·interference − ηξ·power, under noise `outside_w` [N_j]."""
-        return pricing.respond(self, np.asarray(outside_w, float), np.array(prices, float), np.zeros(0), float(eta))
+    def respond(
+        self,
+        outside_w: ArrayLike,
+        prices: ArrayLike,
+        eta: float,
+        *,
+        caps_w: ArrayLike | None = None,
+        penalties: ArrayLike | None = None,
+        targets_w: ArrayLike = 0.0,
+        start: ArrayLike | None = None,
+    ) -> Complexes:
+        """Return precoders that raise own rates − prices [N]·interference − ηξ·power, under noise `outside_w` [N_j].
+
+        At a user of another cell, interference I also costs penalty·(I − target)²/2, and stays within its cap.
+        The search begins at `start`, or else afresh.
+        """
+        outside, prices = np.asarray(outside_w, float), np.array(prices, float)
+        if outside.shape != self.own.shape or prices.shape != self.serving.shape:
+            outside = self._each("outside_w", outside, len(self.own))
+            prices = self._each("prices", prices, len(self.serving))
+        if caps_w is None and penalties is None and start is None:
+            return pricing.respond(self, outside, prices, np.zeros(0), float(eta))
+
+        def at_others(name: str, values: ArrayLike | None, otherwise: float) -> Reals:
+            given = self._each(name, otherwise if values is None else values, len(self.serving))
+            return np.where(self.serving == self.index, otherwise, given)
+
+        limits = restraints.Restraints(
+            prices=at_others("prices", prices, 0.0),
+            penalties=at_others("penalties", penalties, 0.0),
+            targets_w=at_others("targets_w", targets_w, 0.0),
+            caps_w=np.maximum(at_others("caps_w", caps_w, math.inf), _LEAST_CAP_W),
+        )
+        first = self.matched[:0] if start is None else np.array(start, complex).reshape(self.matched.shape)
+        return restraints.respond(self, self.within_limit(first), outside, limits, float(eta))
+
+    @staticmethod
+    def _each(name: str, values: ArrayLike, count: int) -> Reals:
+        array = np.asarray(values, float)
+        if array.shape not in ((), (1,), (count,)) or not (array >= 0).all():
+            raise ValueError(f"{name} must be one value or {count}, and none below 0; it has the shape {array.shape}")
+        return np.full(count, array)
+
+    def relative_to_noise(self) -> "Cell":
+        """Return the cell in units in which every user's noise is 1. Precoders and rates are the same in both.
+
+        Interference is then a multiple of the noise, and a price is the rate lost to one more such multiple.
+        """
+        assert self.all_noise_w is not None
+        return replace(
+            self,
+            channels=(self.channels.T / np.sqrt(self.all_noise_w)).T,
+            error_gains=None if self.error_gains is None else self.error_gains / self.all_noise_w,
+            noise_w=np.ones_like(self.noise_w),
+            all_noise_w=np.ones_like(self.all_noise_w),
+        )
 
     def most_disturbed(self, count: int | None) -> Integers:
         """Return this many users of other cells, or all: those to which the channels are strongest."""

@@ -78,7 +78,7 @@ class Forecaster:
             return self._learnt(newest, targets - sounded)
         if self._predicts:
             return self._filtered(self._cycles_per_slot, newest, targets)
-        ageing = _clarke_correlation(self._cycles_per_slot * (targets - sounded)[:, None]) + 0j
+        ageing = _clarke_correlation(self._cycles_per_slot * (targets - sounded)[:, None]).astype(complex)
         ageing[abs(ageing) < _LEAST_CORRELATION] = _LEAST_CORRELATION
         unknown = np.maximum(1 - squared(ageing) / (1 + self._noise), 0)
         return Estimate(self._soundings[newest], ageing / (1 + self._noise), self._gains[newest] * unknown)
@@ -127,7 +127,7 @@ def wiener(cycles_per_slot: float, lags: tuple[float, ...], noise: float) -> Rea
     among = _clarke_correlation(cycles_per_slot * (ages[:, None] - ages)) + max(noise, _LEAST_NOISE) * np.eye(len(ages))
     with_target = _clarke_correlation(cycles_per_slot * ages)
     answer[: len(ages)] = weights = np.linalg.solve(among, with_target)
-    answer[-1] = max(1 - weights @ with_target, 0)
+    answer[-1] = max(1 - float(weights @ with_target), 0.0)
     return answer
 
 

@@ -131,6 +131,7 @@ class Options:
     dropout_round: int | None = _option(None, optional(whole(1)), "The round in which it leaves")
     deadline_s: float | None = _option(None, optional(_positive), "Stop within this simulated time")
     bit_budget: int | None = _option(None, optional(whole(0)), "Stop within so many payload bits")
+    bit_budget_with_headers: int | None = _option(None, optional(whole(0)), "The same, with the headers counted")
 
     backhaul: str | None = _option(None, LINK["backhaul"], "`ideal`, `fibre`, `wireless` or `dsl`")
     latency_s: float | None = _option(
@@ -196,9 +197,10 @@ class Options:
 
     @property
     def budgeted(self) -> bool:
-        return self.deadline_s is not None or self.bit_budget is not None
+        return any(getattr(self, name) is not None for name in BUDGETS)
 
 
+BUDGETS = ("deadline_s", "bit_budget", "bit_budget_with_headers")
 OPTIONS: dict[str, Setting] = {f.name: f.metadata["setting"] for f in fields(Options)}
 ALL = GEOMETRY | POWER_MODEL | OPTIONS
 

@@ -46,7 +46,7 @@ class Sounder:
         if self._is_exact:
             return Estimate(self._truth[slots.start - self.block.start : slots.stop - self.block.start])
         now = np.arange(slots.start, slots.stop)
-        return self._forecaster.estimate(self._timeline.sounded_in(now), now + lead_slots)
+        return self._forecaster.estimate(self._timeline.sounded_in(now), now.astype(float) + lead_slots)
 
     def _gains_after(self, sounded: Complexes) -> Reals:
         """Return each link's mean power [S, N]. A file's is only known as far as the series has come."""

@@ -84,7 +84,7 @@ class Timeline:
         return known_up_to - known_up_to % self.csi_period_slots
 
     def measured_s(self, slots: ArrayLike) -> Reals:
-        return self.sounded_in(slots) * self.slot_s
+        return np.multiply(self.sounded_in(slots), self.slot_s, dtype=float)
 
 
 def _length(problem: Problem, options: Options) -> int:

@@ -13,14 +13,23 @@ class RoundCost(NamedTuple):
     hops: int = 0  # messages that must follow one another
     stop_bits: int = 0
     stop_hops: int = 1
+    messages: int = 0
+    stop_messages: int = 0
 
 
 class Budget:
     def __init__(self, options: Options, cost: RoundCost) -> None:
-        slowest_s = Backhaul(options).slowest_s
-        self._options = options
-        self._planned = (cost.bits, cost.hops * slowest_s(cost.bits))
-        self._stop = (cost.stop_bits, cost.stop_hops * slowest_s(cost.stop_bits))
+        backhaul, has_headers = Backhaul(options), options.bit_budget_with_headers is not None
+        header_bits = backhaul.longest_header_bits() if has_headers else 0
+        self._limits = {
+            name: getattr(options, name)
+            for name in ("bit_budget_with_headers" if has_headers else "bit_budget", "deadline_s")
+        }
+        self._planned = (cost.bits + cost.messages * header_bits, cost.hops * backhaul.slowest_s(cost.bits))
+        self._stop = (
+            cost.stop_bits + cost.stop_messages * header_bits,
+            cost.stop_hops * backhaul.slowest_s(cost.stop_bits),
+        )
         self._spent, self._dearest = (0, 0.0), (0, 0.0)
         self._measured = 0
 
@@ -36,8 +45,7 @@ class Budget:
 
     def exhausted(self) -> str | None:
         """Return the setting that one more round would break, if any."""
-        limits = (("bit_budget", self._options.bit_budget), ("deadline_s", self._options.deadline_s))
-        for axis, (name, limit) in enumerate(limits):
+        for axis, (name, limit) in enumerate(self._limits.items()):
             # The first measurement lacks the controller's answer, so it is no whole round.
             next_round = max(self._dearest[axis], self._planned[axis] if self._measured < 2 else 0)
             if limit is not None and self._spent[axis] + next_round + self._stop[axis] > limit:

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from coordee.backhaul.addresses import CONTROLLER, prose
 from coordee.backhaul.frames import SIGNALLING
-from coordee.backhaul.payload import Value
+from coordee.backhaul.payload import Short, Value
 from coordee.errors import ProtocolError
 from coordee.model.cell import Cell, power_w
 from coordee.model.network import Network
@@ -97,6 +97,14 @@ class Node:
         self._unyielded = step = Send(self._peer(receiver), SIGNALLING, tag, values)
         return step
 
+    def quantised(self, value: float, extra_bits: int = 0) -> float:
+        """Mark a scalar to send with a mantissa of `bits` + `extra_bits`, and 12 bits for its sign and exponent."""
+        if not isinstance(value, Real) or not isinstance(extra_bits, _INTEGERS) or extra_bits < 0:
+            raise ProtocolError("node.quantised takes one real number, and a whole number of extra bits from 0 up")
+        marked = Short(value)
+        marked.extra_bits = int(extra_bits)
+        return marked
+
     def receive(self, sender: int, /, *kinds: str, **lengths: int) -> Receive:
         """Yield this to get `sender`'s next message, checked to hold these kinds, of these lengths."""
         for name in lengths.keys() & {"timeout", "timeout_s"}:
@@ -146,7 +154,7 @@ class Node:
         self.pulse()
 
     def must_stop(self) -> bool:
-        """Tell whether another round would pass `max_rounds`, `deadline_s` or `bit_budget`.
+        """Tell whether another round would pass `max_rounds`, a deadline or a budget.
 
         Ask once a round, when the scheme would otherwise go on. A yes marks the run as not converged.
         """

@@ -15,6 +15,7 @@ from coordee.model import traffic
 from coordee.model.cell import Cell
 from coordee.model.matrices import MatrixCell
 from coordee.model.problem import Problem
+from coordee.model.settings import BUDGETS
 from coordee.model.units import Complexes, Reals
 from coordee.runtime.air import Air, Radio, by_slot
 from coordee.runtime.budget import Budget
@@ -108,8 +109,10 @@ def _set_up(scheme: Scheme, plan: Plan, problem: Problem, air: Air, is_silent: b
 
 
 def _cell(station: int, plan: Plan, own_slice: dict[str, Any]) -> Cell:
-    streams = plan.network.streams
-    return MatrixCell(station, **own_slice, streams=streams) if streams else Cell(station, **own_slice)
+    streams, all_noise_w = plan.network.streams, plan.network.noise_w
+    if streams:
+        return MatrixCell(station, **own_slice, all_noise_w=all_noise_w, streams=streams)
+    return Cell(station, **own_slice, all_noise_w=all_noise_w)
 
 
 def _gather_accounts(own: Account, logs: dict[int, Collected], scheme: Scheme, plan: Plan) -> str | None:
@@ -118,7 +121,7 @@ def _gather_accounts(own: Account, logs: dict[int, Collected], scheme: Scheme, p
     accounts = {node: Account(**log.account) for node, log in logs.items() if node != CONTROLLER}
     everyone = [own, *accounts.values()]
     if options.budgeted and scheme.source is not None and not any(account.asked_budget for account in everyone):
-        limit = "deadline_s" if options.deadline_s else "bit_budget"
+        limit = next(name for name in BUDGETS if getattr(options, name) is not None)
         raise InputError(f"the scheme {scheme.name} cannot honour {limit}: it never asks node.must_stop()")
     for node, account in accounts.items():
         for exchange, noted in account.notes.items():

@@ -59,7 +59,7 @@ class Port:
         self.own_rounds = 0  # whereas `round` also follows what the others are heard to have done
         self.clock_s = self.began_s = 0.0
         self.clocked = plan.timeline is not None  # whether anything but messages has moved or read the clock
-        self.bits_by_sender = {node: 0}
+        self.bits_by_sender = {node: 0}  # as the budget counts them
         self.informed_s: dict[int, float] = {}  # by sender, or this node itself: when its channels were measured
         # A log cannot list its own delivery, so the controller lists those as they arrive.
         self.log_deliveries: list[tuple[Envelope, Form, int]] = []
@@ -182,6 +182,8 @@ class Port:
             arrival_s = self.clock_s
             if impaired:
                 self.bits_by_sender[self.node] += (bits := form.bits)
+                if self.options.bit_budget_with_headers is not None:
+                    self.bits_by_sender[self.node] += 8 * self.backhaul.link(self.node, receiver).header_bytes
                 arrival_s = self._transmitter.send(receiver, bits, self.clock_s, is_resent=attempt > 1).arrives_s
             envelope = self._envelope(receiver, phase, arrival_s)
             lost = impaired and self._losses is not None and self._losses.random() < self.options.loss

@@ -9,11 +9,11 @@ from coordee.backhaul.payload import Value
 from coordee.backhaul.ranges import Quantisers
 from coordee.engine.forms import Compiled
 from coordee.errors import InputError
-from coordee.model import memory
+from coordee.model import memory, traffic
 from coordee.model.network import Network
 from coordee.model.own_settings import OwnSetting
 from coordee.model.problem import Problem
-from coordee.model.settings import Options, Settings
+from coordee.model.settings import BUDGETS, Options, Settings
 from coordee.model.timeline import SOUNDING, TIME_SETTINGS, Timeline
 from coordee.model.units import Complexes
 from coordee.runtime.budget import RoundCost
@@ -21,8 +21,8 @@ from coordee.runtime.node import Controller, Station
 from coordee.runtime.plan import InTime, Outlook
 from coordee.runtime.steps import Program
 
-ALWAYS_HONOURED = frozenset({"seed", "draw", "timeout_s", "deadline_s", "bit_budget", "csi_error_db", "own"}).union(
-    LINK_SETTINGS, TIME_SETTINGS
+ALWAYS_HONOURED = frozenset(
+    {"seed", "draw", "timeout_s", "csi_error_db", "own", *BUDGETS, *LINK_SETTINGS, *TIME_SETTINGS}
 )
 # The runtime applies these to any scheme that sends per-user values.
 LINK_EFFECTS = frozenset({"bits", "loss", "delay_rounds", "dropout_bs", "dropout_round", "controller_host"})
@@ -65,6 +65,7 @@ class About(NamedTuple):
     can_stall: bool = True  # it searches for the network's best efficiency, and so can fall short of it
     runs_algorithm_2: bool = False  # so the paper's flop counts apply
     columns: tuple[str, ...] = ()  # its further keys in the summary that a sweep keeps
+    messages_say: Mapping[str, str] = {}  # for the replay, by a message's kind; with {sender} and {receiver}
 
 
 @dataclass(frozen=True)
@@ -102,8 +103,10 @@ class Scheme:
         if not timeline and self.in_time is InTime.ENDLESS:
             raise InputError(f"the scheme {self.name} never ends, so it needs a run in time; set speed_kmh, even to 0")
         if timeline and options.budgeted and self.in_time in (InTime.ENDLESS, InTime.ANSWERING):
-            raise InputError(f"in time, the scheme {self.name} cannot honour deadline_s or bit_budget; set period_s")
+            raise InputError(f"in time, the scheme {self.name} cannot honour a deadline or a bit budget; set period_s")
         _check_backhaul(options, problem.cells)
+        if timeline:
+            traffic.warn_of_stretched_bursts(problem, options)
         memory.check_fits(problem, timeline, self.accepts.memory_bytes(problem))
 
 
@@ -121,5 +124,7 @@ def _check_backhaul(options: Options, cells: int) -> None:
         raise InputError("dropout_bs and dropout_round go together: which BS drops out, and when")
     if options.dropout_bs is not None and options.dropout_bs == options.controller_host:
         raise InputError("dropout_bs is the controller_host, and a run cannot lose its controller")
+    if options.bit_budget is not None and options.bit_budget_with_headers is not None:
+        raise InputError("bit_budget and bit_budget_with_headers are both set; keep one")
     if options.deadline_s is not None and not links.timed:
         raise InputError("deadline_s needs a backhaul to keep time on; set backhaul=fibre, for instance")

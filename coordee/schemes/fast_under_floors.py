@@ -221,8 +221,8 @@ def _solve(
             price_exchange.trade_interference(wire, network, cells, w, values)
             share = 1.0
             for bs, cell in enumerate(cells):
-                known = price_exchange.known_at(values, cell, bs)
-                prices, own_rate, own_share = guarded_feedback(guards[bs], cell, *known, inexactness)
+                heard = price_exchange.known_at(values, cell, bs)
+                prices, own_rate, own_share = guarded_feedback(guards[bs], cell, *heard, inexactness)
                 put(values.prices[0], cell.own, prices)
                 values.rates[bs], share = own_rate, min(share, own_share)
             efficiency = price_exchange.trade_prices(wire, network, values, further_doubles=1)

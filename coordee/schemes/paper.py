@@ -110,9 +110,9 @@ def random_starts(node: Station) -> Iterator[Complexes]:
 
 
 def round_cost(network: Network, options: Options) -> RoundCost:
-    bits, hops = exchange.exchange_cost(network, options, kinds=2)
+    cost = exchange.exchange_cost(network, options, kinds=2)
     doubles = 2 if network.min_rate_bit_per_s is None else 3  # power and η; and the share of any floors
-    return RoundCost(bits + doubles * 64 * network.cells, hops)
+    return cost._replace(bits=cost.bits + doubles * 64 * network.cells)
 
 
 ALGORITHM_2_HONOURS = LINK_EFFECTS | exchange.HONOURS | {"delta"}

@@ -15,6 +15,7 @@ from coordee.model.settings import ALL
 from coordee.runtime.plan import InTime
 from coordee.runtime.scheme import LINK_EFFECTS, About, Accepts, Programs, Scheme
 from coordee.schemes import (
+    admm,
     central,
     dinkelbach,
     fast,
@@ -36,6 +37,7 @@ BUILT_IN = {
         paper.SCHEME,
         dinkelbach.SCHEME,
         fast.SCHEME,
+        admm.SCHEME,
         central.SCHEME,
         uncoordinated.SCHEME,
         leakage.SCHEME,
@@ -65,6 +67,8 @@ _ARGUMENTS = (
     "out",
     "reference",
 )
+# A scheme may have declared these before coordee had them. For that scheme, the name keeps its meaning.
+_ONCE_FREE = ("load", "burst_s", "csi_period_s", "predict", "bit_budget_with_headers")
 _not_yet_run: dict[SchemeFile, Scheme] = {}
 
 
@@ -114,7 +118,9 @@ def _adopt(owner: Any, name: str, source: str) -> Scheme:
     if not isinstance(own, dict) or not all(isinstance(each.default, OwnValue) for each in own.values()):
         raise InputError(f"{name}: own_settings must be a dict of defaults, each a number, a word or a truth value")
     for setting in own:
-        if setting in (*ALL, *_ARGUMENTS) or not re.fullmatch("[a-z][a-z0-9_]*", str(setting)):
+        if (setting in (*ALL, *_ARGUMENTS) and setting not in _ONCE_FREE) or not re.fullmatch(
+            "[a-z][a-z0-9_]*", str(setting)
+        ):
             raise InputError(f"{name}: {setting!r} cannot name a setting of its own; take a new name in lower case")
     quantisers = getattr(owner, "quantisers", Quantisers().scales)
 

@@ -44,10 +44,7 @@ FLOOR_MARGIN = 1.1  # a BS knows only the mean interference, so it cannot be sur
 
 def station(node: Station) -> Program[None]:
     network, options, me, own = node.network.compiled, node.options, node.address, node.cell.own
-    tuning, watched = (
-        Tuning.of(options, node.settings, len(node.stations)),
-        node.cell.robust().most_disturbed(options.report_users),
-    )
+    tuning, watched = Tuning.of(options, node.settings), node.cell.robust().most_disturbed(options.report_users)
     neighbours = [
         j for j in node.stations if j != me and (options.report_users is None or j in network.serving[watched])
     ]
@@ -55,7 +52,7 @@ def station(node: Station) -> Program[None]:
     introduction = {"users": watched} if tuning.is_star and options.report_users is not None else {}
     mind, regulator, cell = rules.empty_mind(network, tuning), _floor_regulator(node), _busy_cell(node)
 
-    rules.notice_traffic(mind, own, node.cell.busy, 0)
+    rules.notice_traffic(mind, own, node.cell.busy)
     w = rules.first_precoders(mind, network, me, cell)
     mind.board.prices[np.setdiff1d(node.cell.others, watched)] = 0
     node.start(node.cell.with_idle_rows(w))
@@ -76,21 +73,19 @@ def station(node: Station) -> Program[None]:
                 outboxes[message.sender] = rules.empty_outbox(network)
             senders_users = node.network.users_of[message.sender]
             rules.hear_neighbour(mind, message.sender, senders_users, own, Report(**_with_flags(message)))
-        rules.notice_traffic(mind, own, node.cell.busy, slot + 1)
+        rules.notice_traffic(mind, own, node.cell.busy)
         cell = _busy_cell(node)
         if regulator:
             cell.weights[own] = regulator.weights_in_time(rates, was_busy) * node.cell.busy
-        w = rules.answer(mind, network, tuning, me, cell)
+        w = rules.answer(mind, network, cell)
         node.update(node.cell.with_idle_rows(w))
 
 
 def controller(node: Controller) -> Program[None]:
     """In a star, add up the interference, work out η, and pass on whatever has changed."""
-    network, tuning = node.network.compiled, Tuning.of(node.options, node.settings, len(node.stations))
-    board, outboxes = (
-        rules.empty_board(network, node.network.users),
-        [rules.empty_outbox(network) for _ in node.stations],
-    )
+    network, tuning = node.network.compiled, Tuning.of(node.options, node.settings)
+    board = rules.empty_board(network, node.network.users)
+    outboxes = [rules.empty_outbox(network) for _ in node.stations]
     watched = [np.flatnonzero(network.serving != j) for j in node.stations]
     while tuning.is_star:
         first = yield node.listen()
@@ -152,7 +147,7 @@ def quantisers(network: Network, bits: int) -> dict[str, LogScale]:
 
 def _on_engine(drop: Drop) -> Counts | None:
     network, cells, office = drop.network.compiled, drop.problem.cells, PostOffice(drop, Quantisers(quantisers))
-    tuning = Tuning.of(drop.options, settings_under(own_settings, drop.options), cells)
+    tuning = Tuning.of(drop.options, settings_under(own_settings, drop.options))
     minds, outboxes = rules.empty_mind(network, tuning, cells), rules.empty_outbox(network, cells + 1, cells + 1)
     board, woke_s = rules.empty_board(network, drop.problem.users), np.zeros(1)
     for slots, channels, known in drop.known_blocks(is_robust=True):
@@ -193,12 +188,8 @@ def _advance(
                         rules.hear_digest(mind, own, watched_by[me], _digest_in(mail, letter))
                     else:
                         rules.hear_neighbour(mind, sender, users_of[sender], own, _report_in(mail, letter))
-            rules.notice_traffic(mind, own, known.busy[row][own], slot)
-            w = (
-                rules.answer(mind, network, tuning, me, cell)
-                if slot
-                else rules.first_precoders(mind, network, me, cell)
-            )
+            rules.notice_traffic(mind, own, known.busy[row][own])
+            w = rules.answer(mind, network, cell) if slot else rules.first_precoders(mind, network, me, cell)
             store(cell, w, precoders[row])
             letters.note_age(mail, me, slot)
             rules.remember(mind, network, tuning, me, cell, w, slot)
@@ -242,7 +233,6 @@ def _mind_of(minds: Mind, bs: int) -> Mind:
         minds.mean_price[bs],
         minds.mean_root_caused[bs],
         minds.busy_slots[bs],
-        minds.transitions[bs],
     )
 
 
@@ -287,5 +277,9 @@ SCHEME = Scheme(
     About(
         "In every slot, each BS answers the last prices that it has heard, on its own fresh channels",
         sends="who is busy; and means of prices, interference, rate and power, when they have moved",
+        messages_say={
+            "rate": "{sender} tells {receiver} who is busy, and its mean prices, interference, rate and power.",
+            "eta": "{sender} passes on who is busy, prices, interference and η, for {receiver} to answer.",
+        },
     ),
 )

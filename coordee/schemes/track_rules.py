@@ -8,8 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coordee.backhaul.addresses import CONTROLLER
-from coordee.backhaul.links import Backhaul
 from coordee.compiling.marks import compilable
 from coordee.model import pricing, starts
 from coordee.model.arrays import assign, put
@@ -55,31 +53,18 @@ class Tuning(NamedTuple):
     period_slots: int
     repeat_periods: float  # endless without loss
     gathering_s: float  # how long the controller waits for the other BSs, which report at the same moments
-    news_slots: Reals  # [K, K]: how long the row's BS takes to learn of a change in the column's traffic
-    x: Reals
 
     @classmethod
-    def of(cls, options: Options, own: Settings, cells: int) -> "Tuning":
-        period_s, is_star, backhaul = options.period_s or PERIOD_S, options.topology == "star", Backhaul(options)
-        gathering_s = period_s / 10
-
-        def news_s(receiver: int, sender: int) -> float:
-            if is_star:
-                return backhaul.mean_s(sender, CONTROLLER, 0) + gathering_s + backhaul.mean_s(CONTROLLER, receiver, 0)
-            return backhaul.mean_s(sender, receiver, 0)
-
-        import os
-
+    def of(cls, options: Options, own: Settings) -> "Tuning":
+        period_s = options.period_s or PERIOD_S
         return cls(
-            is_star=is_star,
+            is_star=options.topology == "star",
             threshold=own["threshold"],
             memory_slots=own["memory_s"] / options.slot_s,
             period_s=period_s,
             period_slots=period_slots(options, PERIOD_S),
             repeat_periods=float(REPEAT_PERIODS) if options.loss else math.inf,
-            gathering_s=gathering_s,
-            news_slots=np.ceil([[news_s(to, of) / options.slot_s for of in range(cells)] for to in range(cells)]),
-            x=np.array(eval(os.environ.get("X", "[1,1,0,1,0,0]")), float),
+            gathering_s=period_s / 10,
         )
 
 
@@ -103,7 +88,6 @@ class Mind(NamedTuple):
     mean_price: Reals  # [N], for its own users
     mean_root_caused: Reals  # [N]; a plain mean of interference would follow its rare peaks
     busy_slots: Reals  # [N]: a user's means are over the slots in which it was busy, as far as this BS knew
-    transitions: Reals  # [2, 2]: how often an own user went from idle or busy in one slot to either in the next
 
 
 class Outbox(NamedTuple):
@@ -129,8 +113,7 @@ def empty_board(network: CompiledNetwork, users_heard_about: int, *nodes: int) -
 def empty_mind(network: CompiledNetwork, tuning: Tuning, *nodes: int) -> Mind:
     board = empty_board(network, 0 if tuning.is_star else np.bincount(network.serving).max(), *nodes)
     from_others_w, mean_price, mean_root_caused, busy_slots = np.zeros((4, *nodes, len(network.serving)))
-    told_eta, transitions = np.zeros((*nodes, 1)), np.zeros((*nodes, 2, 2))
-    return Mind(board, from_others_w, told_eta, mean_price, mean_root_caused, busy_slots, transitions)
+    return Mind(board, from_others_w, np.zeros((*nodes, 1)), mean_price, mean_root_caused, busy_slots)
 
 
 def empty_outbox(network: CompiledNetwork, *links: int) -> Outbox:
@@ -151,30 +134,13 @@ def first_precoders(mind: Mind, network: CompiledNetwork, me: int, cell: Compile
 
 
 @compilable
-def answer(mind: Mind, network: CompiledNetwork, tuning: Tuning, me: int, cell: CompiledCell) -> Complexes:
-    """Return the best response to what has been heard. A user of another cell counts by the chance that it is busy."""
-    prices = mind.board.prices.copy()
-    if cell.load < 1 or not mind.board.busy.all():
-        for user, bs in enumerate(network.serving):
-            if bs != me:
-                chance = chance_of_busy(mind.transitions, mind.board.busy[user], tuning.news_slots[me, bs])
-                if not mind.board.busy[user]:
-                    chance *= tuning.x[0]
-                cell.weights[user] *= chance
-                prices[user] *= chance * tuning.x[1]
-    outside_w = cell.noise_w + mind.from_others_w[cell.own]
+def answer(mind: Mind, network: CompiledNetwork, cell: CompiledCell) -> Complexes:
+    """Return the best response to what has been heard. Only users that are believed busy are spared.
+
+    Sparing an idle user, in case it has just turned busy, was tried at several strengths. It costs more than it saves.
+    """
+    prices, outside_w = mind.board.prices * mind.board.busy, cell.noise_w + mind.from_others_w[cell.own]
     return pricing.respond(cell, outside_w, prices, mind.mean_root_caused**2, eta_of(mind, network))
-
-
-@compilable
-def chance_of_busy(transitions: Reals, was_busy: bool, slots_ago: float) -> float:
-    """Take a user to switch as often as this BS's own have, by a two-state Markov chain."""
-    turns_on = transitions[0, 1] / max(transitions[0, 0] + transitions[0, 1], 1.0)
-    turns_off = transitions[1, 0] / max(transitions[1, 0] + transitions[1, 1], 1.0)
-    if turns_on + turns_off == 0:
-        return 1.0 if was_busy else 0.0
-    load, remembered = turns_on / (turns_on + turns_off), max(1 - turns_on - turns_off, 0.0) ** slots_ago
-    return load + ((1.0 if was_busy else 0.0) - load) * remembered
 
 
 @compilable
@@ -197,11 +163,8 @@ def efficiency_heard(board: Board, network: CompiledNetwork) -> float:
 
 
 @compilable
-def notice_traffic(mind: Mind, own: Integers, busy: Flags, slot: int) -> None:
-    for beam, user in enumerate(own):
-        if slot:
-            mind.transitions[1 if mind.board.busy[user] else 0, 1 if busy[beam] else 0] += 1
-        mind.board.busy[user] = busy[beam]
+def notice_traffic(mind: Mind, own: Integers, busy: Flags) -> None:
+    put(mind.board.busy, own, busy)
 
 
 @compilable
@@ -219,7 +182,7 @@ def remember(
         board.prices[user] = OWN_PRICE_SHARE * mind.mean_price[user]
         rate += network.weights[user] * rates[beam]
     for user in range(len(caused_w)):
-        if board.busy[user] and (len(own) or not tuning.x[2]):
+        if board.busy[user]:
             share = share_of_newest(mind.busy_slots[user], tuning.memory_slots)
             _blend_in(mind.mean_root_caused, user, math.sqrt(caused_w[user]), share)
             mind.busy_slots[user] += 1

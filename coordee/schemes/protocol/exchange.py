@@ -18,6 +18,7 @@ from coordee.backhaul.payload import Exponent, Hermitian, Value
 from coordee.backhaul.quantiser import LogScale
 from coordee.model.settings import Options
 from coordee.model.units import Reals
+from coordee.runtime.budget import RoundCost
 from coordee.runtime.node import Controller, Network, Program, Station
 from coordee.runtime.port import Message
 
@@ -159,11 +160,14 @@ def interference_scale(network: Network, bits: int) -> LogScale:
     return LogScale(bits, 0.0, network.noise_w.min(), highest_w, crowding=2.0)
 
 
-def exchange_cost(network: Network, options: Options, kinds: int) -> tuple[int, int]:
-    """Return upper bounds on the per-user bits and the hops of one exchange with `kinds` of feedback."""
+def exchange_cost(network: Network, options: Options, kinds: int) -> RoundCost:
+    """Return upper bounds on one exchange with `kinds` of feedback. Its bits are those of per-user values."""
     limit = network.users if options.report_users is None else options.report_users
     pairs = sum(min(limit, network.users - len(own)) for own in network.users_of)
     lists = 0 if options.report_users is None else pairs * _INDEX_BITS
     if options.quantised:  # each link may have to state its range
         lists += Exponent.BITS * network.cells * (3 if options.topology == "star" else 2 * network.cells)
-    return (1 + kinds) * (pairs + network.users) * network.user_antennas**2 * (options.bits or 64) + lists, 4
+    bits = (1 + kinds) * (pairs + network.users) * network.user_antennas**2 * (options.bits or 64) + lists
+    to_each_peer = 2 if options.report_users is None else 3
+    from_each_bs = 4 if options.topology == "star" else 2 + to_each_peer * (network.cells - 1)
+    return RoundCost(bits, hops=4, messages=from_each_bs * network.cells, stop_messages=network.cells)

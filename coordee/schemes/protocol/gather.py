@@ -98,7 +98,7 @@ def round_cost(network: Network, options: Options) -> RoundCost:
     up, down = network.user_antennas, network.streams or 1
     entries = up * network.users * network.antennas.sum() + down * network.antennas[network.serving].sum()
     scales = ROW_SCALE_BITS * network.users * (up * network.cells + down) if options.quantised else 0
-    return RoundCost(2 * (options.bits or 64) * int(entries) + scales, hops=2, stop_hops=0)
+    return RoundCost(2 * (options.bits or 64) * int(entries) + scales, hops=2, stop_hops=0, messages=2 * network.cells)
 
 
 # On the engine

@@ -45,13 +45,12 @@ class Planner:
             return known
         sounded = self._timeline.sounded_in(reports.slots)
         is_new, self._last_sounded = np.diff(sounded, prepend=self._last_sounded) > 0, int(sounded[-1])
-        targets = reports.on_air_from + (period_slots(self._options) - 1) / 2
+        targets = reports.on_air_from.astype(float) + (period_slots(self._options) - 1) / 2
         for bs, (forecaster, antennas) in enumerate(zip(self._forecasters, self._network.antennas, strict=True)):
             if len(soundings := reports.channels[is_new, bs, :, :antennas]):
                 forecaster.add(soundings, sounded[is_new], self._gains[bs].after(soundings), int(sounded[0]))
-            known.channels[:, bs, :, :antennas], known.blur[:, bs] = forecaster.estimate(
-                sounded, targets[:, bs]
-            ).robust()
+            estimate = forecaster.estimate(sounded, targets[:, bs])
+            known.channels[:, bs, :, :antennas], known.blur[:, bs] = estimate.robust()
         return known
 
     def provide_for_traffic(self, known: Known, precoders: Complexes, is_refined: bool) -> None:

@@ -72,11 +72,11 @@ QUANTISERS = Quantisers(scales, follow_snr=True)
 
 
 def round_cost(network: Network, options: Options) -> RoundCost:
-    bits, hops = exchange.exchange_cost(network, options, kinds=1)
+    cost = exchange.exchange_cost(network, options, kinds=1)
     control_bits = 3 * _control_bits(options.bits) + 2  # rate, power, η and two flags
     if network.min_rate_bit_per_s is not None:
         control_bits += 64 + 1  # the share of the floors, and a flag
-    return RoundCost(bits + control_bits * network.cells, hops, stop_bits=2 * network.cells)
+    return cost._replace(bits=cost.bits + control_bits * network.cells, stop_bits=2 * network.cells)
 
 
 # On the engine
