@@ -13,8 +13,10 @@ if TYPE_CHECKING:
         Result,
         compare,
         evaluate,
+        load_comparison,
         load_problem,
         load_run,
+        load_sweep,
         solve,
         sweep,
     )
@@ -30,8 +32,10 @@ __all__ = [
     "RunError",
     "compare",
     "evaluate",
+    "load_comparison",
     "load_problem",
     "load_run",
+    "load_sweep",
     "solve",
     "sweep",
 ]

@@ -2,28 +2,36 @@
 
 import os
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.errors import InputError, SilentPeerError
 from coordee.inputs.channels import Reading
 from coordee.inputs.opening import files_named, open_input, understood
+from coordee.inputs.traffic_file import Traffic
 from coordee.model.own_settings import OwnSetting
 from coordee.model.problem import Problem
-from coordee.model.settings import OPTIONS, Options, parse_settings
+from coordee.model.settings import OPTIONS, Options, Settings, parse_settings
+from coordee.model.sources import Source
 from coordee.model.timeline import WORLD
 from coordee.notes import Note, say, warning
 from coordee.ranks import launcher, mpi
 from coordee.ranks.team import Team
-from coordee.report.views import Comparison, Result, Sweep
-from coordee.results import run_folder, scoring, solving
+from coordee.report.tables import queue_warnings
+from coordee.report.views import Comparison, Result
+from coordee.results import compare_folder, run_folder, scoring, solving
 from coordee.results.outputs import Output
 from coordee.results.repeating import changes_since
 from coordee.schemes import registry
+
+if TYPE_CHECKING:
+    from coordee.report.sweep_view import Sweep
 
 __all__ = [
     "CONTROLLER",
@@ -33,8 +41,10 @@ __all__ = [
     "Result",
     "compare",
     "evaluate",
+    "load_comparison",
     "load_problem",
     "load_run",
+    "load_sweep",
     "solve",
     "sweep",
 ]
@@ -49,21 +59,35 @@ def load_problem(
     conjugate: bool = False,
     values: str | None = None,
     users: Any = None,
+    busy: Traffic | None = None,
     **settings: Any,
 ) -> Problem:
     """Return the problem of a preset, a file, a run folder or an array of channels.
 
     The arguments are the command line's: `load_problem(h, axes="user,bs,antenna", noise_dbm=-95)`.
     """
-    given = parse_settings(settings)
-    opened, merged = open_input(source, Reading(axes, variable, serving, conjugate, values, users), given)
-    for name in sorted(merged.keys() & OPTIONS.keys() - {"seed", "draw"}):
-        if name in given:
+    opened, merged = _opened(source, Reading(axes, variable, serving, conjugate, values, users), settings, busy)
+    of_a_run = sorted(merged.keys() & OPTIONS.keys() - {"seed", "draw"})
+    for name in of_a_run:
+        if name in parse_settings(settings):
             raise InputError(f"{name} is a setting of a run, not of a problem; pass it to solve")
-        warnings.warn(f"{opened.name} sets {name}; pass its path to solve for that to apply", stacklevel=2)
+    if of_a_run:
+        lost = " and ".join(of_a_run)
+        warnings.warn(
+            f"{opened.name} sets {lost}, which a Problem cannot hold; pass its path or name to solve", stacklevel=2
+        )
     problem = opened.problem(merged)
     _warn(understood(opened, problem, merged)[1], stacklevel=3)
     return problem
+
+
+def _opened(
+    source: object, how: Reading, settings: Settings, busy: Traffic | None, own: Collection[str] = ()
+) -> tuple[Source, Settings]:
+    """`own` names the schemes' own settings. A scheme that has one called `busy` keeps that keyword."""
+    if "busy" in own and np.isscalar(busy):
+        settings, busy = settings | {"busy": busy}, None
+    return open_input(source, how, parse_settings(settings, own), busy)
 
 
 def _warn(notes: list[Note], stacklevel: int) -> None:
@@ -83,6 +107,7 @@ def solve(
     conjugate: bool = False,
     values: str | None = None,
     users: Any = None,
+    busy: Traffic | None = None,
     **settings: Any,
 ) -> Result:
     """Run a scheme on a Problem, or on anything that `load_problem` takes.
@@ -94,19 +119,19 @@ def solve(
 
     def lead(team: Team | None) -> Result:
         how = Reading(axes, variable, serving, conjugate, values, users)
-        source, merged = open_input(problem, how, parse_settings(settings, registry.find(scheme).accepts.own_settings))
+        source, merged = _opened(problem, how, settings, busy, registry.find(scheme).accepts.own_settings)
         given = source.problem(merged)
         _warn(source.remarks(given, merged), stacklevel=5)
         result = solving.solve(given, scheme, merged, team)
-        _warn(changes_since(source, merged, result), stacklevel=5)
-        return _shown(result, source.name, problem)
+        _warn([*changes_since(source, merged, result), *map(warning, queue_warnings(result.summary()))], stacklevel=5)
+        return _shown(result, source.name, problem, busy)
 
     # The other ranks get no record: it holds every BS's channels.
     return _together(comm, settings, scheme, lead, lambda result: replace(result, _record=None))
 
 
-def _shown(result: Any, input_name: str, given: Any) -> Result:
-    files = [path.absolute() for path in files_named(given)]
+def _shown(result: Any, input_name: str, *inputs: object) -> Result:
+    files = [path.absolute() for given in inputs for path in files_named(given)]
     return Result(**vars(result), _input_name=input_name, _input_files=files)
 
 
@@ -121,6 +146,7 @@ def compare(
     conjugate: bool = False,
     values: str | None = None,
     users: Any = None,
+    busy: Traffic | None = None,
     **settings: Any,
 ) -> Comparison:
     """Run several schemes on one problem, as in `schemes=["paper", "fast:bits=6"]`, and return their results.
@@ -133,8 +159,9 @@ def compare(
         from coordee.study.comparing import Contest
         from coordee.study.entries import own_settings_of
 
-        given = parse_settings(settings, own_settings_of(list(registry.BUILT_IN) if schemes is None else schemes))
-        opened, merged = open_input(source, Reading(axes, variable, serving, conjugate, values, users), given)
+        how = Reading(axes, variable, serving, conjugate, values, users)
+        own = own_settings_of(list(registry.BUILT_IN) if schemes is None else schemes)
+        opened, merged = _opened(source, how, settings, busy, own)
         problem = opened.problem(merged)
         contest = Contest.of(problem, merged, schemes)
         if team and not all(isinstance(entry.reference, str | registry.SchemeFile) for entry, _, _ in contest.runs):
@@ -143,8 +170,9 @@ def compare(
         for note in contest.notes:
             say(note)
         results, failures = contest.run(team, solve_progress)
-        _warn([*map(warning, failures)], stacklevel=5)
-        return _comparison([_shown(each, opened.name, source) for each in results], failures)
+        queues = [text for each in results for text in queue_warnings(each.summary())]
+        _warn([*map(warning, failures + queues)], stacklevel=5)
+        return _comparison([_shown(each, opened.name, source, busy) for each in results], failures)
 
     def for_others(found: Comparison) -> Comparison:
         return _comparison([replace(each, _record=None) for each in found], found.failures)
@@ -158,7 +186,7 @@ def _comparison(results: list[Result], failures: Sequence[str] = ()) -> Comparis
     return comparison
 
 
-def evaluate(problem: Any, precoders: Any, **settings: Any) -> dict[str, Any]:
+def evaluate(problem: Any, precoders: Any, *, busy: Traffic | None = None, **settings: Any) -> dict[str, Any]:
     """Score anyone's precoders on a Problem, or on a preset or file, under the summary's keys.
 
     In time they are one set for all slots, or a set for each. `within_power_limits` is added.
@@ -166,7 +194,7 @@ def evaluate(problem: Any, precoders: Any, **settings: Any) -> dict[str, Any]:
     given = parse_settings(settings)
     for name in sorted(given.keys() & OPTIONS.keys() - {"seed", "draw", *WORLD}):
         raise InputError(f"{name} is a setting of a run, and changes no score")
-    source, merged = open_input(problem, Reading(), given)
+    source, merged = open_input(problem, Reading(), given, busy)
     return scoring.evaluate(source.problem(merged), Options.among(merged), precoders)
 
 
@@ -181,35 +209,36 @@ def sweep(
     jobs: int | None = None,
     reference: str | None = None,
     precoders: bool = False,
+    history: bool = False,
     axes: str | Sequence[str] | None = None,
     variable: str | None = None,
     serving: Any = None,
     conjugate: bool = False,
     values: str | None = None,
     users: Any = None,
+    busy: Traffic | None = None,
     **settings: Any,
-) -> Sweep:
-    """Run or resume a sweep in the folder `out`, and return the rows of its summary.csv.
+) -> "Sweep":
+    """Run, resume or grow a sweep in the folder `out`, and return the rows of its summary.csv.
 
     The draws are shared among the ranks of `comm`, or else among `jobs` processes (default: all cores).
     """
 
-    def lead(team: Team | None) -> Sweep:
+    def lead(team: Team | None) -> "Sweep":
         from coordee.study.design import Design
         from coordee.study.entries import own_settings_of
-        from coordee.study.sweeping import Workers
+        from coordee.study.sweeping import Sweeper
+        from coordee.study.workers import Workers
         from coordee.sweeps import run_sweep
 
-        opened, merged = open_input(
-            source,
-            Reading(axes, variable, serving, conjugate, values, users),
-            parse_settings(settings, own_settings_of(schemes)),
-        )
+        how, own = Reading(axes, variable, serving, conjugate, values, users), own_settings_of(schemes)
+        is_own = "history" in own and history is not False  # a scheme's own setting keeps its name
+        opened, merged = _opened(source, how, settings | ({"history": history} if is_own else {}), busy, own)
         design = Design.of(opened, merged, vary or {}, schemes, draws)
         first = design.cases[0].settings
         _warn(opened.remarks(opened.problem(first), first), stacklevel=5)
-        output = Output(Path(out), overwrite=False, inputs=files_named(source))
-        return run_sweep(design, output, Workers(team, jobs), reference, precoders)[0]
+        output = Output(Path(out), overwrite=False, inputs=files_named(source) + files_named(busy))
+        return run_sweep(Sweeper(design, Workers(team, jobs), reference, precoders, history and not is_own), output)[0]
 
     return _together(comm, settings, None, lead, lambda rows: rows)
 
@@ -217,6 +246,25 @@ def sweep(
 def load_run(folder: str | os.PathLike[str], **backhaul: Any) -> Result:
     """Return the result stored in a run folder. Backhaul settings re-time it."""
     return _shown(run_folder.read_run(Path(folder), parse_settings(backhaul)), os.fspath(folder), folder)
+
+
+def load_comparison(folder: str | os.PathLike[str], **backhaul: object) -> Comparison:
+    """Return the results stored in a compare folder, as `compare` gave them. Backhaul settings re-time them."""
+    if not any((Path(folder) / name).is_file() for name in ("compare.json", "result.json")):
+        raise InputError(f"{os.fspath(folder)} is not a compare folder: it has no compare.json")
+    results = compare_folder.read_runs(Path(folder), parse_settings(backhaul))
+    return _comparison(
+        [_shown(each, os.fspath(folder), folder) for each in results], compare_folder.read_failures(Path(folder))
+    )
+
+
+def load_sweep(folder: str | os.PathLike[str]) -> "Sweep":
+    """Return what `sweep` gave for this folder. `.draws` has the rows of single draws."""
+    from coordee.report.sweep_view import Sweep
+    from coordee.study.stored_sweep import StoredSweep
+
+    stored = StoredSweep.of(Path(folder))
+    return Sweep.of(stored, stored.summary())
 
 
 def _together(

@@ -1,20 +1,56 @@
 """A sweep from its design to its plots, as both the command line and Python run it."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from coordee.notes import say, warning
+from coordee.report.palette import FORMATS
 from coordee.report.progress import sweep_progress
-from coordee.report.views import Sweep
+from coordee.report.sweep_view import Sweep
+from coordee.report.tables import warnings_on_sweep
+from coordee.results import atomic
+from coordee.results.csv_file import write_table
 from coordee.results.outputs import Output
-from coordee.study import sweeping
-from coordee.study.design import Design
+from coordee.study import history
+from coordee.study.stored_sweep import StoredSweep
+from coordee.study.sweeping import Sweeper
+
+_TABLES = ("draws.csv", "summary.csv", "map.csv")
+_PLOTS = ("map", "sweep", "ratio", "tradeoff", "rates", "load", "convergence", "kinds")
 
 
-def run_sweep(
-    design: Design, output: Output, workers: sweeping.Workers, reference: str | None, precoders: bool
-) -> tuple[Sweep, list[str]]:
-    """Return the summary's rows, and the names of the plots."""
-    from coordee.report.plots.sweeps import plot_sweep_folder
-
-    output.check_spares_inputs(*(output.path / name for name in sweeping.FILES))
+def run_sweep(sweeper: Sweeper, output: Output, formats: Sequence[str] = ("png",)) -> tuple[Sweep, list[str]]:
+    """Return the summary's rows, and the names of the files."""
+    folder, pictures = output.path, [f"{name}.{suffix}" for name in _PLOTS for suffix in FORMATS]
+    output.check_spares_inputs(*(folder / name for name in (*_TABLES, *pictures)))
     with sweep_progress("sweep") as show:
-        found = Sweep(sweeping.run(design, output.path, workers, show, reference, precoders))
-    found.varied, found.rates = design.varied, sweeping.read_rates(design, output.path)
-    return found, plot_sweep_folder(output.path, found, design.varied, found.rates)
+        rows = replace(sweeper, show=show).run(folder)
+    sweep, names = Sweep.of(StoredSweep.of(folder), rows), list(_TABLES[:2])
+    if len(sweep.varied) == 2:
+        with atomic.replacing(folder / "map.csv") as scratch:
+            write_table(scratch, sweep.winners)
+        names.append("map.csv")
+    for name, plot in _plots_of(sweep).items():
+        for path in (folder / f"{name}.{suffix}" for suffix in FORMATS):
+            if path.suffix[1:] in formats or path.exists():  # an earlier one would show other rows
+                plot(ax=path)
+                names.append(path.name)
+    for text in warnings_on_sweep(sweep):
+        say(warning(text))
+    return sweep, names
+
+
+def _plots_of(sweep: Sweep) -> dict[str, Callable[..., object]]:
+    """Return the plots that say something of this sweep."""
+    has_history = history.BY_KIND in sweep.stored.layout.columns
+    plots: list[tuple[bool, Callable[..., object]]] = [
+        (len(sweep.varied) == 2, sweep.plot_map),
+        (True, sweep.plot),
+        (len(sweep.stored.layout.labels) > 1, sweep.plot_ratio),
+        (len(sweep) > 1, sweep.plot_tradeoff),
+        (all(sweep.rates), sweep.plot_rates),
+        (any(row.get("busiest_link_load_mean", 0) > 0 for row in sweep), sweep.plot_load),
+        (has_history and not sweep.is_in_time, sweep.plot_convergence),
+        (has_history, sweep.plot_kinds),
+    ]
+    return {name: plot for name, (is_wanted, plot) in zip(_PLOTS, plots, strict=True) if is_wanted}

@@ -83,10 +83,15 @@ class Ledger:
         """Select the messages of a phase that cross the backhaul, lost ones included."""
         return (self["phase"] == phase) & (self["status"] != FREE)
 
-    def bits_by_exchange(self, exchanges: int) -> Integers:
-        """Return the signalling bits spent by the end of each exchange."""
-        counted = self.counted()
-        spent = np.bincount(self["exchange"][counted], self.bits[counted], minlength=exchanges + 1)
+    def bits_with_headers(self, backhaul: Backhaul) -> Integers:
+        ends, link_of_row = np.unique(self.rows[:, :2], axis=0, return_inverse=True)
+        header_bytes = np.array([backhaul.link(*each).header_bytes for each in ends.tolist()])
+        return self.bits + 8 * header_bytes[link_of_row.ravel()]
+
+    def bits_by_exchange(self, exchanges: int, headers_of: Backhaul | None = None) -> Integers:
+        """Return the signalling bits spent by the end of each exchange: the payload, or with a backhaul's headers."""
+        counted, bits = self.counted(), self.bits_with_headers(headers_of) if headers_of else self.bits
+        spent = np.bincount(self["exchange"][counted], bits[counted], minlength=exchanges + 1)
         return np.cumsum(spent.astype(np.int64))[1:]
 
     def outer_step_by_exchange(self, exchanges: int) -> Integers:

@@ -1,6 +1,7 @@
 """How the values of a message become plain numeric buffers, and back."""
 
 import math
+import struct
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from coordee.backhaul.quantiser import LogScale, decode_rows, decode_self_scaled
 
 _PLAIN = {"real": "<f8", "complex": "<c16", "integer": "<i4", "byte": "u1"}
 Value = ArrayLike | None  # one named part of a message; None is a bare signal
-_DOUBLE = np.dtype(_PLAIN["real"])
+_DOUBLE, _ONE_DOUBLE = np.dtype(_PLAIN["real"]), struct.Struct("<d")
 _CODING_OF_DTYPE = {"f": "real", "c": "complex", "i": "integer", "u": "integer", "b": "flag"}
 
 
@@ -88,6 +89,8 @@ class Coder:
             return Part(kind, "short", (), stream.size), np.packbits(stream).tobytes()
         if type(value) is np.ndarray and value.dtype == _DOUBLE and not (self.bits or self.scales):  # most messages
             return _doubles(kind, value.shape), value.tobytes()
+        if isinstance(value, float) and kind not in self.scales:
+            return _doubles(kind, ()), _ONE_DOUBLE.pack(value)
         array = np.asarray(value)
         coding = "byte" if array.dtype.char == "B" else _CODING_OF_DTYPE.get(array.dtype.kind)
         if coding is None:
@@ -113,6 +116,8 @@ class Coder:
         """Return an array of the receiver's own, a Python scalar, or None for a signal."""
         if part.coding == "real" and len(part.shape) == 1:
             return np.frombuffer(bytearray(buffer), _DOUBLE)
+        if part.coding == "real" and not part.shape:
+            return _ONE_DOUBLE.unpack(buffer)[0]
         if part.coding == "signal":
             return None
         if part.coding == "exponent":

@@ -13,6 +13,7 @@ from coordee.model.settings import Settings, layered, parse_assignments
 from coordee.model.sources import Source
 from coordee.notes import say
 from coordee.ranks.team import Team
+from coordee.report.palette import FORMATS
 from coordee.results.outputs import Output
 from coordee.results.recognition import NAMES
 from coordee.schemes.own_file import read_scheme
@@ -48,7 +49,7 @@ def view_output(parsed: argparse.Namespace) -> Output:
 def output(parsed: argparse.Namespace) -> Output:
     """Return --out, knowing the files that the command reads."""
     schemes = [entry_name(text) for text in (parsed.scheme or "").split(",")]
-    inputs = files_named(parsed.input)
+    inputs = files_named(parsed.input) + files_named(parsed.busy)
     for path in (Path(name) for name in schemes if name.lower().endswith(".py")):
         inputs += [path, *(path.with_name(f"{name}.py") for name, _ in read_scheme(str(path)).helpers)]
     return Output(parsed.out, getattr(parsed, "overwrite", False), inputs)
@@ -65,6 +66,7 @@ def add_input(command: argparse.ArgumentParser) -> None:
     )
     add_set(command, "users_per_cell=4 or backhaul=fibre")
     command.add_argument("--seed", metavar="S", help="the seed of all random draws (default: 0)")
+    command.add_argument("--busy", type=Path, metavar="FILE", help="your own traffic: [slots, users] of true or false")
     files = command.add_argument_group("channel files")
     files.add_argument(
         "--axes",
@@ -82,7 +84,7 @@ def opened_input(parsed: argparse.Namespace) -> tuple[Source, Settings]:
     own = own_settings_of(parsed.scheme or ",".join(BUILT_IN))
     settings = layered(parse_assignments(parsed.set, own), parse_assignments(seed))
     how = Reading(parsed.axes, parsed.variable, parsed.serving, parsed.conjugate, parsed.values, parsed.users)
-    return open_input(parsed.input, how, settings)
+    return open_input(parsed.input, how, settings, parsed.busy)
 
 
 def announce(source: Source, problem: Problem, settings: Settings, as_json: bool) -> None:
@@ -103,3 +105,20 @@ def notice_idle_ranks(team: Team | None, cells: int) -> None:
 
 def add_jobs(command: argparse.ArgumentParser) -> None:
     command.add_argument("--jobs", type=int, metavar="J", help="processes without mpiexec (default: all cores)")
+
+
+def add_format(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--format",
+        type=_formats,
+        default=[],
+        metavar="pdf,svg",
+        help="draw the plots in these formats too, one journal column wide",
+    )
+
+
+def _formats(text: str) -> list[str]:
+    formats = [each.strip(". ").lower() for each in text.split(",")]
+    for wrong in set(formats) - set(FORMATS):
+        raise argparse.ArgumentTypeError(f"{wrong!r} is not one of {', '.join(FORMATS)}")
+    return formats

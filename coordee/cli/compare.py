@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from coordee.cli import arguments
-from coordee.errors import RunError
+from coordee.errors import InputError, RunError
 from coordee.notes import say, warning
 from coordee.ranks.team import Team
 from coordee.report.progress import solve_progress
@@ -23,12 +23,17 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
         metavar="A,B,...",
         help=f"the schemes, each with any own settings, as in paper,fast:bits=6 (default: {COMPARED_WHEN_STILL})",
     )
-    command.add_argument("--out", type=Path, metavar="DIR", help="write each run, the table and a plot")
+    command.add_argument("--out", type=Path, metavar="DIR", help="write each run, the table and the plots")
+    command.add_argument("--report", action="store_true", help="add report.html, the replay, to that folder")
+    arguments.add_format(command)
     arguments.add_overwrite(command)
     command.add_argument("--json", action="store_true", help="print the list of summaries as JSON")
 
 
 def run(parsed: argparse.Namespace, team: Team | None) -> None:
+    for flag in ("report", "format"):
+        if getattr(parsed, flag) and not parsed.out:
+            raise InputError(f"--{flag} adds files to the compare folder, so it needs --out DIR")
     if parsed.out:
         arguments.output(parsed).check_folder()
     source, settings = arguments.opened_input(parsed)
@@ -41,11 +46,15 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
 
     results, failures = contest.run(team, solve_progress)
     if parsed.out:
-        from coordee.report.plots.runs import plot_comparison
+        from coordee.report.plots.runs import plot_compare_folder
 
         with arguments.output(parsed).new_folder() as folder:
-            compare_folder.write_comparison(folder, results, source.name)
-            plot_comparison(results, folder / "compare.png")
+            compare_folder.write_comparison(folder, results, source.name, failures)
+            plots = plot_compare_folder(folder, results, ["png", *parsed.format])
+            if parsed.report:
+                from coordee.report.replay.page import write_page
+
+                write_page(folder / "report.html", parsed.out.resolve().name, results)
 
     summaries = [result.summary() for result in results]
     if parsed.json:
@@ -53,7 +62,8 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     else:
         print_comparison(summaries)
     if parsed.out:
-        print(f"Saved in {parsed.out}; the plot is compare.png", file=sys.stderr if parsed.json else sys.stdout)
+        replay = f"; open {parsed.out / 'report.html'}" if parsed.report else ""
+        print(f"Saved in {parsed.out}, with {', '.join(plots)}{replay}", file=sys.stderr if parsed.json else sys.stdout)
     for text in (text for summary in summaries for text in warnings_on(summary)):
         say(warning(text))
     if failures:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from coordee.errors import InputError, RunError, SilentPeerError
-from coordee.notes import say, warning
+from coordee.notes import say, share_a_terminal, warning
 from coordee.ranks import launcher, mpi
 from coordee.report import console
 
@@ -37,6 +37,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     rank = launch.rank if launch else 0
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     console.spell_out_what_cannot_be_shown()
+    if launch and console.watched_live():
+        share_a_terminal()
     if launch and {"-h", "--help", "--version"} & {*arguments}:
         if rank:
             return 0

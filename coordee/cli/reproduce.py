@@ -24,7 +24,7 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     from coordee.report.tables import duration
     from coordee.reproduction import bench
     from coordee.reproduction.figures import FIGURES
-    from coordee.study.sweeping import Workers
+    from coordee.study.workers import Workers
 
     wanted = parsed.figure.lower()
     wanted = f"fig{wanted}" if wanted.isdecimal() else wanted

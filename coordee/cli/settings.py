@@ -50,7 +50,7 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     for heading, rows in groups(*further):
         print(heading)
         for name, default, meaning in rows:
-            lead = f"  {name:<20}{default:<10}"
+            lead = f"  {name:<24}{default:<10}"
             print(textwrap.fill(meaning.replace("`", ""), 100, initial_indent=lead, subsequent_indent=" " * len(lead)))
         print()
     print("Change one with --set KEY=VALUE. Those marked † also take a list, an entry for each cell or user.")

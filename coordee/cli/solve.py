@@ -16,7 +16,7 @@ from coordee.report.progress import solve_progress
 from coordee.report.tables import print_result, warnings_on
 from coordee.results import run_folder, solving
 from coordee.results.repeating import changes_since
-from coordee.results.result import Result, record_of
+from coordee.results.result import Result
 from coordee.schemes import registry
 from coordee.study.entries import entry_of
 
@@ -54,7 +54,7 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
         if parsed.explain:
             from coordee.report.narration import narrate
 
-            narrate(record_of(result), ranks, built_in=isinstance(entry.reference, str))
+            narrate(result, ranks)
         if not parsed.json:
             print_result(result.summary(), problem, f"on {ranks} MPI ranks" if team else "without MPI")
         if parsed.out:

@@ -1,4 +1,4 @@
-"""Vary settings over schemes and many draws. Run it again to resume, or with more draws to extend it."""
+"""Vary settings over schemes and many draws. Run it again to resume, or to add draws, values or schemes."""
 
 import argparse
 import math
@@ -26,13 +26,18 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     command.add_argument("--out", type=Path, required=True, metavar="DIR", help="the sweep folder")
     command.add_argument("--reference", metavar="SCHEME", help="the one to compare with (default: the first)")
     command.add_argument("--precoders", action="store_true", help="save each draw's precoders and channels as .npy")
+    command.add_argument(
+        "--history", action="store_true", help="keep and plot each run's progress and bits by kind; slow"
+    )
+    arguments.add_format(command)
     arguments.add_jobs(command)
 
 
 def run(parsed: argparse.Namespace, team: Team | None) -> None:
     from coordee.report.tables import print_sweep
     from coordee.study.design import Design
-    from coordee.study.sweeping import Workers
+    from coordee.study.sweeping import Sweeper
+    from coordee.study.workers import Workers
     from coordee.sweeps import run_sweep
 
     source, settings = arguments.opened_input(parsed)
@@ -43,12 +48,12 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
             raise InputError(f"--vary is written KEY=V1,V2, once for each key, not {text!r}")
         vary[name] = _values(values)
     design = Design.of(source, settings, vary, parsed.scheme, parsed.draws)
-    workers = Workers(team, parsed.jobs)
+    sweeper = Sweeper(design, Workers(team, parsed.jobs), parsed.reference, parsed.precoders, parsed.history)
     first = design.cases[0].settings
     arguments.announce(source, source.problem(first), first, as_json=False)
-    rows, plots = run_sweep(design, arguments.output(parsed), workers, parsed.reference, parsed.precoders)
+    rows, names = run_sweep(sweeper, arguments.output(parsed), ["png", *parsed.format])
     print_sweep(rows, design.varied)
-    print(f"Saved in {parsed.out}: draws.csv, summary.csv, {', '.join(plots)}")
+    print(f"Saved in {parsed.out}: {', '.join(names)}")
 
 
 def _values(text: str) -> list[str]:

@@ -11,9 +11,11 @@ from enum import Enum, auto
 from typing import NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 P = ParamSpec("P")
 R = TypeVar("R")
+Scalar = TypeVar("Scalar", bound=np.generic)
 F = TypeVar("F", bound=Callable[..., object])
 
 # Only compiled code calls a marked function, so it needs no wrapper for Python.
@@ -116,7 +118,12 @@ def hot(what: str, loops: Callable[..., object] | None = None) -> Callable[[Call
         def call(*arguments: P.args, **keywords: P.kwargs) -> R:
             if _effort.get() in (None, Effort.NONE):
                 return function(*arguments, **keywords)
-            return in_machine_code(*map(_as_compiled, arguments), **keywords)
+            # Numba cannot read an object, so one that is passed offers a record as its `compiled`.
+            plain = [
+                as_compiled(each) if isinstance(each, np.ndarray) else getattr(each, "compiled", each)
+                for each in arguments
+            ]
+            return in_machine_code(*plain, **keywords)
 
         _not_yet_registered.append(_Marked(call, loops or function, {}))
         return call
@@ -124,11 +131,9 @@ def hot(what: str, loops: Callable[..., object] | None = None) -> Callable[[Call
     return decorate
 
 
-def _as_compiled(argument: object) -> object:
-    """Numba would compile again for a read-only or strided array, and cannot read an object at all."""
-    if isinstance(argument, np.ndarray):
-        return argument if argument.flags.carray else argument.copy()
-    return getattr(argument, "compiled", argument)
+def as_compiled(array: NDArray[Scalar]) -> NDArray[Scalar]:
+    """Numba would compile again for a read-only or strided array."""
+    return array if array.flags.carray else array.copy()
 
 
 @contextmanager

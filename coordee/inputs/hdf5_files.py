@@ -73,8 +73,8 @@ class _Walk:
             shape = tuple(np.ravel(value["dims"])[::-1].tolist())
             listed = [self.contents(value[name]) for name in sorted(value) if name.startswith("_")]
             return cells(shape, [listed[n] for n in np.arange(len(listed)).reshape(shape, order="F").flat])
-        if kind.endswith(("matrix", "scalar")) and not {"bool", "sparse", "diagonal", "permutation"} & {*kind.split()}:
-            return {"": _array(value, matlab=True)}
+        if kind.endswith(("matrix", "scalar")) and not {"sparse", "diagonal", "permutation"} & {*kind.split()}:
+            return {"": _array(value, matlab=True, is_flags="bool" in kind)}
         return {"": f"Octave {kind} data, not a plain array of numbers"}
 
     def _dataset(self, dataset: Any) -> Variables:
@@ -82,14 +82,14 @@ class _Walk:
             return {"": "not an array"}
         attributes = set(dataset.attrs)
         matlab = self._matlab or "MATLAB_class" in attributes
-        if matlab and dataset.attrs.get("MATLAB_class") in (b"char", b"logical", "char", "logical"):
-            return {"": "text or logical values, not numbers"}
+        if matlab and dataset.attrs.get("MATLAB_class") in (b"char", "char"):
+            return {"": "text, not numbers"}
         if "MATLAB_empty" in attributes:
             return {"": _EMPTY}
         if "MATLAB_object_decode" in attributes:
             return {"": "a MATLAB object; save a plain array instead"}
         if not h5py.check_ref_dtype(dataset.dtype):
-            return {"": _array(dataset, matlab)}
+            return {"": _array(dataset, matlab, is_flags=dataset.attrs.get("MATLAB_class") in (b"logical", "logical"))}
         if dataset.size > MAX_PIECES:
             return {"": f"a {shown(dataset.shape)} cell array, past the limit of {MAX_PIECES:,} cells"}
         references = dataset[...].T if matlab else dataset[...]
@@ -99,14 +99,14 @@ class _Walk:
         return {"": stacked(references.shape, [each.get("", "a group") for each in held], matlab=False)}
 
 
-def _array(dataset: Any, matlab: bool) -> Stored | str:
+def _array(dataset: Any, matlab: bool, is_flags: bool) -> Stored | str:
     # An entry may itself be an array, and so may each of its parts. Those axes come last.
     dtype, shape = dataset.dtype.base, dataset.shape + dataset.dtype.shape
     fields = {name.lower(): name for name in dtype.names or ()}
     pair = next(([fields[part] for part in pair] for pair in _PAIRS if set(pair) == fields.keys()), None)
     if pair:
         shape += dtype[pair[0]].shape
-    elif dtype.kind not in "iufc":
+    elif dtype.kind not in "biufc":
         return "text, not numbers" if dtype.hasobject else not_numbers(dtype)
     order = slice(None, None, -1 if matlab else 1)  # MATLAB and Octave store columns first
 
@@ -125,4 +125,4 @@ def _array(dataset: Any, matlab: bool) -> Stored | str:
         part = take(part, tuple(entry if axis in later else slice(None) for axis, entry in left))
         return part.T if matlab else part
 
-    return Stored(shape[order], read, matlab)
+    return Stored(shape[order], read, matlab, is_flags=is_flags or dtype.kind == "b")

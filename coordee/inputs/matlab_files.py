@@ -31,8 +31,8 @@ def matlab_variables(path: Path) -> Variables:
         load = cache(partial(_load, path, name, shape))
         if name.startswith("__"):
             continue
-        if kind in _NUMERIC:
-            variables[name] = Stored(shape, partial(_part_of, load), matlab=True)
+        if kind in (*_NUMERIC, "logical"):
+            variables[name] = Stored(shape, partial(_part_of, load), matlab=True, is_flags=kind == "logical")
         elif kind not in ("cell", "struct"):
             variables[name] = f"MATLAB {kind} data, not a plain array of numbers"
         elif size > _MAX_BYTES or math.prod(shape) > MAX_PIECES:
@@ -49,7 +49,8 @@ def _load(path: Path, name: str, shape: tuple[int, ...]) -> NDArray[Any]:
 
 
 def _part_of(load: Any, index: Index) -> NDArray[Any]:
-    return take(load(), index)
+    value = load()
+    return take(value.toarray() if hasattr(value, "toarray") else value, index)  # a logical array may be sparse
 
 
 def _listing(path: Path) -> Iterator[tuple[str, tuple[int, ...], str, int]]:

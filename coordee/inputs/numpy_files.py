@@ -43,7 +43,7 @@ def _described(opener: Callable[[], AbstractContextManager[IO[bytes]]], size: in
         read_header = npy.read_array_header_1_0 if npy.read_magic(file)[0] == 1 else npy.read_array_header_2_0
         shape, fortran_order, dtype = read_header(file)
         start = file.tell()
-    if dtype.kind not in "iufc":
+    if dtype.kind not in "biufc":
         return not_numbers(dtype)
 
     def read(index: Index) -> NDArray[Any]:
@@ -54,7 +54,7 @@ def _described(opener: Callable[[], AbstractContextManager[IO[bytes]]], size: in
                 return _read_part(file, start, shape[::-1], dtype, index[::-1]).T
             return _read_part(file, start, shape, dtype, index)
 
-    return Stored(shape, read)
+    return Stored(shape, read, is_flags=dtype.kind == "b")
 
 
 def _read_part(

@@ -17,10 +17,12 @@ from coordee.inputs.formats import format_of
 from coordee.inputs.problem_file import read_problem
 from coordee.inputs.stored import reading
 from coordee.inputs.stored_run import StoredRun
+from coordee.inputs.traffic_file import Traffic, read_traffic
 from coordee.model.problem import Problem
 from coordee.model.scenario import PRESETS, Scenario
 from coordee.model.settings import Settings, layered
-from coordee.model.sources import FixedProblem, Source, power_model
+from coordee.model.sources import FixedProblem, Source, WithTraffic, power_model
+from coordee.model.timeline import BURSTS
 from coordee.model.units import Complexes, as_array
 from coordee.notes import Note, warning
 from coordee.words import counted, listed
@@ -28,21 +30,25 @@ from coordee.words import counted, listed
 _PLAUSIBLE_SNR_DB = (-30, 90)
 
 
-def open_input(given: Any, how: Reading, settings: Settings) -> tuple[Source, Settings]:
+def open_input(given: object, how: Reading, settings: Settings, busy: Traffic | None = None) -> tuple[Source, Settings]:
     """Return the source of problems, and its own settings with `settings` on top."""
     source = _source(given, how, settings)
     if how.given() and not isinstance(source, Channels):
         raise InputError(f"{how.given()[0]} applies to a channel file read with --axes, not to {source.name}")
+    if busy is not None:  # it takes the place of any traffic that a preset or a stored run has
+        kept = {name: value for name, value in source.settings.items() if name not in BURSTS}
+        source = WithTraffic(source.name, kept, source=source, busy=read_traffic(busy))
     return source, layered(source.settings, settings)
 
 
-def files_named(given: Any) -> list[Path]:
+def files_named(given: object) -> list[Path]:
     """Return the files or folder that an input names. A pattern stands for its files, in the order of their numbers."""
     names = given if isinstance(given, list | tuple) else [given]
-    if not all(isinstance(name, str | os.PathLike) for name in names):
+    texts = [os.fspath(name) for name in names if isinstance(name, str | os.PathLike)]
+    if len(texts) < len(names):
         return []
     paths = []
-    for name in map(os.fspath, names):
+    for name in texts:
         if name.lower() not in PRESETS or len(names) > 1:
             matches = [] if Path(name).exists() else glob.glob(name)  # noqa: PTH207, since the pattern may be absolute
             paths += sorted(map(Path, matches), key=_by_number) or [Path(name)]

@@ -27,6 +27,7 @@ class Stored:
     pieces: NDArray[Any] | None = None  # a cell array's plain arrays, laid out along its outer axes
     nested: bool = False  # cell arrays within a cell array
     outer_exact: bool = False  # no outer axis can have been dropped
+    is_flags: bool = False  # true and false, which only traffic may be
 
     def whole(self) -> NDArray[Any]:
         return self.read((slice(None),) * len(self.shape))
@@ -78,7 +79,7 @@ def within(prefix: str, variables: Variables) -> Variables:
 
 def stacked(outer: tuple[int, ...], pieces: Sequence[Stored | str], matlab: bool) -> Stored | str:
     """Join arrays or cell arrays, listed in C order. Where cell arrays nest, a row or column of them is one axis."""
-    arrays = [piece for piece in pieces if isinstance(piece, Stored)]
+    arrays = [piece for piece in pieces if isinstance(piece, Stored) and not piece.is_flags]
     if not arrays or len(arrays) < len(pieces):
         return "a cell array whose cells are not all arrays of numbers"
     if all(array.pieces is None for array in arrays):

@@ -11,17 +11,21 @@ from coordee.inputs.channels import Channels, Reading
 from coordee.inputs.numpy_files import npz_variables
 from coordee.inputs.problem_file import check_version, read_problem
 from coordee.inputs.stored import reading
+from coordee.inputs.traffic_file import read_traffic
 from coordee.model.problem import Problem
 from coordee.model.settings import OPTIONS, Options, Settings, parse_settings
 from coordee.model.sources import FixedProblem
 
-SUMMARY_VERSION = 2
-SERIES_FILE = "channels_by_slot.npy"
+SUMMARY_VERSION = 3
+SERIES_FILE, TRAFFIC_FILE = "channels_by_slot.npy", "busy.npy"
 _OPTIONS_OF_VERSION_2 = {"jitter_s", "csi_error_db", "own", "solver", "gap", "max_work"}
+_OPTIONS_OF_VERSION_3 = {"load", "burst_s", "csi_period_s", "predict", "bit_budget_with_headers"}
 
 
 def version_for(problem: Problem, options: Options, in_time: bool) -> int:
     """Return the oldest format that holds a run, so that an older release can still read what it knows."""
+    if problem.busy is not None or options.changed().keys() & _OPTIONS_OF_VERSION_3:
+        return 3
     return 2 if in_time or problem.demands() or options.changed().keys() & _OPTIONS_OF_VERSION_2 else 1
 
 
@@ -42,6 +46,8 @@ def stored_problem(folder: Path) -> Problem:
     if (folder / SERIES_FILE).exists():
         how = Reading("time,bs,user,rx_ant,antenna" if problem.streams else "time,bs,user,antenna", values="amplitude")
         problem.series = Channels(str(folder / SERIES_FILE), data=[folder / SERIES_FILE], how=how).series(draw=0)
+    if (folder / TRAFFIC_FILE).exists():
+        problem.busy = read_traffic(folder / TRAFFIC_FILE)
     return problem
 
 

@@ -16,10 +16,18 @@ _REAL = r"(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?|inf|nan)"
 _COMPLEX = re.compile(rf"(?:([+-]?{_REAL})(?=[+-]|$))?(?:\+?([+-]?{_REAL})\*?[ij])?", re.IGNORECASE)
 _UNSIGNED = re.compile(_REAL, re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"#(?:[A-Z/0]+[!?]|N/A|#+[,;\t])")
+_TRUTHS = {
+    "true": "1",
+    "false": "0",
+    "wahr": "1",
+    "falsch": "0",
+    "vrai": "1",
+    "faux": "0",
+}  # as spreadsheets write them
 _SPACED_PAIR = re.compile(rf"(?<=\d) +([+-]) +(?={_REAL}[ij])", re.IGNORECASE)  # 1 + 2i
 
 
-def matrix_variables(path: Path) -> Variables:
+def matrix_variables(path: Path, with_flags: bool = False) -> Variables:
     numbers, parts = Numbers(), array("d")
     delimiter, columns, first_line = "", 0, 0
     with open_text(path) as file:
@@ -31,6 +39,8 @@ def matrix_variables(path: Path) -> Variables:
                 delimiter = next((mark for mark in ";\t|," if mark in text.strip(";\t")), "")
             fields = text.rstrip(delimiter or ";,\t").split(delimiter or None)
             fields = _without_brackets([field.strip(' "\t') for field in fields])
+            if with_flags:
+                fields = [_TRUTHS.get(field.lower(), field) for field in fields]
             if not columns and _is_title(fields):
                 continue
             columns, first_line = columns or len(fields), first_line or line

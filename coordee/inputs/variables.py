@@ -11,7 +11,13 @@ from coordee.inputs.stored import Stored, Variables, shown, stacked
 _MOST_LISTED = 30
 
 
-def variables_in(path: Path, file_format: str) -> Variables:
+def variables_in(path: Path, file_format: str, with_flags: bool = False) -> Variables:
+    found = _everything_in(path, file_format, with_flags)
+    flags = [name for name, each in found.items() if isinstance(each, Stored) and each.is_flags]
+    return found if with_flags else found | dict.fromkeys(flags, "logical (bool) data, not numbers")
+
+
+def _everything_in(path: Path, file_format: str, with_flags: bool) -> Variables:
     if file_format == "mat":
         from coordee.inputs.matlab_files import matlab_variables
 
@@ -23,7 +29,7 @@ def variables_in(path: Path, file_format: str) -> Variables:
     if file_format == "table":
         from coordee.inputs.text_matrix import matrix_variables
 
-        return matrix_variables(path)
+        return matrix_variables(path, with_flags)
     if file_format == "scenario":
         raise InputError("a scenario holds no channels, and cannot be named together with other files")
     from coordee.inputs.numpy_files import npy_variables, npz_variables

@@ -1,15 +1,17 @@
 """What one base station knows, and the closed forms of the paper's Algorithm 2."""
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coordee.compiling.marks import as_compiled
 from coordee.model import beams, pricing, restraints
 from coordee.model.cell_view import CompiledCell
+from coordee.model.properties import worked_out_once
 from coordee.model.units import Complexes, Flags, Integers, Reals, link_gains, squared
 
 _MULTIPLIER_TOLERANCE = 1e-12
@@ -37,10 +39,26 @@ class Cell:
     load: float = 1.0  # the share of the slots so far in which an own user has had data
     all_noise_w: Reals | None = None  # [N], which is configuration
 
-    @cached_property
+    @worked_out_once
     def busy(self) -> Flags:
         """[N_j]: which own users have data in this slot. The others have the weight 0."""
         return np.ones(len(self.own), bool) if self.idle is None else ~self.idle
+
+    def renewed(self, changes: Mapping[str, object]) -> "Cell":
+        """Return the cell with other channels or traffic. This is `replace`, quick enough for every slot."""
+        cell = object.__new__(type(self))
+        vars(cell).update(self._lasting, **changes)
+        return cell
+
+    @worked_out_once
+    def _lasting(self) -> dict[str, object]:
+        names = (*(each.name for each in fields(self)), "own", "others", "_wanted_entries")
+        return {name: getattr(self, name) for name in names}
+
+    @worked_out_once
+    def _wanted_entries(self) -> Integers:
+        """Where each beam meets its own user, in a flattened [N_j, N]."""
+        return np.arange(len(self.own)) * len(self.serving) + self.own
 
     def without_idle_users(self) -> "Cell":
         """Return the cell as if its idle users did not exist. Its precoders have a row for each busy one."""
@@ -73,36 +91,36 @@ class Cell:
         masked[self.own[self.idle]] = 0
         return masked
 
-    @cached_property
+    @worked_out_once
     def compiled(self) -> CompiledCell:
         return CompiledCell(
-            channels=np.array(self.channels, complex, order="C"),
-            matched=np.ascontiguousarray(self.matched, complex),
+            channels=as_compiled(np.asarray(self.channels, complex)),
+            matched=as_compiled(np.asarray(self.matched, complex)),
             own=self.own,
-            weights=np.array(self.weights, float),
-            noise_w=np.array(self.noise_w, float),
-            blur=np.array(self.blur, float),
+            weights=as_compiled(np.asarray(self.weights, float)),
+            noise_w=as_compiled(np.asarray(self.noise_w, float)),
+            blur=as_compiled(np.asarray(self.blur, float)),
             load=float(self.load),
             power_max_w=float(self.power_max_w),
             pa_inefficiency=float(self.pa_inefficiency),
         )
 
-    @cached_property
+    @worked_out_once
     def own(self) -> Integers:
         """The users that this BS serves."""
         return np.flatnonzero(self.serving == self.index)
 
-    @cached_property
+    @worked_out_once
     def others(self) -> Integers:
         """The users of the other cells."""
         return np.flatnonzero(self.serving != self.index)
 
-    @cached_property
+    @worked_out_once
     def matched(self) -> Complexes:
         """The paper's h for each own user: the beam that its channel favours."""
-        return self.channels[self.own].conj()
+        return self.channels.take(self.own, axis=0).conj()
 
-    @cached_property
+    @worked_out_once
     def blur(self) -> Reals:
         """[N]: what a watt in any direction adds at each user, beyond what `channels` shows."""
         # A raw estimate is trusted, and only `robust` turns its error on.
@@ -113,9 +131,9 @@ class Cell:
         """Return the cell with the expected channels ĥ, and their error C, for which ĥĥᴴ + C stands for hhᴴ."""
         if self.correlation is None:
             return self
-        return replace(self, channels=self.channels * self.correlation[:, None], correlation=None)
+        return self.renewed({"channels": self.channels * self.correlation[:, None], "correlation": None})
 
-    @cached_property
+    @worked_out_once
     def noise(self) -> Any:
         """Each own user's noise, in the form of its interference."""
         return self.noise_w
@@ -130,11 +148,10 @@ class Cell:
 
     def radiate(self, precoders: Complexes) -> tuple[Complexes, Any]:
         """Return hᴴw at each own user [N_j], and the interference caused at every user [N]."""
-        received = precoders @ self.channels.T
-        wanted = (np.arange(len(self.own)), self.own)
-        amplitude = received[wanted]
-        received[wanted] = 0
-        return amplitude, squared(received).sum(axis=0)
+        received = np.dot(precoders, self.channels.T)
+        amplitude = received.take(self._wanted_entries)
+        received.put(self._wanted_entries, 0)
+        return amplitude, np.add.reduce(squared(received))
 
     def respond(
         self,
@@ -157,7 +174,7 @@ class Cell:
             outside = self._each("outside_w", outside, len(self.own))
             prices = self._each("prices", prices, len(self.serving))
         if caps_w is None and penalties is None and start is None:
-            return pricing.respond(self, outside, prices, np.zeros(0), float(eta))
+            return pricing.respond(self, outside, prices, prices[:0], float(eta))
 
         def at_others(name: str, values: ArrayLike | None, otherwise: float) -> Reals:
             given = self._each(name, otherwise if values is None else values, len(self.serving))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 from coordee.errors import InputError, unknown
@@ -195,7 +196,7 @@ class Options:
         """The share of efficiency whose loss `fast` puts down to the quantiser's own error."""
         return max(self.tolerance, 2.0 ** -((self.bits or 64) + 3))
 
-    @property
+    @cached_property
     def budgeted(self) -> bool:
         return any(getattr(self, name) is not None for name in BUDGETS)
 
@@ -231,6 +232,8 @@ def parse_settings(given: Mapping[str, Any], own: Collection[str] = ()) -> Setti
         name, *path = raw_name.strip().lower().split(".")
         if name in own:
             name, path, value = "own", [name], value.item() if hasattr(value, "item") else value
+        elif name == "busy":
+            raise InputError("busy is an array, not a setting: give its file after --busy, or pass busy= in Python")
         elif name not in ALL:
             raise unknown("setting", name, [*ALL, *own])
         for key in reversed(path):
@@ -270,3 +273,14 @@ def layered(*layers: Settings) -> Settings:
                 value = merged[name] | value
             merged[name] = value
     return merged
+
+
+def names_in(settings: Settings) -> set[str]:
+    """Return the names that are set, a scheme's own among them."""
+    return {*settings, *(settings.get("own") or ())} - {"own"}
+
+
+def without(settings: Settings, names: Collection[str]) -> Settings:
+    kept = {name: value for name, value in settings.items() if name not in (*names, "own")}
+    own = {name: value for name, value in (settings.get("own") or {}).items() if name not in names}
+    return kept | ({"own": own} if own else {})

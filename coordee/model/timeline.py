@@ -12,8 +12,8 @@ from coordee.model.problem import Problem
 from coordee.model.settings import Options
 from coordee.model.units import Integers, Reals
 
-# These are alike for all schemes that are compared.
-WORLD = ("speed_kmh", "carrier_hz", "slot_s", "duration_s", "warmup_s", "load", "burst_s")
+BURSTS = ("load", "burst_s")
+WORLD = ("speed_kmh", "carrier_hz", "slot_s", "duration_s", "warmup_s", *BURSTS)  # alike for all schemes compared
 SOUNDING = ("csi_period_s", "csi_delay_s", "csi_error_db", "predict")
 TIME_SETTINGS = (*WORLD, "period_s", "csi_period_s", "csi_delay_s", "predict")
 _ROUNDING = 1e-9  # of a slot
@@ -33,7 +33,7 @@ class Timeline:
     def of(cls, problem: Problem, options: Options) -> "Timeline | None":
         """Return None for a still run."""
         slot_s, changed = options.slot_s, options.changed()
-        if options.speed_kmh is None and options.load is None and problem.series is None and problem.busy is None:
+        if not is_in_time(problem, options):
             for name in changed.keys() & TIME_SETTINGS:
                 raise InputError(
                     f"{name} applies to a run in time; set speed_kmh or load, or give channels with a time axis"
@@ -85,6 +85,10 @@ class Timeline:
 
     def measured_s(self, slots: ArrayLike) -> Reals:
         return np.multiply(self.sounded_in(slots), self.slot_s, dtype=float)
+
+
+def is_in_time(problem: Problem, options: Options) -> bool:
+    return any(each is not None for each in (options.speed_kmh, options.load, problem.series, problem.busy))
 
 
 def _length(problem: Problem, options: Options) -> int:

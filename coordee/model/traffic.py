@@ -7,7 +7,7 @@ import numpy as np
 from coordee.model.problem import Problem
 from coordee.model.randomness import Purpose, stream
 from coordee.model.settings import Options
-from coordee.model.timeline import Timeline
+from coordee.model.timeline import BURSTS, Timeline
 from coordee.model.units import Complexes, Flags, Reals
 
 _SPELLS_AT_A_TIME = 64  # fixed, so that a longer run extends a shorter one
@@ -40,8 +40,10 @@ def _chain(random: "np.random.Generator", load: float, burst_slots: float, slots
     return (starts_busy + spell_of_slot) % 2 == 1
 
 
-def warn_of_stretched_bursts(problem: Problem, options: Options) -> None:
-    """An idle spell lasts a slot at least, so a load near 1 needs long bursts."""
+def warn_of_unmet_bursts(problem: Problem, options: Options) -> None:
+    if problem.busy is not None and (unused := [name for name in BURSTS if name in options.changed()]):
+        warnings.warn(f"busy takes the place of {' and '.join(unused)}", stacklevel=1)
+    # An idle spell lasts a slot at least, so a load near 1 needs long bursts.
     load = max((each for each in np.ravel(options.load or 1.0).tolist() if each < 1), default=0.0)
     least_s = options.slot_s * load / (1 - load)
     if problem.busy is None and least_s > options.burst_s * (1 + 1e-9):

@@ -1,12 +1,28 @@
-"""Text for consoles that lack Greek letters and mathematical signs."""
+"""What the console can show: a live line, Greek letters and mathematical signs."""
 
 import codecs
 import sys
 import unicodedata
+from contextlib import suppress
+
+from coordee.ranks import launcher
 
 _HANDLER = "coordee-spell"
+_LAUNCHERS = ("mpiexec", "mpirun", "hydra", "prte", "orte")
 _SIGNS = {
-    **{"─": "-", "−": "-", "–": "-", "·": "*", "×": "x", "±": "+/-", "≤": "<=", "≥": ">=", "→": "->", "‖": "||"},
+    **{
+        "─": "-",
+        "−": "-",
+        "–": "-",
+        "·": "*",
+        "×": "x",
+        "÷": "/",
+        "±": "+/-",
+        "≤": "<=",
+        "≥": ">=",
+        "→": "->",
+        "‖": "||",
+    },
     **{"µ": "u", "²": "^2", "ᴴ": "^H", "⁰": "^0", "Σ": "sum ", "√": "sqrt ", "λ": "lambda", "█": "#"},
 }
 
@@ -40,3 +56,16 @@ def as_shown(text: str) -> str:
     """Return the text as standard output will show it, so that columns can be aligned."""
     encoding = sys.stdout.encoding or "utf-8"
     return text.encode(encoding, _HANDLER).decode(encoding)
+
+
+def watched_live() -> bool:
+    """Tell whether standard error reaches a terminal or a notebook. Under mpiexec it is a pipe to the launcher."""
+    if sys.stderr.isatty() or launcher.detect() is None:
+        return sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")
+    destination = ""
+    with suppress(OSError):
+        for process in launcher.ancestors():
+            if not (process / "comm").read_text().startswith(_LAUNCHERS):
+                break
+            destination = str((process / "fd/2").readlink())
+    return destination.startswith(("/dev/pts", "/dev/tty"))

@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.frames import Form
+from coordee.results.result import Result, record_of
+from coordee.runtime.scheme import Scheme
+from coordee.schemes.registry import BUILT_IN
 
 
 class Gloss(NamedTuple):
@@ -24,6 +27,9 @@ _KINDS = {
     "range": ("quantisers' range, log₁₀ SNR", ""),
     "floor_share": ("least share of a floor", ""),
     "bracket": ("its part of η_max", "nat/s/Hz"),
+    "leak": ("leak", "× noise"),
+    "target": ("target", "× noise"),
+    "leak_price": ("price", "1/noise"),
 }
 
 _RECEIVERS = "s = 1 + signal/(interference + noise),  μ = hᴴw/total power"
@@ -76,21 +82,20 @@ _GLOSSES = {
     ),
     ("restart", "down"): Gloss("{sender} has {receiver} try again from another start.", ""),
     ("channels", "up"): Gloss("{sender} sends all of its channels to {receiver}.", ""),
+    ("busy", "up"): Gloss("{sender} tells {receiver} which of its users are busy.", ""),
     ("precoders", "down"): Gloss("{sender} has solved the whole problem, and sends {receiver} its precoders.", ""),
     ("users", "across"): Gloss("{sender} tells {receiver} which of that cell's users it will report on.", ""),
-}
-
-_NEWS = Gloss("{sender} tells {receiver} its mean prices, interference, rate and power, since they have moved.", _PRICE)
-_TRACK = {
-    "up": _NEWS,
-    "across": _NEWS,
-    "down": Gloss("{sender} passes on prices, interference and η, which {receiver} answers in every slot.", _RESPONSE),
 }
 
 DIRECTIONS = ("up", "down", "across")
 
 
-def symbol_and_unit(kind: str, built_in: bool) -> tuple[str, str]:
+def built_in_scheme(result: Result) -> Scheme | None:
+    """Return the scheme of a run, unless it was a user's own."""
+    return None if record_of(result).scheme_source else BUILT_IN.get(result.summary()["scheme"].partition(":")[0])
+
+
+def symbol_and_unit(kind: str, built_in: Scheme | None) -> tuple[str, str]:
     return _KINDS.get(kind, (kind, "")) if built_in else (kind, "")
 
 
@@ -98,11 +103,12 @@ def direction(sender: int, receiver: int) -> str:
     return "up" if receiver == CONTROLLER else "down" if sender == CONTROLLER else "across"
 
 
-def gloss(form: Form, way: str, built_in: bool, scheme: str = "") -> Gloss:
+def gloss(form: Form, way: str, built_in: Scheme | None) -> Gloss:
     """Explain a message. A user's scheme may mean anything by a name, so it only gets a description."""
-    if built_in and scheme == "track":
-        return _TRACK[way]
     words = {part.kind for part in form.parts} | set(form.tag.split())
+    for word, sentence in built_in.about.messages_say.items() if built_in else ():
+        if word in words:
+            return Gloss(sentence, _PRICE if "price" in words and way != "down" else "")
     for (word, speaker), found in _GLOSSES.items():
         if built_in and word in words and speaker == way:
             return found

@@ -4,44 +4,41 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from typing import Any
+from contextlib import contextmanager
 
-from coordee.ranks import launcher
+from coordee.report.console import watched_live
 from coordee.runtime.node import Controller, Watcher
 
-_LAUNCHERS = ("mpiexec", "mpirun", "hydra", "prte", "orte")
-_LOG_QUIET_S, _LOG_INTERVAL_S = 5.0, 15.0
+_LOG_QUIET_S, _LOG_INTERVAL_S = 5.0, 15.0  # a log needs no progress from a short run
+_LIVE_INTERVAL_S = 0.1
 
 
-def watched_live() -> bool:
-    """Tell whether standard error reaches a terminal or a notebook. Under mpiexec it is a pipe to the launcher."""
-    if sys.stderr.isatty() or launcher.detect() is None:
-        return sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")
-    destination = ""
-    with suppress(OSError):
-        for process in launcher.ancestors():
-            if not (process / "comm").read_text().startswith(_LAUNCHERS):
-                break
-            destination = str((process / "fd/2").readlink())
-    return destination.startswith(("/dev/pts", "/dev/tty"))
+@contextmanager
+def _showing(line: Callable[[], str]) -> Iterator[None]:
+    """Redraw a line on a terminal, or add one now and then to a log. A thread does it, since a step can be long."""
+    ended, is_live = threading.Event(), watched_live()
 
+    def redraw() -> None:
+        from tqdm import tqdm
 
-def _meter(**options: Any) -> Any:
-    """Return a line that redraws itself on a terminal, and only rarely in a log."""
-    from tqdm import tqdm
+        tqdm.monitor_interval = 0
+        with tqdm(desc=line(), bar_format="{desc}", file=sys.stderr, leave=False, ncols=79, nrows=24) as meter:
+            while not ended.wait(_LIVE_INTERVAL_S):
+                meter.set_description_str(line())
 
-    tqdm.monitor_interval = 0
-    return tqdm(file=sys.stderr, leave=False, ncols=79, nrows=24, miniters=0, mininterval=_interval_s(), **options)
+    def log() -> None:
+        wait_s = _LOG_QUIET_S
+        while not ended.wait(wait_s):
+            sys.stderr.write(f"{line()}\n")
+            wait_s = _LOG_INTERVAL_S
 
-
-def _interval_s() -> float:
-    return 0.1 if watched_live() else _LOG_INTERVAL_S
-
-
-def _quiet_s() -> float:
-    """A log needs no progress from a short run."""
-    return 0.0 if watched_live() else _LOG_QUIET_S
+    drawer = threading.Thread(target=redraw if is_live else log, daemon=True)
+    drawer.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        drawer.join()
 
 
 def _state(node: Controller) -> str:
@@ -55,46 +52,33 @@ def _state(node: Controller) -> str:
 
 @contextmanager
 def solve_progress(name: str) -> Iterator[Watcher]:
-    """Show the controller's state and the time taken. A thread draws it, since one step alone can take minutes."""
-    state, ended, started_s = "working", threading.Event(), time.monotonic()
+    """Show the controller's state and the time taken."""
+    state, started_s = "working", time.monotonic()
 
     def watch(node: Controller) -> None:
         nonlocal state
         state = _state(node)
 
-    def line() -> str:
-        return f"{name}: {state} ({time.monotonic() - started_s:.0f} s)"
-
-    def draw() -> None:
-        if ended.wait(_quiet_s()):
-            return
-        with _meter(bar_format="{desc}", desc=line()) as meter:
-            while not ended.wait(_interval_s()):
-                meter.set_description_str(line())
-
-    drawer = threading.Thread(target=draw, daemon=True)
-    drawer.start()
-    try:
+    with _showing(lambda: f"{name}: {state} ({time.monotonic() - started_s:.0f} s)"):
         yield watch
-    finally:
-        ended.set()
-        drawer.join()
 
 
 @contextmanager
 def sweep_progress(name: str) -> Iterator[Callable[[int, int], None]]:
     """Yield a function of the draws done and their total, which shows a bar and the time left."""
-    meters: list[Any] = []
+    reports: list[tuple[int, int, float]] = []  # the first, and the newest
 
     def show(done: int, total: int) -> None:
-        if not meters:
-            layout = "{desc} {bar} {n}/{total} draws, {remaining} left"
-            pace = {"smoothing": 0.05, "delay": _quiet_s()}
-            meters.append(_meter(desc=name, total=total, initial=done, bar_format=layout, **pace))
-        meters[0].update(done - meters[0].n)
+        reports[1:] = [(done, total, time.monotonic())]
 
-    try:
+    def line() -> str:
+        from tqdm import tqdm
+
+        if not reports:
+            return f"{name}: starting"
+        (first, _, began_s), (done, total, now_s) = reports[0], reports[-1]
+        layout = "{desc} {bar} {n}/{total} draws" + (", {remaining} left" if done > first else "")
+        return str(tqdm.format_meter(done, total, now_s - began_s, 78, name, bar_format=layout, initial=first))
+
+    with _showing(line):
         yield show
-    finally:
-        for meter in meters:
-            meter.close()

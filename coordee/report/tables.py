@@ -1,35 +1,54 @@
 """Results as terminal tables."""
 
+import html
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
 
 from coordee.model.problem import Problem
 from coordee.model.units import in_bits
 from coordee.report.console import as_shown
+from coordee.results.result import Table
+from coordee.results.scoring import Summary
 from coordee.words import counted, listed
 
 _MOST_LINKS_SHOWN = 12
-_DELIVERED = "Rates and powers are means after the warm-up, with perfect link adaptation."
+_DELIVERED = "Rates, powers and signalling are means after the warm-up, with perfect link adaptation."
 _MEND = "a floor mends that, as in --set min_rate_bit_per_s=1e6"
+_QUEUE = "so a queue grows and the news gets ever older; send less, with period_s or bits"
 _YARDSTICK = "{} is a yardstick: it knows every true channel at once, and for free."
 
 
-def cell_text(value: Any) -> str:
+def cell_text(value: object) -> str:
     return f"{value:,}" if isinstance(value, int) else str(value)
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: int = 1) -> None:
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
     print("\n" + table_text(header, rows, text_columns))
 
 
-def table_text(header: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: int = 1) -> str:
+def table_text(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> str:
     """Aligned here because importing a table library would add a twentieth to the default run."""
     texts = [[as_shown(cell_text(value)) for value in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
     layout = "   ".join(f"{{:{'<' if i < text_columns else '>'}{width}}}" for i, width in enumerate(widths))
     heading, *lines = (layout.format(*row) for row in texts)
     return "\n".join([heading.rstrip(), "─" * len(heading), *map(str.rstrip, lines)])
+
+
+def as_html(rows: Table, notes: Iterable[str] = ()) -> str:
+    def line(tag: str, cells: Iterable[object]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(cell_text(cell))}</{tag}>" for cell in cells) + "</tr>"
+
+    body = "".join(line("td", row.values()) for row in rows)
+    remarks = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
+    return f"<table><thead>{line('th', rows[0])}</thead><tbody>{body}</tbody></table>{remarks}"
+
+
+def cost_column(row: Summary) -> str:
+    """Return the measure of signalling, with headers, that a summary or a sweep's row is shown by."""
+    in_time = ("steady_bit_per_s", "signalling_bit_per_s")  # format 2 has only the second
+    return next((name for name in in_time if name in row or f"{name}_mean" in row), "signalling_bits_with_headers")
 
 
 def duration(seconds: float) -> str:
@@ -42,7 +61,7 @@ def bit_rate(bit_per_s: float) -> str:
     return f"{bit_per_s / 1e6:,.2f} Mbit/s" if bit_per_s >= 1e6 else f"{bit_per_s / 1e3:.1f} kbit/s"
 
 
-def ending(summary: dict[str, Any]) -> str:
+def ending(summary: Summary) -> str:
     if "slots" in summary:
         answers = f", with {counted(summary['answers'], 'answer')}" if "answers" in summary else ""
         cut_short = "" if summary["converged"] else f"; NOT converged: stopped by {summary['stopped_by']}"
@@ -52,7 +71,7 @@ def ending(summary: dict[str, Any]) -> str:
     return f"{state} after {steps}{counted(summary['rounds'], 'round')}"
 
 
-def print_result(summary: dict[str, Any], problem: Problem, where: str) -> None:
+def print_result(summary: Summary, problem: Problem, where: str) -> None:
     print(f"\n{summary['scheme']} {where}: {ending(summary)}")
     print(f"efficiency  {summary['ee_nat_per_j_hz']:.6g} nat/J/Hz = {summary['ee_bit_per_j'] / 1e6:.5g} Mbit/J")
     print(
@@ -60,9 +79,16 @@ def print_result(summary: dict[str, Any], problem: Problem, where: str) -> None:
         f"{summary['sum_rate_bit_per_s'] / 1e6:.5g} Mbit/s{' (weighted)' if (problem.weights != 1).any() else ''}"
     )
     if "slots" in summary:
-        print(f"signalling  {bit_rate(summary['signalling_bit_per_s'])} with headers")
-        print(f"information {duration(summary['information_age_s'])} old on average")
+        steady, whole = (bit_rate(summary[name]) for name in ("steady_bit_per_s", "signalling_bit_per_s"))
+        print(f"signalling  {steady} with headers after the warm-up, and {whole} over the whole run")
+        print(f"{'':<12}{summary['busiest_link_load']:.2%} of the busiest link's rate")
+        ages = (f"{name.removesuffix(' age')}s {age}" for name, age in _ages(summary).items() if age != "-")
+        print(f"mean age    {', '.join(ages)}")
         print(_DELIVERED)
+    else:
+        signalling = summary["traffic"]["signalling"]
+        messages = counted(signalling["messages"], "message")
+        print(f"signalling  {signalling['bits_with_headers']:,} bits with headers, in {messages}")
     if "gap" in summary:
         print(
             f"proven      no precoders pass {summary['ee_bound_nat_per_j_hz']:.6g} nat/J/Hz, {summary['gap']:.3%} more"
@@ -80,7 +106,8 @@ def print_result(summary: dict[str, Any], problem: Problem, where: str) -> None:
             rows.append([*station, "-", "-"])
     print_table(["BS", "power W", "limit W", "user", "rate Mbit/s"], rows)
     least = summary["least_rate_bit_per_s"] / 1e6
-    print(f"\nThe least rate is {least:.3f} Mbit/s, and Jain's index {summary['jain_index']:.2f}.")
+    when_busy = " over a user's busy slots" if "user_busy_share" in summary else ""
+    print(f"\nThe least rate{when_busy} is {least:.3f} Mbit/s, and Jain's index {summary['jain_index']:.2f}.")
     if summary.get("floors_met"):
         print("Every user meets its floor.")
     elif summary["unserved_users"] and "floors_met" not in summary:
@@ -88,10 +115,10 @@ def print_result(summary: dict[str, Any], problem: Problem, where: str) -> None:
     print_traffic(summary)
 
 
-def print_traffic(summary: dict[str, Any]) -> None:
+def print_traffic(summary: Summary) -> None:
     traffic, units = summary["traffic"], ("messages", "reals", "bits")
     signalling = traffic["signalling"]
-    rows: list[list[Any]] = [["signalling", *(signalling[unit] for unit in units)]]
+    rows: list[list[object]] = [["signalling", *(signalling[unit] for unit in units)]]
     for kind, reals in signalling["by_kind"].items():
         rows.append([f"  with {kind}", signalling["messages_by_kind"][kind], reals, signalling["bits_by_kind"][kind]])
     if len(signalling["by_link"]) <= _MOST_LINKS_SHOWN:
@@ -102,7 +129,7 @@ def print_traffic(summary: dict[str, Any]) -> None:
         [name, *(traffic[phase][unit] for unit in units)]
         for name, phase in (("set-up", "setup"), ("report: precoders and logs", "report"))
     ]
-    print_table(["traffic", *units], rows)
+    print_table(["traffic", "messages", "reals", "payload bits"], rows)
     print()
     if summary["rounds"] and "s" in signalling["by_kind"]:
         print("The formula counts each quantity once; links carry a copy for each BS that needs it.")
@@ -116,13 +143,13 @@ def print_traffic(summary: dict[str, Any]) -> None:
         print(f"Coordination takes {duration(summary['coordination_time_s'])} on this backhaul.")
 
 
-def print_comparison(summaries: list[dict[str, Any]]) -> None:
+def print_comparison(summaries: Table) -> None:
     rows = comparison_rows(summaries)
     print_table(list(rows[0]), [list(row.values()) for row in rows])
     print("", *comparison_notes(summaries), sep="\n")
 
 
-def comparison_rows(summaries: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def comparison_rows(summaries: Table) -> Table:
     reference = summaries[0]["ee_nat_per_j_hz"]
     rows = []
     for summary in summaries:
@@ -143,11 +170,11 @@ def comparison_rows(summaries: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return rows
 
 
-def comparison_notes(summaries: list[dict[str, Any]]) -> list[str]:
+def comparison_notes(summaries: Table) -> list[str]:
     notes = ["Traffic is all that must cross the backhaul once each BS knows its own channels."]
     if "slots" in summaries[0]:
         notes += [
-            "Signalling counts headers. The age is that of the oldest channels behind a BS's precoders.",
+            "Signalling counts headers. Ages are of the channels that beams aim by, and of the oldest prices in use.",
             _DELIVERED,
         ]
     if any(summary.get("unserved_users") and "floors_met" not in summary for summary in summaries):
@@ -163,38 +190,48 @@ def comparison_notes(summaries: list[dict[str, Any]]) -> list[str]:
     return notes
 
 
-def _costs(summary: dict[str, Any]) -> dict[str, Any]:
+def _costs(summary: Summary) -> Summary:
     signalling = summary["traffic"]["signalling"]
     if "slots" in summary:
         return {
             "answers": summary.get("answers", "-"),
             "messages": signalling["messages"],
-            "signalling": bit_rate(summary["signalling_bit_per_s"]),
-            "age": duration(summary["information_age_s"]),
+            "signalling": bit_rate(summary[cost_column(summary)]),
+            **_ages(summary),
         }
     return {
         "rounds": summary["rounds"],
         "messages": signalling["messages"],
-        "payload bits": signalling["bits"],
         "with headers": signalling["bits_with_headers"],
+        "payload bits": signalling["bits"],
         "time": duration(summary["coordination_time_s"]) if "coordination_time_s" in summary else "-",
     }
 
 
-def print_sweep(rows: list[dict[str, Any]], varied: list[str]) -> None:
+def _ages(summary: Summary) -> dict[str, str]:
+    if "channel_age_s" not in summary:  # format 2
+        return {"oldest news": duration(summary["information_age_s"])}
+    has_prices = summary["information_age_s"] > summary["channel_age_s"] + 1e-12
+    return {
+        "channel age": duration(summary["channel_age_s"]),
+        "price age": duration(summary["information_age_s"]) if has_prices else "-",
+    }
+
+
+def print_sweep(rows: Table, varied: list[str]) -> None:
     shown, notes = sweep_rows(rows, varied)
     print_table(list(shown[0]), [list(row.values()) for row in shown], len(varied) + 1)
     print("", *notes, sep="\n")
 
 
-def sweep_rows(rows: list[dict[str, Any]], varied: Sequence[str]) -> tuple[list[dict[str, Any]], list[str]]:
+def sweep_rows(rows: Table, varied: Sequence[str]) -> tuple[Table, list[str]]:
     """Return the cells of a sweep's table, and the notes below it."""
 
     def has(name: str) -> bool:
         return any(row.get(f"{name}_mean", math.nan) > 0 for row in rows)
 
-    def cells(row: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-        def mean(name: str, shown: Callable[[float], Any]) -> Any:
+    def cells(row: Summary) -> Iterator[tuple[str, object]]:
+        def mean(name: str, shown: Callable[[float], object]) -> object:
             return "-" if math.isnan(row[f"{name}_mean"]) else shown(row[f"{name}_mean"])
 
         def interval(middle: float, half: float, form: str = ".4g", half_form: str = ".2g") -> str:
@@ -206,14 +243,13 @@ def sweep_rows(rows: list[dict[str, Any]], varied: Sequence[str]) -> tuple[list[
         if compared:
             yield f"of {row['reference']}", interval(row["ee_ratio"], row["ee_ratio_ci95"], ".2%", ".2%")
         if "signalling_bit_per_s_mean" in row:
-            yield from (
-                ("signalling", mean("signalling_bit_per_s", bit_rate)),
-                ("age", mean("information_age_s", duration)),
-            )
+            yield "signalling", mean(cost_column(row), bit_rate)
+            if any(each.get("busiest_link_load_mean", 0) >= 0.01 for each in rows):
+                yield "busiest link", mean("busiest_link_load", "{:.0%}".format)
         else:
             yield "rounds", f"{row['rounds_mean']:,.1f}"
-            yield "payload", round(row["signalling_bits_mean"])
             yield "with headers", round(row["signalling_bits_with_headers_mean"])
+            yield "payload", round(row["signalling_bits_mean"])
         if has("coordination_time_s"):
             yield "time", mean("coordination_time_s", duration)
         if "unserved_users_mean" in row:
@@ -233,12 +269,24 @@ def sweep_rows(rows: list[dict[str, Any]], varied: Sequence[str]) -> tuple[list[
     return [dict(cells(row)) for row in rows], notes
 
 
-def warnings_on(summary: dict[str, Any]) -> Iterator[str]:
+def warnings_on(summary: Summary) -> Iterator[str]:
     """Yield what a reader of this result must not miss."""
     name = summary["scheme"]
     if summary.get("stalled") and summary["rounds"]:  # with no rounds, there was no search to stall
         yield f"{name} has stalled: the same beams at less power are over 1% more efficient; see docs/optimum.md"
+    yield from queue_warnings(summary)
     if missed := summary.get("users_below_floor"):
         users = ("user " if len(missed) == 1 else "users ") + listed([*map(str, missed)], 20)
         compromise = "" if "slots" in summary else "; it returns the precoders under which the worst user came nearest"
         yield (f"{name} left {users} below the floor{compromise}. That is no proof that the floors cannot be met")
+
+
+def queue_warnings(summary: Summary) -> Iterator[str]:
+    if (load := summary.get("busiest_link_load", 0)) > 1:
+        yield f"{summary['scheme']} offers its busiest link {load:.3g} times what it can carry, {_QUEUE}"
+
+
+def warnings_on_sweep(rows: Table) -> Iterator[str]:
+    queuing = Counter(row["scheme"] for row in rows if row.get("busiest_link_load_mean", 0) > 1)
+    for name, points in queuing.items():
+        yield f"at {counted(points, 'point')}, {name} offers its busiest link more than it can carry, {_QUEUE}"

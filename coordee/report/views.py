@@ -10,28 +10,20 @@ from typing import TYPE_CHECKING, Any
 from coordee.report import tables
 from coordee.results import compare_folder, result, run_folder
 from coordee.results.outputs import Output
+from coordee.results.result import Table
 from coordee.words import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Rows = list[dict[str, Any]]
+    from coordee.report.plots.style import Target
 
 
-def _as_html(rows: Rows, notes: Iterable[str] = ()) -> str:
-    def line(tag: str, cells: Iterable[Any]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{html.escape(tables.cell_text(cell))}</{tag}>" for cell in cells) + "</tr>"
-
-    body = "".join(line("td", row.values()) for row in rows)
-    remarks = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
-    return f"<table><thead>{line('th', rows[0])}</thead><tbody>{body}</tbody></table>{remarks}"
-
-
-def _as_text(rows: Rows, notes: Iterable[str] = (), text_columns: int = 1) -> str:
+def _as_text(rows: Table, notes: Iterable[str] = (), text_columns: int = 1) -> str:
     return "\n".join([tables.table_text(list(rows[0]), [list(row.values()) for row in rows], text_columns), *notes])
 
 
-def _rows(header: Sequence[str], values: Iterable[Sequence[Any]]) -> Rows:
+def _rows(header: Sequence[str], values: Iterable[Sequence[Any]]) -> Table:
     return [dict(zip(header, row, strict=True)) for row in values]
 
 
@@ -61,23 +53,52 @@ class Replay:
         )
 
 
+class _Pictured:
+    """Each plot returns its figure. Given `ax`, it draws there: its first panel, or one in each of several axes."""
+
+    def _results(self) -> Sequence[result.Result]:
+        raise NotImplementedError
+
+    def plot(self, ax: "Target" = None) -> "Figure":
+        """Plot the efficiency against the bits and the time spent, or in time against the clock."""
+        from coordee.report.plots.runs import plot_comparison
+
+        return plot_comparison(self._results(), ax)
+
+    def plot_kinds(self, ax: "Target" = None) -> "Figure":
+        """Plot the bits by kind of value."""
+        from coordee.report.plots.runs import plot_kinds
+
+        return plot_kinds(self._results(), ax)
+
+    def plot_load(self, ax: "Target" = None) -> "Figure":
+        """Plot what is sent over the busiest link."""
+        from coordee.report.plots.runs import plot_links
+
+        return plot_links(self._results(), ax)
+
+    def replay(self) -> Replay:
+        return Replay.of(self._results())
+
+
 @dataclass(frozen=True, repr=False)
-class Result(result.Result):
+class Result(result.Result, _Pictured):
     """One run. `precoders` is complex [N, M], a row a user, or [N, D, M], a row a stream.
 
-    In time, `precoders_by_slot` has the slots first, and `precoders` is the last slot's.
+    In time, `precoders_by_slot` has the slots first, and `precoders` is the last slot's. `busy_by_slot` [T, N]
+    tells who had data.
     """
 
     _input_name: str = "Python"
     _input_files: Sequence[Path] = field(default_factory=tuple)
 
     @property
-    def messages(self) -> Rows:
+    def messages(self) -> Table:
         """The rows of messages.csv, which `pandas.DataFrame` takes."""
         return _rows(*run_folder.messages(result.record_of(self)))
 
     @property
-    def history(self) -> Rows:
+    def history(self) -> Table:
         """The rows of history.csv: one for each round, or in time for each slot."""
         return _rows(*run_folder.history(result.record_of(self)))
 
@@ -87,14 +108,8 @@ class Result(result.Result):
             with Output(Path(folder), overwrite, self._input_files).new_folder() as scratch:
                 run_folder.write_run(scratch, self, self._input_name)
 
-    def plot(self) -> "Figure":
-        """Plot the efficiency against the bits and the time spent, or in time against the clock."""
-        from coordee.report.plots.runs import plot_comparison
-
-        return plot_comparison([self])
-
-    def replay(self) -> Replay:
-        return Replay.of([self])
+    def _results(self) -> Sequence[result.Result]:
+        return [self]
 
     def __repr__(self) -> str:
         summary, signalling = self._summary, self._summary["traffic"]["signalling"]
@@ -107,10 +122,10 @@ class Result(result.Result):
     def _repr_html_(self) -> str:
         (row,) = tables.comparison_rows([self._summary])
         del row["of first"]
-        return _as_html([row], tables.comparison_notes([self._summary]) + list(tables.warnings_on(self._summary)))
+        return tables.as_html([row], tables.comparison_notes([self._summary]) + list(tables.warnings_on(self._summary)))
 
 
-class Comparison(list[Result]):
+class Comparison(list[Result], _Pictured):
     """The results of `compare`, by position or by the scheme's name. `failures` tells of those that are missing."""
 
     failures: Sequence[str] = ()
@@ -120,33 +135,28 @@ class Comparison(list[Result]):
             return {each.summary()["scheme"]: each for each in self}[key]
         return super().__getitem__(key)
 
-    def summary(self) -> Rows:
+    def summary(self) -> Table:
         """Return the list that `coordee compare --json` prints."""
         return [each.summary() for each in self]
 
     @property
-    def table(self) -> Rows:
+    def table(self) -> Table:
         """The rows of compare.csv, which `pandas.DataFrame` takes."""
         return compare_folder.rows_of(self.summary())
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write a compare folder. Under MPI rank 0 writes it, and the call does nothing on the others."""
-        from coordee.report.plots.runs import plot_comparison
+        from coordee.report.plots.runs import plot_compare_folder
 
         if self[0]._record is not None:
             with Output(Path(folder), overwrite, self[0]._input_files).new_folder() as scratch:
-                compare_folder.write_comparison(scratch, list(self), self[0]._input_name)
-                plot_comparison(list(self), scratch / "compare.png")
+                compare_folder.write_comparison(scratch, list(self), self[0]._input_name, self.failures)
+                plot_compare_folder(scratch, self)
 
-    def plot(self) -> "Figure":
-        from coordee.report.plots.runs import plot_comparison
+    def _results(self) -> Sequence[result.Result]:
+        return self
 
-        return plot_comparison(list(self))
-
-    def replay(self) -> Replay:
-        return Replay.of(self)
-
-    def _shown(self) -> tuple[Rows, list[str]]:
+    def _shown(self) -> tuple[Table, list[str]]:
         summaries = self.summary()
         warnings = [text for summary in summaries for text in tables.warnings_on(summary)]
         return tables.comparison_rows(summaries), [*tables.comparison_notes(summaries), *warnings, *self.failures]
@@ -155,34 +165,4 @@ class Comparison(list[Result]):
         return _as_text(*self._shown()) if self else "[]"
 
     def _repr_html_(self) -> str | None:
-        return _as_html(*self._shown()) if self else None
-
-
-class Sweep(list[dict[str, Any]]):
-    """The rows of a sweep's summary.csv, which `pandas.DataFrame` takes."""
-
-    varied: Sequence[str] = ()
-    rates: Sequence[Sequence[float]] = ()  # for each row, the users' rates in the first draws, in bit/s
-
-    def plot(self) -> "Figure":
-        from coordee.report.plots.sweeps import plot_sweep
-
-        return plot_sweep(self, self.varied)
-
-    def plot_ratio(self) -> "Figure":
-        from coordee.report.plots.sweeps import plot_ratio
-
-        return plot_ratio(self, self.varied)
-
-    def plot_tradeoff(self) -> "Figure":
-        from coordee.report.plots.sweeps import plot_tradeoff
-
-        return plot_tradeoff(self, self.varied)
-
-    def plot_rates(self) -> "Figure":
-        from coordee.report.plots.sweeps import plot_rates
-
-        return plot_rates(self, self.varied, self.rates)
-
-    def _repr_html_(self) -> str | None:
-        return _as_html(*tables.sweep_rows(self, self.varied)) if self else None
+        return tables.as_html(*self._shown()) if self else None

@@ -15,6 +15,8 @@ from coordee.results import atomic, sweep_folder
 from coordee.results.csv_file import write_csv
 from coordee.study import sweeping
 from coordee.study.design import Design
+from coordee.study.stored_sweep import StoredSweep
+from coordee.study.workers import Workers
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Bench:
     folder: Path
     seed: int
     draws: int | None  # None for the paper's own counts
-    workers: sweeping.Workers
+    workers: Workers
     show: sweeping.ShowProgress
 
     def settings(self, preset: str, **changes: Any) -> Settings:
@@ -62,11 +64,11 @@ class Bench:
 
     def sweep(self, name: str, design: Design) -> list[dict[str, Any]]:
         """Run or resume a sweep. Figures that name the same one share it."""
-        return sweeping.run(design, self.folder / "sweeps" / name, self.workers, self.show)
+        return sweeping.Sweeper(design, self.workers, show=self.show).run(self.folder / "sweeps" / name)
 
     def each_draw(self, name: str, design: Design) -> Reals:
         self.sweep(name, design)
-        return np.concatenate(list(sweeping.read_scalars(design, self.folder / "sweeps" / name)))
+        return np.concatenate(list(StoredSweep.of(self.folder / "sweeps" / name).numbers()))
 
 
 def claim_folder(folder: Path, seed: int, draws: int | None) -> None:

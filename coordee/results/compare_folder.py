@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from coordee.inputs.problem_file import check_version
 from coordee.inputs.stored import reading
 from coordee.model.settings import Settings
 from coordee.results import run_folder
-from coordee.results.csv_file import write_csv
+from coordee.results.csv_file import write_table
 from coordee.results.result import Result, scalars_of
 
 COMPARE_VERSION = 1
@@ -20,7 +21,7 @@ def rows_of(summaries: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return [{"scheme": summary["scheme"]} | scalars_of(summary) for summary in summaries]
 
 
-def write_comparison(folder: Path, results: list[Result], input_name: str) -> None:
+def write_comparison(folder: Path, results: list[Result], input_name: str, failures: Sequence[str] = ()) -> None:
     summaries = [result.summary() for result in results]
     names: list[str] = []
     for result, summary in zip(results, summaries, strict=True):
@@ -28,10 +29,11 @@ def write_comparison(folder: Path, results: list[Result], input_name: str) -> No
         names.append(f"{name}-{len(names)}" if name.lower() in map(str.lower, names) else name)
         (folder / names[-1]).mkdir()
         run_folder.write_run(folder / names[-1], result, input_name)
-    run_folder.write_json(folder / "compare.json", {"format_version": COMPARE_VERSION, "runs": names})
-    rows = rows_of(summaries)
-    columns = list({name: None for row in rows for name in row})
-    write_csv(folder / "compare.csv", columns, [list(map(row.get, columns)) for row in rows])
+    run_folder.write_json(
+        folder / "compare.json",
+        {"format_version": COMPARE_VERSION, "runs": names} | ({"failures": failures} if failures else {}),
+    )
+    write_table(folder / "compare.csv", rows_of(summaries))
 
 
 def read_runs(folder: Path, timing: Settings) -> list[Result]:
@@ -45,3 +47,11 @@ def read_runs(folder: Path, timing: Settings) -> list[Result]:
         if not listing["runs"] or not all(re.fullmatch(r"[\w-]+", name) for name in listing["runs"]):
             raise InputError("`runs` must list folders beside this file")
     return [run_folder.read_run(folder / name, timing) for name in listing["runs"]]
+
+
+def read_failures(folder: Path) -> list[str]:
+    """Return the lines on the schemes that failed, where the folder has kept them."""
+    if not (index := folder / "compare.json").exists():
+        return []
+    with reading(index):
+        return [str(line) for line in json.loads(index.read_text(encoding="utf-8-sig")).get("failures", ())]

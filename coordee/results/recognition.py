@@ -1,12 +1,11 @@
 """Telling coordee's files by their contents, where no checksums came with them."""
 
-import filecmp
 import json
 import math
 import tempfile
 from pathlib import Path
 
-from coordee.inputs.stored_run import SERIES_FILE
+from coordee.inputs.stored_run import SERIES_FILE, TRAFFIC_FILE
 from coordee.model.metrics import evaluate
 from coordee.results import run_folder
 from coordee.results.result import record_of
@@ -14,8 +13,12 @@ from coordee.results.result import record_of
 VIEWS = ("report.html", "trace.json")
 _TABLES = ("messages.csv", "history.csv")
 _RUN = ("result.json", "problem.npz", "precoders.npz", "log.npz", run_folder.SCHEME_FILE, *_TABLES)
-_COMPARISON = {"compare.json": b'"runs"', "compare.csv": b"scheme,converged,ee_nat", "compare.png": b"Matplotlib"}
-NAMES = (*_RUN, *_COMPARISON, "result.mat", SERIES_FILE)
+_COMPARISON = {
+    "compare.json": b'"runs"',
+    "compare.csv": b"scheme,converged,ee_nat",
+    **dict.fromkeys(["compare.png", "kinds.png", "links.png"], b"Matplotlib"),
+}
+NAMES = (*_RUN, *_COMPARISON, "result.mat", SERIES_FILE, TRAFFIC_FILE)
 _MARKS = (b'<link rel="icon" href="data:,">\n<title>coordee: ', b'"name":"process_name","args":{"name":"backhaul"}')
 
 
@@ -50,7 +53,10 @@ def _head(path: Path) -> bytes:
 
 def _belongs_to_comparison(entry: Path) -> bool:
     index = entry.with_name("compare.json")
-    if not index.is_file() or (listing := json.loads(index.read_bytes())).keys() != {"format_version", "runs"}:
+    if not index.is_file() or (listing := json.loads(index.read_bytes())).keys() - {"failures"} != {
+        "format_version",
+        "runs",
+    }:
         return False
     if entry.is_dir():
         return entry.name in listing["runs"]
@@ -65,6 +71,8 @@ def _belongs_to_run(entry: Path) -> bool:
     if entry.name in _TABLES:
         with tempfile.TemporaryDirectory() as folder:
             run_folder.write_tables(Path(folder), record_of(result))
-            return filecmp.cmp(entry, Path(folder, entry.name), shallow=False)
+            stored, made = (path.read_bytes().splitlines() for path in (entry, Path(folder, entry.name)))
+        has_new_column = made[0].endswith(run_folder.WITH_HEADERS.encode())
+        return stored == made or (has_new_column and stored == [line.rpartition(b",")[0] for line in made])
     efficiency = float(evaluate(record_of(result).problem, result.precoders).ee_nat_per_j_hz)
     return math.isclose(efficiency, result.summary()["ee_nat_per_j_hz"], rel_tol=1e-9)

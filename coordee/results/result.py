@@ -15,7 +15,7 @@ from coordee.model import metrics
 from coordee.model.problem import Problem
 from coordee.model.settings import Options, Settings
 from coordee.model.timeline import Timeline
-from coordee.model.units import Complexes, Reals
+from coordee.model.units import Complexes, Flags, Reals
 from coordee.results import scoring
 from coordee.results.scoring import Summary
 from coordee.runtime.phases import Outcome
@@ -64,6 +64,7 @@ class Result:
     _summary: Summary = field(repr=False)
     _record: Record | None = field(default=None, repr=False)  # rank 0 alone holds it
     precoders_by_slot: Complexes | None = field(default=None, repr=False)  # [T, N, M]
+    busy_by_slot: Flags | None = field(default=None, repr=False)  # [T, N]
 
     def summary(self) -> Summary:
         """Return the dict that `coordee solve --json` prints."""
@@ -101,14 +102,27 @@ def summarise(scheme: Scheme, problem: Problem, plan: Plan, outcome: Outcome, ac
     if timeline is None:
         return summary
     summary.pop("coordination_time_s", None)
-    traffic = summary.pop("traffic")
+    traffic, scored = summary.pop("traffic"), slice(timeline.warmup_slots, None)
     return summary | {
         "slots": timeline.slots,
         "duration_s": timeline.duration_s,
         **signalling_rates(outcome.ledger, Backhaul(options), timeline),
-        "information_age_s": float(outcome.ages_s[timeline.warmup_slots :].mean()),
+        "information_age_s": float(outcome.ages_s[scored].mean()),
+        "channel_age_s": float(channel_ages_s(timeline, summary, outcome.ledger, outcome.ages_s)[scored].mean()),
         "traffic": traffic,
     }
+
+
+def channel_ages_s(timeline: Timeline, summary: Summary, ledger: Ledger, ages_s: Reals) -> Reals:
+    """Return [T, K]: the age of the channels that each BS's beams were aimed at.
+
+    A live BS aims by its own newest sounding, however old its prices are, unless it is sent complex values.
+    """
+    is_complex = np.array([any(part.coding in ("complex", "rows") for part in form.parts) for form in ledger.forms])
+    is_told = np.isin(np.arange(ages_s.shape[1]), ledger["receiver"][ledger.counted() & is_complex[ledger["form"]]])
+    slots = np.arange(timeline.slots)
+    own_s = slots * timeline.slot_s - timeline.measured_s(slots)
+    return np.where(is_told | ("answers" in summary or "yardstick" in summary), ages_s, own_s[:, None])
 
 
 def with_traffic(summary: Summary, problem: Problem, ledger: Ledger, options: Options) -> Summary:
@@ -175,6 +189,7 @@ FURTHER_SCALARS = ("ee_bound_nat_per_j_hz", "floors_met")  # only some runs have
 TIME_SCALARS = ("signalling_bit_per_s", "information_age_s", "answers", "steady_bit_per_s", "busiest_link_load")
 
 Scalars = dict[str, float | None]  # None marks what does not apply
+Table = list[Summary]  # rows by column, as `pandas.DataFrame` takes them
 
 
 def scalars_of(summary: Summary) -> Scalars:

@@ -18,7 +18,7 @@ from coordee.backhaul.timing import schedule
 from coordee.errors import InputError
 from coordee.inputs.problem_file import write_problem
 from coordee.inputs.stored import reading
-from coordee.inputs.stored_run import SERIES_FILE, read_header, stored_problem
+from coordee.inputs.stored_run import SERIES_FILE, TRAFFIC_FILE, read_header, stored_problem
 from coordee.model.fading import true_blocks
 from coordee.model.settings import Options, Settings, layered
 from coordee.model.timeline import Timeline
@@ -26,6 +26,7 @@ from coordee.results.csv_file import write_csv
 from coordee.results.result import Progress, Record, Result, record_of, with_traffic
 
 SCHEME_FILE = "scheme.py"
+WITH_HEADERS = "signalling_bits_with_headers"  # the last column of history.csv; formats 1 and 2 lack it
 _BESIDE_SUMMARY = ("input", "settings", "versions")
 _PROGRESS = ("ee_nat_per_j_hz", "sum_rate_nat_per_s_hz", "rates_nat_per_s_hz", "tx_power_w", "round")
 _LATER = ("beams", "ages_s")  # format 1 may lack them
@@ -48,6 +49,8 @@ def write_run(folder: Path, result: Result, input_name: str) -> None:
     np.savez(folder / "precoders.npz", **_precoders(result))
     if record.timeline and record.problem.series:
         _write_series(folder / SERIES_FILE, record, record.timeline)
+    if record.problem.busy is not None:
+        np.save(folder / TRAFFIC_FILE, record.problem.busy)
     write_tables(folder, record)
     names = json.dumps({"forms": record.ledger.forms, "notes": list(record.progress.notes)})
     np.savez(
@@ -68,7 +71,8 @@ def write_run(folder: Path, result: Result, input_name: str) -> None:
 
 def _precoders(result: Result) -> dict[str, Any]:
     by_slot = {} if result.precoders_by_slot is None else {"precoders_by_slot": result.precoders_by_slot}
-    return {"precoders": result.precoders} | by_slot
+    busy = {} if result.busy_by_slot is None else {"busy_by_slot": result.busy_by_slot}
+    return {"precoders": result.precoders} | by_slot | busy
 
 
 def _write_series(path: Path, record: Record, timeline: Timeline) -> None:
@@ -123,7 +127,8 @@ def history(record: Record) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
     if timeline := record.timeline:
         slots = np.arange(timeline.slots)
         columns = {"slot": slots, "time_s": slots * timeline.slot_s} | dict(list(columns.items())[3:])
-    columns |= {f"noted_{name}" if name in columns else name: v for name, v in progress.notes.items()}
+    columns |= {f"noted_{name}" if name in (*columns, WITH_HEADERS) else name: v for name, v in progress.notes.items()}
+    columns[WITH_HEADERS] = record.ledger.bits_by_exchange(exchanges, Backhaul(Options.among(record.settings)))
     is_round = np.diff(progress.round, prepend=0) > 0
     return list(columns), zip(*(values[is_round].tolist() for values in columns.values()), strict=True)
 
@@ -134,7 +139,7 @@ def write_mat(path: Path, result: Result) -> None:
     summary = result.summary()
     signalling = summary.pop("traffic")["signalling"]
     plain = {name: value for name, value in summary.items() if not isinstance(value, dict | None)}
-    counts = {f"signalling_{unit}": signalling[unit] for unit in ("messages", "reals", "bits")}
+    counts = {f"signalling_{unit}": signalling[unit] for unit in ("messages", "reals", "bits", "bits_with_headers")}
     numbers = {k: float(v) if type(v) is int else v for k, v in (plain | counts).items()}
     serving = record_of(result).problem.serving
     savemat(path, numbers | dict(reversed(_precoders(result).items())) | {"serving_from_1": serving + 1.0})
@@ -146,6 +151,7 @@ def read_run(folder: Path, timing: Settings | None = None) -> Result:
     summary = {name: value for name, value in header.items() if name not in _BESIDE_SUMMARY}
     with reading(folder / "precoders.npz"), np.load(folder / "precoders.npz", allow_pickle=False) as file:
         precoders, by_slot = file["precoders"], file.get("precoders_by_slot")
+        busy = None if by_slot is None else file.get("busy_by_slot", np.ones(by_slot.shape[:2], bool))
     with reading(folder / "log.npz"), np.load(folder / "log.npz", allow_pickle=False) as log:
         names = json.loads(log["names"].tobytes())
         forms = [*map(Form.from_json, names["forms"])]
@@ -164,7 +170,7 @@ def read_run(folder: Path, timing: Settings | None = None) -> Result:
     code = {path.stem: path.read_text(encoding="utf-8", errors="replace") for path in sorted(folder.glob("*.py"))}
     source = code.pop(Path(SCHEME_FILE).stem, None)
     helpers = tuple(item for item in code.items() if source and item[0].isidentifier())
-    return Result(precoders, summary, Record(problem, settings, ledger, progress, source, helpers), by_slot)
+    return Result(precoders, summary, Record(problem, settings, ledger, progress, source, helpers), by_slot, busy)
 
 
 def _retimed(settings: Settings, timing: Settings, cells: int) -> Settings:

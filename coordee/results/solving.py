@@ -5,6 +5,7 @@ from dataclasses import replace
 from coordee.backhaul.log import detailed_exchanges
 from coordee.model.problem import Problem
 from coordee.model.settings import Options, Settings
+from coordee.model.traffic import busy_by_slot
 from coordee.ranks.team import Team
 from coordee.results.result import Record, Result, progress_of, summarise
 from coordee.runtime.node import Watcher
@@ -57,5 +58,6 @@ def solve(
     )
     summary = summarise(scheme, problem, plan, outcome, achieved)
     if plan.timeline:
-        return Result(outcome.precoders[-1].copy(), summary, record, outcome.precoders)
+        busy = busy_by_slot(problem, options, plan.timeline)
+        return Result(outcome.precoders[-1].copy(), summary, record, outcome.precoders, busy)
     return Result(outcome.precoders, summary, record)

@@ -87,7 +87,7 @@ class Radio:
             known["weights"][cell.own[known["idle"]]] = 0
         else:
             known["idle"] = None
-        return replace(cell, **known)
+        return cell.renewed(known)
 
     def transmit(self, precoders: Complexes) -> bool:
         """Use these precoders from the next slot that begins, if the run has one."""

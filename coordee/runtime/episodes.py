@@ -1,5 +1,6 @@
 """One pass of a scheme's program on a node, and in time, its passes one after another."""
 
+import copy
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -24,12 +25,12 @@ class Episodes:
         """`is_silent` means that not even the first exchange fits the budget."""
         self.account = Account()
         self._port, self._programs, self._plan, self._is_silent = port, scheme.programs, plan, is_silent
-        self._cost = scheme.programs.round_cost(plan.network, plan.options)
+        self._unspent = Budget(plan.options, scheme.programs.round_cost(plan.network, plan.options))
         self._settings = scheme.settings_under(plan.options)
 
     def _begin(self, own_snr: float) -> Context:
         self._port.begin_episode(self._programs.quantisers, own_snr)
-        budget = Budget(self._plan.options, self._cost)
+        budget = copy.copy(self._unspent)
         return Context(self._port, self._plan, budget, dict(self._settings), self.account)
 
     def _run(self, node: Node, program: Program[None]) -> Program[None]:
@@ -52,8 +53,10 @@ class Episodes:
         yield from self._run(node, supervised(node, self._programs.controller))
 
     def station(self, cell: Cell, briefing: Message, radio: Radio | None = None) -> Program[Station]:
-        snr = cell.power_max_w * link_gains(cell.channels, 1) / self._plan.network.noise_w
-        node = Station(self._begin(float(snr.max())), cell, briefing, radio)
+        top_snr = 0.0
+        if self._programs.quantisers.follow_snr:
+            top_snr = float((cell.power_max_w * link_gains(cell.channels, 1) / self._plan.network.noise_w).max())
+        node = Station(self._begin(top_snr), cell, briefing, radio)
         if radio and self._programs.needs_bracket and not self._is_silent:
             yield Send(CONTROLLER, SIGNALLING, "", {"bracket": float(cell.top_rates().sum())})
         program = supervised(node, self._programs.station, node.refresh if self._port.live else None)

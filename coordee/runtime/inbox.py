@@ -17,28 +17,34 @@ def _key(sender: int, phase: int, episode: int) -> tuple[int, int, int]:
 class Inbox:
     def __init__(self) -> None:
         self._queues: dict[tuple[int, int, int], deque[Frame]] = defaultdict(deque)
+        self._last_answer: tuple[object, tuple[float, int]] | None = None  # a listener asks again and again
 
     def put(self, frame: Frame) -> None:
         envelope = frame[0]
         key = _key(envelope.sender, envelope.phase, envelope.episode)
         self._queues[key].append(frame)
+        self._last_answer = None
 
     def take(self, sender: int, phase: int, episode: int) -> Frame | None:
         key = _key(sender, phase, episode)
         if not (queue := self._queues.get(key)):
             return None
+        self._last_answer = None
         if episode and len(queue) == 1:  # a long run begins again many times
             del self._queues[key]
         return queue.popleft()
 
     def _next(self, senders: Sequence[int], episode: int) -> tuple[float, int]:
         """Return the earliest arrival and its sender. A listener never learns of what was lost."""
+        if self._last_answer and self._last_answer[0] == (senders, episode):
+            return self._last_answer[1]
         earliest = (math.inf, 0)
         for sender in senders:
             for envelope, _, _ in self._queues.get((sender, SIGNALLING, episode), ()):
                 if not envelope.void:
                     earliest = min(earliest, (envelope.arrival_s, sender))
                     break
+        self._last_answer = ((senders, episode), earliest)
         return earliest
 
     def next_arrival_s(self, senders: Sequence[int], episode: int) -> float:

@@ -32,6 +32,7 @@ from coordee.runtime.steps import Listen, Program, Receive, Send, Step
 __all__ = ["Controller", "Network", "Node", "Program", "Station"]
 _POWER_SLACK = 1 + 1e-9
 _INTEGERS = (int, np.integer)
+_REALS = (float, Real)  # the first is far quicker to test for
 
 
 @dataclass
@@ -135,7 +136,7 @@ class Node:
         return step
 
     def _among(self, senders: tuple[int, ...]) -> tuple[int, ...]:
-        return tuple(sorted(map(self._peer, senders))) or self._everyone_else
+        return tuple(sorted(map(self._peer, senders))) if senders else self._everyone_else
 
     @cached_property
     def _everyone_else(self) -> tuple[int, ...]:
@@ -143,7 +144,7 @@ class Node:
 
     def _wait(self, senders: tuple[int, ...], seconds: float, take_all: bool = False) -> Listen:
         self.check_yielded()
-        if not isinstance(seconds, Real) or not float(seconds) >= 0 or (math.isinf(seconds) and not senders):
+        if not isinstance(seconds, _REALS) or not float(seconds) >= 0 or (math.isinf(seconds) and not senders):
             raise ProtocolError(f"{prose(self.address)} cannot wait for {seconds!r} seconds")
         self._unyielded = step = Listen(senders, self.time_s + float(seconds), take_all)
         return step

@@ -78,7 +78,7 @@ class Port:
     @property
     def oldest_s(self) -> float:
         """When the oldest channels that this node goes by were measured."""
-        return min(self.informed_s.values(), default=self.clock_s)
+        return min(self.informed_s.values()) if self.informed_s else self.clock_s
 
     def note_step(self, receiver: int | None = None) -> None:
         """Tell the watchdog of a send, a wait or new precoders."""
@@ -228,7 +228,9 @@ class Port:
 
     def _envelope(self, receiver: int, phase: int, arrival_s: float) -> Envelope:
         self._tick += 1
-        informed_s = self.informed_s.get(self.node, self.oldest_s) if self.timeline else 0.0
+        informed_s = self.informed_s.get(self.node) if self.timeline else 0.0
+        if informed_s is None:
+            informed_s = self.oldest_s
         position = (self.node, receiver, phase, self._tick, self.exchange, self.round, self.outer_step)
         timing = (self.bits_by_sender[self.node], arrival_s, self._run, self.episode, informed_s, False)
         return Envelope._make(position + timing)

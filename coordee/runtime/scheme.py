@@ -106,7 +106,7 @@ class Scheme:
             raise InputError(f"in time, the scheme {self.name} cannot honour a deadline or a bit budget; set period_s")
         _check_backhaul(options, problem.cells)
         if timeline:
-            traffic.warn_of_stretched_bursts(problem, options)
+            traffic.warn_of_unmet_bursts(problem, options)
         memory.check_fits(problem, timeline, self.accepts.memory_bytes(problem))
 
 

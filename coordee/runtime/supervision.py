@@ -36,7 +36,7 @@ def supervised(
                     )
                 node.check_yielded(step)
                 reply = yield step
-                if on_waking:
+                if on_waking and not isinstance(step, Send):  # sending takes no time
                     yield from on_waking()
         node.check_yielded()
         if isinstance(node, Station) and answer is not None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from coordee.backhaul.links import Backhaul
 from coordee.errors import InputError, RunError, SilentPeerError
 from coordee.model.problem import Problem
-from coordee.model.settings import Options, Settings, layered
+from coordee.model.settings import Options, Settings, layered, without
 from coordee.model.sources import power_model
 from coordee.model.timeline import Timeline
 from coordee.ranks.team import Team
@@ -15,6 +15,7 @@ from coordee.results import solving
 from coordee.results.result import Result
 from coordee.runtime.node import Watcher
 from coordee.schemes import registry
+from coordee.study import touching
 from coordee.study.entries import Entry, entries_of
 
 _DEFAULT_BACKHAUL = "fibre"
@@ -34,9 +35,12 @@ class Contest:
             settings = settings | {"backhaul": _DEFAULT_BACKHAUL}
             notes.append(f"no backhaul is set, so times are for backhaul={_DEFAULT_BACKHAUL}")
         runs = []
-        for entry in _default_entries(settings, problem, notes) if schemes is None else entries_of(schemes):
-            own = power_model(entry.settings)
-            runs.append((entry, problem.replace(**own) if own else problem, layered(settings, entry.settings)))
+        entries = _default_entries(settings, problem, notes) if schemes is None else entries_of(schemes)
+        for entry, unfelt in zip(entries, touching.untouched(entries, settings, problem), strict=True):
+            notes += [touching.note_on(name, entry) for name in sorted(unfelt)]
+            own = power_model(dict.fromkeys(unfelt) | entry.settings)
+            felt = layered(without(settings, unfelt), entry.settings)
+            runs.append((entry, problem.replace(**own) if own else problem, felt))
             solving.options_for(registry.find(entry.reference), runs[-1][2], runs[-1][1])
         return cls(runs, notes)
 

@@ -4,20 +4,22 @@ import itertools
 import math
 import types
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from coordee.errors import InputError
 from coordee.model.parsers import whole
-from coordee.model.settings import Options, Settings, layered, parse_settings
+from coordee.model.problem import Problem
+from coordee.model.settings import Options, Settings, layered, names_in, parse_settings, without
 from coordee.model.sources import Source, power_model
+from coordee.model.timeline import is_in_time
 from coordee.results.result import FURTHER_SCALARS, SCALARS, TIME_SCALARS
 from coordee.results.solving import options_for
 from coordee.runtime.scheme import Scheme
 from coordee.schemes import registry
+from coordee.study import touching
 from coordee.study.entries import Entry, entries_of, own_settings_of
 
 _MOST_CASES = 100_000
-_SHAPING = {"user_antennas", "csi_error_db"}  # without these a scheme would solve another problem
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Case:
 @dataclass(frozen=True)
 class Design:
     source: Source
+    settings: Settings  # those that are set for all schemes
     cases: list[Case]
     draws: range
     notes: tuple[str, ...] = ()
@@ -70,28 +73,22 @@ class Design:
         entries, cases = entries_of(schemes), []
         own = own_settings_of(schemes)
         chosen_draws = _draws(source, settings.get("draw", 0), draws)
-        schemes_, notes = [registry.find(entry.reference) for entry in entries], dict[str, int]()
+        notes: dict[str, None] = {}
         for point in points:
             varied = parse_settings(point, own)
-            problem = source.problem(layered(settings, varied))
+            problem = source.problem(here := layered(settings, varied))
             shown = {name: _leaf(varied.get("own", {}) | varied, name) for name in point}
-            options = Options.among(layered(settings, varied))
-            # A baseline may ignore a varied setting, as long as some scheme feels it.
-            ignored = [
-                _names(varied) & {*scheme.unhonoured(options, problem.demands())} - _SHAPING for scheme in schemes_
-            ]
-            for entry, scheme, unfelt in zip(entries, schemes_, ignored, strict=True):
-                for name in _names(entry.settings) & _names(varied):
+            for entry, unfelt in zip(entries, touching.untouched(entries, here, problem), strict=True):
+                for name in names_in(entry.settings) & names_in(varied):
                     raise InputError(f"{name} is varied, but {entry.label} fixes it")
-                unfelt = unfelt - set.intersection(*ignored)
-                felt = parse_settings({name: value for name, value in point.items() if name not in unfelt}, own)
-                cases.append(Case(shown, entry, layered(settings, felt, entry.settings)))
-                differs = unfelt or power_model(entry.settings)
-                options_for(scheme, cases[-1].settings, source.problem(cases[-1].settings) if differs else problem)
-                notes |= {
-                    f"{name} does not touch {entry.label}, which runs once for all its values": 0 for name in unfelt
-                }
-        return cls(source, cases, chosen_draws, tuple(notes))
+                cases.append(Case(shown, entry, layered(without(here, unfelt), entry.settings)))
+                own_problem = source.problem(cases[-1].settings) if unfelt or power_model(entry.settings) else problem
+                options_for(registry.find(entry.reference), cases[-1].settings, own_problem)
+                notes |= {touching.note_on(name, entry, name in names_in(varied)): None for name in sorted(unfelt)}
+        return cls(source, settings, cases, chosen_draws, tuple(notes))
+
+    def of_cases(self, numbers: Sequence[int]) -> "Design":
+        return replace(self, cases=[self.cases[number] for number in numbers])
 
     @property
     def varied(self) -> list[str]:
@@ -104,7 +101,7 @@ class Design:
     def scalars(self) -> tuple[str, ...]:
         """Return the columns of numbers that these cases fill."""
         first = self.source.problem(self.cases[0].settings)
-        moving = first.series or any(case.settings.get("speed_kmh") is not None for case in self.cases)
+        moving = any(is_in_time(first, Options.among(case.settings)) for case in self.cases)
         further = {name for case in self.cases for name in registry.find(case.entry.reference).about.columns}
         if first.min_rate_bit_per_s is not None or any(case.settings.get("min_rate_bit_per_s") for case in self.cases):
             further.add("floors_met")
@@ -113,11 +110,14 @@ class Design:
     def revisions(self) -> dict[str, int]:
         """Return a number for each scheme that rises whenever a release changes its rows."""
         revisions = dict.fromkeys(self.labels, 1)
-        has_series = self.source.problem(self.cases[0].settings).series is not None
+        first = self.source.problem(self.cases[0].settings)
         for case in self.cases:
-            revision = _revision(registry.find(case.entry.reference), Options.among(case.settings), has_series)
+            revision = _revision(registry.find(case.entry.reference), Options.among(case.settings), first)
             revisions[case.entry.label] = max(revisions[case.entry.label], revision)
         return revisions
+
+    def revised_since(self, stored: Mapping[str, int]) -> list[str]:
+        return [label for label, number in self.revisions().items() if stored.get(label, 1) != number]
 
     def identity(self) -> dict[str, object]:
         """Return all that the rows depend on."""
@@ -129,18 +129,20 @@ class Design:
             "settings": {"seed": 0} | {name: value for name, value in fixed.items() if name != "timeout_s"},
             "points": [case.point for case in self.cases[:: len(entries)]],
             "schemes": [[label, *_code(reference)] for label, reference in entries.items()],
+            "shared_settings": {"seed": 0} | without(self.settings, ["timeout_s", *first.point]),
         }
 
 
-def _revision(scheme: Scheme, options: Options, has_series: bool) -> int:
+def _revision(scheme: Scheme, options: Options, problem: Problem) -> int:
     """Return a scheme's own revision, and one more for each correction to the runtime that these runs feel."""
     has_own_rates = options.rate_bit_per_s or any("rate_bit_per_s" in link for link in (options.links or {}).values())
     corrections = [
         scheme.programs.quantisers.follow_snr and bool(options.quantised or options.loss),  # ranges are told, not known
-        has_series,  # a user's BS is chosen by mean power, and a link's common phase changes nothing
+        problem.series is not None,  # a user's BS is chosen by mean power, and a link's common phase changes nothing
         options.speed_kmh is not None and bool(has_own_rates),  # signalling is what the links carried
     ]
-    return scheme.about.revision + corrections.count(True)
+    in_time = scheme.about.revision_in_time - 1 if is_in_time(problem, options) else 0
+    return scheme.about.revision + in_time + corrections.count(True)
 
 
 def _code(reference: object) -> list[object]:
@@ -149,10 +151,6 @@ def _code(reference: object) -> list[object]:
         if isinstance(reference, registry.SchemeFile)
         else [getattr(reference, "source", None)]
     )
-
-
-def _names(settings: Settings) -> set[str]:
-    return {*settings, *settings.get("own", ())} - {"own"}
 
 
 def _leaf(settings: Settings, dotted: str) -> object:

@@ -2,8 +2,6 @@
 
 import csv
 import io
-import json
-import re
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -15,28 +13,24 @@ from coordee.engine.forms import Batch, Drop
 from coordee.model.fading import true_blocks
 from coordee.model.problem import Problem
 from coordee.model.settings import GEOMETRY, OPTIONS, Options
-from coordee.model.timeline import Timeline
+from coordee.model.timeline import Timeline, is_in_time
 from coordee.model.units import Complexes, Integers, in_bits
 from coordee.ranks.team import Pulse
 from coordee.results import solving
 from coordee.results.csv_file import cell
 from coordee.results.result import scalars_of
 from coordee.schemes import registry
-from coordee.study import rows
+from coordee.study import history, rows
 from coordee.study.design import Case, Design
+from coordee.study.layout import RATES, Layout, point_cells
 from coordee.study.rows import Row
 
-RATES = "user_rates_bit_per_s"  # the last column, a number for each user with spaces between
 # A task should take a second or so: long enough to keep the lanes full, short enough to lose little.
 _ENGINE_ENTRIES_PER_TASK = 2**17
 _ENGINE_DRAWS_PER_TASK = 1000
 _ENGINE_SLOTS_PER_TASK = 8000
 _ROWS_PER_TASK = 40_000
 _MESSAGE_RUNS_PER_TASK = 8
-
-
-def point_cells(case: Case) -> list[object]:
-    return [json.dumps(value) if isinstance(value, list) else value for value in case.point.values()]
 
 
 class Finished(NamedTuple):
@@ -47,15 +41,21 @@ class Finished(NamedTuple):
 @dataclass(frozen=True)
 class Evaluator:
     design: Design
-    columns: tuple[str, ...]
+    layout: Layout
     keeps_precoders: bool = False
+    skipped: frozenset[int] = frozenset()  # the cases whose rows end after `draw`, for the caller to complete
+
+    def _obstacle(self, case: Case, problem: Problem) -> str | None:
+        if history.BY_KIND in self.layout.columns:
+            return "the engine keeps no history"
+        return rows.obstacle(registry.find(case.entry.reference), problem, Options.among(case.settings))
 
     def slow_cases(self) -> list[tuple[Case, str]]:
         """Return the cases that must pass messages, each with the reason."""
         found = {}
-        for case in self.design.cases:
+        for number, case in enumerate(self.design.cases):
             problem = self.design.source.problem(case.settings)
-            if reason := rows.obstacle(registry.find(case.entry.reference), problem, Options.among(case.settings)):
+            if number not in self.skipped and (reason := self._obstacle(case, problem)):
                 found[_key(case, problem)] = (case, reason)
         return list(found.values())
 
@@ -81,27 +81,32 @@ class Evaluator:
         columns, arrays = [], {}
         for number, case in enumerate(self.design.cases):
             problem = self.design.source.problem(case.settings | {"draw": draws[0]})
+            if self.keeps_precoders and (file := self.layout.channels_file(number)) not in arrays:
+                moving = Timeline.of(problem, Options.among(case.settings))
+                arrays[file] = self._last_channels(case, draws, moving) if moving else channels_for(case)[0]
+            if number in self.skipped:
+                columns.append((_head(case), [""] * len(draws)))
+                continue
             if (key := _key(case, problem)) not in solved:
                 found = self._solve(case, problem, draws, channels_for, pulse)
                 kept = np.array([row.precoders for row in found if self.keeps_precoders])
                 solved[key] = ([self._as_text(row, problem) for row in found], kept)
             columns.append((_head(case), solved[key][0]))
             if self.keeps_precoders:
-                point, name = number // len(self.design.labels), re.sub(r"[^\w-]+", "_", case.entry.label)
-                arrays[f"precoders-{point}-{name}.npy"] = solved[key][1]
-                if (file := f"channels-{point}.npy") not in arrays:
-                    moving = Timeline.of(problem, Options.among(case.settings))
-                    arrays[file] = self._last_channels(case, draws, moving) if moving else channels_for(case)[0]
+                arrays[self.layout.precoders_file(number)] = solved[key][1]
         lines = [f"{head},{draw},{tails[i]}\n" for i, draw in enumerate(draws) for head, tails in columns]
         return Finished("".join(lines), arrays)
 
     def _as_text(self, row: Row, problem: Problem) -> str:
-        """These are numbers, which need no quoting and are much of a draw's time in `csv`."""
-        cells = [*map(str, map(row.scalars.get, self.columns))]
-        if self.columns[-1] == RATES:
+        """These need no quoting, which in `csv` would be much of a draw's time."""
+        columns = self.layout.columns
+        cells = ["" if value is None else str(value) for value in map(row.scalars.get, columns)]
+        for column, text in row.texts.items():
+            cells[columns.index(column)] = text
+        if columns[-1] == RATES:
             unit = in_bits(1.0, problem.bandwidth_hz)
             cells[-1] = " ".join([str(round(rate * unit)) for rate in row.rates_nat_per_s_hz])
-        return ",".join(cells).replace("None", "")
+        return ",".join(cells)
 
     def _last_channels(self, case: Case, draws: range, timeline: Timeline) -> Complexes:
         """In time, a row's precoders are the last slot's, and fit no other slot's channels."""
@@ -122,7 +127,7 @@ class Evaluator:
         pulse: Pulse,
     ) -> list[Row]:
         scheme, found = registry.find(case.entry.reference), dict[int, Row | None]()
-        if rows.obstacle(scheme, problem, Options.among(case.settings)):
+        if self._obstacle(case, problem):
             return [self._by_messages(case, draw, pulse) for draw in draws]
         options = _options(case, problem)
         if timeline := Timeline.of(problem, options):
@@ -144,15 +149,18 @@ class Evaluator:
     def _by_messages(self, case: Case, draw: int, pulse: Pulse) -> Row:
         settings = case.settings | {"draw": draw}
         problem = self.design.source.problem(settings)
-        result = solving.solve(problem, case.entry.reference, settings, None, lambda _: pulse(), detailed=False)
+        keeps_history = history.BY_KIND in self.layout.columns
+        is_detailed = keeps_history and not is_in_time(problem, Options.among(settings))
+        result = solving.solve(problem, case.entry.reference, settings, None, lambda _: pulse(), is_detailed)
         pulse()
         summary = result.summary()
-        return Row(scalars_of(summary), summary["user_rate_nat_per_s_hz"], result.precoders)
+        texts = history.cells_of(result) if keeps_history else {}
+        return Row(scalars_of(summary), summary["user_rate_nat_per_s_hz"], result.precoders, texts)
 
 
 def _head(case: Case) -> str:
     text = io.StringIO()
-    csv.writer(text, lineterminator="").writerow(map(cell, [*point_cells(case), case.entry.label]))
+    csv.writer(text, lineterminator="").writerow(map(cell, [*point_cells(case.point).values(), case.entry.label]))
     return text.getvalue()
 
 

@@ -1,5 +1,6 @@
 """Running a scheme's compiled form, and scoring it into the rows that its message-passing run would give."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ class Row(NamedTuple):
     scalars: Scalars
     rates_nat_per_s_hz: list[float]
     precoders: Complexes  # in time, the last slot's
+    texts: Mapping[str, str] = {}  # further cells, by column
 
 
 def obstacle(scheme: Scheme, problem: Problem, options: Options) -> str | None:

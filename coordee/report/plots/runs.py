@@ -1,64 +1,89 @@
 """The plots of runs and comparisons."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
 
+from coordee.backhaul.addresses import address
+from coordee.backhaul.links import Backhaul
 from coordee.model.settings import Options
 from coordee.model.units import in_bits
-from coordee.report.curves import best_so_far, delivered
-from coordee.report.palette import COLOURS
-from coordee.report.plots.style import LINES, MARKERS, drawing, log_scale, nth
+from coordee.report.plots.bars import plot_bits_by_kind, plot_busiest_links
+from coordee.report.plots.style import Target, log_scale, look, sheet_for
+from coordee.results.curves import best_so_far, delivered
 from coordee.results.result import Result, record_of
+from coordee.study.history import bits_by_kind
 
 
-def plot_comparison(results: list[Result], *paths: Path) -> Figure:
+def plot_compare_folder(folder: Path, results: Sequence[Result], formats: Sequence[str] = ("png",)) -> list[str]:
+    """Draw the plots, and return their names."""
+    plots = {"compare": plot_comparison, "kinds": plot_kinds, "links": plot_links}
+    names = {f"{name}.{suffix}": plot for name, plot in plots.items() for suffix in formats}
+    for name, plot in names.items():
+        plot(results, folder / name)
+    return list(names)
+
+
+def plot_comparison(results: Sequence[Result], target: Target = None) -> Figure:
     """Plot the best efficiency reached so far against the bits and the time spent."""
     if record_of(results[0]).timeline:
-        return plot_over_time(results, *paths)
-    with drawing(*paths, size=(11.5, 4.6)) as figure:
-        panels = figure.subplots(1, 2, sharey=True)
+        return plot_over_time(results, target)
+    with sheet_for(target, "What coordination costs and what it buys; a marker is a scheme's answer", 2) as sheet:
         for index, result in enumerate(results):
             record, summary = record_of(result), result.summary()
             bits, seconds, efficiency = best_so_far(record, summary)
             mbit_per_j = in_bits(efficiency, record.problem.bandwidth_hz) / 1e6
-            style = {"color": nth(COLOURS, index), "label": summary["scheme"]}
-            for axes, spent in zip(panels, (bits, seconds), strict=True):
+            for axes, spent in zip(sheet.panels, (bits, seconds), strict=False):
                 if spent[-1] > 0:
-                    shown = spent > 0
-                    marks = {"marker": nth(MARKERS, index), "markevery": [-1], "markersize": 8}
-                    axes.plot(spent[shown], mbit_per_j[shown], drawstyle="steps-post", **marks, **style)
+                    curve = (spent[spent > 0], mbit_per_j[spent > 0])
+                    axes.plot(*curve, drawstyle="steps-post", markevery=[-1], label=summary["scheme"], **look(index))
                 else:
-                    axes.axhline(
-                        mbit_per_j[-1],
-                        linestyle="--",
-                        **style | {"label": f"{style['label']} (sends nothing)"},
-                    )
+                    level = look(index, marker="", linewidth=0.9)
+                    axes.axhline(mbit_per_j[-1], label=f"{summary['scheme']} (sends nothing)", **level)
         backhaul = Options.among(record.settings).backhaul
         backhaul = backhaul or ("this backhaul" if "coordination_time_s" in summary else "an ideal backhaul")
-        for axes, label in zip(panels, ("signalling payload (bits)", f"simulated time on {backhaul}"), strict=True):
+        labels = ("signalling with headers (bits)", f"simulated time on {backhaul} (s)")
+        for axes, label in zip(sheet.panels, labels, strict=False):
             log_scale(axes, "x")
-            axes.set_xlabel(label)
-        panels[1].xaxis.set_major_formatter(EngFormatter("s"))
-        panels[0].set_ylabel("best efficiency so far (Mbit/J)")
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
-        figure.suptitle("What coordination costs and what it buys; a marker is a scheme's answer")
-    return figure
+            axes.set(xlabel=label, ylabel="best efficiency so far (Mbit/J)")
+    return sheet.figure
 
 
-def plot_over_time(results: list[Result], *paths: Path) -> Figure:
-    with drawing(*paths, size=(9.5, 4.6)) as figure:
-        axes = figure.subplots()
+def plot_over_time(results: Sequence[Result], target: Target = None) -> Figure:
+    first = record_of(results[0])
+    assert first.timeline
+    with sheet_for(target, f"Efficiency over time, in windows of {delivered(first)[2] * 1e3:g} ms") as sheet:
+        (axes,) = sheet.panels
         for index, result in enumerate(results):
             record, summary = record_of(result), result.summary()
-            seconds, efficiency, window_s = delivered(record)
+            seconds, efficiency, _ = delivered(record)
             label = f"{summary['scheme']} (yardstick)" if "yardstick" in summary else summary["scheme"]
-            mbit_per_j = in_bits(efficiency, record.problem.bandwidth_hz) / 1e6
-            axes.plot(seconds, mbit_per_j, color=nth(COLOURS, index), linestyle=nth(LINES, index), label=label)
-        assert record.timeline
-        axes.axvspan(0, record.timeline.warmup_slots * record.timeline.slot_s, color="#00000010", label="warm-up")
+            axes.plot(
+                seconds,
+                in_bits(efficiency, record.problem.bandwidth_hz) / 1e6,
+                markevery=0.15,
+                label=label,
+                **look(index),
+            )
+        axes.axvspan(0, first.timeline.warmup_slots * first.timeline.slot_s, color="#00000010", label="warm-up")
         axes.set(xlabel="simulated time (s)", ylabel="delivered efficiency (Mbit/J)", ylim=(0, None))
-        figure.legend(loc="outside right center")
-        figure.suptitle(f"Efficiency over time, in windows of {window_s * 1e3:g} ms")
-    return figure
+    return sheet.figure
+
+
+def plot_kinds(results: Sequence[Result], target: Target = None) -> Figure:
+    return plot_bits_by_kind([result.summary()["scheme"] for result in results], [*map(bits_by_kind, results)], target)
+
+
+def plot_links(results: Sequence[Result], target: Target = None) -> Figure:
+    """Plot what each scheme sends over its busiest link: in all, or in time for each second."""
+    names, amounts = [], []
+    for result in results:
+        summary, backhaul = result.summary(), Backhaul(Options.among(record_of(result).settings))
+        bits = {
+            link: totals["bits"] + 8 * totals["messages"] * backhaul.link(*map(address, link.split("->"))).header_bytes
+            for link, totals in summary["traffic"]["signalling"]["by_link"].items()
+        }
+        names.append(summary["scheme"])
+        amounts.append(max(bits.values(), default=0) / summary.get("duration_s", 1))
+    return plot_busiest_links(names, amounts, "bit/s" if "duration_s" in summary else "bits", target)

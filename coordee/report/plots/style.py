@@ -1,19 +1,32 @@
 """What all plots share."""
 
 import io
-from collections.abc import Iterator
+import textwrap
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
 
+from coordee.errors import InputError
+from coordee.report.palette import COLOURS
+from coordee.report.quantities import short
 from coordee.results import atomic
 
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 LINES = ("-", "--", ":", "-.")
+_MOST_LEGEND_ENTRIES = 24
+_COLUMN_WIDTH_IN = 3.5
+
+# Where a plot goes: to a file, into the user's axes, or into a new figure.
+Target = Path | Axes | Sequence[Axes] | None
 
 _STYLE: Any = {
     "font.size": 11,
@@ -29,6 +42,10 @@ _STYLE: Any = {
     "axes.formatter.use_mathtext": False,
     "savefig.dpi": 130,
 }
+_IN_PRINT: Any = {
+    **{"font.size": 8, "legend.fontsize": 7, "legend.handlelength": 2.8},
+    **{"lines.linewidth": 1.1, "lines.markersize": 3.5, "pdf.fonttype": 42},
+}
 
 
 class _Figure(Figure):
@@ -40,9 +57,9 @@ class _Figure(Figure):
 
 
 @contextmanager
-def drawing(*paths: Path, size: tuple[float, float]) -> Iterator[Figure]:
+def drawing(*paths: Path, size: tuple[float, float], in_print: bool = False) -> Iterator[Figure]:
     """Yield a figure, then save it to each path. No window opens, and pyplot's state is left alone."""
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(_STYLE | (_IN_PRINT if in_print else {})):
         figure = _Figure(figsize=size, layout="constrained")
         yield figure
         for path in paths:
@@ -50,18 +67,70 @@ def drawing(*paths: Path, size: tuple[float, float]) -> Iterator[Figure]:
                 figure.savefig(scratch)
 
 
+@dataclass(frozen=True)
+class Sheet:
+    figure: Figure
+    panels: list[Axes]  # the user's may be fewer than the plot has
+    in_print: bool = False
+
+
+@contextmanager
+def sheet_for(target: Target, title: str, panels: int = 1, height: float = 1.0) -> Iterator[Sheet]:
+    """Yield the panels to draw in, then add the legend. A PDF or SVG is one journal column wide, and has no title."""
+    if target is not None and not isinstance(target, Path):
+        given = np.ravel(np.array(target, object)).tolist()
+        if not given or not all(isinstance(each, Axes) for each in given):
+            raise InputError(f"ax must be Matplotlib axes, or one for each panel, not {type(target).__name__}")
+        with matplotlib.rc_context({"text.parse_math": False}):
+            yield Sheet(given[0].figure.figure, given[:panels])
+            if (entries := _legend_entries(given[0]))[0]:
+                given[0].legend(*entries, fontsize="small")
+        return
+
+    in_print = target is not None and target.suffix != ".png"
+    size = (_COLUMN_WIDTH_IN, 2.2 * height * panels) if in_print else (max(4.6 * panels, 7.0), 4.6 * height)
+    with drawing(*([target] if target else []), size=size, in_print=in_print) as figure:
+        grid = figure.subplots(*((panels, 1) if in_print else (1, panels)), squeeze=False)
+        yield Sheet(figure, grid.ravel().tolist(), in_print)
+        handles, labels = _legend_entries(grid[0, 0])
+        longest = max(map(len, labels), default=0)
+        if labels and in_print:
+            columns, labels = 2 if longest <= 20 else 1, [textwrap.fill(label, 52) for label in labels]
+            figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+            figure.set_figheight(size[1] + 0.15 * -(-len(labels) // columns) + 0.1)
+        elif labels:
+            figure.legend(handles, labels, loc="outside right center")
+            figure.set_figwidth(size[0] + 0.8 + 0.08 * longest)
+        if not in_print:
+            figure.suptitle(title)
+
+
+def _legend_entries(axes: Axes) -> tuple[list[Artist], list[str]]:
+    handles, labels = axes.get_legend_handles_labels()
+    return handles[:_MOST_LEGEND_ENTRIES], labels[:_MOST_LEGEND_ENTRIES]
+
+
 def nth(choices: tuple[str, ...], index: int) -> str:
     return choices[index % len(choices)]
 
 
-def log_scale(axes: Any, direction: str) -> None:
+def look(index: int, **changes: object) -> dict[str, Any]:
+    """Return the style of a scheme's curve, which its line and marker tell apart in grey too."""
+    return {"color": nth(COLOURS, index), "linestyle": nth(LINES, index), "marker": nth(MARKERS, index)} | changes
+
+
+def short_ticks(axis: Axis) -> None:
+    axis.set_major_formatter(lambda value, position: short(value))
+
+
+def log_scale(axes: Axes, direction: str) -> None:
     axes.set(**{f"{direction}scale": "log"})
     axis = getattr(axes, f"{direction}axis")
-    axis.set_major_formatter(EngFormatter())
+    short_ticks(axis)
 
     def minor_label(value: float, position: int) -> str:
         """An axis this short may hold a single power of ten, or none."""
         low, high = axis.get_view_interval()
-        return EngFormatter()(value) if high < 100 * low and f"{value:e}"[0] in "25" else ""
+        return short(value) if high < 100 * low and f"{value:e}"[0] in "25" else ""
 
     axis.set_minor_formatter(minor_label)

@@ -1,153 +1,149 @@
-"""The plots of a sweep."""
+"""The plots of a sweep's means."""
 
-import re
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
 
-from coordee.report.palette import COLOURS
-from coordee.report.plots.style import LINES, MARKERS, drawing, log_scale, nth
+from coordee.errors import unknown
+from coordee.model.units import Reals
+from coordee.report.plots.style import MARKERS, Target, log_scale, look, nth, sheet_for, short_ticks
+from coordee.report.quantities import Quantity, quantity_of, with_unit
+from coordee.report.tables import cost_column
+from coordee.results.result import Table
+from coordee.results.scoring import Summary
+from coordee.study import history
 
-_MOST_LEGEND_ENTRIES = 24
-Rows = list[dict[str, Any]]
-
-
-def plot_sweep_folder(folder: Path, rows: Rows, varied: list[str], rates: list[list[float]]) -> list[str]:
-    """Draw the plots that say something of this sweep, and return their names."""
-    plots = {"sweep.png": lambda path: plot_sweep(rows, varied, path)}
-    if any(row["scheme"] != row["reference"] for row in rows):
-        plots["ratio.png"] = lambda path: plot_ratio(rows, varied, path)
-    if len(rows) > 1:
-        plots["tradeoff.png"] = lambda path: plot_tradeoff(rows, varied, path)
-    if all(rates):
-        plots["rates.png"] = lambda path: plot_rates(rows, varied, rates, path)
-    for name, plot in plots.items():
-        plot(folder / name)
-    return list(plots)
+_MOST_CURVES = 24
+_PAIRED = ("ee_ratio", "ee_share_mean", "ee_share_min")
+_WIDE_RANGE = 20  # beyond this factor, an axis is logarithmic
 
 
-def _cost(rows: Rows) -> tuple[str, str]:
-    if "signalling_bit_per_s_mean" in rows[0]:
-        return "signalling_bit_per_s", "signalling with headers (bit/s)"
-    return "signalling_bits_with_headers", "signalling with headers (bits)"
+def name_of(row: Summary, varied: Sequence[str]) -> str:
+    return ", ".join([row["scheme"], *(f"{quantity_of(name).words} {with_unit(name, row[name])}" for name in varied)])
 
 
-def _point(row: dict[str, Any], varied: Sequence[str]) -> str:
-    return ", ".join(f"{row[name]:g}" if isinstance(row[name], float) else str(row[name]) for name in varied)
+def _title(rows: Table) -> str:
+    return f"Means over {rows[0]['draws']:,} draws"
 
 
-def plot_sweep(rows: Rows, varied: Sequence[str], *paths: Path) -> Figure:
-    panels = [("ee_bit_per_j", "energy efficiency (Mbit/J)", 1e6), (*_cost(rows), 1)]
-    if any(row["coordination_time_s_mean"] > 0 for row in rows):
-        panels.append(("coordination_time_s", "coordination time (s)", 1))
-    return _plot_panels(rows, varied, panels, paths)
+def _column(rows: Table, varied: Sequence[str], name: str) -> str:
+    """Return a setting's or a column's plain name, which the user may also give with `_mean`."""
+    known = ["scheme", *varied, *_PAIRED, *(key.removesuffix("_mean") for key in rows[0] if key.endswith("_mean"))]
+    for spelling in (name, name.removesuffix("_mean")):
+        if spelling in known or spelling in rows[0]:
+            return spelling
+    raise unknown("varied setting or column", name, dict.fromkeys(known))
 
 
-def plot_ratio(rows: Rows, varied: Sequence[str], *paths: Path) -> Figure:
-    rows = [row | {"ee_ratio_mean": row["ee_ratio"]} for row in rows]
-    return _plot_panels(rows, varied, [("ee_ratio", f"efficiency, in % of {rows[0]['reference']}'s", 0.01)], paths)
-
-
-def _plot_panels(
-    rows: Rows, varied: Sequence[str], panels: list[tuple[str, str, float]], paths: Sequence[Path]
-) -> Figure:
-    """Plot each (column, label, unit) against the first varied setting, a curve for each scheme and other value."""
-    x_name, others = varied[0] if varied else "scheme", varied[1:]
-    values = list(dict.fromkeys(row[x_name] for row in rows))
-    numeric = all(type(value) in (int, float) for value in values)
-    curves: dict[tuple[Any, ...], list[dict[str, Any]]] = {}
-    for row in sorted(rows, key=lambda row: row[x_name]) if numeric else rows:
-        curves.setdefault((row["scheme"], *(row[name] for name in others)), []).append(row)
-    schemes, groups = (
-        list(dict.fromkeys(key[0] for key in curves)),
-        list(dict.fromkeys(key[1:] for key in curves)),
+def _quantity(rows: Table, name: str) -> Quantity:
+    return (
+        Quantity(f"efficiency against {rows[0]['reference']}", "%", 0.01) if name == "ee_ratio" else quantity_of(name)
     )
 
-    with drawing(*paths, size=(max(4.6 * len(panels), 6.2) + 2.4, 4.4)) as figure:
-        for axes, (name, label, scale) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
-            for (scheme, *group), chosen in curves.items():
-                kind, shade = schemes.index(scheme), groups.index(tuple(group))
-                axes.errorbar(
-                    [row[x_name] if numeric else values.index(row[x_name]) for row in chosen],
-                    [row[f"{name}_mean"] / scale or (np.nan if scale == 1 else 0) for row in chosen],
-                    np.nan_to_num([row[f"{name}_ci95"] / scale for row in chosen]),
-                    color=nth(COLOURS, shade if others else kind),
-                    marker=nth(MARKERS, kind),
-                    linestyle=nth(LINES, kind) if numeric else "none",
-                    capsize=3,
-                    label=", ".join([scheme, *(f"{k}={v}" for k, v in zip(others, group, strict=True))]),
-                )
-            axes.set(xlabel=x_name, ylabel=label)
-            if not numeric:
-                axes.set_xticks(range(len(values)), [str(value) for value in values], rotation=20, ha="right")
-                axes.set_xlim(-0.5, len(values) - 0.5)
-            elif min(values) > 0 and max(values) >= 50 * min(values):
-                log_scale(axes, "x")
-                axes.xaxis.set_major_formatter(EngFormatter("s" if re.fullmatch(".*(?<!_per)_s", x_name) else ""))
-            elif max(values) >= 1e4:
-                axes.xaxis.set_major_formatter(EngFormatter())
-            elif all(type(value) is int for value in values):
-                axes.locator_params("x", integer=True)
-            means = [row[f"{name}_mean"] for row in rows if row[f"{name}_mean"] > 0]
-            if scale == 1 and means and max(means) > 20 * min(means):
-                log_scale(axes, "y")
-            elif scale == 1:
-                axes.yaxis.set_major_formatter(EngFormatter())
-        handles, labels = axes.get_legend_handles_labels()
-        figure.legend(handles[:_MOST_LEGEND_ENTRIES], labels[:_MOST_LEGEND_ENTRIES], loc="outside right center")
-        figure.suptitle(f"Means over {rows[0]['draws']:,} draws, with 95% intervals")
-    return figure
+
+class _Along:
+    """One axis: where each row stands on it."""
+
+    def __init__(self, rows: Table, name: str) -> None:
+        self._name, self._quantity = name, _quantity(rows, name)
+        self._key = name if name in rows[0] else f"{name}_mean"
+        self._values = list(dict.fromkeys(row[self._key] for row in rows))
+        self.is_numeric = all(type(value) in (int, float) for value in self._values)
+        positive = [value for value in self._values if self.is_numeric and value > 0]
+        has_zero_setting = self._key == name and len(positive) < len(self._values)
+        is_wide = bool(positive) and max(positive) > _WIDE_RANGE * min(positive)
+        self.is_logarithmic = is_wide and not has_zero_setting and not name.startswith("ee_")
+
+    def places(self, rows: Table) -> Reals:
+        if not self.is_numeric:
+            return np.array([self._values.index(row[self._key]) for row in rows], float)
+        places = np.array([row[self._key] for row in rows]) / self._quantity.scale
+        return np.where(places > 0, places, np.nan) if self.is_logarithmic else places
+
+    def intervals(self, rows: Table) -> Reals:
+        return np.nan_to_num([row.get(f"{self._name}_ci95", 0) / self._quantity.scale for row in rows])
+
+    def label(self, axes: Axes, direction: str) -> None:
+        axis = axes.xaxis if direction == "x" else axes.yaxis
+        axis.set_label_text(self._quantity.label)
+        if not self.is_numeric:
+            axis.set_ticks(range(len(self._values)), [str(value) for value in self._values], rotation=20, ha="right")
+            axes.set(**{f"{direction}lim": (-0.5, len(self._values) - 0.5)})
+        elif self.is_logarithmic:
+            log_scale(axes, direction)
+        elif any(value / self._quantity.scale >= 1e4 for value in self._values):
+            short_ticks(axis)
+        elif all(type(value) is int for value in self._values):
+            axes.locator_params("x" if direction == "x" else "y", integer=True)
 
 
-def plot_tradeoff(rows: Rows, varied: Sequence[str], *paths: Path) -> Figure:
+def plot_sweep(
+    rows: Table, varied: Sequence[str], target: Target = None, x: str | None = None, y: str | None = None
+) -> Figure:
+    """Plot a curve for each scheme, and for each value of the settings that do not run along it."""
+    x = _column(rows, varied, x or (varied[0] if varied else "scheme"))
+    ys = [_column(rows, varied, y)] if y else ["ee_bit_per_j", cost_column(rows[0])]
+    if not y and any(row["coordination_time_s_mean"] > 0 for row in rows):
+        ys.append("coordination_time_s")
+    others, across = [name for name in varied if name != x] if x in (*varied, "scheme") else varied[1:], _Along(rows, x)
+    curves: dict[tuple[str, tuple[object, ...]], Table] = {}
+    for row in rows:
+        curves.setdefault((row["scheme"], tuple(row[name] for name in others)), []).append(row)
+    schemes, groups = (list(dict.fromkeys(key[part] for key in curves)) for part in (0, 1))
+
+    with sheet_for(target, f"{_title(rows)}, with 95% intervals", len(ys)) as sheet:
+        for axes, name in zip(sheet.panels, ys, strict=False):
+            upward = _Along(rows, name)
+            for (scheme, group), unsorted in curves.items():
+                chosen = [unsorted[n] for n in np.argsort(across.places(unsorted), kind="stable")]
+                style = look(groups.index(group) if others else schemes.index(scheme))
+                style["marker"] = nth(MARKERS, schemes.index(scheme))
+                style |= {} if across.is_numeric else {"linestyle": "none"}
+                places, label = (across.places(chosen), upward.places(chosen)), name_of(chosen[0], others)
+                if across.is_logarithmic and np.isnan(places[0]).all():  # such as the bits of a scheme that sends none
+                    axes.axhline(
+                        places[1].mean(), label=f"{label} (at 0)", color=style["color"], linestyle=style["linestyle"]
+                    )
+                else:
+                    axes.errorbar(*places, upward.intervals(chosen), capsize=2, elinewidth=0.8, label=label, **style)
+            across.label(axes, "x")
+            upward.label(axes, "y")
+    return sheet.figure
+
+
+def plot_tradeoff(rows: Table, varied: Sequence[str], target: Target = None) -> Figure:
     """Plot efficiency against signalling. The front joins the points that nothing cheaper beats."""
-    name, label = _cost(rows)
-    costs, gains = (np.array([row[f"{each}_mean"] for row in rows]) for each in (name, "ee_bit_per_j"))
+    cost = cost_column(rows[0])
+    costs, gains = (np.array([row[f"{each}_mean"] for row in rows]) for each in (cost, "ee_bit_per_j"))
     schemes, gains = list(dict.fromkeys(row["scheme"] for row in rows)), gains / 1e6
-    with drawing(*paths, size=(9.5, 5.0)) as figure:
-        axes = figure.subplots()
+    labelled = f"; labels give the {' and '.join(quantity_of(name).words for name in varied)}" if varied else ""
+    with sheet_for(target, _title(rows) + labelled) as sheet:
+        (axes,) = sheet.panels
         for kind, scheme in enumerate(schemes):
             own = np.array([row["scheme"] == scheme for row in rows])
-            if not costs[own].any():
-                for level in np.unique(gains[own]):
-                    line = axes.axhline(level, color=nth(COLOURS, kind), linestyle="--")
-                line.set_label(f"{scheme} (sends nothing)")
+            if costs[own].any():
+                axes.plot(costs[own], gains[own], label=scheme, **look(kind, linestyle="none"))
             else:
-                axes.plot(
-                    costs[own], gains[own], nth(MARKERS, kind), color=nth(COLOURS, kind), markersize=8, label=scheme
-                )
+                lines = [axes.axhline(level, **look(kind, marker="")) for level in np.unique(gains[own])]
+                lines[0].set_label(f"{scheme} (sends nothing)")
         for n in _far_apart(costs, gains) if varied else ():
-            axes.annotate(
-                _point(rows[n], varied), (costs[n], gains[n]), (7, -12), textcoords="offset points", fontsize=8
-            )
+            text = ", ".join(with_unit(name, rows[n][name]) for name in varied)
+            axes.annotate(text, (costs[n], gains[n]), (6, -10), textcoords="offset points", fontsize="x-small")
         order = np.lexsort((-gains, costs))
         front = [n for place, n in enumerate(order) if costs[n] > 0 and gains[n] > gains[order[:place]].max(initial=-1)]
-        axes.plot(
-            costs[front],
-            gains[front],
-            "-o",
-            color="#555555",
-            markersize=14,
-            markerfacecolor="none",
-            drawstyle="steps-post",
-            linewidth=1,
-            label="the front",
+        rings = {"markersize": 8 if sheet.in_print else 12, "markerfacecolor": "none", "linewidth": 0.8}
+        axes.plot(costs[front], gains[front], "-o", color="#555555", drawstyle="steps-post", label="the front")[0].set(
+            **rings
         )
         if costs.any():
             log_scale(axes, "x")
-        axes.set(xlabel=label, ylabel="energy efficiency (Mbit/J)")
-        figure.legend(loc="outside right center")
-        figure.suptitle(
-            f"Means over {rows[0]['draws']:,} draws" + (f"; labels give {', '.join(varied)}" if varied else "")
-        )
-    return figure
+        axes.set(xlabel=quantity_of(cost).label, ylabel=quantity_of("ee_bit_per_j").label)
+    return sheet.figure
 
 
-def _far_apart(costs: Any, gains: Any) -> list[int]:
+def _far_apart(costs: Reals, gains: Reals) -> list[int]:
     """Return the points that have room for a label."""
     (sending,) = np.nonzero(costs > 0)
     places = np.column_stack([np.log(costs[sending]), gains[sending]])
@@ -157,15 +153,32 @@ def _far_apart(costs: Any, gains: Any) -> list[int]:
     ]
 
 
-def plot_rates(rows: Rows, varied: Sequence[str], rates: Sequence[Sequence[float]], *paths: Path) -> Figure:
-    with drawing(*paths, size=(9.5, 4.6)) as figure:
-        axes, shares = figure.subplots(), np.linspace(0, 1, 201)
-        for kind, (row, sample) in enumerate(zip(rows[:_MOST_LEGEND_ENTRIES], rates, strict=False)):
-            style: dict[str, Any] = {"color": nth(COLOURS, kind), "linestyle": nth(LINES, kind // len(COLOURS))}
+def plot_rates(rows: Table, varied: Sequence[str], rates: Sequence[Sequence[float]], target: Target = None) -> Figure:
+    with sheet_for(target, "How rates are spread over the users") as sheet:
+        (axes,), shares = sheet.panels, np.linspace(0, 1, 201)
+        for kind, (row, sample) in enumerate(zip(rows[:_MOST_CURVES], rates, strict=False)):
             axes.plot(
-                np.quantile(sample, shares) / 1e6, shares, label=f"{row['scheme']} {_point(row, varied)}", **style
+                np.quantile(sample, shares) / 1e6, shares, markevery=0.2, label=name_of(row, varied), **look(kind)
             )
         axes.set(xlabel="a user's rate (Mbit/s)", ylabel="share of users at or below it", ylim=(0, 1))
-        figure.legend(loc="outside right center", title=", ".join(["scheme", *varied]))
-        figure.suptitle("How rates are spread over the users")
-    return figure
+    return sheet.figure
+
+
+def plot_convergence(
+    rows: Table, varied: Sequence[str], curves: dict[str, list[Reals]], target: Target = None
+) -> Figure:
+    """`curves` has each row's mean efficiency at the checkpoints, for each of the history's columns to draw."""
+    labels = {history.BY_ROUNDS: "rounds", history.BY_BITS: quantity_of("signalling_bits_with_headers").label}
+    with sheet_for(target, f"{_title(rows)}; a run that has ended keeps its answer", len(curves)) as sheet:
+        for axes, (column, means) in zip(sheet.panels, curves.items(), strict=False):
+            spent = history.CHECKPOINTS[column][: max(2, *map(len, means))]
+            for kind, (row, mean) in enumerate(zip(rows[:_MOST_CURVES], means, strict=False)):
+                mbit_per_j = np.pad(mean, (0, len(spent) - len(mean)), "edge") / 1e6
+                axes.plot(spent, mbit_per_j, markevery=(0.03 * kind, 0.2), label=name_of(row, varied), **look(kind))
+            if column == history.BY_BITS:
+                log_scale(axes, "x")
+            elif spent[-1] > _WIDE_RANGE:
+                axes.set_xscale("symlog", linthresh=1, linscale=0.4)  # round 0 is the start
+                short_ticks(axes.xaxis)
+            axes.set(xlabel=labels[column], ylabel="best efficiency so far (Mbit/J)", xlim=(spent[0], None))
+    return sheet.figure

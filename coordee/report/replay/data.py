@@ -13,11 +13,11 @@ from coordee.model import metrics
 from coordee.model.settings import OPTIONS, Options
 from coordee.model.units import Integers
 from coordee.report import glossary
-from coordee.report.curves import best_so_far
 from coordee.report.replay import parts, slots
 from coordee.report.replay.parts import rounded
+from coordee.results.curves import best_so_far
 from coordee.results.result import Record, Result, record_of
-from coordee.schemes.registry import BUILT_IN
+from coordee.runtime.scheme import Scheme
 
 _CURVE_POINTS = 400
 
@@ -26,8 +26,7 @@ def replay_data(result: Result, budget_bytes: float) -> dict[str, Any]:
     """Return one run's data, in about this many bytes at most."""
     record, summary = record_of(result), result.summary()
     problem, progress, ledger = record.problem, record.progress, record.ledger
-    options, name = Options.among(record.settings), summary["scheme"].partition(":")[0]
-    built_in = name in BUILT_IN and record.scheme_source is None
+    options, built_in = Options.among(record.settings), glossary.built_in_scheme(result)
     own = (slots.slots_and_flights if record.timeline else _exchanges_and_steps)(result, budget_bytes)
     rows, floors = own.pop("rows"), problem.floors_nat_per_s_hz
     del summary["traffic"]["signalling"]["by_outer_step"]  # in time there can be thousands
@@ -36,6 +35,7 @@ def replay_data(result: Result, budget_bytes: float) -> dict[str, Any]:
         "round": progress.round[rows].astype(int).tolist(),
         "outerStep": ledger.outer_step_by_exchange(len(progress.round))[rows].tolist(),
         "bits": own.pop("bits")[rows].tolist(),
+        "withHeaders": own.pop("withHeaders")[rows].tolist(),
         "efficiency": rounded(progress.ee_nat_per_j_hz[rows], 6),
         "rates": rounded(progress.rates_nat_per_s_hz[rows]),
         "powers": rounded(progress.tx_power_w[rows]),
@@ -44,7 +44,7 @@ def replay_data(result: Result, budget_bytes: float) -> dict[str, Any]:
     }
     return own | {
         "summary": summary,
-        "builtIn": built_in,
+        "builtIn": built_in is not None,
         "options": {k: v for k, v in record.settings.items() if k in OPTIONS and k in options.changed()},
         "network": {
             "serving": problem.serving.tolist(),
@@ -57,7 +57,7 @@ def replay_data(result: Result, budget_bytes: float) -> dict[str, Any]:
             "users": None if problem.user_positions_m is None else rounded(problem.user_positions_m, 7),
             "radius": problem.radius_m,
         },
-        "forms": [_form(form, built_in, name, options.bits) for form in ledger.forms],
+        "forms": [_form(form, built_in, options.bits) for form in ledger.forms],
         "exchangeCount": len(progress.round),
         "exchanges": exchanges,
     }
@@ -71,7 +71,8 @@ def _exchanges_and_steps(result: Result, budget_bytes: float) -> dict[str, Any]:
     sampled = np.unique(np.geomspace(1, len(bits), _CURVE_POINTS).round().astype(int) - 1)
     return {
         "rows": rows,
-        "bits": bits,
+        "bits": record.ledger.bits_by_exchange(len(record.progress.round)),
+        "withHeaders": bits,
         "beams": [parts.beams(beams[row]) for row in rows] if len(beams) else [],
         "answerBeams": parts.beams(metrics.over_noise(problem, result.precoders, problem.channels)),
         "decisions": _decisions(record),
@@ -94,7 +95,9 @@ def _shown_exchanges(record: Record, budget_bytes: float) -> Integers:
     ledger, count = record.ledger, len(record.progress.round)
     signalling = ledger["phase"] == SIGNALLING
     exchange, sizes = ledger["exchange"][signalling], parts.message_bytes(ledger, record.problem)[signalling]
-    cost = np.bincount(exchange, sizes, minlength=count + 1) + parts.state_bytes(record.problem)
+    cost = np.bincount(exchange, sizes, minlength=count + 1) + parts.state_bytes(
+        record.problem, len(record.progress.notes)
+    )
     unlogged = np.unique(exchange[ledger["values_at"][signalling] == NEVER])
     logged = np.setdiff1d(np.arange(count + 1), unlogged)
     room = max(3, int(budget_bytes / cost.max()))
@@ -104,22 +107,24 @@ def _shown_exchanges(record: Record, budget_bytes: float) -> Integers:
     return np.union1d(logged, [count])
 
 
-def _form(form: Form, built_in: bool, scheme: str, bits: int | None) -> dict[str, Any]:
+def _form(form: Form, built_in: Scheme | None, bits: int | None) -> dict[str, Any]:
     described = []
     for part in form.parts:
         symbol, unit = glossary.symbol_and_unit(part.kind, built_in)
         each_bits = part.bits // max(part.reals, 1) if part.coding == "scaled" else bits
         flags = {"quantised": part.quantised, "perUser": part.per_user, "eachBits": each_bits}
         described.append({"kind": part.kind, "symbol": symbol, "unit": unit, "reals": part.reals} | flags)
-    glosses = {way: glossary.gloss(form, way, built_in, scheme) for way in glossary.DIRECTIONS}
+    glosses = {way: glossary.gloss(form, way, built_in) for way in glossary.DIRECTIONS}
     return {"tag": form.tag, "bits": form.bits, "parts": described, "glosses": glosses}
 
 
 def _steps(record: Record, exchanges: Integers) -> list[Any]:
-    """Return [exchange, outer step, bits so far, seconds so far, messages] for each group of simultaneous messages."""
+    """Return [exchange, outer step, bits so far, with headers, seconds, messages] for each simultaneous group."""
     ledger, backhaul = record.ledger, Backhaul(Options.among(record.settings))
     rows, hops = ledger.in_telling_order(), ledger.hops()
-    bits = np.cumsum((ledger.bits * ledger.counted())[rows])
+    bits, with_headers = (
+        np.cumsum((each * ledger.counted())[rows]) for each in (ledger.bits, ledger.bits_with_headers(backhaul))
+    )
     seconds = np.maximum.accumulate(schedule(ledger, backhaul).arrives_s[rows])
     outer_steps = np.maximum.accumulate(ledger["outer_step"][rows])
     places = np.flatnonzero(np.isin(ledger["exchange"][rows], exchanges)).tolist()
@@ -128,5 +133,7 @@ def _steps(record: Record, exchanges: Integers) -> list[Any]:
         *_, last = members = list(group)
         time_s = float(f"{seconds[last]:.6g}") if backhaul.timed else None
         messages = [parts.message(ledger, rows[i], record.problem) for i in members]
-        steps.append([int(exchange), int(outer_steps[last]), int(bits[last]), time_s, messages])
+        steps.append(
+            [int(exchange), int(outer_steps[last]), int(bits[last]), int(with_headers[last]), time_s, messages]
+        )
     return steps

@@ -8,7 +8,7 @@ from string import Template
 
 from coordee.report.palette import COLOURS
 from coordee.report.replay.data import replay_data
-from coordee.report.replay.slots import genies_curve
+from coordee.report.terms import TERMS
 from coordee.results.result import Result, record_of
 
 _DATA_BYTES = 2_700_000
@@ -23,6 +23,7 @@ _SCRIPTS = (
     "bisection",
     "progress",
     "time",
+    "traffic",
     "totals",
     "player",
 )
@@ -42,9 +43,8 @@ def page_text(title: str, results: list[Result]) -> str:
         run = replay_data(results[index], left_bytes / (len(results) - done))
         runs[index] = json.dumps(run, separators=(",", ":"), allow_nan=False)
         left_bytes -= len(runs[index])
-    genie = genies_curve(results) if record_of(results[0]).timeline else None
     # With every < escaped, no name from a user's file can end the script element.
-    data = f'{{"colours":{json.dumps(COLOURS)},"genie":{json.dumps(genie)},"runs":[{",".join(runs)}]}}'.replace(
+    data = f'{{"colours":{json.dumps(COLOURS)},"terms":{json.dumps(TERMS)},"runs":[{",".join(runs)}]}}'.replace(
         "<", "\\u003c"
     )
     return Template(asset("page.html")).substitute(

@@ -40,9 +40,13 @@ def message_bytes(ledger: Ledger, problem: Problem) -> Integers:
     return _BYTES_PER_MESSAGE + _BYTES_PER_VALUE * ledger.values.shape[1] * np.array(kept)[ledger["form"]]
 
 
-def state_bytes(problem: Problem) -> int:
+def state_bytes(problem: Problem, notes: int) -> int:
     per_user = 2 + min(problem.users, _LEAKS_SHOWN)
-    return _BYTES_PER_STATE + _BYTES_PER_VALUE * (per_user * problem.users + 2 * problem.cells)
+    return _BYTES_PER_STATE + _BYTES_PER_VALUE * (per_user * problem.users + 2 * problem.cells + notes)
+
+
+def in_db(ratios: Reals) -> Any:
+    return np.rint(10 * np.log10(np.maximum(ratios, 1e-9))).astype(int).tolist()
 
 
 def beams(over_noise: Reals) -> list[Any] | None:
@@ -50,10 +54,6 @@ def beams(over_noise: Reals) -> list[Any] | None:
     if np.isnan(over_noise).any():
         return None
     leaks = over_noise * (1 - np.eye(len(over_noise)))
-
-    def in_db(values: Reals) -> Any:
-        return np.rint(10 * np.log10(np.maximum(values, 1e-9))).astype(int)
-
-    strongest, leaks_db = np.argsort(-leaks, axis=1)[:, :_LEAKS_SHOWN].tolist(), in_db(leaks).tolist()
+    strongest, leaks_db = np.argsort(-leaks, axis=1)[:, :_LEAKS_SHOWN].tolist(), in_db(leaks)
     shown = [[b, n, leaks_db[b][n]] for b, row in enumerate(strongest) for n in row if leaks_db[b][n] > _FAINTEST_DB]
-    return [in_db(np.diag(over_noise)).tolist(), in_db(leaks.sum(axis=0)).tolist(), shown]
+    return [in_db(np.diag(over_noise)), in_db(leaks.sum(axis=0)), shown]

@@ -1,74 +1,116 @@
 """The replay's data for a run in time: its first slots in full, and its efficiency throughout."""
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from coordee.backhaul.frames import SIGNALLING
 from coordee.backhaul.links import Backhaul
-from coordee.backhaul.timing import schedule
-from coordee.compiling.marks import can_compile
+from coordee.backhaul.timing import Schedule, schedule
 from coordee.model import fading, metrics
+from coordee.model.problem import Problem
 from coordee.model.settings import Options
-from coordee.report.curves import delivered
-from coordee.report.replay import parts
-from coordee.results import scoring
-from coordee.results.result import Record, Result, record_of
-from coordee.schemes import genie
+from coordee.model.units import Complexes, Integers, Reals
+from coordee.report.replay import news, parts
+from coordee.results.curves import delivered
+from coordee.results.result import Result, channel_ages_s, record_of
+from coordee.results.scoring import Summary
+
+_BYTES_PER_USER, _BYTES_PER_MOMENT, _BYTES_PER_NEWS = 14, 120, 35  # beside a slot's state
 
 
-def slots_and_flights(result: Result, budget_bytes: float) -> dict[str, Any]:
-    record, precoders = record_of(result), result.precoders_by_slot
-    problem, progress, ledger, timeline = record.problem, record.progress, record.ledger, record.timeline
-    assert timeline and precoders is not None
-    options = Options.among(record.settings)
-    times = schedule(ledger, Backhaul(options))
+def slots_and_flights(result: Result, budget_bytes: float) -> Summary:
+    record, busy = record_of(result), result.busy_by_slot
+    problem, ledger, timeline = record.problem, record.ledger, record.timeline
+    assert timeline and busy is not None
+    backhaul = Backhaul(Options.among(record.settings))
+    times = schedule(ledger, backhaul)
     rows = np.flatnonzero(ledger["phase"] == SIGNALLING)
     rows = rows[np.argsort(times.leaves_s[rows], kind="stable")]
     slots = np.array([min(timeline.slot_at(time_s), timeline.slots - 1) for time_s in times.leaves_s[rows]], int)
     sizes = parts.message_bytes(ledger, problem)[rows]
-    spent = np.cumsum(np.bincount(slots, sizes, timeline.slots) + parts.state_bytes(problem))
-    count = max(1, int(np.searchsorted(spent, budget_bytes)))
+    onsets = (np.diff(busy.astype(int), axis=0, prepend=1) > 0).sum(axis=1)
+    state_bytes = parts.state_bytes(problem, len(record.progress.notes)) + _BYTES_PER_USER * problem.users
+    state_bytes = state_bytes + onsets * (_BYTES_PER_MOMENT + _BYTES_PER_NEWS * problem.cells)
+    count = max(
+        1, int(np.searchsorted(np.cumsum(np.bincount(slots, sizes, timeline.slots) + state_bytes), budget_bytes))
+    )
     shown = rows[(slots < count) & (np.cumsum(sizes) < budget_bytes)].tolist()
 
-    beams: list[Any] = []
-    for block, channels in fading.true_blocks(problem, options, replace(timeline, slots=count)):
-        beams += map(parts.beams, metrics.over_noise(problem, precoders[block], channels))
-    bits = np.cumsum(np.bincount(slots, (ledger.bits * ledger.counted())[rows], timeline.slots))
+    def so_far(bits: Integers) -> Reals:
+        return np.cumsum(np.bincount(slots, (bits * ledger.counted())[rows], timeline.slots))
+
+    in_full = _in_full(result, times, count)
+    flights = [
+        [*parts.rounded(np.array([times.leaves_s[row], times.arrives_s[row]]), 9), *parts.message(ledger, row, problem)]
+        for row in shown
+    ]
     return {
+        "rows": np.arange(count),
+        "bits": so_far(ledger.bits),
+        "withHeaders": so_far(ledger.bits_with_headers(backhaul)),
+        "beams": in_full.pop("beams"),
         "time": {
             "slot": timeline.slot_s,
             "warmup": timeline.warmup_slots * timeline.slot_s,
-            "delivered": _curve(record),
-            "ages": parts.rounded(progress.ages_s[:count]),
-            "flights": [
-                [
-                    *parts.rounded(np.array([times.leaves_s[row], times.arrives_s[row]]), 9),
-                    *parts.message(ledger, row, problem),
-                ]
-                for row in shown
-            ],
+            "delivered": parts.rounded(np.column_stack(delivered(record)[:2])),
+            "flights": flights,
+            **in_full,
         },
-        "rows": np.arange(count),
-        "bits": bits,
-        "beams": beams,
     }
 
 
-def _curve(record: Record) -> list[Any]:
-    return parts.rounded(np.column_stack(delivered(record)[:2]))
+def _in_full(result: Result, times: Schedule, count: int) -> Summary:
+    """Return what the first slots' beams did, and what they were meant to do.
+
+    A user was meant to get its rate on the channels that the beams were aimed at, without the leaks of the BSs that
+    cannot yet know that it is busy. Predicted channels are aimed at the slot itself.
+    """
+    record, summary = record_of(result), result.summary()
+    problem, options, timeline, ledger = record.problem, Options.among(record.settings), record.timeline, record.ledger
+    assert timeline and result.precoders_by_slot is not None and result.busy_by_slot is not None
+    busy, ages_s = result.busy_by_slot[:count], record.progress.ages_s[:count]
+    aim_ages_s = channel_ages_s(timeline, summary, ledger, record.progress.ages_s)[:count]
+    receipts = news.receipts_of(ledger, times, timeline, problem.cells, 0.0 if busy.all() else count * timeline.slot_s)
+    knows = news.who_knows(record, summary, times, receipts, busy)
+    aimed_at = np.arange(count)[:, None] - np.rint(aim_ages_s / timeline.slot_s).astype(int) * (not options.predict)
+    aims = [_channels_in(problem, options, bs, aimed_at[:, bs]) for bs in range(problem.cells)]
+
+    beams: list[object] = []
+    meant, spared, leaks = [], [], []
+    is_foreign = problem.serving[:, None] != problem.serving
+    for block, truth in fading.true_blocks(problem, options, replace(timeline, slots=count)):
+        precoders, aimed = result.precoders_by_slot[block], np.zeros_like(truth)
+        for bs, antennas in enumerate(problem.antennas):
+            aimed[:, bs, ..., :antennas] = list(itertools.islice(aims[bs], len(truth)))
+        heeded = knows[block].reshape(*knows[block].shape, *[1] * (truth.ndim - 3))
+        over_noise = metrics.over_noise(problem, precoders, truth)
+        beams += map(parts.beams, over_noise)
+        leaks.append((over_noise * is_foreign).sum(axis=1))
+        meant.append(metrics.evaluate(problem, precoders, aimed * heeded).rates_nat_per_s_hz)
+        spared.append(metrics.evaluate(problem, precoders, truth * heeded).rates_nat_per_s_hz)
+    data = {
+        "beams": beams,
+        "ages": parts.rounded(ages_s),
+        "channelAges": parts.rounded(aim_ages_s),
+        "meant": parts.rounded(np.concatenate(meant), 3),
+    }
+    if result.busy_by_slot.all():
+        return data
+    effects = news.Effects(record.progress.rates_nat_per_s_hz, np.concatenate(spared), np.concatenate(leaks))
+    return data | {
+        "busy": ["".join(map(str, row)) for row in busy.astype(int).tolist()],
+        "leaks": parts.in_db(effects.leaks),
+        "moments": news.moments(record, times, receipts, busy, knows, effects) if problem.cells > 1 else [],
+    }
 
 
-def genies_curve(results: list[Result]) -> list[Any] | None:
-    """Take the genie's efficiency from its run, or else work it out where that is quick."""
-    for result in results:
-        if result.summary().get("yardstick"):
-            return _curve(record_of(result))
-    record = record_of(results[0])
-    problem, options, timeline = record.problem, Options.among(record.settings), record.timeline
-    assert timeline
-    if problem.demands() or not can_compile():
-        return None
-    achieved, _ = scoring.in_time(problem, options, timeline, genie.precoders_for(problem, options))
-    return _curve(replace(record, progress=replace(record.progress, **vars(achieved))))
+def _channels_in(problem: Problem, options: Options, bs: int, slots: Integers) -> Iterator[Complexes]:
+    """Yield a BS's true channels in each of these slots. It never goes back to older ones."""
+    stream, now = itertools.chain.from_iterable(fading.blocks_of(problem, options, bs)), -1
+    for slot in np.maximum.accumulate(slots).clip(0).tolist():
+        while now < slot:
+            channels, now = next(stream), now + 1
+        yield channels

@@ -17,31 +17,34 @@ function ray(from, to, db, size, look, title) {
   return db > FAINTEST_DB && svg("polygon", { points, ...look }, svg("title", {}, `${title}: ${signed(db)} dB over the noise`));
 }
 
-/** The rays of one state. Leaks into a BS's own cell would lie under its signals, so only the table has them. */
-function raysOf(map, serving, [signals, , leaks]) {
+/** The rays of one state. Leaks into a BS's own cell would lie under its signals, so only the table has them.
+ * A leak at an idle user harms nobody. */
+function raysOf(map, { beams: [signals, , leaks], busy }, watchedUser) {
+  const { serving } = map;
+  const fade = (user) => (watchedUser === undefined || user === watchedUser ? 1 : 0.25);
   const byLink = new Map();
-  for (const [beam, user, db] of leaks.filter(([beam, user]) => serving[beam] !== serving[user])) {
+  for (const [beam, user, db] of leaks.filter(([beam, user]) => serving[beam] !== serving[user] && (busy?.[user] ?? true))) {
     const key = `${serving[beam]} ${user}`;
     byLink.set(key, (byLink.get(key) ?? 0) + 10 ** (db / 10));
   }
   const leaked = [...byLink].map(([key, ratio]) => {
     const [j, user] = key.split(" ").map(Number);
-    const look = { class: "leak", fill: LEAK, opacity: ratio > 1 ? 0.6 : 0.3 };
+    const look = { class: "leak", fill: LEAK, opacity: (ratio > 1 ? 0.6 : 0.3) * fade(user) };
     return ray(map.stations[j], map.users[user], Math.round(inDecibels(ratio)), map.size, look, `BS ${j} leaks to user ${user}`);
   });
   const wanted = signals.map((db, user) => {
-    const look = { class: "signal", fill: colourOf(serving[user]), opacity: 0.85 };
+    const look = { class: "signal", fill: colourOf(serving[user]), opacity: 0.85 * fade(user) };
     return ray(map.stations[serving[user]], map.users[user], db, map.size, look, `the signal of user ${user}`);
   });
   return [leaked, wanted];
 }
 
-function tellBeams({ network: { serving } }, { beams, rates }) {
+function tellBeams({ network: { serving } }, { beams, rates, busy }) {
   if (!beams) return byId("beams").replaceChildren("This folder holds no beams for this step. The last step has them.");
   const [signals, heard, leaks] = beams;
   const tabled = serving.length <= MOST_TABLED_USERS ? range(0, serving.length) : [];
   const rows = serving.map((_, user) => [
-    [`user ${user}`, isUnserved(rates, user) && badge("unserved")],
+    [`user ${user}`, busy && !busy[user] ? badge("idle") : isUnserved(rates, user) && badge("unserved")],
     html("b", {}, signed(signals[user])),
     html("b", { class: heard[user] > 0 ? "stale" : "" }, signed(heard[user])),
     ...tabled.map((beam) => {

@@ -27,10 +27,13 @@ function scaleOf(axis, fromPixel, toPixel, tickCount) {
 function drawChart(box, xAxis, yAxis, marks) {
   const em = parseFloat(getComputedStyle(box).fontSize) * 0.82;
   const [width, height] = [Math.max(box.clientWidth, 14 * em), Math.max(box.clientHeight, 8 * em)];
-  const [right, top, bottom] = [width - em, em * 0.8, height - 3 * em];
-  const y = scaleOf(yAxis, bottom, top, 5.5);
+  const [top, bottom] = [em * 0.8, height - 3 * em];
+  const y = scaleOf(yAxis, bottom, top, Math.min(5.5, (bottom - top) / em / 1.3));
   const left = em * (2.2 + 0.58 * largest([2, ...y.ticks.map((tick) => y.format(tick).length)]));
-  const x = scaleOf(xAxis, left, right, Math.max(3, (right - left) / em / 3.6));
+  const xTo = (right) => scaleOf(xAxis, left, right, Math.max(3, (width - left) / em / 4));
+  const roomFor = (scale) => 0.33 * em * largest([3, ...scale.ticks.map((tick) => scale.format(tick).length)]);
+  const right = width - roomFor(xTo(width)); // the last tick may stand at the very end
+  const x = xTo(right);
   const picture = svg(
     "svg",
     { width, height, role: "img", "aria-label": `${yAxis.label} against ${xAxis.label}` },
@@ -55,21 +58,21 @@ const levelLine = (value, x, y, stroke) =>
 const dot = (point, x, y, fill) => point && svg("circle", { cx: x(point[0]), cy: y(point[1]), r: 5, fill });
 
 /** The whole curve faintly, and in colour as far as the row `now`: a restart shares its round with the row before. */
-function curveUpTo(points, now, x, y) {
+function curveUpTo(points, now, x, y, colour = PALETTE[0]) {
   const past = points.filter(([, , row]) => row <= now);
-  return [curve(points, x, y, FAINT, 1.5), curve(past, x, y, PALETTE[0]), dot(past.at(-1), x, y, PALETTE[0])];
+  return [curve(points, x, y, FAINT, 1.5), curve(past, x, y, colour), dot(past.at(-1), x, y, colour)];
 }
 
 /** Bars, with an outline up to each of `limits` if those are given. */
 function drawBars(box, xLabel, yAxis, values, colours, limits) {
-  const every = Math.ceil(values.length / 8);
+  const every = Math.ceil(values.length / (box.clientWidth > 260 ? 12 : 8));
   const ticks = range(0, values.length).filter((i) => i % every === 0);
   drawChart(box, { label: xLabel, low: -0.5, high: values.length - 0.5, ticks }, yAxis, (x, y) => {
     const bar = (i, value, look) =>
       svg("rect", { x: x(i - 0.35), width: x(0.7) - x(0), y: y(value), height: y(0) - y(value), ...look });
     return values.map((value, i) => [
       value !== null && bar(i, value, { fill: colours[i] }),
-      limits && bar(i, limits[i], { class: "limit", fill: "none", stroke: "#39434e", "stroke-width": values.length > 8 ? 0.4 : 1, "stroke-dasharray": "4 3" }),
+      limits && bar(i, limits[i], { class: "limit", fill: "none", stroke: "#39434e", "stroke-width": values.length > 16 ? 0.4 : 1.2, "stroke-dasharray": "4 3" }),
       value !== null && values.length <= 6 && label(x(i), y(value) - 10, real(Number(value.toFixed(2)), x(1) - x(0) < 34 ? 2 : 3), { class: "halo" }),
     ]);
   });

@@ -58,13 +58,13 @@ class NetworkMap {
         ),
         this.links(run),
         this.rays,
-        this.people,
         this.wires,
+        this.people,
         this.stations.map((at, j) => this.station(at, j)),
-        run.links.some(({ sender, receiver }) => Math.min(sender, receiver) === CONTROLLER) && this.hub(),
+        run.hasController && this.controllerMark(),
         this.packets,
         plan.metric ? this.scaleBar(zoom) : label(4, height - 12, "schematic: no positions", { "text-anchor": "start" }),
-        this.key(),
+        this.key(run),
       ),
     );
   }
@@ -78,6 +78,18 @@ class NetworkMap {
       const [[x1, y1], [x2, y2]] = [this.at(sender), this.at(receiver)];
       return svg("line", { x1, y1, x2, y2, stroke: FAINT, "stroke-width": 2 * this.size });
     });
+  }
+
+  /** A red ring goes as far round a user as the share of its rate that it missed. */
+  ring([x, y], missed) {
+    const look = { fill: "none", stroke: LEAK, "stroke-width": 7 * this.size, pathLength: 1, "stroke-dasharray": `${missed} 1` };
+    return missed > 0.02 && svg("circle", { class: "missed", cx: x, cy: y, r: 18 * this.size, transform: `rotate(-90 ${x} ${y})`, ...look });
+  }
+
+  person(at, n, { rates, meant, busy }, isWatched) {
+    const halo = isWatched && svg("circle", { class: "watched", cx: at[0], cy: at[1], r: 34 * this.size, fill: "#ffd84d", opacity: 0.6 });
+    if (busy && !busy[n]) return [halo, svg("circle", { class: "idle", cx: at[0], cy: at[1], r: 4 * this.size, fill: "#9aa3ad" }, svg("title", {}, `user ${n}, idle`))];
+    return [halo, meant && meant[n] > largest(meant) / 100 && this.ring(at, 1 - rates[n] / meant[n]), this.user(at, n, !meant && isUnserved(rates, n))];
   }
 
   user([x, y], n, unserved) {
@@ -100,7 +112,7 @@ class NetworkMap {
     );
   }
 
-  hub() {
+  controllerMark() {
     const [x, y] = this.controller;
     return svg(
       "g",
@@ -119,22 +131,22 @@ class NetworkMap {
     ];
   }
 
-  key() {
+  key({ hasController, time }) {
     const [right, look] = [MAP_SIZE[0] - 4, { "text-anchor": "end", "font-size": 16 }];
     const sample = (row, db, fill, text) => [
       ray([right - 50, 36 + 26 * row], [right, 36 + 26 * row], db, this.size, { fill, opacity: 0.7 }, text),
       label(right - 56, 36 + 26 * row, text, look),
     ];
     return [
-      ["■ controller", "▲ base station", "○ user"].map((text, i) => label(4, 14 + 22 * i, text, { ...look, "text-anchor": "start" })),
+      [hasController && "■ controller", "▲ base station", "○ user", time?.busy && "· idle user", time && "red ring: rate", time && "that it missed"].filter(Boolean).map((text, i) => label(4, 14 + 22 * i, text, { ...look, "text-anchor": "start" })),
       label(right, 12, "over the noise", look),
       [sample(0, 20, PALETTE[0], "signal, +20 dB"), sample(1, 10, LEAK, "leak, +10 dB"), sample(2, 0, LEAK, "leak, 0 dB")],
     ];
   }
 
-  show(messages, { beams, rates }) {
-    this.rays.replaceChildren(svg("g", {}, beams && raysOf(this, this.serving, beams)));
-    this.people.replaceChildren(svg("g", {}, this.users.map((at, n) => this.user(at, n, isUnserved(rates, n)))));
+  show(messages, state, watchedUser) {
+    this.rays.replaceChildren(svg("g", {}, state.beams && raysOf(this, state, watchedUser)));
+    this.people.replaceChildren(svg("g", {}, this.users.map((at, n) => this.person(at, n, state, n === watchedUser))));
     this.flights = messages.map((message) => {
       const [from, to] = [this.at(message.sender), this.at(message.receiver)];
       // Opposite directions keep to their own side of the link.
@@ -145,16 +157,30 @@ class NetworkMap {
       const wire = arrow(between(start, end, clear), between(start, end, 1 - clear), lost ? LOST : INK, 1.6 * this.size, lost);
       // A lost message veers off its link, or the one resent in its place would hide it.
       const aim = lost ? [end[0] + 32 * side[0], end[1] + 16 * side[1]] : end;
-      return { start, end: aim, lost, wire, span: message.span, packet: this.packet(message, messages.length <= MOST_LABELLED_MESSAGES) };
+      const labelled = !message.span && messages.length <= MOST_LABELLED_MESSAGES;
+      const packet = message.news ? this.newsPacket(message.news) : this.packet(message, labelled);
+      // In time a message keeps clear of the nodes at its ends, and its link needs no arrow.
+      if (message.span) return { start: between(start, aim, clear), end: between(start, aim, 1 - clear), lost, span: message.span, packet };
+      return { start, end: aim, lost, wire, packet };
     });
     this.wires.replaceChildren(svg("g", {}, this.flights.map((flight) => flight.wire)));
     this.packets.replaceChildren(svg("g", {}, this.flights.map((flight) => flight.packet)));
   }
 
-  packet({ form, fate, sender }, labelled) {
+  newsPacket(text) {
+    const width = text.length * 10 + 12;
+    return svg(
+      "g",
+      { class: "packet news" },
+      svg("rect", { x: -width / 2, y: -14, width, height: 28, rx: 14, fill: "#ffd84d", stroke: INK, "stroke-width": 1.5 }),
+      label(0, 0, text, { "font-size": 18, "font-weight": 600 }),
+    );
+  }
+
+  packet({ form, fate, sender, span }, labelled) {
     const quantised = form.parts.some((part) => part.quantised);
     const text = fate === "lost" ? "✕ lost" : `${quantised ? "≈ " : ""}${compact(form.bits)} bit`;
-    const [width, height] = labelled ? [text.length * 8.4 + 12, 24] : [13 * this.size, 13 * this.size];
+    const [width, height] = labelled ? [text.length * 8.4 + 12, 24] : [0, 1].map(() => (span ? 6 : 13) * this.size);
     const edge = fate === "lost" ? LOST : colourOf(sender);
     const fill = labelled || fate === "lost" ? "white" : edge;
     return svg(

@@ -6,14 +6,14 @@ const SLOTS_A_PAGE = 50;
 
 /** The steps of a still run end with one that shows the answer. */
 function stillSteps({ summary, steps, exchangeCount }, unpack) {
-  const answer = [exchangeCount, summary.outer_steps, summary.traffic.signalling.bits, summary.coordination_time_s ?? null, []];
-  return [...steps, answer].map(([exchange, outerStep, bits, seconds, messages], index, all) => {
+  const answer = [exchangeCount, summary.outer_steps, summary.traffic.signalling.bits, summary.traffic.signalling.bits_with_headers, summary.coordination_time_s ?? null, []];
+  return [...steps, answer].map(([exchange, outerStep, bits, withHeaders, seconds, messages], index, all) => {
     const afterGap = index > 0 && exchange > all[index - 1][0] + 1;
-    return { index, exchange, outerStep, bits, seconds, afterGap, messages: messages.map(unpack) };
+    return { index, exchange, outerStep, bits, withHeaders, seconds, afterGap, messages: messages.map(unpack) };
   });
 }
 
-/** Give names to the compact arrays of replay.py. */
+/** Give names to the compact arrays of data.py. */
 function unpacked(data) {
   const { summary } = data;
   const { signalling } = summary.traffic;
@@ -25,8 +25,9 @@ function unpacked(data) {
     const [sender, receiver] = name.split("->").map((end) => (end === "controller" ? CONTROLLER : Number(end.slice(2))));
     return { sender, receiver, ...totals };
   });
-  const highestRate = largest([...data.exchanges.rates.flat(), ...summary.user_rate_nat_per_s_hz]);
-  return { decisions: [], ...data, steps, links, highestRate, watched, bound, genie: PAGE.genie };
+  const highestRate = largest([data.exchanges.rates, data.time?.meant ?? [], summary.user_rate_nat_per_s_hz].flat(2));
+  const hasController = links.some(({ sender, receiver }) => Math.min(sender, receiver) === CONTROLLER);
+  return { decisions: [], ...data, steps, links, highestRate, watched, bound, hasController };
 }
 
 class Player {
@@ -35,9 +36,18 @@ class Player {
     this.playing = false;
     byId("comparison").hidden = byId("run").hidden = runs.length < 2;
     byId("run").append(...runs.map(({ summary }) => html("option", {}, summary.scheme)));
-    for (const id of ["sequence", "overhead"]) showCard(id, !runs[0].time);
-    if (runs[0].time) byId("speed").value = "30";
-    this.choose((runs[0].time && runs.find(({ summary }) => summary.scheme === "central")) || runs[0]);
+    const { time } = runs[0];
+    for (const id of ["sequence", "overhead", "race", "rates"]) showCard(id, !time);
+    for (const id of ["meant", "rival-meant", "ages"]) showCard(id, time);
+    byId("next-moment").hidden = byId("arrival").hidden = !time?.moments?.length;
+    byId("leak").hidden = true;
+    if (time) {
+      document.body.classList.add("in-time");
+      byId("speed").value = "30";
+      byId("further").append(...["eta", "powers", "bits"].map((id) => byId(id).closest(".card")));
+    }
+    byId("terms").append(...Object.entries(PAGE.terms).map(([term, meaning]) => html("div", {}, html("dt", {}, term), html("dd", {}, meaning))));
+    this.choose((time && runs.find((run) => schemeOf(run) === "central")) || runs.find((run) => !(time && run.summary.yardstick)) || runs[0]);
     this.listen();
   }
 
@@ -48,7 +58,7 @@ class Player {
     this.rival = rivalOf(this.runs, run);
     this.rivalMap = this.rival && new NetworkMap(byId("rival"), this.rival);
     document.querySelector(".stage").classList.toggle("paired", Boolean(this.rival));
-    showCard("rival", this.rival);
+    for (const id of ["rival", "rival-meant"]) showCard(id, this.rival);
     byId("run").selectedIndex = this.runs.indexOf(run);
     byId("slider").max = run.steps.length - 1;
     tellHeadline(run);
@@ -61,8 +71,28 @@ class Player {
   showRival() {
     const { rival, rivalMap } = this;
     const step = rival.steps[this.index];
-    byId("rival-caption").textContent = step ? captionOf(rival, step) : `${rival.summary.scheme}: this slot is not on the page`;
-    rivalMap.show(step?.messages ?? [], step ? stateAt(rival, step) : { rates: rival.network.serving.map(() => null) });
+    byId("rival-caption").replaceChildren(...(step ? captionOf(rival, step) : [`${rival.summary.scheme}: this slot is not on the page`]));
+    rivalMap.show(step ? drawnMessages(rival, step, this.moment) : [], step ? stateAt(rival, step) : { rates: rival.network.serving.map(() => null) }, this.moment?.user);
+  }
+
+  get shownRuns() {
+    return [this.run, this.rival].filter(Boolean);
+  }
+
+  /** Go to the next or the last time that a user turns busy and suffers for it. */
+  nextMoment(direction) {
+    const moments = tellingMoments(this.shownRuns);
+    const order = ({ slot, user }) => slot + (user + 1) / (this.run.network.serving.length + 1);
+    const now = this.moment ? order(this.moment) : this.index;
+    const ahead = moments.filter((moment) => direction * (order(moment) - now) > 0);
+    this.moment = (ahead.length ? ahead : moments).at(direction > 0 ? 0 : -1);
+    if (this.moment) this.seek(this.moment.slot);
+  }
+
+  awaitNews() {
+    if (!this.moment) this.nextMoment(1);
+    const arrivals = this.shownRuns.flatMap((run) => arrivalOf(momentIn(run, this.moment)) ?? []).filter((slot) => slot > this.index);
+    if (arrivals.length) this.seek(smallest(arrivals));
   }
 
   fly(share) {
@@ -78,13 +108,16 @@ class Player {
     const place = run.time ? clock : [`outer step ${state.outerStep}`, `round ${whole(state.round)}`, ...clock];
     byId("position").value = [`${run.time ? "slot" : "step"} ${whole(this.index + 1)} of ${whole(run.steps.length)}`, ...place].join(" · ");
     byId("slider").value = this.index;
-    byId("caption").textContent = run.time ? captionOf(run, step) : "";
-    this.map.show(step.messages, state);
+    if (this.moment && !isAround(this.shownRuns, this.moment, this.index)) this.moment = undefined;
+    byId("caption").replaceChildren(...(run.time ? captionOf(run, step) : []));
+    this.map.show(run.time ? drawnMessages(run, step, this.moment) : step.messages, state, this.moment?.user);
     if (this.rival) this.showRival();
     this.fly(RESTING_SHARE);
     tellBeams(run, state);
-    if (this.runs.length > 1) drawRace(this.runs, run, step);
-    tellStep(run, step);
+    if (run.time) drawSlot(this.runs, this.shownRuns, step);
+    else if (this.runs.length > 1) drawRace(this.runs, run);
+    tellMoment(this.runs, this.shownRuns, this.moment, step);
+    if (!this.moment) tellStep(run, step);
     tellKnowledge(run, step, state);
     drawProgress(run, step, state);
     if (!run.time) drawSequence(byId("sequence"), run, step);
@@ -157,6 +190,8 @@ class Player {
       play: toggle,
       next: () => this.seek(this.index + 1),
       last: () => this.seek(Infinity),
+      "next-moment": () => this.nextMoment(1),
+      arrival: () => this.awaitNews(),
     };
     for (const [id, action] of Object.entries(buttons)) byId(id).addEventListener("click", action);
     byId("slider").addEventListener("input", (event) => this.seek(Number(event.target.value)));
@@ -172,6 +207,10 @@ class Player {
       PageUp: () => this.skip(-1, outerStepOf),
       Home: buttons.first,
       End: buttons.last,
+      n: () => this.nextMoment(1),
+      N: (event) => this.nextMoment(event.shiftKey ? -1 : 1),
+      a: buttons.arrival,
+      A: buttons.arrival,
     };
     addEventListener("keydown", (event) => {
       if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;

@@ -21,8 +21,8 @@ function drawSequence(box, run, current) {
   const lifelines = nodes.map((node) =>
     svg("line", { x1: x(node), x2: x(node), y2: height, stroke: colourOf(node), "stroke-width": 2, opacity: 0.5 }),
   );
-  const shortName = (node) => (node === CONTROLLER ? "C" : String(node));
-  const names = nodes.filter((node) => (node + 1) % Math.ceil((1.8 * em) / lane) === 0).map((node) => label(x(node), 0.8 * em, (roomy ? nameOf : shortName)(node), { "font-weight": 650 }));
+  const initial = (node) => (node === CONTROLLER ? "C" : String(node));
+  const names = nodes.filter((node) => (node + 1) % Math.ceil((1.8 * em) / lane) === 0).map((node) => label(x(node), 0.8 * em, (roomy ? nameOf : initial)(node), { "font-weight": 650 }));
   const arrows = shown.map(({ message: { sender, receiver, form, fate }, step }, row) => {
     const lost = fate === "lost";
     const end = lost ? (x(sender) + x(receiver)) / 2 : x(receiver);

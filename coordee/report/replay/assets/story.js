@@ -106,12 +106,13 @@ function knowledgeAt(run, current) {
 }
 
 function ownKnowledge(run, node, state) {
-  if (node === CONTROLLER) {
-    const noted = Object.entries(state.notes).filter(([name]) => name !== "f");
-    return noted.map(([name, value]) => `${NOTE_NAMES.get(name) ?? name} = ${real(value)}`).join("; ") || "the weights and the power model";
-  }
+  const noted = Object.entries(state.notes).flatMap(([key, value]) => {
+    const [, name, bs] = key.match(NOTED_AT_BS) ?? [null, key, CONTROLLER];
+    return Number(bs) === node && key !== "f" ? [`${NOTE_NAMES.get(name) ?? name} = ${real(value)}`] : [];
+  });
+  if (node === CONTROLLER) return noted.join("; ") || "the weights and the power model";
   const channels = `its own ${run.network.serving.length} × ${run.network.antennas[node]} channels`;
-  return `${channels}, and its precoders (${real(state.powers[node])} W)`;
+  return [`${channels}, and its precoders (${real(state.powers[node])} W)`, ...noted].join("; ");
 }
 
 const NOTE_NAMES = new Map([
@@ -126,7 +127,7 @@ const NOTE_NAMES = new Map([
 const bySenderAndKind = (a, b) => a.sender - b.sender || a.part.kind.localeCompare(b.part.kind);
 
 function tellKnowledge(run, step, state) {
-  const known = [...knowledgeAt(run, step)];
+  const known = [...knowledgeAt(run, step)].filter(([node]) => node !== CONTROLLER || run.hasController);
   const cards = known.slice(0, MOST_NODE_CARDS).map(([node, entries]) => {
     const arrived = [...entries.values()].filter((entry) => entry.arrived).sort(bySenderAndKind);
     const lines = arrived.map(({ sender, part, values, fresh, age, late, leaves }) =>
@@ -140,7 +141,7 @@ function tellKnowledge(run, step, state) {
       ),
     );
     const own = html("p", {}, ownKnowledge(run, node, state));
-    return html("div", { style: `border-color: ${colourOf(node)}` }, html("h3", {}, nameOf(node)), own, lines);
+    return html("div", { class: node === CONTROLLER ? "controller" : "", style: `border-color: ${colourOf(node)}` }, html("h3", {}, nameOf(node)), own, lines);
   });
   byId("knowledge").replaceChildren(...cards, known.length > cards.length ? `and ${known.length - cards.length} more BSs` : "");
 }

@@ -2,6 +2,8 @@
 
 const bitRate = (bits) => (bits >= 1e6 ? `${real(bits / 1e6, 3)} Mbit/s` : `${real(bits / 1e3, 3)} kbit/s`);
 
+const steadyRate = (summary) => bitRate(summary.steady_bit_per_s ?? summary.signalling_bit_per_s); // format 2 has only the second
+
 function tellHeadline({ summary, network, options, exchanges, exchangeCount, time }) {
   const sizes = [counted(network.antennas.length, "cell"), counted(network.serving.length, "user")];
   const settings = Object.entries(options).map(([name, value]) => `${name} = ${typeof value === "object" ? JSON.stringify(value) : value}`);
@@ -11,12 +13,10 @@ function tellHeadline({ summary, network, options, exchanges, exchangeCount, tim
     ["efficiency", "efficiency", `${real(summary.ee_bit_per_j / 1e6, 5)} Mbit/J`],
     ["rounds", summary.converged ? "rounds" : "rounds (not converged)", whole(summary.rounds)],
     ["messages", "messages", whole(signalling.messages)],
-    ["bits", "signalling bits", whole(signalling.bits)],
+    ["headers", "bits with headers", whole(signalling.bits_with_headers)],
+    ["bits", "payload bits", whole(signalling.bits)],
   ];
-  if (time) {
-    figures[1] = ["age", "mean age", duration(summary.information_age_s)];
-    figures.push(["rate", "with headers", bitRate(summary.signalling_bit_per_s)]);
-  }
+  if (time) figures.splice(1, Infinity, ["rate", "signalling with headers", steadyRate(summary)]);
   if ("coordination_time_s" in summary) figures.push(["time", "coordination time", duration(summary.coordination_time_s)]);
   byId("headline").replaceChildren(
     ...figures.map(([key, name, value]) => html("div", {}, html("dt", {}, name), html("dd", { id: `total-${key}` }, value))),
@@ -77,10 +77,15 @@ function tellOverhead({ summary, network, options }) {
 const MARKS = ["●", "■", "▲", "◆", "▼", "✚", "✖", "★"];
 const colourOfRun = (index) => PAGE.colours[index % PAGE.colours.length];
 
+function meanAgesOf({ channel_age_s: channels, information_age_s: oldest }) {
+  if (channels === undefined) return { "oldest news": duration(oldest) };
+  return { "channel age": duration(channels), "price age": oldest > channels + 1e-12 ? duration(oldest) : "–" };
+}
+
 function costsOf({ summary, time }) {
   const { signalling } = summary.traffic;
-  if (time) return { messages: whole(signalling.messages), "with headers": bitRate(summary.signalling_bit_per_s), age: duration(summary.information_age_s) };
-  const counts = { rounds: summary.rounds, messages: signalling.messages, "payload bits": signalling.bits, "with headers": signalling.bits_with_headers };
+  if (time) return { messages: whole(signalling.messages), "with headers": steadyRate(summary), ...meanAgesOf(summary) };
+  const counts = { rounds: summary.rounds, messages: signalling.messages, "with headers": signalling.bits_with_headers, "payload bits": signalling.bits };
   const seconds = "coordination_time_s" in summary ? duration(summary.coordination_time_s) : "";
   return { ...Object.fromEntries(Object.entries(counts).map(([name, count]) => [name, whole(count)])), time: seconds };
 }
@@ -97,13 +102,12 @@ function tellComparison(runs, chosen, choose) {
   byId("schemes").replaceChildren(table(["scheme", "Mbit/J", ...Object.keys(costsOf(chosen))], rows, 1));
 }
 
-function drawRace(runs, chosen, step) {
+function drawRace(runs, chosen) {
   const width = (i) => (runs[i] === chosen ? 3.5 : 1.6);
-  byId("race-title").textContent = chosen.time ? "Delivered efficiency" : "Best efficiency so far; dashed, schemes that send nothing";
-  if (chosen.time) return drawDelivered(byId("race"), chosen, runs.map((run, i) => ({ points: run.time.delivered, colour: colourOfRun(i), width: width(i) })), step);
+  byId("race-title").textContent = "Best efficiency so far; dashed, schemes that send nothing";
   const curves = runs.map((run) => run.curve.bits.map((bits, i) => [bits, inMegabits(run, run.curve.efficiency[i])]));
   const spent = curves.flat().filter(([bits]) => bits > 0);
-  const xAxis = { label: "signalling payload (bits)", log: true, format: compact, ...extentOf(spent, 0) };
+  const xAxis = { label: "signalling with headers (bits)", log: true, format: compact, ...extentOf(spent, 0) };
   const yExtent = extentOf([...spent, ...curves.map((points) => points.at(-1))].filter(([, value]) => value !== null), 1);
   drawChart(byId("race"), xAxis, { label: "Mbit/J", ...yExtent }, (x, y) =>
     curves.map((points, i) => {

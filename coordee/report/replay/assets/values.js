@@ -7,7 +7,7 @@ function usersIn(run, sender, receiver, part) {
   if (!run.builtIn || !part.perUser) return null;
   const { serving, userAntennas } = run.network;
   // Interference is about the listener's users, and feedback about the speaker's.
-  const [about, watcher] = part.kind === "interference" ? [receiver, sender] : [sender, receiver];
+  const [about, watcher] = ["interference", "leak"].includes(part.kind) ? [receiver, sender] : [sender, receiver];
   const watched = run.watched.get(watcher);
   const chosen = (j, user) => (about === CONTROLLER ? j !== watcher : j === about) && (watched?.has(user) ?? true);
   const users = serving.flatMap((j, user) => (chosen(j, user) ? [user] : []));

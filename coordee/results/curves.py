@@ -13,14 +13,15 @@ from coordee.results.result import Record
 
 
 def best_so_far(record: Record, summary: dict[str, Any]) -> tuple[Reals, Reals, Reals]:
-    """Return bits, seconds and the best true efficiency by the end of each exchange, then at the answer."""
+    """Return bits with headers, seconds and the best true efficiency after each exchange, then at the answer."""
     ledger, efficiency = record.ledger, record.progress.ee_nat_per_j_hz
-    times = schedule(ledger, Backhaul(Options.among(record.settings)))
+    backhaul = Backhaul(Options.among(record.settings))
+    times = schedule(ledger, backhaul)
     seconds = np.zeros(len(efficiency) + 1)
     np.maximum.at(seconds, ledger["exchange"], np.nan_to_num(times.arrives_s))
-    bits = ledger.bits_by_exchange(len(efficiency))
+    bits = ledger.bits_by_exchange(len(efficiency), backhaul)
     return (
-        np.append(bits, summary["traffic"]["signalling"]["bits"]).astype(float),
+        np.append(bits, summary["traffic"]["signalling"]["bits_with_headers"]).astype(float),
         np.append(np.maximum.accumulate(seconds)[1:], times.coordination_time_s),
         np.append(np.fmax.accumulate(efficiency), summary["ee_nat_per_j_hz"]),
     )

@@ -1,0 +1,39 @@
+"""List the schemes: what each does, what it sends, and the settings that it takes."""
+
+import argparse
+import textwrap
+
+from coordee.model.settings import ALL
+from coordee.ranks.team import Team
+from coordee.runtime.plan import InTime
+from coordee.runtime.scheme import ALWAYS_HONOURED, Scheme
+from coordee.schemes.registry import BUILT_IN, find
+
+_RUNS = {InTime.NEVER: "on still channels only", InTime.ENDLESS: "in time only"}
+_INDENT = 15
+
+
+def add_arguments(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--scheme", metavar="NAME", help="only this one, or a scheme file")
+
+
+def run(parsed: argparse.Namespace, team: Team | None) -> None:
+    for scheme in [find(parsed.scheme)] if parsed.scheme else BUILT_IN.values():
+        _print(scheme.name, scheme.about.sentence.replace("`", "").rstrip(".") + "." if scheme.about.sentence else "")
+        _print("  sends", scheme.about.sends or "what `coordee solve --explain` shows")
+        _print("  takes", ", ".join(_settings_of(scheme)) or "no further settings")
+        if scheme.in_time in _RUNS:
+            _print("  runs", _RUNS[scheme.in_time])
+        print()
+    common = ", ".join(name for name in ALL if name in ALWAYS_HONOURED - {"own"})
+    print(textwrap.fill(f"All take a scenario's settings, and where they apply, these: {common}.", 100))
+    print("`coordee settings` says what each means.")
+
+
+def _settings_of(scheme: Scheme) -> list[str]:
+    return [*scheme.accepts.own_settings, *(name for name in ALL if name in scheme.accepts.settings)]
+
+
+def _print(heading: str, text: str) -> None:
+    lead = f"{heading:<{_INDENT - 1}} "
+    print(textwrap.fill(text, 100, initial_indent=lead, subsequent_indent=" " * _INDENT) or heading)

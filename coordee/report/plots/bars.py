@@ -1,0 +1,86 @@
+"""Where the signalling goes: a bar for each scheme."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from coordee.report.palette import COLOURS, tint
+from coordee.report.plots.style import Target, log_scale, nth, sheet_for
+from coordee.report.quantities import short
+
+_HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "||||", "----", "oo")
+_MOST_BARS = 40
+
+
+def plot_bits_by_kind(names: Sequence[str], kinds: Sequence[Mapping[str, float]], target: Target = None) -> Figure:
+    """Schemes differ by factors of thousands, so a bar shows shares, and its total stands beside it."""
+    names, kinds = names[:_MOST_BARS], kinds[:_MOST_BARS]
+    totals = np.array([sum(each.values()) for each in kinds], float)
+    with sheet_for(target, "Signalling by kind of value", height=_height(names)) as sheet:
+        (axes,), left = sheet.panels, np.zeros(len(names))
+        for index, kind in enumerate(dict.fromkeys(kind for each in kinds for kind, bits in each.items() if bits)):
+            shares = 100 * np.array([each.get(kind, 0) for each in kinds]) / np.maximum(totals, 1e-300)
+            fill = tint(nth(COLOURS, index - 1), 0.6) if index else "#dddddd"  # the headers come first
+            axes.barh(
+                range(len(names)),
+                shares,
+                left=left,
+                label=kind,
+                color=fill,
+                hatch=nth(_HATCHES, index),
+                edgecolor="#333333",
+                linewidth=0.4,
+            )
+            left += shares
+        for row, total in enumerate(totals):
+            axes.annotate(
+                f"{_rounded(total)}bit" if total else "nothing",
+                (100 if total else 0, row),
+                (3, 0),
+                textcoords="offset points",
+                va="center",
+            )
+        axes.set(xlabel="share of the bits sent (%)", xlim=(0, 100))
+        _name_bars(axes, names)
+    return sheet.figure
+
+
+def plot_busiest_links(names: Sequence[str], amounts: Sequence[float], unit: str, target: Target = None) -> Figure:
+    with sheet_for(target, "The load on each scheme's busiest link, with headers", height=_height(names)) as sheet:
+        (axes,) = sheet.panels
+        axes.barh(range(len(names)), amounts, color=tint(COLOURS[0], 0.6), edgecolor="#333333", linewidth=0.4)
+        if sent := [amount for amount in amounts if amount]:
+            log_scale(axes, "x")
+            axes.set_xlim(min(sent) / 30, max(sent) * 8)
+        for row, amount in enumerate(amounts):
+            place = (amount or axes.get_xlim()[0], row)
+            axes.annotate(
+                _rounded(amount).strip() if amount else "nothing",
+                place,
+                (3, 0),
+                textcoords="offset points",
+                va="center",
+            )
+        axes.set_xlabel(f"sent on the busiest link ({unit})")
+        _name_bars(axes, names)
+    return sheet.figure
+
+
+def _rounded(amount: float) -> str:
+    text = short(float(f"{amount:.3g}"))
+    return text if " " in text else f"{text} "
+
+
+def _height(names: Sequence[str]) -> float:
+    return max(0.8, 0.2 + 0.11 * len(names))
+
+
+def _name_bars(axes: Axes, names: Sequence[str]) -> None:
+    axes.set_yticks(
+        range(len(names)), [textwrap.fill(name.replace(":", ": "), 20).replace(": ", ":") for name in names]
+    )
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.grid(False, axis="y")

@@ -1,0 +1,87 @@
+// A moment: a user turns busy, and the news has to cross the backhaul before the other cells spare it.
+
+const TELLING_LOSS = 0.2; // of the user's rate
+const TELLING_RELIEF_DB = 3;
+const LEAST_SLOTS_AROUND = 8;
+
+const momentIn = ({ time }, moment) => time.moments?.find(({ slot, user }) => slot === moment?.slot && user === moment?.user);
+const arrivalOf = (moment) => (moment && moment.leakAfter !== null ? moment.slot + moment.waited : undefined);
+
+/** The moments worth stopping at: if there are any, those in which a leak hurt the user and then turned away. */
+function tellingMoments(shown) {
+  const all = shown[0].time?.moments ?? [];
+  const hurt = (moment) => moment && moment.rate < (1 - TELLING_LOSS) * moment.spared;
+  const relieved = (moment) => hurt(moment) && moment.leakAfter !== null && moment.leakAfter <= moment.leakBefore - TELLING_RELIEF_DB;
+  const versions = (moment) => shown.map((run) => momentIn(run, moment));
+  const scored = all.filter(({ slot }) => slot * shown[0].time.slot >= shown[0].time.warmup);
+  const choices = [scored.filter((moment) => versions(moment).some(relieved)), all.filter((moment) => versions(moment).some(hurt)), all];
+  return choices.find((moments) => moments.length) ?? [];
+}
+
+/** The first and last slot that belong to a moment's story. */
+function slotsAround(shown, moment) {
+  const longest = largest([LEAST_SLOTS_AROUND, ...shown.map((run) => momentIn(run, moment)?.waited ?? 0)]);
+  return [Math.max(0, moment.slot - Math.ceil(longest / 4)), moment.slot + Math.ceil(1.6 * longest)];
+}
+
+function isAround(shown, moment, index) {
+  const [first, last] = slotsAround(shown, moment);
+  return first <= index && index <= last;
+}
+
+function newsUnderWay(run, step, moment) {
+  const flights = (momentIn(run, moment)?.news ?? []).map(([sender, receiver, leaves, arrives]) => {
+    return { sender, receiver, span: spanOf(leaves, arrives, run.time.slot), news: `${moment.user} is busy` };
+  });
+  return flights.filter(({ span }) => span[0] < step.index + 1 && step.index + 0.5 < span[1]);
+}
+
+function stageOf(run, moment, step) {
+  const user = `User ${moment.user}`;
+  const own = momentIn(run, moment);
+  if (step.index < moment.slot) return `${user} is idle, so nobody minds leaking at it.`;
+  if (run.time.busy[step.index][moment.user] === "0") return `${user} is idle again.`;
+  if (own && step.index < moment.slot + own.waited) return `${user} has turned busy, and only BS ${run.network.serving[moment.user]} knew at once.`;
+  return `The other BSs have heard that user ${moment.user} is busy.`;
+}
+
+function costOf(run, { waited, rate, spared, leakBefore, leakAfter }) {
+  if (!waited) return "every BS knew at once.";
+  const [got, could, seconds] = [inMegabits(run, rate), inMegabits(run, spared), waited * run.time.slot];
+  const wait = leakAfter === null ? `no news came in the ${duration(seconds)} shown of the burst` : `the news took ${duration(seconds)}`;
+  const relief = leakAfter === null ? "" : ` The leak then went from ${signed(leakBefore)} to ${signed(Math.max(leakAfter, -59))} dB.`;
+  return `${wait}. Leaks cut the user from ${whole(could)} to ${whole(got)} Mbit/s meanwhile, which cost ${whole((could - got) * seconds * 1e3)} kbit.${relief}`;
+}
+
+function drawLeak(runs, shown, moment, step) {
+  const [first, last] = slotsAround(shown, moment);
+  const inMs = (index) => (index - moment.slot) * shown[0].time.slot * 1e3;
+  const curves = shown.map(({ time }) =>
+    time.leaks.slice(first, last + 1).map((row, i) => [inMs(first + i), Math.max(row[moment.user], FAINTEST_DB)]),
+  );
+  const high = Math.max(extentOf(curves.flat(), 1).high, 0) + 8;
+  const xAxis = { label: "ms since it turned busy", low: inMs(first), high: inMs(last) };
+  drawChart(byId("leak"), xAxis, { label: "leak (dB)", low: FAINTEST_DB, high }, (x, y) => [
+    shown.map((run, place) => {
+      const [colour, arrival] = [colourOfRun(runs.indexOf(run)), arrivalOf(momentIn(run, moment))];
+      const at = x(inMs(arrival));
+      const line = { x1: at, x2: at, y1: y(FAINTEST_DB), y2: y(high), stroke: colour, "stroke-dasharray": "4 3" };
+      const mark = arrival !== undefined && [svg("line", line), label(at + 3, y(high) + 4 + 11 * place, "news", { "text-anchor": "start", style: `fill: ${colour}` })];
+      return [mark, curve(curves[place], x, y, colour, 2.2)];
+    }),
+    curve([[inMs(step.index), FAINTEST_DB], [inMs(step.index), high]], x, y, INK, 1),
+  ]);
+}
+
+/** Fill the story's card with a moment, or leave it to the messages. */
+function tellMoment(runs, shown, moment, step) {
+  for (const id of ["formula", "messages", "more"]) byId(id).hidden = Boolean(moment);
+  byId("leak").hidden = !moment;
+  const hint = shown[0].time?.moments?.length && html("p", {}, "Press ", html("b", {}, "N"), " to see a user turn busy, and ", html("b", {}, "A"), " to see the news arrive.");
+  byId("moment").hidden = !moment && !hint;
+  if (!moment) return byId("moment").replaceChildren(hint || "");
+  byId("sentence").textContent = stageOf(shown[0], moment, step);
+  const told = shown.filter((run) => momentIn(run, moment));
+  byId("moment").replaceChildren(...told.map((run) => html("p", {}, colouredName(runs, run, shortName(runs, run)), ": ", costOf(run, momentIn(run, moment)))));
+  drawLeak(runs, shown, moment, step);
+}

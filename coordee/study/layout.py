@@ -1,0 +1,70 @@
+"""What the rows and columns of a sweep's draws.csv stand for."""
+
+import json
+import re
+from dataclasses import dataclass
+
+from coordee.model.settings import Settings
+from coordee.results.result import FORMAT_1_SCALARS
+from coordee.results.sweep_folder import Manifest
+from coordee.schemes.registry import BUILT_IN
+from coordee.study import history
+from coordee.study.entries import entry_name
+
+RATES = "user_rates_bit_per_s"  # the last column, a number for each user with spaces between
+_ROWS_PER_BLOCK = 10_000
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The rows go by draw, then point, then scheme. A case is one scheme at one point."""
+
+    points: list[Settings]
+    labels: list[str]
+    draws: range
+    columns: tuple[str, ...]
+    yardsticks: frozenset[str]  # the labels of schemes that know everything for free
+
+    @classmethod
+    def of(cls, manifest: Manifest) -> "Layout":
+        first = manifest["settings"].get("draw", 0)
+        built_in = [label for label, code, *_ in manifest["schemes"] if code is None and entry_name(label) in BUILT_IN]
+        return cls(
+            points=[dict(point) for point in manifest["points"]],
+            labels=[str(label) for label, *_ in manifest["schemes"]],
+            draws=range(first, first + manifest["draws"]),
+            columns=tuple(manifest.get("columns", FORMAT_1_SCALARS)),
+            yardsticks=frozenset(label for label in built_in if BUILT_IN[entry_name(label)].programs.oracle),
+        )
+
+    @property
+    def varied(self) -> list[str]:
+        return list(self.points[0])
+
+    @property
+    def cases(self) -> list[tuple[Settings, str]]:
+        return [(point, label) for point in self.points for label in self.labels]
+
+    @property
+    def scalars(self) -> tuple[str, ...]:
+        return tuple(name for name in self.columns if name not in (RATES, *history.COLUMNS))
+
+    @property
+    def header(self) -> list[str]:
+        return [*self.varied, "scheme", "draw", *self.columns]
+
+    @property
+    def draws_per_block(self) -> int:
+        return max(1, _ROWS_PER_BLOCK // (len(self.points) * len(self.labels)))
+
+    def precoders_file(self, case: int) -> str:
+        point, scheme = divmod(case, len(self.labels))
+        name = re.sub(r"[^\w-]+", "_", self.labels[scheme])
+        return f"precoders-{point}-{name}.npy"
+
+    def channels_file(self, case: int) -> str:
+        return f"channels-{case // len(self.labels)}.npy"
+
+
+def point_cells(point: Settings) -> Settings:
+    return {name: json.dumps(value) if isinstance(value, list) else value for name, value in point.items()}
