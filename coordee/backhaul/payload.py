@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from coordee.backhaul import hermitian, quantiser
 from coordee.backhaul.quantiser import LogScale, decode_rows, decode_self_scaled, encode_rows, encode_self_scaled
+from coordee.model.units import Reals
 
 _PLAIN = {"real": "<f8", "complex": "<c16", "integer": "<i4", "byte": "u1"}
 Value = ArrayLike | None  # one named part of a message; None is a bare signal
@@ -51,6 +52,17 @@ def _doubles(kind: str, shape: tuple[int, ...]) -> Part:
     return Part(kind, "real", shape, 64 * math.prod(shape))
 
 
+# The same values often go to several neighbours, so the last few are remembered.
+@lru_cache(maxsize=64)
+def _packed(scale: LogScale, doubles: bytes) -> bytes:
+    return np.packbits(scale.encode(np.frombuffer(doubles))).tobytes()
+
+
+@lru_cache(maxsize=64)
+def _unpacked(scale: LogScale, buffer: bytes, bits: int) -> Reals:
+    return scale.decode(np.unpackbits(np.frombuffer(buffer, np.uint8), count=bits))
+
+
 class Exponent(int):
     """A power of ten from LOWEST to HIGHEST, which travels in BITS bits."""
 
@@ -89,6 +101,8 @@ class Coder:
             return Part(kind, "short", (), stream.size), np.packbits(stream).tobytes()
         if type(value) is np.ndarray and value.dtype == _DOUBLE and not (self.bits or self.scales):  # most messages
             return _doubles(kind, value.shape), value.tobytes()
+        if type(value) is np.ndarray and value.dtype == _DOUBLE and kind in self.scales:
+            return self._scaled(kind, value)
         if isinstance(value, float) and kind not in self.scales:
             return _doubles(kind, ()), _ONE_DOUBLE.pack(value)
         array = np.asarray(value)
@@ -104,13 +118,17 @@ class Coder:
         elif isinstance(value, Hermitian):
             return Part(kind, "hermitian", array.shape, 64 * array.size), hermitian.as_reals(array).tobytes()
         elif coding == "real" and kind in self.scales:
-            coding, stream = "scaled", self.scales[kind].encode(array.ravel())
+            return self._scaled(kind, array.astype(float))
         elif coding == "real" and self.bits and array.ndim == 1 and array.size:
             coding, stream = "self-scaled", encode_self_scaled(array, self.bits, bool(array.min() < 0))
         else:
             buffer = array.astype(_PLAIN[coding], copy=False).tobytes()
             return Part(kind, coding, array.shape, 8 * len(buffer)), buffer
         return Part(kind, coding, array.shape, stream.size), np.packbits(stream).tobytes()
+
+    def _scaled(self, kind: str, values: Reals) -> tuple[Part, bytes]:
+        scale = self.scales[kind]
+        return Part(kind, "scaled", values.shape, scale.bits * values.size), _packed(scale, values.tobytes())
 
     def decode(self, part: Part, buffer: bytes) -> Any:
         """Return an array of the receiver's own, a Python scalar, or None for a signal."""
@@ -126,12 +144,12 @@ class Coder:
             return hermitian.from_reals(np.frombuffer(buffer).reshape(part.shape))
         if part.coding in _PLAIN:
             array: Any = np.frombuffer(buffer, _PLAIN[part.coding]).copy()
+        elif part.coding == "scaled":
+            array = _unpacked(self.scales[part.kind], buffer, part.bits).copy()
         else:
             stream = np.unpackbits(np.frombuffer(buffer, np.uint8), count=part.bits)
             if part.coding == "flag":
                 array = stream.astype(bool)
-            elif part.coding == "scaled":
-                array = self.scales[part.kind].decode(stream)
             elif part.coding == "short":
                 array = quantiser.decode_short(stream)
             elif part.coding == "rows":

@@ -97,7 +97,12 @@ def to_bits(codes: Reals, width: int) -> Bits:
 
 
 def from_bits(bits: Bits, width: int) -> Reals:
-    return bits.reshape(-1, width) @ 2.0 ** np.arange(width - 1, -1, -1)
+    return np.dot(bits.reshape(-1, width), _place_values(width))
+
+
+@lru_cache(maxsize=64)
+def _place_values(width: int) -> Reals:
+    return np.exp2(np.arange(width - 1.0, -1.0, -1.0), dtype=float)
 
 
 def encode_rows(rows: Complexes, bits: int) -> Bits:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +38,7 @@ class Ranges:
     """
 
     def __init__(self, scales_at: Callable[[int], Scales], own_snr: float) -> None:
-        self._scales = cache(scales_at)
+        self._scales = scales_at
         self._known = int(exponents_of(own_snr))
         self._told: dict[int, int] = {}
         self._heard: dict[int, int] = {}

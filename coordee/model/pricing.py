@@ -54,7 +54,7 @@ def best_response(
         precoders = water_fill(cell, prices, outside_w, eta)
     foreign = prices.copy()
     put(foreign, own, np.zeros(len(own)))
-    curvature = foreign / (cell.weights + _TINY)
+    curvature = foreign * (cell.weights > 0) / (cell.weights + _TINY)  # an idle user may still have an old price
     trial, best, best_value = precoders, precoders, -math.inf
     for step in range(steps + 1):
         signal_w, caused_w = received(cell, trial)

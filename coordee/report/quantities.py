@@ -69,7 +69,7 @@ def short(number: float) -> str:
     for size, prefix in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
         if abs(number) >= size:
             return f"{number / size:g} {prefix}"
-    return f"{number:g}".replace("-", "−", number < 0)
+    return f"−{-number:g}" if number < 0 else f"{number:g}"
 
 
 def with_unit(name: str, value: object) -> str:

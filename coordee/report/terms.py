@@ -16,7 +16,7 @@ TERMS = {
     "leak, interference": "Power from one user's beam that reaches another user",
     "mesh, star": "In a mesh the BSs send to each other. In a star all messages pass through the controller",
     "MRT": "Maximum-ratio transmission: a beam that points straight at its user, whatever it leaks",
-    "nat": "ln 2 nats are one bit. A rate of ln(1 + SINR) is in nat/s/Hz",
+    "nat": "One bit is 0.69 nats. A rate of ln(1 + SINR) is in nat/s/Hz",
     "outer step": "The rounds that are spent on one value of η",
     "P_c, P_0": "The power that each antenna's circuits draw, and that each BS draws, even when it sends nothing",
     "payload, header": "A message's values, and the bytes that address it",

@@ -98,10 +98,9 @@ def summarise(scheme: Scheme, problem: Problem, plan: Plan, outcome: Outcome, ac
         summary["flops"]["total"] = outcome.rounds * sum(per_round)
     if scheme.programs.oracle:
         summary["yardstick"] = True
-    summary = with_traffic(summary, problem, outcome.ledger, options)
+    summary = with_traffic(summary, problem, outcome.ledger, options, is_timed=timeline is None)
     if timeline is None:
         return summary
-    summary.pop("coordination_time_s", None)
     traffic, scored = summary.pop("traffic"), slice(timeline.warmup_slots, None)
     return summary | {
         "slots": timeline.slots,
@@ -125,14 +124,18 @@ def channel_ages_s(timeline: Timeline, summary: Summary, ledger: Ledger, ages_s:
     return np.where(is_told | ("answers" in summary or "yardstick" in summary), ages_s, own_s[:, None])
 
 
-def with_traffic(summary: Summary, problem: Problem, ledger: Ledger, options: Options) -> Summary:
+def with_traffic(
+    summary: Summary, problem: Problem, ledger: Ledger, options: Options, is_timed: bool = True
+) -> Summary:
     """Return the summary with the ledger's totals, and its timing on the backhaul of `options`."""
     backhaul = Backhaul(options)
     traffic = ledger.traffic(backhaul)
     traffic["signalling"]["paper_formula_reals"] = int(
         metrics.paper_formula_reals(problem.cells, problem.users, summary["outer_steps"], summary["rounds"])
     )
-    timing = {"coordination_time_s": schedule(ledger, backhaul).coordination_time_s} if backhaul.timed else {}
+    timing = (
+        {"coordination_time_s": schedule(ledger, backhaul).coordination_time_s} if is_timed and backhaul.timed else {}
+    )
     return summary | timing | {"traffic": traffic}
 
 

@@ -269,6 +269,8 @@ class Station(Node):
             raise ProtocolError(
                 f"{name}'s precoders have the shape {checked.shape}, not {shape}: one row for each own user"
             )
+        if self.cell.idle is not None:  # those beams are muted, so a scheme that divides by their weight does no harm
+            checked[self.cell.idle] = np.nan_to_num(checked[self.cell.idle], posinf=0, neginf=0)
         power = power_w(checked)
         if not power <= self.cell.power_max_w * _POWER_SLACK:
             fault = f"break its power limit: {power:.6g} W against {self.cell.power_max_w:.6g} W"

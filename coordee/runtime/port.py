@@ -4,7 +4,7 @@ import math
 import sys
 from collections import deque
 from collections.abc import Callable, Mapping
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from coordee.backhaul.links import Backhaul, Transmitter
 from coordee.backhaul.log import DELIVERED, FREE, LOST, Log
 from coordee.backhaul.payload import Coder, Part, Value
 from coordee.backhaul.ranges import KIND as RANGE
-from coordee.backhaul.ranges import Quantisers, Ranges
+from coordee.backhaul.ranges import Quantisers, Ranges, Scales
 from coordee.errors import ProtocolError
 from coordee.model.randomness import Purpose, stream
 from coordee.runtime.plan import InTime, Plan
@@ -49,6 +49,7 @@ class Port:
         self.log = Log(plan.detail, options.quantised)
         self.coder = Coder(options.bits if options.quantised else None)
         self.ranges: Ranges | None = None
+        self._scales_at: Callable[[int], Scales] | None = None  # kept from one episode to the next
         self.backhaul = Backhaul(options)
         self.exchange = int(plan.timeline is not None)  # in time, the slot counted from 1
         self.round = self.outer_step = self.episode = self._earlier_rounds = self._earlier_steps = 0
@@ -109,7 +110,8 @@ class Port:
     def begin_episode(self, quantisers: Quantisers, own_snr: float) -> None:
         self.began_s, bits = self.clock_s, self.coder.bits
         if bits and quantisers.follow_snr:
-            self.ranges = Ranges(partial(quantisers.at, self._network, bits), own_snr)
+            self._scales_at = self._scales_at or cache(partial(quantisers.at, self._network, bits))
+            self.ranges = Ranges(self._scales_at, own_snr)
         elif bits:
             self.coder.scales = quantisers.scales(self._network, bits)
 

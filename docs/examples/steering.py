@@ -19,7 +19,7 @@ def controller(node):
             power += report["power"]
         previous, eta = eta, network.efficiency(network.weights @ np.log1p(signal / disturbance), power)
         node.note(eta=eta)
-        if abs(eta - previous) <= 1e-3 * eta or node.must_stop():
+        if not eta or abs(eta - previous) <= 1e-3 * eta or node.must_stop():
             break
         share = signal / (signal + disturbance)  # of all that a user receives
         for j, own in enumerate(network.users_of):

@@ -21,9 +21,13 @@ def test_the_table_has_payload_headers_and_time():
 
 
 def test_a_setting_is_never_ignored():
+    ran = cli("compare", "--scheme", "fast,leakage", "--set", "bits=4", "--json")
+    assert "bits does not touch leakage, which runs without it" in ran.err
+    assert ran.json()[0] == coordee.solve("macro", "fast", bits=4, backhaul="fibre").summary()
     assert (
-        "central cannot honour topology" in cli("compare", "--scheme", "fast,central", "--set", "topology=mesh").error()
+        "leakage cannot honour bits" in cli("compare", "--scheme", "leakage,uncoordinated", "--set", "bits=4").error()
     )
+    assert "leakage cannot honour bits" in cli("compare", "--scheme", "fast,leakage:bits=4").error()
     assert "central is left out" in cli("compare", "--set", "topology=mesh", "--set", "max_rounds=20").err
     assert "another problem" in cli("compare", "--scheme", "paper,fast:antennas=8").error()
 
@@ -33,3 +37,4 @@ def test_a_failing_scheme_leaves_the_others_results(tmp_path):
     ran = cli("compare", "--scheme", f"fast,{tmp_path / 'broken.py'},leakage", "--out", tmp_path / "out")
     assert "broken failed" in ran.error(status=1) and "leakage" in ran.out
     assert [row["scheme"] for row in rows_of(tmp_path / "out/compare.csv")] == ["fast", "leakage"]
+    assert "broken failed" in coordee.load_comparison(tmp_path / "out").failures[0]

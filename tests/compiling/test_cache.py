@@ -10,15 +10,21 @@ from coordee.compiling.marks import compiled
 from tests.support import ENVIRONMENT, ROOT, finish, start
 
 SCRIPT = """
+import numpy as np
 from coordee.backhaul.payload import Exponent
-from coordee.compiling.marks import compiled
+from coordee.compiling.marks import compilable, compiled
 
 BITS = Exponent.BITS
 
 
+@compilable
+def filled(count):
+    return np.full(count, BITS)
+
+
 @compiled("a test")
 def bits_times(count):
-    return BITS * count
+    return filled(count).sum()
 
 
 print(bits_times(2))

@@ -89,10 +89,18 @@ def test_also_where_rounded_values_make_two_answers_look_alike():
 @pytest.mark.slow
 def test_also_in_time(scheme):
     choices = LINKS | {"backhaul": [None, "fibre"], "speed_kmh": [3, 60], "duration_s": [0.02, 0.02, 0.14]}
+    choices |= {"load": [None, 0.4], "burst_s": [0.006], "predict": [False, True]}
+    choices |= {"csi_period_s": [None, 0.003], "csi_delay_s": [0.0, 0.002], "csi_error_db": [None, -15]}
     choices |= CHOICES.get(scheme, {}) | ({"period_s": [None, 0.007]} if scheme == "central" else {})
-    for problem, settings in random_cases(10 if scheme in CHOICES else 2, choices):
+    for problem, settings in random_cases(10 if scheme in CHOICES else 4, choices):
         row = drop_by_engine(scheme, problem, **settings)
         assert_same(row, coordee.solve(problem, scheme, **settings), settings)
+
+
+@pytest.mark.slow
+def test_also_under_floors():
+    for problem, settings in random_cases(8, WIRE):
+        assert_same_as_messages("fast", [problem.replace(min_rate_bit_per_s=2e6)], **settings)
 
 
 def test_it_declines_what_it_cannot_follow():

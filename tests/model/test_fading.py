@@ -1,4 +1,3 @@
-import itertools
 import tracemalloc
 
 import numpy as np
@@ -8,6 +7,7 @@ from scipy.special import j0
 import coordee
 from coordee.model import fading
 from coordee.model.settings import Options
+from coordee.model.sounding import Sounder
 from coordee.model.timeline import Timeline
 
 DOPPLER_HZ = 30 / 3.6 * 2e9 / 299_792_458
@@ -16,6 +16,16 @@ DOPPLER_HZ = 30 / 3.6 * 2e9 / 299_792_458
 def series(problem, **settings):
     options = Options(**settings)
     return np.concatenate([block for _, block in fading.true_blocks(problem, options, Timeline.of(problem, options))])
+
+
+def known_to_bs_0(problem, options):
+    """Return the channels, their correlation if it has one, and the error's power, for every slot."""
+    timeline = Timeline.of(problem, options)
+    sounder, blocks = Sounder(problem, options, timeline, 0), []
+    for _, truth in fading.true_blocks(problem, options, timeline):
+        sounder.advance(truth[:, 0])
+        blocks.append([part for part in sounder.estimates(sounder.block) if part is not None])
+    return [np.concatenate(parts) for parts in zip(*blocks, strict=True)]
 
 
 def normalised(draw, **settings):
@@ -47,10 +57,12 @@ def test_an_estimate_has_the_stated_error_and_knows_it(from_file):
     if from_file:
         problem, settings = coordee.load_problem(series(problem, **settings), axes="time,bs,user,antenna"), {}
     options = Options(csi_delay_s=0.003, csi_error_db=-10, **settings)
-    estimates = fading.estimates(problem, options, Timeline.of(problem, options), bs=0)
-    seen, correlation, error = map(np.array, zip(*itertools.islice(estimates, 200, None), strict=True))
+    seen, correlation, error = (each[200:] for each in known_to_bs_0(problem, options))
     assert np.mean(abs(seen - truth[197:-3]) ** 2 / gains) == pytest.approx(0.1, rel=0.1)
-    left = abs(truth[200:] - correlation[..., None] * seen) ** 2
+    expected = correlation[..., None] * seen
+    if from_file:  # a link's common phase is unknown, and of no use
+        expected *= np.exp(1j * np.angle(np.vecdot(expected, truth[200:])))[..., None]
+    left = abs(truth[200:] - expected) ** 2
     assert np.mean(left / error[..., None]) == pytest.approx(1, rel=0.1)
     assert np.mean(error / gains.T) == pytest.approx(1 - j0(2 * np.pi * DOPPLER_HZ * 0.003) ** 2 / 1.1, rel=0.1)
 

@@ -73,7 +73,7 @@ def wait_for(path, process):
 @pytest.mark.parametrize(
     ("node", "action", "words"),
     [
-        (1, "raise MemoryError('full')", "BS 1 raised MemoryError: full"),
+        (1, "raise MemoryError('full')", "BS 1 ran out of memory (full)"),
         (-1, "raise OSError('disk')", "the controller raised OSError: disk"),
         (1, "raise SystemExit(3)", "SystemExit"),
         (2, "os.kill(os.getpid(), signal.SIGINT); time.sleep(60)", "rank 3 was interrupted"),

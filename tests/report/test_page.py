@@ -11,7 +11,8 @@ from playwright.sync_api import expect
 import coordee
 from coordee.inputs.problem_file import write_problem
 from coordee.report.palette import COLOURS
-from tests.support import CASES, EXAMPLE, ROOT, STILL_SCHEMES, cli, ragged_problem, rows_of
+from tests.model.test_fading import series
+from tests.support import CASES, EXAMPLE, ROOT, STILL_SCHEMES, cli, ragged_problem, rates_of, rows_of
 
 
 def reported(folder, *arguments, command="solve"):
@@ -236,11 +237,14 @@ def test_a_comparison_in_time_shows_central_beside_track(open_page, tmp_path):
         pytest.approx(float(now["ee_nat_per_j_hz"]) * 10 / np.log(2), rel=6e-3),
         11,
     ]
-    expect(page.locator("#rival-caption")).to_contain_text("track")
+    expect(page.locator("#rival-caption")).to_contain_text("fresh channels, at prices")
     sent = [row for row in rows_of(tmp_path / "central/messages.csv") if row["phase"] == "signalling"]
     under_way = sum(float(row["leaves_s"]) < 0.031 - 1e-9 and float(row["arrives_s"]) > 0.03 for row in sent)
-    assert page.locator("#map .packet").count() == under_way > 30
-    assert page.locator("#efficiency polyline").count() == 3  # the genie, this scheme and the cursor
+    assert shown(page, "#messages th >> nth=0") == under_way > 30 and 6 <= page.locator("#map .packet").count() <= 18
+    assert page.locator("#map .missed").count() >= 2 and not page.locator("#rival .missed").count()
+    page.select_option("#run", index=0)
+    page.keyboard.press("Home")
+    assert "?" not in page.inner_text("#eta-title")
     for index in range(3):
         page.select_option("#run", index=index)
         visit_steps(page, 4)
@@ -253,3 +257,47 @@ def test_a_folder_of_format_1_has_beams_for_its_answer(open_page, tmp_path):
     expect(page.locator("#beams")).to_contain_text("no beams for this step")
     page.keyboard.press("End")
     assert page.locator("#map .signal").count()
+
+
+def test_a_scheme_with_no_controller_has_no_card_for_one_and_its_notes_are_charted(open_page, tmp_path):
+    page = open_page(reported(tmp_path, "--scheme", "admm"))
+    assert page.locator("#knowledge h3").all_inner_texts() == ["BS 0", "BS 1", "BS 2"]
+    assert page.locator("#notes .card:has-text('disagreement') polyline").count() == 2 * 3
+    visit_steps(page, 3)
+
+
+@pytest.mark.slow
+def test_the_lecture_shows_a_user_turn_busy_and_the_leak_turn_away(open_page, tmp_path):
+    lecture = ["hotspot", "--scheme", "central,track", "--set", "latency_s=0.02", "--set", "duration_s=0.4"]
+    assert cli("compare", *lecture, "--out", tmp_path, "--report").status == 0
+    page, track = open_page(tmp_path / "report.html"), coordee.load_run(tmp_path / "track")
+    page.set_viewport_size({"width": 1280, "height": 720})
+    assert (tmp_path / "report.html").stat().st_size < 3e6
+    expect(page.locator("#thinned")).to_be_hidden()
+
+    page.keyboard.press("n")
+    slot, user = step_of(page), int(shown(page, "#sentence"))
+    assert track.busy_by_slot[slot - 1 : slot + 1, user].tolist() == [False, True]
+    assert page.locator("#map .news").count() == page.locator("#rival .news").count() == 1
+    page.keyboard.press("a")
+    heard, problem = step_of(page), coordee.load_problem(tmp_path / "track/problem.npz")
+    waited_ms, _, got_mbit_per_s, _, before_db, *_ = numbers(page.inner_text("#moment p >> nth=1"))
+    assert heard - slot == waited_ms == 41  # up to the controller and down again
+    channels, foreign = series(problem, speed_kmh=3, duration_s=0.4), problem.serving != problem.serving[user]
+    rates = [
+        rates_of(problem.replace(channels=channels[t]), track.precoders_by_slot[t])[user] for t in range(slot, heard)
+    ]
+    leaks = abs(np.einsum("tbm,tbm->tb", channels[:, problem.serving, user], track.precoders_by_slot)) ** 2
+    leaks_db = 10 * np.log10(leaks[heard - 1 : heard + 1, foreign].sum(axis=1) / problem.noise_w[user])
+    assert got_mbit_per_s == pytest.approx(np.mean(rates) * 10 / np.log(2), rel=0.02)
+    assert before_db == round(leaks_db[0]) > leaks_db[1] + 10
+
+    for chart in ("#efficiency", "#meant", "#rival-meant", "#ages", "#leak"):
+        box = page.locator(chart).bounding_box()
+        assert box["y"] + box["height"] <= 720
+        ends = page.locator(f"{chart} text").evaluate_all("all => all.map(e => e.getBoundingClientRect().right)")
+        assert max(ends) <= box["x"] + box["width"] + 1
+    page.keyboard.press("n")
+    page.keyboard.press("Shift+N")
+    assert step_of(page) == slot
+    visit_steps(page, 5)

@@ -18,19 +18,41 @@ def test_the_tables_show_the_summarys_numbers():
     assert f"{summary['ee_bit_per_j'] / 1e6:.4g} Mbit/J" in out
     assert re.search(r"signalling +{messages:,} +{reals:,} +{bits:,}\n".format(**signalling), out)
     assert re.search(rf"κ₁\(3κ₂N\+K\+1\) +{signalling['paper_formula_reals']:,}", out)
+    assert f"signalling  {signalling['bits_with_headers']:,} bits with headers" in out
     assert all(f"{power:.4g}" in out for power in summary["tx_power_w"])
 
 
 def test_a_terminal_gets_a_live_progress_line_through_mpiexec():
-    reader, terminal = pty.openpty()
-    command, seen = on_ranks(4, "coordee", "solve", "--set", "cells=7"), b""
+    seen = on_a_terminal(on_ranks(4, "coordee", "solve", "--set", "cells=7"))
+    assert len(set(re.findall(rb"\rpaper: outer step \d+, round \d+", seen))) > 1
+
+
+def on_a_terminal(command):
+    reader, terminal, seen = *pty.openpty(), b""
     with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=terminal, stderr=terminal, env=ENVIRONMENT):
         os.close(terminal)
         with suppress(OSError):
             while chunk := os.read(reader, 4096):
                 seen += chunk
     os.close(reader)
-    assert len(set(re.findall(rb"\rpaper: outer step \d+, round \d+", seen))) > 1
+    return seen
+
+
+def test_a_note_from_any_rank_replaces_the_progress_line(tmp_path):
+    (tmp_path / "chatty.py").write_text("from coordee.notes import say\ndef station(node): say('hello')")
+    sweep = ["coordee", "sweep", "--scheme", tmp_path / "chatty.py", "--draws", "24", "--out", tmp_path / "sweep"]
+    seen = on_a_terminal(on_ranks(2, *sweep))
+    assert seen.count(b"\r\x1b[Knote: hello") == seen.count(b"hello") == 3 * 24
+
+
+def test_explain_gives_values_against_the_noise():
+    out = cli("solve", "--scheme", "fast", "--explain", "--set", "noise_w=[1e-13,2e-13,3e-13,4e-13,5e-13,6e-13]").out
+    in_watts, relative = (
+        [float(each) for each in text.split(",")] for text in re.search(r"\[W\] = (.*)\n +÷ noise = (.*)", out).groups()
+    )
+    assert [w / r for w, r in zip(in_watts, relative, strict=True)] == pytest.approx(
+        [3e-13, 4e-13, 5e-13, 6e-13], rel=2e-3, abs=0
+    )
 
 
 def test_explain_narrates_the_first_exchange_and_each_outer_step():

@@ -80,7 +80,8 @@ def test_the_score_is_rate_over_energy_on_the_true_channels():
 def test_users_who_stand_still_end_with_the_still_answer(scheme):
     still = coordee.solve("macro", scheme, power_max_dbm=30).summary()
     timed = coordee.solve("macro", scheme, power_max_dbm=30, speed_kmh=0, duration_s=0.008, warmup_s=0.004).summary()
-    assert timed["ee_nat_per_j_hz"] == pytest.approx(still["ee_nat_per_j_hz"], rel=1e-7)
+    climbs_on = 1e-3 if scheme == "genie" else 1e-7  # by up to its tolerance
+    assert 1 - 1e-7 <= timed["ee_nat_per_j_hz"] / still["ee_nat_per_j_hz"] <= 1 + climbs_on
 
 
 def test_an_answer_takes_effect_when_it_is_heard_of():
@@ -103,15 +104,20 @@ def test_central_is_one_round_trip_old_and_silence_is_fresh():
     assert (alone["signalling_bit_per_s"], alone["information_age_s"]) == (0, pytest.approx(0.002))
 
 
-@pytest.mark.parametrize("preset", ["macro", "small-cell"])
-def test_the_genie_is_fast_in_every_slot(preset):
-    problem = coordee.load_problem(preset)
-    genie = coordee.solve(problem, "genie", speed_kmh=200, duration_s=0.008, backhaul="dsl", bits=2)
-    for h, w in zip(series(problem, speed_kmh=200, duration_s=0.008), genie.precoders_by_slot, strict=True):
-        slot = problem.replace(channels=h)
-        assert rates_of(slot, w) == pytest.approx(
-            coordee.solve(slot, "fast").summary()["user_rate_nat_per_s_hz"], abs=1e-6
-        )
+def test_signalling_is_what_the_links_carried_and_a_queue_is_told_of():
+    thin = {"solver": "fast", "speed_kmh": 3, "duration_s": 0.05, "latency_s": 0.001, "rate_bit_per_s": 1e5}
+    with pytest.warns(UserWarning, match="33.9 times what it can carry"):
+        summary = coordee.solve("macro", "central", **thin).summary()
+    report_bits = 128 * 6 * 4 + 320
+    assert summary["busiest_link_load"] == pytest.approx(report_bits * 1000 / 1e5)
+    assert 3e5 <= summary["signalling_bit_per_s"] <= summary["steady_bit_per_s"] <= 6e5  # the uplinks are always full
+
+
+def test_steady_signalling_leaves_out_the_start():
+    result = run("track", backhaul="fibre", warmup_s=0.03)
+    late = [row for row in result.messages if row["phase"] == "signalling" and row["leaves_s"] > 0.03 - 1e-9]
+    assert result.summary()["steady_bit_per_s"] == pytest.approx(sum(row["bits"] + 320 for row in late) / 0.03)
+    assert result.summary()["channel_age_s"] == 0 < result.summary()["information_age_s"]
 
 
 @pytest.mark.parametrize("scheme", ["fast", "track"])

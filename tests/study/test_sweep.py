@@ -76,7 +76,7 @@ def test_it_resumes_from_a_half_written_line(swept, tmp_path, kept_bytes):
 
 
 def test_rows_summed_up_along_the_way_are_all_counted(swept, tmp_path, monkeypatch):
-    monkeypatch.setattr("coordee.study.sweeping._ROWS_PER_BLOCK", 12)
+    monkeypatch.setattr("coordee.study.layout._ROWS_PER_BLOCK", 12)
     assert cli("sweep", *GRID, "--jobs", 1, "--out", tmp_path).status == 0
     for row, truth in zip(*(rows_of(folder / "summary.csv") for folder in (tmp_path, swept)), strict=True):
         assert (row["draws"], float(row["rounds_ci95"])) == ("20", pytest.approx(float(truth["rounds_ci95"])))

@@ -9,10 +9,9 @@ from coordee.backhaul.log import LOST
 from coordee.backhaul.timing import Schedule
 from coordee.model.timeline import Timeline
 from coordee.model.units import Flags, Integers, Reals
+from coordee.report.replay.parts import in_db
 from coordee.results.result import Record
 from coordee.results.scoring import Summary
-
-_AFTERWARDS_S = 0.02  # over which a leak is averaged once the news is in
 
 
 class Receipts(NamedTuple):
@@ -79,7 +78,9 @@ def moments(
         ends = slot + int(np.append(~busy[slot:, user], True).argmax())
         told = slot + int(np.append(knows[slot:ends, :, user].all(axis=1), True).argmax())
         waiting = slice(slot, max(told, slot + 1))
-        afterwards = slice(told, min(ends, told + timeline.first_slot_from(_AFTERWARDS_S)))
+        # A leak also falls when the beam's own user turns idle, so the news gets the credit only if nobody switched.
+        unaware = slot - 1 + int(np.append(knows[slot:ends, :, user].sum(axis=1) > 1, True).argmax())
+        has_turned = slot <= unaware and told < ends and (busy[unaware : told + 1] == busy[told]).all()
         bs = record.problem.serving[user]
         telling = receipts.rows[(receipts.newest_slots[:, bs] >= slot) & (ledger["receiver"][receipts.rows] != bs)]
         first = telling[np.unique(ledger["receiver"][telling], return_index=True)[1]]
@@ -90,8 +91,8 @@ def moments(
                 "waited": told - slot,
                 "rate": round(float(effects.rates[waiting, user].mean()), 4),
                 "spared": round(float(effects.spared_rates[waiting, user].mean()), 4),
-                "leakBefore": _in_db(effects.leaks[waiting, user]),
-                "leakAfter": _in_db(effects.leaks[afterwards, user]) if told < ends else None,
+                "arrived": told < ends,
+                "turn": in_db(effects.leaks[[unaware, told], user]) if has_turned else None,
                 "news": [
                     [
                         int(ledger["sender"][row]),
@@ -104,7 +105,3 @@ def moments(
             }
         )
     return found
-
-
-def _in_db(over_noise: Reals) -> int:
-    return round(10 * np.log10(max(over_noise.mean(), 1e-9)))

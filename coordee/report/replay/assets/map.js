@@ -1,6 +1,6 @@
 // The cells on a map, or a schematic, with the current step's messages on their links.
 
-const MAP_SIZE = [760, 520];
+const [WIDE_MAP, NARROW_MAP] = [[760, 520], [590, 430]]; // in time, two stand side by side
 const MOST_LABELLED_MESSAGES = 6;
 
 const polar = (radius, angle, [x, y] = [0, 0]) => [x + radius * Math.cos(angle), y + radius * Math.sin(angle)];
@@ -32,9 +32,9 @@ class NetworkMap {
     const everything = [...plan.stations, ...plan.users, plan.controller, ...plan.cells.flat()];
     const [xs, ys] = [0, 1].map((axis) => everything.map((point) => point[axis]));
     const [left, right, bottom, top] = [smallest(xs), largest(xs), smallest(ys), largest(ys)];
-    const [width, height] = MAP_SIZE;
+    const [width, height] = (this.extent = run.time ? NARROW_MAP : WIDE_MAP);
     const margin = plan.cells.length ? 20 : 90;
-    const zoom = Math.min((width - 230) / (right - left || 1), (height - margin) / (top - bottom || 1));
+    const zoom = Math.min((width - (run.time ? 120 : 230)) / (right - left || 1), (height - margin) / (top - bottom || 1));
     const place = ([x, y]) => [width / 2 + (x - (left + right) / 2) * zoom, height / 2 - (y - (top + bottom) / 2) * zoom];
 
     this.size = Math.max(0.35, Math.min(1, 2.4 / Math.sqrt(plan.stations.length)));
@@ -124,7 +124,7 @@ class NetworkMap {
 
   scaleBar(zoom) {
     const metres = ticksBetween(0, 60 / zoom, 1.2)[1] ?? ticksBetween(0, 120 / zoom, 2)[1];
-    const y = MAP_SIZE[1] - 10;
+    const y = this.extent[1] - 10;
     return [
       svg("path", { d: `M20 ${y - 6}v6h${metres * zoom}v-6`, fill: "none", stroke: INK }),
       label(20, y - 20, `${real(metres)} m`, { "text-anchor": "start", "font-size": 16 }),
@@ -132,10 +132,10 @@ class NetworkMap {
   }
 
   key({ hasController, time }) {
-    const [right, look] = [MAP_SIZE[0] - 4, { "text-anchor": "end", "font-size": 16 }];
+    const [right, look] = [this.extent[0] - 4, { "text-anchor": "end", "font-size": 16 }];
     const sample = (row, db, fill, text) => [
-      ray([right - 50, 36 + 26 * row], [right, 36 + 26 * row], db, this.size, { fill, opacity: 0.7 }, text),
-      label(right - 56, 36 + 26 * row, text, look),
+      ray([right - 36, 36 + 26 * row], [right, 36 + 26 * row], db, this.size, { fill, opacity: 0.7 }, text),
+      label(right - 42, 36 + 26 * row, text, look),
     ];
     return [
       [hasController && "■ controller", "▲ base station", "○ user", time?.busy && "· idle user", time && "red ring: rate", time && "that it missed"].filter(Boolean).map((text, i) => label(4, 14 + 22 * i, text, { ...look, "text-anchor": "start" })),

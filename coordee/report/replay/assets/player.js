@@ -37,7 +37,7 @@ class Player {
     byId("comparison").hidden = byId("run").hidden = runs.length < 2;
     byId("run").append(...runs.map(({ summary }) => html("option", {}, summary.scheme)));
     const { time } = runs[0];
-    for (const id of ["sequence", "overhead", "race", "rates"]) showCard(id, !time);
+    for (const id of ["sequence", "overhead", "race", "rates", "g"]) showCard(id, !time);
     for (const id of ["meant", "rival-meant", "ages"]) showCard(id, time);
     byId("next-moment").hidden = byId("arrival").hidden = !time?.moments?.length;
     byId("leak").hidden = true;
@@ -92,7 +92,7 @@ class Player {
   awaitNews() {
     if (!this.moment) this.nextMoment(1);
     const arrivals = this.shownRuns.flatMap((run) => arrivalOf(momentIn(run, this.moment)) ?? []).filter((slot) => slot > this.index);
-    if (arrivals.length) this.seek(smallest(arrivals));
+    if (arrivals.length) this.seek(largest(arrivals.filter((slot) => slot <= smallest(arrivals) + 1))); // a slot apart is together
   }
 
   fly(share) {

@@ -1,20 +1,20 @@
 // A moment: a user turns busy, and the news has to cross the backhaul before the other cells spare it.
 
 const TELLING_LOSS = 0.2; // of the user's rate
-const TELLING_RELIEF_DB = 3;
+const TELLING_RELIEF_DB = 6;
 const LEAST_SLOTS_AROUND = 8;
 
 const momentIn = ({ time }, moment) => time.moments?.find(({ slot, user }) => slot === moment?.slot && user === moment?.user);
-const arrivalOf = (moment) => (moment && moment.leakAfter !== null ? moment.slot + moment.waited : undefined);
+const arrivalOf = (moment) => (moment?.arrived ? moment.slot + moment.waited : undefined);
 
 /** The moments worth stopping at: if there are any, those in which a leak hurt the user and then turned away. */
 function tellingMoments(shown) {
   const all = shown[0].time?.moments ?? [];
   const hurt = (moment) => moment && moment.rate < (1 - TELLING_LOSS) * moment.spared;
-  const relieved = (moment) => hurt(moment) && moment.leakAfter !== null && moment.leakAfter <= moment.leakBefore - TELLING_RELIEF_DB;
+  const relieved = (moment) => hurt(moment) && moment.turn && moment.turn[0] > 0 && moment.turn[1] <= moment.turn[0] - TELLING_RELIEF_DB;
   const versions = (moment) => shown.map((run) => momentIn(run, moment));
-  const scored = all.filter(({ slot }) => slot * shown[0].time.slot >= shown[0].time.warmup);
-  const choices = [scored.filter((moment) => versions(moment).some(relieved)), all.filter((moment) => versions(moment).some(hurt)), all];
+  const tests = [(each) => each.every((version) => version?.turn) && each.some(relieved), (each) => each.some(relieved), (each) => each.some(hurt), () => true];
+  const choices = tests.map((test) => all.filter((moment) => test(versions(moment))));
   return choices.find((moments) => moments.length) ?? [];
 }
 
@@ -45,12 +45,14 @@ function stageOf(run, moment, step) {
   return `The other BSs have heard that user ${moment.user} is busy.`;
 }
 
-function costOf(run, { waited, rate, spared, leakBefore, leakAfter }) {
+const rateText = (megabits) => real(megabits, megabits < 100 ? 2 : 3);
+
+function costOf(run, { waited, rate, spared, arrived, turn }) {
   if (!waited) return "every BS knew at once.";
   const [got, could, seconds] = [inMegabits(run, rate), inMegabits(run, spared), waited * run.time.slot];
-  const wait = leakAfter === null ? `no news came in the ${duration(seconds)} shown of the burst` : `the news took ${duration(seconds)}`;
-  const relief = leakAfter === null ? "" : ` The leak then went from ${signed(leakBefore)} to ${signed(Math.max(leakAfter, -59))} dB.`;
-  return `${wait}. Leaks cut the user from ${whole(could)} to ${whole(got)} Mbit/s meanwhile, which cost ${whole((could - got) * seconds * 1e3)} kbit.${relief}`;
+  const wait = arrived ? `the news took ${duration(seconds)}` : `no news came within ${duration(seconds)}`;
+  const relief = turn && turn[0] > FAINTEST_DB ? ` On the news, the leak went from ${signed(turn[0])} dB to ${turn[1] > FAINTEST_DB ? `${signed(turn[1])} dB` : "nothing"}.` : "";
+  return `${wait}. Meanwhile leaks cut the user from ${rateText(could)} to ${rateText(got)} Mbit/s, a loss of ${whole((could - got) * seconds * 1e3)} kbit.${relief}`;
 }
 
 function drawLeak(runs, shown, moment, step) {
