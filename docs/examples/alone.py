@@ -1,7 +1,9 @@
 """Where the second lab starts: in every slot, each BS does what is best for its own cell, and sends nothing.
 
-Run it, in a few seconds:  coordee solve --scheme docs/examples/alone.py --set speed_kmh=30
+Run it, in a few seconds:  coordee solve hotspot --scheme docs/examples/alone.py
 """
+
+import itertools
 
 import numpy as np
 
@@ -10,22 +12,14 @@ live = True
 
 def station(node):
     network, own = node.network, node.cell.own
-    prices, outside = np.zeros(network.users), node.cell.noise_w
-    mean = {}
+    prices, rate, power = np.zeros(network.users), 0.0, 0.0
     node.start(node.cell.mrt() / 3)
-    for slot in range(10**9):
-        amplitude, caused = node.cell.radiate(node.precoders)
-        signal, disturbance = abs(amplitude) ** 2, outside + caused[own]
-        now = {
-            "rate": network.weights[own] @ np.log1p(signal / disturbance),
-            "power": np.sum(abs(node.precoders) ** 2),
-            "price": network.weights[own] * signal / disturbance / (signal + disturbance),
-            "caused": caused,
-        }
-        share = 1 / min(slot + 1, 4 + slot / 10)  # running means that soon forget the start
-        mean = {kind: (1 - share) * mean.get(kind, 0) + share * value for kind, value in now.items()}
-        prices[own] = mean["price"]
+    for slot in itertools.count(1):
+        cell = node.cell.relative_to_noise()  # so the noise is 1, and a price lies between 0 and 1
+        amplitude, leaks = cell.radiate(node.precoders)
+        rate += cell.weights[own] @ np.log1p(abs(amplitude) ** 2 / (1 + leaks[own]))
+        power += np.sum(abs(node.precoders) ** 2)
+        eta = network.efficiency(network.cells * rate / slot, network.cells * power / slot)  # as if all were alike
 
         yield node.next_slot()
-        eta = network.efficiency(network.cells * mean["rate"], network.cells * mean["power"])  # as if all were alike
-        node.update(node.cell.respond(outside, prices, eta))
+        node.update(node.cell.relative_to_noise().respond(1, prices, eta))

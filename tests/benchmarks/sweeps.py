@@ -1,76 +1,83 @@
-"""A sweep's time for a draw, against a release and against message passing. About ten minutes:
+"""A sweep's time for a draw, and the first run's, against a release. About a quarter of an hour:
 
 python tests/benchmarks/sweeps.py [COMMIT]
 """
 
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
-import coordee
-from coordee.schemes import genie
-
 CHECKOUT = Path(__file__).parents[2]
-# Two sweeps of different lengths, so that start-up and plots cancel. Python imports coordee from the working folder.
+# Python imports coordee from the working folder. For each line of input, this prints the seconds that a draw takes.
 TIMER = """
-import sys, tempfile, time, coordee
-def seconds(draws):
+import sys, tempfile, time, coordee, matplotlib.figure
+matplotlib.figure.Figure.savefig = lambda figure, path, **options: path.touch()
+def seconds(scheme, draws, settings):
     with tempfile.TemporaryDirectory() as folder:
         began = time.process_time()
-        coordee.sweep(schemes=sys.argv[1], draws=draws, jobs=1, out=folder, **eval(sys.argv[3]))
+        coordee.sweep(schemes=scheme, draws=draws, jobs=1, out=folder, **settings)
         return time.process_time() - began
-draws, short = int(sys.argv[2]), min(seconds(2) for _ in range(3))
-print((min(seconds(2 + draws) for _ in range(2)) - short) / draws)
+for line in sys.stdin:
+    scheme, draws, settings = eval(line)
+    print((seconds(scheme, 1 + draws, settings) - seconds(scheme, 1, settings)) / draws, flush=True)
 """
-STILL = [  # with the draws that the engine and the release are timed on
-    ("paper:bits=8", 3000, 10),
-    ("paper:loss=0.1", 3000, 10),
-    ("fast:bits=4", 10_000, 150),
-    ("central", 20_000, 10),
-    ("uncoordinated", 10_000, 400),
+MOVING = {"speed_kmh": 30, "backhaul": "fibre"}
+CASES = [  # with the draws that the checkout and the release are timed on
+    ("paper", {}, 8000, 8000),
+    ("paper:bits=8", {}, 1500, 1500),
+    ("fast:bits=4", {}, 5000, 5000),
+    ("central", {}, 8000, 8000),
+    ("leakage", {}, 8000, 8000),
+    ("fast", {"min_rate_bit_per_s": 2e6}, 2000, 40),
+    ("track", MOVING, 30, 30),
+    ("track:csi_delay_s=0.002:csi_error_db=-20:jitter_s=0.001", MOVING, 30, 1),
+    ("central", MOVING, 6, 6),
+    ("genie", MOVING, 6, 6),
+    (str(CHECKOUT / "docs/examples/gossip.py"), MOVING, 3, 1),
 ]
-IN_TIME = {"speed_kmh": 30, "backhaul": "fibre"}
+TURNS = 5
+ENVIRONMENT = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
 
 
-def draw_s(checkout, scheme, draws, **settings):
-    command = [sys.executable, "-c", TIMER, scheme, str(draws), repr(settings)]
-    return float(subprocess.run(command, cwd=checkout, check=True, capture_output=True).stdout)
+def timer(checkout):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    return subprocess.Popen([sys.executable, "-c", TIMER], cwd=checkout, env=ENVIRONMENT, text=True, **pipes)
 
 
-def solve_s(scheme, draws, **settings):
-    began = time.process_time()
-    for draw in range(draws):
-        coordee.solve("macro", scheme, draw=draw, **settings)
-    return (time.process_time() - began) / draws
+def draw_s(process, *case):
+    print(repr(case), file=process.stdin, flush=True)
+    return float(process.stdout.readline())
 
 
-def show(name, new_s, old_s, rival):
-    print(f"{name}: {new_s * 1e3:.3g} ms a draw, {old_s / new_s:,.2f} times as fast as {rival}", flush=True)
+def first_run_s(checkout):
+    with tempfile.TemporaryDirectory() as empty_cache:
+        command = [sys.executable, "-m", "coordee", "compare", "--set", "speed_kmh=30", "--set", "backhaul=fibre"]
+        began = time.perf_counter()
+        subprocess.run(
+            command, cwd=checkout, env=ENVIRONMENT | {"NUMBA_CACHE_DIR": empty_cache}, check=True, capture_output=True
+        )
+        return time.perf_counter() - began
 
 
-threadpool_limits(1)
-commit = sys.argv[1] if sys.argv[1:] else "1787bba"
+def show(name, turns):
+    """The two take turns, so that a noisy spell hits them alike, and each keeps its best."""
+    new_s, old_s = map(min, *turns)
+    print(f"{name}: {new_s * 1e3:,.2f} ms, {old_s / new_s:,.2f} times as fast as {commit}", flush=True)
+
+
+commit = sys.argv[1] if sys.argv[1:] else "fb2a468"
 with tempfile.TemporaryDirectory() as release:
     archive = subprocess.run(["git", "archive", commit, "coordee"], cwd=CHECKOUT, check=True, capture_output=True)
     subprocess.run(["tar", "-x", "-C", release], input=archive.stdout, check=True)
-    close = [(release, "paper"), (CHECKOUT, "paper"), (CHECKOUT, "paper:backhaul=fibre")]
-    # These differ by less than the machine's noise, so they take turns, and each keeps its best.
-    old_s, new_s, fibre_s = map(min, *([draw_s(*each, 10_000) for each in close] for _ in range(8)))
-    show("paper", new_s, old_s, commit)
-    show("paper:backhaul=fibre", fibre_s, new_s, "without it")
-    for scheme, draws, old_draws in STILL:
-        show(scheme, draw_s(CHECKOUT, scheme, draws), draw_s(release, scheme, old_draws), commit)
-show("leakage", draw_s(CHECKOUT, "leakage", 10_000), solve_s("leakage", 200), "solve")
-for scheme in ("track", "central", "leakage"):
-    show(f"{scheme} in time", draw_s(CHECKOUT, scheme, 50, **IN_TIME), solve_s(scheme, 3, **IN_TIME), "solve")
-genie.can_compile = lambda: False  # so that it passes the messages of `fast` in every slot
-show(
-    "genie in time",
-    draw_s(CHECKOUT, "genie", 20, **IN_TIME),
-    10 * solve_s("genie", 5, duration_s=0.1, **IN_TIME),
-    "messages",
-)
+    with timer(CHECKOUT) as new, timer(release) as old:
+        for scheme, settings, new_draws, old_draws in CASES:
+            draw_s(new, scheme, 1, settings), draw_s(old, scheme, 1, settings)  # compiles
+            turns = [
+                (draw_s(new, scheme, new_draws, settings), draw_s(old, scheme, old_draws, settings))
+                for _ in range(TURNS)
+            ]
+            show(f"{Path(scheme).name} {settings}", turns)
+    show("the first run", [(first_run_s(CHECKOUT), first_run_s(release)) for _ in range(3)])

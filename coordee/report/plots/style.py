@@ -97,10 +97,13 @@ def sheet_for(target: Target, title: str, panels: int = 1, height: float = 1.0) 
         if labels and in_print:
             columns, labels = 2 if longest <= 20 else 1, [textwrap.fill(label, 52) for label in labels]
             figure.legend(handles, labels, loc="outside lower center", ncols=columns)
-            figure.set_figheight(size[1] + 0.15 * -(-len(labels) // columns) + 0.1)
+            lines = sum(label.count("\n") + 1 for label in labels)
+            figure.set_figheight(size[1] + 0.15 * -(-lines // columns) + 0.1)
         elif labels:
+            labels = [textwrap.fill(label, 60) for label in labels]
             figure.legend(handles, labels, loc="outside right center")
-            figure.set_figwidth(size[0] + 0.8 + 0.08 * longest)
+            lines = sum(label.count("\n") + 1 for label in labels)
+            figure.set_size_inches(size[0] + 0.8 + 0.08 * min(longest, 60), max(size[1], 0.22 * lines + 0.6))
         if not in_print:
             figure.suptitle(title)
 
