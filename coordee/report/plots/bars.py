@@ -11,18 +11,19 @@ from coordee.report.palette import COLOURS, tint
 from coordee.report.plots.style import Target, log_scale, nth, sheet_for
 from coordee.report.quantities import short
 
-_HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "||||", "----", "oo")
+_HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "||||", "----", "oo", "++", "//", "**", "OO")
+_LEAST_SHARE = 0.03  # a kind that never has this much of a bar counts among the others
 _MOST_BARS = 40
 
 
 def plot_bits_by_kind(names: Sequence[str], kinds: Sequence[Mapping[str, float]], target: Target = None) -> Figure:
     """Schemes differ by factors of thousands, so a bar shows shares, and its total stands beside it."""
-    names, kinds = names[:_MOST_BARS], kinds[:_MOST_BARS]
+    names, kinds = names[:_MOST_BARS], _with_few_kinds(kinds[:_MOST_BARS])
     totals = np.array([sum(each.values()) for each in kinds], float)
     with sheet_for(target, "Signalling by kind of value", height=_height(names)) as sheet:
         (axes,), left = sheet.panels, np.zeros(len(names))
-        for index, kind in enumerate(dict.fromkeys(kind for each in kinds for kind, bits in each.items() if bits)):
-            shares = 100 * np.array([each.get(kind, 0) for each in kinds]) / np.maximum(totals, 1e-300)
+        for index, kind in enumerate(kind for kind in kinds[0] if any(each[kind] for each in kinds)):
+            shares = 100 * np.array([each[kind] for each in kinds]) / np.maximum(totals, 1e-300)
             fill = tint(nth(COLOURS, index - 1), 0.6) if index else "#dddddd"  # the headers come first
             axes.barh(
                 range(len(names)),
@@ -46,6 +47,19 @@ def plot_bits_by_kind(names: Sequence[str], kinds: Sequence[Mapping[str, float]]
         axes.set(xlabel="share of the bits sent (%)", xlim=(0, 100))
         _name_bars(axes, names)
     return sheet.figure
+
+
+def _with_few_kinds(bars: Sequence[Mapping[str, float]]) -> list[dict[str, float]]:
+    """Keep no more kinds than there are hatches to tell apart."""
+    shares = [(bits / sum(bar.values()), kind) for bar in bars for kind, bits in bar.items() if bits]
+    largest = dict.fromkeys(kind for share, kind in sorted(shares, reverse=True) if share >= _LEAST_SHARE)
+    kept = list(largest)[: len(_HATCHES) - 1]
+    order = dict.fromkeys(kind for bar in bars for kind in bar if kind in kept)
+    return [
+        {kind: bar.get(kind, 0) for kind in order}
+        | {"all others": sum(bits for kind, bits in bar.items() if kind not in kept)}
+        for bar in bars
+    ]
 
 
 def plot_busiest_links(names: Sequence[str], amounts: Sequence[float], unit: str, target: Target = None) -> Figure:

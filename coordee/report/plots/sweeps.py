@@ -110,6 +110,8 @@ def plot_sweep(
                     axes.errorbar(*places, upward.intervals(chosen), capsize=2, elinewidth=0.8, label=label, **style)
             across.label(axes, "x")
             upward.label(axes, "y")
+            if sheet.in_print and x == "scheme":  # a column has no room for the names twice
+                axes.set_xticks([])
     return sheet.figure
 
 
