@@ -12,6 +12,7 @@ import pytest
 
 import coordee
 from coordee.model.settings import OPTIONS
+from coordee.report.terms import TERMS
 from coordee.results.solving import options_for
 from coordee.schemes.registry import BUILT_IN
 from tests.support import ROOT, cli, finish, rows_of, start
@@ -24,7 +25,7 @@ def blocks(page, language):
 
 
 def commands(page):
-    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
+    lines = [line for block in blocks(page, "sh") for line in block.replace("\\\n", "").splitlines()]
     return [words for line in lines if (words := shlex.split(line, comments=True))]
 
 
@@ -57,12 +58,17 @@ def test_launch_run_solves_on_four_ranks_and_says_where_the_replay_is():
 @pytest.mark.timeout(900)
 @pytest.mark.parametrize("page", ["README", "backhaul", "time", "optimum", "users", "sweeps", "replay", "own-scheme"])
 def test_a_pages_commands_run(page):
-    """A measurement's command runs on two draws."""
+    """A measurement's command runs on two draws, or in time on one."""
     lines = [shlex.join(words) for words in commands("README.md" if page == "README" else f"docs/{page}.md")]
     printed = [
-        output_of(shlex.split(re.sub(r"--draws \d+", "--draws 2", line))) for line in lines if "launch/" not in line
+        output_of(shlex.split(re.sub(r"--draws \d+", f"--draws {1 if page == 'time' else 2}", line)))
+        for line in lines
+        if "launch/" not in line
     ]
     assert printed and all(printed)
+    if page == "sweeps":
+        exec(*blocks("docs/sweeps.md", "python"), {})
+        assert Path("runs/loss.pdf").stat().st_size
 
 
 def test_the_python_page_runs(capsys):
@@ -76,7 +82,8 @@ def test_the_notebook_runs_and_shows_its_plots():
     output_of(["jupyter", "execute", "--output", "ran", "docs/examples/study.ipynb"])
     cells = json.loads(Path("docs/examples/ran.ipynb").read_text(encoding="utf-8"))["cells"]
     shown = [kind for cell in cells for output in cell.get("outputs", []) for kind in output.get("data", {})]
-    assert (shown.count("image/png"), shown.count("text/html")) == (2, 7)
+    assert (shown.count("image/png"), shown.count("text/html")) == (2, 5)
+    assert Path("docs/examples/runs/figure.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_the_table_of_what_each_scheme_honours_is_true():
@@ -106,9 +113,9 @@ def column(output, name):
 @pytest.mark.slow
 def test_the_first_lab_shows_what_its_answers_say():
     printed = [output_of(words) for words in commands("docs/lab.md") + commands("docs/lab-answers.md")[:1]]
-    one_round, _, fibre, dsl, topologies, schemes, antennas, _, _, quantised, _, mine, steering = printed
+    one_round, _, fibre, dsl, topologies, schemes, antennas, silent, _, _, quantised, _, mine, steering = printed
     run, lossy = (coordee.load_run(f"runs/{name}").summary() for name in ("lab-paper", "lab-lossy"))
-    paper, *_, uncoordinated = column(schemes, "Mbit/J")
+    uncoordinated, leakage, paper = column(silent, "Mbit/J")
     exact_bits, rounded_bits = column(quantised, "with headers")
     figures = [
         f"rounds up to {run['outer_steps']}.",
@@ -118,7 +125,7 @@ def test_the_first_lab_shows_what_its_answers_say():
         f"DSL link makes it {column(dsl, 'time')[0]} s",
         f"three hops an exchange: {column(topologies, 'time')[1]} s",
         f"{column(schemes, 'payload bits')[3]:,.0f} bits",
-        f"gains {paper / uncoordinated - 1:.0%}",
+        f"gains {paper / uncoordinated - 1:.0%} over `uncoordinated`, but only {paper / leakage - 1:.0%}",
         f"only {1 - rounded_bits / exact_bits:.0%}",
         f"reaches {column(steering, 'Mbit/J')[1]:.3f} Mbit/J",
         "against {:.3f} for `paper` and {:.3f}".format(*column(mine, "Mbit/J")),
@@ -141,28 +148,56 @@ def test_the_first_lab_shows_what_its_answers_say():
 @pytest.mark.slow
 @pytest.mark.timeout(600)
 def test_the_second_lab_shows_what_its_answers_say():
-    printed = [output_of(words) for words in commands("docs/lab-time.md") + commands("docs/lab-answers.md")[1:]]
-    _, stale, _, _, _, alone, _, steps = printed
-    speed = {
-        (float(row["speed_kmh"]), row["scheme"]): float(row["ee_ratio"])
-        for row in rows_of("runs/lab-speed/summary.csv")
-    }
-    (_, *shares), (_, *kbit_per_s) = column(steps, "of first"), column(steps, "signalling")
-    figures = [
-        f"are {column(stale, 'age')[0]} ms old",
-        f"keeps {speed[1, 'central']:.0%} of the genie's efficiency at 1 km/h and {speed[10, 'central']:.0%} at 10",
-        f"`leakage` keeps {speed[10, 'leakage']:.0%}",
-        f"from {column(alone, 'of first')[1]:.1f}% to {shares[0]:.1f}%",
-        f"{shares[1]:.1f}%, on {kbit_per_s[1]:.0f} kbit/s",
-        f"{shares[2]:.1f}% on {kbit_per_s[2]:.0f} kbit/s",
-        f"{shares[3]:.1f}% is left",
-        f"{shares[4]:.1f}%, but on {kbit_per_s[4]:.0f} kbit/s instead of {kbit_per_s[3]:.0f}",
+    """The lecture's page of exercise 1 is checked in a browser, by test_page.py."""
+    _, by_load, small_map, copy, alone, *answers = commands("docs/lab-time.md") + commands("docs/lab-answers.md")[1:]
+    output_of(by_load)
+    assert "so a queue grows" in cli(*small_map[1:]).err
+    assert [row["winner"] + row["tied_with"] for row in rows_of("runs/lab-map/map.csv")] == [
+        "track",
+        "central",
+        "track",
+        "track",
     ]
-    answers = (ROOT / "docs/lab-answers.md").read_text(encoding="utf-8")
-    assert [figure for figure in figures if figure not in answers] == []
-    paying = [row for row in rows_of("runs/lab-latency/summary.csv") if float(row["ee_ratio"]) > 1]
-    longest_s = {row["scheme"]: float(row["latency_s"]) for row in paying}
-    assert longest_s == {"fast": 0.00005, "central": 0.001, "track": 0.016}
+    _, alone, _, _, steps = map(output_of, [copy, alone, *answers])
+    full_1, light_1, _, _, full_20, light_20 = (row["ee_ratio"] for row in coordee.load_sweep("runs/lab-load")[1::2])
+    _, _, track, queuing, fitting = (row["ee_ratio"] for row in coordee.load_sweep("runs/lab-map")[:5])
+    (_, *shares), (_, *rates) = column(steps, "of first"), column(steps, "signalling")
+    figures = [
+        f"{full_1:.0%} of the genie at 1 ms and {full_20:.0%} at 20",
+        f"from {light_1:.0%} to {light_20:.0%}",
+        f"from {queuing:.0%} to {fitting:.0%}, against {track:.0%}",
+        "{:.0f}% with no price, {:.0f}% at 0.003, and {:.0f}% at 0.3".format(*shares),
+        f"{shares[3]:.0f}%, on {rates[3]} Mbit/s",
+        f"keeps {shares[4]:.0f}% on {rates[4]:.0f} kbit/s",
+        f"leaves {shares[5]:.0f}%",
+        f"to {shares[6]:.0f}%, on {rates[6]:.0f} kbit/s",
+    ]
+    text = (ROOT / "docs/lab-answers.md").read_text(encoding="utf-8")
+    assert [figure for figure in figures if figure not in text] == []
+    assert column(alone, "of first")[1] == shares[0] and 4.5 < (light_1 - light_20) / (full_1 - full_20) < 6
+
+
+def test_the_primer_has_the_replays_glossary_and_its_pictures_are_made_by_the_product():
+    primer = (ROOT / "docs/primer.md").read_text(encoding="utf-8")
+    assert dict(re.findall(r"^\| (.*) \| (.*) \|$", primer, re.M)[1:]) == TERMS
+    output_of([sys.executable, "docs/examples/primer.py", "pictures"])
+    assert {path.name for path in Path("pictures").iterdir()} == set(re.findall(r"primer-\w+\.png", primer))
+
+
+def test_the_scheme_that_opens_its_page_is_the_example_and_nearly_as_good_as_fast():
+    assert blocks("docs/own-scheme.md", "python")[0] == Path("docs/examples/trade.py").read_text(encoding="utf-8")
+    ours, fast = coordee.compare(schemes="docs/examples/trade.py,fast").table
+    assert ours["ee_bit_per_j"] > 0.99 * fast["ee_bit_per_j"]
+
+
+def test_the_architectures_new_scheme_runs(monkeypatch):
+    scope = {}
+    exec(blocks("docs/architecture.md", "python")[0], scope)
+    monkeypatch.setitem(BUILT_IN, "straight", scope["SCHEME"])
+    assert coordee.solve("macro", "straight").summary()["tx_power_w"] == pytest.approx([3.981] * 3, rel=1e-3)
+    assert (
+        coordee.sweep("hotspot", schemes="straight", duration_s=0.01, draws=1, jobs=1, out="s")[0]["answers_mean"] == 10
+    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

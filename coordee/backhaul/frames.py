@@ -4,6 +4,7 @@ Only the payload is counted. The form stands for a real link's header, which the
 prices. The envelope is the emulator's own bookkeeping, and no scheme can read it.
 """
 
+import itertools
 import json
 import struct
 from functools import lru_cache
@@ -63,8 +64,11 @@ def _form_bytes(form: Form) -> bytes:
 
 
 @lru_cache(maxsize=4096)
-def _parsed_form(text: bytes) -> Form:
-    return Form.from_json(json.loads(text))
+def _parsed_form(text: bytes) -> tuple[Form, list[slice]]:
+    """Return the form, and where in the frame each of its parts lies."""
+    form = Form.from_json(json.loads(text))
+    ends = itertools.accumulate([(part.bits + 7) // 8 for part in form.parts], initial=_HEAD.size + len(text))
+    return form, list(itertools.starmap(slice, itertools.pairwise(ends)))
 
 
 def pack(envelope: Envelope, form: Form, buffers: list[bytes]) -> bytes:
@@ -74,11 +78,5 @@ def pack(envelope: Envelope, form: Form, buffers: list[bytes]) -> bytes:
 
 def unpack(frame: bytes) -> tuple[Envelope, Form, list[bytes]]:
     head = _HEAD.unpack_from(frame)
-    offset = _HEAD.size + head[-1]
-    form = _parsed_form(frame[_HEAD.size : offset])
-    buffers = []
-    for part in form.parts:
-        end = offset + (part.bits + 7) // 8
-        buffers.append(frame[offset:end])
-        offset = end
-    return Envelope._make(head[:-1]), form, buffers
+    form, places = _parsed_form(frame[_HEAD.size : _HEAD.size + head[-1]])
+    return Envelope(*head[:-1]), form, [frame[place] for place in places]

@@ -4,8 +4,7 @@ Keep a list comprehension in a function of its own. Beside one, Numba drops assi
 """
 
 import functools
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from contextvars import ContextVar
 from enum import Enum, auto
 from typing import NamedTuple, ParamSpec, TypeVar
@@ -118,12 +117,7 @@ def hot(what: str, loops: Callable[..., object] | None = None) -> Callable[[Call
         def call(*arguments: P.args, **keywords: P.kwargs) -> R:
             if _effort.get() in (None, Effort.NONE):
                 return function(*arguments, **keywords)
-            # Numba cannot read an object, so one that is passed offers a record as its `compiled`.
-            plain = [
-                as_compiled(each) if isinstance(each, np.ndarray) else getattr(each, "compiled", each)
-                for each in arguments
-            ]
-            return in_machine_code(*plain, **keywords)
+            return in_machine_code(*map(_as_argument, arguments), **keywords)
 
         _not_yet_registered.append(_Marked(call, loops or function, {}))
         return call
@@ -131,19 +125,29 @@ def hot(what: str, loops: Callable[..., object] | None = None) -> Callable[[Call
     return decorate
 
 
-def as_compiled(array: NDArray[Scalar]) -> NDArray[Scalar]:
-    """Numba would compile again for a read-only or strided array."""
-    return array if array.flags.carray else array.copy()
+def _as_argument(value: object) -> object:
+    """Numba cannot read an object, so one that is passed offers a record as its `compiled`."""
+    if isinstance(value, np.ndarray):
+        return value if value.flags.carray else value.copy()
+    return getattr(value, "compiled", value)
 
 
-@contextmanager
-def making(effort: Effort) -> Iterator[None]:
-    """Say how much a run is worth compiling. A run within a run leaves that as it is."""
-    token = _effort.set(_effort.get() or effort)
-    try:
-        yield
-    finally:
-        _effort.reset(token)
+def as_compiled(array: NDArray[Scalar], kind: type = float) -> NDArray[Scalar]:
+    """Numba would compile again for an array that is read-only, strided or of another type."""
+    return array if array.flags.carray and array.dtype == kind else np.array(array, kind, order="C")
+
+
+class making:
+    """Within this context, say how much a run is worth compiling. A run within a run leaves that as it is."""
+
+    def __init__(self, effort: Effort) -> None:
+        self._effort = effort
+
+    def __enter__(self) -> None:
+        self._token = _effort.set(_effort.get() or self._effort)
+
+    def __exit__(self, *error: object) -> None:
+        _effort.reset(self._token)
 
 
 def _register_marked() -> None:

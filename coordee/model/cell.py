@@ -93,17 +93,10 @@ class Cell:
 
     @worked_out_once
     def compiled(self) -> CompiledCell:
-        return CompiledCell(
-            channels=as_compiled(np.asarray(self.channels, complex)),
-            matched=as_compiled(np.asarray(self.matched, complex)),
-            own=self.own,
-            weights=as_compiled(np.asarray(self.weights, float)),
-            noise_w=as_compiled(np.asarray(self.noise_w, float)),
-            blur=as_compiled(np.asarray(self.blur, float)),
-            load=float(self.load),
-            power_max_w=float(self.power_max_w),
-            pa_inefficiency=float(self.pa_inefficiency),
-        )
+        channels, matched = as_compiled(self.channels, complex), as_compiled(self.matched, complex)
+        weights, noise_w, blur = as_compiled(self.weights), as_compiled(self.noise_w), as_compiled(self.blur)
+        scalars = float(self.load), float(self.power_max_w), float(self.pa_inefficiency)
+        return CompiledCell(channels, matched, self.own, weights, noise_w, blur, *scalars)
 
     @worked_out_once
     def own(self) -> Integers:
@@ -151,7 +144,7 @@ class Cell:
         received = np.dot(precoders, self.channels.T)
         amplitude = received.take(self._wanted_entries)
         received.put(self._wanted_entries, 0)
-        return amplitude, np.add.reduce(squared(received))
+        return amplitude, np.vecdot(received.T, received.T).real.copy()
 
     def respond(
         self,

@@ -180,6 +180,10 @@ class Options:
 
     def changed(self) -> Settings:
         """Return the options that differ from their defaults."""
+        return dict(self._changed)
+
+    @cached_property
+    def _changed(self) -> Settings:
         return {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) != f.default}
 
     @property

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _FAREWELL = 0  # other tags are the callers'
+_WHOLE_BYTES = 512  # a message this small is all there once it is announced
 _SPIN_S = 2e-3
 _LONGEST_NAP_S = 5e-3
 _give_way = getattr(os, "sched_yield", lambda: time.sleep(0))
@@ -150,12 +151,13 @@ class MpiLink:
 
     def post(self, rank: int, tag: int, data: bytes) -> None:
         if len(self._sending) > 32:
-            self._sending = [request for request in self._sending if not request.Test()]
-        self._sending.append(self._comm.Isend([data, self._MPI.BYTE], rank, tag))
+            self._MPI.Request.Testsome(self._sending)
+            self._sending = list(filter(None, self._sending))
+        self._sending.append(self._comm.Isend(data, rank, tag))
 
     def poll(self) -> tuple[int, int, bytes] | None:
         """Return the source, tag and data of a message that has arrived."""
-        while arrival := self._completed() or self._fetch():
+        while arrival := (self._receiving and self._completed()) or self._fetch():
             rank, tag, _ = arrival
             if tag != _FAREWELL:
                 return arrival
@@ -164,11 +166,15 @@ class MpiLink:
 
     def _fetch(self) -> tuple[int, int, bytes] | None:
         """Begin to receive whatever has been announced. A large frame needs its sender's help, so none is awaited."""
+        probe = self._comm.Improbe
         # A probe that finds nothing is what makes MPI fetch new arrivals, so look again before giving way.
-        while (matched := self._probe() or self._probe()) is not None:
-            buffer = bytearray(self._status.Get_count(self._MPI.BYTE))
+        while (matched := probe(status=self._status) or probe(status=self._status)) is not None:
+            buffer, source = bytearray(self._status.Get_count()), self._status.source
+            if len(buffer) <= _WHOLE_BYTES and source not in self._receiving:
+                matched.Recv(buffer)
+                return source, self._status.tag, bytes(buffer)
             request = matched.Irecv([buffer, self._MPI.BYTE])
-            self._receiving.setdefault(self._status.source, deque()).append((request, self._status.tag, buffer))
+            self._receiving.setdefault(source, deque()).append((request, self._status.tag, buffer))
             if arrival := self._completed():
                 return arrival
         return None
@@ -182,9 +188,6 @@ class MpiLink:
                     del self._receiving[rank]
                 return rank, tag, bytes(buffer)
         return None
-
-    def _probe(self) -> Any:
-        return self._comm.Improbe(status=self._status)
 
     def close(self, timeout_s: float) -> bool:
         """Drain and free the communicator. Return False if a rank did not take part in time.

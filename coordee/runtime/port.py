@@ -234,15 +234,16 @@ class Port:
         if informed_s is None:
             informed_s = self.oldest_s
         position = (self.node, receiver, phase, self._tick, self.exchange, self.round, self.outer_step)
-        timing = (self.bits_by_sender[self.node], arrival_s, self._run, self.episode, informed_s, False)
-        return Envelope._make(position + timing)
+        return Envelope(*position, self.bits_by_sender[self.node], arrival_s, self._run, self.episode, informed_s)
 
     def receive(self, envelope: Envelope, form: Form, buffers: list[bytes]) -> Message:
         self._tick = max(self._tick, envelope.tick) + 1
-        if not self.timeline:
-            self.exchange = max(self.exchange, envelope.exchange)
-        self.round = max(self.round, envelope.round)
-        self.outer_step = max(self.outer_step, envelope.outer_step)
+        if envelope.exchange > self.exchange and not self.timeline:
+            self.exchange = envelope.exchange
+        if envelope.round > self.round:
+            self.round = envelope.round
+        if envelope.outer_step > self.outer_step:
+            self.outer_step = envelope.outer_step
         message = Message()
         message.sender, message.tags = envelope.sender, form.tag.split()
         signalling = envelope.phase == SIGNALLING

@@ -73,7 +73,8 @@ class Runtime:
 
     def accept(self, frame: bytes) -> bool:
         """Return False for a frame of a later run, which the caller must keep."""
-        envelope, *_ = unpacked = frames.unpack(frame)
+        unpacked = frames.unpack(frame)
+        envelope = unpacked[0]
         if envelope.run != self._plan.run:
             return envelope.run < self._plan.run
         if envelope.phase == MEASURING and envelope.receiver == CONTROLLER:
@@ -82,7 +83,10 @@ class Runtime:
             return True
         task = self._tasks[envelope.receiver]
         task.inbox.put(unpacked)
-        if task.waiting_for and task.waiting_for[:2] == (envelope.sender, envelope.phase):
+        if isinstance(wanted := task.waiting_for, Receive) and (wanted.sender, wanted.phase) == (
+            envelope.sender,
+            envelope.phase,
+        ):
             self._ready.append(envelope.receiver)
         return True
 
@@ -92,6 +96,8 @@ class Runtime:
 
     def advance(self) -> None:
         """Run until every node here has finished, or waits for a message or a grant."""
+        if not self._ready:
+            return
         with making(self._effort):
             while self._ready:
                 node = self._ready.popleft()
@@ -113,13 +119,14 @@ class Runtime:
                 if node == CONTROLLER:
                     self.outcome = end.value
                 return
-            if not isinstance(step, Receive):
-                task.port.note_step(step.receiver if isinstance(step, Send) else None)
             if not isinstance(step, Send):
                 task.waiting_for = step
+                if isinstance(step, Listen):
+                    task.port.note_step()
             elif step.phase == MEASURING:
                 self._route(CONTROLLER, _measuring(node, CONTROLLER, self._plan.run, step.values))
             else:
+                task.port.note_step(step.receiver)
                 task.port.send(*step)
 
     def _receive(self, task: _Task, wanted: Receive) -> object:
@@ -132,7 +139,8 @@ class Runtime:
         if wanted.phase == MEASURING:
             return _measured(*frame[1:])
         message = port.receive(*frame)
-        _check_expected(port.node, wanted, message, port.round)
+        if wanted.expected:
+            _check_expected(port.node, wanted, message, port.round)
         return message
 
     def _listen(self, task: _Task, wanted: Listen) -> object:
@@ -147,6 +155,8 @@ class Runtime:
             return _TIME_IS_UP
         port.wait_until(wakes_s)
         arrived = task.inbox.take_arrived(wanted.senders, port.episode, port.clock_s, wanted.take_all)
+        if not arrived:
+            return [] if wanted.take_all else None
         messages = [port.receive(*frame) for frame in arrived if not port.cut_off]
         return messages if wanted.take_all else next(iter(messages), None)
 

@@ -37,16 +37,17 @@ def controller(node: Controller) -> Program[None]:
         return (yield from gather.controller(node, _solved))
     planner, downlinks = Planner(network, options, timeline), gather.Downlinks(network, options, timeline)
     channels = gather.no_channels(network)
+    problem = gather.problem_of(network, channels)  # the channels are handed over apart from it
+    is_on_engine = _can_use_engine(problem, options)
     for slot in itertools.count(0, period_slots(options)):
         busy = yield from gather.collect(node, channels)
-        problem = gather.problem_of(network, channels)
         if network.streams:
             precoders = _solved(node, traffic.of_busy_users(problem, channels, busy))
         else:
             reports = Reports(
                 np.array([slot]), channels[None], busy[None], np.array([downlinks.on_air_from(node.time_s)])
             )
-            precoders = _answer(node, problem, planner, planner.expected(reports))
+            precoders = _answer(node, problem, planner, planner.expected(reports), is_on_engine)
         yield from gather.hand_out(node, precoders)
 
 
@@ -84,13 +85,15 @@ def _solved(node: Controller, problem: Problem) -> Complexes:
     return solved.precoders
 
 
-def _answer(node: Controller, problem: Problem, planner: Planner, known: Known) -> Complexes:
+def _can_use_engine(problem: Problem, options: Options) -> bool:
     """A solution in every slot is worth the engine, wherever that can follow the solver."""
-    form, options = _SOLVERS[node.options.solver].compiled.still, _solver_options(node.options)
+    form, own = _SOLVERS[options.solver].compiled.still, _solver_options(options)
+    return bool(form and not problem.demands() and not own.max_rounds and form.obstacle(problem, own) is None)
+
+
+def _answer(node: Controller, problem: Problem, planner: Planner, known: Known, is_on_engine: bool) -> Complexes:
     node.pulse()
-    precoders = None
-    if form and not problem.demands() and not options.max_rounds and form.obstacle(problem, options) is None:
-        precoders = _solved_on_engine(Batch.of_one(problem, node.options), known)
+    precoders = _solved_on_engine(Batch.of_one(problem, node.options), known) if is_on_engine else None
     if precoders is None or not np.isfinite(precoders).all():
         precoders = _solved(node, traffic.of_busy_users(problem, _trusted(problem, known)[0], known.busy[0]))[None]
     planner.provide_for_traffic(known, precoders, is_refined=node.options.solver == "fast" and not problem.demands())

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coordee.compiling.marks import compilable
+from coordee.compiling.marks import compilable, compilable_inline
 from coordee.model import pricing, starts
 from coordee.model.arrays import assign, put
 from coordee.model.beams import received
@@ -143,12 +143,12 @@ def answer(mind: Mind, network: CompiledNetwork, cell: CompiledCell) -> Complexe
     return pricing.respond(cell, outside_w, prices, mind.mean_root_caused**2, eta_of(mind, network))
 
 
-@compilable
+@compilable_inline
 def eta_of(mind: Mind, network: CompiledNetwork) -> float:
     return mind.told_eta[0] or efficiency_heard(mind.board, network)
 
 
-@compilable
+@compilable_inline
 def efficiency_heard(board: Board, network: CompiledNetwork) -> float:
     """Return the efficiency of the cells that have been heard from."""
     rate = consumed_w = 0.0
@@ -162,7 +162,7 @@ def efficiency_heard(board: Board, network: CompiledNetwork) -> float:
 # Remembering
 
 
-@compilable
+@compilable_inline
 def notice_traffic(mind: Mind, own: Integers, busy: Flags) -> None:
     put(mind.board.busy, own, busy)
 
@@ -194,13 +194,13 @@ def remember(
     return rates
 
 
-@compilable
+@compilable_inline
 def share_of_newest(samples_before: float, memory_slots: float) -> float:
     """Return a new sample's weight in a running mean. The memory starts short and grows slowly, to forget the start."""
     return 1 / max(1.0, min(samples_before + 1.0, 4 + samples_before / 10, memory_slots))
 
 
-@compilable
+@compilable_inline
 def _blend_in(means: Reals, entry: int, sample: float, share: float) -> None:
     means[entry] = (1 - share) * means[entry] + share * sample
 
@@ -299,9 +299,12 @@ def _least_price(network: CompiledNetwork, users: Integers, interference_w: Real
     return PRICE_FLOOR * network.weights[users] / (network.noise_w[users] + interference_w[users])
 
 
-@compilable
+@compilable_inline
 def _has_switched(outbox: Outbox, busy: Flags) -> bool:
-    return bool((outbox.busy[: len(busy)] != busy).any())
+    for user in range(len(busy)):  # noqa: SIM110, since Numba compiles no generator here
+        if busy[user] != outbox.busy[user]:
+            return True
+    return False
 
 
 @compilable

@@ -70,6 +70,7 @@ def test_a_scheme_sees_its_own_users_traffic():
     assert np.array_equal(seen, np.c_[BUSY[:, 2:4], np.ones((30, 2)), BUSY[:, 2:4], np.ones((30, 2))])
 
 
+@pytest.mark.slow
 def test_on_hotspot_the_backhaul_matters(tmp_path):
     """The shares and the signalling are those that the manual promises, with room for so few drops."""
     schemes = "genie,track:topology=mesh:bits=4,track:topology=mesh:bits=4:loss=0.99"
