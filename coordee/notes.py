@@ -13,22 +13,20 @@ def warning(text: str) -> Note:
     return Note(text, is_warning=True)
 
 
-_shares_a_terminal = False
+LINE_COLUMNS = 79
+WIPE = f"\r{' ' * LINE_COLUMNS}\r"  # a notebook knows no other way to clear a line
+_is_watched = False
 
 
-def share_a_terminal() -> None:
-    """Say that standard error ends at a terminal, though it is a pipe to mpiexec."""
-    global _shares_a_terminal
-    _shares_a_terminal = True
+def expect_progress_lines() -> None:
+    """Say that standard error is watched live, though it may be a pipe to mpiexec or to a notebook."""
+    global _is_watched
+    _is_watched = True
 
 
 def say(note: Note | str) -> None:
-    """Print a note to standard error. On a terminal it replaces any progress line, whichever process drew that."""
+    """Print a note to standard error. It replaces any live progress line, whichever process drew that."""
     text, is_warning = Note(note) if isinstance(note, str) else note
-    wipe = "\r\x1b[K" if _shares_a_terminal or sys.stderr.isatty() else ""
-    line = f"{wipe}{'warning' if is_warning else 'note'}: {text}\n"
-    if "tqdm" in sys.modules:
-        sys.modules["tqdm"].tqdm.write(line, file=sys.stderr, end="")
-    else:
-        sys.stderr.write(line)
+    wipe = WIPE if _is_watched or sys.stderr.isatty() else ""
+    sys.stderr.write(f"{wipe}{'warning' if is_warning else 'note'}: {text}\n")
     sys.stderr.flush()

@@ -6,8 +6,8 @@ from dataclasses import replace
 from coordee.notes import say, warning
 from coordee.report.palette import FORMATS
 from coordee.report.progress import sweep_progress
+from coordee.report.sweep_table import warnings_on_sweep
 from coordee.report.sweep_view import Sweep
-from coordee.report.tables import warnings_on_sweep
 from coordee.results import atomic
 from coordee.results.csv_file import write_table
 from coordee.results.outputs import Output

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from coordee.errors import InputError, RunError, SilentPeerError
-from coordee.notes import say, share_a_terminal, warning
+from coordee.notes import expect_progress_lines, say, warning
 from coordee.ranks import launcher, mpi
 from coordee.report import console
 
@@ -38,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     console.spell_out_what_cannot_be_shown()
     if launch and console.watched_live():
-        share_a_terminal()
+        expect_progress_lines()
     if launch and {"-h", "--help", "--version"} & {*arguments}:
         if rank:
             return 0

@@ -34,7 +34,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 
 
 def run(parsed: argparse.Namespace, team: Team | None) -> None:
-    from coordee.report.tables import print_sweep
+    from coordee.report.sweep_table import print_sweep
     from coordee.study.design import Design
     from coordee.study.sweeping import Sweeper
     from coordee.study.workers import Workers

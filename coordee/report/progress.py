@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from coordee.notes import LINE_COLUMNS, WIPE, expect_progress_lines
 from coordee.report.console import watched_live
 from coordee.runtime.node import Controller, Watcher
 
@@ -17,14 +18,13 @@ _LIVE_INTERVAL_S = 0.1
 def _showing(line: Callable[[], str]) -> Iterator[None]:
     """Redraw a line on a terminal, or add one now and then to a log. A thread does it, since a step can be long."""
     ended, is_live = threading.Event(), watched_live()
+    if is_live:
+        expect_progress_lines()
 
     def redraw() -> None:
-        from tqdm import tqdm
-
-        tqdm.monitor_interval = 0
-        with tqdm(desc=line(), bar_format="{desc}", file=sys.stderr, leave=False, ncols=79, nrows=24) as meter:
-            while not ended.wait(_LIVE_INTERVAL_S):
-                meter.set_description_str(line())
+        while not ended.wait(_LIVE_INTERVAL_S):
+            print(f"\r{line()[:LINE_COLUMNS]:<{LINE_COLUMNS}}", end="", file=sys.stderr, flush=True)
+        print(WIPE, end="", file=sys.stderr, flush=True)
 
     def log() -> None:
         wait_s = _LOG_QUIET_S
@@ -78,7 +78,9 @@ def sweep_progress(name: str) -> Iterator[Callable[[int, int], None]]:
             return f"{name}: starting"
         (first, _, began_s), (done, total, now_s) = reports[0], reports[-1]
         layout = "{desc} {bar} {n}/{total} draws" + (", {remaining} left" if done > first else "")
-        return str(tqdm.format_meter(done, total, now_s - began_s, 78, name, bar_format=layout, initial=first))
+        return str(
+            tqdm.format_meter(done, total, now_s - began_s, LINE_COLUMNS, name, bar_format=layout, initial=first)
+        )
 
     with _showing(line):
         yield show

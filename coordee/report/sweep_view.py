@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from coordee.errors import InputError, unknown
-from coordee.report import tables
+from coordee.report import sweep_table, tables
 from coordee.results.result import Table
 from coordee.results.scoring import Summary
 from coordee.study import history, winners
@@ -105,4 +105,4 @@ class Sweep(list[Summary]):
         return "information_age_s_mean" in self[0]
 
     def _repr_html_(self) -> str | None:
-        return tables.as_html(*tables.sweep_rows(self, self.varied)) if self else None
+        return tables.as_html(*sweep_table.sweep_rows(self, self.varied)) if self else None

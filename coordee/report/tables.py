@@ -1,9 +1,7 @@
 """Results as terminal tables."""
 
 import html
-import math
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from coordee.model.problem import Problem
 from coordee.model.units import in_bits
@@ -15,8 +13,8 @@ from coordee.words import counted, listed
 _MOST_LINKS_SHOWN = 12
 _DELIVERED = "Rates, powers and signalling are means after the warm-up, with perfect link adaptation."
 _MEND = "a floor mends that, as in --set min_rate_bit_per_s=1e6"
-_QUEUE = "so a queue grows and the news gets ever older; send less, with period_s or bits"
-_YARDSTICK = "{} is a yardstick: it knows every true channel at once, and for free."
+QUEUE = "so a queue grows and the news gets ever older; send less, with period_s or bits"
+YARDSTICK = "{} is a yardstick: it knows every true channel at once, and for free."
 
 
 def cell_text(value: object) -> str:
@@ -94,7 +92,7 @@ def print_result(summary: Summary, problem: Problem, where: str) -> None:
             f"proven      no precoders pass {summary['ee_bound_nat_per_j_hz']:.6g} nat/J/Hz, {summary['gap']:.3%} more"
         )
     if summary.get("yardstick"):
-        print(_YARDSTICK.format(summary["scheme"]))
+        print(YARDSTICK.format(summary["scheme"]))
     rates = summary["user_rate_nat_per_s_hz"]
     rows = []
     for j, (power_w, limit_w) in enumerate(zip(summary["tx_power_w"], problem.power_max_w, strict=True)):
@@ -184,7 +182,7 @@ def comparison_notes(summaries: Table) -> list[str]:
         if "gap" in summary:
             notes.append(f"{name} proves that no precoders do over {summary['gap']:.3%} better than its own.")
         if summary.get("yardstick"):
-            notes.append(_YARDSTICK.format(name))
+            notes.append(YARDSTICK.format(name))
         if not summary["converged"]:
             notes.append(f"* {name}: {ending(summary)}")
     return notes
@@ -218,57 +216,6 @@ def _ages(summary: Summary) -> dict[str, str]:
     }
 
 
-def print_sweep(rows: Table, varied: list[str]) -> None:
-    shown, notes = sweep_rows(rows, varied)
-    print_table(list(shown[0]), [list(row.values()) for row in shown], len(varied) + 1)
-    print("", *notes, sep="\n")
-
-
-def sweep_rows(rows: Table, varied: Sequence[str]) -> tuple[Table, list[str]]:
-    """Return the cells of a sweep's table, and the notes below it."""
-
-    def has(name: str) -> bool:
-        return any(row.get(f"{name}_mean", math.nan) > 0 for row in rows)
-
-    def cells(row: Summary) -> Iterator[tuple[str, object]]:
-        def mean(name: str, shown: Callable[[float], object]) -> object:
-            return "-" if math.isnan(row[f"{name}_mean"]) else shown(row[f"{name}_mean"])
-
-        def interval(middle: float, half: float, form: str = ".4g", half_form: str = ".2g") -> str:
-            return f"{middle:{form}}" + ("" if math.isnan(half) else f" ± {half:{half_form}}")
-
-        for key in (*varied, "scheme"):
-            yield key, f"{row[key]:g}" if isinstance(row[key], float) else row[key]
-        yield "Mbit/J", interval(row["ee_bit_per_j_mean"] / 1e6, row["ee_bit_per_j_ci95"] / 1e6)
-        if compared:
-            yield f"of {row['reference']}", interval(row["ee_ratio"], row["ee_ratio_ci95"], ".2%", ".2%")
-        if "signalling_bit_per_s_mean" in row:
-            yield "signalling", mean(cost_column(row), bit_rate)
-            if any(each.get("busiest_link_load_mean", 0) >= 0.01 for each in rows):
-                yield "busiest link", mean("busiest_link_load", "{:.0%}".format)
-        else:
-            yield "rounds", f"{row['rounds_mean']:,.1f}"
-            yield "with headers", round(row["signalling_bits_with_headers_mean"])
-            yield "payload", round(row["signalling_bits_mean"])
-        if has("coordination_time_s"):
-            yield "time", mean("coordination_time_s", duration)
-        if "unserved_users_mean" in row:
-            yield from (("unserved", f"{row['unserved_users_mean']:.2f}"), ("Jain", f"{row['jain_index_mean']:.2f}"))
-        if "floors_met_mean" in row:
-            yield "floors met", mean("floors_met", "{:.0%}".format)
-        if has("stalled"):
-            yield "stalled", mean("stalled", lambda share: round(share * row["draws"]))
-        if any(each["converged_mean"] < 1 for each in rows):
-            yield "converged", f"{row['converged_mean']:.0%}"
-
-    compared = any(row["scheme"] != row["reference"] for row in rows)
-    paired = " Ratios are paired: every scheme sees the same draws." if compared else ""
-    notes = [f"Means over {counted(rows[0]['draws'], 'draw')}, ± their 95% intervals.{paired}"]
-    if any(row["scheme"] == "genie" for row in rows):
-        notes.append(_YARDSTICK.format("genie"))
-    return [dict(cells(row)) for row in rows], notes
-
-
 def warnings_on(summary: Summary) -> Iterator[str]:
     """Yield what a reader of this result must not miss."""
     name = summary["scheme"]
@@ -283,10 +230,4 @@ def warnings_on(summary: Summary) -> Iterator[str]:
 
 def queue_warnings(summary: Summary) -> Iterator[str]:
     if (load := summary.get("busiest_link_load", 0)) > 1:
-        yield f"{summary['scheme']} offers its busiest link {load:.3g} times what it can carry, {_QUEUE}"
-
-
-def warnings_on_sweep(rows: Table) -> Iterator[str]:
-    queuing = Counter(row["scheme"] for row in rows if row.get("busiest_link_load_mean", 0) > 1)
-    for name, points in queuing.items():
-        yield f"at {counted(points, 'point')}, {name} offers its busiest link more than it can carry, {_QUEUE}"
+        yield f"{summary['scheme']} offers its busiest link {load:.3g} times what it can carry, {QUEUE}"

@@ -8,6 +8,7 @@ from tests.model.test_fading import DOPPLER_HZ, known_to_bs_0, series
 from tests.support import gaussian
 
 AXES = {"axes": "time,bs,user,antenna", "serving": [0, 0, 1, 1, 2, 2]}
+CENTRAL = pytest.param("central", marks=pytest.mark.slow)
 LATE = {"csi_period_s": 0.002, "csi_delay_s": 0.003, "csi_error_db": -20}
 
 
@@ -39,7 +40,7 @@ def efficiency(channels, scheme, **settings):
     return coordee.solve(channels, scheme, **AXES, **settings).summary()["ee_nat_per_j_hz"]
 
 
-@pytest.mark.parametrize("scheme", ["track", "central"])
+@pytest.mark.parametrize("scheme", ["track", CENTRAL])
 @pytest.mark.parametrize(("kind", "least_gain"), [("waves", 1.2), ("white", 0.9)])
 def test_on_a_files_series_it_helps_where_it_can_and_never_does_much_harm(scheme, kind, least_gain):
     plain, predicting = (
@@ -49,7 +50,7 @@ def test_on_a_files_series_it_helps_where_it_can_and_never_does_much_harm(scheme
 
 
 @pytest.mark.parametrize("predict", [False, True])
-@pytest.mark.parametrize("scheme", ["track", "central"])
+@pytest.mark.parametrize("scheme", ["track", CENTRAL])
 def test_a_common_phase_in_each_sounding_changes_nothing(scheme, predict):
     channels = other_fading("waves")[:60]
     phases = np.exp(2j * np.pi * np.random.default_rng(0).random((*channels.shape[:3], 1)))
@@ -57,7 +58,7 @@ def test_a_common_phase_in_each_sounding_changes_nothing(scheme, predict):
     assert turned == pytest.approx(plain, rel=1e-4)
 
 
-@pytest.mark.parametrize("scheme", ["track", "central", "fast", "leakage"])
+@pytest.mark.parametrize("scheme", ["track", CENTRAL, pytest.param("fast", marks=pytest.mark.slow), "leakage"])
 def test_it_uses_the_past_alone(scheme):
     channels = other_fading("waves")[:50]
     changed = np.concatenate([channels[:41], 3 * other_fading("white")[41:50]])

@@ -163,6 +163,7 @@ def test_a_single_solve_loads_neither_mpi_nor_the_heavy_libraries():
     assert not loaded & {"mpi4py", "numba", "matplotlib", "scipy", "h5py", "joblib"}
 
 
+@pytest.mark.slow
 def test_a_sender_that_freezes_within_a_large_frame_cannot_block_the_receiver():
     script = """
 import os, signal, time

@@ -7,6 +7,7 @@ from coordee.reproduction.bench import Bench
 from tests.support import cli, rows_of
 
 
+@pytest.mark.slow
 def test_a_quick_look_makes_every_figure_and_judges_every_claim(tmp_path):
     ran = cli("reproduce", "all", "--draws", 3, "--jobs", 1, "--out", tmp_path)
     assert ran.status == 0, ran.err

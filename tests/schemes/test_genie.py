@@ -32,6 +32,7 @@ def test_it_beats_the_best_ratio_of_each_slot(preset):
     assert efficiency(problem, "genie", **moving) > coordee.evaluate(problem, each_alone, **moving)["ee_nat_per_j_hz"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("draw", range(3))
 def test_no_scheme_beats_it_by_half_a_per_cent_even_over_an_ideal_backhaul(draw):
     world = {"duration_s": 0.06, "draw": draw, "burst_s": 0.01}

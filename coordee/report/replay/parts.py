@@ -7,7 +7,7 @@ import numpy as np
 from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.log import STATUSES, VALUES_KEPT_PER_PART
 from coordee.model.problem import Problem
-from coordee.model.units import Integers, Reals
+from coordee.model.units import Flags, Integers, Reals
 
 _BYTES_PER_MESSAGE, _BYTES_PER_VALUE, _BYTES_PER_STATE = 50, 10, 250
 _USERS_SHOWN = 6
@@ -49,11 +49,14 @@ def in_db(ratios: Reals) -> Any:
     return np.rint(10 * np.log10(np.maximum(ratios, 1e-9))).astype(int).tolist()
 
 
-def beams(over_noise: Reals) -> list[Any] | None:
-    """Return, in whole dB over the noise, each user's signal and interference, and the strongest [beam, user, leak]."""
+def beams(over_noise: Reals, busy: Flags | bool = True) -> list[Any] | None:
+    """Return, in whole dB over the noise, each user's signal and interference, and the strongest [beam, user, leak].
+
+    Leaks at busy users go first.
+    """
     if np.isnan(over_noise).any():
         return None
     leaks = over_noise * (1 - np.eye(len(over_noise)))
-    strongest, leaks_db = np.argsort(-leaks, axis=1)[:, :_LEAKS_SHOWN].tolist(), in_db(leaks)
+    strongest, leaks_db = np.argsort(-leaks * np.where(busy, 1, 1e-30), axis=1)[:, :_LEAKS_SHOWN].tolist(), in_db(leaks)
     shown = [[b, n, leaks_db[b][n]] for b, row in enumerate(strongest) for n in row if leaks_db[b][n] > _FAINTEST_DB]
     return [in_db(np.diag(over_noise)), in_db(leaks.sum(axis=0)), shown]

@@ -87,7 +87,7 @@ def _in_full(result: Result, times: Schedule, count: int) -> Summary:
             aimed[:, bs, ..., :antennas] = list(itertools.islice(aims[bs], len(truth)))
         heeded = knows[block].reshape(*knows[block].shape, *[1] * (truth.ndim - 3))
         over_noise = metrics.over_noise(problem, precoders, truth)
-        beams += map(parts.beams, over_noise)
+        beams += map(parts.beams, over_noise, busy[block])
         leaks.append((over_noise * is_foreign).sum(axis=1))
         meant.append(metrics.evaluate(problem, precoders, aimed * heeded).rates_nat_per_s_hz)
         spared.append(metrics.evaluate(problem, precoders, truth * heeded).rates_nat_per_s_hz)

@@ -1,0 +1,67 @@
+"""A sweep's summary as a table."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+
+from coordee.report.tables import QUEUE, YARDSTICK, bit_rate, cost_column, duration, print_table
+from coordee.results.result import Table
+from coordee.results.scoring import Summary
+from coordee.words import counted
+
+
+def print_sweep(rows: Table, varied: list[str]) -> None:
+    shown, notes = sweep_rows(rows, varied)
+    print_table(list(shown[0]), [list(row.values()) for row in shown], len(varied) + 1)
+    print("", *notes, sep="\n")
+
+
+def sweep_rows(rows: Table, varied: Sequence[str]) -> tuple[Table, list[str]]:
+    """Return the cells of a sweep's table, and the notes below it."""
+
+    def has(name: str) -> bool:
+        return any(row.get(f"{name}_mean", math.nan) > 0 for row in rows)
+
+    def cells(row: Summary) -> Iterator[tuple[str, object]]:
+        def mean(name: str, shown: Callable[[float], object]) -> object:
+            return "-" if math.isnan(row[f"{name}_mean"]) else shown(row[f"{name}_mean"])
+
+        def interval(middle: float, half: float, form: str = ".4g", half_form: str = ".2g") -> str:
+            return f"{middle:{form}}" + ("" if math.isnan(half) else f" ± {half:{half_form}}")
+
+        for key in (*varied, "scheme"):
+            yield key, f"{row[key]:g}" if isinstance(row[key], float) else row[key]
+        yield "Mbit/J", interval(row["ee_bit_per_j_mean"] / 1e6, row["ee_bit_per_j_ci95"] / 1e6)
+        if compared:
+            yield f"of {row['reference']}", interval(row["ee_ratio"], row["ee_ratio_ci95"], ".2%", ".2%")
+        if "signalling_bit_per_s_mean" in row:
+            yield "signalling", mean(cost_column(row), bit_rate)
+            if any(each.get("busiest_link_load_mean", 0) >= 0.01 for each in rows):
+                yield "busiest link", mean("busiest_link_load", "{:.0%}".format)
+        else:
+            yield "rounds", f"{row['rounds_mean']:,.1f}"
+            yield "with headers", round(row["signalling_bits_with_headers_mean"])
+            yield "payload", round(row["signalling_bits_mean"])
+        if has("coordination_time_s"):
+            yield "time", mean("coordination_time_s", duration)
+        if "unserved_users_mean" in row:
+            yield from (("unserved", f"{row['unserved_users_mean']:.2f}"), ("Jain", f"{row['jain_index_mean']:.2f}"))
+        if "floors_met_mean" in row:
+            yield "floors met", mean("floors_met", "{:.0%}".format)
+        if has("stalled"):
+            yield "stalled", mean("stalled", lambda share: round(share * row["draws"]))
+        if any(each["converged_mean"] < 1 for each in rows):
+            yield "converged", f"{row['converged_mean']:.0%}"
+
+    compared = any(row["scheme"] != row["reference"] for row in rows)
+    paired = " Ratios are paired: every scheme sees the same draws." if compared else ""
+    notes = [f"Means over {counted(rows[0]['draws'], 'draw')}, ± their 95% intervals.{paired}"]
+    if any(row["scheme"] == "genie" for row in rows):
+        notes.append(YARDSTICK.format("genie"))
+    return [dict(cells(row)) for row in rows], notes
+
+
+def warnings_on_sweep(rows: Table) -> Iterator[str]:
+    queuing = Counter(row["scheme"] for row in rows if row.get("busiest_link_load_mean", 0) > 1)
+    for name, points in queuing.items():
+        yield f"at {counted(points, 'point')}, {name} offers its busiest link more than it can carry, {QUEUE}"
