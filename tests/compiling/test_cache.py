@@ -55,6 +55,9 @@ def test_one_process_compiles_for_all_and_damaged_or_stale_code_is_compiled_agai
     payload = tmp_path / "coordee/backhaul/payload.py"
     payload.write_text(payload.read_text().replace("= 5, -12, 19", "= 6, -12, 19"))
     assert outcome(launch()) == (12, True)
+    with (tmp_path / "coordee/compiling/marks.py").open("a") as marks:  # it holds the compiler's options
+        marks.write("\n")
+    assert outcome(launch()) == (12, True)
     assert len(list((tmp_path / "cache").rglob("*.nbc"))) == 1
 
 
