@@ -7,10 +7,8 @@ import numpy as np
 
 from coordee.backhaul.links import Backhaul
 from coordee.compiling.marks import compilable_inline
-from coordee.model.timeline import Timeline
+from coordee.model.timeline import SLOT_ROUNDING, Timeline
 from coordee.model.units import Reals
-
-_ROUNDING = 1e-9  # of a slot
 
 
 class Window(NamedTuple):
@@ -24,7 +22,7 @@ class Window(NamedTuple):
         if timeline is None:
             return cls(0.0, 0.0)
         # A clock that shows the first scored slot may be short of it by rounding.
-        return cls((timeline.warmup_slots - _ROUNDING) * timeline.slot_s, timeline.duration_s)
+        return cls((timeline.warmup_slots - SLOT_ROUNDING) * timeline.slot_s, timeline.duration_s)
 
 
 class Bits(NamedTuple):

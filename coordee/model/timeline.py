@@ -16,7 +16,7 @@ BURSTS = ("load", "burst_s")
 WORLD = ("speed_kmh", "carrier_hz", "slot_s", "duration_s", "warmup_s", *BURSTS)  # alike for all schemes compared
 SOUNDING = ("csi_period_s", "csi_delay_s", "csi_error_db", "predict")
 TIME_SETTINGS = (*WORLD, "period_s", "csi_period_s", "csi_delay_s", "predict")
-_ROUNDING = 1e-9  # of a slot
+SLOT_ROUNDING = 1e-9  # of a slot
 _MOST_SLOTS = 10**6
 
 
@@ -46,7 +46,7 @@ class Timeline:
             if isinstance(values := changed.get(name), list) and len(values) not in (1, problem.users):
                 raise InputError(f"{name} lists {len(values)} values for {problem.users} users")
         has_bursts = "burst_s" in changed or (problem.busy is None and np.min(options.load or 1) < 1)
-        if has_bursts and options.burst_s < slot_s * (1 - _ROUNDING):
+        if has_bursts and options.burst_s < slot_s * (1 - SLOT_ROUNDING):
             raise InputError(
                 f"burst_s is {options.burst_s:g} s, but a burst cannot be shorter than slot_s, {slot_s:g} s"
             )
@@ -65,7 +65,7 @@ class Timeline:
         return self.slots * self.slot_s
 
     def slot_at(self, time_s: float) -> int:
-        return math.floor(time_s / self.slot_s + _ROUNDING)
+        return math.floor(time_s / self.slot_s + SLOT_ROUNDING)
 
     def instant_at(self, time_s: float) -> int:
         """Number the ten-thousandths of a slot. A node that stays within one is as good as standing still."""
@@ -76,7 +76,7 @@ class Timeline:
         return _slots_in(time_s, self.slot_s)
 
     def is_over(self, time_s: float) -> bool:
-        return time_s / self.slot_s + _ROUNDING >= self.slots
+        return time_s / self.slot_s + SLOT_ROUNDING >= self.slots
 
     def sounded_in(self, slots: ArrayLike) -> Integers:
         """Return the slot of the newest sounding that a BS has in each of these slots. It has the first at once."""
@@ -117,4 +117,4 @@ def period_slots(options: Options, default_s: float = 0.0) -> int:
 
 
 def _slots_in(time_s: float, slot_s: float) -> int:
-    return math.ceil(time_s / slot_s - _ROUNDING)
+    return math.ceil(time_s / slot_s - SLOT_ROUNDING)

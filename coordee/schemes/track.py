@@ -23,7 +23,7 @@ from coordee.model import floors, memory
 from coordee.model.cell_view import CompiledCell
 from coordee.model.network import CompiledNetwork
 from coordee.model.own_settings import OwnSetting
-from coordee.model.timeline import SOUNDING, WORLD
+from coordee.model.timeline import SLOT_ROUNDING, SOUNDING, WORLD
 from coordee.model.units import Complexes, Reals
 from coordee.runtime.node import Controller, Network, Program, Station
 from coordee.runtime.plan import InTime
@@ -200,7 +200,7 @@ def _advance(
 
         while True:  # the controller, until the next slot begins
             now_s = max(letters.next_arrival_s(mail, controller), woke_s[0]) + tuning.gathering_s
-            if now_s >= (slot + 1 - 1e-9) * mail.slot_s:
+            if now_s >= (slot + 1 - SLOT_ROUNDING) * mail.slot_s:
                 break
             woke_s[0] = now_s
             for bs, own in enumerate(users_of):
