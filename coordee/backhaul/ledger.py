@@ -88,6 +88,12 @@ class Ledger:
         header_bytes = np.array([backhaul.link(*each).header_bytes for each in ends.tolist()])
         return self.bits + 8 * header_bytes[link_of_row.ravel()]
 
+    def busiest_link_bits(self, backhaul: Backhaul) -> int:
+        """Return the most signalling bits that one link was given, with headers."""
+        counted = self.counted()
+        _, link_of_row = np.unique(self.rows[counted, :2], axis=0, return_inverse=True)
+        return int(np.bincount(link_of_row.ravel(), self.bits_with_headers(backhaul)[counted]).max(initial=0))
+
     def bits_by_exchange(self, exchanges: int, headers_of: Backhaul | None = None) -> Integers:
         """Return the signalling bits spent by the end of each exchange: the payload, or with a backhaul's headers."""
         counted, bits = self.counted(), self.bits_with_headers(headers_of) if headers_of else self.bits

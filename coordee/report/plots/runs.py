@@ -5,7 +5,6 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from coordee.backhaul.addresses import address
 from coordee.backhaul.links import Backhaul
 from coordee.model.settings import Options
 from coordee.model.units import in_bits
@@ -79,11 +78,8 @@ def plot_links(results: Sequence[Result], target: Target = None) -> Figure:
     """Plot what each scheme sends over its busiest link: in all, or in time for each second."""
     names, amounts = [], []
     for result in results:
-        summary, backhaul = result.summary(), Backhaul(Options.among(record_of(result).settings))
-        bits = {
-            link: totals["bits"] + 8 * totals["messages"] * backhaul.link(*map(address, link.split("->"))).header_bytes
-            for link, totals in summary["traffic"]["signalling"]["by_link"].items()
-        }
+        summary, record = result.summary(), record_of(result)
+        bits = record.ledger.busiest_link_bits(Backhaul(Options.among(record.settings)))
         names.append(summary["scheme"])
-        amounts.append(max(bits.values(), default=0) / summary.get("duration_s", 1))
+        amounts.append(bits / summary.get("duration_s", 1))
     return plot_busiest_links(names, amounts, "bit/s" if "duration_s" in summary else "bits", target)
