@@ -40,6 +40,7 @@ _STYLE: Any = {
     "lines.markersize": 5,
     "text.parse_math": False,  # users' names stay text
     "axes.formatter.use_mathtext": False,
+    "axes.formatter.useoffset": False,  # near-equal efficiencies would read as 0.0001 to 0.0006
     "savefig.dpi": 130,
 }
 _IN_PRINT: Any = {

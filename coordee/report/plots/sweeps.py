@@ -77,6 +77,8 @@ class _Along:
             short_ticks(axis)
         elif all(type(value) is int for value in self._values):
             axes.locator_params("x" if direction == "x" else "y", integer=True)
+        elif direction == "x":  # decimals such as 0.0025 are wide, and would run into each other
+            axes.locator_params("x", nbins=4)
 
 
 def plot_sweep(
