@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from coordee import atomic
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.errors import InputError, SilentPeerError
 from coordee.inputs.channels import Reading
@@ -25,7 +26,7 @@ from coordee.ranks import launcher, mpi
 from coordee.ranks.team import Team
 from coordee.report.tables import queue_warnings
 from coordee.report.views import Comparison, Result
-from coordee.results import compare_folder, run_folder, scoring, solving
+from coordee.results import compare_folder, remarks, run_folder, scoring, solving
 from coordee.results.outputs import Output
 from coordee.results.repeating import changes_since
 from coordee.schemes import registry
@@ -90,10 +91,12 @@ def _opened(
     return open_input(source, how, parse_settings(settings, own), busy)
 
 
-def _warn(notes: list[Note], stacklevel: int) -> None:
-    for note in notes:
-        if note.is_warning:
+def _warn(notes: Iterable[Note], stacklevel: int, otherwise: Callable[[Note], None] = lambda note: None) -> None:
+    for note in dict.fromkeys(notes):
+        if note.is_warning or note.is_change:
             warnings.warn(note.text, stacklevel=stacklevel)
+        else:
+            otherwise(note)
 
 
 def solve(
@@ -122,7 +125,11 @@ def solve(
         source, merged = _opened(problem, how, settings, busy, registry.find(scheme).accepts.own_settings)
         given = source.problem(merged)
         _warn(source.remarks(given, merged), stacklevel=5)
+        found = registry.find(scheme)
+        solving.options_for(found, merged, given)
+        _warn(remarks.on_settings(found.name, found, merged, given), stacklevel=5)
         result = solving.solve(given, scheme, merged, team)
+        _warn(result._remarks, stacklevel=5)
         _warn([*changes_since(source, merged, result), *map(warning, queue_warnings(result.summary()))], stacklevel=5)
         return _shown(result, source.name, problem, busy)
 
@@ -167,11 +174,10 @@ def compare(
         if team and not all(isinstance(entry.reference, str | registry.SchemeFile) for entry, _, _ in contest.runs):
             raise InputError("with comm, compare takes schemes by name or as files")
         _warn(opened.remarks(problem, merged), stacklevel=5)
-        for note in contest.notes:
-            say(note)
+        _warn(contest.notes, stacklevel=5, otherwise=say)
         results, failures = contest.run(team, solve_progress)
         queues = [text for each in results for text in queue_warnings(each.summary())]
-        _warn([*map(warning, failures + queues)], stacklevel=5)
+        _warn([*map(warning, failures + queues), *(note for each in results for note in each._remarks)], stacklevel=5)
         return _comparison([_shown(each, opened.name, source, busy) for each in results], failures)
 
     def for_others(found: Comparison) -> Comparison:
@@ -195,7 +201,9 @@ def evaluate(problem: Any, precoders: Any, *, busy: Traffic | None = None, **set
     for name in sorted(given.keys() & OPTIONS.keys() - {"seed", "draw", *WORLD}):
         raise InputError(f"{name} is a setting of a run, and changes no score")
     source, merged = open_input(problem, Reading(), given, busy)
-    return scoring.evaluate(source.problem(merged), Options.among(merged), precoders)
+    scored, options = source.problem(merged), Options.among(merged)
+    _warn([*source.remarks(scored, merged), *remarks.on_world(scored, options)], stacklevel=3)
+    return scoring.evaluate(scored, options, precoders)
 
 
 def sweep(
@@ -229,7 +237,7 @@ def sweep(
         from coordee.study.entries import own_settings_of
         from coordee.study.sweeping import Sweeper
         from coordee.study.workers import Workers
-        from coordee.sweeps import run_sweep
+        from coordee.sweeps import draw_plots, run_sweep
 
         how, own = Reading(axes, variable, serving, conjugate, values, users), own_settings_of(schemes)
         is_own = "history" in own and history is not False  # a scheme's own setting keeps its name
@@ -238,7 +246,10 @@ def sweep(
         first = design.cases[0].settings
         _warn(opened.remarks(opened.problem(first), first), stacklevel=5)
         output = Output(Path(out), overwrite=False, inputs=files_named(source) + files_named(busy))
-        return run_sweep(Sweeper(design, Workers(team, jobs), reference, precoders, history and not is_own), output)[0]
+        _warn(design.notes, stacklevel=5, otherwise=say)
+        rows, _ = run_sweep(Sweeper(design, Workers(team, jobs), reference, precoders, history and not is_own), output)
+        draw_plots(rows)
+        return rows
 
     return _together(comm, settings, None, lead, lambda rows: rows)
 
@@ -250,6 +261,7 @@ def load_run(folder: str | os.PathLike[str], **backhaul: Any) -> Result:
 
 def load_comparison(folder: str | os.PathLike[str], **backhaul: object) -> Comparison:
     """Return the results stored in a compare folder, as `compare` gave them. Backhaul settings re-time them."""
+    atomic.finish_exchange(Path(folder))
     if not any((Path(folder) / name).is_file() for name in ("compare.json", "result.json")):
         raise InputError(f"{os.fspath(folder)} is not a compare folder: it has no compare.json")
     results = compare_folder.read_runs(Path(folder), parse_settings(backhaul))

@@ -7,10 +7,15 @@ from typing import NamedTuple
 class Note(NamedTuple):
     text: str
     is_warning: bool = False  # the result may well not be what the user meant
+    is_change: bool = False  # something that the user gave is rounded, skipped or without effect
 
 
 def warning(text: str) -> Note:
     return Note(text, is_warning=True)
+
+
+def change(text: str) -> Note:
+    return Note(text, is_change=True)
 
 
 LINE_COLUMNS = 79
@@ -26,7 +31,7 @@ def expect_progress_lines() -> None:
 
 def say(note: Note | str) -> None:
     """Print a note to standard error. It replaces any live progress line, whichever process drew that."""
-    text, is_warning = Note(note) if isinstance(note, str) else note
+    text, is_warning, _ = Note(note) if isinstance(note, str) else note
     wipe = WIPE if _is_watched or sys.stderr.isatty() else ""
     sys.stderr.write(f"{wipe}{'warning' if is_warning else 'note'}: {text}\n")
     sys.stderr.flush()

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
+from coordee import atomic
 from coordee.notes import say, warning
+from coordee.report import extras
 from coordee.report.palette import FORMATS
 from coordee.report.progress import sweep_progress
 from coordee.report.sweep_table import warnings_on_sweep
 from coordee.report.sweep_view import Sweep
-from coordee.results import atomic
 from coordee.results.csv_file import write_table
 from coordee.results.outputs import Output
 from coordee.study import history
@@ -19,8 +21,8 @@ _TABLES = ("draws.csv", "summary.csv", "map.csv")
 _PLOTS = ("map", "sweep", "ratio", "tradeoff", "rates", "load", "convergence", "kinds")
 
 
-def run_sweep(sweeper: Sweeper, output: Output, formats: Sequence[str] = ("png",)) -> tuple[Sweep, list[str]]:
-    """Return the summary's rows, and the names of the files."""
+def run_sweep(sweeper: Sweeper, output: Output) -> tuple[Sweep, list[str]]:
+    """Return the summary's rows, and the names of the tables."""
     folder, pictures = output.path, [f"{name}.{suffix}" for name in _PLOTS for suffix in FORMATS]
     output.check_spares_inputs(*(folder / name for name in (*_TABLES, *pictures)))
     with sweep_progress("sweep") as show:
@@ -30,14 +32,19 @@ def run_sweep(sweeper: Sweeper, output: Output, formats: Sequence[str] = ("png",
         with atomic.replacing(folder / "map.csv") as scratch:
             write_table(scratch, sweep.winners)
         names.append("map.csv")
-    for name, plot in _plots_of(sweep).items():
-        for path in (folder / f"{name}.{suffix}" for suffix in FORMATS):
-            if path.suffix[1:] in formats or path.exists():  # an earlier one would show other rows
-                plot(ax=path)
-                names.append(path.name)
     for text in warnings_on_sweep(sweep):
         say(warning(text))
     return sweep, names
+
+
+def draw_plots(sweep: Sweep, formats: Sequence[str] = ("png",)) -> list[str]:
+    """Return the names of the files."""
+    plots = {}
+    for name, plot in _plots_of(sweep).items():
+        for path in (sweep.stored.folder / f"{name}.{suffix}" for suffix in FORMATS):
+            if path.suffix[1:] in formats or path.exists():  # an earlier one would show other rows
+                plots[path.name] = partial(plot, ax=path)
+    return extras.draw_each(plots)
 
 
 def _plots_of(sweep: Sweep) -> dict[str, Callable[..., object]]:

@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 from coordee.ranks.launcher import default_to_one_blas_thread
@@ -10,3 +11,8 @@ settings.register_profile(
     "quick", max_examples=40, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+
+
+@pytest.fixture
+def without_plots(monkeypatch):
+    monkeypatch.setattr("coordee.sweeps._plots_of", lambda sweep: {})

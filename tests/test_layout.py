@@ -10,6 +10,7 @@ LAYERS = (
         "words",
         "notes",
         "locks",
+        "atomic",
         "compiling",
         "model",
         "backhaul",

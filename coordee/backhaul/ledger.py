@@ -79,6 +79,10 @@ class Ledger:
     def bits(self) -> Integers:
         return np.array([form.bits for form in self.forms])[self["form"]]
 
+    @property
+    def signalling(self) -> NDArray[np.bool_]:
+        return self["phase"] == SIGNALLING
+
     def counted(self, phase: int = SIGNALLING) -> NDArray[np.bool_]:
         """Select the messages of a phase that cross the backhaul, lost ones included."""
         return (self["phase"] == phase) & (self["status"] != FREE)

@@ -47,13 +47,14 @@ PRESETS = {
     "wireless": Link(20e-3, 50e6),
     "dsl": Link(40e-3, 20e6),
 }
+GIVEN_BY_PRESET = ("latency_s", "rate_bit_per_s")  # a preset leaves the header and the jitter as they are
 LINK_SETTINGS = (*LINK, "links")
 
 
 def _link(base: Link, table: Settings) -> Link:
     given = {name: value for name, value in table.items() if value is not None}
-    given.setdefault("jitter_s", base.jitter_s)
-    return PRESETS.get(given.pop("backhaul", ""), base)._replace(**given)
+    preset = PRESETS.get(given.pop("backhaul", ""), base)
+    return base._replace(**{name: getattr(preset, name) for name in GIVEN_BY_PRESET} | given)
 
 
 def check_station(setting: str, station: int | None, cells: int) -> None:

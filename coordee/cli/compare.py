@@ -9,6 +9,7 @@ from coordee.cli import arguments
 from coordee.errors import InputError, RunError
 from coordee.notes import say, warning
 from coordee.ranks.team import Team
+from coordee.report import extras
 from coordee.report.progress import solve_progress
 from coordee.report.tables import print_comparison, warnings_on
 from coordee.results import compare_folder
@@ -46,15 +47,8 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
 
     results, failures = contest.run(team, solve_progress)
     if parsed.out:
-        from coordee.report.plots.runs import plot_compare_folder
-
         with arguments.output(parsed).new_folder() as folder:
             compare_folder.write_comparison(folder, results, source.name, failures)
-            plots = plot_compare_folder(folder, results, ["png", *parsed.format])
-            if parsed.report:
-                from coordee.report.replay.page import write_page
-
-                write_page(folder / "report.html", parsed.out.resolve().name, results)
 
     summaries = [result.summary() for result in results]
     if parsed.json:
@@ -62,9 +56,14 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     else:
         print_comparison(summaries)
     if parsed.out:
-        replay = f"; open {parsed.out / 'report.html'}" if parsed.report else ""
-        print(f"Saved in {parsed.out}, with {', '.join(plots)}{replay}", file=sys.stderr if parsed.json else sys.stdout)
+        sys.stdout.flush()
+        plots = extras.add_plots(arguments.output(parsed), results, ["png", *parsed.format])
+        further = f", with {', '.join(plots)}" if plots else ""
+        further += extras.add_page(arguments.output(parsed), results) if parsed.report else ""
+        print(f"Saved in {parsed.out}{further}", file=sys.stderr if parsed.json else sys.stdout)
     for text in (text for summary in summaries for text in warnings_on(summary)):
         say(warning(text))
+    for note in dict.fromkeys(note for result in results for note in result._remarks):
+        say(note)
     if failures:
         raise RunError("; ".join(failures))

@@ -2,12 +2,18 @@
 
 import argparse
 import time
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from coordee.cli.arguments import add_jobs
 from coordee.errors import InputError, unknown
 from coordee.model.settings import parse_assignments
 from coordee.ranks.team import Team
+from coordee.report import extras
+
+if TYPE_CHECKING:
+    from coordee.reproduction.bench import Figure
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
@@ -19,7 +25,6 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 
 
 def run(parsed: argparse.Namespace, team: Team | None) -> None:
-    from coordee.report.plots.figures import draw_figure
     from coordee.report.progress import sweep_progress
     from coordee.report.tables import duration
     from coordee.reproduction import bench
@@ -40,11 +45,17 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
         with sweep_progress(name) as show:
             figure = FIGURES[name](bench.Bench(parsed.out, seed, parsed.draws, workers, show))
         bench.write_figure(parsed.out, name, figure)
-        draw_figure(parsed.out, name, figure)
         print(f"\n{name}: {figure.title}\n  {figure.method}")
         for claim in figure.claims:
             print(
                 f"  {'HOLDS' if claim.holds else 'DOES NOT HOLD'}: {claim.text}\n      {claim.value}",
                 flush=True,
             )
+        extras.draw_each({f"{name}.png": partial(_draw, parsed.out, name, figure)})
     print(f"\nSaved in {parsed.out} as PNG, PDF and CSV, with claims.csv, in {duration(time.monotonic() - started)}")
+
+
+def _draw(folder: Path, name: str, figure: "Figure") -> None:
+    from coordee.report.plots.figures import draw_figure
+
+    draw_figure(folder, name, figure)

@@ -12,9 +12,10 @@ from coordee.inputs.stored_run import read_header
 from coordee.model.settings import layered
 from coordee.notes import say, warning
 from coordee.ranks.team import Team
+from coordee.report import extras
 from coordee.report.progress import solve_progress
 from coordee.report.tables import print_result, warnings_on
-from coordee.results import run_folder, solving
+from coordee.results import remarks, run_folder, solving
 from coordee.results.repeating import changes_since
 from coordee.results.result import Result
 from coordee.schemes import registry
@@ -43,9 +44,11 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     solving.options_for(registry.find(entry.reference), settings, problem)
     arguments.announce(source, problem, settings, parsed.json)
     arguments.notice_idle_ranks(team, problem.cells)
+    for note in remarks.on_settings(entry.label, registry.find(entry.reference), settings, problem):
+        say(note)
 
     with solve_progress(entry.label) as watch:
-        result = solving.solve(problem, entry.reference, settings, team, watch)
+        result = solving.solve(problem, entry.reference, settings, team, watch, label=entry.label)
     if parsed.out:
         _write(parsed, result, source.name)
 
@@ -58,10 +61,12 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
         if not parsed.json:
             print_result(result.summary(), problem, f"on {ranks} MPI ranks" if team else "without MPI")
         if parsed.out:
-            print(f"Saved in {parsed.out}" + (f"; open {parsed.out / 'report.html'}" if parsed.report else ""))
+            print(
+                f"Saved in {parsed.out}{extras.add_page(arguments.output(parsed), [result]) if parsed.report else ''}"
+            )
     for text in warnings_on(result.summary()):
         say(warning(text))
-    for note in changes_since(source, settings, result):
+    for note in (*result._remarks, *changes_since(source, settings, result)):
         say(note)
     if parsed.json:
         print(json.dumps(result.summary(), indent=2))
@@ -100,7 +105,3 @@ def _write(parsed: argparse.Namespace, result: Result, input_name: str) -> None:
         run_folder.write_run(folder, result, input_name)
         if parsed.mat:
             run_folder.write_mat(folder / "result.mat", result)
-        if parsed.report:
-            from coordee.report.replay.page import write_page
-
-            write_page(folder / "report.html", parsed.out.resolve().name, [result])

@@ -3,10 +3,12 @@
 import argparse
 import math
 import re
+import sys
 from pathlib import Path
 
 from coordee.cli import arguments
 from coordee.errors import InputError
+from coordee.notes import say
 from coordee.ranks.team import Team
 
 _LONGEST_RANGE = 10_000
@@ -38,7 +40,7 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     from coordee.study.design import Design
     from coordee.study.sweeping import Sweeper
     from coordee.study.workers import Workers
-    from coordee.sweeps import run_sweep
+    from coordee.sweeps import draw_plots, run_sweep
 
     source, settings = arguments.opened_input(parsed)
     vary: dict[str, list[str]] = {}
@@ -51,8 +53,12 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     sweeper = Sweeper(design, Workers(team, parsed.jobs), parsed.reference, parsed.precoders, parsed.history)
     first = design.cases[0].settings
     arguments.announce(source, source.problem(first), first, as_json=False)
-    rows, names = run_sweep(sweeper, arguments.output(parsed), ["png", *parsed.format])
+    for note in design.notes:
+        say(note)
+    rows, names = run_sweep(sweeper, arguments.output(parsed))
     print_sweep(rows, design.varied)
+    sys.stdout.flush()
+    names += draw_plots(rows, ["png", *parsed.format])
     print(f"Saved in {parsed.out}: {', '.join(names)}")
 
 

@@ -5,55 +5,65 @@ outermost is ever run. So a function that is five calls deep is compiled five ti
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from typing import TYPE_CHECKING
 
 import numba
-from numba.core import codegen, compiler_lock
-from numba.core.registry import cpu_target
+
+if TYPE_CHECKING:
+    from numba.core import codegen
 
 _TESTED_VERSIONS = ((0, 61), (0, 68))  # first and last; this reaches into Numba, so any other compiles as usual
 
 
 @contextmanager
 def compiled_once() -> Iterator[None]:
-    library, engine = codegen.JITCodeLibrary, codegen.JITCPUCodegen
-    with compiler_lock.global_compiler_lock, ExitStack() as stack:
+    with ExitStack() as stack:
         if _TESTED_VERSIONS[0] <= numba.version_info.short <= _TESTED_VERSIONS[1]:
-            cpu_target.target_context.refresh()  # Numba's own runtime does need machine code
-            for owner, name, stand_in in (
-                (library, "_optimize_final_module", _unless_callee(library._optimize_final_module, lambda _: None)),
-                (library, "_finalize_final_module", _unless_callee(library._finalize_final_module, _leave_unbuilt)),
-                (engine, "set_env", _where_built(engine.set_env)),
-            ):
-                stack.callback(setattr, owner, name, getattr(owner, name))
-                setattr(owner, name, stand_in)
+            with suppress(ImportError, AttributeError):
+                _replace_steps(stack)
         yield
 
 
-Step = Callable[[codegen.JITCodeLibrary], None]
+def _replace_steps(stack: ExitStack) -> None:
+    from numba.core import codegen, compiler_lock
+    from numba.core.registry import cpu_target
+
+    library, engine = codegen.JITCodeLibrary, codegen.JITCPUCodegen
+    stack.enter_context(compiler_lock.global_compiler_lock)
+    cpu_target.target_context.refresh()  # Numba's own runtime does need machine code
+    for owner, name, stand_in in (
+        (library, "_optimize_final_module", _unless_callee(library._optimize_final_module, lambda _: None)),
+        (library, "_finalize_final_module", _unless_callee(library._finalize_final_module, _leave_unbuilt)),
+        (engine, "set_env", _where_built(engine.set_env)),
+    ):
+        stack.callback(setattr, owner, name, getattr(owner, name))
+        setattr(owner, name, stand_in)
+
+
+Step = Callable[["codegen.JITCodeLibrary"], None]
 
 
 def _unless_callee(usual: Step, instead: Step) -> Step:
-    def step(library: codegen.JITCodeLibrary) -> None:
+    def step(library: "codegen.JITCodeLibrary") -> None:
         has_entry = any("cpython" in each.name or "cfunc" in each.name for each in library._final_module.functions)
-        is_from_disk = (
-            getattr(library, "_compiled_object", None) is not None
-        )  # then the module is empty, and the code ready
+        # Then the module is empty, and the code ready.
+        is_from_disk = getattr(library, "_compiled_object", None) is not None
         (usual if has_entry or is_from_disk else instead)(library)
 
     return step
 
 
-def _leave_unbuilt(library: codegen.JITCodeLibrary) -> None:
+def _leave_unbuilt(library: "codegen.JITCodeLibrary") -> None:
     library._finalize_dynamic_globals()
     library._finalized = True
 
 
-SetEnvironment = Callable[[codegen.JITCPUCodegen, str, object], None]
+SetEnvironment = Callable[["codegen.JITCPUCodegen", str, object], None]
 
 
 def _where_built(usual: SetEnvironment) -> SetEnvironment:
-    def set_environment(engine: codegen.JITCPUCodegen, name: str, environment: object) -> None:
+    def set_environment(engine: "codegen.JITCPUCodegen", name: str, environment: object) -> None:
         if engine._engine.is_symbol_defined(name):
             usual(engine, name, environment)
 

@@ -89,16 +89,9 @@ def compiled(
             _register_marked()
             return cached_jit(function, what, counts_references=not in_place)
 
-        @functools.cache
-        def is_at_hand() -> bool:
-            from coordee.compiling.cache import is_on_disk
-
-            return is_on_disk(dispatcher())
-
         @functools.wraps(function)
         def call(*arguments: P.args, **keywords: P.kwargs) -> R:
-            effort = _effort.get()
-            if can_wait and (effort is Effort.NONE or (effort is Effort.HOT and not is_at_hand())):
+            if can_wait and _effort.get() in (Effort.NONE, Effort.HOT):
                 return function(*arguments, **keywords)
             return dispatcher()(*arguments, **keywords)
 

@@ -31,6 +31,7 @@ class Mail(NamedTuple):
     measured_s: Reals  # [T]: when the channels that a BS has in a slot were true
     ages_s: Reals  # [T]: the age of the oldest channels behind a BS's precoders, summed over the BSs
     informed_s: Reals  # [K]: when each BS's own channels were measured
+    first_news_s: Reals  # [nodes]: when the first letter to each arrives
     slot_s: float
 
 
@@ -49,7 +50,9 @@ class PostOffice:
         letters["next"], letters["informed_s"], unused["first"] = NONE, math.inf, NONE
         values = np.zeros((heads.size, FLAGS + 1, drop.problem.users))
         ages = (drop.timeline.measured_s(np.arange(slots)), np.zeros(slots), np.zeros(self._cells))
-        self._mail = Mail(letters, values, heads, heads.copy(), unused, *ages, drop.timeline.slot_s)
+        self._mail = Mail(
+            letters, values, heads, heads.copy(), unused, *ages, np.full(nodes, math.inf), drop.timeline.slot_s
+        )
 
     def ready_for(self, slots: int) -> tuple[Wire, Mail]:
         """Return the wire and the mail, with numbers and letters enough for so many slots."""
@@ -80,7 +83,9 @@ class PostOffice:
         by_link = np.stack([wire.links[name].ravel() for name in load.Bits._fields], axis=1)
         age_s = self._mail.ages_s[timeline.warmup_slots :].mean() / self._cells
         rates = load.rates(timeline, by_link, wire.links["rate_bit_per_s"].ravel())
-        return {**wire.counts(), **rates, "rounds": rounds, "information_age_s": age_s}
+        news_s = self._mail.first_news_s[:-1]
+        informed_slot = timeline.first_slot_from(news_s[np.isfinite(news_s)].max(initial=0.0))
+        return {**wire.counts(), **rates, "rounds": rounds, "information_age_s": age_s, "informed_slot": informed_slot}
 
 
 @compilable
@@ -116,6 +121,7 @@ def send(
     envelope = mail.letters[letter]
     envelope.arrives_s, envelope.next = wire.links[sender, receiver].arrives_s, NONE
     envelope.informed_s = _oldest_heard_s(mail, sender) if sender == wire.controller else mail.informed_s[sender]
+    mail.first_news_s[receiver] = min(mail.first_news_s[receiver], envelope.arrives_s)
     for entry in range(len(busy)):
         mail.values[letter, FLAGS, entry] = busy[entry]
     for kind, values in ((PRICE, prices), (INTERFERENCE, interference_w)):

@@ -63,6 +63,7 @@ class Channels(Source):
         stored, layout = self._opened
         with reading(self.name):
             self._serving = self._understood_serving(layout)
+        self.notes += stored.notes
         if layout.restored:
             self.notes.append(advice.on_restored(stored, layout))
 
@@ -79,7 +80,9 @@ class Channels(Source):
                 joined = stacked((len(arrays),), arrays, any(array.matlab for array in arrays))
                 if isinstance(joined, str):
                     raise InputError(f"together they are {joined}")
-                stored = replace(joined, outer_exact=not joined.nested)
+                notes = tuple(note for array in arrays for note in array.notes)
+                skipped = arrays[0].skipped_columns
+                stored = replace(joined, outer_exact=not joined.nested, notes=notes, skipped_columns=skipped)
             layout = layout_of(stored, self.how.axes, self.sizes)
             if self.how.users is not None:
                 layout = with_users(layout, self.how.users)
@@ -224,7 +227,7 @@ class Channels(Source):
             contents = " ".join(file_digest(self._folder / path) for path in self.data)
         else:
             contents = digest(self.data)
-        _, layout = self._opened
+        stored, layout = self._opened
         serving = None if self._serving is None else self._serving.tolist()
         how = [
             [
@@ -237,7 +240,20 @@ class Channels(Source):
             self.how.conjugate,
         ]
         further = {"values": None if self.how.values == "amplitude" else self.how.values, "users": layout.users}
+        further["skipped_columns"] = stored.skipped_columns
         return [contents, *how, serving, *([name, value] for name, value in further.items() if value)]
+
+    def change_since(self, identity: object) -> str:
+        then = identity[0] if isinstance(identity, list) else ""
+        if then == (now := self.identity()[0]):
+            return (
+                f"{self.name} is read differently; see --axes, --variable, --values, --users, --serving and --conjugate"
+            )
+        if isinstance(self.data, list):
+            for path, checksum in zip(self.data, now.split(), strict=True):
+                if checksum not in str(then):
+                    return f"{path} has changed, or is not the input that it had"
+        return super().change_since(identity)
 
 
 @dataclass

@@ -37,7 +37,8 @@ def open_input(given: object, how: Reading, settings: Settings, busy: Traffic | 
         raise InputError(f"{how.given()[0]} applies to a channel file read with --axes, not to {source.name}")
     if busy is not None:  # it takes the place of any traffic that a preset or a stored run has
         kept = {name: value for name, value in source.settings.items() if name not in BURSTS}
-        source = WithTraffic(source.name, kept, source=source, busy=read_traffic(busy))
+        (flags, notes), name = read_traffic(busy), os.fspath(busy) if isinstance(busy, str | os.PathLike) else "busy"
+        source = WithTraffic(source.name, kept, notes, source=source, busy=flags, busy_name=name)
     return source, layered(source.settings, settings)
 
 
@@ -95,10 +96,10 @@ def _source(given: Any, how: Reading, settings: Settings) -> Source:
                 if "channels" not in found:
                     raise InputError("a problem file needs channels")
                 problem, notes = read_problem(found, power_model(settings))
-                return FixedProblem(name, notes=[*map(Note, notes)], given=problem)
+                return FixedProblem(name, notes=notes, given=problem)
     if table := _table(path):
-        channels, axes, notes = table
-        return Channels(name, notes=[*map(Note, notes)], data=channels, how=_as_table(name, how, axes))
+        channels, axes, texts = table
+        return Channels(name, notes=[*map(Note, texts)], data=channels, how=_as_table(name, how, axes))
     return Channels(name, data=paths, how=how, sizes=sizes)
 
 

@@ -11,6 +11,7 @@ from coordee.errors import InputError, unknown
 from coordee.inputs.stored import Variables, shown
 from coordee.model import limits
 from coordee.model.problem import FIELDS, Problem
+from coordee.notes import Note, change
 
 PROBLEM_VERSION = 2
 
@@ -26,7 +27,7 @@ def write_problem(path: Path, problem: Problem) -> None:
     np.savez(path, format_version=PROBLEM_VERSION if problem.demands() else 1, **problem.fields())
 
 
-def read_problem(variables: Variables, overrides: dict[str, Any]) -> tuple[Problem, list[str]]:
+def read_problem(variables: Variables, overrides: dict[str, Any]) -> tuple[Problem, list[Note]]:
     """Return the problem, and notes on anything passed over. `overrides` can supply what the file lacks."""
 
     def read(name: str) -> Any:
@@ -52,7 +53,7 @@ def read_problem(variables: Variables, overrides: dict[str, Any]) -> tuple[Probl
     for name in ("noise_w", "power_max_w"):
         if name not in arguments:
             raise InputError(f"a problem file needs {name}; add it, or pass --set {name}=...")
-    notes = [f"these keys are no part of a problem: {', '.join(strangers)}"] if strangers else []
+    notes = [change(f"these keys are no part of a problem: {', '.join(strangers)}")] if strangers else []
     if "serving" not in arguments:
-        notes.append("there is no `serving`, so each user is served by its strongest BS")
+        notes.append(Note("there is no `serving`, so each user is served by its strongest BS"))
     return Problem(**arguments), notes

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coordee.errors import InputError
+from coordee.notes import Note
 
 Index = tuple[int | slice | list[int], ...]  # for each axis: one position, all of them, or some in rising order
 MAX_PIECES = 2**18
@@ -28,6 +29,8 @@ class Stored:
     nested: bool = False  # cell arrays within a cell array
     outer_exact: bool = False  # no outer axis can have been dropped
     is_flags: bool = False  # true and false, which only traffic may be
+    notes: tuple[Note, ...] = ()  # on what reading a text file passed over
+    skipped_columns: tuple[int, ...] = ()  # of numbers that only label a text file's rows
 
     def whole(self) -> NDArray[Any]:
         return self.read((slice(None),) * len(self.shape))

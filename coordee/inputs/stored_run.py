@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from coordee import atomic
 from coordee.backhaul.links import LINK_SETTINGS
 from coordee.errors import InputError
 from coordee.inputs.channels import Channels, Reading
@@ -31,6 +32,7 @@ def version_for(problem: Problem, options: Options, in_time: bool) -> int:
 
 def read_header(folder: Path) -> dict[str, Any]:
     """Return result.json, with its settings checked."""
+    atomic.finish_exchange(folder)
     path = folder / "result.json"
     if not path.is_file():
         raise InputError(f"{folder} is not a run folder: it has no result.json")
@@ -47,7 +49,7 @@ def stored_problem(folder: Path) -> Problem:
         how = Reading("time,bs,user,rx_ant,antenna" if problem.streams else "time,bs,user,antenna", values="amplitude")
         problem.series = Channels(str(folder / SERIES_FILE), data=[folder / SERIES_FILE], how=how).series(draw=0)
     if (folder / TRAFFIC_FILE).exists():
-        problem.busy = read_traffic(folder / TRAFFIC_FILE)
+        problem.busy, _ = read_traffic(folder / TRAFFIC_FILE)
     return problem
 
 

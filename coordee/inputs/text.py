@@ -10,6 +10,10 @@ from coordee.errors import InputError
 
 _MAX_BYTES = 2**29
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+TRUTHS = {  # as spreadsheets write them
+    **dict.fromkeys(("true", "wahr", "vrai"), True),
+    **dict.fromkeys(("false", "falsch", "faux"), False),
+}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -1,6 +1,7 @@
 """The user's own traffic: a row for each slot and a column for each user, true where that user has data."""
 
 import os
+from numbers import Real
 from pathlib import Path
 
 import numpy as np
@@ -12,21 +13,22 @@ from coordee.inputs.stored import Stored, reading, shown
 from coordee.inputs.variables import variables_in
 from coordee.model import limits
 from coordee.model.units import Flags, Numbers, as_array
+from coordee.notes import Note
 
 Traffic = ArrayLike | os.PathLike[str]  # an array, or the path of a file
 
 
-def read_traffic(given: Traffic) -> Flags:
+def read_traffic(given: Traffic) -> tuple[Flags, list[Note]]:
     if not isinstance(given, str | os.PathLike):
         try:
             values = as_array(given)
         except ValueError:
             raise InputError("busy is not a rectangular array") from None
-        return _as_flags(values)
+        return _as_flags(values), []
     with reading(os.fspath(given)):
         stored = _chosen(Path(given))
         limits.check_entries(int(np.prod(stored.shape, dtype=float)), "busy")
-        return _as_flags(stored.whole())
+        return _as_flags(stored.whole()), list(stored.notes)
 
 
 def _chosen(path: Path) -> Stored:
@@ -44,6 +46,12 @@ def _chosen(path: Path) -> Stored:
 
 
 def _as_flags(values: Numbers) -> Flags:
+    if values.dtype.hasobject and values.ndim == 2:
+        for (slot, user), value in np.ndenumerate(values):
+            if not isinstance(value, Real | np.bool_):
+                raise InputError(
+                    f"busy must hold true and false, or 1 and 0; slot {slot} has {value!r:.40} for user {user}"
+                )
     if values.dtype.kind not in "biufc":
         raise InputError(f"busy must hold true and false, or 1 and 0, not {values.dtype}")
     if values.ndim != 2 or not values.size:

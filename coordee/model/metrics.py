@@ -111,15 +111,16 @@ def _gains(problem: Problem, scaled: Performance) -> Flags:
 
 
 def fairness(rates_nat_per_s_hz: Reals, bandwidth_hz: float) -> dict[str, Numbers]:
-    """A user is unserved below a thousandth of the best one's rate. Jain's index is (Σr)²/(N·Σr²)."""
+    """A user is unserved below a thousandth of the best one's rate. Jain's index is (Σr)²/(N·Σr²); NaN if all are 0."""
     if not rates_nat_per_s_hz.shape[-1]:  # nobody had data
-        return {"unserved_users": np.array(0), "least_rate_bit_per_s": np.array(0.0), "jain_index": np.array(0.0)}
+        return {"unserved_users": np.array(0), "least_rate_bit_per_s": np.array(np.nan), "jain_index": np.array(np.nan)}
     best = rates_nat_per_s_hz.max(axis=-1, keepdims=True)
     shares = rates_nat_per_s_hz / np.where(best > 0, best, 1)
+    squares = np.where(best[..., 0] > 0, (shares**2).sum(axis=-1), np.nan)
     return {
         "unserved_users": (shares < 1e-3).sum(axis=-1),
         "least_rate_bit_per_s": in_bits(rates_nat_per_s_hz.min(axis=-1), bandwidth_hz),
-        "jain_index": shares.sum(axis=-1) ** 2 / (shares.shape[-1] * np.maximum((shares**2).sum(axis=-1), 1)),
+        "jain_index": shares.sum(axis=-1) ** 2 / (shares.shape[-1] * squares),
     }
 
 

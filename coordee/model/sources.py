@@ -32,6 +32,10 @@ class Source(ABC):
     def identity(self) -> Any:
         """Return JSON data that, with the settings, fixes every problem."""
 
+    def change_since(self, identity: object) -> str:
+        """Say what differs from a source that had this other identity."""
+        return f"{self.name} has changed, or is not the input that it had"
+
     def remarks(self, problem: Problem, settings: Settings) -> list[Note]:
         """Return what the user should know of how this problem was read."""
         return list(self.notes)
@@ -69,6 +73,7 @@ class WithTraffic(Source):
 
     source: Source
     busy: Flags  # [T, N]
+    busy_name: str
 
     def problem(self, settings: Settings) -> Problem:
         problem = copy.copy(self.source.problem(settings))
@@ -82,8 +87,14 @@ class WithTraffic(Source):
     def identity(self) -> object:
         return [self.source.identity(), digest(self.busy)]
 
+    def change_since(self, identity: object) -> str:
+        match identity:
+            case [inner, busy_digest] if busy_digest == digest(self.busy):
+                return self.source.change_since(inner)
+        return f"{self.busy_name} has changed, or is not the traffic that it had"
+
     def remarks(self, problem: Problem, settings: Settings) -> list[Note]:
-        return self.source.remarks(problem, settings)
+        return self.source.remarks(problem, settings) + self.notes
 
     def stored_draws(self) -> int | None:
         return self.source.stored_draws()

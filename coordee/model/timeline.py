@@ -1,6 +1,7 @@
 """The slots of a run in time."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from coordee.model.limits import MAX_ENTRIES
 from coordee.model.problem import Problem
 from coordee.model.settings import Options
 from coordee.model.units import Integers, Reals
+from coordee.notes import Note, change
 
 BURSTS = ("load", "burst_s")
 WORLD = ("speed_kmh", "carrier_hz", "slot_s", "duration_s", "warmup_s", *BURSTS)  # alike for all schemes compared
@@ -114,6 +116,26 @@ def _length(problem: Problem, options: Options) -> int:
 def period_slots(options: Options, default_s: float = 0.0) -> int:
     """Return `period_s`, or else the default, in whole slots: one at least."""
     return max(1, _slots_in(options.period_s or default_s, options.slot_s))
+
+
+def roundings(options: Options, timeline: Timeline) -> Iterator[Note]:
+    """Yield a note on each time that is no whole number of slots."""
+    used_slots = {
+        "duration_s": timeline.slots,
+        "warmup_s": timeline.warmup_slots,
+        "period_s": period_slots(options),
+        "csi_period_s": timeline.csi_period_slots,
+        "csi_delay_s": timeline.csi_delay_slots,
+    }
+    given = {name: time_s for name, time_s in options.changed().items() if name in used_slots}
+    picoseconds = math.gcd(*(round(time_s * 1e12) for time_s in (options.slot_s, *given.values())))
+    for name, time_s in given.items():
+        if not math.isclose(time_s / options.slot_s, used_slots[name], abs_tol=SLOT_ROUNDING):
+            used = f"{name}={time_s:g} is used as {used_slots[name] * options.slot_s:g} s"
+            if time_s > used_slots[name] * options.slot_s:
+                yield change(f"{used}, the length of the run")
+            else:
+                yield change(f"{used}, a whole number of slots; slot_s={picoseconds / 1e12:.12g} would fit")
 
 
 def _slots_in(time_s: float, slot_s: float) -> int:

@@ -1,6 +1,6 @@
 """Which users have data in each slot."""
 
-import warnings
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from coordee.model.randomness import Purpose, stream
 from coordee.model.settings import Options
 from coordee.model.timeline import BURSTS, Timeline
 from coordee.model.units import Complexes, Flags, Reals
+from coordee.notes import Note, change, warning
 
 _SPELLS_AT_A_TIME = 64  # fixed, so that a longer run extends a shorter one
 
@@ -40,14 +41,18 @@ def _chain(random: "np.random.Generator", load: float, burst_slots: float, slots
     return (starts_busy + spell_of_slot) % 2 == 1
 
 
-def warn_of_unmet_bursts(problem: Problem, options: Options) -> None:
-    if problem.busy is not None and (unused := [name for name in BURSTS if name in options.changed()]):
-        warnings.warn(f"busy takes the place of {' and '.join(unused)}", stacklevel=1)
+def unmet_bursts(problem: Problem, options: Options) -> Iterator[Note]:
+    if problem.busy is not None:
+        if unused := [name for name in BURSTS if name in options.changed()]:
+            yield warning(f"busy takes the place of {' and '.join(unused)}")
+        return
     # An idle spell lasts a slot at least, so a load near 1 needs long bursts.
     load = max((each for each in np.ravel(options.load or 1.0).tolist() if each < 1), default=0.0)
     least_s = options.slot_s * load / (1 - load)
-    if problem.busy is None and least_s > options.burst_s * (1 + 1e-9):
-        warnings.warn(f"to reach load={load:g}, bursts last {least_s:.3g} s on average, not burst_s", stacklevel=1)
+    if least_s > options.burst_s * (1 + 1e-9):
+        yield warning(f"to reach load={load:g}, bursts last {least_s:.3g} s on average, not burst_s")
+    if not load and "burst_s" in options.changed():
+        yield change("burst_s has no effect, since every user is always busy; set load below 1")
 
 
 def muted(precoders: Complexes, busy: Flags) -> Complexes:

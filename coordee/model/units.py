@@ -50,7 +50,10 @@ def as_array(value: Any) -> NDArray[Any]:
         return np.asarray(tensor.numpy())
     if "torch" in sys.modules and isinstance(value, list | tuple):
         value = [as_array(item) for item in value]
-    return np.asarray(value)
+    array = np.asarray(value)
+    return (
+        np.asarray(array.tolist()) if array.dtype.hasobject and hasattr(value, "to_numpy") else array
+    )  # pandas' own types
 
 
 def link_gains(channels: Complexes, leading_axes: int) -> Reals:

@@ -27,9 +27,10 @@ _FRAME, _NOTE = 1, 2
 _MOVING = ("frame", "run", "grant", "keep reporting")
 _ROLL_CALL_S = 0.25
 _GRACE_S = 3.0  # for the other ranks to hear of a failure before the job is aborted
-_TASKS_AHEAD = 3
+_TASKS_AHEAD = 2
 
 T = TypeVar("T")
+Task = TypeVar("Task")
 Pulse = Callable[[], None]
 
 
@@ -148,43 +149,41 @@ class Team:
                 nodes = [prose(node) for node in range(cells) if rank_of(node, self.ranks) == rank]
                 raise _silent(f"rank {rank}" + (f" ({', '.join(nodes)})" if nodes else ""), timeout_s)
 
-    def map(self, work: Callable[[Any, Pulse], Any], tasks: Iterable[Any], timeout_s: float) -> Iterator[Any]:
-        """Yield `work(task, pulse)` for each task, in order. All ranks share the tasks, rank 0 too."""
+    def map(
+        self, work: Callable[[Task, Pulse], T], tasks: Iterable[Task], keep: Callable[[T], None], timeout_s: float
+    ) -> Iterator[T]:
+        """Yield `work(task, pulse)` for each task, as they end. All ranks share the tasks, rank 0 too.
+
+        `keep` is given each result at once, even while rank 0 is at work.
+        """
         self._tell(range(1, self.ranks), "work", work)
-        queue = enumerate(tasks)
-        given: dict[int, deque[int]] = {rank: deque() for rank in range(1, self.ranks)}
+        queue, done = iter(tasks), deque[T]()
+        given = dict.fromkeys(range(1, self.ranks), 0)  # how many tasks each rank holds
         heard_at: dict[int, float] = {}
-        done: dict[int, Any] = {}
-        next_due = 0
 
         def collect_and_deal(wait_s: float = 0.0) -> None:
             while (arrival := self._listen(wait_s))[1]:
                 rank, word, body = arrival
                 heard_at[rank], wait_s = time.monotonic(), 0.0
                 if word == "done":
-                    done[given[rank].popleft()] = body
+                    given[rank] -= 1
+                    keep(body)
+                    done.append(body)
             self._check_silence({rank: heard_at[rank] for rank in given if given[rank]}, timeout_s)
-            for rank, indices in given.items():
-                while len(indices) < _TASKS_AHEAD - 1 and has_room() and (item := next(queue, None)):
-                    if not indices:
+            for rank in given:
+                while given[rank] < _TASKS_AHEAD and (task := next(queue, None)) is not None:
+                    if not given[rank]:
                         heard_at[rank] = time.monotonic()
-                    indices.append(item[0])
-                    self._tell([rank], "task", item[1])
+                    given[rank] += 1
+                    self._tell([rank], "task", task)
 
-        def has_room() -> bool:
-            """Bound the results held back behind a slow task, to keep memory level."""
-            return len(done) < _TASKS_AHEAD * self.ranks
-
-        while True:
-            own = next(queue, None) if has_room() else None
-            collect_and_deal(0.0 if own or not any(given.values()) else _ROLL_CALL_S)
-            if own:
-                done[own[0]] = work(own[1], collect_and_deal)
-            elif not done and not any(given.values()):
-                return
-            while next_due in done:
-                yield done.pop(next_due)
-                next_due += 1
+        while (own := next(queue, None)) is not None or any(given.values()):
+            collect_and_deal(_ROLL_CALL_S if own is None else 0.0)
+            if own is not None:
+                keep(result := work(own, collect_and_deal))
+                done.append(result)
+            while done:
+                yield done.popleft()
 
     def lead(self, job: Callable[[], T], for_others: Callable[[T], Any]) -> T:
         """Do `job`, then end the others' `serve`: it returns `for_others(answer)`, or raises the same error."""

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 
 from coordee.notes import LINE_COLUMNS, WIPE, expect_progress_lines
 from coordee.report.console import watched_live
@@ -12,6 +13,7 @@ from coordee.runtime.node import Controller, Watcher
 
 _LOG_QUIET_S, _LOG_INTERVAL_S = 5.0, 15.0  # a log needs no progress from a short run
 _LIVE_INTERVAL_S = 0.1
+_BAR_COLUMNS = 24
 
 
 @contextmanager
@@ -27,9 +29,10 @@ def _showing(line: Callable[[], str]) -> Iterator[None]:
         print(WIPE, end="", file=sys.stderr, flush=True)
 
     def log() -> None:
-        wait_s = _LOG_QUIET_S
+        wait_s, logged = _LOG_QUIET_S, ""
         while not ended.wait(wait_s):
-            sys.stderr.write(f"{line()}\n")
+            if logged != (logged := line()):
+                sys.stderr.write(f"{logged}\n")
             wait_s = _LOG_INTERVAL_S
 
     drawer = threading.Thread(target=redraw if is_live else log, daemon=True)
@@ -72,15 +75,14 @@ def sweep_progress(name: str) -> Iterator[Callable[[int, int], None]]:
         reports[1:] = [(done, total, time.monotonic())]
 
     def line() -> str:
-        from tqdm import tqdm
 
         if not reports:
             return f"{name}: starting"
         (first, _, began_s), (done, total, now_s) = reports[0], reports[-1]
-        layout = "{desc} {bar} {n}/{total} draws" + (", {remaining} left" if done > first else "")
-        return str(
-            tqdm.format_meter(done, total, now_s - began_s, LINE_COLUMNS, name, bar_format=layout, initial=first)
-        )
+        text = f"{name} {'█' * (_BAR_COLUMNS * done // total):·<{_BAR_COLUMNS}} {done}/{total} draws"
+        if done == first:
+            return text
+        return f"{text}, {timedelta(seconds=round((now_s - began_s) * (total - done) / (done - first)))} left"
 
     with _showing(line):
         yield show

@@ -27,6 +27,8 @@ def sweep_rows(rows: Table, varied: Sequence[str]) -> tuple[Table, list[str]]:
             return "-" if math.isnan(row[f"{name}_mean"]) else shown(row[f"{name}_mean"])
 
         def interval(middle: float, half: float, form: str = ".4g", half_form: str = ".2g") -> str:
+            if math.isnan(middle):
+                return "-"
             return f"{middle:{form}}" + ("" if math.isnan(half) else f" ± {half:{half_form}}")
 
         for key in (*varied, "scheme"):
@@ -45,7 +47,10 @@ def sweep_rows(rows: Table, varied: Sequence[str]) -> tuple[Table, list[str]]:
         if has("coordination_time_s"):
             yield "time", mean("coordination_time_s", duration)
         if "unserved_users_mean" in row:
-            yield from (("unserved", f"{row['unserved_users_mean']:.2f}"), ("Jain", f"{row['jain_index_mean']:.2f}"))
+            yield from (
+                ("unserved", f"{row['unserved_users_mean']:.2f}"),
+                ("Jain", mean("jain_index", "{:.2f}".format)),
+            )
         if "floors_met_mean" in row:
             yield "floors met", mean("floors_met", "{:.0%}".format)
         if has("stalled"):
@@ -56,6 +61,11 @@ def sweep_rows(rows: Table, varied: Sequence[str]) -> tuple[Table, list[str]]:
     compared = any(row["scheme"] != row["reference"] for row in rows)
     paired = " Ratios are paired: every scheme sees the same draws." if compared else ""
     notes = [f"Means over {counted(rows[0]['draws'], 'draw')}, ± their 95% intervals.{paired}"]
+    if undefined := max(row["draws"] - row.get("jain_index_draws", row["draws"]) for row in rows):
+        notes.append(
+            f"In up to {counted(undefined, 'draw')} of a row no user has any rate. What is then undefined is left out "
+            "of the means, and the _draws columns of summary.csv count the rest."
+        )
     if any(row["scheme"] == "genie" for row in rows):
         notes.append(YARDSTICK.format("genie"))
     return [dict(cells(row)) for row in rows], notes

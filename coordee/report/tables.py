@@ -103,9 +103,12 @@ def print_result(summary: Summary, problem: Problem, where: str) -> None:
         if not len(problem.users_of(j)):
             rows.append([*station, "-", "-"])
     print_table(["BS", "power W", "limit W", "user", "rate Mbit/s"], rows)
-    least = summary["least_rate_bit_per_s"] / 1e6
+    least, jain = summary["least_rate_bit_per_s"], summary["jain_index"]
     when_busy = " over a user's busy slots" if "user_busy_share" in summary else ""
-    print(f"\nThe least rate{when_busy} is {least:.3f} Mbit/s, and Jain's index {summary['jain_index']:.2f}.")
+    if jain is None:
+        print(f"\nNo user has {'data' if least is None else 'any rate'}, so Jain's index is undefined.")
+    else:
+        print(f"\nThe least rate{when_busy} is {least / 1e6:.3f} Mbit/s, and Jain's index {jain:.2f}.")
     if summary.get("floors_met"):
         print("Every user meets its floor.")
     elif summary["unserved_users"] and "floors_met" not in summary:
@@ -158,11 +161,11 @@ def comparison_rows(summaries: Table) -> Table:
         }
         row |= _costs(summary)
         if "jain_index" in summary:
-            least = f"{summary['least_rate_bit_per_s'] / 1e6:.2f}"
+            least, jain = summary["least_rate_bit_per_s"], summary["jain_index"]
             row |= {
                 "unserved": summary["unserved_users"],
-                "least Mbit/s": least,
-                "Jain": f"{summary['jain_index']:.2f}",
+                "least Mbit/s": "-" if least is None else f"{least / 1e6:.2f}",
+                "Jain": "-" if jain is None else f"{jain:.2f}",
             }
         rows.append(row)
     return rows

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from coordee.report import tables
+from coordee.report import extras, tables
 from coordee.results import compare_folder, result, run_folder
 from coordee.results.outputs import Output
 from coordee.results.result import Table
@@ -146,12 +146,12 @@ class Comparison(list[Result], _Pictured):
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write a compare folder. Under MPI rank 0 writes it, and the call does nothing on the others."""
-        from coordee.report.plots.runs import plot_compare_folder
 
         if self[0]._record is not None:
-            with Output(Path(folder), overwrite, self[0]._input_files).new_folder() as scratch:
+            output = Output(Path(folder), overwrite, self[0]._input_files)
+            with output.new_folder() as scratch:
                 compare_folder.write_comparison(scratch, list(self), self[0]._input_name, self.failures)
-                plot_compare_folder(scratch, self)
+            extras.add_plots(output, self)
 
     def _results(self) -> Sequence[result.Result]:
         return self

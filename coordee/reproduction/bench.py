@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from coordee import atomic
 from coordee.model.problem import Problem
 from coordee.model.scenario import PRESETS, Scenario
 from coordee.model.settings import Settings
 from coordee.model.units import Reals
-from coordee.results import atomic, sweep_folder
+from coordee.results import sweep_folder
 from coordee.results.csv_file import write_csv
 from coordee.study import sweeping
 from coordee.study.design import Design
@@ -72,7 +73,8 @@ class Bench:
 
 
 def claim_folder(folder: Path, seed: int, draws: int | None) -> None:
-    sweep_folder.claim(folder, "reproduce.json", {"seed": seed, "draws": draws or "the paper's"})
+    identity = {"seed": seed, "draws": draws or "the paper's"}
+    sweep_folder.check_same(folder, sweep_folder.claim(folder, "reproduce.json", identity), identity)
 
 
 def write_figure(folder: Path, name: str, figure: Figure) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from coordee import atomic
 from coordee.errors import InputError
 from coordee.inputs.problem_file import check_version
 from coordee.inputs.stored import reading
@@ -38,6 +39,7 @@ def write_comparison(folder: Path, results: list[Result], input_name: str, failu
 
 def read_runs(folder: Path, timing: Settings) -> list[Result]:
     """Return the runs of a compare folder, or the one run of a run folder."""
+    atomic.finish_exchange(folder)
     index = folder / "compare.json"
     if not index.exists():
         return [run_folder.read_run(folder, timing)]

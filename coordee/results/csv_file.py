@@ -1,6 +1,7 @@
 """CSV files whose cells a spreadsheet will not run."""
 
 import csv
+import io
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -13,6 +14,13 @@ def cell(value: Any) -> Any:
         one_line = " ".join(value.splitlines())
         return f"'{one_line}" if one_line.startswith(("=", "+", "-", "@", "\t")) else one_line
     return "" if value is None or value != value else value
+
+
+def line_of(values: Iterable[object]) -> str:
+    """Return a row as it stands in a CSV file, without its end of line."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="").writerow(map(cell, values))
+    return text.getvalue()
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -7,9 +7,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from coordee import atomic
 from coordee.errors import InputError
 from coordee.model.sources import file_digest
-from coordee.results import atomic, recognition
+from coordee.results import recognition
 from coordee.results.run_folder import SCHEME_FILE, write_json
 
 CHECKSUMS = "checksums.json"
@@ -48,8 +49,14 @@ class Output:
         with atomic.replacing(self.path) as scratch:
             yield scratch
         if (listed := _listed(self.path.parent)) is not None and self.path.name in (*listed, *recognition.VIEWS):
-            with atomic.replacing(self.path.with_name(CHECKSUMS)) as scratch:
-                write_json(scratch, listed | {self.path.name: file_digest(self.path)})
+            _list(self.path, self.path)
+
+    @contextmanager
+    def addition(self, name: str) -> Iterator[Path]:
+        """Yield a scratch file, which joins the saved folder under this name."""
+        with atomic.replacing(self.path / name) as scratch:
+            yield scratch
+            _list(self.path / name, scratch)
 
     def check_folder(self) -> list[Path]:
         """Return the entries that a new result would replace."""
@@ -57,8 +64,9 @@ class Output:
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder} is a file, not a folder")
         self.check_spares_inputs(folder)
+        atomic.finish_exchange(folder)
         atomic.check_writable(folder)
-        old = _entries(folder) if folder.exists() else []
+        old = atomic.entries(folder) if folder.exists() else []
         if old and not self.overwrite:
             raise InputError(f"{folder} is not empty; choose another folder, or pass --overwrite")
         if old:
@@ -67,7 +75,7 @@ class Output:
 
     def _check_replaceable(self, folder: Path) -> None:
         listed = _listed(folder)
-        for entry in _entries(folder):
+        for entry in atomic.entries(folder):
             if folder == self.path and _is_kept(entry):
                 continue
             self.check_spares_inputs(entry)
@@ -92,12 +100,14 @@ class Output:
             warnings.warn(f"the old run's scheme may have been edited, so it is kept as {name}", stacklevel=1)
 
 
-def _entries(folder: Path) -> list[Path]:
-    return sorted(entry for entry in folder.iterdir() if not entry.name.startswith(atomic.SCRATCH_PREFIX))
+def _list(path: Path, contents: Path) -> None:
+    """Add a file to its folder's checksums."""
+    with atomic.replacing(path.with_name(CHECKSUMS)) as scratch:
+        write_json(scratch, (_listed(path.parent) or {}) | {path.name: file_digest(contents)})
 
 
 def _write_checksums(folder: Path) -> None:
-    entries = _entries(folder)
+    entries = atomic.entries(folder)
     for entry in filter(Path.is_dir, entries):
         _write_checksums(entry)
     write_json(
@@ -129,7 +139,7 @@ def _is_kept(entry: Path) -> bool:
 
 def _keep_unproven_schemes(folder: Path, scratch: Path) -> list[Path]:
     """Without a checksum, nothing shows whether a copied scheme was edited. Keep it, unless the new run has it."""
-    known = {path.read_bytes() for path in (*scratch.rglob(SCHEME_FILE), *filter(_is_kept, _entries(folder)))}
+    known = {path.read_bytes() for path in (*scratch.rglob(SCHEME_FILE), *filter(_is_kept, atomic.entries(folder)))}
     kept = []
     for path in sorted(folder.rglob(SCHEME_FILE)):
         if _listed(path.parent) is None and (code := path.read_bytes()) not in known:

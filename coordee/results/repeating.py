@@ -8,7 +8,14 @@ from coordee.model.sources import Source
 from coordee.notes import Note, warning
 from coordee.results.result import Result, scalars_of
 
-_COMPARED = ("ee_nat_per_j_hz", "rounds", "signalling_messages", "signalling_bits", "signalling_bit_per_s")
+_COMPARED = (
+    "ee_nat_per_j_hz",
+    "rounds",
+    "signalling_messages",
+    "signalling_bits",
+    "signalling_bits_with_headers",
+    "signalling_bit_per_s",
+)
 
 
 def changes_since(source: Source, settings: Settings, result: Result) -> list[Note]:

@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.links import Backhaul
+from coordee.backhaul.log import LOST
 from coordee.backhaul.timing import schedule, signalling_rates
 from coordee.errors import InputError
 from coordee.inputs.stored_run import version_for
@@ -16,6 +18,7 @@ from coordee.model.problem import Problem
 from coordee.model.settings import Options, Settings
 from coordee.model.timeline import Timeline
 from coordee.model.units import Complexes, Flags, Reals
+from coordee.notes import Note
 from coordee.results import scoring
 from coordee.results.scoring import Summary
 from coordee.runtime.phases import Outcome
@@ -65,6 +68,7 @@ class Result:
     _record: Record | None = field(default=None, repr=False)  # rank 0 alone holds it
     precoders_by_slot: Complexes | None = field(default=None, repr=False)  # [T, N, M]
     busy_by_slot: Flags | None = field(default=None, repr=False)  # [T, N]
+    _remarks: tuple[Note, ...] = field(default=(), repr=False)  # on a run that has just been made
 
     def summary(self) -> Summary:
         """Return the dict that `coordee solve --json` prints."""
@@ -110,6 +114,20 @@ def summarise(scheme: Scheme, problem: Problem, plan: Plan, outcome: Outcome, ac
         "channel_age_s": float(channel_ages_s(timeline, summary, outcome.ledger, outcome.ages_s)[scored].mean()),
         "traffic": traffic,
     }
+
+
+def informed_slot(options: Options, timeline: Timeline, outcome: Outcome) -> int:
+    """Return the first slot in which every BS has had an answer, or under a live scheme any news."""
+    ledger = outcome.ledger
+    if not ledger.signalling.any():
+        return 0
+    if "answers" in outcome.extras:
+        return outcome.renewed_slot
+    arrives_s, is_news = schedule(ledger, Backhaul(options)).arrives_s, ledger.signalling & (ledger["status"] != LOST)
+    first_s = [
+        arrives_s[is_news & (ledger["receiver"] == bs)].min() for bs in set(ledger["receiver"][is_news]) - {CONTROLLER}
+    ]
+    return timeline.first_slot_from(max(first_s, default=0.0))
 
 
 def channel_ages_s(timeline: Timeline, summary: Summary, ledger: Ledger, ages_s: Reals) -> Reals:

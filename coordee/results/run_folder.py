@@ -12,7 +12,7 @@ import coordee
 from coordee.backhaul.addresses import label
 from coordee.backhaul.frames import PHASES, Form
 from coordee.backhaul.ledger import Ledger
-from coordee.backhaul.links import LINK_SETTINGS, Backhaul
+from coordee.backhaul.links import GIVEN_BY_PRESET, LINK_SETTINGS, Backhaul
 from coordee.backhaul.log import STATUSES
 from coordee.backhaul.timing import schedule
 from coordee.errors import InputError
@@ -20,8 +20,9 @@ from coordee.inputs.problem_file import write_problem
 from coordee.inputs.stored import reading
 from coordee.inputs.stored_run import SERIES_FILE, TRAFFIC_FILE, read_header, stored_problem
 from coordee.model.fading import true_blocks
-from coordee.model.settings import Options, Settings, layered
+from coordee.model.settings import Options, Settings, layered, without
 from coordee.model.timeline import Timeline
+from coordee.notes import say
 from coordee.results.csv_file import write_csv
 from coordee.results.result import Progress, Record, Result, record_of, with_traffic
 
@@ -177,8 +178,9 @@ def _retimed(settings: Settings, timing: Settings, cells: int) -> Settings:
     for name in timing:
         if name not in LINK_SETTINGS:
             raise InputError(f"{name} would change the run; only {', '.join(LINK_SETTINGS)} can re-time it")
-    if "backhaul" in timing:  # a new preset replaces the whole of the old backhaul
-        settings = {name: value for name, value in settings.items() if name not in LINK_SETTINGS}
+    if "backhaul" in timing and (replaced := sorted(settings.keys() & {*GIVEN_BY_PRESET, "links"})):
+        say(f"backhaul={timing['backhaul']} takes the place of the stored run's {' and '.join(replaced)}")
+        settings = without(settings, replaced)
     settings = layered(settings, timing)
     Backhaul(Options.among(settings)).check_stations(cells)
     return settings

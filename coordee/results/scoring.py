@@ -14,10 +14,11 @@ from coordee.model.timeline import Timeline
 from coordee.model.units import Complexes, as_array, in_bits
 
 Summary = dict[str, Any]  # as JSON holds it; docs/files.md lists the keys
+MAY_BE_UNDEFINED = ("least_rate_bit_per_s", "jain_index", "floors_met")  # as when nobody had data
 
 
 def scores(problem: Problem, achieved: metrics.Performance) -> dict[str, ArrayLike]:
-    """Return the summary's keys, each with any leading axes of `achieved`."""
+    """Return the summary's keys, each with any leading axes of `achieved`. NaN marks what is undefined."""
     rates, applies = metrics.judged_rates(achieved)
     found: dict[str, ArrayLike] = {
         "ee_nat_per_j_hz": achieved.ee_nat_per_j_hz,
@@ -31,12 +32,14 @@ def scores(problem: Problem, achieved: metrics.Performance) -> dict[str, ArrayLi
     if isinstance(achieved, metrics.UnderTraffic):
         found |= {"user_busy_share": achieved.busy_share, "user_rate_when_busy_nat_per_s_hz": rates}
     if problem.floors_nat_per_s_hz is not None:
-        found["floors_met"] = ~metrics.below_floor(problem.floors_nat_per_s_hz, achieved).any(axis=-1)
+        is_met = ~metrics.below_floor(problem.floors_nat_per_s_hz, achieved).any(axis=-1)
+        found["floors_met"] = is_met if applies.any() else np.nan
     return found
 
 
 def scores_of_one(problem: Problem, achieved: metrics.Performance) -> Summary:
     found = {name: np.asarray(value).tolist() for name, value in scores(problem, achieved).items()}
+    found |= {name: None for name in MAY_BE_UNDEFINED if np.isnan(found.get(name, 0))}
     if problem.floors_nat_per_s_hz is not None:
         below = metrics.below_floor(problem.floors_nat_per_s_hz, achieved)
         found["users_below_floor"] = np.flatnonzero(below).tolist()

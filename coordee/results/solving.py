@@ -7,7 +7,8 @@ from coordee.model.problem import Problem
 from coordee.model.settings import Options, Settings
 from coordee.model.traffic import busy_by_slot
 from coordee.ranks.team import Team
-from coordee.results.result import Record, Result, progress_of, summarise
+from coordee.results import remarks
+from coordee.results.result import Record, Result, informed_slot, progress_of, summarise
 from coordee.runtime.node import Watcher
 from coordee.runtime.plan import Plan
 from coordee.runtime.scheduler import run_alone
@@ -29,6 +30,7 @@ def solve(
     team: Team | None = None,
     watch: Watcher = lambda node: None,
     detailed: bool = True,
+    label: str | None = None,
 ) -> Result:
     """Run the scheme that `reference` names. With a team, call this on rank 0 while the others serve."""
     reference = registry.reference_to(reference)
@@ -57,7 +59,9 @@ def solve(
         getattr(reference, "helpers", ()) if scheme.source else (),
     )
     summary = summarise(scheme, problem, plan, outcome, achieved)
-    if plan.timeline:
-        busy = busy_by_slot(problem, options, plan.timeline)
-        return Result(outcome.precoders[-1].copy(), summary, record, outcome.precoders, busy)
-    return Result(outcome.precoders, summary, record)
+    said = tuple(remarks.on_messages(scheme, options, outcome.ledger))
+    if not plan.timeline:
+        return Result(outcome.precoders, summary, record, _remarks=said)
+    busy, informed = busy_by_slot(problem, options, plan.timeline), informed_slot(options, plan.timeline, outcome)
+    said += tuple(remarks.on_scored_slots(label or scheme.name, plan.timeline, busy, informed))
+    return Result(outcome.precoders[-1].copy(), summary, record, outcome.precoders, busy, said)

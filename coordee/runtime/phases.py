@@ -43,6 +43,7 @@ class Outcome:
     outer_steps: int
     rounds: int
     stop_reason: str | None
+    renewed_slot: int  # in time, the first slot by which every BS has changed the precoders that it started with
 
 
 def controller_phases(
@@ -65,9 +66,12 @@ def controller_phases(
 
     slots = (timeline.slots,) if timeline else ()
     precoders, ages_s, logs = np.zeros((*slots, *problem.beam_shape), complex), np.zeros((*slots, plan.cells)), {}
+    renewed_slot = 0
     for station, own in enumerate(plan.network.users_of):
         report, antennas = (yield Receive(station, REPORT, {})), problem.antennas[station]
         if timeline:
+            if station != options.dropout_bs:
+                renewed_slot = max(renewed_slot, int(next(filter(None, report["slots"]), timeline.slots)))
             precoders[:, own, ..., :antennas], ages_s[:, station] = by_slot(
                 report, timeline, (len(own), *problem.beam_shape[1:-1], antennas)
             )
@@ -86,7 +90,7 @@ def controller_phases(
     ledger.check_all_received([node for node, log in logs.items() if len(log.ready_s) or node == options.dropout_bs])
     stop_reason = _gather_accounts(account, logs, scheme, plan)
     counts = (timeline.slots if timeline else port.exchange, port.outer_step, port.round)
-    return Outcome(precoders, ages_s, ledger, logs, account.notes, account.extras, *counts, stop_reason)
+    return Outcome(precoders, ages_s, ledger, logs, account.notes, account.extras, *counts, stop_reason, renewed_slot)
 
 
 def _set_up(scheme: Scheme, plan: Plan, problem: Problem, air: Air, is_silent: bool) -> Program[Reals]:

@@ -9,7 +9,7 @@ from coordee.backhaul.payload import Value
 from coordee.backhaul.ranges import Quantisers
 from coordee.engine.forms import Compiled
 from coordee.errors import InputError
-from coordee.model import memory, traffic
+from coordee.model import memory
 from coordee.model.network import Network
 from coordee.model.own_settings import OwnSetting
 from coordee.model.problem import Problem
@@ -52,6 +52,8 @@ class Accepts:
     refuses: Callable[[Options, Sequence[str]], list[str]] = lambda options, demands: []  # what clashes among them
     default_starts: int | None = None
     unfelt_in_time: frozenset[str] = frozenset()  # these change none of its numbers, so a sweep need not vary them
+    is_mesh_only: bool = False
+    controls_a_mesh: bool = True  # else its controller works only in a star
     memory_bytes: Callable[[Problem], int] = lambda problem: 0  # the least that its own work needs on one rank
 
 
@@ -62,6 +64,7 @@ class About(NamedTuple):
     sends: str = ""
     revision: int = 1  # raised when its numbers change, so that a resumed sweep does not mix them
     revision_in_time: int = 1  # likewise, for a change that still runs do not feel
+    revision_under_floors: int = 1  # and for one that only runs with floors feel
     can_stall: bool = True  # it searches for the network's best efficiency, and so can fall short of it
     runs_algorithm_2: bool = False  # so the paper's flop counts apply
     columns: tuple[str, ...] = ()  # its further keys in the summary that a sweep keeps
@@ -105,8 +108,6 @@ class Scheme:
         if timeline and options.budgeted and self.in_time in (InTime.ENDLESS, InTime.ANSWERING):
             raise InputError(f"in time, the scheme {self.name} cannot honour a deadline or a bit budget; set period_s")
         _check_backhaul(options, problem.cells)
-        if timeline:
-            traffic.warn_of_unmet_bursts(problem, options)
         memory.check_fits(problem, timeline, self.accepts.memory_bytes(problem))
 
 

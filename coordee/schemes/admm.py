@@ -123,7 +123,9 @@ SCHEME = Scheme(
     "admm",
     Programs(station, quantisers=Quantisers(quantisers), round_cost=_round_cost),
     Accepts(
-        LINK_EFFECTS.union(honours, ["max_rounds"]) - {"controller_host", "dropout_bs", "dropout_round"}, own_settings
+        LINK_EFFECTS.union(honours, ["max_rounds"]) - {"controller_host", "dropout_bs", "dropout_round"},
+        own_settings,
+        is_mesh_only=True,
     ),
     about=About(
         "Each pair of cells agrees on the interference between them, with no controller",

@@ -165,7 +165,7 @@ def _solve(
                     feedback = feedback_of(cell, *price_exchange.known_at(values, cell, bs))
                     put(values.prices[0], cell.own, feedback.prices)
                     values.rates[bs] = feedback.rate
-                search = judged(search, price_exchange.trade_prices(wire, network, values, further_doubles=0), limits)
+                search = judged(search, price_exchange.trade_prices(wire, network, values, further_bits=1), limits)
                 if search.is_best:
                     for bs, cell in enumerate(cells):
                         store(cell, w[bs], kept[draw])
@@ -240,5 +240,6 @@ SCHEME = Scheme(
         "Each BS gives its best response to prices on interference, and settles in a few rounds",
         sends="interference, a price for each user, rate, power and η",
         revision=2,
+        revision_under_floors=2,
     ),
 )

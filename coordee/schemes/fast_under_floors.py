@@ -29,6 +29,7 @@ from coordee.schemes.protocol.responders import feedback_of
 _LEAST_STEP, _TIRING, _PATIENCE_ROUNDS = 0.2, 0.97, 40
 _AIM = 1.002  # a little above the floor, so that the last steps of the others do not undo it
 _START_PRICE = 0.3  # of the highest possible price
+_TIE = 1 - 1e-9  # rounded values repeat, and then the last bits of a sum must not decide; the later W wins
 
 
 def controller(node: Controller) -> Program[None]:
@@ -59,11 +60,7 @@ def station(node: Station) -> Program[Complexes]:
         signal_w, caused_w = received(cell, w)
         from_others_w = yield from exchanges.trade_interference(caused_w, power=power_w(w))
         prices, rate, share = guarded_feedback(guard, cell, signal_w, caused_w, from_others_w, inexactness)
-        disturbance_w = cell.noise_w + from_others_w + caused_w[cell.own]
-        trapped = starts.trapped(cell, signal_w, disturbance_w, eta, node.network.idle_power_w).any()
-        order, everyone = yield from exchanges.trade_feedback(
-            {"price": prices}, rate=rate, trapped=bool(trapped), floor_share=share
-        )
+        order, everyone = yield from exchanges.trade_feedback({"price": prices}, rate=rate, floor_share=share)
 
         if order["keep"]:
             kept = w
@@ -124,8 +121,8 @@ def judged(search: Search, recent_shares: Reals, efficiency: float, share: float
         share=share,
         best_merit=best_merit,
         patience=patience,
-        is_best=merit > search.best_merit,
-        must_damp=share < min(search.share, floors.MET),
+        is_best=merit[0] >= _TIE * best_merit[0] and merit[1] >= _TIE * best_merit[1],
+        must_damp=share < min(_TIE * search.share, floors.MET),
         is_over=is_exhausted or has_settled,
         has_given_up=is_exhausted and best_merit[0] < 1,
     )
@@ -225,7 +222,7 @@ def _solve(
                 prices, own_rate, own_share = guarded_feedback(guards[bs], cell, *heard, inexactness)
                 put(values.prices[0], cell.own, prices)
                 values.rates[bs], share = own_rate, min(share, own_share)
-            efficiency = price_exchange.trade_prices(wire, network, values, further_doubles=1)
+            efficiency = price_exchange.trade_prices(wire, network, values, further_bits=64)
             search = judged(search, shares, efficiency, share, limits)
             if search.is_best:
                 for bs, cell in enumerate(cells):

@@ -271,7 +271,7 @@ def _digest_in(mail: Mail, letter: int) -> Digest:
 SCHEME = Scheme(
     "track",
     Programs(station, controller, quantisers=Quantisers(quantisers)),
-    Accepts(LINK_EFFECTS.union(honours), own_settings, memory_bytes=memory.pricing_bytes),
+    Accepts(LINK_EFFECTS.union(honours), own_settings, controls_a_mesh=False, memory_bytes=memory.pricing_bytes),
     InTime.ENDLESS,
     Compiled(in_time=Form(_on_engine, WIRE_SETTINGS.union(WORLD, SOUNDING, ["period_s", "own"]))),
     About(

@@ -10,8 +10,9 @@ from coordee.model.problem import Problem
 from coordee.model.settings import Options, Settings, layered, without
 from coordee.model.sources import power_model
 from coordee.model.timeline import Timeline
+from coordee.notes import Note
 from coordee.ranks.team import Team
-from coordee.results import solving
+from coordee.results import remarks, solving
 from coordee.results.result import Result
 from coordee.runtime.node import Watcher
 from coordee.schemes import registry
@@ -26,23 +27,25 @@ class Contest:
     """Runs that have been checked, and not yet made."""
 
     runs: list[tuple[Entry, Problem, Settings]]
-    notes: list[str]
+    notes: list[Note]
 
     @classmethod
     def of(cls, problem: Problem, settings: Settings, schemes: object = None) -> "Contest":
         notes = []
         if not Backhaul(Options.among(settings)).timed:
             settings = settings | {"backhaul": _DEFAULT_BACKHAUL}
-            notes.append(f"no backhaul is set, so times are for backhaul={_DEFAULT_BACKHAUL}")
+            notes.append(Note(f"no backhaul is set, so times are for backhaul={_DEFAULT_BACKHAUL}"))
         runs = []
         entries = _default_entries(settings, problem, notes) if schemes is None else entries_of(schemes)
         for entry, unfelt in zip(entries, touching.untouched(entries, settings, problem), strict=True):
             notes += [touching.note_on(name, entry) for name in sorted(unfelt)]
             own = power_model(dict.fromkeys(unfelt) | entry.settings)
             felt = layered(without(settings, unfelt), entry.settings)
-            runs.append((entry, problem.replace(**own) if own else problem, felt))
-            solving.options_for(registry.find(entry.reference), runs[-1][2], runs[-1][1])
-        return cls(runs, notes)
+            scheme, own_problem = registry.find(entry.reference), problem.replace(**own) if own else problem
+            solving.options_for(scheme, felt, own_problem)
+            notes += remarks.on_settings(entry.label, scheme, felt, own_problem)
+            runs.append((entry, own_problem, felt))
+        return cls(runs, list(dict.fromkeys(notes)))
 
     def run(
         self, team: Team | None, progress: Callable[[str], AbstractContextManager[Watcher]]
@@ -52,7 +55,7 @@ class Contest:
         for entry, problem, settings in self.runs:
             with progress(entry.label) as watch:
                 try:
-                    result = solving.solve(problem, entry.reference, settings, team, watch)
+                    result = solving.solve(problem, entry.reference, settings, team, watch, label=entry.label)
                 except SilentPeerError:
                     raise
                 except RunError as error:
@@ -64,7 +67,7 @@ class Contest:
         return results, failures
 
 
-def _default_entries(settings: Settings, problem: Problem, notes: list[str]) -> list[Entry]:
+def _default_entries(settings: Settings, problem: Problem, notes: list[Note]) -> list[Entry]:
     """The user did not ask for these by name, so leave out any that cannot honour the settings."""
     options = Options.among(settings)
     entries = entries_of(registry.COMPARED_IN_TIME if Timeline.of(problem, options) else registry.COMPARED_WHEN_STILL)
@@ -72,5 +75,7 @@ def _default_entries(settings: Settings, problem: Problem, notes: list[str]) -> 
     if all(refused.values()):
         names = sorted({name for names in refused.values() for name in names})
         raise InputError(f"none of the default schemes can honour all of {', '.join(names)}; choose with --scheme")
-    notes += [f"{label} is left out: it cannot honour {' or '.join(each)}" for label, each in refused.items() if each]
+    notes += [
+        Note(f"{label} is left out: it cannot honour {' or '.join(each)}") for label, each in refused.items() if each
+    ]
     return [entry for entry in entries if not refused[entry.label]]

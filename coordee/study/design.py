@@ -1,19 +1,27 @@
 """What a sweep is to run: each point of a grid of settings, each scheme, and the same draws for all."""
 
 import itertools
+import json
 import math
 import types
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
+import numpy as np
+
+from coordee.backhaul.links import HEADER_BYTES
 from coordee.errors import InputError
 from coordee.model.parsers import whole
 from coordee.model.problem import Problem
 from coordee.model.settings import Options, Settings, layered, names_in, parse_settings, without
 from coordee.model.sources import Source, power_model
 from coordee.model.timeline import is_in_time
+from coordee.notes import Note
+from coordee.results import remarks, sweep_folder
 from coordee.results.result import FURTHER_SCALARS, SCALARS, TIME_SCALARS
 from coordee.results.solving import options_for
+from coordee.results.sweep_folder import Manifest
 from coordee.runtime.scheme import Scheme
 from coordee.schemes import registry
 from coordee.study import touching
@@ -35,7 +43,7 @@ class Design:
     settings: Settings  # those that are set for all schemes
     cases: list[Case]
     draws: range
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     @classmethod
     def of(
@@ -73,7 +81,7 @@ class Design:
         entries, cases = entries_of(schemes), []
         own = own_settings_of(schemes)
         chosen_draws = _draws(source, settings.get("draw", 0), draws)
-        notes: dict[str, None] = {}
+        notes: list[Note] = []
         for point in points:
             varied = parse_settings(point, own)
             problem = source.problem(here := layered(settings, varied))
@@ -83,9 +91,10 @@ class Design:
                     raise InputError(f"{name} is varied, but {entry.label} fixes it")
                 cases.append(Case(shown, entry, layered(without(here, unfelt), entry.settings)))
                 own_problem = source.problem(cases[-1].settings) if unfelt or power_model(entry.settings) else problem
-                options_for(registry.find(entry.reference), cases[-1].settings, own_problem)
-                notes |= {touching.note_on(name, entry, name in names_in(varied)): None for name in sorted(unfelt)}
-        return cls(source, settings, cases, chosen_draws, tuple(notes))
+                options_for(scheme := registry.find(entry.reference), cases[-1].settings, own_problem)
+                notes += [touching.note_on(name, entry, name in names_in(varied)) for name in sorted(unfelt)]
+                notes += remarks.on_settings(entry.label, scheme, cases[-1].settings, own_problem)
+        return cls(source, settings, cases, chosen_draws, tuple(dict.fromkeys(notes)))
 
     def of_cases(self, numbers: Sequence[int]) -> "Design":
         return replace(self, cases=[self.cases[number] for number in numbers])
@@ -112,7 +121,7 @@ class Design:
         revisions = dict.fromkeys(self.labels, 1)
         first = self.source.problem(self.cases[0].settings)
         for case in self.cases:
-            revision = _revision(registry.find(case.entry.reference), Options.among(case.settings), first)
+            revision = _revision(registry.find(case.entry.reference), case.settings, first)
             revisions[case.entry.label] = max(revisions[case.entry.label], revision)
         return revisions
 
@@ -132,17 +141,38 @@ class Design:
             "shared_settings": {"seed": 0} | without(self.settings, ["timeout_s", *first.point]),
         }
 
+    def check_same(self, folder: Path, stored: Manifest) -> None:
+        """Refuse to go on with a folder whose rows rest on anything else, and name the file that has changed."""
+        identity, references = (
+            json.loads(json.dumps(self.identity())),
+            {c.entry.label: c.entry.reference for c in self.cases},
+        )
+        if stored.get("input") != identity["input"]:
+            raise sweep_folder.cannot_resume(folder, self.source.change_since(stored.get("input")))
+        for (label, *then), (same_label, *now) in zip(stored.get("schemes", ()), identity["schemes"], strict=False):
+            if label == same_label and then != now and isinstance(file := references[label], registry.SchemeFile):
+                helpers = [Path(file.path).with_name(f"{name}.py") for name, _ in file.helpers]
+                changed = (path for path, code in zip([file.path, *helpers], now, strict=True) if code not in then)
+                raise sweep_folder.cannot_resume(folder, f"{next(changed, file.path)} has changed")
+        sweep_folder.check_same(folder, stored, identity)
 
-def _revision(scheme: Scheme, options: Options, problem: Problem) -> int:
+
+def _revision(scheme: Scheme, settings: Settings, problem: Problem) -> int:
     """Return a scheme's own revision, and one more for each correction to the runtime that these runs feel."""
-    has_own_rates = options.rate_bit_per_s or any("rate_bit_per_s" in link for link in (options.links or {}).values())
+    options = Options.among(settings)
+    links = (options.links or {}).values()
+    has_own_rates = options.rate_bit_per_s or any("rate_bit_per_s" in link for link in links)
+    has_link_preset = any(link.get("backhaul") and link.get("header_bytes") is None for link in links)
     corrections = [
+        has_link_preset and options.header_bytes not in (None, HEADER_BYTES),  # a preset leaves the header alone
         scheme.programs.quantisers.follow_snr and bool(options.quantised or options.loss),  # ranges are told, not known
         problem.series is not None,  # a user's BS is chosen by mean power, and a link's common phase changes nothing
         options.speed_kmh is not None and bool(has_own_rates),  # signalling is what the links carried
     ]
     in_time = scheme.about.revision_in_time - 1 if is_in_time(problem, options) else 0
-    return scheme.about.revision + in_time + corrections.count(True)
+    has_floors = np.any(settings.get("min_rate_bit_per_s", problem.min_rate_bit_per_s))
+    under_floors = scheme.about.revision_under_floors - 1 if has_floors else 0
+    return scheme.about.revision + in_time + under_floors + corrections.count(True)
 
 
 def _code(reference: object) -> list[object]:

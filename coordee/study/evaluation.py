@@ -1,7 +1,6 @@
 """Solving a run of draws for every case of a design: by the engine where it can, else by messages."""
 
-import csv
-import io
+import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -15,17 +14,17 @@ from coordee.model.problem import Problem
 from coordee.model.settings import GEOMETRY, OPTIONS, Options
 from coordee.model.timeline import Timeline, is_in_time
 from coordee.model.units import Complexes, Integers, in_bits
+from coordee.notes import Note
 from coordee.ranks.team import Pulse
 from coordee.results import solving
-from coordee.results.csv_file import cell
 from coordee.results.result import scalars_of
 from coordee.schemes import registry
 from coordee.study import history, rows
 from coordee.study.design import Case, Design
-from coordee.study.layout import RATES, Layout, point_cells
+from coordee.study.layout import RATES, Layout
 from coordee.study.rows import Row
 
-# A task should take a second or so: long enough to keep the lanes full, short enough to lose little.
+# The most that a task holds: enough to keep the lanes full. Where draws are slow, `Tasks` hands out fewer.
 _ENGINE_ENTRIES_PER_TASK = 2**17
 _ENGINE_DRAWS_PER_TASK = 1000
 _ENGINE_SLOTS_PER_TASK = 8000
@@ -34,8 +33,11 @@ _MESSAGE_RUNS_PER_TASK = 8
 
 
 class Finished(NamedTuple):
+    draws: range
     lines: str  # of draws.csv: by draw, then point, then scheme
     arrays: dict[str, Complexes]  # to save, by file name, each with the draws first
+    remarks: list[Note]  # each once for every draw that it holds for
+    took_s: float
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,7 @@ class Evaluator:
 
     def __call__(self, draws: range, pulse: Pulse = lambda: None) -> Finished:
         drawn: dict[str, tuple[Complexes, Integers]] = {}
+        began_s, remarks = time.monotonic(), dict[tuple[int, Note], None]()
 
         def channels_for(case: Case) -> tuple[Complexes, Integers]:
             key = repr([case.settings.get(name) for name in (*GEOMETRY, "seed")])
@@ -78,29 +81,31 @@ class Evaluator:
             return drawn[key]
 
         solved: dict[str, tuple[list[str], Complexes]] = {}  # each draw's numbers as text, and any precoders
-        columns, arrays = [], {}
+        tails, arrays = [], {}
         for number, case in enumerate(self.design.cases):
             problem = self.design.source.problem(case.settings | {"draw": draws[0]})
             if self.keeps_precoders and (file := self.layout.channels_file(number)) not in arrays:
                 moving = Timeline.of(problem, Options.among(case.settings))
                 arrays[file] = self._last_channels(case, draws, moving) if moving else channels_for(case)[0]
             if number in self.skipped:
-                columns.append((_head(case), [""] * len(draws)))
+                tails.append([""] * len(draws))
                 continue
             if (key := _key(case, problem)) not in solved:
                 found = self._solve(case, problem, draws, channels_for, pulse)
                 kept = np.array([row.precoders for row in found if self.keeps_precoders])
                 solved[key] = ([self._as_text(row, problem) for row in found], kept)
-            columns.append((_head(case), solved[key][0]))
+                remarks |= {(draw, note): None for draw, row in enumerate(found) for note in row.remarks}
+            tails.append(solved[key][0])
             if self.keeps_precoders:
                 arrays[self.layout.precoders_file(number)] = solved[key][1]
-        lines = [f"{head},{draw},{tails[i]}\n" for i, draw in enumerate(draws) for head, tails in columns]
-        return Finished("".join(lines), arrays)
+        cases = list(zip(self.layout.heads, tails, strict=True))
+        lines = [f"{head},{draw},{tail[i]}\n" for i, draw in enumerate(draws) for head, tail in cases]
+        return Finished(draws, "".join(lines), arrays, [note for _, note in remarks], time.monotonic() - began_s)
 
     def _as_text(self, row: Row, problem: Problem) -> str:
         """These need no quoting, which in `csv` would be much of a draw's time."""
         columns = self.layout.columns
-        cells = ["" if value is None else str(value) for value in map(row.scalars.get, columns)]
+        cells = ["" if value is None or value != value else str(value) for value in map(row.scalars.get, columns)]
         for column, text in row.texts.items():
             cells[columns.index(column)] = text
         if columns[-1] == RATES:
@@ -133,7 +138,7 @@ class Evaluator:
         if timeline := Timeline.of(problem, options):
             for draw in draws:
                 drawn = self.design.source.problem(case.settings | {"draw": draw})
-                found[draw] = rows.of_drop(scheme, Drop(drawn, replace(options, draw=draw), timeline))
+                found[draw] = rows.of_drop(scheme, Drop(drawn, replace(options, draw=draw), timeline), case.entry.label)
                 pulse()
         else:
             channels, serving = channels_for(case)
@@ -151,17 +156,13 @@ class Evaluator:
         problem = self.design.source.problem(settings)
         keeps_history = history.BY_KIND in self.layout.columns
         is_detailed = keeps_history and not is_in_time(problem, Options.among(settings))
-        result = solving.solve(problem, case.entry.reference, settings, None, lambda _: pulse(), is_detailed)
+        result = solving.solve(
+            problem, case.entry.reference, settings, None, lambda _: pulse(), is_detailed, case.entry.label
+        )
         pulse()
         summary = result.summary()
         texts = history.cells_of(result) if keeps_history else {}
-        return Row(scalars_of(summary), summary["user_rate_nat_per_s_hz"], result.precoders, texts)
-
-
-def _head(case: Case) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="").writerow(map(cell, [*point_cells(case.point).values(), case.entry.label]))
-    return text.getvalue()
+        return Row(scalars_of(summary), summary["user_rate_nat_per_s_hz"], result.precoders, texts, result._remarks)
 
 
 def _key(case: Case, problem: Problem) -> str:

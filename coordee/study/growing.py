@@ -37,12 +37,16 @@ class Earlier:
         if -1 in places or places == list(numbers.values()):
             return None
         part = design.of_cases(places)
-        sweep_folder.check_same(folder, manifest, part.identity())
+        part.check_same(folder, manifest)
 
         has_columns = set(columns) - set(stored.columns) <= set(FURTHER_SCALARS)  # those are blank where they are new
         revised = part.revised_since(manifest.get("revisions", {}))
         usable = {new: old for old, new in enumerate(places) if has_columns and stored.cases[old][1] not in revised}
-        return cls(StoredSweep.of(folder), usable, manifest.get("precoders", False))
+        sweep, has_precoders = StoredSweep.of(folder), manifest.get("precoders", False)
+        if has_precoders:
+            saved = {new: sweep_folder.saved_rows(folder / stored.precoders_file(old)) for new, old in usable.items()}
+            usable = {new: old for new, old in usable.items() if len(saved[new]) >= len(sweep.layout.draws)}
+        return cls(sweep, usable, has_precoders)
 
     @property
     def is_all_usable(self) -> bool:
@@ -50,9 +54,12 @@ class Earlier:
 
     def files(self) -> list[Path]:
         """Return what the grown sweep replaces."""
-        layout, names = self.sweep.layout, {"sweep.json", "draws.csv", "summary.csv"}
-        for case in range(len(layout.cases) if self.has_precoders else 0):
-            names |= {layout.precoders_file(case), layout.channels_file(case)}
+        names = {
+            "sweep.json",
+            "draws.csv",
+            "summary.csv",
+            *(self.sweep.layout.array_files if self.has_precoders else ()),
+        }
         return [path for name in sorted(names) if (path := self.sweep.folder / name).exists()]
 
     def filling(self, work: Iterator[Finished], layout: Layout, done: int) -> Iterator[Finished]:
@@ -60,16 +67,14 @@ class Earlier:
         for _ in self.sweep.numbers():  # this refuses a table that has been changed
             pass
         stored, cases = itertools.islice(self.sweep.texts(), done, None), len(layout.cases)
-        for text, arrays in work:
-            lines = text.split("\n")[:-1]
+        for finished in work:
+            lines, arrays = finished.lines.split("\n")[:-1], finished.arrays
             for first in range(0, len(lines), cases):
                 rows = next(stored)
                 for new, old in self.usable.items():
                     lines[first + new] += ",".join(rows[old].get(column, "") for column in layout.columns)
             draws = slice(done, done := done + len(lines) // cases)
             for new, old in self.usable.items() if self.has_precoders else ():
-                with reading(path := self.sweep.folder / self.sweep.layout.precoders_file(old)):
-                    arrays[layout.precoders_file(new)] = np.array(
-                        np.load(path, mmap_mode="r", allow_pickle=False)[draws]
-                    )
-            yield Finished("\n".join([*lines, ""]), arrays)
+                saved = sweep_folder.saved_rows(self.sweep.folder / self.sweep.layout.precoders_file(old))
+                arrays[layout.precoders_file(new)] = np.array(saved[draws])
+            yield finished._replace(lines="\n".join([*lines, ""]))

@@ -2,9 +2,13 @@
 
 import json
 import re
+import zlib
+from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 
 from coordee.model.settings import Settings
+from coordee.results.csv_file import line_of
 from coordee.results.result import FORMAT_1_SCALARS
 from coordee.results.sweep_folder import Manifest
 from coordee.schemes.registry import BUILT_IN
@@ -13,6 +17,7 @@ from coordee.study.entries import entry_name
 
 RATES = "user_rates_bit_per_s"  # the last column, a number for each user with spaces between
 _ROWS_PER_BLOCK = 10_000
+_LONGEST_NAME = 220
 
 
 @dataclass(frozen=True)
@@ -53,14 +58,34 @@ class Layout:
     def header(self) -> list[str]:
         return [*self.varied, "scheme", "draw", *self.columns]
 
+    @cached_property
+    def heads(self) -> list[str]:
+        """How each case's rows begin, in the header's order whatever order the settings were given in."""
+        cells = [point_cells(point) for point in self.points]
+        return [line_of([*map(point.get, self.varied), label]) for point in cells for label in self.labels]
+
     @property
     def draws_per_block(self) -> int:
         return max(1, _ROWS_PER_BLOCK // (len(self.points) * len(self.labels)))
 
     def precoders_file(self, case: int) -> str:
         point, scheme = divmod(case, len(self.labels))
-        name = re.sub(r"[^\w-]+", "_", self.labels[scheme])
-        return f"precoders-{point}-{name}.npy"
+        return f"precoders-{point}-{self._file_names[scheme]}.npy"
+
+    @cached_property
+    def _file_names(self) -> list[str]:
+        """Labels that would share a file, on any file system, each get their checksum added."""
+        names = [re.sub(r"[^\w-]+", "_", label)[:_LONGEST_NAME] for label in self.labels]
+        uses = Counter(map(str.casefold, names))
+        return [
+            name if uses[name.casefold()] == 1 else f"{name}-{zlib.crc32(label.encode()):08x}"
+            for name, label in zip(names, self.labels, strict=True)
+        ]
+
+    @property
+    def array_files(self) -> set[str]:
+        """The files of a sweep that keeps its precoders."""
+        return {name(case) for case in range(len(self.cases)) for name in (self.precoders_file, self.channels_file)}
 
     def channels_file(self, case: int) -> str:
         return f"channels-{case // len(self.labels)}.npy"

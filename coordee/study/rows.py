@@ -13,7 +13,8 @@ from coordee.model.problem import Problem
 from coordee.model.settings import Options
 from coordee.model.timeline import Timeline
 from coordee.model.units import Complexes
-from coordee.results import scoring
+from coordee.notes import Note
+from coordee.results import remarks, scoring
 from coordee.results.result import FURTHER_SCALARS, SCALARS, TIME_SCALARS, Scalars
 from coordee.runtime.scheme import Scheme
 
@@ -30,6 +31,7 @@ class Row(NamedTuple):
     rates_nat_per_s_hz: list[float]
     precoders: Complexes  # in time, the last slot's
     texts: Mapping[str, str] = {}  # further cells, by column
+    remarks: tuple[Note, ...] = ()
 
 
 def obstacle(scheme: Scheme, problem: Problem, options: Options) -> str | None:
@@ -56,14 +58,15 @@ def of_batch(scheme: Scheme, batch: Batch) -> list[Row | None]:
     return [row if is_good else None for is_good, row in zip(trusted, rows, strict=True)]
 
 
-def of_drop(scheme: Scheme, drop: Drop) -> Row | None:
+def of_drop(scheme: Scheme, drop: Drop, label: str = "") -> Row | None:
     assert scheme.compiled.in_time
     counts = scheme.compiled.in_time.run(drop)
     if counts is None or not np.isfinite((achieved := drop.tally.delivered()).ee_nat_per_j_hz):
         return None
     counts.pop("coordination_time_s", None)
     (row,) = _rows(drop.problem, achieved, _NOTHING_SENT | _NOTHING_SENT_IN_TIME | counts, drop.last_precoders[None])
-    return row
+    informed_slot = np.asarray(counts.get("informed_slot", 0)).item()
+    return row._replace(remarks=tuple(remarks.on_scored_slots(label, drop.timeline, drop.busy, informed_slot)))
 
 
 def _rows(problem: Problem, achieved: metrics.Performance, counts: Counts, precoders: Complexes) -> list[Row]:

@@ -2,43 +2,51 @@
 
 import numpy as np
 
-from coordee.model.units import Reals
+from coordee.model.units import Integers, Reals
 
 
 class Moments:
+    """A sample that is NaN is undefined, and is left out."""
+
     def __init__(self) -> None:
         self.count = 0
-        self.mean: Reals = np.zeros(())
+        self.defined: Integers = np.zeros((), np.int64)  # how many of the samples
+        self._mean: Reals = np.zeros(())
         self._scatter: Reals = np.zeros(())
 
     def add(self, block: Reals) -> None:
         """Take in the samples along the first axis."""
-        mean, total = block.mean(axis=0), self.count + len(block)
-        shift = mean - self.mean
-        self._scatter = self._scatter + ((block - mean) ** 2).sum(axis=0) + shift**2 * self.count * len(block) / total
-        self.mean, self.count = self.mean + shift * (len(block) / total), total
+        added = (~np.isnan(block)).sum(axis=0)
+        mean, total = np.nansum(block, axis=0) / np.maximum(added, 1), np.maximum(self.defined + added, 1)
+        shift = mean - self._mean
+        self._scatter = self._scatter + np.nansum((block - mean) ** 2, axis=0) + shift**2 * self.defined * added / total
+        self._mean = self._mean + shift * (added / total)
+        self.count, self.defined = self.count + len(block), self.defined + added
+
+    @property
+    def mean(self) -> Reals:
+        return np.where(self.defined > 0, self._mean, np.nan)
 
     def half_interval(self) -> Reals:
         """Return half the width of Student's 95% interval for the mean; NaN for a single sample."""
         from scipy.special import stdtrit
 
-        if self.count < 2:
-            return np.full_like(self.mean, np.nan)
-        return stdtrit(self.count - 1, 0.975) * np.sqrt(self._scatter / (self.count - 1) / self.count)
+        count = np.where(self.defined > 1, self.defined, np.nan)
+        return stdtrit(count - 1, 0.975) * np.sqrt(self._scatter / (count - 1) / count)
 
 
 class Comparison:
     """Each scheme against a reference on the same draws. Pairing cancels most of the spread between draws."""
 
     def __init__(self) -> None:
-        self._moments, self._least = Moments(), np.inf
+        self._moments, self._least = Moments(), np.array(np.nan)
 
     def add(self, values: Reals, reference: Reals) -> None:
-        shares = np.divide(values, reference, out=np.ones_like(values), where=reference > 0)
+        shares = np.divide(values, reference, out=np.full_like(values, np.nan), where=reference > 0)
         self._moments.add(np.stack([values, reference, values - reference, shares], axis=1))
-        self._least = np.minimum(self._least, shares.min(axis=0))
+        self._least = np.fmin(self._least, np.fmin.reduce(shares, axis=0))
 
-    def columns(self) -> dict[str, Reals]:
+    def columns(self) -> dict[str, Reals | Integers]:
         """Return the ratio of the means with its interval by the delta method, and the mean and least of the ratios."""
         (mean, reference, _, share), squares = self._moments.mean, self._moments.half_interval() ** 2
         reference = np.where(reference > 0, reference, np.nan)
@@ -49,5 +57,6 @@ class Comparison:
             "ee_ratio": ratio,
             "ee_ratio_ci95": half,
             "ee_share_mean": share,
-            "ee_share_min": np.asarray(self._least),
+            "ee_share_min": self._least,
+            "ee_share_draws": self._moments.defined[3],
         }

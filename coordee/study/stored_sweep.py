@@ -5,62 +5,76 @@ import itertools
 import warnings
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from coordee import atomic
 from coordee.errors import InputError
 from coordee.inputs.stored import reading
 from coordee.model.units import Reals
 from coordee.results import sweep_folder
+from coordee.results.csv_file import cell
 from coordee.results.result import Table
-from coordee.study import history
+from coordee.results.scoring import MAY_BE_UNDEFINED
+from coordee.study import draws_table, history
 from coordee.study.layout import RATES, Layout, point_cells
 from coordee.study.statistics import Comparison, Moments
 
 Cells = dict[str, str]  # a row's columns after `draw`, as text
+_WORDS = {"True": "1", "False": "0", "": "nan"}
 
 
 @dataclass(frozen=True)
 class StoredSweep:
     folder: Path
     layout: Layout
+    tidied: list[str] | None = None  # the rows of a draws.csv that is no longer as it was written
 
     @classmethod
     def of(cls, folder: Path) -> "StoredSweep":
         """Open the draws that are finished."""
+        atomic.finish_exchange(folder)
         if not (folder / "sweep.json").is_file():
             raise InputError(f"{folder} is not a sweep folder: it has no sweep.json")
-        manifest = sweep_folder.read_manifest(folder / "sweep.json")
+        manifest, path, tidied = sweep_folder.read_manifest(folder / "sweep.json"), folder / "draws.csv", None
         with reading(folder / "sweep.json"):
             layout = Layout.of(manifest)
-            header, cases = layout.header, len(layout.cases)
-        with reading(folder):
-            done = sweep_folder.whole_draws(folder, header, cases)
-        return cls(folder.absolute(), replace(layout, draws=layout.draws[:done]))
+            cases = len(layout.heads)
+        with reading(f"{path} has been changed"):
+            if (done := draws_table.draws_as_written(path, layout)) is None:
+                tidied = draws_table.lines_in_order(path, layout)
+                done = len(tidied) // cases
+        return cls(folder.absolute(), replace(layout, draws=layout.draws[:done]), tidied)
+
+    def _lines(self) -> Iterator[str]:
+        """Yield the rows in order. The file may grow meanwhile."""
+        if self.tidied is not None:
+            yield from self.tidied
+        elif self.layout.draws:
+            with (self.folder / "draws.csv").open(encoding="utf-8") as file:
+                yield from itertools.islice(file, 1, 1 + len(self.layout.draws) * len(self.layout.cases))
 
     def numbers(self) -> Iterator[Reals]:
-        """Yield blocks [draws, cases, scalars], checking that the draws are in order."""
-        layout, cases, first = self.layout, len(self.layout.cases), len(self.layout.varied) + 1
-        expected, columns = layout.draws, range(first, first + 1 + len(layout.scalars))
-        try:
-            for block in sweep_folder.blocks(
-                self.folder, layout.draws_per_block * cases, len(expected) * cases, columns
-            ):
-                numbers = block.reshape(-1, cases, len(columns))
-                if not np.array_equal(numbers[..., 0], np.tile(expected[: len(numbers)], (cases, 1)).T):
-                    raise ValueError("its draws are out of order")
-                expected = expected[len(numbers) :]
-                yield numbers[..., 1:]
-        except ValueError as reason:
-            raise InputError(f"{self.folder / 'draws.csv'} has been changed: {reason}") from None
+        """Yield blocks [draws, cases, scalars]. NaN stands for a blank."""
+        layout, cases, first, lines = self.layout, len(self.layout.cases), len(self.layout.varied) + 2, self._lines()
+        columns = range(first, first + len(layout.scalars))
+        with reading(f"{self.folder / 'draws.csv'} has been changed"):
+            while text := "".join(itertools.islice(lines, layout.draws_per_block * cases)).replace("\n", ",\n"):
+                for word, number in [*_WORDS.items()] * 2:  # twice, since neighbours share a comma
+                    text = text.replace(f",{word},", f",{number},")
+                block = np.loadtxt(
+                    text.split("\n"), delimiter=",", quotechar='"', comments=None, usecols=columns, ndmin=2
+                )
+                _blank_what_was_undefined(dict(zip(layout.scalars, block.T, strict=True)))
+                yield block.reshape(-1, cases, len(columns))
 
     def texts(self) -> Iterator[list[Cells]]:
         """Yield each draw's rows."""
-        columns, cases = self.layout.columns, len(self.layout.cases)
-        with reading(self.folder), (self.folder / "draws.csv").open(encoding="utf-8", newline="") as file:
-            rows = itertools.islice(csv.reader(file), 1, None)
+        columns, cases, rows = self.layout.columns, len(self.layout.cases), csv.reader(self._lines())
+        with reading(self.folder):
             for _ in self.layout.draws:
                 yield [dict(zip(columns, row[-len(columns) :], strict=True)) for row in itertools.islice(rows, cases)]
 
@@ -107,18 +121,27 @@ class StoredSweep:
         """Work out the rows of summary.csv again, against the reference that it was last written with."""
         if not self.layout.draws:
             raise InputError(f"{self.folder} holds no finished draw; run its command again")
-        reference, path = None, self.folder / "summary.csv"
-        if path.is_file():
-            with reading(path), path.open(encoding="utf-8-sig", newline="") as file:
-                reference = next(csv.DictReader(file), {}).get("reference")
+        reference = None
+        with suppress(OSError, InputError, StopIteration):  # it is missing, or of format 1
+            _, (written,) = next(draws_table.saved_rows(self.folder / "summary.csv", ["reference"]))
+            labels = {draws_table.as_label(cell(label)): label for label in self.layout.labels}
+            reference = labels.get(draws_table.as_label(written))
         if len(self.layout.draws) < (wanted := sweep_folder.read_manifest(self.folder / "sweep.json")["draws"]):
             warnings.warn(
                 f"{self.folder} has finished {len(self.layout.draws):,} of its {wanted:,} draws", stacklevel=3
             )
-        totals = Totals(self.layout, reference if reference in self.layout.labels else None)
+        totals = Totals(self.layout, reference)
         for block in self.numbers():
             totals.add(block)
         return totals.rows()
+
+
+def _blank_what_was_undefined(columns: dict[str, Reals]) -> None:
+    """Earlier releases wrote Jain's index as 0 where no user had any rate. A true one is at least 1/N."""
+    if "jain_index" in columns:
+        has_no_rate = columns["jain_index"] == 0
+        for name in columns.keys() & MAY_BE_UNDEFINED:
+            columns[name][has_no_rate & (name == "jain_index" or columns["unserved_users"] == 0)] = np.nan
 
 
 def _value(column: str, text: str) -> object:
@@ -155,7 +178,7 @@ class Totals:
             row = point_cells(point) | {"scheme": label, "draws": self.count}
             for name, mean, half in zip(self._layout.scalars, means[number], halves[number], strict=True):
                 row |= {f"{name}_mean": mean, f"{name}_ci95": half}
-            rows.append(
-                row | {"reference": self._reference} | {name: float(each[number]) for name, each in paired.items()}
-            )
+            row |= {"reference": self._reference} | {name: each[number].item() for name, each in paired.items()}
+            defined = zip(self._layout.scalars, self._moments.defined[number].tolist(), strict=True)
+            rows.append(row | {f"{name}_draws": count for name, count in defined if name in MAY_BE_UNDEFINED})
         return rows

@@ -2,18 +2,20 @@
 
 import itertools
 import shutil
-import time
 import warnings
+import zlib
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
+from coordee import atomic
 from coordee.errors import InputError, unknown
 from coordee.model.settings import Options
-from coordee.notes import say
-from coordee.results import atomic, sweep_folder
-from coordee.results.csv_file import write_table
+from coordee.notes import Note, say
+from coordee.results import sweep_folder
+from coordee.results.csv_file import line_of, write_table
 from coordee.results.result import Table
 from coordee.results.sweep_folder import Manifest
 from coordee.study import history
@@ -22,6 +24,7 @@ from coordee.study.evaluation import Evaluator, Finished
 from coordee.study.growing import Earlier
 from coordee.study.layout import RATES, Layout
 from coordee.study.stored_sweep import StoredSweep, Totals
+from coordee.study.tasks import Tasks
 from coordee.study.workers import Workers
 from coordee.words import counted
 
@@ -44,17 +47,19 @@ class Sweeper:
         if self.reference not in (None, *self.design.labels):
             raise unknown("scheme to refer to", str(self.reference), self.design.labels)
         columns = (*self.design.scalars(), *(history.COLUMNS if self.keeps_history else ()), RATES)
+        atomic.finish_exchange(folder)
         earlier = Earlier.within(self.design, folder, columns)
         if earlier is None:
             return self._finish(folder, self._claim(folder, columns), None)
-
         # The larger sweep grows in a folder of its own, so that the earlier one stays whole until it is done.
-        self._check_only_grows(folder, sweep_folder.read_manifest(folder / "sweep.json"))
+        self._check_same_options(folder, sweep_folder.read_manifest(folder / "sweep.json"))
+        self._check_keeps_draws(folder, earlier.sweep)
         work = folder / _GROWING
         with sweep_folder.locked_for_writing(folder):
             try:
                 manifest = self._claim(work, columns)
-            except InputError:  # it is left from an attempt to grow in another way
+            except InputError:
+                say(f"an unfinished attempt to grow {folder} in another way is dropped")
                 shutil.rmtree(work)
                 manifest = self._claim(work, columns)
             say(f"{folder} grows, and keeps {counted(len(earlier.usable) * len(earlier.sweep.layout.draws), 'row')}")
@@ -64,50 +69,46 @@ class Sweeper:
                 warnings.warn(
                     f"an earlier release's rows in {folder} were solved again, and are kept as {kept}", stacklevel=1
                 )
+            else:
+                _put_in_order(folder, earlier.sweep)
             atomic.exchange(folder, work, earlier.files())
-            shutil.rmtree(work)
         return rows
 
     def _claim(self, folder: Path, columns: tuple[str, ...]) -> Manifest:
         design = self.design
         state = {"draws": len(design.draws), "revisions": design.revisions(), "precoders": self.keeps_precoders}
         manifest = sweep_folder.claim(folder, "sweep.json", design.identity(), **state, columns=columns)
-        self._check_only_grows(folder, manifest)
+        design.check_same(folder, manifest)
+        self._check_same_options(folder, manifest)
         return manifest
 
-    def _check_only_grows(self, folder: Path, manifest: Manifest) -> None:
-        changes = {
-            f"draws was {manifest['draws']}, and can only grow": len(self.design.draws) < manifest["draws"],
-            "--precoders differs": self.keeps_precoders != manifest.get("precoders", False),
-            "--history differs": self.keeps_history != (history.BY_KIND in manifest.get("columns", ())),
-        }
-        for change in filter(changes.get, changes):
-            raise InputError(f"{folder} was started with other settings and cannot be resumed with these: {change}")
+    def _check_same_options(self, folder: Path, manifest: Manifest) -> None:
+        if self.keeps_precoders != manifest.get("precoders", False):
+            raise sweep_folder.cannot_resume(folder, "--precoders differs")
+        if self.keeps_history != (history.BY_KIND in manifest.get("columns", ())):
+            raise sweep_folder.cannot_resume(folder, "--history differs")
+
+    def _check_keeps_draws(self, folder: Path, stored: StoredSweep) -> None:
+        if len(self.design.draws) < (done := len(stored.layout.draws)):
+            raise InputError(
+                f"{folder} has finished {counted(done, 'draw')}, and can only grow; ask for {done} or more"
+            )
 
     def _finish(self, folder: Path, manifest: Manifest, earlier: Earlier | None) -> Table:
-        total, revised = len(self.design.draws), self.design.revised_since(manifest.get("revisions", {}))
+        total = len(self.design.draws)
         layout = Layout.of(manifest | {"draws": total})
-        for note in self.design.notes:
-            say(note)
-        with sweep_folder.appending(folder, layout.header, len(layout.cases)) as (file, done):
-            if revised and done:
-                fate = "they stay"
-                if done < total:
-                    fate, done = f"it starts again, and keeps the old rows as {_set_aside(folder)}", 0
-                    file.seek(0)
-                    file.truncate(len(file.readline()))
-                warnings.warn(
-                    f"the rows of {', '.join(revised)} in {folder} are an earlier release's; {fate}", stacklevel=1
-                )
+        with sweep_folder.locked_for_writing(folder):
+            done = self._draws_to_keep(folder, manifest)
             if done < total:
-                sweep_folder.rewrite(
-                    folder / "sweep.json", manifest | {"draws": total, "revisions": self.design.revisions()}
-                )
+                manifest = manifest | {"revisions": self.design.revisions()}
             totals, blocks = Totals(layout, self.reference), StoredSweep(folder, layout).numbers()
-            for finished in self._append(folder, file, layout, done, earlier):
-                # Sum up while the workers are busy, in blocks that do not depend on how they share the draws.
-                while totals.count + layout.draws_per_block <= finished:
-                    totals.add(next(blocks))
+            with sweep_folder.appending(folder, line_of(layout.header), done * len(layout.cases)) as file:
+                if done < total or manifest["draws"] != total:
+                    sweep_folder.rewrite(folder / "sweep.json", manifest | {"draws": total})
+                for finished in self._append(folder, file, layout, done, earlier):
+                    # Sum up while the workers are busy, in blocks that do not depend on how they share the draws.
+                    while totals.count + layout.draws_per_block <= finished:
+                        totals.add(next(blocks))
             for block in blocks:
                 totals.add(block)
         rows = totals.rows()
@@ -115,40 +116,77 @@ class Sweeper:
             write_table(scratch, rows)
         return rows
 
+    def _draws_to_keep(self, folder: Path, manifest: Manifest) -> int:
+        """Return how many of the stored draws can stay, and leave the folder's files agreeing on them."""
+        stored = StoredSweep.of(folder)
+        self._check_keeps_draws(folder, stored)
+        _put_in_order(folder, stored)
+        done, revised = len(stored.layout.draws), self.design.revised_since(manifest.get("revisions", {}))
+        if revised and done:
+            fate = "they stay"
+            if done < len(self.design.draws):
+                fate, done = f"it starts again, and keeps the old rows as {_set_aside(folder)}", 0
+            warnings.warn(
+                f"the rows of {', '.join(revised)} in {folder} are an earlier release's; {fate}", stacklevel=1
+            )
+        for name in sorted(stored.layout.array_files) if self.keeps_precoders and done else ():
+            if len(saved := sweep_folder.saved_rows(folder / name)) < done:
+                done, kept = len(saved), _set_aside(folder)
+                warnings.warn(
+                    f"{name} lacks draws, so those are solved again; the old rows are in {kept}", stacklevel=1
+                )
+            elif len(saved) > done > 0:  # a kill fell between the arrays and their rows
+                sweep_folder.save_rows(folder / name, done - 1, saved[done - 1 : done].copy())
+        return done
+
     def _append(
         self, folder: Path, file: BinaryIO, layout: Layout, done: int, earlier: Earlier | None
     ) -> Iterator[int]:
         """Run the draws that are left, and yield the count as it grows."""
         evaluator, draws = Evaluator(self.design, layout, self.keeps_precoders), layout.draws
-        work: Iterator[Finished] = self._solved(evaluator, draws[done:])
+        work: Iterator[Finished] = self._solved(folder, evaluator, draws[done:])
         if earlier and done < (known := len(earlier.sweep.layout.draws)):
-            gaps = self._solved(replace(evaluator, skipped=frozenset(earlier.usable)), draws[done:known])
-            work = itertools.chain(earlier.filling(gaps, layout, done), self._solved(evaluator, draws[known:]))
+            gaps = self._solved(folder, replace(evaluator, skipped=frozenset(earlier.usable)), draws[done:known])
+            work = itertools.chain(earlier.filling(gaps, layout, done), self._solved(folder, evaluator, draws[known:]))
         if done < len(draws):
             self.show(done, len(draws))
-        for lines, arrays in work:
-            for name, rows in arrays.items():
+        remarks = Counter[Note]()
+        for finished in work:
+            for name, rows in finished.arrays.items():
                 sweep_folder.save_rows(folder / name, done, rows)
-            sweep_folder.append(file, lines)
-            done += lines.count("\n") // len(self.design.cases)
+            sweep_folder.append(file, finished.lines)
+            done += len(finished.draws)
+            remarks.update(finished.remarks)
             self.show(done, len(draws))
             yield done
+        for note, count in remarks.items():
+            warnings.warn(f"in {counted(count, 'draw')}, {note.text}", stacklevel=1)
 
-    def _solved(self, evaluator: Evaluator, draws: range) -> Iterator[Finished]:
+    def _solved(self, folder: Path, evaluator: Evaluator, draws: range) -> Iterator[Finished]:
         if not draws:
             return
         slow, workers = evaluator.slow_cases(), self.workers.count
         for label, reason in {case.entry.label: reason for case, reason in slow}.items():
             say(f"{label} passes its messages one by one, which is slow: {reason}")
-        per_task = min(evaluator.draws_per_task(len(slow)), max(8, len(draws) // (_TASKS_PER_WORKER * workers)))
-        timeout_s, ended_s = Options.among(self.design.cases[0].settings).timeout_s, []
-        for finished in self.workers.map(evaluator, draws, per_task, timeout_s):
-            ended_s.append(time.monotonic())
-            if slow and len(ended_s) == 2 * workers:  # the first task of each worker includes its start-up
-                each_s = (ended_s[-1] - ended_s[workers - 1]) / workers / per_task
-                left = max(len(draws) - len(ended_s) * per_task, 0)
-                say(f"going by the first draws, expect about {each_s * left:,.0f} s more")
+        most = min(evaluator.draws_per_task(len(slow)), max(8, len(draws) // (_TASKS_PER_WORKER * workers)))
+        name = zlib.crc32(repr((sorted(evaluator.skipped), self.design.revisions())).encode())
+        tasks, timeout_s = (
+            Tasks(draws, most, folder, f"{name:08x}"),
+            Options.among(self.design.cases[0].settings).timeout_s,
+        )
+        arrivals = self.workers.run(evaluator, tasks, len(draws) <= most, timeout_s)
+        for number, finished in enumerate(tasks.in_order(arrivals), start=1):
+            if slow and number == 2 * workers and finished.took_s:  # each worker's first task includes its start-up
+                left_s = finished.took_s / len(finished.draws) * (draws.stop - finished.draws.stop) / workers
+                say(f"going by the first draws, expect about {left_s:,.0f} s more")
             yield finished
+
+
+def _put_in_order(folder: Path, stored: StoredSweep) -> None:
+    if stored.tidied is not None:
+        say(f"{folder / 'draws.csv'} was sorted or saved anew; it is put in order, and kept as {_set_aside(folder)}")
+        with atomic.replacing(folder / "draws.csv") as scratch:
+            scratch.write_bytes("".join([f"{line_of(stored.layout.header)}\n", *stored.tidied]).encode())
 
 
 def _set_aside(folder: Path) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from coordee.model.problem import Problem
 from coordee.model.settings import Options, Settings, layered, names_in
+from coordee.notes import Note
 from coordee.schemes import registry
 from coordee.study.entries import Entry
 
@@ -24,5 +25,6 @@ def untouched(entries: Sequence[Entry], settings: Settings, problem: Problem) ->
     return [names & spared - names_in(entry.settings) for entry, names in zip(entries, unhonoured, strict=True)]
 
 
-def note_on(name: str, entry: Entry, is_varied: bool = False) -> str:
-    return f"{name} does not touch {entry.label}, which runs {'once for all its values' if is_varied else 'without it'}"
+def note_on(name: str, entry: Entry, is_varied: bool = False) -> Note:
+    how = "once for all its values" if is_varied else "without it"
+    return Note(f"{name} does not touch {entry.label}, which runs {how}")

@@ -10,6 +10,7 @@ from pathlib import Path
 from coordee.errors import InputError
 from coordee.ranks.team import Team
 from coordee.study.evaluation import Evaluator, Finished
+from coordee.study.tasks import Tasks
 
 
 @dataclass(frozen=True)
@@ -33,18 +34,21 @@ class Workers:
 
         return self.jobs or int(joblib.cpu_count())
 
-    def map(self, evaluator: Evaluator, draws: range, per_task: int, timeout_s: float) -> Iterator[Finished]:
-        tasks = (draws[first : first + per_task] for first in range(0, len(draws), per_task))
+    def run(self, evaluator: Evaluator, tasks: Tasks, is_small: bool, timeout_s: float) -> Iterator[Finished]:
+        """Hand each result to `tasks` as it arrives, and then yield it. A small job is not worth new processes."""
         if self.team is not None:
-            yield from self.team.map(evaluator, tasks, timeout_s)
-        elif self.count == 1 or len(draws) <= per_task:
-            yield from map(evaluator, tasks)
-        else:
-            import joblib
+            yield from self.team.map(evaluator, tasks, tasks.keep, timeout_s)
+            return
+        for finished in map(evaluator, tasks) if self.count == 1 or is_small else self._in_pool(evaluator, tasks):
+            tasks.keep(finished)
+            yield finished
 
-            options = {"batch_size": 1, "max_nbytes": None, "initializer": _exit_with_parent}
-            with joblib.Parallel(self.count, return_as="generator", **options) as pool:
-                yield from pool(joblib.delayed(_in_folder)(Path.cwd(), evaluator, task) for task in tasks)
+    def _in_pool(self, evaluator: Evaluator, tasks: Tasks) -> Iterator[Finished]:
+        import joblib
+
+        options = {"batch_size": 1, "max_nbytes": None, "initializer": _exit_with_parent}
+        with joblib.Parallel(self.count, return_as="generator_unordered", **options) as pool:
+            yield from pool(joblib.delayed(_in_folder)(Path.cwd(), evaluator, task) for task in tasks)
 
 
 def _in_folder(folder: Path, evaluator: Evaluator, draws: range) -> Finished:

@@ -68,6 +68,13 @@ def test_a_stored_run_can_be_retimed(tmp_path):
     assert "bits would change the run" in cli("retime", tmp_path / "run", "--set", "bits=4").error()
 
 
+def test_a_preset_leaves_the_header_as_it_was_set(tmp_path):
+    result = coordee.solve("macro", "central", backhaul="dsl", header_bytes=93, links={"controller-bs0": "dsl"})
+    result.save(tmp_path / "run")
+    for each in (result, coordee.load_run(tmp_path / "run", backhaul="fibre")):
+        assert each.summary()["traffic"]["signalling"]["bits_with_headers"] == 12_288 + 6 * 8 * 93 == 16_752
+
+
 def test_presets_lie_in_the_published_ranges():
     ranges = {"fibre": (5, 10, 100, 1000), "wireless": (5, 35, 10, 100), "dsl": (15, 60, 10, 100)}
     for name, (least_ms, most_ms, least_mbit, most_mbit) in ranges.items():

@@ -7,8 +7,10 @@ import sys
 import pytest
 
 from coordee.compiling.marks import compiled
+from coordee.locks import locked
 from tests.support import ENVIRONMENT, ROOT, finish, start
 
+pytestmark = pytest.mark.lowest
 SCRIPT = """
 import numpy as np
 from coordee.backhaul.payload import Exponent
@@ -59,6 +61,43 @@ def test_one_process_compiles_for_all_and_damaged_or_stale_code_is_compiled_agai
         marks.write("\n")
     assert outcome(launch()) == (12, True)
     assert len(list((tmp_path / "cache").rglob("*.nbc"))) == 1
+
+
+def test_cached_code_needs_no_lock_and_a_wait_is_said(launch, tmp_path):
+    assert outcome(launch()) == (10, True)
+    (code,) = (tmp_path / "cache").rglob("*.nbc")
+    with locked(code.with_name(".".join([*code.name.split(".")[:-3], "lock"]))):
+        assert finish(launch()) == (0, "10\n", "")
+        code.unlink()
+        waiting = launch()
+        assert "waiting up to 120 s for another process that is compiling a test" in waiting.stderr.readline()
+    assert finish(waiting).out == "10\n"
+
+
+@pytest.mark.parametrize("fault", ["no fcntl", "ENOLCK"])
+def test_without_locks_nothing_waits_and_no_other_sweep_is_blamed(tmp_path, fault):
+    breaking = {
+        "no fcntl": "import sys; sys.modules['fcntl'] = None",
+        "ENOLCK": "import fcntl, errno\ndef flock(*_): raise OSError(errno.ENOLCK, 'No locks')\nfcntl.flock = flock",
+    }
+    (tmp_path / "stale").touch()
+    taking = "import pathlib, coordee.locks\nwith coordee.locks.locked(pathlib.Path('stale'), 100): print('in')"
+    script = f"{breaking[fault]}\n{taking}"
+    ran = finish(start([sys.executable, "-c", script], cwd=tmp_path), timeout_s=30)
+    assert ran.out == "in\n" and "waiting" not in ran.err
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "caching.FunctionCache.__init__ = lambda self, function: None",
+        "caching.IndexDataCacheFile.load = lambda self, key, more: None",
+    ],
+)
+def test_a_numba_with_other_private_parts_compiles_as_usual(launch, tmp_path, change):
+    (tmp_path / "script.py").write_text(f"from numba.core import caching\n{change}\n{SCRIPT}")
+    ran = finish(launch())
+    assert ran.out == "10\n" and "has an unknown cache" in ran.err
 
 
 def test_a_failed_write_ends_no_run_and_leaves_nothing(launch, tmp_path):

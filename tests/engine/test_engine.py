@@ -1,5 +1,7 @@
 """The compiled engine against the message-passing run, which is the truth."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -45,7 +47,7 @@ def drawn(count, preset="macro", **settings):
     return [coordee.load_problem(preset, draw=draw, **settings) for draw in range(count)]
 
 
-@pytest.mark.parametrize("power_dbm", [30, 46])
+@pytest.mark.parametrize("power_dbm", [30, pytest.param(46, marks=pytest.mark.lowest)])
 @pytest.mark.parametrize(
     "scheme", [n for n, each in registry.BUILT_IN.items() if each.compiled.still and n != "optimum"]
 )
@@ -61,23 +63,36 @@ LINKS = {
 WIRE = {"bits": [None, 2, 4, 9], "topology": ["star", "mesh"], "loss": [0.0, 0.2], "jitter_s": [None, 1e-3]}
 CHOICES = dict.fromkeys(("paper", "dinkelbach", "power-mrt"), WIRE | {"epsilon": [0.05], "delta": [0.02]}) | {
     "wmmse": WIRE,
-    "fast": WIRE | {"max_rounds": [None, None, 2]},
+    "fast": WIRE | {"max_rounds": [None, 2]},
     "central": {"bits": [None, 3, 6], "solver": ["fast", "paper"]},
     "track": WIRE | {"period_s": [None, 0.003], "own": [None, {"threshold": 0.05, "memory_s": 0.01}]},
 }
 
 
-def random_cases(count, choices):
-    for seed in range(count):
-        random = np.random.default_rng(seed)
-        problem = ragged_problem(seed) if seed % 2 else coordee.load_problem("small-cell", seed=seed)
-        yield problem, {name: each[random.integers(len(each))] for name, each in choices.items()}
+def pairs_in(picks):
+    return set(itertools.combinations(enumerate(picks), 2))
+
+
+def covering_cases(choices):
+    """Yield problems and settings, among which every pair of values of any two settings is met."""
+    random, sizes = np.random.default_rng(0), [2, *map(len, choices.values())]
+    unmet = {
+        pair
+        for pair in itertools.combinations([(n, v) for n, size in enumerate(sizes) for v in range(size)], 2)
+        if pair[0][0] != pair[1][0]
+    }
+    for seed in itertools.takewhile(lambda _: unmet, itertools.count()):
+        candidates = random.integers(sizes, size=(300, len(sizes))).tolist()
+        is_ragged, *picks = best = candidates[np.argmax([len(pairs_in(each) & unmet) for each in candidates])]
+        unmet -= pairs_in(best)
+        problem = ragged_problem(seed) if is_ragged else coordee.load_problem("small-cell", seed=seed)
+        yield problem, {name: each[pick] for (name, each), pick in zip(choices.items(), picks, strict=True)}
 
 
 @pytest.mark.parametrize("scheme", sorted({*CHOICES, "uncoordinated", "leakage"} - {"track"}))
 @pytest.mark.slow
 def test_also_over_random_settings(scheme):
-    for problem, settings in random_cases(10, LINKS | CHOICES.get(scheme, {})):
+    for problem, settings in covering_cases(LINKS | CHOICES.get(scheme, {})):
         assert_same_as_messages(scheme, [problem], **settings)
 
 
@@ -88,19 +103,25 @@ def test_also_where_rounded_values_make_two_answers_look_alike():
 @pytest.mark.parametrize("scheme", ["track", "central", "genie", "leakage", "uncoordinated"])
 @pytest.mark.slow
 def test_also_in_time(scheme):
-    choices = LINKS | {"backhaul": [None, "fibre"], "speed_kmh": [3, 60], "duration_s": [0.02, 0.02, 0.14]}
+    choices = LINKS | {"backhaul": [None, "fibre"], "speed_kmh": [3, 60], "duration_s": [0.02, 0.14]}
     choices |= {"load": [None, 0.4], "burst_s": [0.006], "predict": [False, True]}
     choices |= {"csi_period_s": [None, 0.003], "csi_delay_s": [0.0, 0.002], "csi_error_db": [None, -15]}
     choices |= CHOICES.get(scheme, {}) | ({"period_s": [None, 0.007]} if scheme == "central" else {})
-    for problem, settings in random_cases(10 if scheme in CHOICES else 4, choices):
+    for problem, settings in covering_cases(choices):
         row = drop_by_engine(scheme, problem, **settings)
         assert_same(row, coordee.solve(problem, scheme, **settings), settings)
 
 
 @pytest.mark.slow
 def test_also_under_floors():
-    for problem, settings in random_cases(8, WIRE):
+    for problem, settings in covering_cases(WIRE):
         assert_same_as_messages("fast", [problem.replace(min_rate_bit_per_s=2e6)], **settings)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("settings", [{"bits": 1, "loss": 0.1}, {"bits": 2, "loss": 0.3, "topology": "mesh"}])
+def test_also_where_rounded_values_make_two_floors_look_alike(settings):
+    assert_same_as_messages("fast", drawn(20, min_rate_bit_per_s=1e6), **settings)
 
 
 def test_it_declines_what_it_cannot_follow():

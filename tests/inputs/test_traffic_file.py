@@ -44,7 +44,7 @@ WRITERS = {
 @pytest.mark.parametrize("name", WRITERS)
 def test_traffic_is_read_as_each_tool_writes_it(tmp_path, name):
     WRITERS[name](tmp_path / name)
-    assert np.array_equal(read_traffic(tmp_path / name), BUSY)
+    assert np.array_equal(read_traffic(tmp_path / name)[0], BUSY)
 
 
 def test_what_is_no_traffic_is_named_and_flags_are_no_channels(tmp_path):

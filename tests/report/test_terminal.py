@@ -3,12 +3,14 @@ import os
 import pty
 import re
 import subprocess
+import time
 from collections import Counter
 from contextlib import suppress
 
 import pytest
 
 import coordee
+from coordee.report import progress
 from tests.support import ENVIRONMENT, EXAMPLE, cli, mpi_cli, on_ranks
 
 
@@ -84,3 +86,14 @@ def test_a_trace_has_a_track_for_each_node_and_an_arrow_for_each_message(tmp_pat
     assert max(event["ts"] for event in ends.values()) == pytest.approx(summary["coordination_time_s"] * 1e6, rel=1e-6)
     slices = Counter((event["tid"], event["ts"]) for event in events if event["ph"] == "X")
     assert all(slices[event["tid"], event["ts"]] == 1 for event in (*starts.values(), *ends.values()))
+
+
+def test_a_log_gets_each_count_of_draws_once(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_LOG_QUIET_S", 0.01)
+    monkeypatch.setattr(progress, "_LOG_INTERVAL_S", 0.01)
+    with progress.sweep_progress("sweep") as show:
+        for done in (0, 6):
+            show(done, 12)
+            time.sleep(0.3)
+    logged = capsys.readouterr().err
+    assert logged.count(" 0/12 draws") == logged.count(" 6/12 draws") == 1

@@ -27,20 +27,45 @@ def test_a_quick_look_makes_every_figure_and_judges_every_claim(tmp_path):
     assert "draws was 3" in cli("reproduce", "fig4", "--draws", 4, "--out", tmp_path).error()
 
 
-@pytest.mark.parametrize(("lead", "holds"), [(0.2, True), (0.001, False), (-0.2, False)])
-def test_a_verdict_follows_the_numbers(monkeypatch, tmp_path, lead, holds):
+def as_the_paper_says(scheme, settings):
+    """Return an efficiency, or a sum rate, under which every claim holds."""
+    size = settings["users_per_cell"] * (settings["antennas"] / 4) ** 0.1
+    circuit_dbm = settings.get("circuit_power_dbm", 30)
+    parts_dbm = 10 if settings["radius_m"] < 500 else 38 + 0.4 * (circuit_dbm - 30)
+    lead = (settings["power_max_dbm"] > parts_dbm) * 0.4 / size * settings["min_distance_m"] / 400
+    level = size**0.5 * 400 / settings["min_distance_m"] * 10 ** ((30 - circuit_dbm) / 20)
+    return level * {"paper": 1, "wmmse": 1 / (1 + lead)}.get(scheme, 0.5)
+
+
+def against_the_paper(scheme, settings):
+    """Return one under which none does."""
+    users = settings["users_per_cell"]
+    level = settings["power_max_dbm"] * settings["min_distance_m"] ** 2 / users
+    return level * {"paper": 0.5 + 0.01 * users, "wmmse": 1 + (settings["min_distance_m"] > 400)}.get(scheme, 5)
+
+
+@pytest.mark.parametrize(("world", "holds"), [(as_the_paper_says, True), (against_the_paper, False)])
+def test_each_verdict_follows_the_numbers(monkeypatch, tmp_path, world, holds):
     def invented(self, name, design):
-        means = [1 + lead * (case.entry.label == "paper") for case in design.cases]
         return [
-            case.point | {"scheme": case.entry.label, "ee_nat_per_j_hz_mean": mean, "ee_nat_per_j_hz_ci95": 0}
-            for case, mean in zip(design.cases, means, strict=True)
+            case.point
+            | {"scheme": case.entry.label}
+            | {
+                f"{y}_mean": world(case.entry.label, case.settings)
+                for y in ("ee_nat_per_j_hz", "sum_rate_nat_per_s_hz")
+            }
+            | {"ee_nat_per_j_hz_ci95": 0, "sum_rate_nat_per_s_hz_ci95": 0}
+            for case in design.cases
         ]
 
+    share = 0.995 if holds else 0.9
     monkeypatch.setattr(Bench, "sweep", invented)
-    bench = Bench(tmp_path, 0, 1, None, None)
-    same_at_low_power, clear_lead, *_ = figures.fig4(bench).claims
-    assert (same_at_low_power.holds, clear_lead.holds) == (lead == 0.001, holds)
-    assert figures.fig6(bench).claims[0].holds == holds
+    monkeypatch.setattr(Bench, "each_draw", lambda *_: np.ones((1, 2, 2)) * [[share], [1]])
+    reached = coordee.solve("macro", "wmmse", users_per_cell=1, init="random").summary()["sum_rate_nat_per_s_hz"]
+    monkeypatch.setattr(figures, "best_sum_rate", lambda *_: reached / share)
+    bench = Bench(tmp_path, 0, 1, None, lambda done, total: None)
+    claims = [claim for figure in figures.FIGURES.values() for claim in figure(bench).claims]
+    assert len(claims) == 18 and [claim.text for claim in claims if claim.holds != holds] == []
 
 
 def test_an_unknown_figure_is_refused(tmp_path):

@@ -85,3 +85,36 @@ def test_a_sweep_of_format_2_opens_and_grows(format_2):
     for old, new in zip(before, after, strict=False):
         if old["scheme"] != "genie":
             assert float(new["ee_nat_per_j_hz"]) == pytest.approx(float(old["ee_nat_per_j_hz"]), rel=1e-9)
+
+
+@pytest.fixture
+def format_3(tmp_path):
+    return shutil.copytree(ROOT / "tests/files/format-3", tmp_path / "stored")
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["busy", "budget", "floors", "compare/central_solver_fast_predict_true", "compare/track_bits_4_topology_mesh"],
+)
+def test_a_run_of_format_3_opens_whole_and_repeats(format_3, name):
+    folder = format_3 / name
+    written, run = json.loads((folder / "result.json").read_text(encoding="utf-8")), coordee.load_run(folder)
+    assert (
+        run.summary().items()
+        >= {key: written[key] for key in written.keys() - {"input", "settings", "versions"}}.items()
+    )
+    assert len(run.messages) == len(rows_of(folder / "messages.csv")) and run.history
+    assert cli("report", folder).status == cli("trace", folder).status == 0
+    again = cli("solve", folder, "--json")
+    assert ("has been revised" in again.err) == (name in ("floors", "budget"))  # a flag less, and a longer header
+    assert (again.json()["ee_nat_per_j_hz"] == pytest.approx(written["ee_nat_per_j_hz"])) == (name != "budget")
+
+
+def test_a_sweep_of_format_3_opens_and_grows_without_solving_its_rows_again(format_3, without_plots):
+    before, sweep = rows_of(format_3 / "sweep/draws.csv"), coordee.load_sweep(format_3 / "sweep")
+    for row, written in zip(sweep, rows_of(format_3 / "sweep/summary.csv"), strict=True):
+        assert row["ee_bit_per_j_mean"] == pytest.approx(float(written["ee_bit_per_j_mean"]))
+    assert len(coordee.load_sweep(format_3 / "history").stored.mean_bits_by_kind()) == 4
+    grid = ["--vary", "load=0.02,0.5", "--vary", "speed_kmh=3,30", "--scheme", "track:bits=4,leakage", "--precoders"]
+    ran = cli("sweep", format_3 / "scenario.toml", *grid, "--draws", 3, "--jobs", 1, "--out", format_3 / "sweep")
+    assert ran.status == 0 and rows_of(format_3 / "sweep/draws.csv")[:16] == before and "earlier" not in ran.err

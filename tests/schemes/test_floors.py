@@ -83,3 +83,8 @@ def test_unfairness_is_shown_with_its_remedy():
     rates = np.array(summary["user_rate_nat_per_s_hz"])
     assert f"{(rates == 0).sum()} of the 6 users are unserved" in ran.out and "min_rate_bit_per_s" in ran.out
     assert summary["jain_index"] == pytest.approx(rates.sum() ** 2 / (6 * (rates**2).sum()))
+
+
+def test_fast_sends_only_what_its_controller_reads():
+    kinds = coordee.solve("macro", "fast", min_rate_bit_per_s=1e6).summary()["traffic"]["signalling"]["by_kind"]
+    assert set(kinds) == {"interference", "power", "price", "rate", "floor_share", "eta", "keep", "damp", "stop"}

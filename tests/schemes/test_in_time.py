@@ -39,12 +39,18 @@ def test_nothing_outruns_the_backhaul(scheme, settings):
     latency_slots = 2 if scheme in ("central", "track", GOSSIP) else 0.5
     loose = {name: value for name, value in LOOSE.items() if name in registry.find(scheme).accepts.settings}
     settings = settings | loose | {"latency_s": latency_slots * 1e-3} | ({"starts": 1} if scheme == "optimum" else {})
+    if scheme in (
+        "optimum",
+        "power-random",
+        EXAMPLE,
+    ):  # a random start or a fixed one shows no channel, but an answer does
+        settings |= {"max_rounds": 1}
     usual = run(scheme, **settings).precoders_by_slot
     for slot in (0, 20):
         louder = MOVING.copy()
         louder[slot:, 1] *= 30
         differs = (run(scheme, louder, **settings).precoders_by_slot != usual).any(axis=2)
-        assert differs.any() or scheme in ("optimum", "power-random", EXAMPLE)
+        assert differs.any()
         assert not differs[:slot].any()
         assert not differs[: slot + math.ceil(latency_slots), [0, 1, 4, 5]].any()
 

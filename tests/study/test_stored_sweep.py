@@ -13,11 +13,6 @@ from tests.support import ROOT, cli, rows_of
 SMALL = {"cells": 2, "users_per_cell": 1, "jobs": 1}
 
 
-@pytest.fixture
-def without_plots(monkeypatch):
-    monkeypatch.setattr("coordee.sweeps._plots_of", lambda sweep: {})
-
-
 def files(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
@@ -70,11 +65,12 @@ def test_a_grown_sweep_solves_only_what_is_new_and_equals_a_fresh_one(tmp_path, 
 
     def counting(self, case, problem, draws, *rest):
         solved.extend((case.point["power_max_dbm"], case.entry.label, draw) for draw in draws)
-        if len(solved) == 3 * 7 + 1:
+        if len(solved) == 7 + 1:
             raise KeyboardInterrupt
         return solve(self, case, problem, draws, *rest)
 
     monkeypatch.setattr(evaluation.Evaluator, "_solve", counting)
+    monkeypatch.setattr("coordee.study.tasks._GROWTH", 1)
     with pytest.raises(KeyboardInterrupt):
         coordee.sweep(out=tmp_path / "grown", **larger)
     assert all((tmp_path / "grown" / name).read_bytes() == content for name, content in before.items())

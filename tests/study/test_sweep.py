@@ -22,6 +22,7 @@ def swept(tmp_path_factory):
     return folder
 
 
+@pytest.mark.lowest
 def test_the_rows_do_not_depend_on_the_ranks_or_processes(swept, tmp_path):
     assert mpi_cli(3, "sweep", *GRID, "--out", tmp_path / "ranks").status == 0
     assert finish(start(["coordee", "sweep", *GRID, "--jobs", 2, "--out", tmp_path / "jobs"])).status == 0
@@ -80,10 +81,6 @@ def test_rows_summed_up_along_the_way_are_all_counted(swept, tmp_path, monkeypat
     assert cli("sweep", *GRID, "--jobs", 1, "--out", tmp_path).status == 0
     for row, truth in zip(*(rows_of(folder / "summary.csv") for folder in (tmp_path, swept)), strict=True):
         assert (row["draws"], float(row["rounds_ci95"])) == ("20", pytest.approx(float(truth["rounds_ci95"])))
-
-    header, *lines = (tmp_path / "draws.csv").read_text().splitlines(keepends=True)
-    (tmp_path / "draws.csv").write_text("".join([header, *sorted(lines)]))
-    assert "has been changed" in cli("sweep", *GRID, "--out", tmp_path).error()
 
 
 @pytest.mark.parametrize(

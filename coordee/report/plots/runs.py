@@ -1,7 +1,6 @@
 """The plots of runs and comparisons."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 from matplotlib.figure import Figure
 
@@ -13,15 +12,6 @@ from coordee.report.plots.style import Target, log_scale, look, sheet_for
 from coordee.results.curves import best_so_far, delivered
 from coordee.results.result import Result, record_of
 from coordee.study.history import bits_by_kind
-
-
-def plot_compare_folder(folder: Path, results: Sequence[Result], formats: Sequence[str] = ("png",)) -> list[str]:
-    """Draw the plots, and return their names."""
-    plots = {"compare": plot_comparison, "kinds": plot_kinds, "links": plot_links}
-    names = {f"{name}.{suffix}": plot for name, plot in plots.items() for suffix in formats}
-    for name, plot in names.items():
-        plot(results, folder / name)
-    return list(names)
 
 
 def plot_comparison(results: Sequence[Result], target: Target = None) -> Figure:
@@ -83,3 +73,6 @@ def plot_links(results: Sequence[Result], target: Target = None) -> Figure:
         names.append(summary["scheme"])
         amounts.append(bits / summary.get("duration_s", 1))
     return plot_busiest_links(names, amounts, "bit/s" if "duration_s" in summary else "bits", target)
+
+
+PLOTS = {"compare": plot_comparison, "kinds": plot_kinds, "links": plot_links}

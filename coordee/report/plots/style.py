@@ -1,6 +1,7 @@
 """What all plots share."""
 
 import io
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -13,17 +14,22 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.container import Container
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 
+from coordee import atomic
 from coordee.errors import InputError
+from coordee.report.extras import one_warning_on_glyphs
 from coordee.report.palette import COLOURS
 from coordee.report.quantities import short
-from coordee.results import atomic
 
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 LINES = ("-", "--", ":", "-.")
 _MOST_LEGEND_ENTRIES = 24
 _COLUMN_WIDTH_IN = 3.5
+_MASK = "\u200b"  # a space of no width, since Matplotlib leaves a name such as _n out of legends
+_UNLABELLED = re.compile(r"_nolegend_|_(child|container)\d+")
 
 # Where a plot goes: to a file, into the user's axes, or into a new figure.
 Target = Path | Axes | Sequence[Axes] | None
@@ -39,6 +45,7 @@ _STYLE: Any = {
     "legend.fontsize": 10,
     "lines.markersize": 5,
     "text.parse_math": False,  # users' names stay text
+    "text.usetex": False,
     "axes.formatter.use_mathtext": False,
     "axes.formatter.useoffset": False,  # near-equal efficiencies would read as 0.0001 to 0.0006
     "savefig.dpi": 130,
@@ -52,7 +59,7 @@ _IN_PRINT: Any = {
 class _Figure(Figure):
     def _repr_png_(self) -> bytes:
         """Show in a notebook that has not loaded pyplot."""
-        with matplotlib.rc_context(_STYLE), io.BytesIO() as image:
+        with matplotlib.rc_context(_STYLE), one_warning_on_glyphs(), io.BytesIO() as image:
             self.savefig(image, format="png", dpi=100)
             return image.getvalue()
 
@@ -83,9 +90,11 @@ def sheet_for(target: Target, title: str, panels: int = 1, height: float = 1.0) 
         if not given or not all(isinstance(each, Axes) for each in given):
             raise InputError(f"ax must be Matplotlib axes, or one for each panel, not {type(target).__name__}")
         with matplotlib.rc_context({"text.parse_math": False}):
+            users_own = _artists(given[0])
             yield Sheet(given[0].figure.figure, given[:panels])
-            if (entries := _legend_entries(given[0]))[0]:
+            if (entries := _legend_entries(given[0], users_own))[0]:
                 given[0].legend(*entries, fontsize="small")
+            _unmask(given[0].get_legend())
         return
 
     in_print = target is not None and target.suffix != ".png"
@@ -105,11 +114,25 @@ def sheet_for(target: Target, title: str, panels: int = 1, height: float = 1.0) 
             figure.legend(handles, labels, loc="outside right center")
             lines = sum(label.count("\n") + 1 for label in labels)
             figure.set_size_inches(size[0] + 0.8 + 0.08 * min(longest, 60), max(size[1], 0.22 * lines + 0.6))
+        _unmask(*figure.legends)
         if not in_print:
             figure.suptitle(title)
 
 
-def _legend_entries(axes: Axes) -> tuple[list[Artist], list[str]]:
+def _artists(axes: Axes) -> list[Artist | Container]:
+    return [*axes.get_children(), *axes.containers]
+
+
+def _unmask(*legends: Legend | None) -> None:
+    for text in (text for legend in legends if legend for text in legend.get_texts()):
+        text.set_text(text.get_text().removeprefix(_MASK))
+
+
+def _legend_entries(axes: Axes, users_own: Sequence[Artist | Container] = ()) -> tuple[list[Artist], list[str]]:
+    for artist in _artists(axes):
+        label = str(artist.get_label())
+        if label.startswith("_") and not _UNLABELLED.fullmatch(label) and not any(artist is each for each in users_own):
+            artist.set_label(_MASK + label)
     handles, labels = axes.get_legend_handles_labels()
     return handles[:_MOST_LEGEND_ENTRIES], labels[:_MOST_LEGEND_ENTRIES]
 

@@ -20,7 +20,7 @@ _MOST_NAMED_CELLS, _MOST_MARKED_CELLS = 7, 16  # along an axis
 def plot_map(rows: Table, x: str, y: str, target: Target = None) -> Figure:
     """`rows` are those of map.csv."""
     xs, ys = (_in_order([row[name] for row in rows]) for name in (x, y))
-    has_shares = not math.isnan(rows[0]["winner_share"])
+    has_shares = not all(math.isnan(row["winner_share"]) for row in rows)
     measure = "share of the genie's efficiency" if has_shares else "efficiency in Mbit/J"
     winners = sorted({row["winner"] for row in rows if not row["tied_with"]})
     with sheet_for(target, f"Who delivers most, and its {measure}\nMeans over {rows[0]['draws']:,} draws") as sheet:
@@ -37,7 +37,7 @@ def plot_map(rows: Table, x: str, y: str, target: Target = None) -> Figure:
                 listed.add(kind)
                 cell.set_label(kind)
             axes.add_patch(cell)
-            _write_cell(axes, (column, line), row, side)
+            _write_cell(axes, (column, line), row, side, has_shares)
         for axis, name, values in ((axes.xaxis, x, xs), (axes.yaxis, y, ys)):
             ticks = range(0, len(values), -(-len(values) // 8))
             axis.set_ticks(ticks, [with_unit(name, values[tick]) for tick in ticks])
@@ -53,10 +53,11 @@ def _in_order(values: Sequence[object]) -> list[object]:
     return [*sorted(numbers)] if len(numbers) == len(distinct) else distinct
 
 
-def _write_cell(axes: Axes, place: tuple[int, int], row: Summary, side: int) -> None:
+def _write_cell(axes: Axes, place: tuple[int, int], row: Summary, side: int, has_shares: bool) -> None:
     def score(who: str) -> str:
-        share = row[f"{who}_share"]
-        return f"{row[f'{who}_ee_bit_per_j'] / 1e6:.3g}" if math.isnan(share) else f"{share:.0%}"
+        if not has_shares:
+            return f"{row[f'{who}_ee_bit_per_j'] / 1e6:.3g}"
+        return "-" if math.isnan(share := row[f"{who}_share"]) else f"{share:.0%}"
 
     def write(text: str, rise: float, **look: str) -> None:
         axes.text(place[0], place[1] + rise, text, look, ha="center", va="center")

@@ -189,5 +189,6 @@ def timetable(drop: Drop) -> Timetable:
         "answers": in_use[-1].min(),
         "converged": in_use[-1].min() > 0,
         "information_age_s": ages_s.mean(),
+        "informed_slot": np.count_nonzero(in_use.min(axis=1) == 0),
     }
     return Timetable(sent[:answers], np.array(answered_s), in_use, counts)

@@ -75,7 +75,7 @@ def round_cost(network: Network, options: Options) -> RoundCost:
     cost = exchange.exchange_cost(network, options, kinds=1)
     control_bits = 3 * _control_bits(options.bits) + 2  # rate, power, η and two flags
     if network.min_rate_bit_per_s is not None:
-        control_bits += 64 + 1  # the share of the floors, and a flag
+        control_bits += 64  # the share of the floors
     return cost._replace(bits=cost.bits + control_bits * network.cells, stop_bits=2 * network.cells)
 
 
@@ -169,11 +169,11 @@ def known_at(values: Values, cell: CompiledCell, bs: int) -> tuple[Reals, Reals,
 
 
 @compilable_in_place
-def trade_prices(wire: Wire | None, network: CompiledNetwork, values: Values, further_doubles: int) -> float:
+def trade_prices(wire: Wire | None, network: CompiledNetwork, values: Values, further_bits: int) -> float:
     """Step 3, once `prices` and `rates` are filled in. Return the efficiency that the controller sees."""
     if wire is not None:
         _round_each(wire, RATE, values.rates)
-        reals, bits = 2 + further_doubles, bits_of(wire, RATE) + 1 + 64 * further_doubles  # the rate, and a flag
+        reals, bits = 2, bits_of(wire, RATE) + further_bits  # the rate, and a flag or the share of the floors
         if not wire.is_star:
             _round_each(wire, POWER, values.powers_w)
             reals, bits = reals + 1, bits + bits_of(wire, POWER)

@@ -1,0 +1,78 @@
+"""Plots and pages that follow a saved result. One that fails costs a warning, and never the result."""
+
+import re
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+from coordee.results.outputs import Output
+from coordee.results.result import Result
+
+_MISSING_GLYPH = re.compile(r"Glyph (\d+) .*missing from|Matplotlib currently does not support")
+
+
+def draw_each(plots: Mapping[str, Callable[[], object]]) -> list[str]:
+    """Return the names of those that could be made."""
+    made, failed = [], dict[str, list[str]]()
+    with one_warning_on_glyphs():
+        for name, plot in plots.items():
+            try:
+                plot()
+                made.append(name)
+            except Exception as error:
+                failed.setdefault(f"{type(error).__name__}: {' '.join(str(error).split()):.200}", []).append(name)
+    for reason, names in failed.items():
+        warnings.warn(f"the results are saved, but {', '.join(names)} could not be made ({reason})", stacklevel=1)
+    return made
+
+
+def add_plots(output: Output, results: Sequence[Result], formats: Sequence[str] = ("png",)) -> list[str]:
+    """Add a comparison's plots to its saved folder."""
+
+    def plot(name: str, path: Path) -> None:
+        from coordee.report.plots.runs import PLOTS
+
+        PLOTS[name](results, path)
+
+    plots = {f"{name}.{suffix}": partial(plot, name) for name in ("compare", "kinds", "links") for suffix in formats}
+    return _add(output, plots)
+
+
+def add_page(output: Output, results: list[Result]) -> str:
+    """Add the replay to a saved folder, and return the words that point to it."""
+
+    def write(path: Path) -> None:
+        from coordee.report.replay.page import write_page
+
+        write_page(path, output.path.resolve().name, results)
+
+    return f"; open {output.path / 'report.html'}" if _add(output, {"report.html": write}) else ""
+
+
+def _add(output: Output, writers: Mapping[str, Callable[[Path], None]]) -> list[str]:
+    def add(name: str) -> None:
+        with output.addition(name) as scratch:
+            writers[name](scratch)
+
+    return draw_each({name: partial(add, name) for name in writers})
+
+
+@contextmanager
+def one_warning_on_glyphs() -> Iterator[None]:
+    """Matplotlib warns of each character that its font lacks, each time that it is measured."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", _MISSING_GLYPH.pattern)
+        yield
+    lacking: dict[str, None] = {}
+    for each in caught:
+        if not (glyph := _MISSING_GLYPH.match(str(each.message))):
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+        elif glyph[1]:
+            lacking[chr(int(glyph[1]))] = None
+    if lacking:
+        warnings.warn(
+            f"the plots' font lacks {''.join(lacking):.20}, so boxes stand in; set font.family in your matplotlibrc",
+            stacklevel=1,
+        )
