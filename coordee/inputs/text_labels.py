@@ -1,7 +1,10 @@
 """Telling a text matrix's values from the names of its columns and the labels of its rows."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+
+from coordee.notes import Note, change, warning
+from coordee.words import listed
 
 # A column of numbers under such a name says where or when a row was measured.
 _NAMES_OF_LABELS = re.compile(
@@ -33,10 +36,19 @@ def label_columns(header: Sequence[str]) -> set[int]:
     return named if len(named) < len(header) else set()
 
 
-def stands_out(header: Sequence[str]) -> bool:
-    """Tell whether the first name is unlike the others, as in level,bs1,bs2."""
-    first, *others = (re.sub(r"\d+", "0", name.lower()) for name in header)
-    return len(others) > 1 and len(set(others)) == 1 and first != others[0]
+def notes_on(header: Sequence[str], columns: int, labels: set[int]) -> Iterator[Note]:
+    for column in sorted(labels):
+        name = f", {header[column]!r:.40}," if header and header[column] else ""
+        yield change(f"column {column + 1}{name} only labels the rows, and is left out")
+    if len(header) > columns:
+        yield warning(f"the column {header[columns]!r:.40} is empty, and is left out")
+    names = [name for column, name in enumerate(header[:columns]) if column not in labels]
+    patterns = [re.sub(r"\d+", "0", name.lower()) for name in names]
+    if len(names) > 2 and len(set(patterns[1:])) == 1 and patterns[0] != patterns[1]:  # as in level,bs1,bs2
+        yield change(f"the column {names[0]!r:.40} is read as values; if it is not, delete it")
+    numbers = [[*map(int, re.findall(r"\d+", name))] for name in names]
+    if len(set(patterns)) == 1 and numbers != sorted(numbers):
+        yield change(f"the columns are taken as they stand, whatever their names: {listed(names, 4)}")
 
 
 def only_count(fields: Sequence[str]) -> bool:

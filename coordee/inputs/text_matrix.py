@@ -16,7 +16,7 @@ from coordee.errors import InputError
 from coordee.inputs import text_labels
 from coordee.inputs.stored import Variables, in_memory
 from coordee.inputs.text import TRUTHS, Numbers, open_text
-from coordee.inputs.text_labels import only_count
+from coordee.inputs.text_labels import is_word, only_count
 from coordee.model import limits
 from coordee.model.units import Complexes
 from coordee.notes import Note, change, warning
@@ -51,6 +51,7 @@ class _Text:
     def __init__(self, file: TextIO, with_flags: bool) -> None:
         self._file, self._with_flags, self._delimiter = file, with_flags, ""
         self._empty_lines: list[str] = []
+        self._headers: list[list[str]] = []  # titles, names and units
         self.header: list[str] = []
         self.first_line, self.notes = 0, list[Note]()
 
@@ -79,7 +80,7 @@ class _Text:
             elif not text.startswith(("#", "%")) or _SPREADSHEET_ERROR.match(text):
                 yield _Row(line, self._fields(text))
             elif not self.first_line and text.strip("#% "):  # NumPy writes a header as a comment
-                self.header = self._fields(text[1:] if text[1] not in ",;\t" else text)
+                self._headers.append(self._fields(text[1:] if text[1] not in ",;\t" else text))
 
     def _fields(self, text: str) -> list[str]:
         if not self.first_line:
@@ -104,41 +105,47 @@ class _Text:
             has_numbered_columns = len(others) > 1 and text_labels.names_labels(first) and only_count(others)
             # One bad value among numbers is an error, and no title.
             is_title = not any(map(self._is_value, row.fields)) and (first[:1].isalpha() or first in ("", "<NA>"))
-            if not is_title and (self.header or not has_numbered_columns):
+            if not is_title and not has_numbered_columns:
                 break
             if all(map(text_labels.is_missing, row.fields)):
                 self.notes.append(warning(f"line {row.line} holds only missing values, and is skipped"))
             else:
-                self.header = row.fields
+                self._headers.append(row.fields)
                 self.notes.append(Note(f"line {row.line} is read as a title, or as the columns' names"))
         else:
             raise InputError("the file holds no row of numbers")
         self.first_line = row.line
         first_rows = [row, *itertools.islice(rows, 2)]
-        if self._with_flags and not self.header and only_count(row.fields) and len(row.fields) <= 2 and first_rows[1:]:
+        if (
+            self._with_flags
+            and not self._headers
+            and only_count(row.fields)
+            and len(row.fields) <= 2
+            and first_rows[1:]
+        ):
             if all(field.lower() in TRUTHS for field in first_rows[1].fields):
                 self.notes.append(change(f"line {row.line} is read as the columns' numbers, and is no slot"))
-                self.header, self.first_line = row.fields, first_rows[1].line
+                self._headers, self.first_line = [row.fields], first_rows[1].line
                 return first_rows[1:]
             if row.fields[0] == "0":
                 self.notes.append(change(f"line {row.line} is read as a slot; if it numbers the columns, delete it"))
         return first_rows
 
     def _labels(self, first_rows: list[_Row]) -> list[int]:
-        columns = len(first_rows[0].fields)
-        if len(self.header) == columns - 1 > 1:  # R gives the rows' names no name
-            self.header = ["", *self.header] if only_count([row.fields[0] for row in first_rows]) else []
-        self.header = self.header if len(self.header) == columns else []
-        labels = text_labels.label_columns(self.header)
-        starts = [row.fields[0] for row in first_rows]
-        if (self.header or starts[1:]) and all(text_labels.is_word(s) and not self._is_value(s) for s in starts):
-            labels.add(0)
-        for column in sorted(labels):
-            name = f", {self.header[column]!r:.40}," if self.header and self.header[column] else ""
-            self.notes.append(change(f"column {column + 1}{name} only labels the rows, and is left out"))
-        if self.header and not labels and text_labels.stands_out(self.header):
-            self.notes.append(change(f"column 1, {self.header[0]!r:.40}, is read as values; if it is not, delete it"))
-        return sorted(labels) if len(labels) < columns else []
+        columns = list(zip(*(row.fields for row in first_rows), strict=False))
+        width = len(first_rows[0].fields)
+        if only_count(columns[0]):  # R gives the rows' numbers no name
+            self._headers = [["", *names] if len(names) == width - 1 > 1 else names for names in self._headers]
+        fitting = [names for names in self._headers if len(names) == width]
+        wider = [names for names in self._headers if len(names) > width and text_labels.label_columns(names)]
+        self.header = next(iter(fitting + wider), [])
+        labels = {column for column in text_labels.label_columns(self.header) if column < width}
+        if self.header or first_rows[1:]:
+            labels |= {n for n, cells in enumerate(columns) if all(is_word(c) and not self._is_value(c) for c in cells)}
+        if len(labels) == width:
+            return []
+        self.notes += text_labels.notes_on(self.header, width, labels)
+        return sorted(labels)
 
 
 def _doubts(matrix: Complexes, first_line: int, has_names: bool, has_labels: bool) -> Iterator[Note]:

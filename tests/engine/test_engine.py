@@ -81,7 +81,9 @@ def covering_cases(choices):
         for pair in itertools.combinations([(n, v) for n, size in enumerate(sizes) for v in range(size)], 2)
         if pair[0][0] != pair[1][0]
     }
-    for seed in itertools.takewhile(lambda _: unmet, itertools.count()):
+    for seed in itertools.count():
+        if not unmet:
+            return
         candidates = random.integers(sizes, size=(300, len(sizes))).tolist()
         is_ragged, *picks = best = candidates[np.argmax([len(pairs_in(each) & unmet) for each in candidates])]
         unmet -= pairs_in(best)

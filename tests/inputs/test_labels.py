@@ -22,6 +22,8 @@ LABELLED = {
     "time last": table("bs1,bs2,Time (ms)", TIMES, after=True),
     "savetxt": table("# time_s bs1 bs2", TIMES, " "),
     "under a title": table("Drive test, Tuesday\n\nt;bs1;bs2", ["0,1", "0,2", "0,3"], ";"),
+    "with units": table("time,bs1,bs2\ns,dB,dB", TIMES),
+    "remarks": table("bs1,bs2,state", ["checked"] * 3, after=True),
     "words": table(",bs1,bs2", POINTS),
     "words and tabs": table("\tbs1\tbs2", POINTS, "\t"),
     "words alone": table("", POINTS),
@@ -44,7 +46,9 @@ def test_a_column_of_labels_is_left_out_with_a_note(tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "cells", "said"),
     [
-        (table("level,bs1,bs2", ["-70"] * 3), 3, "column 1, 'level', is read as values"),
+        (table("level,bs1,bs2", ["-70"] * 3), 3, "the column 'level' is read as values"),
+        (table("t,bs2,bs1", TIMES), 2, "taken as they stand, whatever their names: bs2, bs1"),
+        (table("t,bs1,bs2,bs3", TIMES), 2, "the column 'bs3' is empty"),
         ("0,1\n-80,-110\n-105,-85\n", 2, "the first row, line 1, only counts"),
         (table("", "123"), 3, "the first column only counts"),
         ("-80,-110\n,\n-105,-85\n", 2, "rows of empty cells are skipped: line 2"),
