@@ -16,11 +16,6 @@ from coordee.errors import InputError, SilentPeerError
 from coordee.inputs.channels import Reading
 from coordee.inputs.opening import files_named, open_input, understood
 from coordee.inputs.traffic_file import Traffic
-from coordee.model.own_settings import OwnSetting
-from coordee.model.problem import Problem
-from coordee.model.settings import OPTIONS, Options, Settings, parse_settings
-from coordee.model.sources import Source
-from coordee.model.timeline import WORLD
 from coordee.notes import Note, say, warning
 from coordee.ranks import launcher, mpi
 from coordee.ranks.team import Team
@@ -30,6 +25,11 @@ from coordee.results import compare_folder, remarks, run_folder, scoring, solvin
 from coordee.results.outputs import Output
 from coordee.results.repeating import changes_since
 from coordee.schemes import registry
+from coordee.settings.options import OPTIONS, Options, Settings, parse_settings
+from coordee.settings.own import OwnSetting
+from coordee.world.problem import Problem
+from coordee.world.sources import Source
+from coordee.world.timeline import WORLD
 
 if TYPE_CHECKING:
     from coordee.report.sweep_view import Sweep

@@ -11,10 +11,10 @@ from pathlib import Path
 import pytest
 
 import coordee
-from coordee.model.settings import OPTIONS
 from coordee.report.terms import TERMS
 from coordee.results.solving import options_for
 from coordee.schemes.registry import BUILT_IN
+from coordee.settings.options import OPTIONS
 from tests.support import ROOT, cli, finish, rows_of, start
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -5,22 +5,8 @@ from coordee.schemes.registry import BUILT_IN
 from tests.support import ROOT
 
 LAYERS = (
-    *(
-        "errors",
-        "words",
-        "notes",
-        "locks",
-        "atomic",
-        "compiling",
-        "model",
-        "backhaul",
-        "engine",
-        "lanes",
-        "proof",
-        "runtime",
-        "ranks",
-    ),
-    *("schemes", "inputs", "results", "study", "reproduction", "report", "sweeps"),
+    *("errors", "words", "notes", "locks", "atomic", "compiling", "settings", "model", "world", "backhaul", "engine"),
+    *("proof", "runtime", "ranks", "schemes", "inputs", "results", "study", "reproduction", "report", "sweeps"),
 )
 HEIGHT = {name: height for height, name in enumerate(LAYERS)} | dict.fromkeys(["api", "cli"], len(LAYERS))
 PACKAGE = ROOT / "coordee"

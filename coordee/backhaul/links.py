@@ -8,8 +8,8 @@ import numpy as np
 from coordee.backhaul.addresses import CONTROLLER, address
 from coordee.compiling.marks import compilable_inline
 from coordee.errors import InputError
-from coordee.model.randomness import Purpose, stream
-from coordee.model.settings import LINK, Options, Settings
+from coordee.settings.options import LINK, Options, Settings
+from coordee.world.randomness import Purpose, stream
 
 HEADER_BYTES = 40
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from coordee.backhaul.links import Backhaul
 from coordee.compiling.marks import compilable_inline
-from coordee.model.timeline import SLOT_ROUNDING, Timeline
 from coordee.model.units import Reals
+from coordee.world.timeline import SLOT_ROUNDING, Timeline
 
 
 class Window(NamedTuple):

@@ -8,8 +8,8 @@ import numpy as np
 from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.links import Backhaul, Transmitter
 from coordee.backhaul.load import Meter
-from coordee.model.timeline import Timeline
 from coordee.model.units import Reals
+from coordee.world.timeline import Timeline
 
 
 @dataclass(frozen=True)

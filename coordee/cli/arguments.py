@@ -7,10 +7,6 @@ from pathlib import Path
 from coordee.inputs.channels import Reading
 from coordee.inputs.opening import files_named, open_input, understood
 from coordee.inputs.tools import TOOLS
-from coordee.model.problem import Problem
-from coordee.model.scenario import PRESETS
-from coordee.model.settings import Settings, layered, parse_assignments
-from coordee.model.sources import Source
 from coordee.notes import say
 from coordee.ranks.team import Team
 from coordee.report.palette import FORMATS
@@ -18,7 +14,11 @@ from coordee.results.outputs import Output
 from coordee.results.recognition import NAMES
 from coordee.schemes.own_file import read_scheme
 from coordee.schemes.registry import BUILT_IN
+from coordee.settings.options import Settings, layered, parse_assignments
 from coordee.study.entries import entry_name, own_settings_of
+from coordee.world.problem import Problem
+from coordee.world.scenario import PRESETS
+from coordee.world.sources import Source
 
 
 def add_set(command: argparse.ArgumentParser, example: str) -> None:

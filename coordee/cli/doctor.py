@@ -9,10 +9,10 @@ from pathlib import Path
 
 import coordee
 from coordee.errors import RunError
-from coordee.model.scenario import PRESETS, Scenario
 from coordee.ranks import launcher, mpi
 from coordee.ranks.team import Team
 from coordee.results import solving
+from coordee.world.scenario import PRESETS, Scenario
 
 _TIMEOUT_S = 60
 _WORKS = "exchange: works"

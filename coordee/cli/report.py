@@ -3,9 +3,9 @@
 import argparse
 
 from coordee.cli import arguments
-from coordee.model.settings import parse_assignments
 from coordee.ranks.team import Team
 from coordee.results.compare_folder import read_runs
+from coordee.settings.options import parse_assignments
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:

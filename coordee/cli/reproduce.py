@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 from coordee.cli.arguments import add_jobs
 from coordee.errors import InputError, unknown
-from coordee.model.settings import parse_assignments
 from coordee.ranks.team import Team
 from coordee.report import extras
+from coordee.settings.options import parse_assignments
 
 if TYPE_CHECKING:
     from coordee.reproduction.bench import Figure

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from coordee.cli import arguments
 from coordee.errors import InputError
-from coordee.model.settings import parse_assignments
 from coordee.ranks.team import Team
 from coordee.results.compare_folder import read_runs
+from coordee.settings.options import parse_assignments
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:

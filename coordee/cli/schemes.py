@@ -3,11 +3,11 @@
 import argparse
 import textwrap
 
-from coordee.model.settings import ALL
 from coordee.ranks.team import Team
 from coordee.runtime.plan import InTime
 from coordee.runtime.scheme import ALWAYS_HONOURED, Scheme
 from coordee.schemes.registry import BUILT_IN, find
+from coordee.settings.options import ALL
 
 _RUNS = {InTime.NEVER: "on still channels only", InTime.ENDLESS: "in time only"}
 _INDENT = 15

@@ -9,7 +9,6 @@ from pathlib import Path
 from coordee.cli import arguments
 from coordee.errors import InputError
 from coordee.inputs.stored_run import read_header
-from coordee.model.settings import layered
 from coordee.notes import say, warning
 from coordee.ranks.team import Team
 from coordee.report import extras
@@ -19,6 +18,7 @@ from coordee.results import remarks, run_folder, solving
 from coordee.results.repeating import changes_since
 from coordee.results.result import Result
 from coordee.schemes import registry
+from coordee.settings.options import layered
 from coordee.study.entries import entry_of
 
 

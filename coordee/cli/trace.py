@@ -4,11 +4,11 @@ import argparse
 import json
 
 from coordee.cli import arguments
-from coordee.model.settings import parse_assignments
 from coordee.notes import say
 from coordee.ranks.team import Team
 from coordee.results.result import record_of
 from coordee.results.run_folder import read_run
+from coordee.settings.options import parse_assignments
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:

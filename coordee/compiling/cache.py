@@ -24,7 +24,7 @@ from coordee.notes import say
 P = ParamSpec("P")
 R = TypeVar("R")
 
-_COMPILED_FOLDERS = ("compiling", "model", "backhaul", "engine", "lanes", "proof", "runtime", "schemes")
+_COMPILED_FOLDERS = ("compiling", "model", "world", "backhaul", "engine", "proof", "runtime", "schemes")
 _DIGEST_BYTES = hashlib.sha256().digest_size
 _LONGEST_WAIT_S = 120.0  # for another process that is compiling the same function
 

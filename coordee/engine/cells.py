@@ -6,8 +6,8 @@ import numpy as np
 
 from coordee.compiling.marks import compilable, compilable_in_place
 from coordee.model.cell_view import CompiledCell
-from coordee.model.network import CompiledNetwork
 from coordee.model.units import Complexes, Flags, Reals
+from coordee.world.network import CompiledNetwork
 
 
 class Known(NamedTuple):

@@ -10,8 +10,8 @@ from coordee.engine.cells import Known, cells_of, fetch, store
 from coordee.model import beams, pricing
 from coordee.model.arrays import assign, put
 from coordee.model.cell_view import CompiledCell
-from coordee.model.network import CompiledNetwork
 from coordee.model.units import Complexes, Reals
+from coordee.world.network import CompiledNetwork
 
 _MOST_SWEEPS = 20
 

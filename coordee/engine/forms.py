@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 from coordee.backhaul.links import LINK_SETTINGS
 from coordee.compiling.marks import can_compile
 from coordee.engine.cells import Known
-from coordee.model import fading, traffic
-from coordee.model.metrics import Tally
-from coordee.model.network import Network
-from coordee.model.problem import Problem
-from coordee.model.settings import Options
-from coordee.model.sounding import Sounder
-from coordee.model.timeline import Timeline
 from coordee.model.units import Complexes, Flags, Reals, squared
+from coordee.settings.options import Options
+from coordee.world import fading, traffic
+from coordee.world.metrics import Tally
+from coordee.world.network import Network
+from coordee.world.problem import Problem
+from coordee.world.sounding import Sounder
+from coordee.world.timeline import Timeline
 
 # Past this the factorisations are too ill-conditioned to follow the message-passing run round for round.
 HIGHEST_SNR = 1e9

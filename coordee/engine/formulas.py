@@ -8,8 +8,8 @@ import numpy as np
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.links import Backhaul, arrival_s, transmission
 from coordee.engine.forms import Counts
-from coordee.model.settings import Options
 from coordee.model.units import Integers
+from coordee.settings.options import Options
 
 
 class Hop(NamedTuple):

@@ -14,8 +14,8 @@ from coordee.compiling.marks import compilable, compilable_in_place
 from coordee.engine import wire as wires
 from coordee.engine.forms import Batch, Counts, Drop
 from coordee.engine.wire import ETA, INTERFERENCE, PRICE, Control, Wire
-from coordee.model import fading
 from coordee.model.units import Flags, Integers, Reals, Records, records
+from coordee.world import fading
 
 NONE = -1
 FLAGS = ETA + 1  # the row of a letter that says who is busy

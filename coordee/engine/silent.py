@@ -8,9 +8,9 @@ from coordee.compiling.marks import compiled
 from coordee.engine.cells import Known, own_view, store
 from coordee.engine.forms import Batch, Compiled, Counts, Drop, Form, Solved, no_precoders
 from coordee.model.cell_view import CellView
-from coordee.model.network import CompiledNetwork
-from coordee.model.timeline import SOUNDING, WORLD
 from coordee.model.units import Complexes
+from coordee.world.network import CompiledNetwork
+from coordee.world.timeline import SOUNDING, WORLD
 
 Rule = Callable[[CellView, CompiledNetwork, int], Complexes]  # a BS's precoders, from its cell and its number
 

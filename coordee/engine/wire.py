@@ -15,9 +15,9 @@ from coordee.backhaul.payload import Exponent
 from coordee.backhaul.quantiser import LogScale
 from coordee.compiling.marks import compilable_in_place, compilable_inline
 from coordee.engine.forms import Batch, Counts
-from coordee.model.randomness import Purpose, stream
-from coordee.model.timeline import Timeline
 from coordee.model.units import Integers, Reals, Records, records
+from coordee.world.randomness import Purpose, stream
+from coordee.world.timeline import Timeline
 
 KINDS = ("interference", "price", "rate", "power", "eta", "s", "mu2")
 INTERFERENCE, PRICE, RATE, POWER, ETA, S, MU2 = range(len(KINDS))

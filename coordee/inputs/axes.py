@@ -9,7 +9,7 @@ from coordee.errors import InputError, unknown
 from coordee.inputs import advice, tools
 from coordee.inputs.layout import ROLES, WHOLE, Layout
 from coordee.inputs.stored import Stored, shown
-from coordee.model.settings import Settings
+from coordee.settings.options import Settings
 
 Axes = str | Sequence[str] | None
 # The setting that gives the length of each part of a flattened axis.

@@ -13,8 +13,8 @@ import numpy as np
 
 from coordee.errors import InputError
 from coordee.inputs.text import Numbers, open_text
-from coordee.model import limits
 from coordee.model.units import Complexes, Integers
+from coordee.settings import limits
 
 _REQUIRED = ("bs", "user", "antenna", "re", "im")
 _SYNONYMS = {"real": "re", "imag": "im"}

@@ -16,14 +16,14 @@ from coordee.inputs.formats import format_of
 from coordee.inputs.layout import Layout
 from coordee.inputs.stored import Stored, in_memory, reading, stacked, take
 from coordee.inputs.variables import choose, variables_in
-from coordee.model import parsers
-from coordee.model.limits import MAX_USERS, check_size
-from coordee.model.problem import Problem
-from coordee.model.scenario import NOISE_FIGURE_DB, PRESETS
-from coordee.model.settings import Settings
-from coordee.model.sources import Source, digest, file_digest, power_model, refuse_geometry
 from coordee.model.units import Complexes, Integers, Reals, as_array, link_gains, squared
 from coordee.notes import Note, warning
+from coordee.settings import parsers
+from coordee.settings.limits import MAX_USERS, check_size
+from coordee.settings.options import Settings
+from coordee.world.problem import Problem
+from coordee.world.scenario import NOISE_FIGURE_DB, PRESETS
+from coordee.world.sources import Source, digest, file_digest, power_model, refuse_geometry
 
 _BLOCK_ENTRIES, _LARGEST = 2**18, 1e60
 _VALUES = ("amplitude", "power", "db")

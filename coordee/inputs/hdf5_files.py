@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from coordee.errors import InputError
 from coordee.inputs.stored import MAX_PIECES, Index, Stored, Variables, cells, not_numbers, shown, stacked, take, within
-from coordee.model.limits import check_entries
+from coordee.settings.limits import check_entries
 
 _PAIRS = (("real", "imag"), ("re", "im"), ("r", "i"))
 _EMPTY = Stored((0, 0), lambda index: take(np.zeros((0, 0)), index), matlab=True)

@@ -16,7 +16,7 @@ from scipy import io
 
 from coordee.errors import InputError
 from coordee.inputs.stored import MAX_PIECES, Index, Stored, Variables, cells, in_memory, shown, take, within
-from coordee.model.limits import MAX_ENTRIES, check_entries
+from coordee.settings.limits import MAX_ENTRIES, check_entries
 
 _HEADER_BYTES = 128
 _COMPRESSED, _OPAQUE_CLASS = 15, 17

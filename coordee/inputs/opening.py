@@ -18,14 +18,14 @@ from coordee.inputs.problem_file import read_problem
 from coordee.inputs.stored import reading
 from coordee.inputs.stored_run import StoredRun
 from coordee.inputs.traffic_file import Traffic, read_traffic
-from coordee.model.problem import Problem
-from coordee.model.scenario import PRESETS, Scenario
-from coordee.model.settings import Settings, layered
-from coordee.model.sources import FixedProblem, Source, WithTraffic, power_model
-from coordee.model.timeline import BURSTS
 from coordee.model.units import Complexes, as_array
 from coordee.notes import Note, warning
+from coordee.settings.options import Settings, layered
 from coordee.words import counted, listed
+from coordee.world.problem import Problem
+from coordee.world.scenario import PRESETS, Scenario
+from coordee.world.sources import FixedProblem, Source, WithTraffic, power_model
+from coordee.world.timeline import BURSTS
 
 _PLAUSIBLE_SNR_DB = (-30, 90)
 

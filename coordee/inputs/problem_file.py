@@ -9,9 +9,9 @@ import numpy as np
 
 from coordee.errors import InputError, unknown
 from coordee.inputs.stored import Variables, shown
-from coordee.model import limits
-from coordee.model.problem import FIELDS, Problem
 from coordee.notes import Note, change
+from coordee.settings import limits
+from coordee.world.problem import FIELDS, Problem
 
 PROBLEM_VERSION = 2
 

@@ -8,8 +8,8 @@ from typing import Any
 from coordee.errors import InputError, unknown
 from coordee.inputs.problem_file import check_version
 from coordee.inputs.text import open_text
-from coordee.model.scenario import PRESETS
-from coordee.model.settings import ALL, LINK, Settings, layered, parse_settings
+from coordee.settings.options import ALL, LINK, Settings, layered, parse_settings
+from coordee.world.scenario import PRESETS
 
 SCENARIO_VERSION = 1
 _MAX_CHARACTERS = 2**20

@@ -13,9 +13,9 @@ from coordee.inputs.numpy_files import npz_variables
 from coordee.inputs.problem_file import check_version, read_problem
 from coordee.inputs.stored import reading
 from coordee.inputs.traffic_file import read_traffic
-from coordee.model.problem import Problem
-from coordee.model.settings import OPTIONS, Options, Settings, parse_settings
-from coordee.model.sources import FixedProblem
+from coordee.settings.options import OPTIONS, Options, Settings, parse_settings
+from coordee.world.problem import Problem
+from coordee.world.sources import FixedProblem
 
 SUMMARY_VERSION = 3
 SERIES_FILE, TRAFFIC_FILE = "channels_by_slot.npy", "busy.npy"

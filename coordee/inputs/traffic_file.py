@@ -11,9 +11,9 @@ from coordee.errors import InputError
 from coordee.inputs.formats import format_of
 from coordee.inputs.stored import Stored, reading, shown
 from coordee.inputs.variables import variables_in
-from coordee.model import limits
 from coordee.model.units import Flags, Numbers, as_array
 from coordee.notes import Note
+from coordee.settings import limits
 
 Traffic = ArrayLike | os.PathLike[str]  # an array, or the path of a file
 

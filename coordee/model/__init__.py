@@ -1,1 +1,1 @@
-"""The problem, its settings and scenarios, and the mathematics of one base station."""
+"""The mathematics of one base station."""

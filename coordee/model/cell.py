@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,6 @@ from numpy.typing import ArrayLike
 from coordee.compiling.marks import as_compiled
 from coordee.model import beams, pricing, restraints
 from coordee.model.cell_view import CompiledCell
-from coordee.model.properties import worked_out_once
 from coordee.model.units import Complexes, Flags, Integers, Reals, link_gains, squared
 
 _MULTIPLIER_TOLERANCE = 1e-12
@@ -39,7 +39,7 @@ class Cell:
     load: float = 1.0  # the share of the slots so far in which an own user has had data
     all_noise_w: Reals | None = None  # [N], which is configuration
 
-    @worked_out_once
+    @cached_property
     def busy(self) -> Flags:
         """[N_j]: which own users have data in this slot. The others have the weight 0."""
         return np.ones(len(self.own), bool) if self.idle is None else ~self.idle
@@ -50,12 +50,12 @@ class Cell:
         vars(cell).update(self._lasting, **changes)
         return cell
 
-    @worked_out_once
+    @cached_property
     def _lasting(self) -> dict[str, object]:
         names = (*(each.name for each in fields(self)), "own", "others", "_wanted_entries")
         return {name: getattr(self, name) for name in names}
 
-    @worked_out_once
+    @cached_property
     def _wanted_entries(self) -> Integers:
         """Where each beam meets its own user, in a flattened [N_j, N]."""
         return np.arange(len(self.own)) * len(self.serving) + self.own
@@ -91,29 +91,29 @@ class Cell:
         masked[self.own[self.idle]] = 0
         return masked
 
-    @worked_out_once
+    @cached_property
     def compiled(self) -> CompiledCell:
         channels, matched = as_compiled(self.channels, complex), as_compiled(self.matched, complex)
         weights, noise_w, blur = as_compiled(self.weights), as_compiled(self.noise_w), as_compiled(self.blur)
         scalars = float(self.load), float(self.power_max_w), float(self.pa_inefficiency)
         return CompiledCell(channels, matched, self.own, weights, noise_w, blur, *scalars)
 
-    @worked_out_once
+    @cached_property
     def own(self) -> Integers:
         """The users that this BS serves."""
         return np.flatnonzero(self.serving == self.index)
 
-    @worked_out_once
+    @cached_property
     def others(self) -> Integers:
         """The users of the other cells."""
         return np.flatnonzero(self.serving != self.index)
 
-    @worked_out_once
+    @cached_property
     def matched(self) -> Complexes:
         """The paper's h for each own user: the beam that its channel favours."""
         return self.channels.take(self.own, axis=0).conj()
 
-    @worked_out_once
+    @cached_property
     def blur(self) -> Reals:
         """[N]: what a watt in any direction adds at each user, beyond what `channels` shows."""
         # A raw estimate is trusted, and only `robust` turns its error on.
@@ -126,7 +126,7 @@ class Cell:
             return self
         return self.renewed({"channels": self.channels * self.correlation[:, None], "correlation": None})
 
-    @worked_out_once
+    @cached_property
     def noise(self) -> Any:
         """Each own user's noise, in the form of its interference."""
         return self.noise_w

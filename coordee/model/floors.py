@@ -10,8 +10,8 @@ from coordee.model import pricing
 from coordee.model.arrays import put
 from coordee.model.beams import received
 from coordee.model.cell_view import CellView
-from coordee.model.settings import Options
 from coordee.model.units import Complexes, Flags, Reals
+from coordee.settings.options import Options
 
 MOST_WEIGHT = 1e5  # times the unit weight
 MET = 0.9995  # of a floor; a little stricter than the summary

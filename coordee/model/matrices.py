@@ -12,7 +12,6 @@ import numpy as np
 
 from coordee.model.beam_loops import RIDGE
 from coordee.model.cell import Cell, power_w, solve_update, unit
-from coordee.model.problem import Problem
 from coordee.model.units import Complexes, Reals, squared
 
 
@@ -104,28 +103,15 @@ def best_response(
     return best
 
 
-def take_turns(problem: Problem, precoders: Complexes, eta: float) -> None:
+def take_turns(cells: list[MatrixCell], precoders: Complexes, eta: float) -> None:
     """Give each BS in turn its best response to the others, in place. Σ α·rate − ηξ·power cannot fall."""
-    cells = [
-        MatrixCell(
-            index=bs,
-            channels=problem.channels[bs, ..., :antennas],
-            serving=problem.serving,
-            weights=problem.weights,
-            noise_w=problem.noise_w[problem.users_of(bs)],
-            power_max_w=problem.power_max_w[bs],
-            pa_inefficiency=problem.pa_inefficiency,
-            streams=problem.streams or 1,
-        )
-        for bs, antennas in enumerate(problem.antennas.tolist())
-    ]
     w = [precoders[cell.own, :, : cell.channels.shape[-1]] for cell in cells]
     for bs, cell in enumerate(cells):
         amplitudes, caused = zip(*map(MatrixCell.radiate, cells, w), strict=True)
         interference, prices = np.sum(caused, axis=0), np.zeros_like(caused[0])
         for each, amplitude in zip(cells, amplitudes, strict=True):
             usu = receivers(amplitude, each.noise + interference[each.own])[2]
-            prices[each.own] = problem.weights[each.own, None, None] * usu
+            prices[each.own] = each.weights[each.own, None, None] * usu
         from_others = np.delete(caused, bs, axis=0).sum(axis=0)[cell.own]
         w[bs] = best_response(cell, w[bs], cell.noise + from_others, prices, False, eta, 4)
         precoders[cell.own, :, : cell.channels.shape[-1]] = w[bs]

@@ -6,9 +6,9 @@ from coordee.compiling.marks import compiled
 from coordee.engine import climbing
 from coordee.engine.cells import Known, cells_of, fetch, store
 from coordee.model import beams, pricing
-from coordee.model.network import CompiledNetwork, Network, efficiency_of
-from coordee.model.problem import Problem
 from coordee.model.units import Complexes, Reals
+from coordee.world.network import CompiledNetwork, Network, efficiency_of
+from coordee.world.problem import Problem
 
 _MOST_SWEEPS, _TOLERANCE = 300, 1e-8
 

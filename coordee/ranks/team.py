@@ -14,7 +14,6 @@ from typing import Any, NamedTuple, TypeVar
 
 from coordee.backhaul.addresses import prose, rank_of
 from coordee.errors import InputError, RunError, SilentPeerError
-from coordee.model.problem import Problem
 from coordee.ranks.mpi import MpiLink, patiently
 from coordee.runtime.clock import Waiting, decide
 from coordee.runtime.node import Controller, Watcher
@@ -22,6 +21,7 @@ from coordee.runtime.phases import Outcome
 from coordee.runtime.plan import Plan
 from coordee.runtime.scheduler import Runtime
 from coordee.runtime.scheme import Scheme
+from coordee.world.problem import Problem
 
 _FRAME, _NOTE = 1, 2
 _MOVING = ("frame", "run", "grant", "keep reporting")

@@ -9,14 +9,14 @@ from coordee.backhaul.frames import SIGNALLING
 from coordee.backhaul.links import Backhaul
 from coordee.backhaul.log import STATUSES
 from coordee.backhaul.payload import Part
-from coordee.model.problem import Problem
-from coordee.model.settings import Options
 from coordee.model.units import Reals
 from coordee.report import glossary
 from coordee.report.tables import print_table
 from coordee.results.result import Record, Result, record_of
 from coordee.runtime.scheme import Scheme
+from coordee.settings.options import Options
 from coordee.words import counted, listed
+from coordee.world.problem import Problem
 
 _VALUES_SHOWN = 8
 _AGAINST_NOISE = {  # the power of the noise that makes a kind of value a plain number

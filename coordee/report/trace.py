@@ -9,8 +9,8 @@ from coordee.backhaul.ledger import NEVER
 from coordee.backhaul.links import Backhaul
 from coordee.backhaul.log import STATUSES
 from coordee.backhaul.timing import schedule
-from coordee.model.settings import Options
 from coordee.results.result import Record
+from coordee.settings.options import Options
 
 _SLICE_NS = 2  # nodes compute in no time, but an arrow needs a slice at each end
 

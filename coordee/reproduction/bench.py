@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from coordee import atomic
-from coordee.model.problem import Problem
-from coordee.model.scenario import PRESETS, Scenario
-from coordee.model.settings import Settings
 from coordee.model.units import Reals
 from coordee.results import sweep_folder
 from coordee.results.csv_file import write_csv
+from coordee.settings.options import Settings
 from coordee.study import sweeping
 from coordee.study.design import Design
 from coordee.study.stored_sweep import StoredSweep
 from coordee.study.workers import Workers
+from coordee.world.problem import Problem
+from coordee.world.scenario import PRESETS, Scenario
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 from coordee.compiling.marks import can_compile
 from coordee.engine.forms import Batch
-from coordee.model.problem import Problem
-from coordee.model.settings import Options
 from coordee.runtime.node import Controller, Program
 from coordee.runtime.plan import Plan
 from coordee.runtime.scheduler import run_alone
 from coordee.schemes import optimum, paper
 from coordee.schemes.protocol.referee import Referee
+from coordee.settings.options import Options
+from coordee.world.problem import Problem
 
 
 def best_sum_rate(problem: Problem, options: Options) -> float:

@@ -10,10 +10,10 @@ from coordee import atomic
 from coordee.errors import InputError
 from coordee.inputs.problem_file import check_version
 from coordee.inputs.stored import reading
-from coordee.model.settings import Settings
 from coordee.results import run_folder
 from coordee.results.csv_file import write_table
 from coordee.results.result import Result, scalars_of
+from coordee.settings.options import Settings
 
 COMPARE_VERSION = 1
 

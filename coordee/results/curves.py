@@ -6,10 +6,10 @@ import numpy as np
 
 from coordee.backhaul.links import Backhaul
 from coordee.backhaul.timing import schedule
-from coordee.model.metrics import performance
-from coordee.model.settings import Options
 from coordee.model.units import Reals
 from coordee.results.result import Record
+from coordee.settings.options import Options
+from coordee.world.metrics import performance
 
 
 def best_so_far(record: Record, summary: dict[str, Any]) -> tuple[Reals, Reals, Reals]:

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from coordee import atomic
 from coordee.errors import InputError
-from coordee.model.sources import file_digest
 from coordee.results import recognition
 from coordee.results.run_folder import SCHEME_FILE, write_json
+from coordee.world.sources import file_digest
 
 CHECKSUMS = "checksums.json"
 _KEPT = "kept-"

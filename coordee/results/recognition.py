@@ -6,9 +6,9 @@ import tempfile
 from pathlib import Path
 
 from coordee.inputs.stored_run import SERIES_FILE, TRAFFIC_FILE
-from coordee.model.metrics import evaluate
 from coordee.results import run_folder
 from coordee.results.result import record_of
+from coordee.world.metrics import evaluate
 
 VIEWS = ("report.html", "trace.json")
 _TABLES = ("messages.csv", "history.csv")

@@ -6,13 +6,13 @@ import numpy as np
 
 from coordee.backhaul.addresses import CONTROLLER, address
 from coordee.backhaul.ledger import Ledger
-from coordee.model import traffic
-from coordee.model.problem import Problem
-from coordee.model.settings import Options, Settings
-from coordee.model.timeline import Timeline, roundings
 from coordee.model.units import Flags
 from coordee.notes import Note, change, warning
 from coordee.runtime.scheme import Scheme
+from coordee.settings.options import Options, Settings
+from coordee.world import traffic
+from coordee.world.problem import Problem
+from coordee.world.timeline import Timeline, roundings
 
 
 def on_world(problem: Problem, options: Options) -> Iterator[Note]:

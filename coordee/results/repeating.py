@@ -3,10 +3,10 @@
 import math
 
 from coordee.inputs.stored_run import StoredRun
-from coordee.model.settings import Settings
-from coordee.model.sources import Source
 from coordee.notes import Note, warning
 from coordee.results.result import Result, scalars_of
+from coordee.settings.options import Settings
+from coordee.world.sources import Source
 
 _COMPARED = (
     "ee_nat_per_j_hz",

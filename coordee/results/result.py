@@ -13,10 +13,6 @@ from coordee.backhaul.log import LOST
 from coordee.backhaul.timing import schedule, signalling_rates
 from coordee.errors import InputError
 from coordee.inputs.stored_run import version_for
-from coordee.model import metrics
-from coordee.model.problem import Problem
-from coordee.model.settings import Options, Settings
-from coordee.model.timeline import Timeline
 from coordee.model.units import Complexes, Flags, Reals
 from coordee.notes import Note
 from coordee.results import scoring
@@ -24,6 +20,10 @@ from coordee.results.scoring import Summary
 from coordee.runtime.phases import Outcome
 from coordee.runtime.plan import Plan
 from coordee.runtime.scheme import Scheme
+from coordee.settings.options import Options, Settings
+from coordee.world import metrics
+from coordee.world.problem import Problem
+from coordee.world.timeline import Timeline
 
 _MOST_BEAM_ENTRIES = 4_000_000
 

@@ -19,12 +19,12 @@ from coordee.errors import InputError
 from coordee.inputs.problem_file import write_problem
 from coordee.inputs.stored import reading
 from coordee.inputs.stored_run import SERIES_FILE, TRAFFIC_FILE, read_header, stored_problem
-from coordee.model.fading import true_blocks
-from coordee.model.settings import Options, Settings, layered, without
-from coordee.model.timeline import Timeline
 from coordee.notes import say
 from coordee.results.csv_file import write_csv
 from coordee.results.result import Progress, Record, Result, record_of, with_traffic
+from coordee.settings.options import Options, Settings, layered, without
+from coordee.world.fading import true_blocks
+from coordee.world.timeline import Timeline
 
 SCHEME_FILE = "scheme.py"
 WITH_HEADERS = "signalling_bits_with_headers"  # the last column of history.csv; formats 1 and 2 lack it

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coordee.errors import InputError
-from coordee.model import fading, metrics, traffic
-from coordee.model.problem import Problem
-from coordee.model.settings import Options
-from coordee.model.timeline import Timeline
 from coordee.model.units import Complexes, as_array, in_bits
+from coordee.settings.options import Options
+from coordee.world import fading, metrics, traffic
+from coordee.world.problem import Problem
+from coordee.world.timeline import Timeline
 
 Summary = dict[str, Any]  # as JSON holds it; docs/files.md lists the keys
 MAY_BE_UNDEFINED = ("least_rate_bit_per_s", "jain_index", "floors_met")  # as when nobody had data

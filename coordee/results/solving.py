@@ -3,9 +3,6 @@
 from dataclasses import replace
 
 from coordee.backhaul.log import detailed_exchanges
-from coordee.model.problem import Problem
-from coordee.model.settings import Options, Settings
-from coordee.model.traffic import busy_by_slot
 from coordee.ranks.team import Team
 from coordee.results import remarks
 from coordee.results.result import Record, Result, informed_slot, progress_of, summarise
@@ -14,6 +11,9 @@ from coordee.runtime.plan import Plan
 from coordee.runtime.scheduler import run_alone
 from coordee.runtime.scheme import Scheme
 from coordee.schemes import registry
+from coordee.settings.options import Options, Settings
+from coordee.world.problem import Problem
+from coordee.world.traffic import busy_by_slot
 
 
 def options_for(scheme: Scheme, settings: Settings, problem: Problem) -> Options:

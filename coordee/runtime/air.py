@@ -11,16 +11,16 @@ import numpy as np
 
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.frames import MEASURING
-from coordee.model import fading, traffic
 from coordee.model.cell import Cell
-from coordee.model.prediction import Estimate, as_if_exact
-from coordee.model.problem import Problem
-from coordee.model.sounding import Sounder
-from coordee.model.timeline import Timeline
 from coordee.model.units import Complexes, Reals
 from coordee.runtime.plan import Outlook, Plan
 from coordee.runtime.port import Port
 from coordee.runtime.steps import Program, Receive, Send
+from coordee.world import fading, traffic
+from coordee.world.prediction import Estimate, as_if_exact
+from coordee.world.problem import Problem
+from coordee.world.sounding import Sounder
+from coordee.world.timeline import Timeline
 
 
 class Air:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from coordee.backhaul.links import Backhaul
-from coordee.model.settings import Options
+from coordee.settings.options import Options
 
 
 class RoundCost(NamedTuple):

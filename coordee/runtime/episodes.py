@@ -8,7 +8,6 @@ from dataclasses import replace
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.frames import SIGNALLING
 from coordee.model.cell import Cell
-from coordee.model.timeline import period_slots
 from coordee.model.units import link_gains
 from coordee.runtime.air import Radio
 from coordee.runtime.budget import Budget
@@ -18,6 +17,7 @@ from coordee.runtime.port import Message, Port
 from coordee.runtime.scheme import Scheme
 from coordee.runtime.steps import Listen, Program, Receive, Send, TimeIsUp
 from coordee.runtime.supervision import supervised
+from coordee.world.timeline import period_slots
 
 
 class Episodes:

@@ -19,15 +19,15 @@ from coordee.backhaul.frames import SIGNALLING
 from coordee.backhaul.payload import Short, Value
 from coordee.errors import ProtocolError
 from coordee.model.cell import Cell, power_w
-from coordee.model.network import Network
-from coordee.model.randomness import Purpose, stream
-from coordee.model.settings import Settings
 from coordee.model.units import Complexes
 from coordee.runtime.air import Radio
 from coordee.runtime.budget import Budget
 from coordee.runtime.plan import Plan
 from coordee.runtime.port import Message, Port
 from coordee.runtime.steps import Listen, Program, Receive, Send, Step
+from coordee.settings.options import Settings
+from coordee.world.network import Network
+from coordee.world.randomness import Purpose, stream
 
 __all__ = ["Controller", "Network", "Node", "Program", "Station"]
 _POWER_SLACK = 1 + 1e-9

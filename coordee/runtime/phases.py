@@ -11,11 +11,8 @@ from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.log import Collected
 from coordee.backhaul.payload import Value
 from coordee.errors import InputError
-from coordee.model import traffic
 from coordee.model.cell import Cell
 from coordee.model.matrices import MatrixCell
-from coordee.model.problem import Problem
-from coordee.model.settings import BUDGETS
 from coordee.model.units import Complexes, Reals
 from coordee.runtime.air import Air, Radio, by_slot
 from coordee.runtime.budget import Budget
@@ -25,6 +22,9 @@ from coordee.runtime.plan import InTime, Plan
 from coordee.runtime.port import Port
 from coordee.runtime.scheme import Scheme
 from coordee.runtime.steps import Program, Receive, Send
+from coordee.settings.options import BUDGETS
+from coordee.world import traffic
+from coordee.world.problem import Problem
 
 _SLICE = ("channels", "serving", "weights", "noise_w", "power_max_w", "pa_inefficiency")
 _DOUBT = ("correlation", "error_gains")

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from coordee.compiling.marks import Effort
-from coordee.model.network import Network
-from coordee.model.problem import Problem
-from coordee.model.settings import Options
-from coordee.model.timeline import Timeline
+from coordee.settings.options import Options
+from coordee.world.network import Network
+from coordee.world.problem import Problem
+from coordee.world.timeline import Timeline
 
 _RESPONSES_WORTH_HOT, _RESPONSES_WORTH_ALL = 300, 12_000
 

@@ -19,9 +19,9 @@ from coordee.backhaul.payload import Coder, Part, Value
 from coordee.backhaul.ranges import KIND as RANGE
 from coordee.backhaul.ranges import Quantisers, Ranges, Scales
 from coordee.errors import ProtocolError
-from coordee.model.randomness import Purpose, stream
 from coordee.runtime.plan import InTime, Plan
 from coordee.runtime.watchdog import Watchdog
+from coordee.world.randomness import Purpose, stream
 
 _EXACT = Coder()
 _MOST_STARTS = 10**6  # beyond this, only rounds count as progress

@@ -14,7 +14,6 @@ from coordee.backhaul.frames import MEASURING, REPORT, SIGNALLING, Envelope, For
 from coordee.backhaul.payload import Coder, Value
 from coordee.compiling.marks import making
 from coordee.errors import ProtocolError
-from coordee.model.problem import Problem
 from coordee.runtime.air import Air
 from coordee.runtime.clock import Grant, Waiting, decide
 from coordee.runtime.inbox import Inbox
@@ -24,6 +23,7 @@ from coordee.runtime.plan import Plan
 from coordee.runtime.port import Message, Port
 from coordee.runtime.scheme import Scheme
 from coordee.runtime.steps import Listen, Program, Receive, Send, TimeIsUp
+from coordee.world.problem import Problem
 
 _NOT_YET, _TIME_IS_UP = object(), object()
 

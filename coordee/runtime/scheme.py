@@ -9,17 +9,17 @@ from coordee.backhaul.payload import Value
 from coordee.backhaul.ranges import Quantisers
 from coordee.engine.forms import Compiled
 from coordee.errors import InputError
-from coordee.model import memory
-from coordee.model.network import Network
-from coordee.model.own_settings import OwnSetting
-from coordee.model.problem import Problem
-from coordee.model.settings import BUDGETS, Options, Settings
-from coordee.model.timeline import SOUNDING, TIME_SETTINGS, Timeline
 from coordee.model.units import Complexes
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.node import Controller, Station
 from coordee.runtime.plan import InTime, Outlook
 from coordee.runtime.steps import Program
+from coordee.settings.options import BUDGETS, Options, Settings
+from coordee.settings.own import OwnSetting
+from coordee.world import memory
+from coordee.world.network import Network
+from coordee.world.problem import Problem
+from coordee.world.timeline import SOUNDING, TIME_SETTINGS, Timeline
 
 ALWAYS_HONOURED = frozenset(
     {"seed", "draw", "timeout_s", "csi_error_db", "own", *BUDGETS, *LINK_SETTINGS, *TIME_SETTINGS}

@@ -14,12 +14,12 @@ import numpy as np
 from coordee.backhaul.quantiser import LogScale
 from coordee.backhaul.ranges import Quantisers
 from coordee.model.cell import Cell
-from coordee.model.own_settings import OwnSetting
-from coordee.model.settings import Options
 from coordee.model.units import Complexes, Reals
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.node import Network, Program, Station
 from coordee.runtime.scheme import LINK_EFFECTS, About, Accepts, Programs, Scheme
+from coordee.settings.options import Options
+from coordee.settings.own import OwnSetting
 
 honours = ("tolerance", "topology")
 own_settings = {"penalty": OwnSetting(1.0, "How firmly a leak is drawn to its target", least=0.01, most=100)}

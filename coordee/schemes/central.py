@@ -11,13 +11,8 @@ import numpy as np
 
 from coordee.engine.cells import Known
 from coordee.engine.forms import Batch, Compiled, Counts, Drop, Form, Solved
-from coordee.lanes.packing import fits_lanes
-from coordee.model import traffic
+from coordee.engine.lanes.packing import fits_lanes
 from coordee.model.cell import unit
-from coordee.model.prediction import as_if_exact
-from coordee.model.problem import Problem
-from coordee.model.settings import Options
-from coordee.model.timeline import SOUNDING, WORLD, period_slots
 from coordee.model.units import Complexes
 from coordee.runtime.node import Controller, Program, Station
 from coordee.runtime.plan import InTime, Outlook, Plan
@@ -26,6 +21,11 @@ from coordee.runtime.scheme import About, Accepts, Programs, Scheme
 from coordee.schemes import fast, paper
 from coordee.schemes.protocol import gather
 from coordee.schemes.protocol.planner import Planner, Reports
+from coordee.settings.options import Options
+from coordee.world import traffic
+from coordee.world.prediction import as_if_exact
+from coordee.world.problem import Problem
+from coordee.world.timeline import SOUNDING, WORLD, period_slots
 
 _SOLVERS = {"paper": paper.SCHEME, "fast": fast.SCHEME}
 _SOLVER_OPTIONS = ("delta", "epsilon", "init", "warm_start", "max_rounds", "tolerance", "starts")

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from coordee.lanes.jobs import DINKELBACH
+from coordee.engine.lanes.jobs import DINKELBACH
 from coordee.runtime.node import Controller, Program
 from coordee.runtime.scheme import About, Accepts, Scheme
 from coordee.schemes import paper

@@ -16,12 +16,10 @@ from coordee.compiling.marks import compilable, compiled
 from coordee.engine.cells import Known, cells_of, store
 from coordee.engine.forms import Batch, Compiled, Form, Solved, no_precoders
 from coordee.engine.wire import WIRE_SETTINGS, Wire
-from coordee.model import memory, pricing, starts
+from coordee.model import pricing, starts
 from coordee.model.arrays import put
 from coordee.model.cell import power_w
 from coordee.model.cell_view import CompiledCell
-from coordee.model.network import CompiledNetwork
-from coordee.model.settings import Options
 from coordee.model.units import Complexes, Records
 from coordee.runtime.node import Controller, Network, Program, Station
 from coordee.runtime.scheme import LINK_EFFECTS, About, Accepts, Programs, Scheme
@@ -29,6 +27,9 @@ from coordee.schemes import fast_under_floors
 from coordee.schemes.protocol import exchange, price_exchange
 from coordee.schemes.protocol.price_exchange import Limits
 from coordee.schemes.protocol.responders import feedback_of, responder_for
+from coordee.settings.options import Options
+from coordee.world import memory
+from coordee.world.network import CompiledNetwork
 
 MOST_RETREATS = 5  # in a row, before it gives up on a direction
 

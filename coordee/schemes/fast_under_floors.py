@@ -18,13 +18,13 @@ from coordee.model.beams import received
 from coordee.model.cell import power_w
 from coordee.model.cell_view import CellView
 from coordee.model.floors import Inexactness, Patience
-from coordee.model.network import CompiledNetwork
-from coordee.model.settings import Options
 from coordee.model.units import Complexes, Reals, Records
 from coordee.runtime.node import Controller, Program, Station
 from coordee.schemes.protocol import exchange, price_exchange
 from coordee.schemes.protocol.price_exchange import Limits
 from coordee.schemes.protocol.responders import feedback_of
+from coordee.settings.options import Options
+from coordee.world.network import CompiledNetwork
 
 _LEAST_STEP, _TIRING, _PATIENCE_ROUNDS = 0.2, 0.97, 40
 _AIM = 1.002  # a little above the floor, so that the last steps of the others do not undo it

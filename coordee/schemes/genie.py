@@ -11,15 +11,16 @@ import numpy as np
 from coordee.engine import climbing
 from coordee.engine.cells import Known
 from coordee.engine.forms import Compiled, Counts, Drop, Form
-from coordee.model import floors, matrices, memory, metrics, traffic
-from coordee.model.problem import Problem
-from coordee.model.settings import OPTIONS, Options
-from coordee.model.timeline import WORLD, Timeline
+from coordee.model import floors, matrices
 from coordee.model.units import Complexes, Reals
 from coordee.runtime.plan import InTime, Plan
 from coordee.runtime.scheduler import run_alone
 from coordee.runtime.scheme import About, Accepts, Programs, Scheme
 from coordee.schemes import fast
+from coordee.settings.options import OPTIONS, Options
+from coordee.world import memory, metrics, traffic
+from coordee.world.problem import Problem
+from coordee.world.timeline import WORLD, Timeline
 
 _MOST_PASSES, _MOST_PASSES_UNDER_FLOORS = 20, 80
 _FLOOR_AIM = 1.002
@@ -66,12 +67,28 @@ def _climb(drop: Drop, precoders: Complexes, eta: float, weights: Reals) -> metr
     for slots, channels in drop.blocks():
         if drop.problem.streams:
             for h, busy, w in zip(channels, drop.busy[slots], precoders[slots], strict=True):
-                matrices.take_turns(traffic.of_busy_users(drop.problem, h, busy), w, eta)
+                matrices.take_turns(_matrix_cells(traffic.of_busy_users(drop.problem, h, busy)), w, eta)
         else:
             known = Known.exactly(channels, drop.busy[slots])
             climbing.climb(network, known, np.full(len(channels), eta), tolerance, precoders[slots])
         tally.add(precoders[slots], channels)
     return tally.delivered()
+
+
+def _matrix_cells(problem: Problem) -> list[matrices.MatrixCell]:
+    return [
+        matrices.MatrixCell(
+            index=bs,
+            channels=problem.channels[bs, ..., :antennas],
+            serving=problem.serving,
+            weights=problem.weights,
+            noise_w=problem.noise_w[problem.users_of(bs)],
+            power_max_w=problem.power_max_w[bs],
+            pa_inefficiency=problem.pa_inefficiency,
+            streams=problem.streams or 1,
+        )
+        for bs, antennas in enumerate(problem.antennas.tolist())
+    ]
 
 
 def _score(drop: Drop, precoders: Complexes) -> metrics.Performance:

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 
 from coordee.engine.cells import Known
-from coordee.model.problem import Problem
-from coordee.model.settings import Options
 from coordee.model.units import Complexes
 from coordee.proof.prover import prove
 from coordee.runtime.node import Controller, Program
@@ -12,6 +10,8 @@ from coordee.runtime.plan import InTime
 from coordee.runtime.scheme import About, Accepts, Programs, Scheme
 from coordee.schemes import fast
 from coordee.schemes.protocol import gather
+from coordee.settings.options import Options
+from coordee.world.problem import Problem
 
 
 def controller(node: Controller) -> Program[None]:

@@ -3,12 +3,13 @@
 from coordee.backhaul.links import LINK_SETTINGS
 from coordee.compiling.marks import compilable
 from coordee.engine import silent
-from coordee.model import memory, starts
+from coordee.model import starts
 from coordee.model.cell_view import CellView
-from coordee.model.network import CompiledNetwork
 from coordee.model.units import Complexes
 from coordee.runtime.node import Station
 from coordee.runtime.scheme import About, Accepts, Programs, Scheme
+from coordee.world import memory
+from coordee.world.network import CompiledNetwork
 
 
 def station(node: Station) -> None:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from coordee.lanes.form import SETTINGS
+from coordee.engine.lanes.form import SETTINGS
 from coordee.model.units import Complexes
 from coordee.runtime.node import Program, Station
 from coordee.runtime.scheme import About, Accepts, Scheme

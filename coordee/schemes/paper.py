@@ -10,10 +10,9 @@ from collections.abc import Iterator
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.ranges import Quantisers
 from coordee.compiling.marks import compilable_in_place
-from coordee.lanes.form import InLanes
-from coordee.lanes.jobs import Rules
+from coordee.engine.lanes.form import InLanes
+from coordee.engine.lanes.jobs import Rules
 from coordee.model.cell import power_w, random_directions
-from coordee.model.settings import Options
 from coordee.model.units import Complexes
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.node import Controller, Network, Program, Station
@@ -22,6 +21,7 @@ from coordee.runtime.scheme import LINK_EFFECTS, About, Accepts, Programs, Schem
 from coordee.schemes.protocol import exchange
 from coordee.schemes.protocol.algebra import Algebra, algebra_for
 from coordee.schemes.protocol.referee import Keeper, Referee, has_converged, referee_for, scales, stall_after, tie_share
+from coordee.settings.options import Options
 
 
 def controller(node: Controller) -> Program[None]:

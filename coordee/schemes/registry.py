@@ -9,9 +9,6 @@ from typing import Any
 from coordee.backhaul.quantiser import LogScale
 from coordee.backhaul.ranges import Quantisers
 from coordee.errors import InputError, unknown
-from coordee.model.network import Network
-from coordee.model.own_settings import OwnSetting, OwnValue
-from coordee.model.settings import ALL
 from coordee.runtime.plan import InTime
 from coordee.runtime.scheme import LINK_EFFECTS, About, Accepts, Programs, Scheme
 from coordee.schemes import (
@@ -30,6 +27,9 @@ from coordee.schemes import (
     wmmse,
 )
 from coordee.schemes.own_file import SchemeFile, execute, read_scheme
+from coordee.settings.options import ALL
+from coordee.settings.own import OwnSetting, OwnValue
+from coordee.world.network import Network
 
 BUILT_IN = {
     scheme.name: scheme

@@ -19,11 +19,8 @@ from coordee.engine.cells import Known, own_view, store
 from coordee.engine.forms import Compiled, Counts, Drop, Form, no_precoders
 from coordee.engine.mail import FLAGS, Mail, PostOffice
 from coordee.engine.wire import ETA, INTERFERENCE, POWER, PRICE, RATE, WIRE_SETTINGS, Control, Wire, bits_of
-from coordee.model import floors, memory
+from coordee.model import floors
 from coordee.model.cell_view import CompiledCell
-from coordee.model.network import CompiledNetwork
-from coordee.model.own_settings import OwnSetting
-from coordee.model.timeline import SLOT_ROUNDING, SOUNDING, WORLD
 from coordee.model.units import Complexes, Reals
 from coordee.runtime.node import Controller, Network, Program, Station
 from coordee.runtime.plan import InTime
@@ -31,6 +28,10 @@ from coordee.runtime.port import Message
 from coordee.runtime.scheme import LINK_EFFECTS, About, Accepts, Programs, Scheme, settings_under
 from coordee.schemes import track_rules as rules
 from coordee.schemes.track_rules import Board, Digest, Mind, Outbox, Report, Tuning
+from coordee.settings.own import OwnSetting
+from coordee.world import memory
+from coordee.world.network import CompiledNetwork
+from coordee.world.timeline import SLOT_ROUNDING, SOUNDING, WORLD
 
 live = True
 honours = ("topology", "report_users", "min_rate_bit_per_s")

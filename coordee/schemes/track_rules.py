@@ -13,10 +13,10 @@ from coordee.model import pricing, starts
 from coordee.model.arrays import assign, put
 from coordee.model.beams import received
 from coordee.model.cell_view import CompiledCell
-from coordee.model.network import CompiledNetwork
-from coordee.model.settings import Options, Settings
-from coordee.model.timeline import period_slots
 from coordee.model.units import Complexes, Flags, Integers, Reals
+from coordee.settings.options import Options, Settings
+from coordee.world.network import CompiledNetwork
+from coordee.world.timeline import period_slots
 
 PERIOD_S = 0.01
 REPEAT_PERIODS = 10  # over a lossy link, silence is no proof that the receiver is up to date

@@ -6,12 +6,13 @@ from coordee.backhaul.links import LINK_SETTINGS
 from coordee.backhaul.payload import Value
 from coordee.compiling.marks import compilable
 from coordee.engine import silent
-from coordee.model import matrices, memory, starts
+from coordee.model import matrices, starts
 from coordee.model.cell_view import CellView
-from coordee.model.network import CompiledNetwork
 from coordee.model.units import Complexes
 from coordee.runtime.node import Network, Station
 from coordee.runtime.scheme import About, Accepts, Programs, Scheme
+from coordee.world import memory
+from coordee.world.network import CompiledNetwork
 
 
 def station(node: Station) -> None:

@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 
 from coordee.backhaul.links import Backhaul
 from coordee.errors import InputError, RunError, SilentPeerError
-from coordee.model.problem import Problem
-from coordee.model.settings import Options, Settings, layered, without
-from coordee.model.sources import power_model
-from coordee.model.timeline import Timeline
 from coordee.notes import Note
 from coordee.ranks.team import Team
 from coordee.results import remarks, solving
 from coordee.results.result import Result
 from coordee.runtime.node import Watcher
 from coordee.schemes import registry
+from coordee.settings.options import Options, Settings, layered, without
 from coordee.study import touching
 from coordee.study.entries import Entry, entries_of
+from coordee.world.problem import Problem
+from coordee.world.sources import power_model
+from coordee.world.timeline import Timeline
 
 _DEFAULT_BACKHAUL = "fibre"
 

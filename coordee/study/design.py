@@ -12,11 +12,6 @@ import numpy as np
 
 from coordee.backhaul.links import HEADER_BYTES
 from coordee.errors import InputError
-from coordee.model.parsers import whole
-from coordee.model.problem import Problem
-from coordee.model.settings import Options, Settings, layered, names_in, parse_settings, without
-from coordee.model.sources import Source, power_model
-from coordee.model.timeline import is_in_time
 from coordee.notes import Note
 from coordee.results import remarks, sweep_folder
 from coordee.results.result import FURTHER_SCALARS, SCALARS, TIME_SCALARS
@@ -24,8 +19,13 @@ from coordee.results.solving import options_for
 from coordee.results.sweep_folder import Manifest
 from coordee.runtime.scheme import Scheme
 from coordee.schemes import registry
+from coordee.settings.options import Options, Settings, layered, names_in, parse_settings, without
+from coordee.settings.parsers import whole
 from coordee.study import touching
 from coordee.study.entries import Entry, entries_of, own_settings_of
+from coordee.world.problem import Problem
+from coordee.world.sources import Source, power_model
+from coordee.world.timeline import is_in_time
 
 _MOST_CASES = 100_000
 

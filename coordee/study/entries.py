@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from coordee.errors import InputError
-from coordee.model.settings import OPTIONS, Settings, parse_assignments
-from coordee.model.timeline import WORLD
 from coordee.schemes import registry
+from coordee.settings.options import OPTIONS, Settings, parse_assignments
+from coordee.world.timeline import WORLD
 
 
 @dataclass(frozen=True)

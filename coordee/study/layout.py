@@ -7,11 +7,11 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
-from coordee.model.settings import Settings
 from coordee.results.csv_file import line_of
 from coordee.results.result import FORMAT_1_SCALARS
 from coordee.results.sweep_folder import Manifest
 from coordee.schemes.registry import BUILT_IN
+from coordee.settings.options import Settings
 from coordee.study import history
 from coordee.study.entries import entry_name
 

@@ -8,15 +8,15 @@ from numpy.typing import ArrayLike
 
 from coordee.backhaul.links import Backhaul
 from coordee.engine.forms import Batch, Counts, Drop
-from coordee.model import metrics
-from coordee.model.problem import Problem
-from coordee.model.settings import Options
-from coordee.model.timeline import Timeline
 from coordee.model.units import Complexes
 from coordee.notes import Note
 from coordee.results import remarks, scoring
 from coordee.results.result import FURTHER_SCALARS, SCALARS, TIME_SCALARS, Scalars
 from coordee.runtime.scheme import Scheme
+from coordee.settings.options import Options
+from coordee.world import metrics
+from coordee.world.problem import Problem
+from coordee.world.timeline import Timeline
 
 _NOTHING_SENT: Counts = {
     **dict.fromkeys(("outer_steps", "rounds"), 0),

@@ -12,12 +12,12 @@ from typing import BinaryIO
 
 from coordee import atomic
 from coordee.errors import InputError, unknown
-from coordee.model.settings import Options
 from coordee.notes import Note, say
 from coordee.results import sweep_folder
 from coordee.results.csv_file import line_of, write_table
 from coordee.results.result import Table
 from coordee.results.sweep_folder import Manifest
+from coordee.settings.options import Options
 from coordee.study import history
 from coordee.study.design import Design
 from coordee.study.evaluation import Evaluator, Finished

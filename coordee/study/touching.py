@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from coordee.model.problem import Problem
-from coordee.model.settings import Options, Settings, layered, names_in
 from coordee.notes import Note
 from coordee.schemes import registry
+from coordee.settings.options import Options, Settings, layered, names_in
 from coordee.study.entries import Entry
+from coordee.world.problem import Problem
 
 _SHAPING = {"user_antennas", "csi_error_db"}  # without these a scheme would solve another problem
 

@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_limits
 
 import coordee
 from coordee.engine.forms import Batch
-from coordee.model.settings import Options
 from coordee.schemes import paper
+from coordee.settings.options import Options
 from coordee.study.rows import of_batch
 
 

@@ -7,10 +7,10 @@ from threadpoolctl import threadpool_limits
 
 import coordee
 from coordee.engine.cells import Known
-from coordee.model.network import Network
-from coordee.model.settings import Options
 from coordee.proof.prover import prove
 from coordee.schemes import fast
+from coordee.settings.options import Options
+from coordee.world.network import Network
 
 
 def median_ms(task, problems):

@@ -7,12 +7,12 @@ import pytest
 
 import coordee
 from coordee.engine.forms import Batch, Drop
-from coordee.model.settings import Options
-from coordee.model.timeline import Timeline
 from coordee.results.result import SCALARS, scalars_of
 from coordee.results.solving import options_for
 from coordee.schemes import registry
+from coordee.settings.options import Options
 from coordee.study import rows
+from coordee.world.timeline import Timeline
 from tests.support import ragged_problem
 
 

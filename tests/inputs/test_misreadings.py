@@ -13,8 +13,8 @@ from scipy.io import savemat
 
 import coordee
 from tests.inputs.writers import MATLAB, cell_array
-from tests.model.test_fading import series
 from tests.support import cli, gaussian
+from tests.world.test_fading import series
 
 UNIT = {"noise_w": 1, "power_max_w": 1}
 

@@ -5,9 +5,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import coordee
-from coordee.model.settings import ALL
 from coordee.report.quantities import quantity_of
 from coordee.results.result import SCALARS, TIME_SCALARS
+from coordee.settings.options import ALL
 from tests.support import cli, rows_of
 
 

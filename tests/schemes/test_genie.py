@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import brentq
 
 import coordee
-from tests.model.test_fading import series
+from tests.world.test_fading import series
 
 
 def efficiency(source, scheme, **settings):

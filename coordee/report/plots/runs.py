@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 
 from coordee.backhaul.links import Backhaul
-from coordee.model.settings import Options
 from coordee.model.units import in_bits
 from coordee.report.plots.bars import plot_bits_by_kind, plot_busiest_links
 from coordee.report.plots.style import Target, log_scale, look, sheet_for
 from coordee.results.curves import best_so_far, delivered
 from coordee.results.result import Result, record_of
+from coordee.settings.options import Options
 from coordee.study.history import bits_by_kind
 
 

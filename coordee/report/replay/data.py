@@ -9,8 +9,6 @@ from coordee.backhaul.frames import SIGNALLING, Form
 from coordee.backhaul.ledger import NEVER
 from coordee.backhaul.links import Backhaul
 from coordee.backhaul.timing import schedule
-from coordee.model import metrics
-from coordee.model.settings import OPTIONS, Options
 from coordee.model.units import Integers
 from coordee.report import glossary
 from coordee.report.replay import parts, slots
@@ -18,6 +16,8 @@ from coordee.report.replay.parts import rounded
 from coordee.results.curves import best_so_far
 from coordee.results.result import Record, Result, record_of
 from coordee.runtime.scheme import Scheme
+from coordee.settings.options import OPTIONS, Options
+from coordee.world import metrics
 
 _CURVE_POINTS = 400
 

@@ -7,11 +7,11 @@ import numpy as np
 from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.log import LOST
 from coordee.backhaul.timing import Schedule
-from coordee.model.timeline import Timeline
 from coordee.model.units import Flags, Integers, Reals
 from coordee.report.replay.parts import in_db
 from coordee.results.result import Record
 from coordee.results.scoring import Summary
+from coordee.world.timeline import Timeline
 
 
 class Receipts(NamedTuple):

@@ -6,8 +6,8 @@ import numpy as np
 
 from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.log import STATUSES, VALUES_KEPT_PER_PART
-from coordee.model.problem import Problem
 from coordee.model.units import Flags, Integers, Reals
+from coordee.world.problem import Problem
 
 _BYTES_PER_MESSAGE, _BYTES_PER_VALUE, _BYTES_PER_STATE = 50, 10, 250
 _USERS_SHOWN = 6

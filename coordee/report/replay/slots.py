@@ -9,14 +9,14 @@ import numpy as np
 from coordee.backhaul.frames import SIGNALLING
 from coordee.backhaul.links import Backhaul
 from coordee.backhaul.timing import Schedule, schedule
-from coordee.model import fading, metrics
-from coordee.model.problem import Problem
-from coordee.model.settings import Options
 from coordee.model.units import Complexes, Integers, Reals
 from coordee.report.replay import news, parts
 from coordee.results.curves import delivered
 from coordee.results.result import Result, channel_ages_s, record_of
 from coordee.results.scoring import Summary
+from coordee.settings.options import Options
+from coordee.world import fading, metrics
+from coordee.world.problem import Problem
 
 _BYTES_PER_USER, _BYTES_PER_MOMENT, _BYTES_PER_NEWS = 14, 120, 35  # beside a slot's state
 

@@ -16,11 +16,11 @@ import numpy as np
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.payload import Exponent, Hermitian, Value
 from coordee.backhaul.quantiser import LogScale
-from coordee.model.settings import Options
 from coordee.model.units import Reals
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.node import Controller, Network, Program, Station
 from coordee.runtime.port import Message
+from coordee.settings.options import Options
 
 HONOURS = frozenset({"topology", "report_users", "max_rounds"})
 _INDEX_BITS = 32

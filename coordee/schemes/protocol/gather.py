@@ -15,13 +15,13 @@ from coordee.engine import formulas
 from coordee.engine.forms import Batch, Counts, Drop
 from coordee.engine.formulas import Hop
 from coordee.model.cell import Cell
-from coordee.model.problem import FIELDS, Problem
-from coordee.model.settings import Options
-from coordee.model.timeline import Timeline, period_slots
-from coordee.model.traffic import muted
 from coordee.model.units import Complexes, Flags, Integers, Reals, squared
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.node import Controller, Network, Program, Station
+from coordee.settings.options import Options
+from coordee.world.problem import FIELDS, Problem
+from coordee.world.timeline import Timeline, period_slots
+from coordee.world.traffic import muted
 
 
 def controller(node: Controller, solve: Callable[[Controller, Problem], Complexes]) -> Program[None]:

@@ -12,11 +12,11 @@ from coordee.compiling.marks import compilable, compiled
 from coordee.engine import climbing
 from coordee.engine.cells import Known, cell_among, cell_serving, cells_of, store
 from coordee.model import pricing
-from coordee.model.network import CompiledNetwork, Network
-from coordee.model.prediction import Forecaster, GainsSoFar, noise_of
-from coordee.model.settings import Options
-from coordee.model.timeline import Timeline, period_slots
 from coordee.model.units import Complexes, Flags, Integers, Reals, squared
+from coordee.settings.options import Options
+from coordee.world.network import CompiledNetwork, Network
+from coordee.world.prediction import Forecaster, GainsSoFar, noise_of
+from coordee.world.timeline import Timeline, period_slots
 
 _ROUNDING_NOISE = 1.3  # over 4^bits: the error power of a quantised row, relative to the row's
 

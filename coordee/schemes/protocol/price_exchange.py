@@ -19,11 +19,11 @@ from coordee.model import pricing
 from coordee.model.arrays import assign, put
 from coordee.model.beams import received
 from coordee.model.cell_view import CompiledCell
-from coordee.model.network import CompiledNetwork, Network, efficiency_of
-from coordee.model.settings import Options
 from coordee.model.units import Complexes, Reals, Records, records
 from coordee.runtime.budget import RoundCost
 from coordee.schemes.protocol import exchange
+from coordee.settings.options import Options
+from coordee.world.network import CompiledNetwork, Network, efficiency_of
 
 _ROUNDS_DRAWN_AHEAD = 200  # under loss or jitter, a longer run passes its messages after all
 

@@ -8,11 +8,11 @@ import numpy as np
 from coordee.backhaul.quantiser import LogScale
 from coordee.compiling.marks import compilable_in_place
 from coordee.model import floors
-from coordee.model.settings import Options
 from coordee.model.units import Complexes
 from coordee.runtime.node import Controller, Network, Program
 from coordee.schemes.protocol import exchange
 from coordee.schemes.protocol.exchange import AtController
+from coordee.settings.options import Options
 
 STALL_ROUNDS = 10
 _FLOOR_PATIENCE_ROUNDS = 150

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import coordee
-from coordee.model.settings import Options
-from coordee.model.timeline import Timeline
-from coordee.model.traffic import busy_by_slot
+from coordee.settings.options import Options
+from coordee.world.timeline import Timeline
+from coordee.world.traffic import busy_by_slot
 
 
 def chain(**settings):

@@ -3,9 +3,9 @@ import pytest
 from scipy.special import j0
 
 import coordee
-from coordee.model.settings import Options
-from tests.model.test_fading import DOPPLER_HZ, known_to_bs_0, series
+from coordee.settings.options import Options
 from tests.support import gaussian
+from tests.world.test_fading import DOPPLER_HZ, known_to_bs_0, series
 
 AXES = {"axes": "time,bs,user,antenna", "serving": [0, 0, 1, 1, 2, 2]}
 CENTRAL = pytest.param("central", marks=pytest.mark.slow)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from coordee.model.fading import doppler_hz
-from coordee.model.settings import Options
 from coordee.model.units import Complexes, Integers, Reals, squared
+from coordee.settings.options import Options
+from coordee.world.fading import doppler_hz
 
 LEARNING_SOUNDINGS = 192  # how far back the statistics of a file's series are taken from
 _WIENER_TAPS, _LEARNT_TAPS = 16, 4

@@ -2,7 +2,7 @@ import pytest
 
 import coordee
 from coordee.cli.settings import groups
-from coordee.model.settings import ALL
+from coordee.settings.options import ALL
 from tests.support import CASES, ROOT, cli
 
 

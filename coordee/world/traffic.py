@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from coordee.model.problem import Problem
-from coordee.model.randomness import Purpose, stream
-from coordee.model.settings import Options
-from coordee.model.timeline import BURSTS, Timeline
 from coordee.model.units import Complexes, Flags, Reals
 from coordee.notes import Note, change, warning
+from coordee.settings.options import Options
+from coordee.world.problem import Problem
+from coordee.world.randomness import Purpose, stream
+from coordee.world.timeline import BURSTS, Timeline
 
 _SPELLS_AT_A_TIME = 64  # fixed, so that a longer run extends a shorter one
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from coordee.compiling.marks import compilable_in_place
 from coordee.engine import exchange
+from coordee.engine.lanes.jobs import StallAfter
+from coordee.engine.lanes.packing import Packed
+from coordee.engine.lanes.vectors import LANES, aligned, bit, has
 from coordee.engine.wire import NOTHING, TAG, Control, S, Wire, begin_draw
-from coordee.lanes.jobs import StallAfter
-from coordee.lanes.packing import Packed
-from coordee.lanes.vectors import LANES, aligned, bit, has
 from coordee.model.units import Integers, Reals, Records, records
 
 _ONE_DOUBLE = Control(reals=1, bits=64, is_quantised=False, must_resend=True)  # a power, or η

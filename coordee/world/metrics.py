@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coordee.model.matrices import adjoint, receivers
-from coordee.model.problem import Problem
 from coordee.model.units import Complexes, Flags, Integers, Numbers, Reals, in_bits, squared
+from coordee.world.problem import Problem
 
 _SHARES = 2.0 ** -np.append(np.arange(0, 3, 0.25), np.arange(3, 30, 1.5))[:, None]  # of the power, the first being all
 

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from coordee.model.problem import Problem
-from coordee.model.randomness import Purpose, stream
-from coordee.model.settings import Options
-from coordee.model.timeline import Timeline
 from coordee.model.units import Complexes, Reals, squared
+from coordee.settings.options import Options
+from coordee.world.problem import Problem
+from coordee.world.randomness import Purpose, stream
+from coordee.world.timeline import Timeline
 
 _LIGHT_M_PER_S = 299_792_458.0
 _PATHS = 32

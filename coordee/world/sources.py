@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from coordee.errors import InputError
-from coordee.model.problem import DEFAULT_BANDWIDTH_HZ, Problem
-from coordee.model.settings import GEOMETRY, POWER_MODEL, Settings
 from coordee.model.units import Complexes, Flags, Integers, receiver_noise_w, watts
 from coordee.notes import Note
+from coordee.settings.options import GEOMETRY, POWER_MODEL, Settings
+from coordee.world.problem import DEFAULT_BANDWIDTH_HZ, Problem
 
 
 @dataclass

@@ -4,9 +4,9 @@ from scipy import stats
 from scipy.spatial.distance import pdist
 
 import coordee
-from coordee.model import hexagons
-from coordee.model.randomness import Purpose, stream
-from coordee.model.scenario import PRESETS, Scenario
+from coordee.world import hexagons
+from coordee.world.randomness import Purpose, stream
+from coordee.world.scenario import PRESETS, Scenario
 
 NORMALS = np.stack([np.cos(np.arange(6) * np.pi / 3), np.sin(np.arange(6) * np.pi / 3)])
 

@@ -8,12 +8,12 @@ import numpy as np
 from coordee.backhaul.ranges import Quantisers
 from coordee.engine import formulas
 from coordee.engine.forms import Batch, Compiled, Counts, Form, Solved
+from coordee.engine.lanes.jobs import BISECTION, DINKELBACH, ONE_ETA, Jobs, Rules, no_results
+from coordee.engine.lanes.packing import Packed, fits_lanes
 from coordee.engine.wire import WIRE_SETTINGS, Wire, chances, wire_for
-from coordee.lanes.jobs import BISECTION, DINKELBACH, ONE_ETA, Jobs, Rules, no_results
-from coordee.lanes.packing import Packed, fits_lanes
-from coordee.model import metrics
-from coordee.model.settings import Options
 from coordee.model.units import Integers, Reals, Records
+from coordee.settings.options import Options
+from coordee.world import metrics
 
 SETTINGS = frozenset({"delta", "epsilon", "init"})
 _ROUNDS_DRAWN_AHEAD = 2000  # under loss or jitter, a longer run passes its messages after all
@@ -71,7 +71,7 @@ class InLanes:
         return wire_for(batch, self.quantisers, chance)
 
     def _run(self, jobs: Jobs, packed: Packed, outer_loop: int, wire: Wire | None) -> Records:
-        from coordee.lanes import kernel, wired  # these load Numba
+        from coordee.engine.lanes import kernel, wired  # these load Numba
 
         wires = None if wire is None else wired.Wired.of(packed, wire, self.tie_share(packed.batch.options))
         return kernel.run(self.rules, jobs, packed.sizes, outer_loop, self.has_fixed_beams, wires)

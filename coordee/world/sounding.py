@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from coordee.model import fading
 from coordee.model.cell import random_directions
-from coordee.model.prediction import Estimate, Forecaster, GainsSoFar, noise_of
-from coordee.model.problem import Problem
-from coordee.model.randomness import Purpose, stream
-from coordee.model.settings import Options
-from coordee.model.timeline import Timeline
 from coordee.model.units import Complexes, Reals
+from coordee.settings.options import Options
+from coordee.world import fading
+from coordee.world.prediction import Estimate, Forecaster, GainsSoFar, noise_of
+from coordee.world.problem import Problem
+from coordee.world.randomness import Purpose, stream
+from coordee.world.timeline import Timeline
 
 _ONE_SLOT = Timeline(slot_s=1.0, slots=1, warmup_slots=0, csi_delay_slots=0, csi_period_slots=1, is_clarke=True)
 

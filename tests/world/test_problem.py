@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import coordee
-from coordee.model.metrics import flops_per_round
+from coordee.world.metrics import flops_per_round
 from tests.support import case
 
 GOOD = {"channels": np.ones((2, 3, 2)), "serving": [0, 1, 1], "noise_w": 1, "power_max_w": 2}

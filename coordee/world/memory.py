@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from coordee.errors import InputError
-from coordee.model import fading
-from coordee.model.problem import Problem
-from coordee.model.timeline import Timeline
+from coordee.world import fading
+from coordee.world.problem import Problem
+from coordee.world.timeline import Timeline
 
 _COMPLEX_BYTES, _REAL_BYTES = 16, 8
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")

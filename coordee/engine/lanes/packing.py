@@ -3,12 +3,12 @@
 import numpy as np
 
 from coordee.engine.forms import Batch
-from coordee.lanes.jobs import Jobs, no_constants
-from coordee.model import metrics
+from coordee.engine.lanes.jobs import Jobs, no_constants
 from coordee.model.cell import random_directions, unit
-from coordee.model.problem import Problem
-from coordee.model.randomness import Purpose, stream
 from coordee.model.units import Complexes, Reals
+from coordee.world import metrics
+from coordee.world.problem import Problem
+from coordee.world.randomness import Purpose, stream
 
 # Past these sizes the lanes outgrow the processor's cache, and LAPACK in the message-passing run takes over.
 _MOST_DIMENSIONS, _MOST_ENTRIES = 64, 2**17

@@ -5,10 +5,10 @@ import pytest
 from scipy.special import j0
 
 import coordee
-from coordee.model import fading
-from coordee.model.settings import Options
-from coordee.model.sounding import Sounder
-from coordee.model.timeline import Timeline
+from coordee.settings.options import Options
+from coordee.world import fading
+from coordee.world.sounding import Sounder
+from coordee.world.timeline import Timeline
 
 DOPPLER_HZ = 30 / 3.6 * 2e9 / 299_792_458
 

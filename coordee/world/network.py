@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from coordee.compiling.marks import compilable_inline
-from coordee.model.metrics import efficiency_bound
-from coordee.model.problem import Problem
 from coordee.model.units import Integers, Reals
+from coordee.world.metrics import efficiency_bound
+from coordee.world.problem import Problem
 
 _ASSUMED_SNR = 1e9
 

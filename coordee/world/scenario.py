@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from coordee.errors import InputError
-from coordee.model import hexagons
-from coordee.model.limits import check_size
-from coordee.model.problem import Problem
-from coordee.model.randomness import Purpose, stream
-from coordee.model.settings import Settings
-from coordee.model.sources import Source, power_model
 from coordee.model.units import Complexes, Integers, Reals
+from coordee.settings.limits import check_size
+from coordee.settings.options import Settings
+from coordee.world import hexagons
+from coordee.world.problem import Problem
+from coordee.world.randomness import Purpose, stream
+from coordee.world.sources import Source, power_model
 
 NOISE_FIGURE_DB = 9.0
 _MACRO: Settings = {

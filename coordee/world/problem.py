@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from coordee.errors import InputError
-from coordee.model.limits import check_size
 from coordee.model.units import Complexes, Flags, Integers, Reals, as_array, in_bits, link_gains
+from coordee.settings.limits import check_size
 
 DEFAULT_BANDWIDTH_HZ = 10e6
 # Squares and products of values within this range stay inside double precision.

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coordee.errors import InputError
-from coordee.model.limits import MAX_ENTRIES
-from coordee.model.problem import Problem
-from coordee.model.settings import Options
 from coordee.model.units import Integers, Reals
 from coordee.notes import Note, change
+from coordee.settings.limits import MAX_ENTRIES
+from coordee.settings.options import Options
+from coordee.world.problem import Problem
 
 BURSTS = ("load", "burst_s")
 WORLD = ("speed_kmh", "carrier_hz", "slot_s", "duration_s", "warmup_s", *BURSTS)  # alike for all schemes compared

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from coordee.compiling.marks import compilable_in_place, compiled
-from coordee.lanes import rounds, wired
-from coordee.lanes.jobs import (
+from coordee.engine.lanes import rounds, wired
+from coordee.engine.lanes.jobs import (
     BISECTION,
     DINKELBACH,
     ONE_ETA,
@@ -21,8 +21,19 @@ from coordee.lanes.jobs import (
     Sizes,
     no_results,
 )
-from coordee.lanes.vectors import EVERY_LANE, LANES, aligned, as_bits, bit, has, magnitude, scratch, splat, vectors
-from coordee.lanes.wired import Wired
+from coordee.engine.lanes.vectors import (
+    EVERY_LANE,
+    LANES,
+    aligned,
+    as_bits,
+    bit,
+    has,
+    magnitude,
+    scratch,
+    splat,
+    vectors,
+)
+from coordee.engine.lanes.wired import Wired
 from coordee.model.units import Integers, Reals, Records
 
 # Rows of Memory.state. Each is a whole vector, and so no field of a record.

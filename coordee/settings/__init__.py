@@ -1,0 +1,1 @@
+"""Every setting: its name, its meaning and how its value is read."""
