@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from coordee import atomic
-from coordee.backhaul.addresses import CONTROLLER
 from coordee.errors import InputError, SilentPeerError
 from coordee.inputs.channels import Reading
 from coordee.inputs.opening import files_named, open_input, understood
@@ -26,29 +25,12 @@ from coordee.results.outputs import Output
 from coordee.results.repeating import changes_since
 from coordee.schemes import registry
 from coordee.settings.options import OPTIONS, Options, Settings, parse_settings
-from coordee.settings.own import OwnSetting
 from coordee.world.problem import Problem
 from coordee.world.sources import Source
 from coordee.world.timeline import WORLD
 
 if TYPE_CHECKING:
     from coordee.report.sweep_view import Sweep
-
-__all__ = [
-    "CONTROLLER",
-    "Comparison",
-    "OwnSetting",
-    "Problem",
-    "Result",
-    "compare",
-    "evaluate",
-    "load_comparison",
-    "load_problem",
-    "load_run",
-    "load_sweep",
-    "solve",
-    "sweep",
-]
 
 
 def load_problem(

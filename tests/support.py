@@ -19,13 +19,13 @@ import coordee
 from coordee.cli.main import main
 from coordee.model.cell import Cell
 from coordee.runtime.plan import InTime
-from coordee.schemes.registry import BUILT_IN
+from coordee.schemes.registry import BUILT_IN, find
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests/cases"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
 CASE_NAMES = sorted(path.stem for path in CASES.glob("*.npz"))
-STILL_SCHEMES = [name for name, scheme in BUILT_IN.items() if scheme.in_time is not InTime.ENDLESS]
+STILL_SCHEMES = [name for name in BUILT_IN if find(name).in_time is not InTime.ENDLESS]
 EXAMPLE = ROOT / "docs/examples/my_scheme.py"
 ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 

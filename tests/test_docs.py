@@ -6,6 +6,7 @@ import re
 import shlex
 import shutil
 import sys
+import types
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,7 @@ import pytest
 import coordee
 from coordee.report.terms import TERMS
 from coordee.results.solving import options_for
+from coordee.schemes import registry
 from coordee.schemes.registry import BUILT_IN
 from coordee.settings.options import OPTIONS
 from tests.support import ROOT, cli, finish, rows_of, start
@@ -99,7 +101,7 @@ def test_the_table_of_what_each_scheme_honours_is_true():
             settings |= {name: values.get(name, 2)} | ({"dropout_round": 2} if name == "dropout_bs" else {})
             problem = coordee.load_problem(**{key: value for key, value in settings.items() if key not in OPTIONS})
             with contextlib.nullcontext() if mark else pytest.raises(coordee.InputError, match=name):
-                options_for(BUILT_IN[scheme], settings, problem)
+                options_for(registry.find(scheme), settings, problem)
 
 
 def column(output, name):
@@ -191,9 +193,10 @@ def test_the_scheme_that_opens_its_page_is_the_example_and_nearly_as_good_as_fas
 
 
 def test_the_architectures_new_scheme_runs(monkeypatch):
-    scope = {}
-    exec(blocks("docs/architecture.md", "python")[0], scope)
-    monkeypatch.setitem(BUILT_IN, "straight", scope["SCHEME"])
+    module = types.ModuleType("coordee.schemes.straight")
+    exec(blocks("docs/architecture.md", "python")[0], vars(module))
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    monkeypatch.setitem(registry._HOMES, "straight", ("straight.SCHEME", None))
     assert coordee.solve("macro", "straight").summary()["tx_power_w"] == pytest.approx([3.981] * 3, rel=1e-3)
     assert (
         coordee.sweep("hotspot", schemes="straight", duration_s=0.01, draws=1, jobs=1, out="s")[0]["answers_mean"] == 10

@@ -1,20 +1,30 @@
 import ast
 import graphlib
+import re
+import sys
 
+import pytest
+
+import coordee
+from coordee import toolkit
 from coordee.schemes.registry import BUILT_IN
-from tests.support import ROOT
+from tests.support import ROOT, finish, start
 
 LAYERS = (
     *("errors", "words", "notes", "locks", "atomic", "compiling", "settings", "model", "world", "backhaul", "engine"),
-    *("proof", "runtime", "ranks", "schemes", "inputs", "results", "study", "reproduction", "report", "sweeps"),
+    *("proof", "runtime", "toolkit", "ranks", "schemes", "inputs", "results", "study", "reproduction", "report"),
+    "sweeps",
 )
 HEIGHT = {name: height for height, name in enumerate(LAYERS)} | dict.fromkeys(["api", "cli"], len(LAYERS))
 PACKAGE = ROOT / "coordee"
 
 
 def imports():
+    """Those for the type checker alone never run, and are left out."""
     for path in (ROOT / "coordee").rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        body = ast.parse(path.read_text(encoding="utf-8")).body
+        that_run = [each for each in body if getattr(getattr(each, "test", None), "id", "") != "TYPE_CHECKING"]
+        for node in (node for statement in that_run for node in ast.walk(statement)):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 for alias in node.names:
                     module = f"{node.module}.{alias.name}" if isinstance(node, ast.ImportFrom) else alias.name
@@ -22,7 +32,9 @@ def imports():
 
 
 def test_imports_point_one_way():
+    """What a scheme imports from `coordee` itself comes from the toolkit."""
     inner = [(own, used) for own, used in imports() if own[0] in HEIGHT and used[0] == "coordee" and used[1:]]
+    inner = [(own, used) for own, used in inner if not hasattr(toolkit, used[1])]
     assert inner and not [(own, used) for own, used in inner if HEIGHT[used[1]] > HEIGHT[own[0]]]
 
 
@@ -49,3 +61,23 @@ def test_a_study_names_no_scheme():
     for path in (PACKAGE / "study").glob("*.py"):
         tree = ast.parse(path.read_text(encoding="utf-8"))
         assert {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}.isdisjoint(BUILT_IN), path
+
+
+def test_a_schemes_own_file_holds_nothing_of_the_engine():
+    students = {("schemes", name) for name in ("paper", "fast", "track", "central", "admm")}
+    assert not [used for own, used in imports() if own in students and {"engine", "compiled"} & {*used}]
+
+
+@pytest.mark.parametrize("name", ["track", "admm"])
+def test_what_we_offer_to_copy_imports_only_what_coordee_exports(name):
+    text = (PACKAGE / f"schemes/{name}.py").read_text(encoding="utf-8")
+    imported = {used[1] for own, used in imports() if own == ("schemes", name) and used[0] == "coordee" and used[1:]}
+    assert imported and {*imported, *re.findall(r"coordee\.(\w+)", text)} <= set(coordee.__all__)
+    assert all(hasattr(coordee, export) for export in coordee.__all__)
+
+
+def test_the_papers_scheme_loads_neither_the_engine_nor_another_scheme():
+    script = "import sys, coordee.cli.main as cli; cli.main(['solve']); print(*sys.modules)"
+    loaded = set(finish(start([sys.executable, "-c", script])).out.split())
+    assert "coordee.schemes.paper" in loaded
+    assert loaded.isdisjoint(["coordee.engine", "numba", "scipy", "coordee.schemes.fast", "coordee.schemes.track"])

@@ -10,6 +10,7 @@ import struct
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from coordee.backhaul.fields import Size
 from coordee.backhaul.payload import Part
 
 PHASES = ("setup", "signalling", "report")
@@ -38,12 +39,8 @@ class Form(NamedTuple):
     parts: tuple[Part, ...]
 
     @property
-    def reals(self) -> int:
-        return sum(part.reals for part in self.parts)
-
-    @property
-    def bits(self) -> int:
-        return sum([part.bits for part in self.parts])
+    def size(self) -> Size:
+        return _size_of(self.parts)
 
     @property
     def kind(self) -> str:
@@ -56,6 +53,11 @@ class Form(NamedTuple):
 
 
 _HEAD = struct.Struct("<3i5qd2qd?I")
+
+
+@lru_cache(maxsize=4096)
+def _size_of(parts: tuple[Part, ...]) -> Size:
+    return Size(sum(part.reals for part in parts), sum(part.bits for part in parts))
 
 
 @lru_cache(maxsize=4096)

@@ -73,11 +73,11 @@ class Ledger:
 
     @cached_property
     def reals(self) -> Integers:
-        return np.array([form.reals for form in self.forms])[self["form"]]
+        return np.array([form.size.reals for form in self.forms])[self["form"]]
 
     @cached_property
     def bits(self) -> Integers:
-        return np.array([form.bits for form in self.forms])[self["form"]]
+        return np.array([form.size.bits for form in self.forms])[self["form"]]
 
     @property
     def signalling(self) -> NDArray[np.bool_]:

@@ -12,7 +12,8 @@ from coordee.backhaul import hermitian, quantiser
 from coordee.backhaul.quantiser import LogScale, decode_rows, decode_self_scaled, encode_rows, encode_self_scaled
 from coordee.model.units import Reals
 
-_PLAIN = {"real": "<f8", "complex": "<c16", "integer": "<i4", "byte": "u1"}
+INTEGER_BITS = 32
+_PLAIN = {"real": "<f8", "complex": "<c16", "integer": f"<i{INTEGER_BITS // 8}", "byte": "u1"}
 Value = ArrayLike | None  # one named part of a message; None is a bare signal
 _DOUBLE, _ONE_DOUBLE = np.dtype(_PLAIN["real"]), struct.Struct("<d")
 _CODING_OF_DTYPE = {"f": "real", "c": "complex", "i": "integer", "u": "integer", "b": "flag"}

@@ -22,8 +22,10 @@ class Quantisers(NamedTuple):
     scales: Callable[[Network, int], Scales] = lambda network, bits: {}
     follow_snr: bool = False  # then the nodes must tell each other `snr_ceiling`
 
-    def at(self, network: Network, bits: int, exponent: int) -> Scales:
-        return self.scales(replace(network, snr_ceiling=10.0**exponent) if self.follow_snr else network, bits)
+    def at(self, network: Network, bits: int, exponent: int = 0) -> Scales:
+        """A user's scheme may give each scale as a plain tuple."""
+        scales = self.scales(replace(network, snr_ceiling=10.0**exponent) if self.follow_snr else network, bits)
+        return {kind: LogScale(*each) for kind, each in scales.items()}
 
 
 def exponents_of(snr: ArrayLike) -> Integers:

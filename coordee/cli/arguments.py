@@ -81,7 +81,7 @@ def add_input(command: argparse.ArgumentParser) -> None:
 
 def opened_input(parsed: argparse.Namespace) -> tuple[Source, Settings]:
     seed = [] if parsed.seed is None else [f"seed={parsed.seed}"]
-    own = own_settings_of(parsed.scheme or ",".join(BUILT_IN))
+    own = own_settings_of(parsed.scheme or ",".join(BUILT_IN)) if parsed.set else ()
     settings = layered(parse_assignments(parsed.set, own), parse_assignments(seed))
     how = Reading(parsed.axes, parsed.variable, parsed.serving, parsed.conjugate, parsed.values, parsed.users)
     return open_input(parsed.input, how, settings, parsed.busy)

@@ -18,7 +18,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 
 
 def run(parsed: argparse.Namespace, team: Team | None) -> None:
-    for scheme in [find(parsed.scheme)] if parsed.scheme else BUILT_IN.values():
+    for scheme in map(find, [parsed.scheme] if parsed.scheme else BUILT_IN):
         _print(scheme.name, scheme.about.sentence.replace("`", "").rstrip(".") + "." if scheme.about.sentence else "")
         _print("  sends", scheme.about.sends or "what `coordee solve --explain` shows")
         _print("  takes", ", ".join(_settings_of(scheme)) or "no further settings")

@@ -38,7 +38,7 @@ def groups(*further: Scheme) -> Iterator[tuple[str, list[tuple[str, str, str]]]]
         rows.setdefault(_HEADINGS.get(name) or list(rows)[-1], []).append(
             (name, "-" if unset else text, setting.meaning)
         )
-    for scheme in (*BUILT_IN.values(), *further):
+    for scheme in (*map(find, BUILT_IN), *further):
         for name, own in scheme.accepts.own_settings.items():
             meaning = ": ".join(filter(None, [f"`{scheme.name}`", own.described()]))
             rows[_HEADINGS["own"]].append((name, str(own.default), meaning))

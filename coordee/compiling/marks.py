@@ -1,6 +1,7 @@
 """Marking functions for Numba. It is loaded by the first call of a compiled function, and no sooner.
 
 Keep a list comprehension in a function of its own. Beside one, Numba drops assignments to a record's arrays.
+It also fails to type some loops that have `:=` in their condition.
 """
 
 import functools
@@ -50,7 +51,7 @@ def compilable(function: F) -> F:
 
 
 def compilable_in_place(function: F) -> F:
-    """As `compilable`, for a function that makes no arrays. It keeps no reference counts, so records pass cheaply."""
+    """As `compilable`, without reference counts, so records pass cheaply. It must neither make nor return an array."""
     _not_yet_registered.append(_Marked(function, function, {"_nrt": False}))
     return function
 

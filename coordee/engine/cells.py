@@ -79,17 +79,8 @@ def cell_serving(cell: CompiledCell, user: int) -> CompiledCell:
     beam = 0
     while cell.own[beam] != user:
         beam += 1
-    return CompiledCell(
-        channels=cell.channels,
-        matched=cell.matched[beam : beam + 1],
-        own=cell.own[beam : beam + 1],
-        weights=cell.weights,
-        noise_w=cell.noise_w[beam : beam + 1],
-        blur=cell.blur,
-        load=cell.load,
-        power_max_w=cell.power_max_w,
-        pa_inefficiency=cell.pa_inefficiency,
-    )
+    matched, own, noise_w = cell.matched[beam : beam + 1], cell.own[beam : beam + 1], cell.noise_w[beam : beam + 1]
+    return CompiledCell(cell.channels, matched, own, cell.weights, noise_w, *cell[5:])
 
 
 @compilable_in_place
@@ -108,3 +99,9 @@ def fetch(cell: CompiledCell, everyones: Complexes) -> Complexes:
         for m in range(precoders.shape[1]):
             precoders[beam, m] = everyones[cell.own[beam], m]
     return precoders
+
+
+@compilable
+def store_all(cells: list[CompiledCell], w: list[Complexes], everyones: Complexes) -> None:
+    for bs, cell in enumerate(cells):
+        store(cell, w[bs], everyones)

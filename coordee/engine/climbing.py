@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coordee.compiling.marks import compilable, compiled
-from coordee.engine.cells import Known, cells_of, fetch, store
+from coordee.engine.cells import Known, cells_of, fetch, store_all
 from coordee.model import beams, pricing
 from coordee.model.arrays import assign, put
 from coordee.model.cell_view import CompiledCell
@@ -69,8 +69,7 @@ def climb(network: CompiledNetwork, known: Known, etas: Reals, tolerance: float,
                 break
             for bs in range(len(cells)):
                 take_turn(air, network, cells, w, bs, etas[row])
-        for bs, cell in enumerate(cells):
-            store(cell, w[bs], precoders[row])
+        store_all(cells, w, precoders[row])
 
 
 @compilable

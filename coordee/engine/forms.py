@@ -70,10 +70,8 @@ class Drop:
     last_precoders: Complexes = field(init=False)
 
     def __post_init__(self) -> None:
-        self.network, self.busy = (
-            Network.of(self.problem),
-            traffic.busy_by_slot(self.problem, self.options, self.timeline),
-        )
+        self.network = Network.of(self.problem)
+        self.busy = traffic.busy_by_slot(self.problem, self.options, self.timeline)
         self.tally = self.new_tally()
 
     def new_tally(self) -> Tally:

@@ -1,49 +1,48 @@
-"""What a lock-step protocol in a star sends, and how long it takes, by formula. That is quicker than any wire."""
+"""The one closed form: in a star without loss or jitter, each pass is timed and counted once, and multiplied."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from coordee.backhaul import transport as transports
 from coordee.backhaul.addresses import CONTROLLER
-from coordee.backhaul.links import Backhaul, arrival_s, transmission
-from coordee.engine.forms import Counts
+from coordee.backhaul.fields import Size
+from coordee.backhaul.links import Backhaul
+from coordee.backhaul.tables import NONE, new_transport
+from coordee.engine.forms import Batch, Counts
+from coordee.engine.tables import COUNTED
 from coordee.model.units import Integers
-from coordee.settings.options import Options
-
-
-class Hop(NamedTuple):
-    """One message on each BS's link, up or down."""
-
-    reals: Integers  # [K]
-    bits: Integers
 
 
 class Pass(NamedTuple):
-    """Hops that follow one another on each link. The controller waits for every BS before the next pass."""
+    """A message to each BS, and its answer; or only one of them. The controller then waits for every BS."""
 
     times: Integers | int  # for each draw, or for all
-    hops: Sequence[Hop]
+    down: Sequence[Size] = ()
+    up: Sequence[Size] = ()
 
 
-def totals(options: Options, passes: Sequence[Pass]) -> Counts:
-    backhaul = Backhaul(options)
-    links = [backhaul.link(CONTROLLER, bs) for bs in range(len(passes[0].hops[0].bits))]
-    header_bits = sum(8 * link.header_bytes for link in links)
+def totals(batch: Batch, passes: Sequence[Pass]) -> Counts:
     counts: Counts = {}
-    for times, hops in passes:
-        clocks_s = np.zeros(len(links))
-        for hop in hops:
-            for bs, link in enumerate(links):
-                _, sent_s = transmission(link, int(hop.bits[bs]), clocks_s[bs], free_s=0.0, is_resent=False)
-                clocks_s[bs] = arrival_s(link, sent_s, jitter=0.0, previous_s=0.0)
-        bits = sum(int(hop.bits.sum()) for hop in hops)
-        once = {
-            "signalling_messages": len(hops) * len(links),
-            "signalling_reals": sum(int(hop.reals.sum()) for hop in hops),
-            "signalling_bits": bits,
-            "signalling_bits_with_headers": bits + len(hops) * header_bits,
-            "coordination_time_s": clocks_s.max(),
-        }
-        counts = {name: np.add(counts.get(name, 0), np.multiply(times, amount)) for name, amount in once.items()}
+    for each in passes:
+        once = _once(Backhaul(batch.options), range(batch.problem.cells), each)
+        counts = {name: np.add(counts.get(name, 0), np.multiply(each.times, amount)) for name, amount in once.items()}
     return counts
+
+
+def _once(backhaul: Backhaul, stations: range, messages: Pass) -> dict[str, float]:
+    transport, ended_s = new_transport(backhaul), 0.0
+
+    def send(sender: int, receiver: int, size: Size, ready_s: float) -> None:
+        transports.send(transport, sender, receiver, transports.Cargo(size, size, must_arrive=True), ready_s)
+
+    for bs in stations:
+        send(CONTROLLER, bs, messages.down[bs], 0.0) if messages.down else send(bs, CONTROLLER, messages.up[bs], 0.0)
+    while (number := transports.next_arrival(transport)) != NONE:
+        arrived = transport.transmissions[number]
+        ended_s = max(ended_s, arrived.arrives_s)
+        if arrived.sender == CONTROLLER and messages.up:
+            send(arrived.receiver, CONTROLLER, messages.up[arrived.receiver], arrived.arrives_s)
+    counts = {f"signalling_{name}": sum(getattr(each, name) for each in transport.senders.values()) for name in COUNTED}
+    return counts | {"coordination_time_s": ended_s}

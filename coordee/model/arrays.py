@@ -2,27 +2,23 @@
 
 from typing import TypeVar
 
-from coordee.compiling.marks import compilable_as
+from coordee.compiling.marks import compilable, compilable_as
 from coordee.model.units import Flags, Integers, Reals
 
 Values = TypeVar("Values", Reals, Flags)
 
 
-def _assign_each(target: Values, values: Values) -> None:
+@compilable
+def assign(target: Values, values: Values) -> None:
     for entry in range(len(values)):
         target[entry] = values[entry]
 
 
-@compilable_as(_assign_each)
-def assign(target: Values, values: Values) -> None:
-    target[: len(values)] = values
-
-
-def _put_each(target: Values, places: Integers, values: Values) -> None:
+def put_each(target: Values, places: Integers, values: Values) -> None:
     for entry in range(len(places)):
         target[places[entry]] = values[entry]
 
 
-@compilable_as(_put_each)
+@compilable_as(put_each)
 def put(target: Values, places: Integers, values: Values) -> None:
     target[places] = values[: len(places)]

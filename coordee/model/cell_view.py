@@ -1,37 +1,13 @@
 """What the pricing mathematics reads of a cell. Nodes hand it a `Cell`, and compiled code a `CompiledCell`."""
 
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from coordee.model.units import Complexes, Integers, Reals
 
+if TYPE_CHECKING:
+    from coordee.model.cell import Cell
 
-class CellView(Protocol):
-    @property
-    def channels(self) -> Complexes: ...
-
-    @property
-    def matched(self) -> Complexes: ...
-
-    @property
-    def own(self) -> Integers: ...
-
-    @property
-    def weights(self) -> Reals: ...
-
-    @property
-    def noise_w(self) -> Reals: ...
-
-    @property
-    def blur(self) -> Reals: ...
-
-    @property
-    def load(self) -> float: ...
-
-    @property
-    def power_max_w(self) -> float: ...
-
-    @property
-    def pa_inefficiency(self) -> float: ...
+CellView: TypeAlias = "Cell | CompiledCell"
 
 
 class CompiledCell(NamedTuple):

@@ -10,7 +10,7 @@ from coordee.model import pricing
 from coordee.model.arrays import put
 from coordee.model.beams import received
 from coordee.model.cell_view import CellView
-from coordee.model.units import Complexes, Flags, Reals
+from coordee.model.units import Complexes, Flags, Integers, Reals
 from coordee.settings.options import Options
 
 MOST_WEIGHT = 1e5  # times the unit weight
@@ -82,11 +82,16 @@ def caution(inexactness: Inexactness, heard_over_noise: Reals) -> Reals:
     return np.exp(np.minimum(inexactness.rounding * (0.5 + np.log1p(heard_over_noise)), 1.0) + inexactness.staleness)
 
 
-class Regulator:
+class FloorRegulator:
     """Moves the weights by a proportional-integral rule. A purely multiplicative one oscillates."""
 
     def __init__(self, weights: Reals, unit: Reals, floors: Reals) -> None:
         self._weights, self._unit, self._floors, self._integral = weights, unit, floors, np.zeros(len(floors))
+
+    @classmethod
+    def at(cls, own: Integers, weights: Reals, all_floors: Reals | None, margin: float) -> "FloorRegulator | None":
+        """Return one for a BS's own users, which aims so many times above their floors; None without floors."""
+        return None if all_floors is None else cls(weights[own], unit_weights(weights)[own], margin * all_floors[own])
 
     def weights_after(self, rates: Reals) -> Reals:
         """For an iteration that settles: each rate is led to its floor."""

@@ -1,16 +1,13 @@
 """Plots and pages that follow a saved result. One that fails costs a warning, and never the result."""
 
-import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
+from coordee.report.glyphs import one_warning_on_glyphs
 from coordee.results.outputs import Output
 from coordee.results.result import Result
-
-_MISSING_GLYPH = re.compile(r"Glyph (\d+) .*missing from|Matplotlib currently does not support")
 
 
 def draw_each(plots: Mapping[str, Callable[[], object]]) -> list[str]:
@@ -57,22 +54,3 @@ def _add(output: Output, writers: Mapping[str, Callable[[Path], None]]) -> list[
             writers[name](scratch)
 
     return draw_each({name: partial(add, name) for name in writers})
-
-
-@contextmanager
-def one_warning_on_glyphs() -> Iterator[None]:
-    """Matplotlib warns of each character that its font lacks, each time that it is measured."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.filterwarnings("always", _MISSING_GLYPH.pattern)
-        yield
-    lacking: dict[str, None] = {}
-    for each in caught:
-        if not (glyph := _MISSING_GLYPH.match(str(each.message))):
-            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-        elif glyph[1]:
-            lacking[chr(int(glyph[1]))] = None
-    if lacking:
-        warnings.warn(
-            f"the plots' font lacks {''.join(lacking):.20}, so boxes stand in; set font.family in your matplotlibrc",
-            stacklevel=1,
-        )

@@ -6,7 +6,7 @@ from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.frames import Form
 from coordee.results.result import Result, record_of
 from coordee.runtime.scheme import Scheme
-from coordee.schemes.registry import BUILT_IN
+from coordee.schemes.registry import BUILT_IN, find
 
 
 class Gloss(NamedTuple):
@@ -92,7 +92,8 @@ DIRECTIONS = ("up", "down", "across")
 
 def built_in_scheme(result: Result) -> Scheme | None:
     """Return the scheme of a run, unless it was a user's own."""
-    return None if record_of(result).scheme_source else BUILT_IN.get(result.summary()["scheme"].partition(":")[0])
+    name = result.summary()["scheme"].partition(":")[0]
+    return find(name) if name in BUILT_IN and not record_of(result).scheme_source else None
 
 
 def symbol_and_unit(kind: str, built_in: Scheme | None) -> tuple[str, str]:

@@ -6,7 +6,6 @@ import numpy as np
 
 from coordee.backhaul.addresses import CONTROLLER, label, prose, rank_of
 from coordee.backhaul.frames import SIGNALLING
-from coordee.backhaul.links import Backhaul
 from coordee.backhaul.log import STATUSES
 from coordee.backhaul.payload import Part
 from coordee.model.units import Reals
@@ -14,7 +13,6 @@ from coordee.report import glossary
 from coordee.report.tables import print_table
 from coordee.results.result import Record, Result, record_of
 from coordee.runtime.scheme import Scheme
-from coordee.settings.options import Options
 from coordee.words import counted, listed
 from coordee.world.problem import Problem
 
@@ -42,7 +40,7 @@ def _first_exchange(record: Record, ranks: int, built_in: Scheme | None) -> Iter
         form, status = ledger.forms[ledger["form"][row]], STATUSES[ledger["status"][row]]
         ends = [f"{label(node)} (rank {rank_of(node, ranks)})" for node in (sender, receiver)]
         fate = "" if status == "delivered" else f", {status}"
-        yield f"\n{number:3}. {' -> '.join(ends)}: {counted(form.reals, 'real')}, {form.bits:,} bits{fate}"
+        yield f"\n{number:3}. {' -> '.join(ends)}: {counted(form.size.reals, 'real')}, {form.size.bits:,} bits{fate}"
         told = glossary.gloss(form, glossary.direction(sender, receiver), built_in)
         sentence = told.sentence.format(sender=prose(sender), receiver=prose(receiver))
         yield f"     {sentence[0].upper()}{sentence[1:]}"
@@ -82,7 +80,7 @@ def _listed(values: Reals, count: int) -> str:
 def _print_outer_steps(record: Record) -> None:
     ledger, progress = record.ledger, record.progress
     steps = ledger.outer_step_by_exchange(len(progress.round))
-    with_headers = ledger.bits_with_headers(Backhaul(Options.among(record.settings)))
+    with_headers = ledger.bits_with_headers(record.backhaul)
     rows, rounds_before = [], 0
     for step in np.unique(steps).tolist():
         last = int(np.flatnonzero(steps == step)[-1])

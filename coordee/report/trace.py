@@ -6,18 +6,15 @@ from typing import Any
 
 from coordee.backhaul.addresses import CONTROLLER, label
 from coordee.backhaul.ledger import NEVER
-from coordee.backhaul.links import Backhaul
 from coordee.backhaul.log import STATUSES
-from coordee.backhaul.timing import schedule
 from coordee.results.result import Record
-from coordee.settings.options import Options
 
 _SLICE_NS = 2  # nodes compute in no time, but an arrow needs a slice at each end
 
 
 def trace_events(record: Record) -> Iterator[dict[str, Any]]:
     ledger = record.ledger
-    times = schedule(ledger, Backhaul(Options.among(record.settings)))
+    times = record.schedule
     yield {"ph": "M", "pid": 1, "name": "process_name", "args": {"name": "backhaul"}}
     for node in range(CONTROLLER, record.problem.cells):
         yield {"ph": "M", "pid": 1, "tid": node + 2, "name": "thread_name", "args": {"name": label(node)}}
@@ -38,7 +35,7 @@ def trace_events(record: Record) -> Iterator[dict[str, Any]]:
         status = STATUSES[ledger["status"][row]]
         verb = "send" if is_send else "miss" if status == "lost" else "receive"
         place = {"pid": 1, "tid": node + 2, "ts": slot * _SLICE_NS / 1e3, "cat": "signalling"}
-        details = {"from": label(sender), "to": label(receiver), "status": status, "bits": form.bits}
+        details = {"from": label(sender), "to": label(receiver), "status": status, "bits": form.size.bits}
         details["round"] = int(ledger["round"][row])
         yield place | {"ph": "X", "dur": _SLICE_NS / 1e3, "name": f"{verb} {form.kind}", "args": details}
         if ledger["received_tick"][row] != NEVER:

@@ -7,7 +7,9 @@ from coordee.engine.forms import Batch
 from coordee.runtime.node import Controller, Program
 from coordee.runtime.plan import Plan
 from coordee.runtime.scheduler import run_alone
-from coordee.schemes import optimum, paper
+from coordee.schemes import paper
+from coordee.schemes.compiled.lanes.form import InLanes
+from coordee.schemes.paper_variants import OPTIMUM
 from coordee.schemes.protocol.referee import Referee
 from coordee.settings.options import Options
 from coordee.world.problem import Problem
@@ -15,8 +17,8 @@ from coordee.world.problem import Problem
 
 def best_sum_rate(problem: Problem, options: Options) -> float:
     if can_compile():
-        return float(optimum.LANES.best_sum_rates(Batch.of_one(problem, options))[0])
-    scheme = replace(optimum.SCHEME, programs=replace(optimum.SCHEME.programs, controller=_controller))
+        return float(InLanes(starts_at_random=True).best_sum_rates(Batch.of_one(problem, options))[0])
+    scheme = replace(OPTIMUM, programs=replace(OPTIMUM.programs, controller=_controller))
     return run_alone(scheme, Plan.of(problem, options), problem).extras["best"]
 
 

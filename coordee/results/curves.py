@@ -4,19 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from coordee.backhaul.links import Backhaul
-from coordee.backhaul.timing import schedule
 from coordee.model.units import Reals
 from coordee.results.result import Record
-from coordee.settings.options import Options
 from coordee.world.metrics import performance
 
 
 def best_so_far(record: Record, summary: dict[str, Any]) -> tuple[Reals, Reals, Reals]:
     """Return bits with headers, seconds and the best true efficiency after each exchange, then at the answer."""
     ledger, efficiency = record.ledger, record.progress.ee_nat_per_j_hz
-    backhaul = Backhaul(Options.among(record.settings))
-    times = schedule(ledger, backhaul)
+    backhaul = record.backhaul
+    times = record.schedule
     seconds = np.zeros(len(efficiency) + 1)
     np.maximum.at(seconds, ledger["exchange"], np.nan_to_num(times.arrives_s))
     bits = ledger.bits_by_exchange(len(efficiency), backhaul)

@@ -22,13 +22,11 @@ def changes_since(source: Source, settings: Settings, result: Result) -> list[No
     """Return a warning if a stored run, repeated as it was, now gives other numbers."""
     if not isinstance(source, StoredRun) or not source.is_repeated_by(result.summary()["scheme"], settings):
         return []
-    then, now = (
-        {k: v for k, v in scalars_of(each).items() if v is not None} for each in (source.header, result.summary())
-    )
+    then, now = scalars_of(source.header), scalars_of(result.summary())
     changed = [
-        f"{name} was {then[name]:.8g} and is now {now[name]:.8g}"
+        f"{name} was {old:.8g} and is now {new:.8g}"
         for name in _COMPARED
-        if name in then and not math.isclose(then[name], now[name], rel_tol=1e-6)
+        if (old := then.get(name)) is not None and not math.isclose(old, new := now[name] or 0, rel_tol=1e-6)
     ]
     if not changed:
         return []

@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.links import Backhaul
 from coordee.backhaul.log import LOST
-from coordee.backhaul.timing import schedule, signalling_rates
+from coordee.backhaul.timing import Schedule, schedule
 from coordee.errors import InputError
 from coordee.inputs.stored_run import version_for
 from coordee.model.units import Complexes, Flags, Reals
@@ -56,7 +57,19 @@ class Record:
 
     @property
     def timeline(self) -> Timeline | None:
-        return Timeline.of(self.problem, Options.among(self.settings))
+        return Timeline.of(self.problem, self.options)
+
+    @cached_property
+    def options(self) -> Options:
+        return Options.among(self.settings)
+
+    @cached_property
+    def backhaul(self) -> Backhaul:
+        return Backhaul(self.options)
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return schedule(self.ledger, self.backhaul, self.timeline)
 
 
 @dataclass(frozen=True)
@@ -81,8 +94,8 @@ def record_of(result: Result) -> Record:
     return result._record
 
 
-def summarise(scheme: Scheme, problem: Problem, plan: Plan, outcome: Outcome, achieved: metrics.Performance) -> Summary:
-    options, timeline, about = plan.options, plan.timeline, scheme.about
+def summarise(scheme: Scheme, record: Record, outcome: Outcome, achieved: metrics.Performance) -> Summary:
+    problem, options, timeline, about = record.problem, record.options, record.timeline, scheme.about
     summary: Summary = {
         "format_version": version_for(problem, options, timeline is not None),
         "scheme": scheme.name,
@@ -102,28 +115,28 @@ def summarise(scheme: Scheme, problem: Problem, plan: Plan, outcome: Outcome, ac
         summary["flops"]["total"] = outcome.rounds * sum(per_round)
     if scheme.programs.oracle:
         summary["yardstick"] = True
-    summary = with_traffic(summary, problem, outcome.ledger, options, is_timed=timeline is None)
+    summary = with_traffic(summary, record)
     if timeline is None:
         return summary
     traffic, scored = summary.pop("traffic"), slice(timeline.warmup_slots, None)
     return summary | {
         "slots": timeline.slots,
         "duration_s": timeline.duration_s,
-        **signalling_rates(outcome.ledger, Backhaul(options), timeline),
+        **record.schedule.rates,
         "information_age_s": float(outcome.ages_s[scored].mean()),
         "channel_age_s": float(channel_ages_s(timeline, summary, outcome.ledger, outcome.ages_s)[scored].mean()),
         "traffic": traffic,
     }
 
 
-def informed_slot(options: Options, timeline: Timeline, outcome: Outcome) -> int:
+def informed_slot(record: Record, timeline: Timeline, outcome: Outcome) -> int:
     """Return the first slot in which every BS has had an answer, or under a live scheme any news."""
     ledger = outcome.ledger
     if not ledger.signalling.any():
         return 0
     if "answers" in outcome.extras:
         return outcome.renewed_slot
-    arrives_s, is_news = schedule(ledger, Backhaul(options)).arrives_s, ledger.signalling & (ledger["status"] != LOST)
+    arrives_s, is_news = record.schedule.arrives_s, ledger.signalling & (ledger["status"] != LOST)
     first_s = [
         arrives_s[is_news & (ledger["receiver"] == bs)].min() for bs in set(ledger["receiver"][is_news]) - {CONTROLLER}
     ]
@@ -142,19 +155,15 @@ def channel_ages_s(timeline: Timeline, summary: Summary, ledger: Ledger, ages_s:
     return np.where(is_told | ("answers" in summary or "yardstick" in summary), ages_s, own_s[:, None])
 
 
-def with_traffic(
-    summary: Summary, problem: Problem, ledger: Ledger, options: Options, is_timed: bool = True
-) -> Summary:
-    """Return the summary with the ledger's totals, and its timing on the backhaul of `options`."""
-    backhaul = Backhaul(options)
-    traffic = ledger.traffic(backhaul)
+def with_traffic(summary: Summary, record: Record) -> Summary:
+    """Return the summary with the ledger's totals, and in a still run its time on the record's backhaul."""
+    problem, traffic = record.problem, record.ledger.traffic(record.backhaul)
     traffic["signalling"]["paper_formula_reals"] = int(
         metrics.paper_formula_reals(problem.cells, problem.users, summary["outer_steps"], summary["rounds"])
     )
-    timing = (
-        {"coordination_time_s": schedule(ledger, backhaul).coordination_time_s} if is_timed and backhaul.timed else {}
-    )
-    return summary | timing | {"traffic": traffic}
+    if record.backhaul.timed and not record.timeline:
+        summary = summary | {"coordination_time_s": record.schedule.coordination_time_s}
+    return summary | {"traffic": traffic}
 
 
 def progress_of(problem: Problem, plan: Plan, outcome: Outcome) -> tuple[Progress, metrics.Performance]:

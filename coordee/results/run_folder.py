@@ -14,7 +14,6 @@ from coordee.backhaul.frames import PHASES, Form
 from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.links import GIVEN_BY_PRESET, LINK_SETTINGS, Backhaul
 from coordee.backhaul.log import STATUSES
-from coordee.backhaul.timing import schedule
 from coordee.errors import InputError
 from coordee.inputs.problem_file import write_problem
 from coordee.inputs.stored import reading
@@ -80,7 +79,7 @@ def _write_series(path: Path, record: Record, timeline: Timeline) -> None:
     shape = (timeline.slots, *record.problem.channels.shape)
     with path.open("wb") as file:
         np.lib.format.write_array_header_1_0(file, {"descr": "<c16", "fortran_order": False, "shape": shape})
-        for _, block in true_blocks(record.problem, Options.among(record.settings), timeline):
+        for _, block in true_blocks(record.problem, record.options, timeline):
             file.write(block.astype("<c16").tobytes())
 
 
@@ -90,7 +89,7 @@ def write_tables(folder: Path, record: Record) -> None:
 
 
 def messages(record: Record) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
-    ledger, links = record.ledger, Backhaul(Options.among(record.settings))
+    ledger = record.ledger
 
     def named(column: str, names: Any) -> list[str]:
         return [names[code] for code in ledger[column].tolist()]
@@ -108,8 +107,8 @@ def messages(record: Record) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
         "status": named("status", STATUSES),
         "attempt": ledger["attempt"].tolist(),
     }
-    if links.timed or len(ledger.ready_s):
-        times = schedule(ledger, links)
+    if record.backhaul.timed or len(ledger.ready_s):
+        times = record.schedule
         columns |= {"leaves_s": times.leaves_s.tolist(), "arrives_s": times.arrives_s.tolist()}
     return list(columns), zip(*columns.values(), strict=True)
 
@@ -129,7 +128,7 @@ def history(record: Record) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
         slots = np.arange(timeline.slots)
         columns = {"slot": slots, "time_s": slots * timeline.slot_s} | dict(list(columns.items())[3:])
     columns |= {f"noted_{name}" if name in (*columns, WITH_HEADERS) else name: v for name, v in progress.notes.items()}
-    columns[WITH_HEADERS] = record.ledger.bits_by_exchange(exchanges, Backhaul(Options.among(record.settings)))
+    columns[WITH_HEADERS] = record.ledger.bits_by_exchange(exchanges, record.backhaul)
     is_round = np.diff(progress.round, prepend=0) > 0
     return list(columns), zip(*(values[is_round].tolist() for values in columns.values()), strict=True)
 
@@ -166,12 +165,14 @@ def read_run(folder: Path, timing: Settings | None = None) -> Result:
         raise InputError(f"{folder} went by the clock, so another backhaul changes the run; solve it again on that one")
     if timing:
         settings = _retimed(settings, timing, problem.cells)
-        summary.pop("coordination_time_s", None)
-        summary = with_traffic(summary, problem, ledger, Options.among(settings))
     code = {path.stem: path.read_text(encoding="utf-8", errors="replace") for path in sorted(folder.glob("*.py"))}
     source = code.pop(Path(SCHEME_FILE).stem, None)
     helpers = tuple(item for item in code.items() if source and item[0].isidentifier())
-    return Result(precoders, summary, Record(problem, settings, ledger, progress, source, helpers), by_slot, busy)
+    record = Record(problem, settings, ledger, progress, source, helpers)
+    if timing:
+        summary.pop("coordination_time_s", None)
+        summary = with_traffic(summary, record)
+    return Result(precoders, summary, record, by_slot, busy)
 
 
 def _retimed(settings: Settings, timing: Settings, cells: int) -> Settings:

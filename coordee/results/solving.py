@@ -58,10 +58,10 @@ def solve(
         scheme.source or None,
         getattr(reference, "helpers", ()) if scheme.source else (),
     )
-    summary = summarise(scheme, problem, plan, outcome, achieved)
+    summary = summarise(scheme, record, outcome, achieved)
     said = tuple(remarks.on_messages(scheme, options, outcome.ledger))
     if not plan.timeline:
         return Result(outcome.precoders, summary, record, _remarks=said)
-    busy, informed = busy_by_slot(problem, options, plan.timeline), informed_slot(options, plan.timeline, outcome)
+    busy, informed = busy_by_slot(problem, options, plan.timeline), informed_slot(record, plan.timeline, outcome)
     said += tuple(remarks.on_scored_slots(label or scheme.name, plan.timeline, busy, informed))
     return Result(outcome.precoders[-1].copy(), summary, record, outcome.precoders, busy, said)

@@ -1,9 +1,13 @@
 """Deadlines and bit budgets: whether one more round, and the stop after it, still fit."""
 
+import itertools
+from collections import Counter
 from typing import NamedTuple
 
+from coordee.backhaul.fields import Fields, Lengths, size_of
 from coordee.backhaul.links import Backhaul
 from coordee.settings.options import Options
+from coordee.world.network import Network
 
 
 class RoundCost(NamedTuple):
@@ -15,6 +19,19 @@ class RoundCost(NamedTuple):
     stop_hops: int = 1
     messages: int = 0
     stop_messages: int = 0
+
+    @classmethod
+    def in_mesh(cls, network: Network, options: Options, *steps: Fields) -> "RoundCost":
+        """Return the cost of steps in which every BS writes to every other.
+
+        A BS hears of the others' bits a round late, so stopping costs a whole round more.
+        """
+        links = [Lengths(len(one), len(other)) for one, other in itertools.permutations(network.users_of, 2)]
+        bits = sum(
+            count * size_of(step, link, options.bits).bits for link, count in Counter(links).items() for step in steps
+        )
+        messages = len(steps) * len(links)
+        return cls(bits, hops=len(steps), stop_bits=bits, messages=messages, stop_messages=messages)
 
 
 class Budget:

@@ -17,7 +17,6 @@ from coordee.runtime.port import Message, Port
 from coordee.runtime.scheme import Scheme
 from coordee.runtime.steps import Listen, Program, Receive, Send, TimeIsUp
 from coordee.runtime.supervision import supervised
-from coordee.world.timeline import period_slots
 
 
 class Episodes:
@@ -78,7 +77,7 @@ class Episodes:
             node = yield from self.station(radio.cell, briefing, radio)
             if options.predict:  # the next answer will take as long, and stay on the air until the one after it
                 took = timeline.first_slot_from(self._port.clock_s) - began
-                lead_slots = took + (max(took, period_slots(options)) - 1) / 2
+                lead_slots = took + (max(took, options.period_slots()) - 1) / 2
             if not self._port.live and radio.transmit(node.precoders):
                 self.account.answers += 1
 
@@ -88,7 +87,7 @@ class Episodes:
         """Begin again as soon as a pass has ended, a period is over, and there are newer channels to go by."""
         port, timeline = self._port, self._plan.timeline
         assert timeline
-        period = period_slots(self._plan.options)
+        period = self._plan.options.period_slots()
         with suppress(TimeIsUp):
             while not (port.live and port.episode):
                 began = timeline.slot_at(port.clock_s)

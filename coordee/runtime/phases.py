@@ -24,10 +24,11 @@ from coordee.runtime.scheme import Scheme
 from coordee.runtime.steps import Program, Receive, Send
 from coordee.settings.options import BUDGETS
 from coordee.world import traffic
+from coordee.world.network import Network
 from coordee.world.problem import Problem
 
-_SLICE = ("channels", "serving", "weights", "noise_w", "power_max_w", "pa_inefficiency")
-_DOUBT = ("correlation", "error_gains")
+_MEASURED = ("channels", "correlation", "error_gains")
+_SLICE = (*_MEASURED, "serving", "weights", "noise_w", "power_max_w", "pa_inefficiency")
 _STAY_SILENT = "stay-silent"
 
 
@@ -98,25 +99,27 @@ def _set_up(scheme: Scheme, plan: Plan, problem: Problem, air: Air, is_silent: b
     briefing, top_rates = scheme.programs.briefing(plan.network), np.zeros(problem.users)
     for station, own in enumerate(plan.network.users_of):
         measured = air.measure(station, slot=0, lead_slots=0.0)
-        own_slice: dict[str, Any] = {
-            "channels": measured["channels"][0],
-            "serving": problem.serving,
-            "weights": problem.weights,
-            "noise_w": problem.noise_w[own],
-            "power_max_w": float(problem.power_max_w[station]),
-            "pa_inefficiency": problem.pa_inefficiency,
-        }
-        own_slice |= {name: measured[name][0] for name in _DOUBT if name in measured}
-        top_rates[own] = _cell(station, plan, own_slice).top_rates()
+        own_slice = slice_of(problem, station) | {name: measured[name][0] for name in _MEASURED if name in measured}
+        top_rates[own] = cell_of(station, plan.network, own_slice).top_rates()
         yield Send(station, SETUP, _STAY_SILENT if is_silent else "", {**own_slice, **briefing})
     return top_rates
 
 
-def _cell(station: int, plan: Plan, own_slice: dict[str, Any]) -> Cell:
-    streams, all_noise_w = plan.network.streams, plan.network.noise_w
-    if streams:
-        return MatrixCell(station, **own_slice, all_noise_w=all_noise_w, streams=streams)
-    return Cell(station, **own_slice, all_noise_w=all_noise_w)
+def slice_of(problem: Problem, station: int) -> dict[str, Any]:
+    return {
+        "channels": problem.channels[station, ..., : problem.antennas[station]],
+        "serving": problem.serving,
+        "weights": problem.weights,
+        "noise_w": problem.noise_w[problem.users_of(station)],
+        "power_max_w": float(problem.power_max_w[station]),
+        "pa_inefficiency": problem.pa_inefficiency,
+    }
+
+
+def cell_of(station: int, network: Network, own_slice: dict[str, Any]) -> Cell:
+    if network.streams:
+        return MatrixCell(station, **own_slice, all_noise_w=network.noise_w, streams=network.streams)
+    return Cell(station, **own_slice, all_noise_w=network.noise_w)
 
 
 def _gather_accounts(own: Account, logs: dict[int, Collected], scheme: Scheme, plan: Plan) -> str | None:
@@ -146,7 +149,7 @@ def _log(port: Port, account: Account) -> dict[str, Value]:
 
 def station_phases(port: Port, scheme: Scheme, plan: Plan) -> Program[None]:
     setup = yield Receive(CONTROLLER, SETUP, {})
-    cell = _cell(port.node, plan, {name: setup.pop(name) for name in (*_SLICE, *_DOUBT) if name in setup})
+    cell = cell_of(port.node, plan.network, {name: setup.pop(name) for name in _SLICE if name in setup})
     episodes = Episodes(port, scheme, plan, is_silent=_STAY_SILENT in setup.tags)
     if plan.timeline:
         radio = Radio(port, plan.timeline, cell)

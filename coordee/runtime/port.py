@@ -1,4 +1,4 @@
-"""A node's connection to the backhaul: the one place where messages are encoded, impaired and counted."""
+"""A node's connection to the backhaul. It encodes each message, hands it to the transport, and logs its fate."""
 
 import math
 import sys
@@ -9,20 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from coordee.backhaul import frames
+from coordee.backhaul import frames, transport
 from coordee.backhaul.addresses import CONTROLLER, prose
 from coordee.backhaul.frames import REPORT, SIGNALLING, Envelope, Form
 from coordee.backhaul.hermitian import as_reals
-from coordee.backhaul.links import Backhaul, Transmitter
+from coordee.backhaul.links import Backhaul
 from coordee.backhaul.log import DELIVERED, FREE, LOST, Log
 from coordee.backhaul.payload import Coder, Part, Value
 from coordee.backhaul.ranges import KIND as RANGE
 from coordee.backhaul.ranges import Quantisers, Ranges, Scales
+from coordee.backhaul.tables import new_transport
+from coordee.backhaul.transport import Cargo
 from coordee.errors import ProtocolError
 from coordee.runtime.plan import InTime, Plan
 from coordee.runtime.watchdog import Watchdog
 from coordee.world.randomness import Purpose, stream
 
+Encoded = list[tuple[Part, bytes]]
 _EXACT = Coder()
 _MOST_STARTS = 10**6  # beyond this, only rounds count as progress
 
@@ -38,7 +41,7 @@ class Message(dict[str, Any]):
         raise ProtocolError(f"the message from {prose(self.sender)} has no {kind!r}; it holds {held}")
 
 
-def _form_of(tag: str, encoded: list[tuple[Part, bytes]]) -> Form:
+def _form_of(tag: str, encoded: Encoded) -> Form:
     return Form(tag, tuple([part for part, _ in encoded]))
 
 
@@ -66,9 +69,8 @@ class Port:
         self.log_deliveries: list[tuple[Envelope, Form, int]] = []
         self._tick, self._run, self._network = 0, plan.run, plan.network
         self._transmit, self._watchdog = transmit, Watchdog(node, plan.timeline is not None)
-        self._transmitter = Transmitter(self.backhaul, node)
-        self._losses = stream(options.seed, options.draw, Purpose.LOSS, node + 1) if options.loss else None
-        self._delivered: set[tuple[int, str, tuple[int, ...]]] = set()
+        self._transport, self._earlier_bits = new_transport(self.backhaul), 0
+        self._kind_bits: dict[tuple[str, tuple[int, ...]], int] = {}
         self._remembers = bool(options.loss or options.delay_rounds or options.dropout_round)
         self._recent: dict[tuple[int, str, tuple[int, ...]], deque[Any]] = {}
 
@@ -113,7 +115,7 @@ class Port:
             self._scales_at = self._scales_at or cache(partial(quantisers.at, self._network, bits))
             self.ranges = Ranges(self._scales_at, own_snr)
         elif bits:
-            self.coder.scales = quantisers.scales(self._network, bits)
+            self.coder.scales = quantisers.at(self._network, bits)
 
     def retire(self) -> None:
         """Pass beyond every episode of a run in time, so that whoever waits for this node waits in vain."""
@@ -125,6 +127,7 @@ class Port:
         self._earlier_steps += self.outer_step
         self.round = self.outer_step = 0
         self.episode += 1
+        self._earlier_bits += self.bits_by_sender[self.node]
         self.bits_by_sender, self.informed_s = {self.node: 0}, {}
         if self.options.delay_rounds:  # late values stop at the newest, and none outlasts the next start
             self._recent = {key: deque([late[-1]], late.maxlen) for key, late in self._recent.items()}
@@ -153,56 +156,59 @@ class Port:
         if signalling and self.ranges:
             coder.scales, values = self.ranges.sending(receiver, values)
         encoded = self._encode(coder, receiver, values)
-        form = _form_of(tag, encoded)
+        form, arrived = _form_of(tag, encoded), encoded
         if signalling and self.has_dropped_out(self.node):
             # Nothing is signalled. The empty frame only spares the receiver a real time-out.
-            arrived: list[tuple[Part, bytes]] = []
             due_s = self.clock_s + self.backhaul.link(self.node, receiver).latency_s if self.clocked else 0.0
-            envelope = self._envelope(receiver, phase, due_s)._replace(void=True)
+            envelope, arrived = self._envelope(receiver, phase, due_s)._replace(void=True), []
+        elif signalling and not self.backhaul.is_free(self.node, receiver):
+            envelope, arrived = self._cross_backhaul(receiver, form, encoded, values)
         else:
-            envelope, arrived = self._attempt_until_settled(receiver, phase, form, encoded, values)
+            envelope = self._envelope(receiver, phase, self.clock_s)
+            self._log(
+                envelope, form, FREE if self.backhaul.is_free(self.node, receiver) else DELIVERED, 1, encoded, values
+            )
         if len(arrived) < len(encoded):
             encoded = [item if item in arrived else (item[0].missing(), b"") for item in encoded]
             form = _form_of(tag, encoded)
         self._transmit(receiver, frames.pack(envelope, form, [buffer for _, buffer in encoded]))
 
-    def _attempt_until_settled(
-        self,
-        receiver: int,
-        phase: int,
-        form: Form,
-        encoded: list[tuple[Part, bytes]],
-        values: Mapping[str, Value],
-    ) -> tuple[Envelope, list[tuple[Part, bytes]]]:
-        """Send, and after each loss resend what the receiver cannot do without. Return what got through."""
-        free = self.backhaul.is_free(self.node, receiver)
-        impaired = phase == SIGNALLING and not free
-        unheard = phase == SIGNALLING and self.has_dropped_out(receiver)
-        attempt = 0
-        while True:
-            attempt += 1
-            arrival_s = self.clock_s
-            if impaired:
-                self.bits_by_sender[self.node] += (bits := form.bits)
-                if self.options.bit_budget_with_headers is not None:
-                    self.bits_by_sender[self.node] += 8 * self.backhaul.link(self.node, receiver).header_bytes
-                arrival_s = self._transmitter.send(receiver, bits, self.clock_s, is_resent=attempt > 1).arrives_s
-            envelope = self._envelope(receiver, phase, arrival_s)
-            lost = impaired and self._losses is not None and self._losses.random() < self.options.loss
-            logged = None
-            if phase == SIGNALLING and self.log.wants_detail(self.exchange):
-                logged = [self._as_doubles(part, buffer, values[part.kind]) for part, buffer in encoded]
-            status = FREE if free else LOST if lost or unheard else DELIVERED
-            self.log.sent(envelope, form, status, attempt, logged)
-            self.log.ready_s.append(self.clock_s)
-            if unheard or not lost:
-                if self._losses is not None and phase == SIGNALLING:
-                    self._delivered.update((receiver, part.kind, part.shape) for part in form.parts)
-                return envelope, encoded
-            encoded = [item for item in encoded if not self._can_fall_back(receiver, item[0])]
-            if form.parts and not encoded and not form.tag:
-                return envelope._replace(void=True), []
-            form = _form_of(form.tag, encoded)
+    def _cross_backhaul(
+        self, receiver: int, form: Form, encoded: Encoded, values: Mapping[str, Value]
+    ) -> tuple[Envelope, Encoded]:
+        """Log each of a message's transmissions. Return the last one's envelope, and what got through."""
+        is_heard, essential, resent_form = not self.has_dropped_out(receiver), encoded, form
+        if self.options.loss:
+            essential = [item for item in encoded if self._is_essential(receiver, item[0])]
+            resent_form = _form_of(form.tag, essential)
+        cargo = Cargo(form.size, resent_form.size, is_heard and bool(essential or form.tag or not encoded))
+        attempts, is_whole = transport.attempts_for(self._transport, self.node, receiver, cargo)
+        is_void = is_heard and attempts == 1 and not is_whole
+        counts, has_headers = self._transport.senders[self.node], self.options.bit_budget_with_headers is not None
+        self.bits_by_sender[self.node] = (counts.bits_with_headers if has_headers else counts.bits) - self._earlier_bits
+        for attempt in range(1, attempts + 1):
+            if attempt > 1:
+                form, encoded = resent_form, essential
+            _, arrives_s = transport.carry(
+                self._transport, self.node, receiver, form.size.bits, self.clock_s, attempt > 1
+            )
+            envelope = self._envelope(receiver, SIGNALLING, arrives_s)
+            is_lost = attempt < attempts or is_void or not is_heard
+            self._log(envelope, form, LOST if is_lost else DELIVERED, attempt, encoded, values)
+        return (envelope._replace(void=True), []) if is_void else (envelope, encoded)
+
+    def _is_essential(self, receiver: int, part: Part) -> bool:
+        bit = self._kind_bits.setdefault((part.kind, part.shape), 1 << len(self._kind_bits))
+        return transport.is_first_of(self._transport, self.node, receiver, bit) or not part.per_user
+
+    def _log(
+        self, envelope: Envelope, form: Form, status: int, attempt: int, encoded: Encoded, values: Mapping[str, Value]
+    ) -> None:
+        doubles = None
+        if envelope.phase == SIGNALLING and self.log.wants_detail(self.exchange):
+            doubles = [self._as_doubles(part, buffer, values[part.kind]) for part, buffer in encoded]
+        self.log.sent(envelope, form, status, attempt, doubles)
+        self.log.ready_s.append(self.clock_s)
 
     def _as_doubles(self, part: Part, buffer: bytes, meant: Value) -> tuple[bytes, bytes]:
         """Return a value as it will be decoded, and as the sender meant it."""
@@ -213,10 +219,7 @@ class Port:
         kind = complex if part.coding == "rows" else float
         return np.asarray(self.coder.decode(part, buffer), kind).tobytes(), np.asarray(meant, kind).tobytes()
 
-    def _can_fall_back(self, receiver: int, part: Part) -> bool:
-        return part.per_user and (receiver, part.kind, part.shape) in self._delivered
-
-    def _encode(self, coder: Coder, receiver: int, values: Mapping[str, Value]) -> list[tuple[Part, bytes]]:
+    def _encode(self, coder: Coder, receiver: int, values: Mapping[str, Value]) -> Encoded:
         encoded = []
         try:
             for kind, value in values.items():

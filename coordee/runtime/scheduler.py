@@ -198,13 +198,9 @@ def _check_expected(node: int, wanted: Receive, message: Message, round_: int) -
         )
 
 
-def _nowhere(rank: int, frame: bytes) -> None:
-    raise AssertionError("a single rank posts nothing")
-
-
 def run_alone(scheme: Scheme, plan: Plan, problem: Problem, watch: Watcher = lambda node: None) -> Outcome:
     """Run all the nodes in this process."""
-    runtime = Runtime(scheme, plan, rank=0, ranks=1, post=_nowhere)
+    runtime = Runtime(scheme, plan, rank=0, ranks=1, post=lambda rank, frame: None)
     runtime.add_controller(problem, watch)
     runtime.advance()
     while runtime.outcome is None:

@@ -1,4 +1,4 @@
-"""A scheme: its programs, what it accepts, how it runs in time, and any compiled form."""
+"""A scheme: its programs, what it accepts, and how it runs in time."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,7 +7,6 @@ from typing import NamedTuple
 from coordee.backhaul.links import LINK_SETTINGS, Backhaul, check_station
 from coordee.backhaul.payload import Value
 from coordee.backhaul.ranges import Quantisers
-from coordee.engine.forms import Compiled
 from coordee.errors import InputError
 from coordee.model.units import Complexes
 from coordee.runtime.budget import RoundCost
@@ -54,7 +53,7 @@ class Accepts:
     unfelt_in_time: frozenset[str] = frozenset()  # these change none of its numbers, so a sweep need not vary them
     is_mesh_only: bool = False
     controls_a_mesh: bool = True  # else its controller works only in a star
-    memory_bytes: Callable[[Problem], int] = lambda problem: 0  # the least that its own work needs on one rank
+    prices_beams: bool = False  # which takes memory for each beam
 
 
 class About(NamedTuple):
@@ -77,12 +76,13 @@ class Scheme:
     programs: Programs
     accepts: Accepts = field(default_factory=Accepts)
     in_time: InTime = InTime.REPEATED
-    compiled: Compiled = field(default_factory=Compiled)
     about: About = field(default_factory=About)
     source: str | None = None  # the text of a user's scheme file
 
     def settings_under(self, options: Options) -> Settings:
-        return settings_under(self.accepts.own_settings, options)
+        """Return its own settings, each of its default's type."""
+        given = options.own or {}
+        return {name: own.parse(name, given.get(name, own.default)) for name, own in self.accepts.own_settings.items()}
 
     def unhonoured(self, options: Options, demands: Sequence[str] = ()) -> list[str]:
         """`demands` are the problem's own."""
@@ -108,13 +108,7 @@ class Scheme:
         if timeline and options.budgeted and self.in_time in (InTime.ENDLESS, InTime.ANSWERING):
             raise InputError(f"in time, the scheme {self.name} cannot honour a deadline or a bit budget; set period_s")
         _check_backhaul(options, problem.cells)
-        memory.check_fits(problem, timeline, self.accepts.memory_bytes(problem))
-
-
-def settings_under(declared: Mapping[str, OwnSetting], options: Options) -> Settings:
-    """Return a scheme's own settings, each of its default's type."""
-    given = options.own or {}
-    return {name: own.parse(name, given.get(name, own.default)) for name, own in declared.items()}
+        memory.check_fits(problem, timeline, memory.pricing_bytes(problem) * self.accepts.prices_beams)
 
 
 def _check_backhaul(options: Options, cells: int) -> None:

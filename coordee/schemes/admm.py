@@ -4,25 +4,27 @@ Interference has two copies: the `leak` that a BS causes, and the `target` that 
 alternating direction method of multipliers draws them together, with a price and a quadratic penalty. All three are
 relative to the noise, so one penalty suits every scenario. docs/schemes.md gives the steps and their sources.
 
-Above `SCHEME`, this file uses the node interface alone, and it runs unchanged as a scheme of one's own.
+Copy this file to make a scheme of your own.
 """
 
 import itertools
 
 import numpy as np
+from numpy.typing import NDArray
 
-from coordee.backhaul.quantiser import LogScale
-from coordee.backhaul.ranges import Quantisers
-from coordee.model.cell import Cell
-from coordee.model.units import Complexes, Reals
-from coordee.runtime.budget import RoundCost
-from coordee.runtime.node import Network, Program, Station
-from coordee.runtime.scheme import LINK_EFFECTS, About, Accepts, Programs, Scheme
-from coordee.settings.options import Options
-from coordee.settings.own import OwnSetting
+import coordee
+from coordee import Cell, Field, LogScale, Network, Program, Station
 
-honours = ("tolerance", "topology")
-own_settings = {"penalty": OwnSetting(1.0, "How firmly a leak is drawn to its target", least=0.01, most=100)}
+Reals = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+
+# The messages of steps 1 and 2. Only a budget needs to know them beforehand.
+LEAKS = {"leak": Field.RECEIVERS_USERS}
+TARGETS = dict.fromkeys(["target", "leak_price"], Field.SENDERS_USERS) | {
+    "rate": Field.NUMBER,
+    "power": Field.NUMBER,
+    "done": Field.FLAG,
+}
 
 PATIENCE_ROUNDS = 3  # without a gain, before it stops
 TOTALS_EXTRA_BITS = 6  # η decides when to stop, so it needs finer values than a price does
@@ -112,22 +114,19 @@ def quantisers(network: Network, bits: int) -> dict[str, LogScale]:
     return {"leak": leaks, "target": leaks, "leak_price": LogScale(bits, 0.0, 1e-3 * top_weight, top_weight)}
 
 
-def _round_cost(network: Network, options: Options) -> RoundCost:
-    """A BS hears of the others' bits a round late, so stopping costs a whole round more."""
-    links = network.cells * (network.cells - 1)
-    bits = 3 * (network.cells - 1) * network.users * (options.bits or 64) + links * (2 * 64 + 1)
-    return RoundCost(bits, hops=2, stop_bits=bits, stop_hops=1, messages=2 * links, stop_messages=2 * links)
-
-
-SCHEME = Scheme(
+SCHEME = coordee.Scheme(
     "admm",
-    Programs(station, quantisers=Quantisers(quantisers), round_cost=_round_cost),
-    Accepts(
-        LINK_EFFECTS.union(honours, ["max_rounds"]) - {"controller_host", "dropout_bs", "dropout_round"},
-        own_settings,
+    coordee.Programs(
+        station,
+        quantisers=coordee.Quantisers(quantisers),
+        round_cost=lambda network, options: coordee.RoundCost.in_mesh(network, options, LEAKS, TARGETS),
+    ),
+    coordee.Accepts(
+        frozenset({"bits", "loss", "delay_rounds", "tolerance", "topology", "max_rounds"}),
+        {"penalty": coordee.OwnSetting(1.0, "How firmly a leak is drawn to its target", least=0.01, most=100)},
         is_mesh_only=True,
     ),
-    about=About(
+    about=coordee.About(
         "Each pair of cells agrees on the interference between them, with no controller",
         sends="leaks, their targets and prices, rate and power",
         messages_say={

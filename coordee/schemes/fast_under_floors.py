@@ -8,23 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coordee.compiling.marks import compilable, compiled
-from coordee.engine.cells import Known, cells_of, store
-from coordee.engine.forms import Batch
-from coordee.engine.wire import Wire
+from coordee.compiling.marks import compilable
 from coordee.model import floors, pricing, starts
-from coordee.model.arrays import assign, put
+from coordee.model.arrays import assign
 from coordee.model.beams import received
 from coordee.model.cell import power_w
 from coordee.model.cell_view import CellView
 from coordee.model.floors import Inexactness, Patience
-from coordee.model.units import Complexes, Reals, Records
+from coordee.model.units import Complexes, Reals
 from coordee.runtime.node import Controller, Program, Station
 from coordee.schemes.protocol import exchange, price_exchange
 from coordee.schemes.protocol.price_exchange import Limits
 from coordee.schemes.protocol.responders import feedback_of
 from coordee.settings.options import Options
-from coordee.world.network import CompiledNetwork
 
 _LEAST_STEP, _TIRING, _PATIENCE_ROUNDS = 0.2, 0.97, 40
 _AIM = 1.002  # a little above the floor, so that the last steps of the others do not undo it
@@ -181,60 +177,3 @@ def next_step(step: float, longest: float, must_damp: bool) -> tuple[float, floa
         return min(step * pricing.STEP_REGROWTH, longest), longest
     longest *= _TIRING  # near the highest floors, a step that always grows back goes round in circles
     return min(max(step / 2, _LEAST_STEP * longest), longest), longest
-
-
-# The same on the engine
-
-
-def solve(batch: Batch, wire: Wire, kept: Complexes, counts: Records) -> None:
-    options, all_floors = batch.options, np.array(batch.problem.floors_nat_per_s_hz)
-    rules = (Limits.of(options), Inexactness.of(options), reports_to_trust(options))
-    _solve(batch.network.compiled, Known.exactly(batch.channels), all_floors, *rules, wire, kept, counts)
-
-
-@compiled("fast under floors")
-def _solve(
-    network: CompiledNetwork,
-    known: Known,
-    all_floors: Reals,
-    limits: Limits,
-    inexactness: Inexactness,
-    trusted_reports: int,
-    wire: Wire,
-    kept: Complexes,
-    counts: Records,
-) -> None:
-    idle_w, values = network.idle_power_w / len(network.antennas), price_exchange.no_values(network)
-    for draw in range(len(kept)):
-        cells, count = cells_of(network, known, draw), counts[draw]
-        price_exchange.begin(wire, draw)
-        guards, w = [], []
-        for cell in cells:
-            guards.append(new_guard(cell, all_floors))
-            w.append(first_precoders(guards[-1], cell, network.noise_w, idle_w))
-        search, shares, step, longest = new_search(), np.full(trusted_reports, math.inf), 1.0, 1.0
-        count.outer_steps = 1
-        while True:
-            price_exchange.trade_interference(wire, network, cells, w, values)
-            share = 1.0
-            for bs, cell in enumerate(cells):
-                heard = price_exchange.known_at(values, cell, bs)
-                prices, own_rate, own_share = guarded_feedback(guards[bs], cell, *heard, inexactness)
-                put(values.prices[0], cell.own, prices)
-                values.rates[bs], share = own_rate, min(share, own_share)
-            efficiency = price_exchange.trade_prices(wire, network, values, further_bits=64)
-            search = judged(search, shares, efficiency, share, limits)
-            if search.is_best:
-                for bs, cell in enumerate(cells):
-                    store(cell, w[bs], kept[draw])
-            if search.has_given_up:
-                count.is_cut_short = True
-            if search.is_over or price_exchange.must_stop(count, limits):
-                break
-            eta = price_exchange.share(wire, search.efficiency, flags=2)
-            step, longest = next_step(step, longest, search.must_damp)
-            for bs, cell in enumerate(cells):
-                response = respond(guards[bs], cell, w[bs], price_exchange.prices_at(wire, values, bs), eta)
-                w[bs] = pricing.blend(w[bs], response, step)
-            count.rounds += 1
-        price_exchange.order(wire, flags=2)  # stop

@@ -5,6 +5,7 @@ rate − ηξ·power in every slot, at one η for all. Each slot's own best rati
 """
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
@@ -13,12 +14,14 @@ from coordee.engine.cells import Known
 from coordee.engine.forms import Compiled, Counts, Drop, Form
 from coordee.model import floors, matrices
 from coordee.model.units import Complexes, Reals
+from coordee.runtime.phases import cell_of, slice_of
 from coordee.runtime.plan import InTime, Plan
 from coordee.runtime.scheduler import run_alone
 from coordee.runtime.scheme import About, Accepts, Programs, Scheme
 from coordee.schemes import fast
+from coordee.schemes.compiled.fast import precoders_for as fast_precoders
 from coordee.settings.options import OPTIONS, Options
-from coordee.world import memory, metrics, traffic
+from coordee.world import metrics, traffic
 from coordee.world.problem import Problem
 from coordee.world.timeline import WORLD, Timeline
 
@@ -56,7 +59,7 @@ def _each_slot_alone(drop: Drop, problem: Problem) -> Complexes:
             precoders[slots] = [_by_messages(each, drop.options) for each in each_slot]
         else:
             known = Known.exactly(channels, drop.busy[slots])
-            precoders[slots] = fast.precoders_for(drop.network.compiled, known, drop.options.tolerance)
+            precoders[slots] = fast_precoders(drop.network.compiled, known, drop.options.tolerance)
     return traffic.muted(precoders, drop.busy)
 
 
@@ -67,28 +70,14 @@ def _climb(drop: Drop, precoders: Complexes, eta: float, weights: Reals) -> metr
     for slots, channels in drop.blocks():
         if drop.problem.streams:
             for h, busy, w in zip(channels, drop.busy[slots], precoders[slots], strict=True):
-                matrices.take_turns(_matrix_cells(traffic.of_busy_users(drop.problem, h, busy)), w, eta)
+                problem = traffic.of_busy_users(drop.problem, h, busy)
+                cells = [cell_of(bs, drop.network, slice_of(problem, bs)) for bs in range(problem.cells)]
+                matrices.take_turns(cast(list[matrices.MatrixCell], cells), w, eta)
         else:
             known = Known.exactly(channels, drop.busy[slots])
             climbing.climb(network, known, np.full(len(channels), eta), tolerance, precoders[slots])
         tally.add(precoders[slots], channels)
     return tally.delivered()
-
-
-def _matrix_cells(problem: Problem) -> list[matrices.MatrixCell]:
-    return [
-        matrices.MatrixCell(
-            index=bs,
-            channels=problem.channels[bs, ..., :antennas],
-            serving=problem.serving,
-            weights=problem.weights,
-            noise_w=problem.noise_w[problem.users_of(bs)],
-            power_max_w=problem.power_max_w[bs],
-            pa_inefficiency=problem.pa_inefficiency,
-            streams=problem.streams or 1,
-        )
-        for bs, antennas in enumerate(problem.antennas.tolist())
-    ]
 
 
 def _score(drop: Drop, precoders: Complexes) -> metrics.Performance:
@@ -107,7 +96,7 @@ def _to_floors(drop: Drop, precoders: Complexes, achieved: metrics.Performance) 
     def merit(of: metrics.Performance) -> tuple[float, float]:
         return floors.merit(floors.least_share(metrics.judged_rates(of)[0], aims), float(of.ee_nat_per_j_hz))
 
-    regulator = floors.Regulator(problem.weights, floors.unit_weights(problem.weights), _FLOOR_AIM * aims)
+    regulator = floors.FloorRegulator(problem.weights, floors.unit_weights(problem.weights), _FLOOR_AIM * aims)
     best, best_merit = precoders.copy(), merit(achieved)
     for _ in range(_MOST_PASSES_UNDER_FLOORS if best_merit[0] < 1 else 0):
         eta, before = float(achieved.ee_nat_per_j_hz), merit(achieved)
@@ -138,9 +127,11 @@ SCHEME = Scheme(
         fast.SCHEME.accepts.settings - {"starts"},
         refuses=fast.refuses,
         unfelt_in_time=frozenset(OPTIONS) - {"seed", "draw", "tolerance", *WORLD},
-        memory_bytes=memory.pricing_bytes,
+        prices_beams=True,
     ),
     InTime.LIVE,
-    Compiled(in_time=Form(_on_engine, frozenset({*OPTIONS, "min_rate_bit_per_s"}))),
     About("A yardstick, which knows every true channel at once and for free", sends="nothing", revision_in_time=2),
 )
+
+
+FORMS = {"genie": Compiled(in_time=Form(_on_engine, frozenset({*OPTIONS, "min_rate_bit_per_s"})))}

@@ -8,7 +8,7 @@ from coordee.proof.prover import prove
 from coordee.runtime.node import Controller, Program
 from coordee.runtime.plan import InTime
 from coordee.runtime.scheme import About, Accepts, Programs, Scheme
-from coordee.schemes import fast
+from coordee.schemes.compiled import fast
 from coordee.schemes.protocol import gather
 from coordee.settings.options import Options
 from coordee.world.problem import Problem

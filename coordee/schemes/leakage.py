@@ -2,13 +2,11 @@
 
 from coordee.backhaul.links import LINK_SETTINGS
 from coordee.compiling.marks import compilable
-from coordee.engine import silent
 from coordee.model import starts
 from coordee.model.cell_view import CellView
 from coordee.model.units import Complexes
 from coordee.runtime.node import Station
 from coordee.runtime.scheme import About, Accepts, Programs, Scheme
-from coordee.world import memory
 from coordee.world.network import CompiledNetwork
 
 
@@ -25,7 +23,6 @@ def precoders_of(cell: CellView, network: CompiledNetwork, bs: int) -> Complexes
 SCHEME = Scheme(
     "leakage",
     Programs(station),
-    Accepts(unfelt_in_time=frozenset(LINK_SETTINGS), memory_bytes=memory.pricing_bytes),
-    compiled=silent.compiled_form("leakage", precoders_of, is_robust=True),
+    Accepts(unfelt_in_time=frozenset(LINK_SETTINGS), prices_beams=True),
     about=About("Each BS spares the other cells' users at a guessed price", sends="nothing", can_stall=False),
 )

@@ -1,6 +1,7 @@
 """A user's scheme file, with the modules beside it that it imports."""
 
 import builtins
+import re
 import sys
 import traceback
 import types
@@ -93,4 +94,13 @@ def execute(file: SchemeFile) -> types.ModuleType:
     except (Exception, SystemExit) as error:
         frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename in (file.path, *paths.values())]
         place = f"{frames[-1].filename}, line {frames[-1].lineno}" if frames else file.path
-        raise InputError(f"{place}: {type(error).__name__}: {error}") from None
+        raise InputError(f"{place}: {type(error).__name__}: {error}{_advice(error, file.source)}") from None
+
+
+def _advice(error: BaseException, source: str) -> str:
+    if not (isinstance(error, ImportError) and (error.name or "").startswith("coordee.")):
+        return ""
+    copied = re.match(r'\s*"""`(\w+)`', source) or re.search(r'Scheme\(\s*"(\w+)"', source)
+    original = Path(__file__).with_name(f"{copied[1] if copied else 'track'}.py")
+    advice = ". It imports from a submodule of coordee, and those may change; import only from coordee itself"
+    return f"{advice}. If it began as a copy, copy {original} afresh" if original.exists() else advice

@@ -8,20 +8,17 @@ import itertools
 from collections.abc import Iterator
 
 from coordee.backhaul.addresses import CONTROLLER
+from coordee.backhaul.fields import Field
 from coordee.backhaul.ranges import Quantisers
 from coordee.compiling.marks import compilable_in_place
-from coordee.engine.lanes.form import InLanes
-from coordee.engine.lanes.jobs import Rules
 from coordee.model.cell import power_w, random_directions
 from coordee.model.units import Complexes
-from coordee.runtime.budget import RoundCost
 from coordee.runtime.node import Controller, Network, Program, Station
 from coordee.runtime.plan import Outlook
 from coordee.runtime.scheme import LINK_EFFECTS, About, Accepts, Programs, Scheme
 from coordee.schemes.protocol import exchange
 from coordee.schemes.protocol.algebra import Algebra, algebra_for
-from coordee.schemes.protocol.referee import Keeper, Referee, has_converged, referee_for, scales, stall_after, tie_share
-from coordee.settings.options import Options
+from coordee.schemes.protocol.referee import Keeper, Referee, referee_for, scales
 
 
 def controller(node: Controller) -> Program[None]:
@@ -66,7 +63,7 @@ def algorithm_2(node: Controller, referee: Referee, eta: float) -> Program[float
     while not node.must_stop():
         yield from referee.go_on(eta)
         previous, g = g, referee.g(eta)
-        if referee.may_end(abs(g - previous) <= node.options.delta, g):
+        if referee.may_end(abs(g - previous) <= node.options.delta, g):  # step 5
             break
     referee.consider_keeping()
     return g
@@ -79,15 +76,16 @@ def station(
     cell, exchanges, algebra = node.cell, exchange.AtStation(node), algebra or algebra_for(node)
     if starts is None:
         starts = random_starts(node) if node.options.init == "random" else itertools.repeat(cell.mrt())
-    w = next(starts)
+    w = next(starts)  # step 1
     keeper = Keeper(w)
     node.start(w)
     eta = (yield node.receive(CONTROLLER, "eta"))["eta"]
     while True:
-        amplitude, caused = cell.radiate(w)
-        from_others = yield from exchanges.trade_interference(caused, power=power_w(w))
-        s_and_mu2, s = algebra.receivers(amplitude, caused[cell.own] + from_others + cell.noise)
-        order, everyone = yield from exchanges.trade_feedback(s_and_mu2, **s)
+        amplitude, caused_w = cell.radiate(w)
+        from_others_w = yield from exchanges.trade_interference(caused_w, power=power_w(w))
+        disturbance_w = caused_w[cell.own] + from_others_w + cell.noise
+        own = algebra.receivers(amplitude, disturbance_w)  # step 2 gives own.mu, and step 3 own.s
+        order, everyone = yield from exchanges.trade_feedback(own.s_and_mu2, s=own.s, **own.floor_report)
 
         keeper.heed(order.tags, w)
         eta = order.get("eta", eta)
@@ -97,7 +95,7 @@ def station(
             w = keeper.answer if "warm" in order.tags else next(starts)
             node.start(w)
         else:
-            w = algebra.update(eta, everyone)
+            w = algebra.update_precoders(eta, own.mu, everyone)  # step 4
             node.update(w)
 
 
@@ -109,25 +107,28 @@ def random_starts(node: Station) -> Iterator[Complexes]:
             yield node.cell.at_full_power(random_directions(random, *node.cell.matched.shape))
 
 
-def round_cost(network: Network, options: Options) -> RoundCost:
-    cost = exchange.exchange_cost(network, options, kinds=2)
-    doubles = 2 if network.min_rate_bit_per_s is None else 3  # power and η; and the share of any floors
-    return cost._replace(bits=cost.bits + doubles * 64 * network.cells)
+def messages(network: Network, is_star: bool = True) -> exchange.Messages:
+    """For users with several antennas, one matrix takes the place of s and |μ|², and is never larger than both."""
+    report = {"s": Field.SENDERS_USERS} | ({} if network.min_rate_bit_per_s is None else {"floor_share": Field.NUMBER})
+    restart, stop = {"eta": Field.NUMBER}, {"stop": Field.SIGNAL}
+    return exchange.messages(is_star, ["s", "mu2"], report, go_on={}, restart=restart, stop=stop)
 
 
 ALGORITHM_2_HONOURS = LINK_EFFECTS | exchange.HONOURS | {"delta"}
 DEMANDS = {"min_rate_bit_per_s", "user_antennas"}
-_QUANTISERS = Quantisers(scales, follow_snr=True)
 PROGRAMS = Programs(
-    station, controller, quantisers=_QUANTISERS, round_cost=round_cost, outlook=Outlook.TRUSTED, needs_bracket=True
+    station,
+    controller,
+    quantisers=Quantisers(scales, follow_snr=True),
+    round_cost=lambda network, options: exchange.round_cost(network, options, messages(network)),
+    outlook=Outlook.TRUSTED,
+    needs_bracket=True,
 )
-LANES = InLanes(Rules(narrowed, is_narrow, has_converged, stall_after), _QUANTISERS, tie_share)
 SENDS = "interference, s and |μ|² for each user, power and η"
 
 SCHEME = Scheme(
     "paper",
     PROGRAMS,
     Accepts(ALGORITHM_2_HONOURS | DEMANDS | {"epsilon", "init", "warm_start"}),
-    compiled=LANES.compiled(),
     about=About("The paper's scheme as written: a bisection on η around Algorithm 2", SENDS, runs_algorithm_2=True),
 )

@@ -3,53 +3,40 @@
 import inspect
 import os
 import re
+from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from coordee.backhaul.quantiser import LogScale
 from coordee.backhaul.ranges import Quantisers
 from coordee.errors import InputError, unknown
 from coordee.runtime.plan import InTime
 from coordee.runtime.scheme import LINK_EFFECTS, About, Accepts, Programs, Scheme
-from coordee.schemes import (
-    admm,
-    central,
-    dinkelbach,
-    fast,
-    fixed_beams,
-    genie,
-    global_optimum,
-    leakage,
-    optimum,
-    paper,
-    track,
-    uncoordinated,
-    wmmse,
-)
 from coordee.schemes.own_file import SchemeFile, execute, read_scheme
 from coordee.settings.options import ALL
 from coordee.settings.own import OwnSetting, OwnValue
-from coordee.world.network import Network
 
-BUILT_IN = {
-    scheme.name: scheme
-    for scheme in (
-        paper.SCHEME,
-        dinkelbach.SCHEME,
-        fast.SCHEME,
-        admm.SCHEME,
-        central.SCHEME,
-        uncoordinated.SCHEME,
-        leakage.SCHEME,
-        wmmse.SCHEME,
-        fixed_beams.MRT,
-        fixed_beams.RANDOM,
-        optimum.SCHEME,
-        track.SCHEME,
-        genie.SCHEME,
-        global_optimum.SCHEME,
-    )
+if TYPE_CHECKING:
+    from coordee.engine.forms import Compiled
+
+# In this package: each built-in scheme's declaration, and the module that has it among its FORMS for the engine.
+_HOMES = {
+    "paper": ("paper.SCHEME", "compiled.lanes.form"),
+    "dinkelbach": ("paper_variants.DINKELBACH", "compiled.lanes.form"),
+    "fast": ("fast.SCHEME", "compiled.fast"),
+    "admm": ("admm.SCHEME", None),
+    "central": ("central.SCHEME", "compiled.central"),
+    "uncoordinated": ("uncoordinated.SCHEME", "compiled.silent"),
+    "leakage": ("leakage.SCHEME", "compiled.silent"),
+    "wmmse": ("paper_variants.WMMSE", "compiled.lanes.form"),
+    "power-mrt": ("paper_variants.POWER_MRT", "compiled.lanes.form"),
+    "power-random": ("paper_variants.POWER_RANDOM", "compiled.lanes.form"),
+    "optimum": ("paper_variants.OPTIMUM", "compiled.lanes.form"),
+    "track": ("track.SCHEME", "compiled.track"),
+    "genie": ("genie.SCHEME", "genie"),
+    "global": ("global_optimum.SCHEME", None),
 }
+BUILT_IN = _HOMES.keys()
 # What `compare` runs unless it is told.
 COMPARED_WHEN_STILL = "paper,dinkelbach,fast,central,uncoordinated"
 COMPARED_IN_TIME = "genie,paper,fast,central,track,uncoordinated"
@@ -57,18 +44,19 @@ COMPARED_IN_TIME = "genie,paper,fast,central,track,uncoordinated"
 _ARGUMENTS = (
     "scheme",
     "schemes",
+    "draws",
+    "out",
+    "reference",
     "axes",
     "variable",
     "serving",
     "conjugate",
     "values",
     "users",
-    "draws",
-    "out",
-    "reference",
 )
 # A scheme may have declared these before coordee had them. For that scheme, the name keeps its meaning.
 _ONCE_FREE = ("load", "burst_s", "csi_period_s", "predict", "bit_budget_with_headers")
+_HONOURED_BY_ANY = LINK_EFFECTS | {"max_rounds"}
 _not_yet_run: dict[SchemeFile, Scheme] = {}
 
 
@@ -87,7 +75,8 @@ def reference_to(given: object) -> object:
 def find(given: object) -> Scheme:
     reference = reference_to(given)
     if isinstance(reference, str):
-        return BUILT_IN[reference]
+        module, _, declaration = _HOMES[reference][0].partition(".")
+        return getattr(import_module(f"coordee.schemes.{module}"), declaration)  # every rank pays for what it imports
     if isinstance(reference, SchemeFile):
         if reference not in _not_yet_run:
             _not_yet_run[reference] = _adopt(execute(reference), Path(reference.path).stem, reference.source)
@@ -105,7 +94,30 @@ def find_for_run(given: object) -> Scheme:
     return scheme
 
 
-def _adopt(owner: Any, name: str, source: str) -> Scheme:
+def compiled_forms(scheme: Scheme) -> "Compiled | None":
+    module = _HOMES[scheme.name][1] if scheme.source is None else None
+    return import_module(f"coordee.schemes.{module}").FORMS[scheme.name] if module else None
+
+
+def _adopt(owner: object, name: str, source: str) -> Scheme:
+    """A scheme declares itself by variables, or by a SCHEME. Where it has both, the variables count."""
+    scheme = owner if isinstance(owner, Scheme) else getattr(owner, "SCHEME", None)
+    if not isinstance(scheme, Scheme) or any(hasattr(owner, each) for each in ("honours", "own_settings", "live")):
+        scheme = _from_variables(owner, name)
+    own = scheme.accepts.own_settings
+    if not isinstance(own, dict) or not all(
+        isinstance(getattr(each, "default", None), OwnValue) for each in own.values()
+    ):
+        raise InputError(f"{name}: own_settings must be a dict of defaults, each a number, a word or a truth value")
+    for setting in own:
+        is_taken = setting in (*ALL, *_ARGUMENTS) and setting not in _ONCE_FREE
+        if is_taken or not re.fullmatch("[a-z][a-z0-9_]*", str(setting)):
+            raise InputError(f"{name}: {setting!r} cannot name a setting of its own; take a new name in lower case")
+    accepts = replace(scheme.accepts, settings=frozenset(scheme.accepts.settings) or _HONOURED_BY_ANY)
+    return replace(scheme, name=name, accepts=accepts, source=source)
+
+
+def _from_variables(owner: Any, name: str) -> Scheme:
     controller = getattr(owner, "controller", None)
     for role in ["station"] if controller is None else ["station", "controller"]:
         try:
@@ -115,23 +127,10 @@ def _adopt(owner: Any, name: str, source: str) -> Scheme:
     own = getattr(owner, "own_settings", {})
     if isinstance(own, dict):
         own = {setting: each if isinstance(each, OwnSetting) else OwnSetting(each) for setting, each in own.items()}
-    if not isinstance(own, dict) or not all(isinstance(each.default, OwnValue) for each in own.values()):
-        raise InputError(f"{name}: own_settings must be a dict of defaults, each a number, a word or a truth value")
-    for setting in own:
-        if (setting in (*ALL, *_ARGUMENTS) and setting not in _ONCE_FREE) or not re.fullmatch(
-            "[a-z][a-z0-9_]*", str(setting)
-        ):
-            raise InputError(f"{name}: {setting!r} cannot name a setting of its own; take a new name in lower case")
-    quantisers = getattr(owner, "quantisers", Quantisers().scales)
-
-    def scales(network: Network, bits: int) -> dict[str, LogScale]:
-        return {kind: LogScale(*each) for kind, each in quantisers(network, bits).items()}
-
     return Scheme(
         name,
-        Programs(owner.station, controller, quantisers=Quantisers(scales)),
-        Accepts(LINK_EFFECTS | {"max_rounds", *getattr(owner, "honours", ())}, own),
+        Programs(owner.station, controller, quantisers=Quantisers(getattr(owner, "quantisers", Quantisers().scales))),
+        Accepts(_HONOURED_BY_ANY.union(getattr(owner, "honours", ())), own),
         InTime.LIVE if getattr(owner, "live", False) is True else InTime.REPEATED,
-        about=About(sentence=(inspect.getdoc(owner) or "").partition("\n")[0]),
-        source=source,
+        About(sentence=(inspect.getdoc(owner) or "").partition("\n")[0]),
     )

@@ -1,92 +1,108 @@
 """`track`: in every slot each BS answers the last prices, interference and η that it has heard, on fresh channels.
 
 Channels change faster than the backhaul can report them, so the BSs trade running means, and only those that have
-moved. Who is busy they tell at once. The rules are in track_rules.py. Here are the programs, and after them the loop
-in which the engine calls the same rules. This file runs unchanged as a scheme of one's own.
+moved. Who is busy they tell at once. The two programs come first, then the rules that they follow.
+
+Copy this file to make a scheme of your own. The engine compiles the rules of the original, so there they keep to what
+Numba accepts. A rule sees a cell without its idle users, and updates arrays in place.
 """
 
 import itertools
+import math
+from dataclasses import replace
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from coordee.backhaul.addresses import CONTROLLER
-from coordee.backhaul.payload import Value
-from coordee.backhaul.quantiser import LogScale
-from coordee.backhaul.ranges import Quantisers
-from coordee.compiling.marks import compilable, compiled
-from coordee.engine import mail as letters
-from coordee.engine.cells import Known, own_view, store
-from coordee.engine.forms import Compiled, Counts, Drop, Form, no_precoders
-from coordee.engine.mail import FLAGS, Mail, PostOffice
-from coordee.engine.wire import ETA, INTERFERENCE, POWER, PRICE, RATE, WIRE_SETTINGS, Control, Wire, bits_of
-from coordee.model import floors
-from coordee.model.cell_view import CompiledCell
-from coordee.model.units import Complexes, Reals
-from coordee.runtime.node import Controller, Network, Program, Station
-from coordee.runtime.plan import InTime
-from coordee.runtime.port import Message
-from coordee.runtime.scheme import LINK_EFFECTS, About, Accepts, Programs, Scheme, settings_under
-from coordee.schemes import track_rules as rules
-from coordee.schemes.track_rules import Board, Digest, Mind, Outbox, Report, Tuning
-from coordee.settings.own import OwnSetting
-from coordee.world import memory
-from coordee.world.network import CompiledNetwork
-from coordee.world.timeline import SLOT_ROUNDING, SOUNDING, WORLD
+import coordee
+from coordee import CONTROLLER, Cell, Controller, Field, LogScale, Message, Network, OwnSetting, Program, Station
 
-live = True
-honours = ("topology", "report_users", "min_rate_bit_per_s")
-own_settings = {
-    "threshold": OwnSetting(0.3, "A mean is sent when its natural logarithm has moved by more than this", least=0),
-    "memory_s": OwnSetting(0.1, "The running means forget after about this long", least=0),
-}
+Reals = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 
+PERIOD_S = 0.01
+REPEAT_PERIODS = 10  # over a lossy link, silence is no proof that the receiver is up to date
+TOTALS_PRECISION = 3.0  # η matters more than any one price
+TOTALS_PATIENCE = 10.0  # under traffic, rate and power swing with every burst, so their memory is this much longer
+OWN_PRICE_SHARE = 0.1  # its own users' prices only start a BS's search, and full ones shut users out too soon
+PRICE_FLOOR = 0.1  # of α/(noise + interference); changes below it are not worth a message
 FLOOR_MARGIN = 1.1  # a BS knows only the mean interference, so it cannot be sure of its users' rates
 
 
-def station(node: Station) -> Program[None]:
-    network, options, me, own = node.network.compiled, node.options, node.address, node.cell.own
-    tuning, watched = Tuning.of(options, node.settings), node.cell.robust().most_disturbed(options.report_users)
-    neighbours = [
-        j for j in node.stations if j != me and (options.report_users is None or j in network.serving[watched])
-    ]
-    outboxes = {peer: rules.empty_outbox(network) for peer in ([CONTROLLER] if tuning.is_star else neighbours)}
-    introduction = {"users": watched} if tuning.is_star and options.report_users is not None else {}
-    mind, regulator, cell = rules.empty_mind(network, tuning), _floor_regulator(node), _busy_cell(node)
+class Report(NamedTuple):
+    """A BS's means, and which of its users are busy."""
 
-    rules.notice_traffic(mind, own, node.cell.busy)
-    w = rules.first_precoders(mind, network, me, cell)
-    mind.board.prices[np.setdiff1d(node.cell.others, watched)] = 0
+    price: Annotated[Reals, Field.SENDERS_USERS]
+    interference: Annotated[Reals, Field.RECEIVERS_USERS]
+    rate: Annotated[float, Field.NUMBER]
+    power: Annotated[float, Field.NUMBER]
+    busy: Annotated[Flags, Field.SENDERS_FLAGS]
+
+
+class Digest(NamedTuple):
+    """The controller's message to a BS, on all other cells."""
+
+    price: Annotated[Reals, Field.SENDERS_USERS]
+    interference: Annotated[Reals, Field.RECEIVERS_USERS]
+    eta: Annotated[float, Field.NUMBER]
+    busy: Annotated[Flags, Field.SENDERS_FLAGS]
+
+
+def station(node: Station) -> Program[None]:
+    network, options, tuning = node.network, node.options, Tuning.of(node.options, **node.settings)
+    memory = new_memory(network, tuning, node.address)
+    regulator = coordee.FloorRegulator.at(memory.own, network.weights, network.floors_nat_per_s_hz, FLOOR_MARGIN)
+    watched = node.cell.robust().most_disturbed(options.report_users)
+    peers = [
+        j
+        for j in node.stations
+        if j != node.address and (options.report_users is None or j in network.serving[watched])
+    ]
+    told = {peer: nothing_told(network) for peer in ([CONTROLLER] if tuning.is_star else peers)}
+    introduction = {"users": watched} if tuning.is_star and options.report_users is not None else {}
+
+    cell = node.cell.robust().without_idle_users()
+    put(memory.heard.busy, memory.own, node.cell.busy)
+    w = first_precoders(memory, network, cell)
+    memory.heard.prices[np.setdiff1d(node.cell.others, watched)] = 0
     node.start(node.cell.with_idle_rows(w))
     for slot in itertools.count():
-        rates, was_busy = rules.remember(mind, network, tuning, me, cell, w, slot), node.cell.busy
-        for peer, outbox in outboxes.items():
-            users = watched if tuning.is_star else node.network.users_of[peer]
-            if rules.must_report(outbox, mind, network, tuning, me, own, users, slot, node.time_s):
-                yield node.send(peer, **_packed(rules.report_on(mind, me, own, users)), **introduction)
-                introduction = {}
+        rates, busy = remember(memory, network, tuning, cell, w, slot), node.cell.busy
+        for peer in told:
+            if slot % tuning.period_slots == 0 or has_switched(told[peer], busy):
+                users = watched if tuning.is_star else network.users_of[peer]
+                report = report_on(memory, users)
+                news = news_in_report(report, memory, network, users)
+                if is_due(told[peer], news, tuning, node.time_s):
+                    mark_told(told[peer], news, node.time_s)
+                    yield node.send(peer, **packed(report), **introduction)
+                    introduction = {}
 
         yield node.next_slot()
         for message in (yield node.poll()):
             if tuning.is_star:
-                rules.hear_digest(mind, own, watched, Digest(**_with_flags(message)))
-                continue
-            if message.sender not in outboxes:  # whoever disturbs this cell needs its prices
-                outboxes[message.sender] = rules.empty_outbox(network)
-            senders_users = node.network.users_of[message.sender]
-            rules.hear_neighbour(mind, message.sender, senders_users, own, Report(**_with_flags(message)))
-        rules.notice_traffic(mind, own, node.cell.busy)
-        cell = _busy_cell(node)
+                hear_digest(memory, watched, Digest(**with_flags(message)))
+            else:
+                if message.sender not in told:  # whoever disturbs this cell needs its prices
+                    told[message.sender] = nothing_told(network)
+                hear_neighbour(memory, message.sender, network.users_of[message.sender], Report(**with_flags(message)))
+
+        put(memory.heard.busy, memory.own, node.cell.busy)
+        cell = node.cell.robust().without_idle_users()
         if regulator:
-            cell.weights[own] = regulator.weights_in_time(rates, was_busy) * node.cell.busy
-        w = rules.answer(mind, network, cell)
+            cell = replace(cell, weights=cell.weights.copy())
+            cell.weights[memory.own] = regulator.weights_in_time(rates, busy) * node.cell.busy
+        w = answer(memory, network, cell)
         node.update(node.cell.with_idle_rows(w))
 
 
 def controller(node: Controller) -> Program[None]:
     """In a star, add up the interference, work out η, and pass on whatever has changed."""
-    network, tuning = node.network.compiled, Tuning.of(node.options, node.settings)
-    board = rules.empty_board(network, node.network.users)
-    outboxes = [rules.empty_outbox(network) for _ in node.stations]
+    network, tuning = node.network, Tuning.of(node.options, **node.settings)
+    heard, told = nothing_heard(network, network.users), [nothing_told(network) for _ in node.stations]
     watched = [np.flatnonzero(network.serving != j) for j in node.stations]
     while tuning.is_star:
         first = yield node.listen()
@@ -94,38 +110,25 @@ def controller(node: Controller) -> Program[None]:
         for message in [first, *(yield node.poll())]:
             j = message.sender
             watched[j] = message.pop("users", watched[j])
-            rules.post(board, j, node.network.users_of[j], watched[j], Report(**_with_flags(message)))
-        eta, interference_w = rules.efficiency_heard(board, network), rules.total_interference_w(board)
+            hear_report(heard, j, network.users_of[j], watched[j], Report(**with_flags(message)))
+        eta, interference_w = efficiency_heard(heard, network), total_interference_w(heard)
         node.note(eta=eta)
-        for j in np.flatnonzero(board.is_heard).tolist():
-            own = node.network.users_of[j]
-            digest = rules.digest_for(board, interference_w, eta, own, watched[j])
-            if rules.must_pass_on(outboxes[j], network, tuning, digest, interference_w, own, watched[j], node.time_s):
-                yield node.send(j, **_packed(digest))
+        for j in np.flatnonzero(heard.is_heard).tolist():
+            digest = digest_for(heard, interference_w, eta, network.users_of[j], watched[j])
+            news = news_in_digest(digest, network, interference_w, network.users_of[j], watched[j])
+            if is_due(told[j], news, tuning, node.time_s):
+                mark_told(told[j], news, node.time_s)
+                yield node.send(j, **packed(digest))
 
 
-def _busy_cell(node: Station) -> CompiledCell:
-    """Return the expected channels and the busy users, with weights that a rule may change."""
-    cell = node.cell.robust().without_idle_users().compiled
-    return cell._replace(weights=cell.weights.copy())
-
-
-def _packed(values: Report | Digest) -> dict[str, Value]:
+def packed(values: Report | Digest) -> dict[str, ArrayLike]:
     """Flags travel only if a user is idle, so full load pays nothing for them."""
     return {kind: value for kind, value in values._asdict().items() if kind != "busy" or not values.busy.all()}
 
 
-def _with_flags(message: Message) -> Message:
+def with_flags(message: Message) -> Message:
     message.setdefault("busy", np.ones(len(message["price"]), bool))
     return message
-
-
-def _floor_regulator(node: Station) -> floors.Regulator | None:
-    network, own = node.network, node.cell.own
-    if network.floors_nat_per_s_hz is None:
-        return None
-    aims = FLOOR_MARGIN * network.floors_nat_per_s_hz[own]
-    return floors.Regulator(network.weights[own], floors.unit_weights(network.weights)[own], aims)
 
 
 def quantisers(network: Network, bits: int) -> dict[str, LogScale]:
@@ -143,139 +146,22 @@ def quantisers(network: Network, bits: int) -> dict[str, LogScale]:
     }
 
 
-# The same on the engine. Minds and outboxes have the nodes as their first axes.
-
-
-def _on_engine(drop: Drop) -> Counts | None:
-    network, cells, office = drop.network.compiled, drop.problem.cells, PostOffice(drop, Quantisers(quantisers))
-    tuning = Tuning.of(drop.options, settings_under(own_settings, drop.options))
-    minds, outboxes = rules.empty_mind(network, tuning, cells), rules.empty_outbox(network, cells + 1, cells + 1)
-    board, woke_s = rules.empty_board(network, drop.problem.users), np.zeros(1)
-    for slots, channels, known in drop.known_blocks(is_robust=True):
-        precoders = no_precoders(channels)
-        wire, mail = office.ready_for(len(channels))
-        _advance(network, tuning, minds, board, outboxes, woke_s, wire, mail, slots.start, known, precoders)
-        drop.transmit(slots, channels, precoders)
-    return office.counts(rounds=drop.timeline.slots - 1)
-
-
-@compiled("track")
-def _advance(
-    network: CompiledNetwork,
-    tuning: Tuning,
-    minds: Mind,
-    board: Board,
-    outboxes: Outbox,
-    woke_s: Reals,
-    wire: Wire,
-    mail: Mail,
-    first_slot: int,
-    known: Known,
-    precoders: Complexes,
-) -> None:
-    users_of, watched_by, controller = [], [], wire.controller
-    for bs in range(controller):
-        users_of.append(np.nonzero(network.serving == bs)[0])
-        watched_by.append(np.nonzero(network.serving != bs)[0])
-    for row in range(len(precoders)):
-        slot = first_slot + row
-        now_s = slot * mail.slot_s
-        for me, own in enumerate(users_of):
-            mind, cell = _mind_of(minds, me), own_view(network, known, row, me)
-            for sender in range(controller + 1):
-                while letters.has_arrived(mail, sender, me, now_s):
-                    letter = letters.take(mail, sender, me)
-                    if tuning.is_star:
-                        rules.hear_digest(mind, own, watched_by[me], _digest_in(mail, letter))
-                    else:
-                        rules.hear_neighbour(mind, sender, users_of[sender], own, _report_in(mail, letter))
-            rules.notice_traffic(mind, own, known.busy[row][own])
-            w = rules.answer(mind, network, cell) if slot else rules.first_precoders(mind, network, me, cell)
-            store(cell, w, precoders[row])
-            letters.note_age(mail, me, slot)
-            rules.remember(mind, network, tuning, me, cell, w, slot)
-            for peer in letters.peers_of(wire, me):
-                users, outbox = watched_by[me] if tuning.is_star else users_of[peer], _outbox_of(outboxes, me, peer)
-                if rules.must_report(outbox, mind, network, tuning, me, own, users, slot, now_s):
-                    _send_report(wire, mail, me, peer, now_s, rules.report_on(mind, me, own, users))
-
-        while True:  # the controller, until the next slot begins
-            now_s = max(letters.next_arrival_s(mail, controller), woke_s[0]) + tuning.gathering_s
-            if now_s >= (slot + 1 - SLOT_ROUNDING) * mail.slot_s:
-                break
-            woke_s[0] = now_s
-            for bs, own in enumerate(users_of):
-                while letters.has_arrived(mail, bs, controller, now_s):
-                    rules.post(board, bs, own, watched_by[bs], _report_in(mail, letters.take(mail, bs, controller)))
-            eta, interference_w = rules.efficiency_heard(board, network), rules.total_interference_w(board)
-            for bs, own in enumerate(users_of):
-                outbox, watched = _outbox_of(outboxes, controller, bs), watched_by[bs]
-                digest = rules.digest_for(board, interference_w, eta, own, watched)
-                if board.is_heard[bs] and rules.must_pass_on(
-                    outbox, network, tuning, digest, interference_w, own, watched, now_s
-                ):
-                    _send_digest(wire, mail, bs, now_s, digest)
-
-
-@compilable
-def _mind_of(minds: Mind, bs: int) -> Mind:
-    boards = minds.board
-    return Mind(
-        Board(
-            boards.prices[bs],
-            boards.busy[bs],
-            boards.caused_w[bs],
-            boards.rate[bs],
-            boards.power_w[bs],
-            boards.is_heard[bs],
-        ),
-        minds.from_others_w[bs],
-        minds.told_eta[bs],
-        minds.mean_price[bs],
-        minds.mean_root_caused[bs],
-        minds.busy_slots[bs],
-    )
-
-
-@compilable
-def _outbox_of(outboxes: Outbox, sender: int, receiver: int) -> Outbox:
-    return Outbox(outboxes.levels[sender, receiver], outboxes.busy[sender, receiver], outboxes.told_s[sender, receiver])
-
-
-@compilable
-def _send_report(wire: Wire, mail: Mail, me: int, peer: int, now_s: float, report: Report) -> None:
-    totals = Control(reals=2, bits=bits_of(wire, RATE) + bits_of(wire, POWER), is_quantised=True, must_resend=True)
-    letter = letters.send(mail, wire, me, peer, now_s, report.price, report.interference, report.busy, totals)
-    letters.enclose(mail, wire, letter, me, RATE, report.rate)
-    letters.enclose(mail, wire, letter, me, POWER, report.power)
-
-
-@compilable
-def _send_digest(wire: Wire, mail: Mail, bs: int, now_s: float, digest: Digest) -> None:
-    eta = Control(reals=1, bits=bits_of(wire, ETA), is_quantised=True, must_resend=True)
-    letter = letters.send(mail, wire, wire.controller, bs, now_s, digest.price, digest.interference, digest.busy, eta)
-    letters.enclose(mail, wire, letter, wire.controller, ETA, digest.eta)
-
-
-@compilable
-def _report_in(mail: Mail, letter: int) -> Report:
-    values = mail.values[letter]
-    return Report(values[PRICE], values[INTERFERENCE], values[RATE, 0], values[POWER, 0], values[FLAGS] > 0)
-
-
-@compilable
-def _digest_in(mail: Mail, letter: int) -> Digest:
-    values = mail.values[letter]
-    return Digest(values[PRICE], values[INTERFERENCE], values[ETA, 0], values[FLAGS] > 0)
-
-
-SCHEME = Scheme(
+SCHEME = coordee.Scheme(
     "track",
-    Programs(station, controller, quantisers=Quantisers(quantisers)),
-    Accepts(LINK_EFFECTS.union(honours), own_settings, controls_a_mesh=False, memory_bytes=memory.pricing_bytes),
-    InTime.ENDLESS,
-    Compiled(in_time=Form(_on_engine, WIRE_SETTINGS.union(WORLD, SOUNDING, ["period_s", "own"]))),
-    About(
+    coordee.Programs(station, controller, quantisers=coordee.Quantisers(quantisers)),
+    coordee.Accepts(
+        coordee.LINK_EFFECTS | {"topology", "report_users", "min_rate_bit_per_s"},
+        {
+            "threshold": OwnSetting(
+                0.3, "A mean is sent when its natural logarithm has moved by more than this", least=0
+            ),
+            "memory_s": OwnSetting(0.1, "The running means forget after about this long", least=0),
+        },
+        controls_a_mesh=False,
+        prices_beams=True,
+    ),
+    coordee.InTime.ENDLESS,
+    coordee.About(
         "In every slot, each BS answers the last prices that it has heard, on its own fresh channels",
         sends="who is busy; and means of prices, interference, rate and power, when they have moved",
         messages_say={
@@ -284,3 +170,231 @@ SCHEME = Scheme(
         },
     ),
 )
+
+
+# What the nodes keep
+
+
+class Tuning(NamedTuple):
+    is_star: bool
+    threshold: float
+    memory_slots: float
+    period_s: float
+    period_slots: int
+    repeat_periods: float  # endless without loss
+    gathering_s: float  # how long the controller waits for the other BSs, which report at the same moments
+
+    @classmethod
+    def of(cls, options: coordee.Options, threshold: float, memory_s: float, **further: object) -> "Tuning":
+        period_s, repeat_periods = options.period_s or PERIOD_S, float(REPEAT_PERIODS) if options.loss else math.inf
+        timing = (memory_s / options.slot_s, period_s, options.period_slots(PERIOD_S), repeat_periods, period_s / 10)
+        return cls(options.topology == "star", threshold, *timing)
+
+
+class Heard(NamedTuple):
+    """The last that a node has heard from each BS. A BS enters its own totals and traffic too."""
+
+    prices: Reals  # [N]
+    busy: Flags  # [N]
+    caused_w: Reals  # [K, the users that this node hears about]
+    rate: Reals  # [K]
+    power_w: Reals
+    is_heard: Flags
+
+
+class Memory(NamedTuple):
+    """All that a BS keeps from one slot to the next."""
+
+    me: int
+    own: Integers
+    heard: Heard
+    from_others_w: Reals  # [N]: the interference from other cells, at its own users
+    mean_price: Reals  # [N], for its own users
+    mean_root_caused: Reals  # [N]; a plain mean of interference would follow its rare peaks
+    busy_slots: Reals  # [N]: a user's means are over the slots in which it was busy, as far as this BS knew
+    told_eta: Reals  # [1]: the controller's, or 0
+
+
+class News(NamedTuple):
+    """A message's values as logarithms, each added to what it is small against, so that changes show what matters."""
+
+    levels: Reals
+    busy: Flags
+
+
+class Told(NamedTuple):
+    """The last news that one receiver was sent."""
+
+    levels: Reals
+    busy: Flags
+    at_s: Reals  # [1]
+
+
+def nothing_heard(network: Network, users_heard_about: int) -> Heard:
+    (rate, power_w), caused_w = np.zeros((2, network.cells)), np.zeros((network.cells, users_heard_about))
+    return Heard(
+        np.zeros(network.users), np.ones(network.users, bool), caused_w, rate, power_w, np.zeros(network.cells, bool)
+    )
+
+
+def new_memory(network: Network, tuning: Tuning, me: int) -> Memory:
+    heard = nothing_heard(network, 0 if tuning.is_star else max(map(len, network.users_of)))
+    return Memory._make([me, network.users_of[me], heard, *np.zeros((4, network.users)), np.zeros(1)])
+
+
+def nothing_told(network: Network) -> Told:
+    return Told(np.zeros(network.users + 2), np.ones(network.users, bool), np.full(1, -math.inf))
+
+
+def put(target: Reals | Flags, places: Integers, values: Reals | Flags) -> None:
+    target[places] = values[: len(places)]
+
+
+# Choosing precoders
+
+
+def first_precoders(memory: Memory, network: Network, cell: Cell) -> Complexes:
+    w = coordee.informed_start(cell, network.noise_w, network.cell_idle_power_w[memory.me])
+    everyone = np.arange(len(cell.weights))
+    # Too low a price confirms itself, since a drowned user asks little. So until it hears, a BS assumes the most.
+    put(memory.mean_price, everyone, network.weights / network.noise_w)
+    prices = coordee.highest_prices(cell, w, network.noise_w) if len(cell.own) else memory.mean_price
+    put(memory.heard.prices, everyone, prices)
+    return w
+
+
+def answer(memory: Memory, network: Network, cell: Cell) -> Complexes:
+    """Return the best response. Sparing an idle user, in case it has just turned busy, costs more than it saves."""
+    prices, outside_w = memory.heard.prices * memory.heard.busy, cell.noise_w + memory.from_others_w[cell.own]
+    return coordee.respond(cell, outside_w, prices, memory.mean_root_caused**2, eta_of(memory, network))
+
+
+def eta_of(memory: Memory, network: Network) -> float:
+    return memory.told_eta[0] or efficiency_heard(memory.heard, network)
+
+
+def efficiency_heard(heard: Heard, network: Network) -> float:
+    """Return the efficiency of the cells that have been heard from."""
+    rate = consumed_w = 0.0
+    for bs in range(len(heard.rate)):
+        if heard.is_heard[bs]:
+            rate += heard.rate[bs]
+            consumed_w += network.pa_inefficiency * heard.power_w[bs] + network.cell_idle_power_w[bs]
+    return rate / consumed_w
+
+
+# Remembering
+
+
+def remember(memory: Memory, network: Network, tuning: Tuning, cell: Cell, w: Complexes, slot: int) -> Reals:
+    """Add this slot to the running means, and return the rates that the BS believes its busy users to have."""
+    own, heard = cell.own, memory.heard
+    signal_w, caused_w = coordee.received(cell, w)
+    disturbance_w = cell.noise_w + memory.from_others_w[own] + caused_w[own]
+    prices, rates = coordee.prices_of(cell.weights[own], signal_w, disturbance_w), np.log1p(signal_w / disturbance_w)
+    rate = 0.0
+    for beam, user in enumerate(own):
+        blend_in(memory.mean_price, user, prices[beam], share_of_newest(memory.busy_slots[user], tuning))
+        heard.prices[user] = OWN_PRICE_SHARE * memory.mean_price[user]
+        rate += network.weights[user] * rates[beam]
+    for user in range(len(caused_w)):
+        if heard.busy[user]:
+            share = share_of_newest(memory.busy_slots[user], tuning)
+            blend_in(memory.mean_root_caused, user, math.sqrt(caused_w[user]), share)
+            memory.busy_slots[user] += 1
+    share = max(1 / (slot + 1), share_of_newest(slot, tuning) / (TOTALS_PATIENCE if cell.load < 1 else 1.0))
+    blend_in(heard.rate, memory.me, rate, share)
+    blend_in(heard.power_w, memory.me, coordee.total_power_w(w), share)
+    heard.is_heard[memory.me] = True
+    return rates
+
+
+def share_of_newest(samples_before: float, tuning: Tuning) -> float:
+    """Return a new sample's weight in a running mean. The memory starts short and grows slowly, to forget the start."""
+    return 1 / max(1.0, min(samples_before + 1.0, 4 + samples_before / 10, tuning.memory_slots))
+
+
+def blend_in(means: Reals, entry: int, sample: float, share: float) -> None:
+    means[entry] = (1 - share) * means[entry] + share * sample
+
+
+# Hearing
+
+
+def hear_report(heard: Heard, sender: int, senders_users: Integers, columns: Integers, report: Report) -> None:
+    put(heard.prices, senders_users, report.price)
+    put(heard.busy, senders_users, report.busy)
+    put(heard.caused_w[sender], columns, report.interference)
+    heard.rate[sender], heard.power_w[sender], heard.is_heard[sender] = report.rate, report.power, True
+
+
+def hear_neighbour(memory: Memory, sender: int, senders_users: Integers, report: Report) -> None:
+    hear_report(memory.heard, sender, senders_users, np.arange(len(memory.own)), report)
+    put(memory.from_others_w, memory.own, total_interference_w(memory.heard))
+
+
+def hear_digest(memory: Memory, watched: Integers, digest: Digest) -> None:
+    put(memory.heard.prices, watched, digest.price)
+    put(memory.heard.busy, watched, digest.busy)
+    put(memory.from_others_w, memory.own, digest.interference)
+    memory.told_eta[0] = digest.eta
+
+
+def total_interference_w(heard: Heard) -> Reals:
+    total_w = np.zeros(heard.caused_w.shape[1])
+    for from_one_bs_w in heard.caused_w:
+        total_w += from_one_bs_w
+    return total_w
+
+
+# Telling
+
+
+def report_on(memory: Memory, users: Integers) -> Report:
+    me, own, heard = memory.me, memory.own, memory.heard
+    return Report(
+        memory.mean_price[own], memory.mean_root_caused[users] ** 2, heard.rate[me], heard.power_w[me], heard.busy[own]
+    )
+
+
+def digest_for(heard: Heard, interference_w: Reals, eta: float, own: Integers, watched: Integers) -> Digest:
+    return Digest(heard.prices[watched], interference_w[own], eta, heard.busy[watched])
+
+
+def news_in_report(report: Report, memory: Memory, network: Network, users: Integers) -> News:
+    idle_w, totals = network.cell_idle_power_w[memory.me], np.empty(2)
+    totals[0] = (report.rate + eta_of(memory, network) * idle_w) ** TOTALS_PRECISION
+    totals[1] = (network.pa_inefficiency * report.power + idle_w) ** TOTALS_PRECISION
+    prices = report.price + least_price(network, memory.own, memory.from_others_w)
+    return News(
+        np.log(np.concatenate((prices, network.noise_w[users] + report.interference, totals)) + 1e-300), report.busy
+    )
+
+
+def news_in_digest(digest: Digest, network: Network, interference_w: Reals, own: Integers, watched: Integers) -> News:
+    prices, eta = digest.price + least_price(network, watched, interference_w), np.full(1, digest.eta**TOTALS_PRECISION)
+    return News(np.log(np.concatenate((prices, network.noise_w[own] + digest.interference, eta)) + 1e-300), digest.busy)
+
+
+def least_price(network: Network, users: Integers, interference_w: Reals) -> Reals:
+    return PRICE_FLOOR * network.weights[users] / (network.noise_w[users] + interference_w[users])
+
+
+def has_switched(told: Told, busy: Flags) -> bool:
+    for user in range(len(busy)):  # noqa: SIM110, since Numba compiles no generator here
+        if busy[user] != told.busy[user]:
+            return True
+    return False
+
+
+def is_due(told: Told, news: News, tuning: Tuning, now_s: float) -> bool:
+    """Tell whether anything has changed by enough to be worth a message."""
+    has_moved = (np.abs(news.levels - told.levels[: len(news.levels)]) > tuning.threshold).any()
+    is_overdue = (now_s - told.at_s[0]) / tuning.period_s >= tuning.repeat_periods
+    return bool(has_moved) or has_switched(told, news.busy) or is_overdue
+
+
+def mark_told(told: Told, news: News, now_s: float) -> None:
+    put(told.levels, np.arange(len(news.levels)), news.levels)
+    put(told.busy, np.arange(len(news.busy)), news.busy)
+    told.at_s[0] = now_s

@@ -5,13 +5,11 @@ import numpy as np
 from coordee.backhaul.links import LINK_SETTINGS
 from coordee.backhaul.payload import Value
 from coordee.compiling.marks import compilable
-from coordee.engine import silent
 from coordee.model import matrices, starts
 from coordee.model.cell_view import CellView
 from coordee.model.units import Complexes
 from coordee.runtime.node import Network, Station
 from coordee.runtime.scheme import About, Accepts, Programs, Scheme
-from coordee.world import memory
 from coordee.world.network import CompiledNetwork
 
 
@@ -37,8 +35,7 @@ def briefing(network: Network) -> dict[str, Value]:
 SCHEME = Scheme(
     "uncoordinated",
     Programs(station, briefing=briefing),
-    Accepts(frozenset({"user_antennas"}), unfelt_in_time=frozenset(LINK_SETTINGS), memory_bytes=memory.pricing_bytes),
-    compiled=silent.compiled_form("uncoordinated", precoders_of, is_robust=False),
+    Accepts(frozenset({"user_antennas"}), unfelt_in_time=frozenset(LINK_SETTINGS), prices_beams=True),
     about=About(
         "Each BS maximises its own cell's efficiency, as if it were alone", sends="nothing", revision=2, can_stall=False
     ),

@@ -1,5 +1,6 @@
 """Every setting, under the one name that it has in a scenario file, `--set`, `--vary` and Python."""
 
+import math
 import re
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
@@ -186,6 +187,10 @@ class Options:
     def _changed(self) -> Settings:
         return {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) != f.default}
 
+    def period_slots(self, default_s: float = 0.0) -> int:
+        """Return `period_s`, or else the default, in whole slots: one at least."""
+        return max(1, slots_in(self.period_s or default_s, self.slot_s))
+
     @property
     def round_limit(self) -> int:
         return self.max_rounds or 100_000 * (self.starts or 1)
@@ -205,6 +210,11 @@ class Options:
         return any(getattr(self, name) is not None for name in BUDGETS)
 
 
+def slots_in(time_s: float, slot_s: float) -> int:
+    return math.ceil(time_s / slot_s - SLOT_ROUNDING)
+
+
+SLOT_ROUNDING = 1e-9  # of a slot
 BUDGETS = ("deadline_s", "bit_budget", "bit_budget_with_headers")
 OPTIONS: dict[str, Setting] = {f.name: f.metadata["setting"] for f in fields(Options)}
 ALL = GEOMETRY | POWER_MODEL | OPTIONS

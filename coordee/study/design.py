@@ -143,10 +143,8 @@ class Design:
 
     def check_same(self, folder: Path, stored: Manifest) -> None:
         """Refuse to go on with a folder whose rows rest on anything else, and name the file that has changed."""
-        identity, references = (
-            json.loads(json.dumps(self.identity())),
-            {c.entry.label: c.entry.reference for c in self.cases},
-        )
+        identity = json.loads(json.dumps(self.identity()))
+        references = {case.entry.label: case.entry.reference for case in self.cases}
         if stored.get("input") != identity["input"]:
             raise sweep_folder.cannot_resume(folder, self.source.change_since(stored.get("input")))
         for (label, *then), (same_label, *now) in zip(stored.get("schemes", ()), identity["schemes"], strict=False):

@@ -27,9 +27,7 @@ from coordee.world.timeline import Timeline, is_in_time
 # The most that a task holds: enough to keep the lanes full. Where draws are slow, `Tasks` hands out fewer.
 _ENGINE_ENTRIES_PER_TASK = 2**17
 _ENGINE_DRAWS_PER_TASK = 1000
-_ENGINE_SLOTS_PER_TASK = 8000
 _ROWS_PER_TASK = 40_000
-_MESSAGE_RUNS_PER_TASK = 8
 
 
 class Finished(NamedTuple):
@@ -61,14 +59,12 @@ class Evaluator:
                 found[_key(case, problem)] = (case, reason)
         return list(found.values())
 
-    def draws_per_task(self, slow_cases: int) -> int:
+    def draws_per_task(self) -> int:
         most = min(_ENGINE_DRAWS_PER_TASK, _ROWS_PER_TASK // len(self.design.cases))
         for case in self.design.cases:
             problem = self.design.source.problem(case.settings)
-            timeline = Timeline.of(problem, Options.among(case.settings))
-            most = min(most, _ENGINE_SLOTS_PER_TASK // timeline.slots) if timeline else most
             most = min(most, _ENGINE_ENTRIES_PER_TASK // problem.channels.size // (_options(case, problem).starts or 1))
-        return max(1, min(most, _MESSAGE_RUNS_PER_TASK // slow_cases) if slow_cases else most)
+        return max(1, most)
 
     def __call__(self, draws: range, pulse: Pulse = lambda: None) -> Finished:
         drawn: dict[str, tuple[Complexes, Integers]] = {}

@@ -10,7 +10,7 @@ from functools import cached_property
 from coordee.results.csv_file import line_of
 from coordee.results.result import FORMAT_1_SCALARS
 from coordee.results.sweep_folder import Manifest
-from coordee.schemes.registry import BUILT_IN
+from coordee.schemes.registry import BUILT_IN, find
 from coordee.settings.options import Settings
 from coordee.study import history
 from coordee.study.entries import entry_name
@@ -39,7 +39,7 @@ class Layout:
             labels=[str(label) for label, *_ in manifest["schemes"]],
             draws=range(first, first + manifest["draws"]),
             columns=tuple(manifest.get("columns", FORMAT_1_SCALARS)),
-            yardsticks=frozenset(label for label in built_in if BUILT_IN[entry_name(label)].programs.oracle),
+            yardsticks=frozenset(label for label in built_in if find(entry_name(label)).programs.oracle),
         )
 
     @property

@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coordee.backhaul.links import Backhaul
-from coordee.engine.forms import Batch, Counts, Drop
+from coordee.engine.forms import Batch, Compiled, Counts, Drop
 from coordee.model.units import Complexes
 from coordee.notes import Note
 from coordee.results import remarks, scoring
 from coordee.results.result import FURTHER_SCALARS, SCALARS, TIME_SCALARS, Scalars
 from coordee.runtime.scheme import Scheme
+from coordee.schemes import registry
 from coordee.settings.options import Options
 from coordee.world import metrics
 from coordee.world.problem import Problem
@@ -36,17 +37,16 @@ class Row(NamedTuple):
 
 def obstacle(scheme: Scheme, problem: Problem, options: Options) -> str | None:
     """Return why the engine cannot make a run, if it cannot."""
-    if Timeline.of(problem, options):
-        form = scheme.compiled.in_time
-        return form.obstacle(problem, options) if form else "the engine does not have this scheme in time"
-    still = scheme.compiled.still
-    return still.obstacle(problem, options) if still else "the engine does not have this scheme"
+    forms, is_in_time = registry.compiled_forms(scheme) or Compiled(), Timeline.of(problem, options) is not None
+    form = forms.in_time if is_in_time else forms.still
+    return form.obstacle(problem, options) if form else "the engine does not have this scheme" + " in time" * is_in_time
 
 
 def of_batch(scheme: Scheme, batch: Batch) -> list[Row | None]:
     """Return a row for each still draw, or None where only the message-passing run can be trusted."""
-    assert scheme.compiled.still
-    problem, (precoders, counts) = batch.problem, scheme.compiled.still.run(batch)
+    forms = registry.compiled_forms(scheme)
+    assert forms and forms.still
+    problem, (precoders, counts) = batch.problem, forms.still.run(batch)
     trusted = batch.in_range() & np.isfinite(precoders).all(axis=(1, 2))
     precoders[~trusted] = 0
     counts = _NOTHING_SENT | {"coordination_time_s": 0.0, "stalled": False} | counts
@@ -59,11 +59,11 @@ def of_batch(scheme: Scheme, batch: Batch) -> list[Row | None]:
 
 
 def of_drop(scheme: Scheme, drop: Drop, label: str = "") -> Row | None:
-    assert scheme.compiled.in_time
-    counts = scheme.compiled.in_time.run(drop)
+    forms = registry.compiled_forms(scheme)
+    assert forms and forms.in_time
+    counts = forms.in_time.run(drop)
     if counts is None or not np.isfinite((achieved := drop.tally.delivered()).ee_nat_per_j_hz):
         return None
-    counts.pop("coordination_time_s", None)
     (row,) = _rows(drop.problem, achieved, _NOTHING_SENT | _NOTHING_SENT_IN_TIME | counts, drop.last_precoders[None])
     informed_slot = np.asarray(counts.get("informed_slot", 0)).item()
     return row._replace(remarks=tuple(remarks.on_scored_slots(label, drop.timeline, drop.busy, informed_slot)))

@@ -15,7 +15,7 @@ from coordee.errors import InputError, unknown
 from coordee.notes import Note, say
 from coordee.results import sweep_folder
 from coordee.results.csv_file import line_of, write_table
-from coordee.results.result import Table
+from coordee.results.result import TIME_SCALARS, Table
 from coordee.results.sweep_folder import Manifest
 from coordee.settings.options import Options
 from coordee.study import history
@@ -168,13 +168,12 @@ class Sweeper:
         slow, workers = evaluator.slow_cases(), self.workers.count
         for label, reason in {case.entry.label: reason for case, reason in slow}.items():
             say(f"{label} passes its messages one by one, which is slow: {reason}")
-        most = min(evaluator.draws_per_task(len(slow)), max(8, len(draws) // (_TASKS_PER_WORKER * workers)))
+        most = min(evaluator.draws_per_task(), max(8, len(draws) // (_TASKS_PER_WORKER * workers)))
+        is_in_time = not set(TIME_SCALARS).isdisjoint(evaluator.layout.columns)
         name = zlib.crc32(repr((sorted(evaluator.skipped), self.design.revisions())).encode())
-        tasks, timeout_s = (
-            Tasks(draws, most, folder, f"{name:08x}"),
-            Options.among(self.design.cases[0].settings).timeout_s,
-        )
-        arrivals = self.workers.run(evaluator, tasks, len(draws) <= most, timeout_s)
+        tasks = Tasks(draws, most, folder, f"{name:08x}")
+        timeout_s = Options.among(self.design.cases[0].settings).timeout_s
+        arrivals = self.workers.run(evaluator, tasks, len(draws) <= (1 if slow or is_in_time else most), timeout_s)
         for number, finished in enumerate(tasks.in_order(arrivals), start=1):
             if slow and number == 2 * workers and finished.took_s:  # each worker's first task includes its start-up
                 left_s = finished.took_s / len(finished.draws) * (draws.stop - finished.draws.stop) / workers

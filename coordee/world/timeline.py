@@ -11,14 +11,13 @@ from coordee.errors import InputError
 from coordee.model.units import Integers, Reals
 from coordee.notes import Note, change
 from coordee.settings.limits import MAX_ENTRIES
-from coordee.settings.options import Options
+from coordee.settings.options import SLOT_ROUNDING, Options, slots_in
 from coordee.world.problem import Problem
 
 BURSTS = ("load", "burst_s")
 WORLD = ("speed_kmh", "carrier_hz", "slot_s", "duration_s", "warmup_s", *BURSTS)  # alike for all schemes compared
 SOUNDING = ("csi_period_s", "csi_delay_s", "csi_error_db", "predict")
 TIME_SETTINGS = (*WORLD, "period_s", "csi_period_s", "csi_delay_s", "predict")
-SLOT_ROUNDING = 1e-9  # of a slot
 _MOST_SLOTS = 10**6
 
 
@@ -54,11 +53,11 @@ class Timeline:
             )
 
         slots = _length(problem, options)
-        warmup = slots // 5 if options.warmup_s is None else _slots_in(options.warmup_s, slot_s)
+        warmup = slots // 5 if options.warmup_s is None else slots_in(options.warmup_s, slot_s)
         if warmup >= slots:
             raise InputError(f"warmup_s leaves no slot to score: the run lasts {slots * slot_s:g} s")
         delay, period = (
-            min(_slots_in(each or 0, slot_s), slots) for each in (options.csi_delay_s, options.csi_period_s)
+            min(slots_in(each or 0, slot_s), slots) for each in (options.csi_delay_s, options.csi_period_s)
         )
         return cls(slot_s, slots, warmup, delay, max(period, 1), is_clarke=problem.series is None)
 
@@ -75,7 +74,7 @@ class Timeline:
 
     def first_slot_from(self, time_s: float) -> int:
         """Return the first slot that begins at this time or later."""
-        return _slots_in(time_s, self.slot_s)
+        return slots_in(time_s, self.slot_s)
 
     def is_over(self, time_s: float) -> bool:
         return time_s / self.slot_s + SLOT_ROUNDING >= self.slots
@@ -99,7 +98,7 @@ def _length(problem: Problem, options: Options) -> int:
     if problem.busy is not None:
         brought["busy has"] = len(problem.busy)
     if options.duration_s or not brought:
-        slots = max(1, _slots_in(options.duration_s or 1.0, options.slot_s))
+        slots = max(1, slots_in(options.duration_s or 1.0, options.slot_s))
     elif len(set(brought.values())) > 1:
         lengths = " but ".join(f"{what} {count:,} slots" for what, count in brought.items())
         raise InputError(f"{lengths}; make them as long, or set duration_s")
@@ -113,17 +112,12 @@ def _length(problem: Problem, options: Options) -> int:
     return slots
 
 
-def period_slots(options: Options, default_s: float = 0.0) -> int:
-    """Return `period_s`, or else the default, in whole slots: one at least."""
-    return max(1, _slots_in(options.period_s or default_s, options.slot_s))
-
-
 def roundings(options: Options, timeline: Timeline) -> Iterator[Note]:
     """Yield a note on each time that is no whole number of slots."""
     used_slots = {
         "duration_s": timeline.slots,
         "warmup_s": timeline.warmup_slots,
-        "period_s": period_slots(options),
+        "period_s": options.period_slots(),
         "csi_period_s": timeline.csi_period_slots,
         "csi_delay_s": timeline.csi_delay_slots,
     }
@@ -136,7 +130,3 @@ def roundings(options: Options, timeline: Timeline) -> Iterator[Note]:
                 yield change(f"{used}, the length of the run")
             else:
                 yield change(f"{used}, a whole number of slots; slot_s={picoseconds / 1e12:.12g} would fit")
-
-
-def _slots_in(time_s: float, slot_s: float) -> int:
-    return math.ceil(time_s / slot_s - SLOT_ROUNDING)

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 import coordee
 from coordee.engine.cells import Known
 from coordee.proof.prover import prove
-from coordee.schemes import fast
+from coordee.schemes.compiled import fast
 from coordee.settings.options import Options
 from coordee.world.network import Network
 

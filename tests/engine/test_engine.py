@@ -49,7 +49,8 @@ def drawn(count, preset="macro", **settings):
 
 @pytest.mark.parametrize("power_dbm", [30, pytest.param(46, marks=pytest.mark.lowest)])
 @pytest.mark.parametrize(
-    "scheme", [n for n, each in registry.BUILT_IN.items() if each.compiled.still and n != "optimum"]
+    "scheme",
+    ["paper", "dinkelbach", "fast", "central", "uncoordinated", "leakage", "wmmse", "power-mrt", "power-random"],
 )
 def test_it_gives_the_same_efficiency_rounds_and_counters(scheme, power_dbm):
     assert_same_as_messages(scheme, drawn(3, power_max_dbm=power_dbm))

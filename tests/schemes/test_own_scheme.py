@@ -6,7 +6,7 @@ import pytest
 
 import coordee
 from coordee import CONTROLLER
-from tests.support import EXAMPLE, assert_sound, case, cli, mpi_cli
+from tests.support import EXAMPLE, ROOT, assert_sound, case, cli, mpi_cli
 
 
 def test_the_example_gets_every_backhaul_model_for_free():
@@ -126,3 +126,26 @@ def test_own_settings_have_ranges_and_meanings(tmp_path):
     for name in ("memory_s", "threshold"):
         with pytest.raises(coordee.InputError, match=f"{name} must be a finite number of at least 0"):
             coordee.solve("macro", "track", speed_kmh=3, **{name: -1})
+
+
+def test_a_copy_of_a_released_admm_still_runs():
+    ours, copy = (
+        coordee.solve("macro", name, bits=5, penalty=2) for name in ("admm", ROOT / "tests/files/format-3/admm.py")
+    )
+    assert copy.summary()["traffic"]["signalling"] == ours.summary()["traffic"]["signalling"]
+    assert np.array_equal(copy.precoders, ours.precoders)
+
+
+def test_a_copy_of_a_released_track_names_the_file_to_copy_afresh():
+    said = cli("solve", "hotspot", "--scheme", ROOT / "tests/files/format-3/track.py").error()
+    assert "those may change" in said and f"copy {ROOT / 'coordee/schemes/track.py'} afresh" in said
+
+
+def test_a_copy_of_track_can_be_changed_and_is_not_taken_for_the_original(tmp_path, without_plots):
+    text = (ROOT / "coordee/schemes/track.py").read_text(encoding="utf-8")
+    (tmp_path / "track.py").write_text(text.replace("PERIOD_S = 0.01", "PERIOD_S = 0.002"), encoding="utf-8")
+    (row,) = coordee.sweep(
+        "hotspot", schemes=tmp_path / "track.py", duration_s=0.03, draws=1, jobs=1, out=tmp_path / "s"
+    )
+    truth = coordee.solve("hotspot", "track", duration_s=0.03, period_s=0.002).summary()
+    assert row["ee_bit_per_j_mean"] == pytest.approx(truth["ee_bit_per_j"])

@@ -5,7 +5,7 @@ from scipy.special import lambertw
 import coordee
 from coordee.backhaul.frames import SIGNALLING
 from coordee.results.result import record_of
-from coordee.schemes.registry import BUILT_IN
+from coordee.schemes.registry import find
 from tests.support import CASE_NAMES, EXPECTED, STILL_SCHEMES, assert_sound, case, cli, gaussian, ragged_problem
 
 
@@ -93,7 +93,7 @@ def awkward_problems():
 def test_awkward_problems_give_sound_results_in_every_scheme(name):
     problem = awkward_problems()[name]
     for scheme in STILL_SCHEMES:
-        known = BUILT_IN[scheme]
+        known = find(scheme)
         limit = {"max_rounds": 60} if "max_rounds" in known.accepts.settings else {}
         assert_sound(problem, coordee.solve(problem, scheme, **limit))
     for scheme in ("paper", "fast"):

@@ -4,13 +4,11 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from coordee.backhaul.links import Backhaul
 from coordee.model.units import in_bits
 from coordee.report.plots.bars import plot_bits_by_kind, plot_busiest_links
 from coordee.report.plots.style import Target, log_scale, look, sheet_for
 from coordee.results.curves import best_so_far, delivered
 from coordee.results.result import Result, record_of
-from coordee.settings.options import Options
 from coordee.study.history import bits_by_kind
 
 
@@ -30,7 +28,7 @@ def plot_comparison(results: Sequence[Result], target: Target = None) -> Figure:
                 else:
                     level = look(index, marker="", linewidth=0.9)
                     axes.axhline(mbit_per_j[-1], label=f"{summary['scheme']} (sends nothing)", **level)
-        backhaul = Options.among(record.settings).backhaul
+        backhaul = record.options.backhaul
         backhaul = backhaul or ("this backhaul" if "coordination_time_s" in summary else "an ideal backhaul")
         labels = ("signalling with headers (bits)", f"simulated time on {backhaul} (s)")
         for axes, label in zip(sheet.panels, labels, strict=False):
@@ -69,7 +67,7 @@ def plot_links(results: Sequence[Result], target: Target = None) -> Figure:
     names, amounts = [], []
     for result in results:
         summary, record = result.summary(), record_of(result)
-        bits = record.ledger.busiest_link_bits(Backhaul(Options.among(record.settings)))
+        bits = record.ledger.busiest_link_bits(record.backhaul)
         names.append(summary["scheme"])
         amounts.append(bits / summary.get("duration_s", 1))
     return plot_busiest_links(names, amounts, "bit/s" if "duration_s" in summary else "bits", target)

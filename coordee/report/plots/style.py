@@ -20,7 +20,7 @@ from matplotlib.legend import Legend
 
 from coordee import atomic
 from coordee.errors import InputError
-from coordee.report.extras import one_warning_on_glyphs
+from coordee.report.glyphs import one_warning_on_glyphs
 from coordee.report.palette import COLOURS
 from coordee.report.quantities import short
 

@@ -7,8 +7,6 @@ import numpy as np
 
 from coordee.backhaul.frames import SIGNALLING, Form
 from coordee.backhaul.ledger import NEVER
-from coordee.backhaul.links import Backhaul
-from coordee.backhaul.timing import schedule
 from coordee.model.units import Integers
 from coordee.report import glossary
 from coordee.report.replay import parts, slots
@@ -16,7 +14,7 @@ from coordee.report.replay.parts import rounded
 from coordee.results.curves import best_so_far
 from coordee.results.result import Record, Result, record_of
 from coordee.runtime.scheme import Scheme
-from coordee.settings.options import OPTIONS, Options
+from coordee.settings.options import OPTIONS
 from coordee.world import metrics
 
 _CURVE_POINTS = 400
@@ -26,7 +24,7 @@ def replay_data(result: Result, budget_bytes: float) -> dict[str, Any]:
     """Return one run's data, in about this many bytes at most."""
     record, summary = record_of(result), result.summary()
     problem, progress, ledger = record.problem, record.progress, record.ledger
-    options, built_in = Options.among(record.settings), glossary.built_in_scheme(result)
+    options, built_in = record.options, glossary.built_in_scheme(result)
     own = (slots.slots_and_flights if record.timeline else _exchanges_and_steps)(result, budget_bytes)
     rows, floors = own.pop("rows"), problem.floors_nat_per_s_hz
     del summary["traffic"]["signalling"]["by_outer_step"]  # in time there can be thousands
@@ -115,17 +113,17 @@ def _form(form: Form, built_in: Scheme | None, bits: int | None) -> dict[str, An
         flags = {"quantised": part.quantised, "perUser": part.per_user, "eachBits": each_bits}
         described.append({"kind": part.kind, "symbol": symbol, "unit": unit, "reals": part.reals} | flags)
     glosses = {way: glossary.gloss(form, way, built_in) for way in glossary.DIRECTIONS}
-    return {"tag": form.tag, "bits": form.bits, "parts": described, "glosses": glosses}
+    return {"tag": form.tag, "bits": form.size.bits, "parts": described, "glosses": glosses}
 
 
 def _steps(record: Record, exchanges: Integers) -> list[Any]:
     """Return [exchange, outer step, bits so far, with headers, seconds, messages] for each simultaneous group."""
-    ledger, backhaul = record.ledger, Backhaul(Options.among(record.settings))
+    ledger, backhaul = record.ledger, record.backhaul
     rows, hops = ledger.in_telling_order(), ledger.hops()
     bits, with_headers = (
         np.cumsum((each * ledger.counted())[rows]) for each in (ledger.bits, ledger.bits_with_headers(backhaul))
     )
-    seconds = np.maximum.accumulate(schedule(ledger, backhaul).arrives_s[rows])
+    seconds = np.maximum.accumulate(record.schedule.arrives_s[rows])
     outer_steps = np.maximum.accumulate(ledger["outer_step"][rows])
     places = np.flatnonzero(np.isin(ledger["exchange"][rows], exchanges)).tolist()
     steps = []

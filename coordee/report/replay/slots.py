@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from coordee.backhaul.frames import SIGNALLING
-from coordee.backhaul.links import Backhaul
-from coordee.backhaul.timing import Schedule, schedule
+from coordee.backhaul.timing import Schedule
 from coordee.model.units import Complexes, Integers, Reals
 from coordee.report.replay import news, parts
 from coordee.results.curves import delivered
@@ -25,8 +24,7 @@ def slots_and_flights(result: Result, budget_bytes: float) -> Summary:
     record, busy = record_of(result), result.busy_by_slot
     problem, ledger, timeline = record.problem, record.ledger, record.timeline
     assert timeline and busy is not None
-    backhaul = Backhaul(Options.among(record.settings))
-    times = schedule(ledger, backhaul)
+    times = record.schedule
     rows = np.flatnonzero(ledger["phase"] == SIGNALLING)
     rows = rows[np.argsort(times.leaves_s[rows], kind="stable")]
     slots = np.array([min(timeline.slot_at(time_s), timeline.slots - 1) for time_s in times.leaves_s[rows]], int)
@@ -50,7 +48,7 @@ def slots_and_flights(result: Result, budget_bytes: float) -> Summary:
     return {
         "rows": np.arange(count),
         "bits": so_far(ledger.bits),
-        "withHeaders": so_far(ledger.bits_with_headers(backhaul)),
+        "withHeaders": so_far(ledger.bits_with_headers(record.backhaul)),
         "beams": in_full.pop("beams"),
         "time": {
             "slot": timeline.slot_s,
@@ -69,7 +67,7 @@ def _in_full(result: Result, times: Schedule, count: int) -> Summary:
     cannot yet know that it is busy. Predicted channels are aimed at the slot itself.
     """
     record, summary = record_of(result), result.summary()
-    problem, options, timeline, ledger = record.problem, Options.among(record.settings), record.timeline, record.ledger
+    problem, options, timeline, ledger = record.problem, record.options, record.timeline, record.ledger
     assert timeline and result.precoders_by_slot is not None and result.busy_by_slot is not None
     busy, ages_s = result.busy_by_slot[:count], record.progress.ages_s[:count]
     aim_ages_s = channel_ages_s(timeline, summary, ledger, record.progress.ages_s)[:count]

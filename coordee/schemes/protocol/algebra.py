@@ -1,8 +1,8 @@
 """A BS's steps of Algorithm 2: as the paper has them, for users with several antennas, and under rate floors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,28 +12,36 @@ from coordee.model.units import Complexes, Reals, squared
 from coordee.runtime.node import Station
 
 Update = Callable[[Cell, float, Complexes, Reals, Reals], Complexes]
-Feedback = tuple[dict[str, Any], dict[str, Any]]  # for the other BSs, and for the controller
+
+
+class Receivers(NamedTuple):
+    """Of a BS's own users. With several antennas, U·S stands for μ, det S for s, and USUᴴ for what is shared."""
+
+    mu: Complexes
+    s: Reals
+    s_and_mu2: dict[str, Any]  # what the other BSs need
+    floor_report: Mapping[str, float] = {}
 
 
 class Algebra:
     def __init__(self, node: Station, update: Update = update_precoders) -> None:
         self.cell, self._update = node.cell, update
 
-    def receivers(self, amplitude: Complexes, disturbance: Any) -> Feedback:
-        self.receiver, s = receivers(amplitude, disturbance)
-        return {"s": s, "mu2": squared(self.receiver)}, {"s": s}
+    def receivers(self, amplitude: Complexes, disturbance_w: Any) -> Receivers:
+        mu, s = receivers(amplitude, disturbance_w)
+        return Receivers(mu, s, {"s": s, "mu2": squared(mu)})
 
-    def update(self, eta: float, everyone: dict[str, Any]) -> Complexes:
-        return self._update(self.cell, eta, self.receiver, everyone["s"], everyone["mu2"])
+    def update_precoders(self, eta: float, mu: Complexes, everyone: dict[str, Any]) -> Complexes:
+        return self._update(self.cell, eta, mu, everyone["s"], everyone["mu2"])
 
 
 class MatrixAlgebra(Algebra):
-    def receivers(self, amplitude: Complexes, disturbance: Any) -> Feedback:
-        self.receiver, rates, usu = matrices.receivers(amplitude, disturbance)
-        return {"usu": usu}, {"s": np.exp(rates)}
+    def receivers(self, amplitude: Complexes, disturbance_w: Any) -> Receivers:
+        us, rates, usu = matrices.receivers(amplitude, disturbance_w)
+        return Receivers(us, np.exp(rates), {"usu": usu})
 
-    def update(self, eta: float, everyone: dict[str, Any]) -> Complexes:
-        return matrices.update_precoders(self.cell, eta, self.receiver, everyone["usu"])
+    def update_precoders(self, eta: float, mu: Complexes, everyone: dict[str, Any]) -> Complexes:
+        return matrices.update_precoders(self.cell, eta, mu, everyone["usu"])
 
 
 class FlooredAlgebra(Algebra):
@@ -41,27 +49,22 @@ class FlooredAlgebra(Algebra):
 
     def __init__(self, node: Station, plain: Algebra, all_floors: Reals) -> None:
         cell, unit = node.cell, floors.unit_weights(node.cell.weights)
-        self.cell, self._plain, self._options = cell, plain, node.options
+        self.cell, self._plain, self._inexactness = cell, plain, floors.Inexactness.of(node.options)
         self._floors, self._unit = all_floors[cell.own] * cell.busy, unit[cell.own]
-        self._regulator = floors.Regulator(cell.weights[cell.own], self._unit, self._floors)
+        self._regulator = floors.FloorRegulator(cell.weights[cell.own], self._unit, self._floors)
         plain.cell = replace(cell, weights=unit)
 
-    def receivers(self, amplitude: Complexes, disturbance: Any) -> Feedback:
-        over_noise = (
-            disturbance.real.reshape(len(disturbance), self.cell.noise[:1].size or 1).max(axis=1) / self.cell.noise_w
-        )
-        cautious = (disturbance.T * floors.caution(floors.Inexactness.of(self._options), over_noise - 1)).T
-        rates = np.log(self._plain.receivers(amplitude, cautious)[1]["s"])
-        shared, own = self._plain.receivers(amplitude, disturbance)
-        boost = self._regulator.weights_after(rates) / self._unit
-        self._plain.receiver = (self._plain.receiver.T * boost).T
-        kind = "mu2" if "mu2" in shared else "usu"
-        return shared | {kind: (shared[kind].T * boost).T}, own | {
-            "floor_share": floors.least_share(rates, self._floors)
-        }
+    def receivers(self, amplitude: Complexes, disturbance_w: Any) -> Receivers:
+        worst_w = disturbance_w.real.reshape(len(disturbance_w), self.cell.noise[:1].size or 1).max(axis=1)
+        cautious_w = (disturbance_w.T * floors.caution(self._inexactness, worst_w / self.cell.noise_w - 1)).T
+        rates = np.log(self._plain.receivers(amplitude, cautious_w).s)
+        mu, s, shared, _ = self._plain.receivers(amplitude, disturbance_w)
+        boost, kind = self._regulator.weights_after(rates) / self._unit, "mu2" if "mu2" in shared else "usu"
+        shared[kind] = (shared[kind].T * boost).T
+        return Receivers((mu.T * boost).T, s, shared, {"floor_share": floors.least_share(rates, self._floors)})
 
-    def update(self, eta: float, everyone: dict[str, Any]) -> Complexes:
-        return self._plain.update(eta, everyone)
+    def update_precoders(self, eta: float, mu: Complexes, everyone: dict[str, Any]) -> Complexes:
+        return self._plain.update_precoders(eta, mu, everyone)
 
 
 def algebra_for(node: Station) -> Algebra:

@@ -1,4 +1,4 @@
-"""One exchange in four steps, routed as a star or a mesh. Every coordinating scheme uses it.
+"""One exchange in four steps, routed as a star or a mesh. `fast` and the schemes built on Algorithm 2 use it.
 
     step  star                                         mesh
     1     BS → controller: interference caused         BS → BS: the same
@@ -9,12 +9,14 @@
 Step 4 may be another order instead, such as the next η or stop.
 """
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from coordee.backhaul.addresses import CONTROLLER
-from coordee.backhaul.payload import Exponent, Hermitian, Value
+from coordee.backhaul.fields import RANGE_SIZE, Field, Fields, Lengths, size_of
+from coordee.backhaul.payload import Hermitian, Value
 from coordee.backhaul.quantiser import LogScale
 from coordee.model.units import Reals
 from coordee.runtime.budget import RoundCost
@@ -23,7 +25,40 @@ from coordee.runtime.port import Message
 from coordee.settings.options import Options
 
 HONOURS = frozenset({"topology", "report_users", "max_rounds"})
-_INDEX_BITS = 32
+_INTRODUCTION = {"users": Field.RECEIVERS_INDICES}
+_TAG = {"tag": Field.SIGNAL}
+
+
+class Messages(NamedTuple):
+    """The last six are the controller's orders in step 4."""
+
+    caused: Fields
+    summed: Fields
+    feedback: Fields  # from BS to BS
+    report: Fields
+    go_on: Fields
+    go_on_and_keep: Fields
+    go_on_with_eta: Fields
+    restart: Fields
+    stop: Fields
+    retreat: Fields = _TAG
+
+
+def messages(is_star: bool, feedback: Sequence[str], report: Fields, go_on: Fields, **orders: Fields) -> Messages:
+    """Return the messages of a scheme with these kinds of per-user feedback, and these further values."""
+    interference, power = {"interference": Field.RECEIVERS_USERS}, {"power": Field.NUMBER}
+    shared = dict.fromkeys(feedback, Field.SENDERS_USERS)
+    go_on = {**(shared if is_star else _TAG), **go_on}
+    return Messages(
+        caused=interference | power if is_star else interference,
+        summed=interference,
+        feedback=shared,
+        report={**(shared if is_star else power), **report},
+        go_on=go_on,
+        go_on_and_keep=go_on | _TAG,
+        go_on_with_eta=go_on | {"eta": Field.NUMBER},
+        **orders,
+    )
 
 
 def _zeros(network: Network, users: int) -> Any:
@@ -160,14 +195,19 @@ def interference_scale(network: Network, bits: int) -> LogScale:
     return LogScale(bits, 0.0, network.noise_w.min(), highest_w, crowding=2.0)
 
 
-def exchange_cost(network: Network, options: Options, kinds: int) -> RoundCost:
-    """Return upper bounds on one exchange with `kinds` of feedback. Its bits are those of per-user values."""
-    limit = network.users if options.report_users is None else options.report_users
-    pairs = sum(min(limit, network.users - len(own)) for own in network.users_of)
-    lists = 0 if options.report_users is None else pairs * _INDEX_BITS
+def round_cost(network: Network, options: Options, star: Messages, widths: Mapping[str, int] = {}) -> RoundCost:
+    """Return what a budget allows for one exchange. It takes a star's bits for a mesh too."""
+    limit = options.report_users
+    upward = [star.caused, star.report, *([] if limit is None else [_INTRODUCTION])]
+    bits = stop_bits = 0
+    for own in map(len, network.users_of):
+        watched = min(network.users - own, network.users if limit is None else limit)
+        up, down = (Lengths(*users, network.user_antennas**2) for users in ((own, watched), (watched, own)))
+        sent = [*((fields, up) for fields in upward), (star.summed, down), (star.go_on_with_eta, down)]
+        bits += sum(size_of(fields, lengths, options.bits, widths).bits for fields, lengths in sent)
+        stop_bits += size_of(star.stop, down).bits
+    cells, is_star = network.cells, options.topology == "star"
     if options.quantised:  # each link may have to state its range
-        lists += Exponent.BITS * network.cells * (3 if options.topology == "star" else 2 * network.cells)
-    bits = (1 + kinds) * (pairs + network.users) * network.user_antennas**2 * (options.bits or 64) + lists
-    to_each_peer = 2 if options.report_users is None else 3
-    from_each_bs = 4 if options.topology == "star" else 2 + to_each_peer * (network.cells - 1)
-    return RoundCost(bits, hops=4, messages=from_each_bs * network.cells, stop_messages=network.cells)
+        bits += RANGE_SIZE.bits * cells * (3 if is_star else 2 * cells)
+    from_each_bs = 4 if is_star else 2 + (2 if limit is None else 3) * (cells - 1)
+    return RoundCost(bits, hops=4, stop_bits=stop_bits, messages=from_each_bs * cells, stop_messages=cells)

@@ -4,30 +4,24 @@ It takes several reports at once, so that the engine and the controller's progra
 depends on a later report.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
+from coordee.backhaul.addresses import CONTROLLER
+from coordee.backhaul.links import Backhaul
 from coordee.compiling.marks import compilable, compiled
 from coordee.engine import climbing
 from coordee.engine.cells import Known, cell_among, cell_serving, cells_of, store
 from coordee.model import pricing
 from coordee.model.units import Complexes, Flags, Integers, Reals, squared
+from coordee.schemes.protocol import gather
 from coordee.settings.options import Options
 from coordee.world.network import CompiledNetwork, Network
 from coordee.world.prediction import Forecaster, GainsSoFar, noise_of
-from coordee.world.timeline import Timeline, period_slots
+from coordee.world.timeline import Timeline
 
 _ROUNDING_NOISE = 1.3  # over 4^bits: the error power of a quantised row, relative to the row's
-
-
-class Reports(NamedTuple):
-    """What all the BSs sent in each of some slots."""
-
-    slots: Integers  # [S]
-    channels: Complexes  # [S, K, N, M]: the newest soundings
-    busy: Flags  # [S, N]
-    on_air_from: Integers  # [S, K]: the slot in which the controller expects each BS to have its answer
 
 
 class Planner:
@@ -38,25 +32,34 @@ class Planner:
         self._gains, self._last_sounded = [GainsSoFar() for _ in network.antennas], -1
         self._has_seen_idle, self._rate, self._consumed_w = False, 0.0, 0.0
 
-    def expected(self, reports: Reports) -> Known:
-        """Return the channels to solve for. With `predict`, they are those of the middle of each answer's time."""
-        known = Known.exactly(reports.channels.copy(), reports.busy)
+        backhaul, answers = Backhaul(options), gather.sizes(network, options, gather.ANSWER)
+        self._answers_take_s = [backhaul.mean_s(CONTROLLER, bs, size.bits) for bs, size in enumerate(answers)]
+
+    def expected(self, slots: Integers, channels: Complexes, busy: Flags, answered_s: Sequence[float]) -> Known:
+        """Return the channels to solve for, from what the BSs sent in these slots and when each is answered.
+
+        With `predict`, they are those of the middle of each answer's time on the air.
+        """
+        known, timeline = Known.exactly(channels.copy(), busy), self._timeline
         if not self._options.predict:
             return known
-        sounded = self._timeline.sounded_in(reports.slots)
+        sounded = timeline.sounded_in(slots)
         is_new, self._last_sounded = np.diff(sounded, prepend=self._last_sounded) > 0, int(sounded[-1])
-        targets = reports.on_air_from.astype(float) + (period_slots(self._options) - 1) / 2
+        on_air_from = [
+            [timeline.first_slot_from(sent_s + each_s) for each_s in self._answers_take_s] for sent_s in answered_s
+        ]
+        targets = np.array(on_air_from, float) + (self._options.period_slots() - 1) / 2
         for bs, (forecaster, antennas) in enumerate(zip(self._forecasters, self._network.antennas, strict=True)):
-            if len(soundings := reports.channels[is_new, bs, :, :antennas]):
+            if len(soundings := channels[is_new, bs, :, :antennas]):
                 forecaster.add(soundings, sounded[is_new], self._gains[bs].after(soundings), int(sounded[0]))
             estimate = forecaster.estimate(sounded, targets[:, bs])
             known.channels[:, bs, :, :antennas], known.blur[:, bs] = estimate.robust()
         return known
 
-    def provide_for_traffic(self, known: Known, precoders: Complexes, is_refined: bool) -> None:
+    def provide_for_traffic(self, known: Known, precoders: Complexes) -> None:
         """Once a user has been idle, add a standby beam for each idle one, which its BS can turn on at once.
 
-        With few users busy, a slot's own best ratio is far from the run's. `is_refined` climbs at the run's η so far.
+        With few users busy, a slot's own best ratio is far from the run's. So `fast` climbs on, at the run's η so far.
         """
         has_seen_idle = np.logical_or.accumulate(~known.busy.all(axis=1)) | self._has_seen_idle
         if not has_seen_idle.any():
@@ -64,7 +67,7 @@ class Planner:
         self._has_seen_idle, first = True, int(has_seen_idle.argmax())
         known, precoders = Known._make(values[first:] for values in known), precoders[first:]
         etas = self._efficiency_so_far(known, precoders)
-        if is_refined:
+        if self._options.solver == "fast" and self._network.min_rate_bit_per_s is None:
             climbing.climb(self._network.compiled, known, etas, self._options.tolerance, precoders)
         _add_standby_beams(self._network.compiled, known, etas, precoders)
 

@@ -1,4 +1,4 @@
-"""Algorithm 2's exchange on a backhaul that rounds, delays or loses values. Each lane has a wire of its own."""
+"""Algorithm 2's exchange on a backhaul that rounds, delays or loses values. Each lane has ports of its own."""
 
 import math
 from typing import NamedTuple
@@ -6,14 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from coordee.compiling.marks import compilable_in_place
-from coordee.engine import exchange
-from coordee.engine.lanes.jobs import StallAfter
-from coordee.engine.lanes.packing import Packed
-from coordee.engine.lanes.vectors import LANES, aligned, bit, has
-from coordee.engine.wire import NOTHING, TAG, Control, S, Wire, begin_draw
+from coordee.engine.ports import Ports, S, begin_draw, end_draw
 from coordee.model.units import Integers, Reals, Records, records
-
-_ONE_DOUBLE = Control(reals=1, bits=64, is_quantised=False, must_resend=True)  # a power, or η
+from coordee.schemes.compiled import exchange
+from coordee.schemes.compiled.lanes.packing import Packed
+from coordee.schemes.compiled.lanes.vectors import LANES, aligned, bit, has
+from coordee.schemes.protocol.referee import stall_after, tie_share
 
 
 class Wired(NamedTuple):
@@ -29,12 +27,12 @@ class Wired(NamedTuple):
     noise_w: Reals
     caused_w: Reals  # [K, N]
     feedback: Reals  # [(s, |μ|²), N]
-    wires: tuple[Wire, ...]
+    all_ports: tuple[Ports, ...]
     stalls: Records  # [LANES]
     tie_share: float
 
     @classmethod
-    def of(cls, packed: Packed, wire: Wire, tie_share: float) -> "Wired":
+    def of(cls, packed: Packed, ports: Ports) -> "Wired":
         problem, users = packed.batch.problem, packed.users
         s = aligned(users)
         s += 1
@@ -49,17 +47,17 @@ class Wired(NamedTuple):
             noise_w=np.array(problem.noise_w),
             caused_w=np.zeros((problem.cells, problem.users)),
             feedback=np.zeros((2, problem.users)),
-            wires=tuple(wire.twin() for _ in range(LANES)),
+            all_ports=tuple(ports.twin() for _ in range(LANES)),
             stalls=records(LANES, "highest_g", "rounds_since is_at_start"),
-            tie_share=tie_share,
+            tie_share=tie_share(packed.batch.options),
         )
 
 
 @compilable_in_place
 def restart(wired: Wired, lane: int, draw: int, is_first: bool) -> None:
     if is_first:
-        begin_draw(wired.wires[lane], draw)
-    exchange.order(wired.wires[lane], _ONE_DOUBLE)
+        begin_draw(wired.all_ports[lane], draw)
+    exchange.order(wired.all_ports[lane], exchange.RESTART)
     stall = wired.stalls[lane]
     stall.highest_g, stall.rounds_since, stall.is_at_start = -math.inf, 0, True
 
@@ -71,25 +69,27 @@ def trade(wired: Wired, working: int, fixed_beams: bool) -> None:
     for lane in range(LANES):
         if not has(working, lane):
             continue
-        wire = wired.wires[lane]
+        ports = wired.all_ports[lane]
         for bs in range(cells):
             for user in range(users):
                 wired.caused_w[bs, user] = wired.caused[bs * stride + wired.places[user], lane] * wired.noise_w[user]
-        exchange.trade_interference(wire, wired.caused_w, _ONE_DOUBLE)
+        exchange.trade_interference(ports, wired.caused_w)
         for user in range(users):
             place, noise_w, weight = wired.places[user], wired.noise_w[user], wired.weights[user]
-            disturbance_w = wired.caused_w[wire.serving[user], user] + exchange.from_other_cells_w(wire, user) + noise_w
+            disturbance_w = (
+                wired.caused_w[ports.serving[user], user] + exchange.from_other_cells_w(ports, user) + noise_w
+            )
             signal_w = wired.signal[place, lane] * noise_w
             wired.feedback[0, user] = s = 1 + signal_w / disturbance_w
             wired.feedback[1, user] = mu2 = signal_w / (signal_w + disturbance_w) ** 2
             wired.demand[place, lane] = weight * s * mu2 * (disturbance_w if fixed_beams else weight * s * noise_w)
-        exchange.trade_feedback(wire, S, wired.feedback, 1, NOTHING if wire.is_star else _ONE_DOUBLE)
+        exchange.trade_feedback(ports, S, wired.feedback)
         for user in range(users):
-            wired.s[wired.places[user], lane] = wire.feedback[wire.controller, 0, user]
+            wired.s[wired.places[user], lane] = ports.feedback[ports.controller, 0, user]
 
 
 @compilable_in_place
-def stalled(wired: Wired, g: Reals, delta: Reals, stall_after: StallAfter) -> int:
+def stalled(wired: Wired, g: Reals, delta: Reals) -> int:
     """Return the lanes whose inner loop has stalled. The exchange at a start is no round."""
     lanes = 0
     for lane in range(LANES):
@@ -110,16 +110,17 @@ def answer(wired: Wired, going_on: int, settled: int, done: int, eta: Reals) -> 
     """Step 4: fill in `prices`, or stop. A lane that has settled and goes on is Dinkelbach's, with a new η."""
     (cells, users), stride = wired.caused_w.shape, len(wired.signal)
     for lane in range(LANES):
-        wire, control = wired.wires[lane], NOTHING
+        ports, message = wired.all_ports[lane], exchange.GO_ON
         if has(done, lane):
-            exchange.order(wire, TAG)
+            exchange.order(ports, exchange.STOP)
+            end_draw(ports)
         if not has(going_on, lane):
             continue
         if has(settled, lane):
             wired.stalls[lane].highest_g, wired.stalls[lane].rounds_since = -math.inf, 0
-            control = _ONE_DOUBLE if eta[lane] else TAG
-        exchange.share(wire, S, 2, control)
+            message = exchange.GO_ON_WITH_ETA if eta[lane] else exchange.GO_ON_AND_KEEP
+        exchange.share(ports, S, 2, message)
         for bs in range(cells):
             for user in range(users):
-                price = wired.weights[user] * wire.feedback[bs, 0, user] * wire.feedback[bs, 1, user]
+                price = wired.weights[user] * ports.feedback[bs, 0, user] * ports.feedback[bs, 1, user]
                 wired.prices[bs * stride + wired.places[user], lane] = price * wired.noise_w[user]

@@ -10,8 +10,8 @@ Complex values are adjacent (real, imaginary) vectors. `h` is [K, M, N], and `x`
 """
 
 from coordee.compiling.marks import compilable_inline
-from coordee.engine.lanes.jobs import Sizes
-from coordee.engine.lanes.vectors import Mask, Vector, Vectors, as_bits, log, magnitude, splat, sqrt, where
+from coordee.schemes.compiled.lanes.jobs import Sizes
+from coordee.schemes.compiled.lanes.vectors import Mask, Vector, Vectors, as_bits, log, magnitude, splat, sqrt, where
 
 _POWER_TOLERANCE = 1e-10
 _ROUGH_TOLERANCE, _FINE_TRIALS = 1e-7, 12  # for an A so ill-conditioned that φ(λ) is itself noisy

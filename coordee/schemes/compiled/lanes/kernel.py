@@ -8,33 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from coordee.compiling.marks import compilable_in_place, compiled
-from coordee.engine.lanes import rounds, wired
-from coordee.engine.lanes.jobs import (
-    BISECTION,
-    DINKELBACH,
-    ONE_ETA,
-    HasConverged,
-    IsNarrow,
-    Jobs,
-    Narrowed,
-    Rules,
-    Sizes,
-    no_results,
-)
-from coordee.engine.lanes.vectors import (
-    EVERY_LANE,
-    LANES,
-    aligned,
-    as_bits,
-    bit,
-    has,
-    magnitude,
-    scratch,
-    splat,
-    vectors,
-)
-from coordee.engine.lanes.wired import Wired
 from coordee.model.units import Integers, Reals, Records
+from coordee.schemes.compiled.lanes import rounds, wired
+from coordee.schemes.compiled.lanes import vectors as lanes
+from coordee.schemes.compiled.lanes.jobs import BISECTION, DINKELBACH, ONE_ETA, Jobs, Sizes, no_results
+from coordee.schemes.compiled.lanes.vectors import LANES, aligned, bit, has, scratch, vectors
+from coordee.schemes.compiled.lanes.wired import Wired
+from coordee.schemes.paper import is_narrow, narrowed
+from coordee.schemes.protocol.referee import has_converged
 
 # Rows of Memory.state. Each is a whole vector, and so no field of a record.
 _ETA, _WATT_PRICE, _DELTA, _LAST_G, _RATE, _POWER, _ROUNDS_LEFT, _LOW, _HIGH = _STATE = range(9)
@@ -58,7 +39,7 @@ class Memory(NamedTuple):
 Kernel = Callable[[Jobs, Memory, Sizes, int, bool, Wired | None, Records], None]
 
 
-def run(rules: Rules, jobs: Jobs, sizes: Sizes, outer_loop: int, fixed_beams: bool, wires: Wired | None) -> Records:
+def run(jobs: Jobs, sizes: Sizes, outer_loop: int, fixed_beams: bool, wires: Wired | None) -> Records:
     """Return each job's results. With `wires`, the exchanges cross a backhaul."""
     cells, per_cell, antennas = sizes
     users = cells * per_cell
@@ -74,9 +55,7 @@ def run(rules: Rules, jobs: Jobs, sizes: Sizes, outer_loop: int, fixed_beams: bo
     )
     results = no_results(len(jobs.draw))
     is_small = antennas <= _FIXED_SIZE_ANTENNAS and users <= _FIXED_SIZE_USERS and not fixed_beams
-    _kernel_for(rules, *(sizes if is_small else (0, 0, 0)))(
-        jobs, memory, sizes, outer_loop, fixed_beams, wires, results
-    )
+    _kernel_for(*(sizes if is_small else (0, 0, 0)))(jobs, memory, sizes, outer_loop, fixed_beams, wires, results)
     return results
 
 
@@ -126,17 +105,7 @@ def _keep_if_best(jobs: Jobs, memory: Memory, lane: int, results: Records, tie_s
 
 
 @compilable_in_place
-def _end_inner_loop(
-    jobs: Jobs,
-    memory: Memory,
-    lane: int,
-    results: Records,
-    efficiency: float,
-    outer_loop: int,
-    narrowed: Narrowed,
-    is_narrow: IsNarrow,
-    has_converged: HasConverged,
-) -> int:
+def _end_inner_loop(jobs: Jobs, memory: Memory, lane: int, results: Records, efficiency: float, outer_loop: int) -> int:
     """Do what the controller does once G has settled, and return what the lane does next."""
     constants, result, state = jobs.constants[memory.job[lane]], results[memory.job[lane]], memory.state
     g, eta = state[_LAST_G, lane], state[_ETA, lane]
@@ -164,9 +133,8 @@ def _end_inner_loop(
 
 
 @cache
-def _kernel_for(rules: Rules, fixed_cells: int, fixed_per_cell: int, fixed_antennas: int) -> Kernel:
+def _kernel_for(fixed_cells: int, fixed_per_cell: int, fixed_antennas: int) -> Kernel:
     """Return the kernel with these sizes compiled in, or one for any sizes if they are 0."""
-    narrowed, is_narrow, has_converged, stall_after = rules
 
     @compiled("Algorithm 2", in_place=True)
     def kernel(
@@ -192,7 +160,7 @@ def _kernel_for(rules: Rules, fixed_cells: int, fixed_per_cell: int, fixed_anten
             tie_share = wires.tie_share
 
         next_job, working = 0, 0  # this and the next two are sets of lanes
-        free = restarting = EVERY_LANE
+        free = restarting = lanes.EVERY_LANE
         while True:
             if restarting:
                 for lane in range(LANES):
@@ -214,18 +182,16 @@ def _kernel_for(rules: Rules, fixed_cells: int, fixed_per_cell: int, fixed_anten
                 wired.trade(wires, working, fixed_beams)
                 state[_RATE] = rounds.sum_rate(users, weights, vectors(wires.s))
             g = state[_RATE] - state[_WATT_PRICE] * state[_POWER]
-            moving = (magnitude(g - state[_LAST_G]) > state[_DELTA]) & (state[_ROUNDS_LEFT] > 0.0)
+            moving = (lanes.magnitude(g - state[_LAST_G]) > state[_DELTA]) & (state[_ROUNDS_LEFT] > 0.0)
             state[_LAST_G] = g
-            settled = working & ~as_bits(moving)
+            settled = working & ~lanes.as_bits(moving)
             if wires is not None:
-                settled |= working & wired.stalled(wires, memory.state[_LAST_G], memory.state[_DELTA], stall_after)
+                settled |= working & wired.stalled(wires, memory.state[_LAST_G], memory.state[_DELTA])
             if settled:
                 for lane in range(LANES):
                     if has(settled, lane):
                         efficiency = _keep_if_best(jobs, memory, lane, results, tie_share)
-                        step = _end_inner_loop(
-                            jobs, memory, lane, results, efficiency, outer_loop, narrowed, is_narrow, has_converged
-                        )
+                        step = _end_inner_loop(jobs, memory, lane, results, efficiency, outer_loop)
                         if step != _CONTINUE:
                             restarting |= bit(lane)
                         if step == _DONE:
@@ -234,7 +200,7 @@ def _kernel_for(rules: Rules, fixed_cells: int, fixed_per_cell: int, fixed_anten
             if wires is not None:
                 wired.answer(wires, working & ~restarting, settled, free, memory.state[_ETA])
 
-            power_w = splat(0.0)
+            power_w = lanes.splat(0.0)
             for cell in range(cells):
                 if wires is not None:
                     prices, demand = vectors(wires.prices[cell * users :]), vectors(wires.demand)

@@ -1,4 +1,4 @@
-"""The compiled form of a scheme that sends nothing: its rule for one BS, on every draw or slot."""
+"""The schemes that send nothing, on the engine: the rule for one BS, on every draw or slot."""
 
 from collections.abc import Callable
 
@@ -9,6 +9,7 @@ from coordee.engine.cells import Known, own_view, store
 from coordee.engine.forms import Batch, Compiled, Counts, Drop, Form, Solved, no_precoders
 from coordee.model.cell_view import CellView
 from coordee.model.units import Complexes
+from coordee.schemes import leakage, uncoordinated
 from coordee.world.network import CompiledNetwork
 from coordee.world.timeline import SOUNDING, WORLD
 
@@ -39,3 +40,9 @@ def compiled_form(name: str, rule: Rule, is_robust: bool) -> Compiled:
         return {"answers": timeline.slots, "information_age_s": age_s}
 
     return Compiled(Form(still), Form(in_time, frozenset({*WORLD, *SOUNDING})))
+
+
+FORMS = {
+    "leakage": compiled_form("leakage", leakage.precoders_of, is_robust=True),
+    "uncoordinated": compiled_form("uncoordinated", uncoordinated.precoders_of, is_robust=False),
+}

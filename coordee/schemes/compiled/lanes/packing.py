@@ -3,9 +3,9 @@
 import numpy as np
 
 from coordee.engine.forms import Batch
-from coordee.engine.lanes.jobs import Jobs, no_constants
 from coordee.model.cell import random_directions, unit
 from coordee.model.units import Complexes, Reals
+from coordee.schemes.compiled.lanes.jobs import Jobs, no_constants
 from coordee.world import metrics
 from coordee.world.problem import Problem
 from coordee.world.randomness import Purpose, stream

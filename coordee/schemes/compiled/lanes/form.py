@@ -1,18 +1,19 @@
 """The compiled form of the schemes that are built on Algorithm 2."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from coordee.backhaul.ranges import Quantisers
+from coordee.backhaul.fields import Fields, Lengths, size_of
+from coordee.backhaul.links import Backhaul
 from coordee.engine import formulas
 from coordee.engine.forms import Batch, Compiled, Counts, Form, Solved
-from coordee.engine.lanes.jobs import BISECTION, DINKELBACH, ONE_ETA, Jobs, Rules, no_results
-from coordee.engine.lanes.packing import Packed, fits_lanes
-from coordee.engine.wire import WIRE_SETTINGS, Wire, chances, wire_for
+from coordee.engine.ports import PORT_SETTINGS, Ports
+from coordee.engine.tables import Tables
 from coordee.model.units import Integers, Reals, Records
-from coordee.settings.options import Options
+from coordee.schemes import paper
+from coordee.schemes.compiled.lanes.jobs import BISECTION, DINKELBACH, ONE_ETA, Jobs, no_results
+from coordee.schemes.compiled.lanes.packing import Packed, fits_lanes
 from coordee.world import metrics
 
 SETTINGS = frozenset({"delta", "epsilon", "init"})
@@ -21,35 +22,32 @@ _ROUNDS_DRAWN_AHEAD = 2000  # under loss or jitter, a longer run passes its mess
 
 @dataclass(frozen=True)
 class InLanes:
-    rules: Rules
-    quantisers: Quantisers
-    tie_share: Callable[[Options], float]
     outer_loop: int = BISECTION
     has_fixed_beams: bool = False
     starts_at_random: bool = False
 
-    def compiled(self, settings: frozenset[str] = SETTINGS | WIRE_SETTINGS) -> Compiled:
+    def compiled(self, settings: frozenset[str] = SETTINGS | PORT_SETTINGS) -> Compiled:
         return Compiled(still=Form(self.solve, settings, lambda problem, options: fits_lanes(problem)))
 
     def solve(self, batch: Batch) -> Solved:
         packed, options = Packed(batch), batch.options
         jobs = self._jobs(packed, packed.eta_max if self.outer_loop == BISECTION else np.zeros(len(batch.draws)))
-        wire = self._wire(batch)
+        ports = self._ports(batch)
         if (options.starts or 1) > 1:
             each = [self._best_of_starts(jobs.of_draw(row), packed, row) for row in range(len(batch.draws))]
             results, beams = map(np.concatenate, zip(*each, strict=True))
         else:
-            results, beams = self._run(jobs, packed, self.outer_loop, wire), jobs.best_beams
+            results, beams = self._run(jobs, packed, self.outer_loop, ports), jobs.best_beams
 
         precoders = packed.precoders(beams)
         precoders[~np.isfinite(results["sum_rate"])] = np.nan
         counts: Counts = {name: results[name] for name in ("outer_steps", "rounds")}
         if not self.has_fixed_beams:
             counts["flops"] = results["rounds"] * sum(metrics.flops_per_round(batch.problem))
-        if wire is None:
+        if ports is None:
             return Solved(precoders, counts | self._traffic(batch, results))
-        precoders[wire.totals["ran_out"] != 0] = np.nan
-        return Solved(precoders, counts | wire.counts())
+        precoders[ports.totals["has_run_out"] != 0] = np.nan
+        return Solved(precoders, counts | ports.counts())
 
     def best_sum_rates(self, batch: Batch) -> Reals:
         """Return each draw's best weighted sum rate over its starts, at η = 0."""
@@ -63,18 +61,20 @@ class InLanes:
             return packed.jobs(packed.random_directions(options.starts or 1), eta)
         return packed.jobs(packed.matched[:, None], eta)
 
-    def _wire(self, batch: Batch) -> Wire | None:
+    def _ports(self, batch: Batch) -> Ports | None:
         """Return None where formulas can count the messages."""
-        chance = chances(batch, 2 * (batch.problem.cells + 1) * _ROUNDS_DRAWN_AHEAD)
-        if WIRE_SETTINGS.isdisjoint(batch.options.changed()) and not chance[1].numbers.size:
+        if PORT_SETTINGS.isdisjoint(batch.options.changed()) and not Backhaul(batch.options).has_jitter:
             return None
-        return wire_for(batch, self.quantisers, chance)
+        transport = Tables(batch, 2 * (batch.problem.cells + 1) * _ROUNDS_DRAWN_AHEAD).transport
+        return Ports.of(
+            batch, paper.PROGRAMS.quantisers, paper.messages(batch.network, batch.options.topology == "star"), transport
+        )
 
-    def _run(self, jobs: Jobs, packed: Packed, outer_loop: int, wire: Wire | None) -> Records:
-        from coordee.engine.lanes import kernel, wired  # these load Numba
+    def _run(self, jobs: Jobs, packed: Packed, outer_loop: int, ports: Ports | None) -> Records:
+        from coordee.schemes.compiled.lanes import kernel, wired  # these load Numba
 
-        wires = None if wire is None else wired.Wired.of(packed, wire, self.tie_share(packed.batch.options))
-        return kernel.run(self.rules, jobs, packed.sizes, outer_loop, self.has_fixed_beams, wires)
+        all_ports = None if ports is None else wired.Wired.of(packed, ports)
+        return kernel.run(jobs, packed.sizes, outer_loop, self.has_fixed_beams, all_ports)
 
     def _best_of_starts(self, jobs: Jobs, packed: Packed, row: int) -> tuple[Records, Reals]:
         """Bisect on η for one draw, with its starts side by side in the lanes."""
@@ -94,8 +94,8 @@ class InLanes:
             if results["efficiency"][best] > answer["efficiency"][0]:
                 answer["efficiency"], beams[0] = results["efficiency"][best], jobs.best_beams[best]
             g = (results["sum_rate"] - eta * problem.pa_inefficiency * results["power_w"]).max()
-            low, high = self.rules.narrowed(low, high, eta, g - eta * problem.idle_power_w)
-            if self.rules.is_narrow(low, high, options.epsilon):
+            low, high = paper.narrowed(low, high, eta, g - eta * problem.idle_power_w)
+            if paper.is_narrow(low, high, options.epsilon):
                 return answer, beams
 
     def _traffic(self, batch: Batch, results: Records) -> Counts:
@@ -105,17 +105,28 @@ class InLanes:
         else:
             restarts, new_etas = steps * (batch.options.starts or 1), np.zeros_like(steps)
 
-        def doubles(reals: Integers) -> formulas.Hop:
-            return formulas.Hop(reals, 64 * reals)
+        sent, users = paper.messages(batch.network), batch.problem.users
+        links = [(len(own), users - len(own)) for own in batch.network.users_of]
 
-        own = np.bincount(batch.problem.serving, minlength=batch.problem.cells)
-        others, one = batch.problem.users - own, np.ones_like(own)
-        interference_and_power = doubles(others + one)
+        def passing(times: Integers | int, order: Fields, answer: Fields) -> formulas.Pass:
+            up = [size_of(answer, Lengths(own, others)) for own, others in links if answer]
+            return formulas.Pass(times, [size_of(order, Lengths(others, own)) for own, others in links], up)
+
         passes = [
-            formulas.Pass(restarts, [doubles(one), interference_and_power]),  # η
-            formulas.Pass(rounds - new_etas, [doubles(2 * others), interference_and_power]),  # the others' s and |μ|²
-            formulas.Pass(new_etas, [doubles(2 * others + one), interference_and_power]),
-            formulas.Pass(restarts + rounds, [doubles(own), doubles(2 * own)]),  # the sums; then s and |μ|²
-            formulas.Pass(1, [doubles(0 * one)]),  # stop
+            passing(restarts, sent.restart, sent.caused),
+            passing(rounds - new_etas, sent.go_on, sent.caused),
+            passing(new_etas, sent.go_on_with_eta, sent.caused),
+            passing(restarts + rounds, sent.summed, sent.report),
+            passing(1, sent.stop, {}),
         ]
-        return formulas.totals(batch.options, passes)
+        return formulas.totals(batch, passes)
+
+
+FORMS = {
+    "paper": InLanes().compiled(),
+    "dinkelbach": InLanes(DINKELBACH).compiled(),
+    "wmmse": InLanes(ONE_ETA).compiled(),
+    "power-mrt": InLanes(has_fixed_beams=True).compiled(),
+    "power-random": InLanes(has_fixed_beams=True, starts_at_random=True).compiled(),
+    "optimum": InLanes(starts_at_random=True).compiled(SETTINGS | {"starts"}),
+}

@@ -1,6 +1,5 @@
 """What the kernel is given and gives back. A job is one start of one draw."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 from coordee.model.units import Integers, Reals, Records, records
@@ -8,19 +7,6 @@ from coordee.model.units import Integers, Reals, Records, records
 BISECTION, ONE_ETA, DINKELBACH = range(3)  # the outer loops
 
 Sizes = tuple[int, int, int]  # cells, users a cell, and antennas
-Narrowed = Callable[[float, float, float, float], tuple[float, float]]
-IsNarrow = Callable[[float, float, float], bool]
-HasConverged = Callable[[float, float, float], bool]
-StallAfter = Callable[[float, int, float, float], tuple[float, int, bool]]
-
-
-class Rules(NamedTuple):
-    """The controller's own compilable functions of these names."""
-
-    narrowed: Narrowed
-    is_narrow: IsNarrow
-    has_converged: HasConverged
-    stall_after: StallAfter
 
 
 class Jobs(NamedTuple):
@@ -34,14 +20,8 @@ class Jobs(NamedTuple):
     best_beams: Reals  # [jobs, N·M·2], filled with the answers
 
     def of_draw(self, row: int) -> "Jobs":
-        chosen = self.draw == row
-        return self._replace(
-            draw=self.draw[chosen],
-            start_beams=self.start_beams[chosen],
-            start_scales=self.start_scales[chosen],
-            constants=self.constants[chosen],
-            best_beams=self.best_beams[chosen],
-        )
+        by_job = self._fields[self._fields.index("draw") :]
+        return self._replace(**{name: getattr(self, name)[self.draw == row] for name in by_job})
 
 
 def no_constants(jobs: int) -> Records:

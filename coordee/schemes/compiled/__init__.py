@@ -1,0 +1,1 @@
+"""Schemes on the engine. Each form gives what the scheme's programs give, counters included, and sends nothing."""

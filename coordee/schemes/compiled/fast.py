@@ -1,0 +1,159 @@
+"""`fast` on the engine: the order of its programs' calls, as one loop."""
+
+import math
+
+import numpy as np
+
+from coordee.compiling.marks import compilable, compiled
+from coordee.engine.cells import Known, cells_of, store_all
+from coordee.engine.forms import Batch, Compiled, Counts, Form, Solved, no_precoders
+from coordee.engine.ports import PORT_SETTINGS, Ports
+from coordee.engine.tables import Tables
+from coordee.model import pricing, starts
+from coordee.model.arrays import put
+from coordee.model.cell_view import CompiledCell
+from coordee.model.floors import Inexactness
+from coordee.model.units import Complexes, Reals, Records, records
+from coordee.schemes import fast_under_floors as floors
+from coordee.schemes.compiled import price_exchange
+from coordee.schemes.compiled.exchange import RESTART, RETREAT, STOP
+from coordee.schemes.fast import judged, new_start, next_step
+from coordee.schemes.protocol.price_exchange import QUANTISERS, Limits, messages
+from coordee.schemes.protocol.responders import feedback_of
+from coordee.settings.options import Options
+from coordee.world.network import CompiledNetwork
+
+_ROUNDS_DRAWN_AHEAD = 200  # under loss or jitter, a longer run passes its messages after all
+
+
+def precoders_for(network: CompiledNetwork, known: Known, tolerance: float) -> Complexes:
+    """Return what `fast` makes of each draw or slot when all its messages are exact."""
+    precoders, limits = no_precoders(known.channels), Limits.of(Options(tolerance=tolerance))
+    _solve(network, known, limits, None, precoders, _no_counts(len(precoders)).view(np.recarray))
+    return precoders
+
+
+def _no_counts(draws: int) -> Records:
+    return records(draws, "", "outer_steps rounds is_cut_short")
+
+
+def _still(batch: Batch) -> Solved:
+    transport = Tables(batch, 2 * (batch.problem.cells + 1) * _ROUNDS_DRAWN_AHEAD).transport
+    ports = Ports.of(batch, QUANTISERS, messages(batch.network, batch.options.topology == "star"), transport)
+    precoders, counts = no_precoders(batch.channels), _no_counts(len(batch.draws))
+    given = (batch.network.compiled, Known.exactly(batch.channels), Limits.of(batch.options), ports, precoders, counts)
+    if (all_floors := batch.problem.floors_nat_per_s_hz) is None:
+        _solve(*given)
+    else:
+        _solve_under_floors(*given, all_floors, Inexactness.of(batch.options), floors.reports_to_trust(batch.options))
+    precoders[ports.totals["has_run_out"] != 0] = np.nan
+    own: Counts = {name: counts[name] for name in ("outer_steps", "rounds")}
+    return Solved(precoders, own | {"converged": counts["is_cut_short"] == 0} | ports.counts())
+
+
+@compiled("fast", can_wait=True)
+def _solve(
+    network: CompiledNetwork, known: Known, limits: Limits, ports: Ports | None, kept: Complexes, counts: Records
+) -> None:
+    idle_w, values = network.idle_power_w / len(network.antennas), price_exchange.no_values(network)
+    for draw in range(len(kept)):
+        cells, count = cells_of(network, known, draw), counts[draw]
+        price_exchange.begin(ports, draw)
+        w = _starts(cells, network, idle_w)
+        anchor, response, search, eta = w.copy(), w.copy(), new_start(-math.inf), 0.0
+        while True:
+            count.outer_steps, step = count.outer_steps + 1, 1.0
+            while True:
+                price_exchange.trade_interference(ports, network, cells, w, values)
+                for bs, cell in enumerate(cells):
+                    feedback = feedback_of(cell, *price_exchange.known_at(values, cell, bs))
+                    put(values.prices[0], cell.own, feedback.prices)
+                    values.rates[bs] = feedback.rate
+                search = judged(search, price_exchange.trade_prices(ports, network, values), limits)
+                if search.is_best:
+                    store_all(cells, w, kept[draw])
+                if search.is_over or price_exchange.must_stop(count, limits):
+                    break
+                if search.has_gained:
+                    eta = price_exchange.share(ports, search.eta)
+                    for bs, cell in enumerate(cells):
+                        outside_w, caused_w = cell.noise_w + values.from_others_w[cell.own], values.caused_w[bs]
+                        prices, anchor[bs] = price_exchange.prices_at(ports, values, bs), w[bs]
+                        response[bs] = pricing.best_response(
+                            cell, w[bs], outside_w, prices, caused_w, eta, pricing.LOCAL_STEPS
+                        )
+                else:
+                    price_exchange.order(ports, RETREAT)
+                step = next_step(step, search.has_gained)
+                for bs in range(len(cells)):
+                    w[bs] = pricing.blend(anchor[bs], response[bs], step)
+                count.rounds += 1
+
+            if count.outer_steps > 1:
+                break
+            second_chance = False
+            for bs, cell in enumerate(cells):
+                signal_w, caused_w, from_others_w = price_exchange.known_at(values, cell, bs)
+                disturbance_w = feedback_of(cell, signal_w, caused_w, from_others_w).disturbance_w
+                wronged = starts.trapped(cell, signal_w, disturbance_w, eta, idle_w * len(cells))
+                w[bs] = starts.favouring(starts.moderate_beams(cell, network.noise_w, idle_w), wronged)
+                second_chance |= bool(wronged.any())
+            if not second_chance or price_exchange.must_stop(count, limits):
+                break
+            price_exchange.order(ports, RESTART)
+            search = new_start(search.eta)
+        price_exchange.order(ports, STOP)
+
+
+@compilable
+def _starts(cells: list[CompiledCell], network: CompiledNetwork, idle_w: float) -> list[Complexes]:
+    return [starts.informed_start(cell, network.noise_w, idle_w) for cell in cells]
+
+
+@compiled("fast under floors")
+def _solve_under_floors(
+    network: CompiledNetwork,
+    known: Known,
+    limits: Limits,
+    ports: Ports,
+    kept: Complexes,
+    counts: Records,
+    all_floors: Reals,
+    inexactness: Inexactness,
+    trusted_reports: int,
+) -> None:
+    idle_w, values = network.idle_power_w / len(network.antennas), price_exchange.no_values(network)
+    for draw in range(len(kept)):
+        cells, count = cells_of(network, known, draw), counts[draw]
+        price_exchange.begin(ports, draw)
+        guards, w = [], []
+        for cell in cells:
+            guards.append(floors.new_guard(cell, all_floors))
+            w.append(floors.first_precoders(guards[-1], cell, network.noise_w, idle_w))
+        search, shares, step, longest = floors.new_search(), np.full(trusted_reports, math.inf), 1.0, 1.0
+        count.outer_steps = 1
+        while True:
+            price_exchange.trade_interference(ports, network, cells, w, values)
+            share = 1.0
+            for bs, cell in enumerate(cells):
+                heard = price_exchange.known_at(values, cell, bs)
+                prices, own_rate, own_share = floors.guarded_feedback(guards[bs], cell, *heard, inexactness)
+                put(values.prices[0], cell.own, prices)
+                values.rates[bs], share = own_rate, min(share, own_share)
+            search = floors.judged(search, shares, price_exchange.trade_prices(ports, network, values), share, limits)
+            if search.is_best:
+                store_all(cells, w, kept[draw])
+            if search.has_given_up:
+                count.is_cut_short = True
+            if search.is_over or price_exchange.must_stop(count, limits):
+                break
+            eta = price_exchange.share(ports, search.efficiency)
+            step, longest = floors.next_step(step, longest, search.must_damp)
+            for bs, cell in enumerate(cells):
+                response = floors.respond(guards[bs], cell, w[bs], price_exchange.prices_at(ports, values, bs), eta)
+                w[bs] = pricing.blend(w[bs], response, step)
+            count.rounds += 1
+        price_exchange.order(ports, STOP)
+
+
+FORMS = {"fast": Compiled(still=Form(_still, PORT_SETTINGS | {"tolerance", "max_rounds", "min_rate_bit_per_s"}))}

@@ -1,0 +1,178 @@
+"""`track` on the engine: the order of its programs' calls, as one loop."""
+
+import inspect
+from typing import TypeVar
+
+import numpy as np
+
+from coordee.backhaul.fields import fields_of
+from coordee.compiling.marks import compilable, compilable_as, compilable_inline, compiled
+from coordee.engine import inboxes as reading
+from coordee.engine.cells import Known, own_view, store
+from coordee.engine.forms import Batch, Compiled, Counts, Drop, Form, no_precoders
+from coordee.engine.inboxes import BUSY, NUMBERS, Inboxes
+from coordee.engine.ports import ETA, INTERFERENCE, PORT_SETTINGS, POWER, PRICE, RATE, Ports, rounded
+from coordee.engine.tables import Tables
+from coordee.model.arrays import put_each
+from coordee.model.units import Complexes, Integers, Reals
+from coordee.schemes import track
+from coordee.schemes.track import Digest, Heard, Memory, Report, Told, Tuning
+from coordee.settings.options import SLOT_ROUNDING
+from coordee.world import fading
+from coordee.world.network import CompiledNetwork
+from coordee.world.timeline import SOUNDING, WORLD
+
+Record = TypeVar("Record", bound=tuple[object, ...])
+MESSAGES = [  # each without its flags, and then with them
+    {kind: field for kind, field in fields_of(message).items() if has_flags or kind != "busy"}
+    for message in (Report, Digest)
+    for has_flags in (False, True)
+]
+_REPORT, _DIGEST = 0, 2
+_ROOM_GROWTH = 4
+_State = tuple[Memory, Heard, Told, Reals, float, Ports, Inboxes]  # what lasts from one block of slots to the next
+
+compilable_as(put_each)(track.put)
+_SMALL_RULES = ("eta_of", "efficiency_heard", "share_of_newest", "blend_in", "has_switched")
+for _name, _rule in inspect.getmembers(track, inspect.isfunction):  # Numba compiles only those that are called
+    if _rule.__module__ == track.__name__ and _rule is not track.put:
+        (compilable_inline if _name in _SMALL_RULES else compilable)(_rule)
+
+
+def _in_time(drop: Drop) -> Counts:
+    """Memory follows the messages under way: a drop that finds too little room for them begins again with more."""
+    room = 1
+    while (counts := _with_room(drop, room)) is None:
+        drop.tally, room = drop.new_tally(), room * _ROOM_GROWTH
+    return counts
+
+
+def _with_room(drop: Drop, room: int) -> Counts | None:
+    network, timeline, batch = drop.network, drop.timeline, Batch.of_one(drop.problem, drop.options)
+    tuning = Tuning.of(drop.options, **track.SCHEME.settings_under(drop.options))
+    is_bs = np.arange(network.cells + 1) < network.cells
+    is_used = is_bs[:, None] != is_bs if tuning.is_star else is_bs[:, None] & is_bs & ~np.eye(len(is_bs), dtype=bool)
+    capacity = room * (32 * int(is_used.sum()) + 1024)
+    tables = Tables(batch, room * 2 * network.cells * (fading.block_slots(drop.problem) + 8), capacity, timeline)
+    ports = Ports.of(batch, track.SCHEME.programs.quantisers, MESSAGES, tables.transport)
+    inboxes = Inboxes.of(ports, is_used, capacity, timeline)
+    memories = _stacked(
+        [track.new_memory(network, tuning, bs)._replace(own=np.zeros(0, int)) for bs in range(network.cells)]
+    )
+    told = _stacked([track.nothing_told(network)] * max(1, int(is_used.sum())))
+    state = (memories, track.nothing_heard(network, network.users), told, np.zeros(1), timeline.slot_s, ports, inboxes)
+    for slots, channels, known in drop.known_blocks(is_robust=True):
+        precoders = no_precoders(channels)
+        _advance(network.compiled, tuning, state, slots.start, known, precoders)
+        if tables.has_run_out:
+            return None
+        drop.transmit(slots, channels, precoders)
+        tables.draw_more()
+    return tables.counts_in_time() | inboxes.counts(timeline) | {"rounds": timeline.slots - 1}
+
+
+def _stacked(records: list[Record]) -> Record:
+    """Return one record whose fields have the nodes, or the links, as their first axis."""
+    columns = (
+        _stacked(list(each)) if isinstance(each[0], tuple) else np.array(each) for each in zip(*records, strict=True)
+    )
+    return type(records[0])(*columns)
+
+
+@compiled("track")
+def _advance(
+    network: CompiledNetwork, tuning: Tuning, state: _State, first_slot: int, known: Known, precoders: Complexes
+) -> None:
+    memories, heard, all_told, woke_s, slot_s, ports, inboxes = state
+    users_of, watched_by, controller = [], [], ports.controller
+    for bs in range(controller):
+        users_of.append(np.nonzero(network.serving == bs)[0])
+        watched_by.append(np.nonzero(network.serving != bs)[0])
+    for row in range(len(precoders)):
+        slot = first_slot + row
+        now_s = slot * slot_s
+        for me, own in enumerate(users_of):
+            memory, cell, busy = _memory_of(memories, me, own), own_view(network, known, row, me), known.busy[row][own]
+            peers = range(controller, controller + 1) if tuning.is_star else range(controller)
+            for peer in peers:
+                while reading.next_arrival_s(inboxes, ports, peer, me) <= now_s:
+                    values = inboxes.values[reading.take(inboxes, ports, peer, me)]
+                    if tuning.is_star:
+                        track.hear_digest(memory, watched_by[me], _digest_in(values))
+                    else:
+                        track.hear_neighbour(memory, peer, users_of[peer], _report_in(values))
+            track.put(memory.heard.busy, own, busy)
+            w = track.answer(memory, network, cell) if slot else track.first_precoders(memory, network, cell)
+            store(cell, w, precoders[row])
+            reading.note_age(inboxes, me, slot, now_s)
+            track.remember(memory, network, tuning, cell, w, slot)
+            for peer in peers:
+                told = _told_on(all_told, inboxes.queues[me, peer].row)
+                if peer != me and (slot % tuning.period_slots == 0 or track.has_switched(told, busy)):
+                    users = watched_by[me] if tuning.is_star else users_of[peer]
+                    report = track.report_on(memory, users)
+                    news = track.news_in_report(report, memory, network, users)
+                    if track.is_due(told, news, tuning, now_s):
+                        track.mark_told(told, news, now_s)
+                        _send_report(inboxes, ports, me, peer, now_s, report)
+
+        while True:  # the controller, until the next slot begins
+            now_s = max(reading.first_arrival_s(inboxes, ports, controller), woke_s[0]) + tuning.gathering_s
+            if reading.settle_one(inboxes, ports):
+                continue
+            if now_s >= (slot + 1 - SLOT_ROUNDING) * slot_s:
+                break
+            woke_s[0] = now_s
+            for bs, own in enumerate(users_of):
+                while reading.next_arrival_s(inboxes, ports, bs, controller) <= now_s:
+                    values = inboxes.values[reading.take(inboxes, ports, bs, controller)]
+                    track.hear_report(heard, bs, own, watched_by[bs], _report_in(values))
+            eta, interference_w = track.efficiency_heard(heard, network), track.total_interference_w(heard)
+            for bs, own in enumerate(users_of):
+                told = _told_on(all_told, inboxes.queues[controller, bs].row)
+                digest = track.digest_for(heard, interference_w, eta, own, watched_by[bs])
+                news = track.news_in_digest(digest, network, interference_w, own, watched_by[bs])
+                if heard.is_heard[bs] and track.is_due(told, news, tuning, now_s):
+                    track.mark_told(told, news, now_s)
+                    _send_digest(inboxes, ports, bs, now_s, digest)
+
+
+@compilable
+def _memory_of(memories: Memory, bs: int, own: Integers) -> Memory:
+    each = memories.heard
+    heard = Heard(each.prices[bs], each.busy[bs], each.caused_w[bs], each.rate[bs], each.power_w[bs], each.is_heard[bs])
+    means = memories.mean_price[bs], memories.mean_root_caused[bs], memories.busy_slots[bs]
+    return Memory(bs, own, heard, memories.from_others_w[bs], *means, memories.told_eta[bs])
+
+
+@compilable
+def _told_on(told: Told, link: int) -> Told:
+    return Told(told.levels[link], told.busy[link], told.at_s[link])
+
+
+@compilable
+def _send_report(inboxes: Inboxes, ports: Ports, me: int, peer: int, now_s: float, report: Report) -> None:
+    message = _REPORT + (not report.busy.all())
+    number = reading.send(inboxes, ports, me, peer, message, now_s, report.price, report.interference, report.busy)
+    inboxes.values[number, NUMBERS, 0] = rounded(ports, me, RATE, 0, report.rate)
+    inboxes.values[number, NUMBERS, 1] = rounded(ports, me, POWER, 0, report.power)
+
+
+@compilable
+def _send_digest(inboxes: Inboxes, ports: Ports, bs: int, now_s: float, digest: Digest) -> None:
+    me, message = ports.controller, _DIGEST + (not digest.busy.all())
+    number = reading.send(inboxes, ports, me, bs, message, now_s, digest.price, digest.interference, digest.busy)
+    inboxes.values[number, NUMBERS, 0] = rounded(ports, me, ETA, 0, digest.eta)
+
+
+@compilable
+def _report_in(values: Reals) -> Report:
+    return Report(values[PRICE], values[INTERFERENCE], values[NUMBERS, 0], values[NUMBERS, 1], values[BUSY] > 0)
+
+
+@compilable
+def _digest_in(values: Reals) -> Digest:
+    return Digest(values[PRICE], values[INTERFERENCE], values[NUMBERS, 0], values[BUSY] > 0)
+
+
+FORMS = {"track": Compiled(in_time=Form(_in_time, PORT_SETTINGS.union(WORLD, SOUNDING, ["period_s", "own"])))}

@@ -1,0 +1,75 @@
+"""The schemes that change one thing in the paper's: the search for η, the start, or what a round may change."""
+
+import itertools
+from dataclasses import replace
+
+from coordee.model.cell import unit, update_powers
+from coordee.model.units import Complexes
+from coordee.runtime.node import Controller, Program, Station
+from coordee.runtime.scheme import About, Accepts, Scheme
+from coordee.schemes import paper
+from coordee.schemes.paper import ALGORITHM_2_HONOURS, PROGRAMS, SENDS
+from coordee.schemes.protocol.algebra import Algebra
+from coordee.schemes.protocol.referee import Referee, referee_for
+
+
+def dinkelbach(node: Controller) -> Program[None]:
+    referee = referee_for(node)
+    node.next_outer_step()
+    yield from referee.restart(eta=0.0)  # only to learn the start's efficiency
+    referee.consider_keeping()
+    while True:
+        eta = referee.efficiency
+        yield from paper.algorithm_2(node, referee, eta)
+        if referee.has_reached(eta) or node.must_stop():
+            break
+        node.next_outer_step()
+    yield from referee.stop()
+
+
+def wmmse(node: Controller) -> Program[None]:
+    """Sum-rate maximisation is Algorithm 2 with η = 0."""
+    referee = Referee(node)
+    node.next_outer_step()
+    yield from referee.restart(eta=0.0)
+    yield from paper.algorithm_2(node, referee, eta=0.0)
+    yield from referee.stop()
+
+
+def with_fixed_beams(node: Station, start: Complexes) -> Program[Complexes]:
+    """Each round is one step of successive convex approximation on the powers, which needs the same s and |μ|²."""
+    beams = unit(start)
+    algebra = Algebra(node, lambda cell, eta, mu, s, mu2: update_powers(cell, beams, eta, s, mu2))
+    return paper.station(node, itertools.repeat(start), algebra)
+
+
+DINKELBACH = Scheme(
+    "dinkelbach",
+    replace(PROGRAMS, controller=dinkelbach, needs_bracket=False),
+    Accepts(ALGORITHM_2_HONOURS | paper.DEMANDS | {"epsilon", "init"}),
+    about=About("Algorithm 2, never restarted, with η set to the efficiency reached", SENDS, runs_algorithm_2=True),
+)
+WMMSE = Scheme(
+    "wmmse",
+    replace(PROGRAMS, controller=wmmse, needs_bracket=False),
+    Accepts(ALGORITHM_2_HONOURS | {"init", "user_antennas"}),
+    about=About("Maximises the sum rate, whatever the power costs", SENDS, can_stall=False, runs_algorithm_2=True),
+)
+OPTIMUM = Scheme(
+    "optimum",
+    replace(PROGRAMS, station=lambda node: paper.station(node, paper.random_starts(node))),
+    Accepts(ALGORITHM_2_HONOURS | {"epsilon", "starts"}, default_starts=20),
+    about=About("The paper's yardstick: its scheme from many random starts", SENDS, runs_algorithm_2=True),
+)
+POWER_MRT = Scheme(
+    "power-mrt",
+    replace(PROGRAMS, station=lambda node: with_fixed_beams(node, node.cell.mrt())),
+    Accepts(ALGORITHM_2_HONOURS | {"epsilon"}),
+    about=About("Each beam points straight at its user, and only the powers are chosen", SENDS),
+)
+POWER_RANDOM = Scheme(
+    "power-random",
+    replace(PROGRAMS, station=lambda node: with_fixed_beams(node, next(paper.random_starts(node)))),
+    POWER_MRT.accepts,
+    about=About("Each beam points at random, and only the powers are chosen", SENDS),
+)
