@@ -11,7 +11,8 @@ from coordee.schemes.registry import BUILT_IN
 from tests.support import ROOT, finish, start
 
 LAYERS = (
-    *("errors", "words", "notes", "locks", "atomic", "compiling", "settings", "model", "world", "backhaul", "engine"),
+    *("errors", "words", "notes", "text", "locks", "atomic", "compiling", "settings", "model", "world", "backhaul"),
+    "engine",
     *("proof", "runtime", "toolkit", "ranks", "schemes", "inputs", "results", "study", "reproduction", "report"),
     "sweeps",
 )
@@ -80,4 +81,6 @@ def test_the_papers_scheme_loads_neither_the_engine_nor_another_scheme():
     script = "import sys, coordee.cli.main as cli; cli.main(['solve']); print(*sys.modules)"
     loaded = set(finish(start([sys.executable, "-c", script])).out.split())
     assert "coordee.schemes.paper" in loaded
-    assert loaded.isdisjoint(["coordee.engine", "numba", "scipy", "coordee.schemes.fast", "coordee.schemes.track"])
+    assert loaded.isdisjoint(
+        ["coordee.engine", "numba", "scipy", "networkx", "coordee.schemes.fast", "coordee.schemes.track"]
+    )

@@ -27,7 +27,7 @@ class Envelope(NamedTuple):
     round: int
     outer_step: int
     bits_so_far: int  # all signalling that the sender has sent, for the bit budget
-    arrival_s: float  # in simulated time
+    arrival_s: float  # in simulated time; NaN on shared wires, until the clock has settled it
     run: int = 0  # a frame that nobody read can outlast its run
     episode: int = 0  # in time, how often the scheme has begun again
     informed_s: float = 0.0  # when a BS measured its channels; from the controller, the oldest that it has heard of

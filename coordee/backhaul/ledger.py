@@ -89,14 +89,15 @@ class Ledger:
 
     def bits_with_headers(self, backhaul: Backhaul) -> Integers:
         ends, link_of_row = np.unique(self.rows[:, :2], axis=0, return_inverse=True)
-        header_bytes = np.array([backhaul.link(*each).header_bytes for each in ends.tolist()])
-        return self.bits + 8 * header_bytes[link_of_row.ravel()]
+        return self.bits + np.array([backhaul.header_bits(*each) for each in ends.tolist()])[link_of_row.ravel()]
 
-    def busiest_link_bits(self, backhaul: Backhaul) -> int:
-        """Return the most signalling bits that one link was given, with headers."""
-        counted = self.counted()
-        _, link_of_row = np.unique(self.rows[counted, :2], axis=0, return_inverse=True)
-        return int(np.bincount(link_of_row.ravel(), self.bits_with_headers(backhaul)[counted]).max(initial=0))
+    def bits_by_wire(self, backhaul: Backhaul) -> dict[int, int]:
+        """Return the signalling bits that each wire was offered, with headers."""
+        bits = Counter[int]()
+        for ends, totals in self._grouped(self.counted(), "sender", "receiver").items():
+            for wire in backhaul.route(*ends):
+                bits[wire] += totals["bits"] + 8 * backhaul.link(wire).header_bytes * totals["messages"]
+        return dict(sorted(bits.items()))
 
     def bits_by_exchange(self, exchanges: int, headers_of: Backhaul | None = None) -> Integers:
         """Return the signalling bits spent by the end of each exchange: the payload, or with a backhaul's headers."""
@@ -167,7 +168,7 @@ class Ledger:
         traffic = {name: self.totals(self.counted(phase)) for phase, name in enumerate(PHASES)}
         counted = self.counted()
         by_link = self._grouped(counted, "sender", "receiver")
-        header_bytes = sum(backhaul.link(*ends).header_bytes * t["messages"] for ends, t in by_link.items())
+        header_bits = sum(backhaul.header_bits(*ends) * t["messages"] for ends, t in by_link.items())
         by_kind: dict[str, Counter[str]] = {"messages": Counter(), "reals": Counter(), "bits": Counter()}
         for (form,), totals in self._grouped(counted, "form").items():
             for part in self.forms[form].parts:
@@ -175,7 +176,7 @@ class Ledger:
                     by_kind[unit][part.kind] += amount * totals["messages"]
         by_step = self._grouped(counted, "outer_step")
         traffic["signalling"] |= {
-            "bits_with_headers": traffic["signalling"]["bits"] + 8 * header_bytes,
+            "bits_with_headers": traffic["signalling"]["bits"] + header_bits,
             "lost_messages": int((counted & (self["status"] == LOST)).sum()),
             "resent_messages": int((counted & (self["attempt"] > 1)).sum()),
             "free_messages": int(((self["phase"] == SIGNALLING) & ~counted).sum()),
@@ -183,6 +184,7 @@ class Ledger:
             "bits_by_kind": dict(by_kind["bits"]),
             "messages_by_kind": dict(by_kind["messages"]),
             "by_link": {f"{label(a)}->{label(b)}": totals for (a, b), totals in by_link.items()},
+            "by_wire": {backhaul.wire_name(wire): bits for wire, bits in self.bits_by_wire(backhaul).items()},
             "by_outer_step": [{"outer_step": step} | totals for (step,), totals in by_step.items()],
         }
         return traffic

@@ -1,9 +1,15 @@
-"""The links between nodes, as the settings describe them."""
+"""The backhaul as the settings describe it: each wire's latency and rate, and each pair's route."""
 
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
-from coordee.backhaul.addresses import CONTROLLER, address
+from coordee.backhaul.addresses import CONTROLLER
+from coordee.backhaul.wiring import NONE, Direct, Routed
 from coordee.errors import InputError
+from coordee.settings.graphs import site_name
 from coordee.settings.options import LINK, Options, Settings
 
 HEADER_BYTES = 40
@@ -14,10 +20,14 @@ class Link(NamedTuple):
     rate_bit_per_s: float
     header_bytes: int = HEADER_BYTES
     jitter_s: float = 0.0  # the mean of an exponential delay on top of the latency
+    outages_s: tuple[tuple[float, float], ...] = ()  # in order; there can be one from each end
+
+    def sending_s(self, payload_bits: int) -> float:
+        return (payload_bits + 8 * self.header_bytes) / self.rate_bit_per_s
 
     def mean_s(self, payload_bits: int) -> float:
         """Return how long a node can expect a message to take, when the link is idle."""
-        return (payload_bits + 8 * self.header_bytes) / self.rate_bit_per_s + self.latency_s + self.jitter_s
+        return self.sending_s(payload_bits) + self.latency_s + self.jitter_s
 
 
 # Within the ranges of table 3 in doi:10.1186/s13638-015-0426-y.
@@ -28,13 +38,25 @@ PRESETS = {
     "dsl": Link(40e-3, 20e6),
 }
 GIVEN_BY_PRESET = ("latency_s", "rate_bit_per_s")  # a preset leaves the header and the jitter as they are
-LINK_SETTINGS = (*LINK, "links")
+LINK_SETTINGS = (*LINK, "links", "wiring")
 
 
-def _link(base: Link, table: Settings) -> Link:
-    given = {name: value for name, value in table.items() if value is not None}
-    preset = PRESETS.get(given.pop("backhaul", ""), base)
-    return base._replace(**{name: getattr(preset, name) for name in GIVEN_BY_PRESET} | given)
+def _fields(table: Mapping[str, object]) -> Settings:
+    """Return the fields of a `Link` that a table of settings gives."""
+    given: Settings = {name: table[name] for name in (*LINK, "down_s") if table.get(name) is not None}
+    if down_s := given.pop("down_s", None):
+        given["outages_s"] = (tuple(down_s),)
+    preset = PRESETS.get(given.pop("backhaul", ""))
+    return {name: getattr(preset, name) for name in GIVEN_BY_PRESET if preset} | given
+
+
+def _worse(one: Settings, other: Settings) -> Settings:
+    """Where the sites at a cable's two ends both set something, it has the worse value, and both outages."""
+    both = {name: sorted([one[name], other[name]]) for name in one.keys() & other.keys()}
+    worse = {name: low if name == "rate_bit_per_s" else high for name, (low, high) in both.items()}
+    if "outages_s" in both:
+        worse["outages_s"] = sum(both["outages_s"], ())
+    return one | other | worse
 
 
 def check_station(setting: str, station: int | None, cells: int) -> None:
@@ -42,40 +64,127 @@ def check_station(setting: str, station: int | None, cells: int) -> None:
         raise InputError(f"{setting} names BS {station}, but the BSs are 0 to {cells - 1}")
 
 
+def is_timed(options: Options) -> bool:
+    """Tell whether the settings ask how long a still run takes."""
+    return not options.changed().keys().isdisjoint({*LINK_SETTINGS} - {"header_bytes"})
+
+
+def backhaul_of(options: Options, cells: int) -> "Backhaul":
+    """A sweep's draws share one, since finding routes takes time."""
+    return _backhaul(json.dumps({name: getattr(options, name) for name in (*LINK_SETTINGS, "controller_host")}), cells)
+
+
+@lru_cache(maxsize=32)
+def _backhaul(settings: str, cells: int) -> "Backhaul":
+    return Backhaul(Options(**json.loads(settings)), cells)
+
+
 class Backhaul:
-    """Full-duplex links, one for each pair of nodes."""
+    """Full-duplex cables between sites, and a fixed route for each pair of nodes."""
 
-    def __init__(self, options: Options) -> None:
-        self.timed = any(getattr(options, name) is not None for name in LINK_SETTINGS if name != "header_bytes")
-        self.options, self._host = options, options.controller_host
-        self._default = _link(PRESETS["ideal"], {name: getattr(options, name) for name in LINK})
-        self._special: dict[tuple[int, int], Link] = {}
-        for name, table in (options.links or {}).items():
-            one, other = map(address, name.split("-"))
-            if (one, other) in self._special:
-                raise InputError(f"links: {name} is given in both directions; a link has one entry")
-            self._special[one, other] = self._special[other, one] = _link(self._default, table)
-        self._links = {self._default, *self._special.values()}
+    def __init__(self, options: Options, cells: int) -> None:
+        check_station("controller_host", options.controller_host, cells)
+        self.nodes, self._host = range(CONTROLLER, cells), options.controller_host
+        self.is_direct = options.wiring == "direct"
+        self.wiring = wiring = Direct(cells) if self.is_direct else Routed(options.wiring, cells)
+        self._default = PRESETS["ideal"]._replace(**_fields(vars(options)))
+        self._special = self._special_links(options.links or {})
+        self._links = {*self._special.values(), *([self._default] if self.is_direct else [])}
         self.has_jitter = any(link.jitter_s for link in self._links)
+        self.has_outage = any(link.outages_s for link in self._links)
+        if isinstance(wiring, Routed):
+            latencies_s = [self.link(wire).latency_s for wire in wiring.wires]
+            wiring.find_routes(latencies_s, sorted({*map(self.site_of, self.nodes)}))
 
-    def check_stations(self, cells: int) -> None:
-        check_station("links", max(map(max, self._special), default=None), cells)
-        check_station("controller_host", self._host, cells)
+    def _special_links(self, links: Mapping[str, Settings]) -> dict[int, Link]:
+        """A cable's own entry wins over its sites', those over the wiring's file, and that over the run's settings."""
+        of_sites, of_cables = defaultdict[int, Settings](dict), dict[int, Settings]()
+        for name, table in links.items():
+            for wire in self.wires_named(name):
+                if len(self.sites_named(name)) == 1:
+                    of_sites[wire] = _worse(of_sites[wire], _fields(table))
+                elif wire in of_cables:
+                    raise InputError(f"links: {name} is given in both directions; a link has one entry")
+                else:
+                    of_cables[wire] = _fields(table)
+        return {
+            wire: self._default._replace(**_fields(self.wiring.cable(wire)) | of_sites[wire] | of_cables.get(wire, {}))
+            for wire in ({*of_sites, *of_cables} if self.is_direct else self.wiring.wires)
+        }
+
+    def sites_named(self, name: str) -> list[int]:
+        """Return the site, or the two, that an entry of `links` names. A switch's name may have hyphens too."""
+        numbers = {site.casefold(): number for number, site in enumerate(self.wiring.sites)}
+        readings = [[name], *([name[:at], name[at + 1 :]] for at, letter in enumerate(name) if letter == "-")]
+        readings = [[site_name(part).casefold() for part in reading] for reading in readings]
+        for reading in readings:
+            if numbers.keys() >= {*reading} and len({*reading}) == len(reading):
+                return [numbers[part] for part in reading]
+        for part in (part for reading in readings for part in reading):
+            if part.startswith("bs") and part[2:].isdecimal():
+                check_station("links", int(part[2:]), self.nodes.stop)
+        raise InputError(f"links: {name!r} does not name a link or a site; write controller-bs0, bs0-bs1 or bs0")
+
+    def wires_named(self, name: str) -> list[int]:
+        site, *others = self.sites_named(name)
+        ends = [each for other in others or range(len(self.wiring.sites)) for each in ((site, other), (other, site))]
+        wires = [wire for each in ends if (wire := self.wiring.between(*each)) != NONE]
+        if not wires:
+            raise InputError(f"links: the wiring has no cable {'between those sites' if others else 'at'} {name}")
+        return wires
+
+    def site_of(self, node: int) -> int:
+        """On private cables, a hosted controller keeps cables of its own to the other BSs."""
+        return 1 + (self._host if node == CONTROLLER and self._host is not None and not self.is_direct else node)
 
     def is_free(self, sender: int, receiver: int) -> bool:
         """Tell whether this is the controller talking to the BS that hosts it."""
         return self._host is not None and {sender, receiver} == {CONTROLLER, self._host}
 
-    def link(self, sender: int, receiver: int) -> Link:
-        return self._special.get((sender, receiver), self._default)
+    def link(self, wire: int) -> Link:
+        return self._special.get(wire, self._default)
+
+    def wire_name(self, wire: int) -> str:
+        return "->".join(self.wiring.sites[site] for site in self.wiring.ends(wire))
+
+    def route(self, sender: int, receiver: int) -> list[int]:
+        """Return the wires that a message takes, in order."""
+        site, target, wires = self.site_of(sender), self.site_of(receiver), []
+        while site != target and not self.is_free(sender, receiver):
+            wires.append(self.wiring.next_wire(site, target))
+            site = self.wiring.ends(wires[-1])[1]
+        return wires
+
+    def links_between(self, sender: int, receiver: int) -> list[Link]:
+        return [*map(self.link, self.route(sender, receiver))]
+
+    def header_bits(self, sender: int, receiver: int) -> int:
+        """A message counts once, with the header that it has on its first wire."""
+        return 8 * next(iter(self.links_between(sender, receiver)), self._default).header_bytes
+
+    def latency_s(self, sender: int, receiver: int) -> float:
+        return sum(link.latency_s for link in self.links_between(sender, receiver))
 
     def mean_s(self, sender: int, receiver: int, payload_bits: int) -> float:
-        """Return the mean time of a message, when its link is idle."""
-        return 0.0 if self.is_free(sender, receiver) else self.link(sender, receiver).mean_s(payload_bits)
+        """Return the mean time of a message, when its route is idle."""
+        return sum(link.mean_s(payload_bits) for link in self.links_between(sender, receiver))
 
-    def slowest_s(self, payload_bits: int) -> float:
-        """Return the same for the slowest link."""
-        return max(link.mean_s(payload_bits) for link in self._links)
+    def pairs(self, is_mesh: bool) -> Iterable[tuple[int, int]]:
+        """Return the senders and receivers of a star, or of a mesh."""
+        everyone = ((sender, receiver) for sender in self.nodes for receiver in self.nodes if sender != receiver)
+        return (pair for pair in everyone if is_mesh or CONTROLLER in pair)
+
+    def shares_wires(self, is_mesh: bool = True) -> bool:
+        """Tell whether some message is forwarded, or else each pair has its wire to itself."""
+        is_hosted_mesh = is_mesh and self._host is not None
+        return not self.is_direct and (is_hosted_mesh or any(self.route(*pair)[1:] for pair in self.pairs(is_mesh)))
+
+    def slowest_s(self, payload_bits: int, messages: int, is_mesh: bool) -> float:
+        """Return the most that so many messages at once, with this payload in all, take on an idle backhaul."""
+        if self.is_direct:
+            return max(link.mean_s(payload_bits) for link in self._links)
+        queued_bits = payload_bits + self.shares_wires(is_mesh) * messages * self.longest_header_bits()
+        return max(self.mean_s(*pair, queued_bits) for pair in self.pairs(is_mesh))
 
     def longest_header_bits(self) -> int:
         return 8 * max(link.header_bytes for link in self._links)

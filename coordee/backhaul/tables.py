@@ -1,33 +1,63 @@
 """What the transport keeps. Python holds each table as objects, and the engine as an array of records."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple, TypeVar
 
 from coordee.backhaul.links import Backhaul
+from coordee.backhaul.wiring import NONE
 from coordee.settings.options import SLOT_ROUNDING, Options
 from coordee.world.randomness import Purpose, stream
 from coordee.world.timeline import Timeline
 
-NONE = -1
 Key = TypeVar("Key")
 Entry = TypeVar("Entry")
 
 
 @dataclass(slots=True)
 class Wire:
-    """One direction of a cable."""
+    """One direction of a cable, with its queue."""
 
+    to_site: int
     latency_s: float
     rate_bit_per_s: float
     header_bytes: int
     jitter_s: float
+    down_s: float = 0.0
+    up_s: float = 0.0
+    down_again_s: float = 0.0
+    up_again_s: float = 0.0
     free_s: float = 0.0  # when its last message has left
     last_arrival_s: float = 0.0
     offered_bits: float = 0.0  # in the scored slots
-    kinds_had: int = 0  # a bit for each kind of per-user value that its receiver has had
+
+    @classmethod
+    def of(cls, backhaul: Backhaul, number: int) -> "Wire":
+        link = backhaul.link(number)
+        return cls(backhaul.wiring.ends(number)[1], *link[:4], *(each for outage in link.outages_s for each in outage))
+
+
+@dataclass(slots=True)
+class Pair:
+    """A sender and a receiver."""
+
+    address: int  # the sender's
+    first_wire: int  # NONE between the controller and its host
+    header_bits: int
+    round_trip_s: float
+    has_jitter: bool
+    kinds_had: int = 0  # a bit for each kind of per-user value that the receiver has had
+    last_held: int = NONE  # the last of its transmissions that have yet to reach their first wire
+    queued_s: float = 0.0  # when the last one did reach it
+    sent_s: float = 0.0  # and when all of that one had left
+
+    @classmethod
+    def of(cls, backhaul: Backhaul, sender: int, receiver: int) -> "Pair":
+        route, header_bits = backhaul.route(sender, receiver), backhaul.header_bits(sender, receiver)
+        has_jitter = any(backhaul.link(wire).jitter_s for wire in route)
+        return cls(sender, next(iter(route), NONE), header_bits, 2 * backhaul.latency_s(sender, receiver), has_jitter)
 
 
 @dataclass(slots=True)
@@ -46,10 +76,17 @@ class Sender:
 class Transmission:
     sender: int = 0
     receiver: int = 0
-    subject: int = 0  # the caller's own number for it
-    leaves_s: float = 0.0
-    arrives_s: float = 0.0
-    next: int = NONE  # among those that have arrived, or are unused
+    bits: int = 0
+    is_resent: bool = False
+    subject: int = 0  # the caller's own number for it; NONE if nobody asks when it arrives
+    ready_s: float = 0.0
+    leaves_s: float = 0.0  # along its first wire
+    arrives_s: float = 0.0  # at its next wire, or in the end at its receiver
+    waited_s: float = 0.0  # in queues, and for its turn to be resent
+    wire: int = NONE  # the next that it takes
+    jitter: float = 0.0  # on that wire, in units of the mean
+    precedence: int = 0  # among those that reach a queue at the same instant
+    next: int = NONE  # among those that are held, have arrived, or are unused
 
 
 @dataclass(slots=True)
@@ -59,6 +96,8 @@ class State:
     has_run_out: bool = False  # of either
     draw: int = 0
     made: int = 0  # how many transmissions of the table have ever been in use
+    offered: int = 0
+    under_way: int = 0
     first_unused: int = NONE
     first_arrived: int = NONE
     last_arrived: int = NONE
@@ -79,13 +118,17 @@ class Window(NamedTuple):
 
 
 class Transport(NamedTuple):
-    wires: Mapping[tuple[int, int], Wire]  # by sender and receiver
+    wires: Mapping[int, Wire]
+    pairs: Mapping[tuple[int, int], Pair]
     senders: Mapping[int, Sender]
     transmissions: Mapping[int, Transmission]
+    under_way: MutableMapping[int, int]  # a heap of transmissions, by when each reaches its next wire
     state: Sequence[State]  # one entry
+    next_wires: Mapping[tuple[int, int], int]  # by site and receiver; NONE at the receiver's own
     losses: Mapping[tuple[int, int, int], float]  # by draw, sender and attempt: seeded, uniform
     jitters: Mapping[tuple[int, int, int], float]  # likewise, exponential
     loss: float
+    is_shared: bool  # else each pair has a wire to itself, and a message's arrival is known when it is sent
     window: Window
 
 
@@ -109,14 +152,18 @@ class _Draws(dict[tuple[int, int, int], float]):
         return random.random() if self._is_loss else random.standard_exponential()
 
 
-def new_transport(backhaul: Backhaul, timeline: Timeline | None = None) -> Transport:
+def new_transport(backhaul: Backhaul, options: Options, timeline: Timeline | None = None) -> Transport:
     return Transport(
-        wires=Lazy(lambda ends: Wire(*backhaul.link(*ends))),
+        wires=Lazy(lambda number: Wire.of(backhaul, number)),
+        pairs=Lazy(lambda ends: Pair.of(backhaul, *ends)),
         senders=defaultdict(Sender),
         transmissions=defaultdict(Transmission),
+        under_way={},
         state=[State()],
-        losses=_Draws(backhaul.options, Purpose.LOSS),
-        jitters=_Draws(backhaul.options, Purpose.JITTER),
-        loss=backhaul.options.loss,
+        next_wires=Lazy(lambda key: backhaul.wiring.next_wire(key[0], backhaul.site_of(key[1]))),
+        losses=_Draws(options, Purpose.LOSS),
+        jitters=_Draws(options, Purpose.JITTER),
+        loss=options.loss,
+        is_shared=not backhaul.is_direct,
         window=Window.of(timeline),
     )

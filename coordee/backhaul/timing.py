@@ -5,11 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coordee.backhaul import agenda as agendas
 from coordee.backhaul import transport as transports
+from coordee.backhaul.agenda import AWAITING, SENDING, Act, Actor, Agenda
 from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.links import Backhaul
 from coordee.backhaul.tables import new_transport
 from coordee.model.units import Reals
+from coordee.settings.options import Options
 from coordee.world.timeline import Timeline
 
 
@@ -17,27 +20,38 @@ from coordee.world.timeline import Timeline
 class Schedule:
     """Simulated times for each row of the ledger; NaN outside the signalling phase."""
 
+    ready_s: Reals
     leaves_s: Reals
     arrives_s: Reals
     coordination_time_s: float  # the critical path: when the last node has all that it waited for
     rates: dict[str, float]  # in time, under the summary's keys
+    loads: dict[int, float]  # by wire: what it was offered over what it can carry, in the scored slots or the whole run
 
 
-def schedule(ledger: Ledger, backhaul: Backhaul, timeline: Timeline | None = None) -> Schedule:
+def schedule(ledger: Ledger, backhaul: Backhaul, options: Options, timeline: Timeline | None = None) -> Schedule:
     """Replay the sends and receives in logical order. On the run's own backhaul, these are its ports' very times."""
     senders, receivers, attempts = (ledger[name].tolist() for name in ("sender", "receiver", "attempt"))
-    bits, transport = ledger.bits.tolist(), new_transport(backhaul, timeline)
+    bits, transport = ledger.bits.tolist(), new_transport(backhaul, options, timeline)
     *ready_s, ended_s = ledger.ready_s.tolist() or [0.0] * (len(ledger) + 1)
-    clocks_s, times_s = defaultdict[int, float](float), [(np.nan, np.nan)] * len(ledger)
+    agenda = Agenda(defaultdict(Actor), defaultdict(Act), releases=False)
     for row, is_send in ledger.events():
-        sender, receiver = senders[row], receivers[row]
-        if not is_send:
-            clocks_s[receiver] = max(clocks_s[receiver], times_s[row][1])
-            continue
-        now_s = clocks_s[sender] = max(clocks_s[sender], ready_s[row])
-        times_s[row] = (now_s, now_s)
-        if not backhaul.is_free(sender, receiver):
-            times_s[row] = transports.carry(transport, sender, receiver, bits[row], now_s, attempts[row] > 1)
-    rates = transports.rates(timeline, [*transport.senders.values()], transport.wires.values()) if timeline else {}
-    leaves_s, arrives_s = np.array(times_s).T
-    return Schedule(leaves_s, arrives_s, max([ended_s, *clocks_s.values()]), rates)
+        if is_send:
+            message = transport.transmissions[row]
+            message.sender, message.receiver, message.bits = senders[row], receivers[row], bits[row]
+            message.is_resent = attempts[row] > 1
+        agendas.add(
+            agenda, (senders if is_send else receivers)[row], row, SENDING if is_send else AWAITING, ready_s[row]
+        )
+    agendas.carry_out(agenda, transport, backhaul.nodes.stop, is_complete=True)
+
+    times_s, sent = np.full((3, len(ledger)), np.nan), transport.transmissions
+    for column, name in zip(times_s, ("ready_s", "leaves_s", "arrives_s"), strict=True):
+        column[list(sent)] = [getattr(message, name) for message in sent.values()]
+    ended_s = max([ended_s, *(actor.now_s for actor in agenda.actors.values())])
+    if timeline:
+        rates = transports.rates(timeline, [*transport.senders.values()], transport.wires.values())
+        loads = {number: transports.load_of(wire, timeline) for number, wire in transport.wires.items()}
+    else:
+        rates, by_wire = {}, ledger.bits_by_wire(backhaul).items()
+        loads = {wire: bits / backhaul.link(wire).rate_bit_per_s / ended_s for wire, bits in by_wire if ended_s}
+    return Schedule(times_s[0], times_s[1], times_s[2], ended_s, rates, loads)

@@ -29,7 +29,11 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 def groups(*further: Scheme) -> Iterator[tuple[str, list[tuple[str, str, str]]]]:
     """Yield each heading with its rows of name, default and meaning. A scenario's defaults are `macro`'s."""
     defaults = {name: each.default for name, each in inspect.signature(Problem).parameters.items()}
-    defaults |= vars(Options()) | PRESETS["macro"] | {"noise_figure_db": NOISE_FIGURE_DB, "user_antennas": 1}
+    defaults |= (
+        vars(Options())
+        | PRESETS["macro"]
+        | {"noise_figure_db": NOISE_FIGURE_DB, "user_antennas": 1, "wrap_around": False}
+    )
     rows: dict[str, list[tuple[str, str, str]]] = {}
     for name, setting in ALL.items():
         value = defaults.get(name)

@@ -61,9 +61,10 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
         if not parsed.json:
             print_result(result.summary(), problem, f"on {ranks} MPI ranks" if team else "without MPI")
         if parsed.out:
-            print(
-                f"Saved in {parsed.out}{extras.add_page(arguments.output(parsed), [result]) if parsed.report else ''}"
-            )
+            plots = [] if _only_mat(parsed) else extras.add_plots(arguments.output(parsed), [result], names=())
+            further = f", with {', '.join(plots)}" if plots else ""
+            further += extras.add_page(arguments.output(parsed), [result]) if parsed.report else ""
+            print(f"Saved in {parsed.out}{further}")
     for text in warnings_on(result.summary()):
         say(warning(text))
     for note in (*result._remarks, *changes_since(source, settings, result)):

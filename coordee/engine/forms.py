@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coordee.backhaul.links import LINK_SETTINGS
+from coordee.backhaul.links import LINK_SETTINGS, Backhaul, backhaul_of
 from coordee.compiling.marks import can_compile
 from coordee.engine.cells import Known
 from coordee.model.units import Complexes, Flags, Reals, squared
@@ -43,7 +43,11 @@ class Batch:
 
     @cached_property
     def network(self) -> Network:
-        return Network.of(self.problem)
+        return Network.of(self.problem, self.options.neighbours)
+
+    @cached_property
+    def backhaul(self) -> Backhaul:
+        return backhaul_of(self.options, self.problem.cells)
 
     def link_snr(self) -> Reals:
         """Return the SNR [D, K, N] of each link at full power."""
@@ -70,7 +74,7 @@ class Drop:
     last_precoders: Complexes = field(init=False)
 
     def __post_init__(self) -> None:
-        self.network = Network.of(self.problem)
+        self.network = Network.of(self.problem, self.options.neighbours)
         self.busy = traffic.busy_by_slot(self.problem, self.options, self.timeline)
         self.tally = self.new_tally()
 
@@ -118,14 +122,14 @@ Answer = TypeVar("Answer")
 @dataclass(frozen=True)
 class Form(Generic[Work, Answer]):
     run: Callable[[Work], Answer]
-    settings: frozenset[str] = frozenset()  # that it takes, beside the links' latency, rate and header
+    settings: frozenset[str] = frozenset()  # that it takes, beside the wiring and its latency, rate and header
     fits: Callable[[Problem, Options], bool] = lambda problem, options: True
 
     def obstacle(self, problem: Problem, options: Options) -> str | None:
         """Return why this form cannot make a run, if it cannot."""
         asked = [*problem.demands(), *options.changed()]
-        if any(link.get("jitter_s") for link in (options.links or {}).values()):
-            asked.append("jitter_s")
+        backhaul = backhaul_of(options, problem.cells)
+        asked += ["jitter_s"] * backhaul.has_jitter + ["down_s"] * backhaul.has_outage
         for name in asked:
             if name not in self.settings | _ALWAYS_TAKEN:
                 return f"the engine does not have {name} for this scheme"

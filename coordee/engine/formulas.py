@@ -1,5 +1,9 @@
-"""The one closed form: in a star without loss or jitter, each pass is timed and counted once, and multiplied."""
+"""The one closed form: in a star without loss, jitter or outage, each pass is timed and counted once, and multiplied.
 
+That holds on any wiring, since every queue is empty between passes.
+"""
+
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,8 +12,9 @@ import numpy as np
 from coordee.backhaul import transport as transports
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.fields import Size
-from coordee.backhaul.links import Backhaul
-from coordee.backhaul.tables import NONE, new_transport
+from coordee.backhaul.queues import next_arrival
+from coordee.backhaul.tables import new_transport
+from coordee.backhaul.wiring import NONE
 from coordee.engine.forms import Batch, Counts
 from coordee.engine.tables import COUNTED
 from coordee.model.units import Integers
@@ -26,20 +31,20 @@ class Pass(NamedTuple):
 def totals(batch: Batch, passes: Sequence[Pass]) -> Counts:
     counts: Counts = {}
     for each in passes:
-        once = _once(Backhaul(batch.options), range(batch.problem.cells), each)
+        once = _once(batch, each)
         counts = {name: np.add(counts.get(name, 0), np.multiply(each.times, amount)) for name, amount in once.items()}
     return counts
 
 
-def _once(backhaul: Backhaul, stations: range, messages: Pass) -> dict[str, float]:
-    transport, ended_s = new_transport(backhaul), 0.0
+def _once(batch: Batch, messages: Pass) -> dict[str, float]:
+    transport, ended_s = new_transport(batch.backhaul, batch.options), 0.0
 
     def send(sender: int, receiver: int, size: Size, ready_s: float) -> None:
         transports.send(transport, sender, receiver, transports.Cargo(size, size, must_arrive=True), ready_s)
 
-    for bs in stations:
+    for bs in range(batch.problem.cells):
         send(CONTROLLER, bs, messages.down[bs], 0.0) if messages.down else send(bs, CONTROLLER, messages.up[bs], 0.0)
-    while (number := transports.next_arrival(transport)) != NONE:
+    while (number := next_arrival(transport, math.inf)) != NONE:
         arrived = transport.transmissions[number]
         ended_s = max(ended_s, arrived.arrives_s)
         if arrived.sender == CONTROLLER and messages.up:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from coordee.backhaul import transport as transports
-from coordee.backhaul.tables import NONE
+from coordee.backhaul.queues import next_arrival, release
+from coordee.backhaul.wiring import NONE
 from coordee.compiling.marks import compilable_in_place, compilable_inline
 from coordee.engine.forms import Counts
 from coordee.engine.ports import INTERFERENCE, PRICE, Ports, cargo_of, rounded
@@ -74,9 +75,9 @@ def send(
 
 
 @compilable_in_place
-def settle_one(inboxes: Inboxes, ports: Ports) -> bool:
-    """Queue one more message whose time of arrival is certain, if there is one."""
-    number = transports.next_arrival(ports.transport)
+def settle_one(inboxes: Inboxes, ports: Ports, until_s: float) -> bool:
+    """Queue one more message whose arrival is certain, given that nothing is sent before `until_s`, if there is one."""
+    number = next_arrival(ports.transport, until_s)
     if number == NONE:
         return False
     arrived = ports.transport.transmissions[number]
@@ -101,7 +102,7 @@ def take(inboxes: Inboxes, ports: Ports, sender: int, receiver: int) -> int:
     queue = inboxes.queues[sender, receiver]
     number = queue.first
     queue.first, queue.informed_s = ports.transport.transmissions[number].next, inboxes.informed_s[number]
-    transports.release(ports.transport, number)
+    release(ports.transport, number)
     return number
 
 

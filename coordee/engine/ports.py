@@ -7,22 +7,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coordee.backhaul import quantiser, ranges
+from coordee.backhaul import agenda as agendas
+from coordee.backhaul import quantiser, queues, ranges
 from coordee.backhaul import transport as transports
+from coordee.backhaul.agenda import AWAITING, SENDING, Agenda
 from coordee.backhaul.fields import RANGE_SIZE, Fields, Lengths, Size, size_of
-from coordee.backhaul.links import Backhaul
+from coordee.backhaul.links import is_timed
 from coordee.backhaul.payload import Exponent
 from coordee.backhaul.quantiser import LogScale
-from coordee.backhaul.tables import NONE, Transport
+from coordee.backhaul.tables import Transport
 from coordee.backhaul.transport import Cargo
+from coordee.backhaul.wiring import NONE
 from coordee.compiling.marks import compilable_in_place, compilable_inline
 from coordee.engine.forms import Batch, Counts
-from coordee.engine.tables import COUNTED, twin_of
+from coordee.engine.tables import COUNTED, agenda_for, twin_of
 from coordee.model.units import Integers, Reals, Records, records
 
 KINDS = ("interference", "price", "rate", "power", "eta", "s", "mu2")
 INTERFERENCE, PRICE, RATE, POWER, ETA, S, MU2 = range(len(KINDS))
-PORT_SETTINGS = frozenset({"bits", "topology", "loss", "jitter_s"})
+PORT_SETTINGS = frozenset({"bits", "topology", "loss", "jitter_s", "down_s"})
 
 
 class Ports(NamedTuple):
@@ -37,6 +40,8 @@ class Ports(NamedTuple):
     own_exponents: Integers  # [draws, nodes], as indices into `scales`
     totals: Records  # [draws]
     # The rest is the state of the draw that is running.
+    agenda: Agenda  # on shared wires, one step's messages may meet those of the next, so their times come later
+    in_step: Integers  # how many messages this step has there, and then their numbers
     links: Records  # [sender, receiver]
     nodes: Records  # "next_" fields hold once the messages of this step are in
     levels: Records  # [nodes, KINDS, N]: the last value quantised, and the range that rounds to the same
@@ -56,10 +61,10 @@ class Ports(NamedTuple):
         # How many of the receiver's users a link speaks of. The controller's are those of all other cells.
         links = records((count, count), "", "users exponent_told has_arrived")
         own = np.bincount(problem.serving, minlength=count)
-        links["users"], links["users"][:, -1] = own, problem.users - own
+        links["users"], links["users"][:, -1] = own, [*map(len, map(batch.network.users_near, range(count - 1))), 0]
         return cls(
             is_star=options.topology == "star",
-            is_timed=Backhaul(options).timed,
+            is_timed=is_timed(options),
             controller=problem.cells,
             serving=np.array(problem.serving),
             transport=transport,
@@ -68,6 +73,8 @@ class Ports(NamedTuple):
             scales=_scale_table(scales),
             own_exponents=own_exponents,
             totals=records(draws, "time_s", f"{' '.join(COUNTED)} has_run_out"),
+            agenda=agenda_for(transport),
+            in_step=np.zeros(1 + count**2 * transport.is_shared, int),
             links=links,
             nodes=records(count, "now_s next_now_s", "exponent next_exponent"),
             levels=records((count, len(KINDS), problem.users), "lowest value highest", "exponent"),
@@ -77,8 +84,8 @@ class Ports(NamedTuple):
 
     def twin(self) -> "Ports":
         """Return ports on which another draw of the batch can run at the same time."""
-        state = {name: getattr(self, name).copy() for name in self._fields[self._fields.index("links") :]}
-        return self._replace(transport=twin_of(self.transport), **state)
+        state = {name: getattr(self, name).copy() for name in self._fields[self._fields.index("in_step") :]}
+        return self._replace(transport=twin_of(self.transport), agenda=agenda_for(self.transport), **state)
 
     def counts(self) -> Counts:
         totals = self.totals
@@ -120,8 +127,9 @@ def begin_draw(ports: Ports, draw: int) -> None:
     transports.begin_again(ports.transport, len(ports.nodes), draw)
     told = NONE if len(ports.scales) > 1 else 0  # fixed ranges need no telling
     for sender in range(len(ports.nodes)):
-        node = ports.nodes[sender]
-        node.now_s = node.next_now_s = 0.0
+        node, actor = ports.nodes[sender], ports.agenda.actors[sender]
+        node.now_s = node.next_now_s = actor.now_s = 0.0
+        actor.first = NONE
         node.exponent = node.next_exponent = ports.own_exponents[draw, sender]
         for receiver in range(len(ports.nodes)):
             ports.links[sender, receiver].exponent_told = told
@@ -129,12 +137,14 @@ def begin_draw(ports: Ports, draw: int) -> None:
 
 @compilable_in_place
 def end_draw(ports: Ports) -> None:
+    if ports.transport.is_shared:
+        agendas.carry_out(ports.agenda, ports.transport, ports.controller, True)
     state = ports.transport.state[0]
     totals = ports.totals[state.draw]
     totals.has_run_out = state.has_run_out
     for sender in range(len(ports.nodes)):
         counts = ports.transport.senders[sender]
-        totals.time_s = max(totals.time_s, ports.nodes[sender].now_s)
+        totals.time_s = max(totals.time_s, ports.nodes[sender].now_s, ports.agenda.actors[sender].now_s)
         totals.messages += counts.messages
         totals.reals += counts.reals
         totals.bits += counts.bits
@@ -181,17 +191,42 @@ def send(ports: Ports, sender: int, receiver: int, message: int) -> bool:
     """Send one of a step's messages, and tell whether its per-user values arrive."""
     cargo, is_essential = cargo_of(ports, sender, receiver, message)
     attempts, is_whole = transports.attempts_for(ports.transport, sender, receiver, cargo)
-    for attempt in range(attempts if ports.is_timed else 0):
-        bits = cargo.essential.bits if attempt else cargo.whole.bits
-        _, arrives_s = transports.carry(ports.transport, sender, receiver, bits, ports.nodes[sender].now_s, attempt > 0)
-        ports.nodes[receiver].next_now_s = max(ports.nodes[receiver].next_now_s, arrives_s)
+    if ports.transport.is_shared:
+        _put_on_agenda(ports, sender, receiver, cargo, attempts)
+    elif ports.is_timed:
+        for attempt in range(attempts):
+            bits = cargo.essential.bits if attempt else cargo.whole.bits
+            _, arrives_s = queues.carry(ports.transport, sender, receiver, bits, ports.nodes[sender].now_s, attempt > 0)
+            ports.nodes[receiver].next_now_s = max(ports.nodes[receiver].next_now_s, arrives_s)
     ports.links[sender, receiver].has_arrived = has_arrived = is_whole or is_essential
     return has_arrived
+
+
+@compilable_in_place
+def _put_on_agenda(ports: Ports, sender: int, receiver: int, cargo: Cargo, attempts: int) -> None:
+    for attempt in range(attempts):
+        number = transports.attempt_of(ports.transport, sender, receiver, cargo, attempt, attempts)
+        if number == NONE:
+            return
+        agendas.add(ports.agenda, sender, number, SENDING, 0.0)
+    ports.in_step[0] += 1
+    ports.in_step[ports.in_step[0]] = number
+
+
+@compilable_in_place
+def _await_on_agenda(ports: Ports) -> None:
+    for place in range(1, ports.in_step[0] + 1):
+        number = ports.in_step[place]
+        agendas.add(ports.agenda, ports.transport.transmissions[number].receiver, number, AWAITING, 0.0)
+    ports.in_step[0] = 0
+    agendas.carry_out(ports.agenda, ports.transport, ports.controller, False)
 
 
 @compilable_inline
 def deliver(ports: Ports) -> None:
     """Let every node receive what was sent in this step."""
+    if ports.transport.is_shared:
+        _await_on_agenda(ports)
     for address in range(len(ports.nodes)):
         node = ports.nodes[address]
         node.now_s, node.exponent = node.next_now_s, node.next_exponent

@@ -1,17 +1,20 @@
 """The transport's tables as arrays of records, which compiled code can read."""
 
-from collections.abc import Sequence
-from dataclasses import astuple, fields
+from collections.abc import Iterable
+from dataclasses import fields
+from functools import lru_cache
+from operator import attrgetter
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from coordee.backhaul import transport as transports
 from coordee.backhaul.addresses import CONTROLLER
+from coordee.backhaul.agenda import Act, Actor, Agenda
 from coordee.backhaul.links import Backhaul
-from coordee.backhaul.tables import Sender, State, Transmission, Transport, Window, Wire
+from coordee.backhaul.tables import Pair, Sender, State, Transmission, Transport, Window, Wire
 from coordee.engine.forms import Batch, Counts
-from coordee.model.units import Records
+from coordee.model.units import Integers, Records
 from coordee.world.randomness import Purpose, stream
 from coordee.world.timeline import Timeline
 
@@ -19,6 +22,7 @@ if TYPE_CHECKING:
     from _typeshed import DataclassInstance
 
 COUNTED = ("messages", "reals", "bits", "bits_with_headers")
+_ROOM_FOR_STEPS = 16  # of a still run on shared wires, by which its quickest node may be ahead of its slowest
 
 
 class Tables:
@@ -26,9 +30,12 @@ class Tables:
 
     def __init__(self, batch: Batch, messages_a_node: int, capacity: int = 0, timeline: Timeline | None = None) -> None:
         """Numbers for loss and jitter are drawn ahead for so many messages, as a port would draw them one by one."""
-        options, addresses = batch.options, [*range(batch.problem.cells), CONTROLLER]
-        backhaul, chances = Backhaul(options), int(messages_a_node / (1 - options.loss))
-        is_drawn = {Purpose.LOSS: bool(options.loss), Purpose.JITTER: backhaul.has_jitter}
+        options, addresses, is_mesh = batch.options, _addresses(batch.backhaul), batch.options.topology == "mesh"
+        wires, pairs, next_wires, is_shared = _unused(batch.backhaul, is_mesh)
+        if is_shared and not timeline:
+            capacity = int(_ROOM_FOR_STEPS * len(addresses) ** (1 + is_mesh) / (1 - options.loss))
+        chances = int(messages_a_node / (1 - options.loss))
+        is_drawn = {Purpose.LOSS: bool(options.loss), Purpose.JITTER: batch.backhaul.has_jitter}
         self._numbers = {
             purpose: np.empty((len(batch.draws), len(addresses), chances * is_drawn[purpose])) for purpose in is_drawn
         }
@@ -38,13 +45,14 @@ class Tables:
             for row, draw in enumerate(batch.draws)
             for node, address in enumerate(addresses)
         }
-        wires = [Wire(*backhaul.link(sender, receiver)) for sender in addresses for receiver in addresses]
-        self._wires, self._timeline = _records(Wire, wires).reshape(len(addresses), -1), timeline
+        self._wires, self._timeline = wires.copy(), timeline
         self._senders = _records(Sender, [Sender(losses_used=chances, jitters_used=chances)] * len(addresses))
         self._state = _records(State, [State(capacity, chances)])
         transmissions = np.zeros(capacity, _records(Transmission, []).dtype)  # untouched pages take no memory
-        tables = (self._wires, self._senders, transmissions, self._state, *self._numbers.values())
-        self.transport = Transport._make([*tables, options.loss, Window.of(timeline)])
+        changing = (self._wires, pairs.copy(), self._senders, transmissions, np.zeros(capacity, int), self._state)
+        self.transport = Transport._make(
+            [*changing, next_wires, *self._numbers.values(), options.loss, is_shared, Window.of(timeline)]
+        )
         self.draw_more()
 
     def draw_more(self) -> None:
@@ -69,15 +77,36 @@ class Tables:
         return totals | transports.rates(self._timeline, senders, wires)
 
 
+def _addresses(backhaul: Backhaul) -> list[int]:
+    return [*backhaul.nodes[1:], CONTROLLER]
+
+
+@lru_cache(maxsize=8)
+def _unused(backhaul: Backhaul, is_mesh: bool) -> tuple[Records, Records, Integers, bool]:
+    """Return the wires, pairs and next wires before any message, and whether pairs share wires."""
+    addresses, wiring = _addresses(backhaul), backhaul.wiring
+    wires = _records(Wire, (Wire.of(backhaul, number) for number in wiring.wires))
+    pairs = _records(Pair, (Pair.of(backhaul, sender, receiver) for sender in addresses for receiver in addresses))
+    targets = [*map(backhaul.site_of, addresses)]
+    next_wires = np.array([[wiring.next_wire(site, target) for target in targets] for site in range(len(wiring.sites))])
+    return wires, pairs.reshape(len(addresses), -1), next_wires, backhaul.shares_wires(is_mesh)
+
+
+def agenda_for(transport: Transport) -> Agenda:
+    """Only a still run on shared wires needs one with room."""
+    acts = 2 * len(transport.transmissions) * (transport.is_shared and not transport.window.ends_s)
+    actors = _records(Actor, [Actor()] * len(transport.senders))
+    return Agenda._make([actors, np.zeros(acts, _records(Act, []).dtype), True])
+
+
 def twin_of(transport: Transport) -> Transport:
     """Return a transport on which another draw of the batch can run at the same time."""
-    shared = ("losses", "jitters", "loss", "window")
+    changing = Transport._fields[: Transport._fields.index("next_wires")]
     return Transport._make(
-        each if name in shared else cast(Records, each).copy() for name, each in transport._asdict().items()
+        cast(Records, each).copy() if name in changing else each for name, each in transport._asdict().items()
     )
 
 
-def _records(kind: type["DataclassInstance"], entries: Sequence["DataclassInstance"]) -> Records:
-    return np.array(
-        [*map(astuple, entries)], [(each.name, "f8" if each.type is float else "i8") for each in fields(kind)]
-    )
+def _records(kind: type["DataclassInstance"], entries: Iterable["DataclassInstance"]) -> Records:
+    types = [(each.name, "f8" if each.type is float else "i8") for each in fields(kind)]
+    return np.array([*map(attrgetter(*(name for name, _ in types)), entries)], types)

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coordee.errors import InputError
+from coordee.errors import InputError, reading
 from coordee.inputs import advice, tools
 from coordee.inputs.axes import Axes, layout_of, with_users
 from coordee.inputs.formats import format_of
 from coordee.inputs.layout import Layout
-from coordee.inputs.stored import Stored, in_memory, reading, stacked, take
+from coordee.inputs.stored import Stored, in_memory, stacked, take
 from coordee.inputs.variables import choose, variables_in
 from coordee.model.units import Complexes, Integers, Reals, as_array, link_gains, squared
 from coordee.notes import Note, warning

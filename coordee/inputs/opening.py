@@ -9,13 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from coordee.errors import InputError, unknown
+from coordee.errors import InputError, reading, unknown
 from coordee.inputs import variables
 from coordee.inputs.axes import SIZES
 from coordee.inputs.channels import Channels, Reading
 from coordee.inputs.formats import format_of
 from coordee.inputs.problem_file import read_problem
-from coordee.inputs.stored import reading
 from coordee.inputs.stored_run import StoredRun
 from coordee.inputs.traffic_file import Traffic, read_traffic
 from coordee.model.units import Complexes, as_array

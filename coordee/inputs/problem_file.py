@@ -13,7 +13,7 @@ from coordee.notes import Note, change
 from coordee.settings import limits
 from coordee.world.problem import FIELDS, Problem
 
-PROBLEM_VERSION = 2
+PROBLEM_VERSION = 4
 
 
 def check_version(found: Any, newest: int) -> None:
@@ -24,7 +24,8 @@ def check_version(found: Any, newest: int) -> None:
 
 
 def write_problem(path: Path, problem: Problem) -> None:
-    np.savez(path, format_version=PROBLEM_VERSION if problem.demands() else 1, **problem.fields())
+    version = 4 if problem.wrap_shift_m is not None else 2 if problem.demands() else 1
+    np.savez(path, format_version=version, **problem.fields())
 
 
 def read_problem(variables: Variables, overrides: dict[str, Any]) -> tuple[Problem, list[Note]]:

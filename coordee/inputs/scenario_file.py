@@ -7,8 +7,9 @@ from typing import Any
 
 from coordee.errors import InputError, unknown
 from coordee.inputs.problem_file import check_version
-from coordee.inputs.text import open_text
+from coordee.settings.graphs import NAMED
 from coordee.settings.options import ALL, LINK, Settings, layered, parse_settings
+from coordee.text import open_text
 from coordee.world.scenario import PRESETS
 
 SCENARIO_VERSION = 1
@@ -30,6 +31,8 @@ def read_scenario(path: Path) -> Settings:
     preset = str(given.pop("preset", "macro")).strip().lower()
     if preset not in PRESETS:
         raise unknown("preset", preset, PRESETS)
+    if isinstance(wiring := given.get("wiring"), str) and wiring.strip().lower() not in NAMED:
+        given["wiring"] = path.parent / wiring
     return layered(PRESETS[preset], parse_settings(given))
 
 

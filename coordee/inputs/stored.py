@@ -1,17 +1,13 @@
 """Arrays in users' files, known by their shape before any of their data is read."""
 
-import errno
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from coordee.errors import InputError
 from coordee.notes import Note
 
 Index = tuple[int | slice | list[int], ...]  # for each axis: one position, all of them, or some in rising order
@@ -132,19 +128,3 @@ def _joined(pieces: NDArray[Any], matlab: bool) -> Stored:
         filled if len(shapes) > 1 else None,
         pieces,
     )
-
-
-@contextmanager
-def reading(path: Path | str) -> Iterator[None]:
-    """Name the file in any error. The libraries raise all kinds of exception on a damaged one."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
-        raise InputError(f"cannot read {error.filename or path}: {error.strerror}") from None
-    except Exception as error:
-        if getattr(error, "errno", None) == errno.EMFILE:
-            raise InputError(f"{path}: too many files are open; raise the limit with `ulimit -n`") from None
-        reason = " ".join(str(error).split())[:160] or type(error).__name__
-        raise InputError(f"{path}: the file is truncated or damaged ({reason})") from None

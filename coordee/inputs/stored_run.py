@@ -7,24 +7,27 @@ from typing import Any
 
 from coordee import atomic
 from coordee.backhaul.links import LINK_SETTINGS
-from coordee.errors import InputError
+from coordee.errors import InputError, reading
 from coordee.inputs.channels import Channels, Reading
 from coordee.inputs.numpy_files import npz_variables
 from coordee.inputs.problem_file import check_version, read_problem
-from coordee.inputs.stored import reading
 from coordee.inputs.traffic_file import read_traffic
 from coordee.settings.options import OPTIONS, Options, Settings, parse_settings
 from coordee.world.problem import Problem
 from coordee.world.sources import FixedProblem
 
-SUMMARY_VERSION = 3
+SUMMARY_VERSION = 4
 SERIES_FILE, TRAFFIC_FILE = "channels_by_slot.npy", "busy.npy"
 _OPTIONS_OF_VERSION_2 = {"jitter_s", "csi_error_db", "own", "solver", "gap", "max_work"}
 _OPTIONS_OF_VERSION_3 = {"load", "burst_s", "csi_period_s", "predict", "bit_budget_with_headers"}
+_OPTIONS_OF_VERSION_4 = {"wiring", "neighbours"}
 
 
 def version_for(problem: Problem, options: Options, in_time: bool) -> int:
     """Return the oldest format that holds a run, so that an older release can still read what it knows."""
+    has_new_links = any("-" not in name or "down_s" in link for name, link in (options.links or {}).items())
+    if problem.wrap_shift_m is not None or has_new_links or options.changed().keys() & _OPTIONS_OF_VERSION_4:
+        return 4
     if problem.busy is not None or options.changed().keys() & _OPTIONS_OF_VERSION_3:
         return 3
     return 2 if in_time or problem.demands() or options.changed().keys() & _OPTIONS_OF_VERSION_2 else 1

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coordee.errors import InputError
+from coordee.errors import InputError, reading
 from coordee.inputs.formats import format_of
-from coordee.inputs.stored import Stored, reading, shown
+from coordee.inputs.stored import Stored, shown
 from coordee.inputs.variables import variables_in
 from coordee.model.units import Flags, Numbers, as_array
 from coordee.notes import Note

@@ -1,7 +1,7 @@
 """What one base station knows, and the closed forms of the paper's Algorithm 2."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -203,10 +203,13 @@ class Cell:
             all_noise_w=np.ones_like(self.all_noise_w),
         )
 
-    def most_disturbed(self, count: int | None) -> Integers:
-        """Return this many users of other cells, or all: those to which the channels are strongest."""
-        gains = link_gains(self.channels[self.others], 1)
-        return np.sort(self.others[np.argsort(-gains, kind="stable")[:count]])
+    def most_disturbed(self, count: int | None, among: Sequence[int] | None = None) -> Integers:
+        """Return this many users of other cells, or all: those to which the channels are strongest.
+
+        With `among`, they are users of those BSs.
+        """
+        users = self.others if among is None else self.others[np.isin(self.serving[self.others], among)]
+        return np.sort(users[np.argsort(-link_gains(self.channels[users], 1), kind="stable")[:count]])
 
     def covariance(self, prices: Any) -> Complexes:
         """Return Σ_n price_n·h_n·h_nᴴ, for prices [..., N]."""

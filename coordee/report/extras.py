@@ -7,7 +7,7 @@ from pathlib import Path
 
 from coordee.report.glyphs import one_warning_on_glyphs
 from coordee.results.outputs import Output
-from coordee.results.result import Result
+from coordee.results.result import Result, record_of
 
 
 def draw_each(plots: Mapping[str, Callable[[], object]]) -> list[str]:
@@ -25,15 +25,22 @@ def draw_each(plots: Mapping[str, Callable[[], object]]) -> list[str]:
     return made
 
 
-def add_plots(output: Output, results: Sequence[Result], formats: Sequence[str] = ("png",)) -> list[str]:
-    """Add a comparison's plots to its saved folder."""
+def add_plots(
+    output: Output,
+    results: Sequence[Result],
+    formats: Sequence[str] = ("png",),
+    names: Sequence[str] = ("compare", "kinds", "links"),
+) -> list[str]:
+    """Add these plots to a saved folder, and any that its settings call for."""
+    if any(not record_of(result).backhaul.is_direct for result in results):
+        names = [*names, "wiring"]
 
     def plot(name: str, path: Path) -> None:
         from coordee.report.plots.runs import PLOTS
 
         PLOTS[name](results, path)
 
-    plots = {f"{name}.{suffix}": partial(plot, name) for name in ("compare", "kinds", "links") for suffix in formats}
+    plots = {f"{name}.{suffix}": partial(plot, name) for name in names for suffix in formats}
     return _add(output, plots)
 
 

@@ -79,7 +79,6 @@ def print_result(summary: Summary, problem: Problem, where: str) -> None:
     if "slots" in summary:
         steady, whole = (bit_rate(summary[name]) for name in ("steady_bit_per_s", "signalling_bit_per_s"))
         print(f"signalling  {steady} with headers after the warm-up, and {whole} over the whole run")
-        print(f"{'':<12}{summary['busiest_link_load']:.2%} of the busiest link's rate")
         ages = (f"{name.removesuffix(' age')}s {age}" for name, age in _ages(summary).items() if age != "-")
         print(f"mean age    {', '.join(ages)}")
         print(_DELIVERED)
@@ -87,6 +86,8 @@ def print_result(summary: Summary, problem: Problem, where: str) -> None:
         signalling = summary["traffic"]["signalling"]
         messages = counted(signalling["messages"], "message")
         print(f"signalling  {signalling['bits_with_headers']:,} bits with headers, in {messages}")
+    if summary.get("busiest_wires"):
+        print(f"busiest     {_busiest(summary)}")
     if "gap" in summary:
         print(
             f"proven      no precoders pass {summary['ee_bound_nat_per_j_hz']:.6g} nat/J/Hz, {summary['gap']:.3%} more"
@@ -114,6 +115,12 @@ def print_result(summary: Summary, problem: Problem, where: str) -> None:
     elif summary["unserved_users"] and "floors_met" not in summary:
         print(f"{summary['unserved_users']} of the {problem.users} users are unserved; {_MEND}.")
     print_traffic(summary)
+
+
+def _busiest(summary: Summary) -> str:
+    (wire, load), *others = summary["busiest_wires"].items()
+    then = f"; then {', '.join(f'{name} {100 * share:.3g}%' for name, share in others)}" if others else ""
+    return f"{wire} is offered {100 * load:.3g}% of what it can carry{then}"
 
 
 def print_traffic(summary: Summary) -> None:
@@ -180,8 +187,12 @@ def comparison_notes(summaries: Table) -> list[str]:
         ]
     if any(summary.get("unserved_users") and "floors_met" not in summary for summary in summaries):
         notes.append(f"Some users are unserved; {_MEND}.")
+    traffic = [summary["traffic"]["signalling"] for summary in summaries]
+    is_forwarded = any(each.get("by_wire", each["by_link"]).keys() != each["by_link"].keys() for each in traffic)
     for summary in summaries:
         name = summary["scheme"]
+        if is_forwarded and summary.get("busiest_wires"):
+            notes.append(f"{name}: {_busiest(summary)}.")
         if "gap" in summary:
             notes.append(f"{name} proves that no precoders do over {summary['gap']:.3%} better than its own.")
         if summary.get("yardstick"):
@@ -233,4 +244,5 @@ def warnings_on(summary: Summary) -> Iterator[str]:
 
 def queue_warnings(summary: Summary) -> Iterator[str]:
     if (load := summary.get("busiest_link_load", 0)) > 1:
-        yield f"{summary['scheme']} offers its busiest link {load:.3g} times what it can carry, {QUEUE}"
+        wire = "".join(f", {name}," for name in list(summary.get("busiest_wires", ()))[:1])
+        yield f"{summary['scheme']} offers its busiest link{wire} {load:.3g} times what it can carry, {QUEUE}"

@@ -72,10 +72,16 @@ class _Pictured:
         return plot_kinds(self._results(), ax)
 
     def plot_load(self, ax: "Target" = None) -> "Figure":
-        """Plot what is sent over the busiest link."""
+        """Plot what is offered to the busiest wire."""
         from coordee.report.plots.runs import plot_links
 
         return plot_links(self._results(), ax)
+
+    def plot_wiring(self, ax: "Target" = None) -> "Figure":
+        """Draw the backhaul's graph, with the load on each wire."""
+        from coordee.report.plots.wiring import plot_wiring
+
+        return plot_wiring(self._results(), ax)
 
     def replay(self) -> Replay:
         return Replay.of(self._results())
@@ -105,8 +111,10 @@ class Result(result.Result, _Pictured):
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write a run folder. Under MPI rank 0 writes it, and the call does nothing on the others."""
         if self._record is not None:
-            with Output(Path(folder), overwrite, self._input_files).new_folder() as scratch:
+            output = Output(Path(folder), overwrite, self._input_files)
+            with output.new_folder() as scratch:
                 run_folder.write_run(scratch, self, self._input_name)
+            extras.add_plots(output, [self], names=())
 
     def _results(self) -> Sequence[result.Result]:
         return [self]

@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from coordee import atomic
-from coordee.errors import InputError
+from coordee.errors import InputError, reading
 from coordee.inputs.problem_file import check_version
-from coordee.inputs.stored import reading
 from coordee.results import run_folder
 from coordee.results.csv_file import write_table
 from coordee.results.result import Result, scalars_of

@@ -72,7 +72,7 @@ def _belongs_to_run(entry: Path) -> bool:
         with tempfile.TemporaryDirectory() as folder:
             run_folder.write_tables(Path(folder), record_of(result))
             stored, made = (path.read_bytes().splitlines() for path in (entry, Path(folder, entry.name)))
-        has_new_column = made[0].endswith(run_folder.WITH_HEADERS.encode())
+        has_new_column = made[0].endswith((run_folder.WITH_HEADERS.encode(), b",ready_s"))
         return stored == made or (has_new_column and stored == [line.rpartition(b",")[0] for line in made])
     efficiency = float(evaluate(record_of(result).problem, result.precoders).ee_nat_per_j_hz)
     return math.isclose(efficiency, result.summary()["ee_nat_per_j_hz"], rel_tol=1e-9)

@@ -1,13 +1,15 @@
 """What a user must be told of a run: settings that were rounded or had no effect, and scores that mislead."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from coordee.backhaul.addresses import CONTROLLER, address
+from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.ledger import Ledger
+from coordee.backhaul.links import Backhaul, backhaul_of
 from coordee.model.units import Flags
 from coordee.notes import Note, change, warning
+from coordee.runtime.plan import Plan
 from coordee.runtime.scheme import Scheme
 from coordee.settings.options import Options, Settings
 from coordee.world import traffic
@@ -27,34 +29,41 @@ def on_settings(label: str, scheme: Scheme, settings: Settings, problem: Problem
     """Yield what can be said before the run."""
     options = Options.among(settings)
     yield from on_world(problem, options)
+    if options.neighbours is not None and options.neighbours >= problem.cells - 1:
+        yield change(f"neighbours={options.neighbours} has no effect: a BS has only {problem.cells - 1} others")
     if scheme.accepts.is_mesh_only and settings.get("topology") == "star":
         yield change(f"topology=star has no effect on {label}, which is always a mesh")
     if scheme.source is None:
         is_mesh = options.topology == "mesh" or scheme.accepts.is_mesh_only
         has_controller = scheme.programs.controller is not None and (scheme.accepts.controls_a_mesh or not is_mesh)
-        yield from _unused(label, options, lambda ends: has_controller if CONTROLLER in ends else is_mesh)
+        backhaul = backhaul_of(options, problem.cells)
+        pairs = (pair for pair in backhaul.pairs(is_mesh) if has_controller or CONTROLLER not in pair)
+        yield from _unused(label, options, backhaul, pairs, has_controller)
 
 
-def on_messages(scheme: Scheme, options: Options, ledger: Ledger) -> Iterator[Note]:
+def on_messages(scheme: Scheme, plan: Plan, ledger: Ledger) -> Iterator[Note]:
     """Only its messages show whom a user's own scheme talks to."""
-    if scheme.source is not None and (options.links or options.controller_host is not None):
-        pairs = [set(ends) for ends in np.unique(ledger.rows[ledger.signalling, :2], axis=0).tolist()]
-        yield from _unused(scheme.name, options, lambda ends: any(ends <= pair for pair in pairs))
+    if scheme.source is not None and (plan.options.links or plan.options.controller_host is not None):
+        ends = np.unique(ledger.rows[ledger.signalling, :2], axis=0)
+        yield from _unused(scheme.name, plan.options, plan.backhaul, ends.tolist(), CONTROLLER in ends)
 
 
-def _unused(label: str, options: Options, talk: Callable[[set[int]], bool]) -> Iterator[Note]:
-    """`talk` tells whether any message has these nodes among its ends."""
-    has_controller = talk({CONTROLLER})
+def _unused(
+    label: str, options: Options, backhaul: Backhaul, talking: Iterable[Sequence[int]], has_controller: bool
+) -> Iterator[Note]:
     if options.controller_host is not None and not has_controller:
         yield change(f"controller_host has no effect on {label}: no controller is at work")
+    used = {wire for pair in talking for wire in backhaul.route(*pair)} if options.links else set()
     for name in options.links or ():
-        ends = set(map(address, name.split("-")))
-        if CONTROLLER in ends and not has_controller:
-            yield change(f"links.{name} has no effect on {label}: no controller is at work")
-        elif ends == {CONTROLLER, options.controller_host}:
-            yield change(f"links.{name} has no effect on {label}: that BS hosts the controller")
-        elif not talk(ends):
-            yield change(f"links.{name} has no effect on {label}: those two do not talk to each other")
+        if used.isdisjoint(backhaul.wires_named(name)):
+            nodes = {site - 1 for site in backhaul.sites_named(name)}
+            if not backhaul.is_direct or len(nodes) == 1:
+                reason = "none of its messages goes that way"
+            elif CONTROLLER in nodes:
+                reason = "that BS hosts the controller" if has_controller else "no controller is at work"
+            else:
+                reason = "those two do not talk to each other"
+            yield change(f"links.{name} has no effect on {label}: {reason}")
 
 
 def on_scored_slots(label: str, timeline: Timeline, busy: Flags, informed_slot: int) -> Iterator[Note]:

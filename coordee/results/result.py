@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.ledger import Ledger
-from coordee.backhaul.links import Backhaul
+from coordee.backhaul.links import Backhaul, backhaul_of, is_timed
 from coordee.backhaul.log import LOST
 from coordee.backhaul.timing import Schedule, schedule
 from coordee.errors import InputError
@@ -27,6 +27,7 @@ from coordee.world.problem import Problem
 from coordee.world.timeline import Timeline
 
 _MOST_BEAM_ENTRIES = 4_000_000
+_BUSIEST_WIRES = 3
 
 
 @dataclass(frozen=True)
@@ -65,11 +66,11 @@ class Record:
 
     @cached_property
     def backhaul(self) -> Backhaul:
-        return Backhaul(self.options)
+        return backhaul_of(self.options, self.problem.cells)
 
     @cached_property
     def schedule(self) -> Schedule:
-        return schedule(self.ledger, self.backhaul, self.timeline)
+        return schedule(self.ledger, self.backhaul, self.options, self.timeline)
 
 
 @dataclass(frozen=True)
@@ -161,8 +162,13 @@ def with_traffic(summary: Summary, record: Record) -> Summary:
     traffic["signalling"]["paper_formula_reals"] = int(
         metrics.paper_formula_reals(problem.cells, problem.users, summary["outer_steps"], summary["rounds"])
     )
-    if record.backhaul.timed and not record.timeline:
+    if is_timed(record.options) and not record.timeline:
         summary = summary | {"coordination_time_s": record.schedule.coordination_time_s}
+    if is_timed(record.options) or record.timeline:
+        busiest = sorted(record.schedule.loads.items(), key=lambda item: (-round(item[1], 12), item[0]))[
+            :_BUSIEST_WIRES
+        ]
+        summary = summary | {"busiest_wires": {record.backhaul.wire_name(wire): load for wire, load in busiest if load}}
     return summary | {"traffic": traffic}
 
 

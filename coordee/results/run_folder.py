@@ -12,11 +12,10 @@ import coordee
 from coordee.backhaul.addresses import label
 from coordee.backhaul.frames import PHASES, Form
 from coordee.backhaul.ledger import Ledger
-from coordee.backhaul.links import GIVEN_BY_PRESET, LINK_SETTINGS, Backhaul
+from coordee.backhaul.links import GIVEN_BY_PRESET, LINK_SETTINGS, backhaul_of, is_timed
 from coordee.backhaul.log import STATUSES
-from coordee.errors import InputError
+from coordee.errors import InputError, reading
 from coordee.inputs.problem_file import write_problem
-from coordee.inputs.stored import reading
 from coordee.inputs.stored_run import SERIES_FILE, TRAFFIC_FILE, read_header, stored_problem
 from coordee.notes import say
 from coordee.results.csv_file import write_csv
@@ -107,9 +106,8 @@ def messages(record: Record) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
         "status": named("status", STATUSES),
         "attempt": ledger["attempt"].tolist(),
     }
-    if record.backhaul.timed or len(ledger.ready_s):
-        times = record.schedule
-        columns |= {"leaves_s": times.leaves_s.tolist(), "arrives_s": times.arrives_s.tolist()}
+    if is_timed(record.options) or len(ledger.ready_s):
+        columns |= {name: getattr(record.schedule, name).tolist() for name in ("leaves_s", "arrives_s", "ready_s")}
     return list(columns), zip(*columns.values(), strict=True)
 
 
@@ -170,8 +168,7 @@ def read_run(folder: Path, timing: Settings | None = None) -> Result:
     helpers = tuple(item for item in code.items() if source and item[0].isidentifier())
     record = Record(problem, settings, ledger, progress, source, helpers)
     if timing:
-        summary.pop("coordination_time_s", None)
-        summary = with_traffic(summary, record)
+        summary = with_traffic(without(summary, ["coordination_time_s", "busiest_wires"]), record)
     return Result(precoders, summary, record, by_slot, busy)
 
 
@@ -183,5 +180,5 @@ def _retimed(settings: Settings, timing: Settings, cells: int) -> Settings:
         say(f"backhaul={timing['backhaul']} takes the place of the stored run's {' and '.join(replaced)}")
         settings = without(settings, replaced)
     settings = layered(settings, timing)
-    Backhaul(Options.among(settings)).check_stations(cells)
+    backhaul_of(Options.among(settings), cells)
     return settings

@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coordee import atomic
-from coordee.errors import InputError
+from coordee.errors import InputError, reading
 from coordee.inputs.problem_file import check_version
-from coordee.inputs.stored import reading
 from coordee.locks import locked
 from coordee.model.units import Complexes
 from coordee.results.run_folder import versions, write_json

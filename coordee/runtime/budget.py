@@ -5,7 +5,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from coordee.backhaul.fields import Fields, Lengths, size_of
-from coordee.backhaul.links import Backhaul
+from coordee.runtime.plan import Plan
 from coordee.settings.options import Options
 from coordee.world.network import Network
 
@@ -19,6 +19,7 @@ class RoundCost(NamedTuple):
     stop_hops: int = 1
     messages: int = 0
     stop_messages: int = 0
+    is_mesh: bool = False  # whatever `topology` says
 
     @classmethod
     def in_mesh(cls, network: Network, options: Options, *steps: Fields) -> "RoundCost":
@@ -31,22 +32,25 @@ class RoundCost(NamedTuple):
             count * size_of(step, link, options.bits).bits for link, count in Counter(links).items() for step in steps
         )
         messages = len(steps) * len(links)
-        return cls(bits, hops=len(steps), stop_bits=bits, messages=messages, stop_messages=messages)
+        return cls(bits, hops=len(steps), stop_bits=bits, messages=messages, stop_messages=messages, is_mesh=True)
 
 
 class Budget:
-    def __init__(self, options: Options, cost: RoundCost) -> None:
-        backhaul, has_headers = Backhaul(options), options.bit_budget_with_headers is not None
+    def __init__(self, plan: Plan, cost: RoundCost) -> None:
+        options, backhaul = plan.options, plan.backhaul
+        has_headers, is_mesh = options.bit_budget_with_headers is not None, cost.is_mesh or options.topology == "mesh"
         header_bits = backhaul.longest_header_bits() if has_headers else 0
         self._limits = {
             name: getattr(options, name)
             for name in ("bit_budget_with_headers" if has_headers else "bit_budget", "deadline_s")
         }
-        self._planned = (cost.bits + cost.messages * header_bits, cost.hops * backhaul.slowest_s(cost.bits))
-        self._stop = (
-            cost.stop_bits + cost.stop_messages * header_bits,
-            cost.stop_hops * backhaul.slowest_s(cost.stop_bits),
-        )
+
+        def bits_and_time_s(bits: int, messages: int, hops: int) -> tuple[int, float]:
+            time_s = hops * backhaul.slowest_s(bits, messages // hops, is_mesh) if hops and options.deadline_s else 0.0
+            return bits + messages * header_bits, time_s
+
+        self._planned = bits_and_time_s(cost.bits, cost.messages, cost.hops)
+        self._stop = bits_and_time_s(cost.stop_bits, cost.stop_messages, cost.stop_hops)
         self._spent, self._dearest = (0, 0.0), (0, 0.0)
         self._measured = 0
 

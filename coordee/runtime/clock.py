@@ -3,23 +3,53 @@
 A node that names its sender, or sleeps, needs no decision. One that listens must know that nothing earlier is
 still to come. Nothing can be sent before the earliest waking of any node, nor arrive sooner than the quickest link
 allows after that. The decision rests on simulated time alone, so it is the same on any number of ranks.
+
+On shared wires no sender can know when its message will arrive. The clock then keeps the queues, moves them on as far
+as the earliest waking, and tells each receiver the arrivals that have become certain.
 """
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from coordee.backhaul import queues
 from coordee.backhaul.addresses import prose
 from coordee.backhaul.frames import SIGNALLING
-from coordee.backhaul.links import Backhaul
+from coordee.backhaul.tables import new_transport
+from coordee.backhaul.transport import new_transmission
+from coordee.backhaul.wiring import NONE
 from coordee.errors import ProtocolError
 from coordee.runtime.plan import Plan
 from coordee.runtime.steps import Listen, Receive
+
+
+class Offer(NamedTuple):
+    """A transmission for shared wires."""
+
+    receiver: int
+    bits: int
+    ready_s: float
+    is_resent: bool
+    is_awaited: bool
+
+
+class Arrival(NamedTuple):
+    sender: int
+    receiver: int
+    time_s: float
 
 
 class Waiting(NamedTuple):
     step: Receive | Listen | None  # None once the node's signalling is over
     wakes_s: float  # unless something earlier arrives
     episode: int
+    clock_s: float
+    offers: Sequence[Offer]
+
+    def is_woken_by(self, sender: int) -> bool:
+        if isinstance(self.step, Receive):
+            return (self.step.sender, self.step.phase) == (sender, SIGNALLING)
+        return self.step is not None and sender in self.step.senders
 
 
 class Grant(NamedTuple):
@@ -27,17 +57,36 @@ class Grant(NamedTuple):
 
     horizon_s: float
     first: int | None = None
+    arrivals: Sequence[Arrival] = ()
+    offers_taken: Mapping[int, int] = {}  # by sender
 
 
-def decide(waits: dict[int, Waiting], plan: Plan) -> Grant:
-    earliest_s, first = min((waiting.wakes_s, node) for node, waiting in waits.items())
-    if earliest_s < math.inf:
-        # If a link has no latency, one node goes on at a time, and ties go to the lowest address.
-        horizon_s = earliest_s + Backhaul(plan.options).quickest_s()
-        return Grant(horizon_s, None if horizon_s > earliest_s else first)
-    if plan.timeline is None or any(_waits_in_vain(node, waits) for node in waits):
-        raise _deadlock(waits)
-    return Grant(math.inf)
+class Clock:
+    def __init__(self, plan: Plan) -> None:
+        self._is_in_time, self._quickest_s = plan.timeline is not None, plan.backhaul.quickest_s()
+        self._transport = new_transport(plan.backhaul, plan.options)
+
+    def decide(self, waits: dict[int, Waiting]) -> Grant:
+        taken = {node: len(waiting.offers) for node, waiting in waits.items() if waiting.offers}
+        for node in taken:
+            for receiver, bits, ready_s, is_resent, is_awaited in waits[node].offers:
+                number = new_transmission(self._transport, node, receiver, bits, is_resent, 0 if is_awaited else NONE)
+                queues.offer(self._transport, number, ready_s)
+        earliest, arrivals = min((waiting.wakes_s, node) for node, waiting in waits.items()), []
+        while (number := queues.next_arrival(self._transport, earliest[0])) != NONE:
+            message = self._transport.transmissions[number]
+            arrivals.append(Arrival(message.sender, message.receiver, message.arrives_s))
+            if (waiting := waits[message.receiver]).is_woken_by(message.sender):
+                earliest = min(earliest, (max(waiting.clock_s, message.arrives_s), message.receiver))
+            queues.release(self._transport, number)
+        earliest_s, first = earliest
+        if earliest_s < math.inf:
+            # If a link has no latency, one node goes on at a time, and ties go to the lowest address.
+            horizon_s = earliest_s + self._quickest_s
+            return Grant(horizon_s, None if horizon_s > earliest_s else first, arrivals, taken)
+        if not self._is_in_time or any(_waits_in_vain(node, waits) for node in waits):
+            raise _deadlock(waits)
+        return Grant(math.inf, None, arrivals, taken)
 
 
 def _waits_in_vain(node: int, waits: dict[int, Waiting]) -> bool:
@@ -54,7 +103,7 @@ def _waits_in_vain(node: int, waits: dict[int, Waiting]) -> bool:
 def _deadlock(waits: dict[int, Waiting]) -> ProtocolError:
     """Return the error that says who waits for whom, and for what."""
     lines = []
-    for node, (step, _, episode) in sorted(waits.items()):
+    for node, (step, _, episode, *_) in sorted(waits.items()):
         if isinstance(step, Listen):
             lines.append(f"{prose(node)} listens with no timeout_s")
         elif step is not None:

@@ -24,7 +24,7 @@ class Episodes:
         """`is_silent` means that not even the first exchange fits the budget."""
         self.account = Account()
         self._port, self._programs, self._plan, self._is_silent = port, scheme.programs, plan, is_silent
-        self._unspent = Budget(plan.options, scheme.programs.round_cost(plan.network, plan.options))
+        self._unspent = Budget(plan, scheme.programs.round_cost(plan.network, plan.options))
         self._settings = scheme.settings_under(plan.options)
 
     def _begin(self, own_snr: float) -> Context:

@@ -19,7 +19,24 @@ class Inbox:
         self._queues: dict[tuple[int, int, int], deque[Frame]] = defaultdict(deque)
         self._last_answer: tuple[object, tuple[float, int]] | None = None  # a listener asks again and again
 
+        self._unsettled: dict[int, deque[Frame]] = defaultdict(deque)  # by sender, from the first with no arrival time
+
     def put(self, frame: Frame) -> None:
+        envelope = frame[0]
+        if envelope.phase == SIGNALLING and (math.isnan(envelope.arrival_s) or self._unsettled.get(envelope.sender)):
+            self._unsettled[envelope.sender].append(frame)
+        else:
+            self._queue(frame)
+
+    def settle(self, sender: int, arrival_s: float) -> None:
+        """Note when a sender's next frame on shared wires arrives."""
+        frames = self._unsettled[sender]
+        envelope, form, buffers = frames.popleft()
+        self._queue((envelope._replace(arrival_s=arrival_s), form, buffers))
+        while frames and not math.isnan(frames[0][0].arrival_s):
+            self._queue(frames.popleft())
+
+    def _queue(self, frame: Frame) -> None:
         envelope = frame[0]
         key = _key(envelope.sender, envelope.phase, envelope.episode)
         self._queues[key].append(frame)

@@ -43,6 +43,7 @@ class Account:
     extras: dict[str, float] = field(default_factory=dict)  # further entries for the summary
     stop_reason: str | None = None
     asked_budget: bool = False
+    asked_neighbours: bool = False
     answers: int = 0
 
 
@@ -80,6 +81,12 @@ class Node:
     def time_s(self) -> float:
         """The simulated clock. It moves only while the node waits."""
         return self._port.read_clock()
+
+    @cached_property
+    def neighbours(self) -> list[int]:
+        """The BSs that this node deals with: all others, unless `neighbours` is set. The controller deals with all."""
+        self._account.asked_neighbours = self.options.neighbours is not None
+        return list(self.stations) if self.address == CONTROLLER else self.network.neighbours_of(self.address).tolist()
 
     @property
     def running_random(self) -> "np.random.Generator":

@@ -52,7 +52,7 @@ def controller_phases(
 ) -> Program[Outcome]:
     options, timeline, programs = plan.options, plan.timeline, scheme.programs
     cost = programs.round_cost(plan.network, options)
-    too_dear = Budget(options, cost).exhausted() if cost.hops else None
+    too_dear = Budget(plan, cost).exhausted() if cost.hops else None
     episodes = Episodes(port, scheme, plan, is_silent=too_dear is not None)
     account = episodes.account
     account.stop_reason = too_dear
@@ -81,7 +81,7 @@ def controller_phases(
         logs[station] = Collected.from_parts((yield Receive(station, REPORT, {})))
     logs[CONTROLLER] = Collected.from_parts(_log(port, account))
     if programs.oracle:
-        node = Controller(Context(port, plan, Budget(options, cost), {}, account), watch)
+        node = Controller(Context(port, plan, Budget(plan, cost), {}, account), watch)
         precoders, ages_s = programs.oracle(problem, options, node.pulse), np.zeros_like(ages_s)
     if timeline:
         precoders = traffic.muted(precoders, air.busy)
@@ -130,6 +130,9 @@ def _gather_accounts(own: Account, logs: dict[int, Collected], scheme: Scheme, p
     if options.budgeted and scheme.source is not None and not any(account.asked_budget for account in everyone):
         limit = next(name for name in BUDGETS if getattr(options, name) is not None)
         raise InputError(f"the scheme {scheme.name} cannot honour {limit}: it never asks node.must_stop()")
+    is_aware = scheme.source is None or any(account.asked_neighbours for account in everyone)
+    if options.neighbours is not None and not is_aware:
+        raise InputError(f"the scheme {scheme.name} cannot honour neighbours: it never reads node.neighbours")
     for node, account in accounts.items():
         for exchange, noted in account.notes.items():
             own.notes.setdefault(int(exchange), {}).update({f"{k}_{label(node)}": v for k, v in noted.items()})
@@ -142,7 +145,9 @@ def _gather_accounts(own: Account, logs: dict[int, Collected], scheme: Scheme, p
 
 
 def _log(port: Port, account: Account) -> dict[str, Value]:
-    told = {name: getattr(account, name) for name in ("notes", "stop_reason", "asked_budget", "answers")}
+    told = {
+        name: getattr(account, name) for name in ("notes", "stop_reason", "asked_budget", "asked_neighbours", "answers")
+    }
     said = {name: value for name, value in told.items() if value and port.node != CONTROLLER}
     return port.log.as_parts(port.clock_s if port.clocked else None, said)
 

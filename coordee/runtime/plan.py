@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 
+from coordee.backhaul.links import Backhaul, backhaul_of
 from coordee.compiling.marks import Effort
 from coordee.settings.options import Options
 from coordee.world.network import Network
@@ -38,13 +39,15 @@ class Outlook(Enum):
 class Plan:
     options: Options
     network: Network
+    backhaul: Backhaul
     timeline: Timeline | None
     detail: int  # exchanges to log in full; 0 logs the counts alone
     run: int = 0  # which of a team's runs this is
 
     @classmethod
     def of(cls, problem: Problem, options: Options, detail: int = 0) -> "Plan":
-        return cls(options, Network.of(problem), Timeline.of(problem, options), detail)
+        network, backhaul = Network.of(problem, options.neighbours), backhaul_of(options, problem.cells)
+        return cls(options, network, backhaul, Timeline.of(problem, options), detail)
 
     @property
     def effort(self) -> Effort:

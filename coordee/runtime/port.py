@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from coordee.backhaul import frames, transport
+from coordee.backhaul import frames, queues, transport
 from coordee.backhaul.addresses import CONTROLLER, prose
 from coordee.backhaul.frames import REPORT, SIGNALLING, Envelope, Form
 from coordee.backhaul.hermitian import as_reals
-from coordee.backhaul.links import Backhaul
 from coordee.backhaul.log import DELIVERED, FREE, LOST, Log
 from coordee.backhaul.payload import Coder, Part, Value
 from coordee.backhaul.ranges import KIND as RANGE
@@ -21,6 +20,7 @@ from coordee.backhaul.ranges import Quantisers, Ranges, Scales
 from coordee.backhaul.tables import new_transport
 from coordee.backhaul.transport import Cargo
 from coordee.errors import ProtocolError
+from coordee.runtime.clock import Offer
 from coordee.runtime.plan import InTime, Plan
 from coordee.runtime.watchdog import Watchdog
 from coordee.world.randomness import Purpose, stream
@@ -46,14 +46,17 @@ def _form_of(tag: str, encoded: Encoded) -> Form:
 
 
 class Port:
-    def __init__(self, node: int, plan: Plan, in_time: InTime, transmit: Callable[[int, bytes], None]) -> None:
+    def __init__(
+        self, node: int, plan: Plan, in_time: InTime, keeps_time: bool, transmit: Callable[[int, bytes], None]
+    ) -> None:
         self.node, self.options, self.timeline = node, plan.options, plan.timeline
         options = plan.options
         self.log = Log(plan.detail, options.quantised)
         self.coder = Coder(options.bits if options.quantised else None)
         self.ranges: Ranges | None = None
         self._scales_at: Callable[[int], Scales] | None = None  # kept from one episode to the next
-        self.backhaul = Backhaul(options)
+        self.backhaul, self._keeps_time = plan.backhaul, keeps_time
+        self.offers: list[Offer] = []  # for shared wires, until the clock has taken them
         self.exchange = int(plan.timeline is not None)  # in time, the slot counted from 1
         self.round = self.outer_step = self.episode = self._earlier_rounds = self._earlier_steps = 0
         # In a live run, a BS that drops out only loses the backhaul, and goes on by itself.
@@ -69,7 +72,7 @@ class Port:
         self.log_deliveries: list[tuple[Envelope, Form, int]] = []
         self._tick, self._run, self._network = 0, plan.run, plan.network
         self._transmit, self._watchdog = transmit, Watchdog(node, plan.timeline is not None)
-        self._transport, self._earlier_bits = new_transport(self.backhaul), 0
+        self._transport, self._earlier_bits = new_transport(self.backhaul, options), 0
         self._kind_bits: dict[tuple[str, tuple[int, ...]], int] = {}
         self._remembers = bool(options.loss or options.delay_rounds or options.dropout_round)
         self._recent: dict[tuple[int, str, tuple[int, ...]], deque[Any]] = {}
@@ -159,7 +162,7 @@ class Port:
         form, arrived = _form_of(tag, encoded), encoded
         if signalling and self.has_dropped_out(self.node):
             # Nothing is signalled. The empty frame only spares the receiver a real time-out.
-            due_s = self.clock_s + self.backhaul.link(self.node, receiver).latency_s if self.clocked else 0.0
+            due_s = self.clock_s + self.backhaul.latency_s(self.node, receiver) if self.clocked else 0.0
             envelope, arrived = self._envelope(receiver, phase, due_s)._replace(void=True), []
         elif signalling and not self.backhaul.is_free(self.node, receiver):
             envelope, arrived = self._cross_backhaul(receiver, form, encoded, values)
@@ -189,13 +192,18 @@ class Port:
         for attempt in range(1, attempts + 1):
             if attempt > 1:
                 form, encoded = resent_form, essential
-            _, arrives_s = transport.carry(
-                self._transport, self.node, receiver, form.size.bits, self.clock_s, attempt > 1
-            )
-            envelope = self._envelope(receiver, SIGNALLING, arrives_s)
+            is_awaited = attempt == attempts and (is_heard or self.clocked)
+            offer = Offer(receiver, form.size.bits, self.clock_s, attempt > 1, is_awaited)
+            envelope = self._envelope(receiver, SIGNALLING, self._arrival_s(offer) if self._keeps_time else 0.0)
             is_lost = attempt < attempts or is_void or not is_heard
             self._log(envelope, form, LOST if is_lost else DELIVERED, attempt, encoded, values)
         return (envelope._replace(void=True), []) if is_void else (envelope, encoded)
+
+    def _arrival_s(self, offer: Offer) -> float:
+        if self.backhaul.is_direct:
+            return queues.carry(self._transport, self.node, *offer[:4])[1]
+        self.offers.append(offer)
+        return math.nan if offer.is_awaited else self.clock_s
 
     def _is_essential(self, receiver: int, part: Part) -> bool:
         bit = self._kind_bits.setdefault((part.kind, part.shape), 1 << len(self._kind_bits))

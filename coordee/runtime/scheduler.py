@@ -15,7 +15,7 @@ from coordee.backhaul.payload import Coder, Value
 from coordee.compiling.marks import making
 from coordee.errors import ProtocolError
 from coordee.runtime.air import Air
-from coordee.runtime.clock import Grant, Waiting, decide
+from coordee.runtime.clock import Clock, Grant, Waiting
 from coordee.runtime.inbox import Inbox
 from coordee.runtime.node import Watcher
 from coordee.runtime.phases import Outcome, controller_phases, station_phases
@@ -40,7 +40,7 @@ class _Task:
 class Runtime:
     def __init__(self, scheme: Scheme, plan: Plan, rank: int, ranks: int, post: Callable[[int, bytes], None]) -> None:
         self.outcome: Outcome | None = None
-        self.listens = False  # whether a node here has had to wait for a grant
+        self.listens = scheme.keeps_time(plan) and not plan.backhaul.is_direct  # whether nodes here wait for grants
         self._plan, self._timeline = plan, plan.timeline
         self._scheme, self._effort = scheme, plan.effort
         self._rank, self._ranks, self._post = rank, ranks, post
@@ -56,7 +56,7 @@ class Runtime:
         self._add(CONTROLLER, lambda port: controller_phases(port, self._scheme, self._plan, problem, air, watch))
 
     def _add(self, node: int, phases: Callable[[Port], Program[Outcome | None]]) -> None:
-        port = Port(node, self._plan, self._scheme.in_time, self._route)
+        port = Port(node, self._plan, self._scheme.in_time, self._scheme.keeps_time(self._plan), self._route)
         self._tasks[node] = _Task(port, phases(port))
         self._ready.append(node)
 
@@ -92,6 +92,11 @@ class Runtime:
 
     def allow(self, grant: Grant) -> None:
         self._grant = grant
+        for sender, receiver, time_s in grant.arrivals:
+            if receiver in self._tasks:
+                self._tasks[receiver].inbox.settle(sender, time_s)
+        for node in grant.offers_taken.keys() & self._tasks.keys():
+            del self._tasks[node].port.offers[: grant.offers_taken[node]]
         self._ready.extend(self._tasks)
 
     def advance(self) -> None:
@@ -172,7 +177,7 @@ class Runtime:
                 None if isinstance(task.waiting_for, Receive) and task.waiting_for.phase == REPORT else task.waiting_for
             )
             wakes_s = self._wakes_s(task, step) if isinstance(step, Listen) else math.inf
-            waits[node] = Waiting(step, wakes_s, task.port.episode)
+            waits[node] = Waiting(step, wakes_s, task.port.episode, task.port.clock_s, task.port.offers)
         return waits
 
 
@@ -203,7 +208,8 @@ def run_alone(scheme: Scheme, plan: Plan, problem: Problem, watch: Watcher = lam
     runtime = Runtime(scheme, plan, rank=0, ranks=1, post=lambda rank, frame: None)
     runtime.add_controller(problem, watch)
     runtime.advance()
+    clock = Clock(plan)
     while runtime.outcome is None:
-        runtime.allow(decide(runtime.waits(), plan))
+        runtime.allow(clock.decide(runtime.waits()))
         runtime.advance()
     return runtime.outcome

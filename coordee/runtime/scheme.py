@@ -4,14 +4,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from coordee.backhaul.links import LINK_SETTINGS, Backhaul, check_station
+from coordee.backhaul.links import LINK_SETTINGS, backhaul_of, check_station, is_timed
 from coordee.backhaul.payload import Value
 from coordee.backhaul.ranges import Quantisers
 from coordee.errors import InputError
 from coordee.model.units import Complexes
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.node import Controller, Station
-from coordee.runtime.plan import InTime, Outlook
+from coordee.runtime.plan import InTime, Outlook, Plan
 from coordee.runtime.steps import Program
 from coordee.settings.options import BUDGETS, Options, Settings
 from coordee.settings.own import OwnSetting
@@ -84,6 +84,10 @@ class Scheme:
         given = options.own or {}
         return {name: own.parse(name, given.get(name, own.default)) for name, own in self.accepts.own_settings.items()}
 
+    def keeps_time(self, plan: Plan) -> bool:
+        """Tell whether a node may go by the clock. Any other run is timed afterwards, from its ledger."""
+        return self.source is not None or plan.timeline is not None or plan.options.deadline_s is not None
+
     def unhonoured(self, options: Options, demands: Sequence[str] = ()) -> list[str]:
         """`demands` are the problem's own."""
         honoured = self.accepts.settings | ALWAYS_HONOURED
@@ -112,8 +116,7 @@ class Scheme:
 
 
 def _check_backhaul(options: Options, cells: int) -> None:
-    links = Backhaul(options)
-    links.check_stations(cells)
+    backhaul_of(options, cells)
     check_station("dropout_bs", options.dropout_bs, cells)
     if (options.dropout_bs is None) != (options.dropout_round is None):
         raise InputError("dropout_bs and dropout_round go together: which BS drops out, and when")
@@ -121,5 +124,5 @@ def _check_backhaul(options: Options, cells: int) -> None:
         raise InputError("dropout_bs is the controller_host, and a run cannot lose its controller")
     if options.bit_budget is not None and options.bit_budget_with_headers is not None:
         raise InputError("bit_budget and bit_budget_with_headers are both set; keep one")
-    if options.deadline_s is not None and not links.timed:
+    if options.deadline_s is not None and not is_timed(options):
         raise InputError("deadline_s needs a backhaul to keep time on; set backhaul=fibre, for instance")

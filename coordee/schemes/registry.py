@@ -55,8 +55,11 @@ _ARGUMENTS = (
     "users",
 )
 # A scheme may have declared these before coordee had them. For that scheme, the name keeps its meaning.
-_ONCE_FREE = ("load", "burst_s", "csi_period_s", "predict", "bit_budget_with_headers")
-_HONOURED_BY_ANY = LINK_EFFECTS | {"max_rounds"}
+_ONCE_FREE = (
+    *("load", "burst_s", "csi_period_s", "predict", "bit_budget_with_headers"),
+    *("wiring", "neighbours", "wrap_around"),
+)
+_HONOURED_BY_ANY = LINK_EFFECTS | {"max_rounds", "neighbours"}
 _not_yet_run: dict[SchemeFile, Scheme] = {}
 
 

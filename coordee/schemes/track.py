@@ -55,19 +55,14 @@ def station(node: Station) -> Program[None]:
     network, options, tuning = node.network, node.options, Tuning.of(node.options, **node.settings)
     memory = new_memory(network, tuning, node.address)
     regulator = coordee.FloorRegulator.at(memory.own, network.weights, network.floors_nat_per_s_hz, FLOOR_MARGIN)
-    watched = node.cell.robust().most_disturbed(options.report_users)
-    peers = [
-        j
-        for j in node.stations
-        if j != node.address and (options.report_users is None or j in network.serving[watched])
-    ]
+    watched = node.cell.robust().most_disturbed(options.report_users, among=node.neighbours)
+    peers = [j for j in node.neighbours if options.report_users is None or j in network.serving[watched]]
     told = {peer: nothing_told(network) for peer in ([CONTROLLER] if tuning.is_star else peers)}
     introduction = {"users": watched} if tuning.is_star and options.report_users is not None else {}
 
     cell = node.cell.robust().without_idle_users()
     put(memory.heard.busy, memory.own, node.cell.busy)
-    w = first_precoders(memory, network, cell)
-    memory.heard.prices[np.setdiff1d(node.cell.others, watched)] = 0
+    w = first_precoders(memory, network, cell, watched)
     node.start(node.cell.with_idle_rows(w))
     for slot in itertools.count():
         rates, busy = remember(memory, network, tuning, cell, w, slot), node.cell.busy
@@ -103,7 +98,7 @@ def controller(node: Controller) -> Program[None]:
     """In a star, add up the interference, work out η, and pass on whatever has changed."""
     network, tuning = node.network, Tuning.of(node.options, **node.settings)
     heard, told = nothing_heard(network, network.users), [nothing_told(network) for _ in node.stations]
-    watched = [np.flatnonzero(network.serving != j) for j in node.stations]
+    watched = [network.users_near(j) for j in node.stations]
     while tuning.is_star:
         first = yield node.listen()
         yield node.sleep(tuning.gathering_s)
@@ -150,7 +145,7 @@ SCHEME = coordee.Scheme(
     "track",
     coordee.Programs(station, controller, quantisers=coordee.Quantisers(quantisers)),
     coordee.Accepts(
-        coordee.LINK_EFFECTS | {"topology", "report_users", "min_rate_bit_per_s"},
+        coordee.LINK_EFFECTS | {"topology", "report_users", "neighbours", "min_rate_bit_per_s"},
         {
             "threshold": OwnSetting(
                 0.3, "A mean is sent when its natural logarithm has moved by more than this", least=0
@@ -253,13 +248,13 @@ def put(target: Reals | Flags, places: Integers, values: Reals | Flags) -> None:
 # Choosing precoders
 
 
-def first_precoders(memory: Memory, network: Network, cell: Cell) -> Complexes:
+def first_precoders(memory: Memory, network: Network, cell: Cell, watched: Integers) -> Complexes:
     w = coordee.informed_start(cell, network.noise_w, network.cell_idle_power_w[memory.me])
-    everyone = np.arange(len(cell.weights))
     # Too low a price confirms itself, since a drowned user asks little. So until it hears, a BS assumes the most.
-    put(memory.mean_price, everyone, network.weights / network.noise_w)
+    put(memory.mean_price, np.arange(len(cell.weights)), network.weights / network.noise_w)
     prices = coordee.highest_prices(cell, w, network.noise_w) if len(cell.own) else memory.mean_price
-    put(memory.heard.prices, everyone, prices)
+    for users in (memory.own, watched):
+        put(memory.heard.prices, users, prices[users])
     return w
 
 

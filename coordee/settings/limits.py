@@ -3,6 +3,7 @@
 from coordee.errors import InputError
 
 MAX_CELLS = 1024
+MAX_SITES, MAX_CABLES = 4096, 16384  # of a wiring
 MAX_USERS = 16384
 MAX_ANTENNAS = 1024
 MAX_USER_ANTENNAS = 64

@@ -1,7 +1,6 @@
 """Every setting, under the one name that it has in a scenario file, `--set`, `--vary` and Python."""
 
 import math
-import re
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
@@ -10,7 +9,8 @@ from typing import Any
 
 from coordee.errors import InputError, unknown
 from coordee.settings import limits
-from coordee.settings.parsers import Parser, flag, number, one_of, one_or_list, optional, whole
+from coordee.settings.graphs import Graph, parse_wiring
+from coordee.settings.parsers import LINK, Parser, flag, interval, number, one_of, one_or_list, optional, whole
 
 Settings = dict[str, Any]
 
@@ -38,6 +38,7 @@ GEOMETRY: dict[str, Setting] = {
     "path_loss_db": Setting(number(-300, 300), "The loss at 1 m"),
     "path_loss_exponent": Setting(number(0, 10), "The loss grows by 10 times this for each decade of distance, in dB"),
     "shadowing_db": Setting(number(0, 40), "The standard deviation of the log-normal shadowing"),
+    "wrap_around": Setting(flag, "For 7, 19, 37, … cells: the network repeats all round, so no cell lies at an edge"),
 }
 
 # The rest of a problem. These apply to any input.
@@ -60,26 +61,16 @@ POWER_MODEL: dict[str, Setting] = {
     ),
 }
 
-LINK: dict[str, Parser[object]] = {
-    "backhaul": optional(one_of("ideal", "fibre", "wireless", "dsl")),
-    "latency_s": optional(number(0)),
-    "rate_bit_per_s": optional(number(1e-3)),
-    "header_bytes": optional(whole(0, 10**6)),
-    "jitter_s": optional(number(0)),
-}
-_LINK_NAME = re.compile(r"(controller|bs\d+)-(controller|bs\d+)")
-
 
 def _links(value: Any) -> dict[str, Settings]:
+    """Only the wiring knows its sites, so their names are checked there."""
     if not isinstance(value, Mapping):
         raise ValueError("a table of links, such as links.controller-bs0=dsl")
     links: dict[str, Settings] = {}
     for name, given in value.items():
-        ends = _LINK_NAME.fullmatch(str(name).lower())
-        if ends is None or ends[1] == ends[2]:
-            raise InputError(f"links: {name!r} does not name a link; write controller-bs0 or bs0-bs1")
         table = given if isinstance(given, Mapping) else {"backhaul": given}
-        links[ends[0]] = {key: _parse(key, item, LINK, f"links.{name}.") for key, item in table.items()}
+        parsers = LINK | {"down_s": optional(interval)}
+        links[str(name).lower()] = {key: _parse(key, item, parsers, f"links.{name}.") for key, item in table.items()}
     return links
 
 
@@ -126,6 +117,9 @@ class Options:
     report_users: int | None = _option(
         None, optional(whole(0)), "How many users of other cells a BS reports on; all, unless set"
     )
+    neighbours: int | None = _option(
+        None, optional(whole(0)), "A BS deals with only so many nearest BSs, and those that chose it; all, unless set"
+    )
     bits: int | None = _option(None, optional(whole(1, 64)), "Bits for each per-user value; 64, unless set")
     loss: float = _option(0.0, number(0, 0.99), "The chance that a message is lost")
     delay_rounds: int = _option(0, whole(0, 1000), "How late per-user values arrive")
@@ -142,8 +136,11 @@ class Options:
     rate_bit_per_s: float | None = _option(None, LINK["rate_bit_per_s"], "Of every link; likewise")
     header_bytes: int | None = _option(None, LINK["header_bytes"], "Of every message; 40, unless set")
     jitter_s: float | None = _option(None, LINK["jitter_s"], "The mean of an exponential delay on top of the latency")
+    wiring: str | Graph = _option(
+        "direct", parse_wiring, "The cables: `direct`, `hub`, `ring`, `chain`, a file, or a NetworkX graph"
+    )
     links: dict[str, Settings] | None = _option(
-        None, optional(_links), "For one link: `links.controller-bs0=dsl`, `links.bs0-bs1.latency_s=0.01`"
+        None, optional(_links), "For a cable or a site: `links.bs0-bs1.latency_s=0.01`, `links.bs2.down_s=[0.1,0.3]`"
     )
 
     speed_kmh: float | list[float] | None = _option(

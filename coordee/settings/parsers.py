@@ -86,3 +86,22 @@ def one_or_list(parser: Parser[T]) -> Parser[T | list[T]]:
         return [parser(item) for item in value]
 
     return parse
+
+
+def interval(value: object) -> list[float]:
+    try:
+        ends = one_or_list(number(0))(value)
+    except ValueError:
+        ends = []
+    if not isinstance(ends, list) or len(ends) != 2 or not ends[0] < ends[1]:
+        raise ValueError("[from, to]: two times of at least 0, of which the second is later")
+    return ends
+
+
+LINK: dict[str, Parser[object]] = {
+    "backhaul": optional(one_of("ideal", "fibre", "wireless", "dsl")),
+    "latency_s": optional(number(0)),
+    "rate_bit_per_s": optional(number(1e-3)),
+    "header_bytes": optional(whole(0, 10**6)),
+    "jitter_s": optional(number(0)),
+}

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 
-from coordee.backhaul.links import Backhaul
+from coordee.backhaul.links import is_timed
 from coordee.errors import InputError, RunError, SilentPeerError
 from coordee.notes import Note
 from coordee.ranks.team import Team
@@ -32,7 +32,7 @@ class Contest:
     @classmethod
     def of(cls, problem: Problem, settings: Settings, schemes: object = None) -> "Contest":
         notes = []
-        if not Backhaul(Options.among(settings)).timed:
+        if not is_timed(Options.among(without(settings, ["wiring"]))) and not isinstance(settings.get("wiring"), dict):
             settings = settings | {"backhaul": _DEFAULT_BACKHAUL}
             notes.append(Note(f"no backhaul is set, so times are for backhaul={_DEFAULT_BACKHAUL}"))
         runs = []

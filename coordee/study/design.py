@@ -67,6 +67,8 @@ class Design:
                 raise InputError("draw cannot be varied: a sweep runs over the draws already")
             if len(set(map(repr, parsed))) < len(parsed):
                 raise InputError(f"a value of {name} is listed twice")
+            if "wiring" in parsed[0] and len({_leaf(each, "wiring") for each in parsed}) < len(parsed):
+                raise InputError("the varied graphs need names that differ, as in networkx.Graph(cables, name='tree')")
             axes.append([(name.strip().lower(), value) for value in values])
         return cls.at(source, settings, [dict(point) for point in itertools.product(*axes)], schemes, draws)
 
@@ -132,6 +134,7 @@ class Design:
         """Return all that the rows depend on."""
         first = self.cases[0]
         entries = {case.entry.label: case.entry.reference for case in self.cases}
+        wirings = (case.settings.get("wiring") for case in self.cases)
         fixed = {k: v for k, v in first.settings.items() if k not in (*first.point, *first.entry.settings)}
         return {
             "input": self.source.identity(),
@@ -139,6 +142,7 @@ class Design:
             "points": [case.point for case in self.cases[:: len(entries)]],
             "schemes": [[label, *_code(reference)] for label, reference in entries.items()],
             "shared_settings": {"seed": 0} | without(self.settings, ["timeout_s", *first.point]),
+            "wirings": {graph["name"]: graph["cables"] for graph in wirings if isinstance(graph, dict)},
         }
 
     def check_same(self, folder: Path, stored: Manifest) -> None:
@@ -147,6 +151,9 @@ class Design:
         references = {case.entry.label: case.entry.reference for case in self.cases}
         if stored.get("input") != identity["input"]:
             raise sweep_folder.cannot_resume(folder, self.source.change_since(stored.get("input")))
+        for name, cables in identity.pop("wirings").items():
+            if stored.get("wirings", {}).get(name, cables) != cables:
+                raise sweep_folder.cannot_resume(folder, f"the wiring {name} has changed")
         for (label, *then), (same_label, *now) in zip(stored.get("schemes", ()), identity["schemes"], strict=False):
             if label == same_label and then != now and isinstance(file := references[label], registry.SchemeFile):
                 helpers = [Path(file.path).with_name(f"{name}.py") for name, _ in file.helpers]
@@ -185,7 +192,7 @@ def _leaf(settings: Settings, dotted: str) -> object:
     value = settings
     for key in dotted.split("."):
         value = value[key]
-    return value["backhaul"] if isinstance(value, dict) and "backhaul" in value else value
+    return value.get("backhaul", value.get("name", value)) if isinstance(value, dict) else value
 
 
 def _draws(source: Source, first: int, wanted: int | None) -> range:

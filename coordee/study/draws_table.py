@@ -7,9 +7,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from coordee.errors import InputError
-from coordee.inputs.text import TRUTHS, open_text
 from coordee.results.csv_file import line_of
 from coordee.study.layout import Layout
+from coordee.text import TRUTHS, open_text
 
 Key = tuple[str, ...]
 

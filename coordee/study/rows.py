@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coordee.backhaul.links import Backhaul
+from coordee.backhaul.links import is_timed
 from coordee.engine.forms import Batch, Compiled, Counts, Drop
 from coordee.model.units import Complexes
 from coordee.notes import Note
@@ -52,7 +52,7 @@ def of_batch(scheme: Scheme, batch: Batch) -> list[Row | None]:
     counts = _NOTHING_SENT | {"coordination_time_s": 0.0, "stalled": False} | counts
     if scheme.about.can_stall:
         counts["stalled"] = metrics.is_stalled(problem, precoders, batch.channels)
-    if not Backhaul(batch.options).timed:
+    if not is_timed(batch.options):
         del counts["coordination_time_s"]
     rows = _rows(problem, metrics.evaluate(problem, precoders, batch.channels), counts, precoders)
     return [row if is_good else None for is_good, row in zip(trusted, rows, strict=True)]

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from coordee import atomic
-from coordee.inputs.stored import reading
+from coordee.errors import reading
 from coordee.study.evaluation import Finished
 
 _TASK_S = 1.0

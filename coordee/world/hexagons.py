@@ -4,13 +4,39 @@ import math
 
 import numpy as np
 
+from coordee.errors import InputError
 from coordee.model.units import Reals
 
 
-def centres_m(cells: int, radius_m: float) -> Reals:
+def rings_of(cells: int) -> int:
+    """Return how many whole rings lie around the middle cell."""
+    rings = round(math.sqrt(cells / 3) - 0.5)
+    if rings < 1 or cells != 3 * rings * (rings + 1) + 1:
+        raise InputError(f"wrap_around needs whole rings of cells: 7, 19, 37, 61, 91 and so on, not {cells}")
+    return rings
+
+
+def wrap_shift_m(cells: int, radius_m: float) -> Reals:
+    """Return the step [2] from a network of whole rings to one of the six copies that fit around it."""
+    rings = rings_of(cells)
+    return math.sqrt(3) * radius_m * np.array([rings + 1 + rings / 2, rings * math.sqrt(3) / 2])
+
+
+def distances_m(stations_m: Reals, points_m: Reals, shift_m: Reals | None) -> Reals:
+    """Return [..., K, P], from each BS to points [..., P, 2]. With a shift, from the nearest of its seven images."""
+    gaps_m = points_m[..., None, :, :] - stations_m[:, None]
+    nearest_m = np.linalg.norm(gaps_m, axis=-1)
+    for step in [] if shift_m is None else complex(*shift_m) * np.exp(1j * np.arange(6) * math.pi / 3):
+        nearest_m = np.minimum(nearest_m, np.linalg.norm(gaps_m - [step.real, step.imag], axis=-1))
+    return nearest_m
+
+
+def centres_m(cells: int, radius_m: float, in_whole_rings: bool = False) -> Reals:
     """Return the centres [K, 2] of the K cells nearest the origin; the first three share a corner."""
-    reach = math.isqrt(cells) + 1
+    reach = rings_of(cells) if in_whole_rings else math.isqrt(cells) + 1
     lattice = [(a, b) for a in range(-reach, reach + 1) for b in range(-reach, reach + 1)]
+    if in_whole_rings:  # from 169 cells on, the nearest are not those
+        lattice = [(a, b) for a, b in lattice if abs(a + b) <= reach]
     points = {(a, b): (a + b / 2, b * math.sqrt(3) / 2) for a, b in lattice}
 
     def distance_then_angle(site: tuple[int, int]) -> tuple[int, float]:

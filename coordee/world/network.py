@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from coordee.compiling.marks import compilable_inline
-from coordee.model.units import Integers, Reals
+from coordee.model.units import Flags, Integers, Reals
 from coordee.world.metrics import efficiency_bound
+from coordee.world.neighbours import nearest_stations
 from coordee.world.problem import Problem
 
 _ASSUMED_SNR = 1e9
@@ -51,12 +52,14 @@ class Network:
     floors_nat_per_s_hz: Reals | None
     eta_max: float  # the top of Algorithm 1's bracket; it rests on `snr_ceiling` until the channels tell better
     snr_ceiling: float = _ASSUMED_SNR  # the SNR that quantisers are sized for
+    are_neighbours: Flags | None = None  # [K, K]; None where all are
 
     @classmethod
-    def of(cls, problem: Problem) -> "Network":
+    def of(cls, problem: Problem, neighbours: int | None = None) -> "Network":
         eta_max = efficiency_bound(np.full(problem.users, _ASSUMED_SNR), problem.weights, problem.idle_power_w)
         copied = {name: getattr(problem, name) for name in cls.__dataclass_fields__ if hasattr(problem, name)}
-        return cls(**copied, eta_max=float(eta_max) * (problem.streams or 1))
+        are_neighbours = None if neighbours is None else nearest_stations(problem, neighbours)
+        return cls(**copied, eta_max=float(eta_max) * (problem.streams or 1), are_neighbours=are_neighbours)
 
     @property
     def cells(self) -> int:
@@ -69,6 +72,14 @@ class Network:
     @cached_property
     def users_of(self) -> list[Integers]:
         return [np.flatnonzero(self.serving == cell) for cell in range(self.cells)]
+
+    def neighbours_of(self, bs: int) -> Integers:
+        return np.flatnonzero(np.arange(self.cells) != bs if self.are_neighbours is None else self.are_neighbours[bs])
+
+    def users_near(self, bs: int) -> Integers:
+        """Return the users of this BS's neighbours."""
+        is_near = self.serving != bs if self.are_neighbours is None else self.are_neighbours[bs, self.serving]
+        return np.flatnonzero(is_near)
 
     def efficiency(self, sum_rate: float, tx_power_w: float) -> float:
         return efficiency_of(self, sum_rate, tx_power_w)

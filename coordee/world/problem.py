@@ -31,6 +31,7 @@ FIELDS = (
     "mean_gains",
     "min_rate_bit_per_s",
     "streams",
+    "wrap_shift_m",
 )
 
 
@@ -56,7 +57,8 @@ class Problem:
     For users with R antennas it is [K, N, R, M], and each gets `streams` streams.
     `serving`, `noise_w`, `weights` and `min_rate_bit_per_s` have N entries; `antennas` and `power_max_w` have K.
     A scalar stands for equal entries. Without `serving`, a user belongs to its strongest BS.
-    Positions, [K, 2] and [N, 2], and `radius_m` only serve to draw maps.
+    Positions, [K, 2] and [N, 2], and `radius_m` only serve to draw maps and to choose neighbours. Under wrap-around,
+    `wrap_shift_m` [2] leads to one of the network's six copies.
     `mean_gains` [K, N] is each link's |h|² at one antenna, averaged over the fading; by default, over the antennas.
     """
 
@@ -79,6 +81,7 @@ class Problem:
         mean_gains: ArrayLike | None = None,
         min_rate_bit_per_s: ArrayLike | None = None,
         streams: ArrayLike | None = None,
+        wrap_shift_m: ArrayLike | None = None,
     ) -> None:
         self.channels = _channels(channels)
         self.cells, self.users, *receiving, columns = self.channels.shape
@@ -96,6 +99,7 @@ class Problem:
         self.bs_positions_m = _positions("bs_positions_m", bs_positions_m, self.cells)
         self.user_positions_m = _positions("user_positions_m", user_positions_m, self.users)
         self.radius_m = None if radius_m is None else _single("radius_m", radius_m, positive=True)
+        self.wrap_shift_m = _positions("wrap_shift_m", wrap_shift_m)
         self.mean_gains = None if mean_gains is None else _gains(mean_gains, (self.cells, self.users))
         floors = _each(
             "min_rate_bit_per_s", 0 if min_rate_bit_per_s is None else min_rate_bit_per_s, self.users, "user"
@@ -243,10 +247,10 @@ def _gains(value: ArrayLike, shape: tuple[int, int]) -> Reals:
     return _finite("mean_gains", array.astype(float))
 
 
-def _positions(name: str, value: ArrayLike | None, count: int) -> Reals | None:
+def _positions(name: str, value: ArrayLike | None, *count: int) -> Reals | None:
     if value is None:
         return None
     array = _numbers(name, value)
-    if array.shape != (count, 2):
-        raise InputError(f"{name} must have the shape [{count}, 2], not {list(array.shape)}")
+    if array.shape != (*count, 2):
+        raise InputError(f"{name} must have the shape {[*count, 2]}, not {list(array.shape)}")
     return _finite(name, array.astype(float))

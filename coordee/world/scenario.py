@@ -46,14 +46,15 @@ PRESETS["hotspot"] = PRESETS["small-cell"] | {"users_per_cell": 4, "load": 0.3, 
 class Scenario(Source):
     def problem(self, settings: Settings) -> Problem:
         channels, positions_m, gains = _drop(settings, [settings.get("draw", 0)])
-        serving, antennas = _sizes(settings)
+        (serving, antennas), (centres_m, shift_m) = _sizes(settings), _layout_m(settings)
         if not {"noise_w", "noise_dbm"} & settings.keys():
             settings = {"noise_figure_db": NOISE_FIGURE_DB} | settings
         return Problem(
             channels[0],
             serving,
             antennas=antennas,
-            bs_positions_m=hexagons.centres_m(settings["cells"], settings["radius_m"]),
+            bs_positions_m=centres_m,
+            wrap_shift_m=shift_m,
             user_positions_m=positions_m[0],
             radius_m=settings["radius_m"],
             mean_gains=gains[0],
@@ -78,6 +79,12 @@ def _sizes(settings: Settings) -> tuple[Integers, Integers]:
     return np.repeat(np.arange(cells), users), antennas
 
 
+def _layout_m(settings: Settings) -> tuple[Reals, Reals | None]:
+    """Return the cells' centres, and under wrap-around the step to a copy of them."""
+    size, wraps = (settings["cells"], settings["radius_m"]), settings.get("wrap_around", False)
+    return hexagons.centres_m(*size, in_whole_rings=wraps), hexagons.wrap_shift_m(*size) if wraps else None
+
+
 def _drop(settings: Settings, draws: Sequence[int]) -> tuple[Complexes, Reals, Reals]:
     """Return the channels [D, K, N, M], user positions [D, N, 2] and mean gains [D, K, N] of these draws."""
     serving, antennas = _sizes(settings)
@@ -96,9 +103,9 @@ def _drop(settings: Settings, draws: Sequence[int]) -> tuple[Complexes, Reals, R
         random.standard_normal(out=shadowing[row])
         random.standard_normal(out=fading[row])
 
-    centres_m = hexagons.centres_m(cells, radius_m)
+    centres_m, shift_m = _layout_m(settings)
     positions_m = centres_m[serving] + hexagons.offsets_m(uniform, radius_m, min_distance_m)
-    distance_m = np.linalg.norm(positions_m[:, None] - centres_m[:, None], axis=-1)
+    distance_m = hexagons.distances_m(centres_m, positions_m, shift_m)
     gain_db = (
         settings["shadowing_db"] * shadowing
         - 10 * settings["path_loss_exponent"] * np.log10(distance_m)

@@ -3,27 +3,14 @@
 python tests/benchmarks/sweeps.py [COMMIT]
 """
 
-import os
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-CHECKOUT = Path(__file__).parents[2]
-# Python imports coordee from the working folder. For each line of input, this prints the seconds that a draw takes.
-TIMER = """
-import sys, tempfile, time, coordee, matplotlib.figure
-matplotlib.figure.Figure.savefig = lambda figure, path, **options: path.touch()
-def seconds(scheme, draws, settings):
-    with tempfile.TemporaryDirectory() as folder:
-        began = time.process_time()
-        coordee.sweep(schemes=scheme, draws=draws, jobs=1, out=folder, **settings)
-        return time.process_time() - began
-for line in sys.stdin:
-    scheme, draws, settings = eval(line)
-    print((seconds(scheme, 1 + draws, settings) - seconds(scheme, 1, settings)) / draws, flush=True)
-"""
+from measure import CHECKOUT, ENVIRONMENT, draw_s, timer
+
 MOVING = {"speed_kmh": 30, "backhaul": "fibre"}
 CASES = [  # with the draws that the checkout and the release are timed on
     ("paper", {}, 8000, 8000),
@@ -31,25 +18,14 @@ CASES = [  # with the draws that the checkout and the release are timed on
     ("fast:bits=4", {}, 5000, 5000),
     ("central", {}, 8000, 8000),
     ("leakage", {}, 8000, 8000),
-    ("fast", {"min_rate_bit_per_s": 2e6}, 2000, 40),
+    ("fast", {"min_rate_bit_per_s": 2e6}, 2000, 2000),
     ("track", MOVING, 30, 30),
-    ("track:csi_delay_s=0.002:csi_error_db=-20:jitter_s=0.001", MOVING, 30, 1),
+    ("track:csi_delay_s=0.002:csi_error_db=-20:jitter_s=0.001", MOVING, 30, 30),
     ("central", MOVING, 6, 6),
     ("genie", MOVING, 6, 6),
-    (str(CHECKOUT / "docs/examples/gossip.py"), MOVING, 3, 1),
+    (str(CHECKOUT / "docs/examples/gossip.py"), MOVING, 2, 2),
 ]
 TURNS = 5
-ENVIRONMENT = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-
-
-def timer(checkout):
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    return subprocess.Popen([sys.executable, "-c", TIMER], cwd=checkout, env=ENVIRONMENT, text=True, **pipes)
-
-
-def draw_s(process, *case):
-    print(repr(case), file=process.stdin, flush=True)
-    return float(process.stdout.readline())
 
 
 def first_run_s(checkout):
@@ -68,7 +44,7 @@ def show(name, turns):
     print(f"{name}: {new_s * 1e3:,.2f} ms, {old_s / new_s:,.2f} times as fast as {commit}", flush=True)
 
 
-commit = sys.argv[1] if sys.argv[1:] else "fb2a468"
+commit = sys.argv[1] if sys.argv[1:] else "dbace69"
 with tempfile.TemporaryDirectory() as release:
     archive = subprocess.run(["git", "archive", commit, "coordee"], cwd=CHECKOUT, check=True, capture_output=True)
     subprocess.run(["tar", "-x", "-C", release], input=archive.stdout, check=True)

@@ -60,13 +60,18 @@ LINKS = {
     "backhaul": [None, "dsl"],
     "header_bytes": [None, 8],
     "links": [None, {"controller-bs0": {"latency_s": 0.0123}}],
+    "wiring": ["direct", "hub", "ring"],
+    "rate_bit_per_s": [None, 3e5],
 }
 WIRE = {"bits": [None, 2, 4, 9], "topology": ["star", "mesh"], "loss": [0.0, 0.2], "jitter_s": [None, 1e-3]}
+WIRE["links"] = [*LINKS["links"], {"bs0": {"down_s": [0.004, 0.017]}}]
 CHOICES = dict.fromkeys(("paper", "dinkelbach", "power-mrt"), WIRE | {"epsilon": [0.05], "delta": [0.02]}) | {
     "wmmse": WIRE,
     "fast": WIRE | {"max_rounds": [None, 2]},
     "central": {"bits": [None, 3, 6], "solver": ["fast", "paper"]},
-    "track": WIRE | {"period_s": [None, 0.003], "own": [None, {"threshold": 0.05, "memory_s": 0.01}]},
+    "track": WIRE
+    | {"period_s": [None, 0.003], "own": [None, {"threshold": 0.05, "memory_s": 0.01}]}
+    | {"neighbours": [None, 1]},
 }
 
 
@@ -99,6 +104,11 @@ def test_also_over_random_settings(scheme):
         assert_same_as_messages(scheme, [problem], **settings)
 
 
+@pytest.mark.parametrize(("scheme", "settings"), [("paper", {}), ("fast", {"topology": "mesh", "loss": 0.2})])
+def test_also_on_shared_cables(scheme, settings):
+    assert_same_as_messages(scheme, drawn(2, cells=4, power_max_dbm=26), wiring="chain", rate_bit_per_s=1e5, **settings)
+
+
 def test_also_where_rounded_values_make_two_answers_look_alike():
     assert_same_as_messages("dinkelbach", drawn(12, power_max_dbm=26), bits=4)
 
@@ -109,7 +119,9 @@ def test_also_in_time(scheme):
     choices = LINKS | {"backhaul": [None, "fibre"], "speed_kmh": [3, 60], "duration_s": [0.02, 0.14]}
     choices |= {"load": [None, 0.4], "burst_s": [0.006], "predict": [False, True]}
     choices |= {"csi_period_s": [None, 0.003], "csi_delay_s": [0.0, 0.002], "csi_error_db": [None, -15]}
-    choices |= CHOICES.get(scheme, {}) | ({"period_s": [None, 0.007]} if scheme == "central" else {})
+    choices |= CHOICES.get(scheme, {}) | (
+        {"period_s": [None, 0.007], "links": WIRE["links"]} if scheme == "central" else {}
+    )
     for problem, settings in covering_cases(choices):
         row = drop_by_engine(scheme, problem, **settings)
         assert_same(row, coordee.solve(problem, scheme, **settings), settings)

@@ -110,7 +110,7 @@ def test_a_sweep_takes_the_users_traffic(tmp_path):
     coordee.sweep("small-cell", schemes="track", busy=BUSY, speed_kmh=3, draws=1, jobs=1, out=tmp_path)
     (row,) = rows_of(tmp_path / "draws.csv")
     assert float(row["ee_nat_per_j_hz"]) == pytest.approx(run("track", busy=BUSY).summary()["ee_nat_per_j_hz"])
-    with pytest.raises(coordee.InputError, match="input was"):
+    with pytest.raises(coordee.InputError, match="busy has changed"):
         coordee.sweep("small-cell", schemes="track", busy=~BUSY, speed_kmh=3, draws=1, jobs=1, out=tmp_path)
 
 

@@ -30,7 +30,7 @@ from tests.support import CASES, ROOT, cli
         ("dropout_bs=1 dropout_round=2 controller_host=1", "cannot lose its controller"),
         ("deadline_s=1", "needs a backhaul"),
         ("links.bs0-bs7=dsl", "links names BS 7"),
-        ("links.bs0=dsl", "does not name a link"),
+        ("links.bs0-bs0=dsl", "does not name a link"),
         ("links.bs0-bs1.latency=1", "latency_s"),
         ("links.bs0-bs1=dsl links.bs1-bs0=fibre", "both directions"),
         ("tolerance=0.1", "paper cannot honour tolerance"),

@@ -63,7 +63,7 @@ def _with_few_kinds(bars: Sequence[Mapping[str, float]]) -> list[dict[str, float
 
 
 def plot_busiest_links(names: Sequence[str], amounts: Sequence[float], unit: str, target: Target = None) -> Figure:
-    with sheet_for(target, "The load on each scheme's busiest link, with headers", height=_height(names)) as sheet:
+    with sheet_for(target, "What each scheme offers its busiest wire, with headers", height=_height(names)) as sheet:
         (axes,) = sheet.panels
         axes.barh(range(len(names)), amounts, color=tint(COLOURS[0], 0.6), edgecolor="#333333", linewidth=0.4)
         if sent := [amount for amount in amounts if amount]:
@@ -78,7 +78,7 @@ def plot_busiest_links(names: Sequence[str], amounts: Sequence[float], unit: str
                 textcoords="offset points",
                 va="center",
             )
-        axes.set_xlabel(f"sent on the busiest link ({unit})")
+        axes.set_xlabel(f"offered to the busiest wire, carried or not ({unit})")
         _name_bars(axes, names)
     return sheet.figure
 

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from coordee.model.units import in_bits
 from coordee.report.plots.bars import plot_bits_by_kind, plot_busiest_links
 from coordee.report.plots.style import Target, log_scale, look, sheet_for
+from coordee.report.plots.wiring import plot_wiring
 from coordee.results.curves import best_so_far, delivered
 from coordee.results.result import Result, record_of
 from coordee.study.history import bits_by_kind
@@ -63,14 +64,17 @@ def plot_kinds(results: Sequence[Result], target: Target = None) -> Figure:
 
 
 def plot_links(results: Sequence[Result], target: Target = None) -> Figure:
-    """Plot what each scheme sends over its busiest link: in all, or in time for each second."""
+    """Plot what each scheme offers its busiest wire: in all, or in time for each second."""
     names, amounts = [], []
     for result in results:
         summary, record = result.summary(), record_of(result)
-        bits = record.ledger.busiest_link_bits(record.backhaul)
+        by_wire = record.ledger.bits_by_wire(record.backhaul)
+        bits = max(
+            by_wire.items(), key=lambda each: each[1] / record.backhaul.link(each[0]).rate_bit_per_s, default=(0, 0)
+        )[1]
         names.append(summary["scheme"])
         amounts.append(bits / summary.get("duration_s", 1))
     return plot_busiest_links(names, amounts, "bit/s" if "duration_s" in summary else "bits", target)
 
 
-PLOTS = {"compare": plot_comparison, "kinds": plot_kinds, "links": plot_links}
+PLOTS = {"compare": plot_comparison, "kinds": plot_kinds, "links": plot_links, "wiring": plot_wiring}

@@ -7,6 +7,7 @@ import numpy as np
 
 from coordee.backhaul.frames import SIGNALLING, Form
 from coordee.backhaul.ledger import NEVER
+from coordee.backhaul.links import is_timed
 from coordee.model.units import Integers
 from coordee.report import glossary
 from coordee.report.replay import parts, slots
@@ -129,7 +130,7 @@ def _steps(record: Record, exchanges: Integers) -> list[Any]:
     steps = []
     for (exchange, _), group in itertools.groupby(places, lambda i: (ledger["exchange"][rows[i]], hops[rows[i]])):
         *_, last = members = list(group)
-        time_s = float(f"{seconds[last]:.6g}") if backhaul.timed else None
+        time_s = float(f"{seconds[last]:.6g}") if is_timed(record.options) else None
         messages = [parts.message(ledger, rows[i], record.problem) for i in members]
         steps.append(
             [int(exchange), int(outer_steps[last]), int(bits[last]), int(with_headers[last]), time_s, messages]

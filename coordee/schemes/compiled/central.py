@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from coordee.backhaul import queues
 from coordee.backhaul import transport as transports
 from coordee.backhaul.fields import Size
 from coordee.backhaul.quantiser import rounded_rows
-from coordee.backhaul.tables import NONE, Transport
+from coordee.backhaul.tables import Transport
+from coordee.backhaul.wiring import NONE
 from coordee.compiling.marks import compilable_inline, compiled
 from coordee.engine import formulas
 from coordee.engine.cells import Known
@@ -109,13 +111,13 @@ def _pass_messages(
         for bs in range(controller):
             _send(transport, bs, controller, up[period, bs], reports[period].sent_s, period)
         while True:
-            number = transports.next_arrival(transport)
+            number = queues.next_arrival(transport, reports[period + 1].sent_s if period + 1 < len(reports) else np.inf)
             if number == NONE:
                 break
             message = transport.transmissions[number]
             answered = message.subject
             report = reports[answered]
-            transports.release(transport, number)
+            queues.release(transport, number)
             if message.sender == controller:
                 arrives_s[answered, message.receiver] = message.arrives_s
                 continue
@@ -139,5 +141,5 @@ def _fits(problem: Problem, options: Options) -> bool:
 
 
 _TAKEN = frozenset({"delta", "epsilon", "init", "bits", "solver", "tolerance"})
-_TAKEN_IN_TIME = _TAKEN.union(WORLD, SOUNDING, ["period_s", "jitter_s"])
+_TAKEN_IN_TIME = _TAKEN.union(WORLD, SOUNDING, ["period_s", "jitter_s", "down_s"])
 FORMS = {"central": Compiled(Form(_still, _TAKEN, _fits), Form(_in_time, _TAKEN_IN_TIME, _fits))}

@@ -14,7 +14,7 @@ from coordee.engine.inboxes import BUSY, NUMBERS, Inboxes
 from coordee.engine.ports import ETA, INTERFERENCE, PORT_SETTINGS, POWER, PRICE, RATE, Ports, rounded
 from coordee.engine.tables import Tables
 from coordee.model.arrays import put_each
-from coordee.model.units import Complexes, Integers, Reals
+from coordee.model.units import Complexes, Flags, Integers, Reals
 from coordee.schemes import track
 from coordee.schemes.track import Digest, Heard, Memory, Report, Told, Tuning
 from coordee.settings.options import SLOT_ROUNDING
@@ -51,7 +51,8 @@ def _with_room(drop: Drop, room: int) -> Counts | None:
     network, timeline, batch = drop.network, drop.timeline, Batch.of_one(drop.problem, drop.options)
     tuning = Tuning.of(drop.options, **track.SCHEME.settings_under(drop.options))
     is_bs = np.arange(network.cells + 1) < network.cells
-    is_used = is_bs[:, None] != is_bs if tuning.is_star else is_bs[:, None] & is_bs & ~np.eye(len(is_bs), dtype=bool)
+    are_near = np.array([np.isin(range(len(is_bs)), network.neighbours_of(bs)) for bs in range(network.cells)])
+    is_used = is_bs[:, None] != is_bs if tuning.is_star else np.vstack([are_near, np.zeros_like(is_bs)])
     capacity = room * (32 * int(is_used.sum()) + 1024)
     tables = Tables(batch, room * 2 * network.cells * (fading.block_slots(drop.problem) + 8), capacity, timeline)
     ports = Ports.of(batch, track.SCHEME.programs.quantisers, MESSAGES, tables.transport)
@@ -63,7 +64,7 @@ def _with_room(drop: Drop, room: int) -> Counts | None:
     state = (memories, track.nothing_heard(network, network.users), told, np.zeros(1), timeline.slot_s, ports, inboxes)
     for slots, channels, known in drop.known_blocks(is_robust=True):
         precoders = no_precoders(channels)
-        _advance(network.compiled, tuning, state, slots.start, known, precoders)
+        _advance(network.compiled, tuning, are_near, state, slots.start, known, precoders)
         if tables.has_run_out:
             return None
         drop.transmit(slots, channels, precoders)
@@ -81,20 +82,26 @@ def _stacked(records: list[Record]) -> Record:
 
 @compiled("track")
 def _advance(
-    network: CompiledNetwork, tuning: Tuning, state: _State, first_slot: int, known: Known, precoders: Complexes
+    network: CompiledNetwork,
+    tuning: Tuning,
+    are_near: Flags,
+    state: _State,
+    first_slot: int,
+    known: Known,
+    precoders: Complexes,
 ) -> None:
     memories, heard, all_told, woke_s, slot_s, ports, inboxes = state
-    users_of, watched_by, controller = [], [], ports.controller
+    users_of, watched_by, peers_of, controller = [], [], [], ports.controller
     for bs in range(controller):
         users_of.append(np.nonzero(network.serving == bs)[0])
-        watched_by.append(np.nonzero(network.serving != bs)[0])
+        watched_by.append(np.nonzero(are_near[bs][network.serving])[0])
+        peers_of.append(np.full(1, controller) if tuning.is_star else np.nonzero(are_near[bs])[0])
     for row in range(len(precoders)):
         slot = first_slot + row
         now_s = slot * slot_s
         for me, own in enumerate(users_of):
             memory, cell, busy = _memory_of(memories, me, own), own_view(network, known, row, me), known.busy[row][own]
-            peers = range(controller, controller + 1) if tuning.is_star else range(controller)
-            for peer in peers:
+            for peer in peers_of[me]:
                 while reading.next_arrival_s(inboxes, ports, peer, me) <= now_s:
                     values = inboxes.values[reading.take(inboxes, ports, peer, me)]
                     if tuning.is_star:
@@ -102,13 +109,16 @@ def _advance(
                     else:
                         track.hear_neighbour(memory, peer, users_of[peer], _report_in(values))
             track.put(memory.heard.busy, own, busy)
-            w = track.answer(memory, network, cell) if slot else track.first_precoders(memory, network, cell)
+            if slot:
+                w = track.answer(memory, network, cell)
+            else:
+                w = track.first_precoders(memory, network, cell, watched_by[me])
             store(cell, w, precoders[row])
             reading.note_age(inboxes, me, slot, now_s)
             track.remember(memory, network, tuning, cell, w, slot)
-            for peer in peers:
+            for peer in peers_of[me]:
                 told = _told_on(all_told, inboxes.queues[me, peer].row)
-                if peer != me and (slot % tuning.period_slots == 0 or track.has_switched(told, busy)):
+                if slot % tuning.period_slots == 0 or track.has_switched(told, busy):
                     users = watched_by[me] if tuning.is_star else users_of[peer]
                     report = track.report_on(memory, users)
                     news = track.news_in_report(report, memory, network, users)
@@ -118,9 +128,10 @@ def _advance(
 
         while True:  # the controller, until the next slot begins
             now_s = max(reading.first_arrival_s(inboxes, ports, controller), woke_s[0]) + tuning.gathering_s
-            if reading.settle_one(inboxes, ports):
+            is_in_slot, is_last = now_s < (slot + 1 - SLOT_ROUNDING) * slot_s, slot + 1 == len(inboxes.slots)
+            if reading.settle_one(inboxes, ports, now_s if is_in_slot else np.inf if is_last else (slot + 1) * slot_s):
                 continue
-            if now_s >= (slot + 1 - SLOT_ROUNDING) * slot_s:
+            if not is_in_slot:
                 break
             woke_s[0] = now_s
             for bs, own in enumerate(users_of):
@@ -175,4 +186,6 @@ def _digest_in(values: Reals) -> Digest:
     return Digest(values[PRICE], values[INTERFERENCE], values[NUMBERS, 0], values[BUSY] > 0)
 
 
-FORMS = {"track": Compiled(in_time=Form(_in_time, PORT_SETTINGS.union(WORLD, SOUNDING, ["period_s", "own"])))}
+FORMS = {
+    "track": Compiled(in_time=Form(_in_time, PORT_SETTINGS.union(WORLD, SOUNDING, ["period_s", "neighbours", "own"])))
+}

@@ -24,7 +24,7 @@ from coordee.runtime.node import Controller, Network, Program, Station
 from coordee.runtime.port import Message
 from coordee.settings.options import Options
 
-HONOURS = frozenset({"topology", "report_users", "max_rounds"})
+HONOURS = frozenset({"topology", "report_users", "neighbours", "max_rounds"})
 _INTRODUCTION = {"users": Field.RECEIVERS_INDICES}
 _TAG = {"tag": Field.SIGNAL}
 
@@ -77,7 +77,7 @@ class AtController:
     def __init__(self, node: Controller, *kinds: str) -> None:
         self._node, self._kinds = node, kinds
         self._star = node.options.topology == "star"
-        self._watched = [np.flatnonzero(node.network.serving != j) for j in node.stations]
+        self._watched = [node.network.users_near(j) for j in node.stations]
         self._introduced = node.options.report_users is None
         self.feedback = {kind: _zeros(node.network, node.network.users) for kind in kinds}
 
@@ -124,11 +124,10 @@ class AtStation:
         self._star = node.options.topology == "star"
         self._introduced = node.options.report_users is None
         self._control: dict[str, Value] = {}
-        self.watched = self._cell.most_disturbed(node.options.report_users)
+        self.watched = self._cell.most_disturbed(node.options.report_users, among=node.neighbours)
         # For a mesh: whose users this BS watches, and which of its own users each other BS watches.
-        others = [j for j in node.stations if j != node.address]
-        self._watching = {j: self.watched[self._cell.serving[self.watched] == j] for j in others}
-        self._watchers = {j: np.arange(len(self._cell.own)) for j in others}
+        self._watching = {j: self.watched[self._cell.serving[self.watched] == j] for j in node.neighbours}
+        self._watchers = {j: np.arange(len(self._cell.own)) for j in node.neighbours}
 
     def trade_interference(self, caused: Reals, **control: Value) -> Program[Reals]:
         """Steps 1 and 2: report the interference caused, and return that from the other cells [N_j]."""
@@ -200,14 +199,15 @@ def round_cost(network: Network, options: Options, star: Messages, widths: Mappi
     limit = options.report_users
     upward = [star.caused, star.report, *([] if limit is None else [_INTRODUCTION])]
     bits = stop_bits = 0
-    for own in map(len, network.users_of):
-        watched = min(network.users - own, network.users if limit is None else limit)
+    for bs, own in enumerate(map(len, network.users_of)):
+        watched = len(network.users_near(bs)[:limit])
         up, down = (Lengths(*users, network.user_antennas**2) for users in ((own, watched), (watched, own)))
         sent = [*((fields, up) for fields in upward), (star.summed, down), (star.go_on_with_eta, down)]
         bits += sum(size_of(fields, lengths, options.bits, widths).bits for fields, lengths in sent)
         stop_bits += size_of(star.stop, down).bits
     cells, is_star = network.cells, options.topology == "star"
+    between_stations = 0 if is_star else sum(len(network.neighbours_of(bs)) for bs in range(cells))
     if options.quantised:  # each link may have to state its range
-        bits += RANGE_SIZE.bits * cells * (3 if is_star else 2 * cells)
-    from_each_bs = 4 if is_star else 2 + (2 if limit is None else 3) * (cells - 1)
-    return RoundCost(bits, hops=4, stop_bits=stop_bits, messages=from_each_bs * cells, stop_messages=cells)
+        bits += RANGE_SIZE.bits * (3 * cells if is_star else 2 * (cells + between_stations))
+    sent_in_all = 4 * cells if is_star else 2 * cells + (2 if limit is None else 3) * between_stations
+    return RoundCost(bits, hops=4, stop_bits=stop_bits, messages=sent_in_all, stop_messages=cells)

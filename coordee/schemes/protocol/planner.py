@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from coordee.backhaul.addresses import CONTROLLER
-from coordee.backhaul.links import Backhaul
+from coordee.backhaul.links import backhaul_of
 from coordee.compiling.marks import compilable, compiled
 from coordee.engine import climbing
 from coordee.engine.cells import Known, cell_among, cell_serving, cells_of, store
@@ -32,7 +32,7 @@ class Planner:
         self._gains, self._last_sounded = [GainsSoFar() for _ in network.antennas], -1
         self._has_seen_idle, self._rate, self._consumed_w = False, 0.0, 0.0
 
-        backhaul, answers = Backhaul(options), gather.sizes(network, options, gather.ANSWER)
+        backhaul, answers = backhaul_of(options, network.cells), gather.sizes(network, options, gather.ANSWER)
         self._answers_take_s = [backhaul.mean_s(CONTROLLER, bs, size.bits) for bs, size in enumerate(answers)]
 
     def expected(self, slots: Integers, channels: Complexes, busy: Flags, answered_s: Sequence[float]) -> Known:

@@ -64,7 +64,7 @@ function tellOverhead({ summary, network, options }) {
   ];
   const perStep = real(summary.rounds / (summary.outer_steps || 1));
   const symbols = `Here κ₁ = ${counted(summary.outer_steps, "outer step")}, κ₂ = ${perStep} rounds in each on average, N = ${users} and K = ${cells}.`;
-  const star = options.topology !== "mesh" && options.report_users === undefined;
+  const star = options.topology !== "mesh" && options.report_users === undefined && options.neighbours === undefined;
   const reason =
     "mu2" in signalling.by_kind
       ? "The formula counts each quantity once, as if all could hear it. A link joins two nodes, so every BS that " +

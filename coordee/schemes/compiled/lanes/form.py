@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from coordee.backhaul.fields import Fields, Lengths, size_of
-from coordee.backhaul.links import Backhaul
 from coordee.engine import formulas
 from coordee.engine.forms import Batch, Compiled, Counts, Form, Solved
 from coordee.engine.ports import PORT_SETTINGS, Ports
@@ -63,7 +62,8 @@ class InLanes:
 
     def _ports(self, batch: Batch) -> Ports | None:
         """Return None where formulas can count the messages."""
-        if PORT_SETTINGS.isdisjoint(batch.options.changed()) and not Backhaul(batch.options).has_jitter:
+        is_steady = not (batch.backhaul.has_jitter or batch.backhaul.has_outage)
+        if is_steady and PORT_SETTINGS.isdisjoint(batch.options.changed()):
             return None
         transport = Tables(batch, 2 * (batch.problem.cells + 1) * _ROUNDS_DRAWN_AHEAD).transport
         return Ports.of(

@@ -1,14 +1,19 @@
 """Text files as people save them."""
 
 import codecs
+import csv
+import itertools
 import math
 import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
 
 from coordee.errors import InputError
 
 _MAX_BYTES = 2**29
+_TITLE_LINES = 50
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 TRUTHS = {  # as spreadsheets write them
     **dict.fromkeys(("true", "wahr", "vrai"), True),
@@ -41,6 +46,59 @@ def open_text(path: Path) -> TextIO:
         else:
             raise InputError("this is not a text file, whatever its name says")
     return path.open(encoding=encoding, errors="replace")
+
+
+@dataclass
+class Table:
+    """A table whose header has been read."""
+
+    file: TextIO
+    line: int
+    delimiter: str
+    header: list[str]
+    synonyms: Mapping[str, str]
+
+    @classmethod
+    def find(
+        cls, file: TextIO, required: Sequence[str], synonyms: Mapping[str, str], delimiters: str = ",;\t|"
+    ) -> "Table | None":
+        """Read past any titles to the header. None means that no line comes near to naming these columns."""
+        nearest: list[str] = []
+        for line, text in enumerate(itertools.islice(file, _TITLE_LINES), start=1):
+            for delimiter in delimiters:
+                row = csv.reader([text.lstrip("#%")[:4096].strip("\r\n ")], delimiter=delimiter, skipinitialspace=True)
+                names = _names(next(row, []), synonyms)
+                if delimiter == " " and {*names[: len(required)]} != {*required}:  # a title in words
+                    continue
+                found = [name for name in required if name in names]
+                if len(found) == len(required):
+                    return cls(file, line, delimiter, names, synonyms)
+                nearest = max(nearest, found, key=len)
+        if len(nearest) < 2:
+            return None
+        lacking = ", ".join(name for name in required if name not in nearest)
+        raise InputError(f"no header row names the columns {', '.join(required)}; the nearest lacks {lacking}")
+
+    def rows(self, needed: Collection[str], optional: Collection[str] = ()) -> Iterator[tuple[int, list[str]]]:
+        """Yield each row with its line, leaving out blank ones, comments and repeats of the header."""
+        header, reader = self.header, csv.reader(self.file, delimiter=self.delimiter, skipinitialspace=True)
+        for name in (*needed, *optional):
+            if header.count(name) > 1:
+                raise InputError(f"line {self.line}: the column {name} appears twice")
+        least = 1 + max(map(header.index, needed))
+        for row in reader:
+            line, text = self.line + reader.line_num, "".join(row).strip(" \t\xa0\x1a")
+            if not text or text.startswith(("#", "%")) or (text[0].isalpha() and _names(row, self.synonyms) == header):
+                continue
+            if len(row) < least or "".join(row[len(header) :]).strip():
+                hint = "; with decimal commas, separate the columns by semicolons" if len(row) > least else ""
+                raise InputError(f"line {line} has {len(row)} fields, but the header has {len(header)}{hint}")
+            yield line, row
+
+
+def _names(row: list[str], synonyms: Mapping[str, str]) -> list[str]:
+    names = [name.strip().strip('"').strip().lower() for name in row]
+    return [synonyms.get(name, name) for name in names]
 
 
 class Numbers:

@@ -1,0 +1,196 @@
+"""The transport's wires: each is one queue, first in and first out, and a site forwards a message once it is whole.
+
+Where pairs share wires, a message's arrival depends on what others send later. So it stays under way until the caller
+can say that nothing more will be offered before some time.
+"""
+
+import math
+
+from coordee.backhaul.tables import Pair, Transmission, Transport
+from coordee.backhaul.wiring import NONE
+from coordee.compiling.marks import compilable_in_place, compilable_inline
+
+_PRIME, _ROOT = 2**31 - 1, 48271  # of Park and Miller's generator
+
+
+@compilable_inline
+def carry(
+    transport: Transport, sender: int, receiver: int, bits: int, ready_s: float, is_resent: bool
+) -> tuple[float, float]:
+    """Return when a transmission leaves and arrives, on a wire that its pair has to itself."""
+    pair = transport.pairs[sender, receiver]
+    jitter, at_s = _jitter(transport, sender) if pair.has_jitter else 0.0, _turn_s(pair, ready_s, is_resent)
+    leaves_s, arrives_s = _cross(transport, pair.first_wire, bits, ready_s, at_s, jitter)
+    _note_sent(transport, sender, pair, bits, at_s, leaves_s)
+    return leaves_s, arrives_s
+
+
+@compilable_in_place
+def offer(transport: Transport, number: int, ready_s: float) -> None:
+    """Start a transmission on its way. Its ends, bits and subject have been filled in."""
+    state, message = transport.state[0], transport.transmissions[number]
+    pair = transport.pairs[message.sender, message.receiver]
+    message.ready_s = message.leaves_s = message.arrives_s = ready_s
+    message.wire, message.next, message.waited_s = pair.first_wire, NONE, 0.0
+    if pair.first_wire == NONE:
+        _note_arrived(transport, number)
+    elif not transport.is_shared:
+        times_s = carry(transport, message.sender, message.receiver, message.bits, ready_s, message.is_resent)
+        message.leaves_s, message.arrives_s, message.waited_s = times_s[0], times_s[1], times_s[0] - ready_s
+        _note_arrived(transport, number)
+    else:
+        message.jitter = _jitter(transport, message.sender) if pair.has_jitter else 0.0
+        message.precedence, state.offered = (pair.address << 44) + state.offered, state.offered + 1
+        if pair.last_held == NONE:
+            _let_go(transport, pair, number)
+        else:  # a pair keeps its order, even behind a resend
+            transport.transmissions[pair.last_held].next = number
+        pair.last_held = number
+
+
+@compilable_in_place
+def next_arrival(transport: Transport, until_s: float) -> int:
+    """Return a transmission whose time of arrival is certain if nothing more is offered before `until_s`, or NONE."""
+    state = transport.state[0]
+    while state.first_arrived == NONE:
+        if not state.under_way or transport.transmissions[transport.under_way[0]].arrives_s >= until_s:
+            return NONE
+        _forward_first(transport)
+    number = state.first_arrived
+    state.first_arrived = transport.transmissions[number].next
+    return number
+
+
+@compilable_inline
+def release(transport: Transport, number: int) -> None:
+    """Give an arrived transmission's place in the table back."""
+    state = transport.state[0]
+    transport.transmissions[number].next, state.first_unused = state.first_unused, number
+
+
+@compilable_inline
+def _forward_first(transport: Transport) -> None:
+    state, number = transport.state[0], transport.under_way[0]
+    message = transport.transmissions[number]
+    pair, wire, at_s = transport.pairs[message.sender, message.receiver], message.wire, message.arrives_s
+    leaves_s, message.arrives_s = _cross(transport, wire, message.bits, message.ready_s, at_s, message.jitter)
+    message.wire, held = transport.next_wires[transport.wires[wire].to_site, message.receiver], message.next
+    if wire == pair.first_wire:
+        message.leaves_s, message.waited_s, message.next = leaves_s, at_s - message.ready_s, NONE
+        _note_sent(transport, message.sender, pair, message.bits, at_s, leaves_s)
+        if held == NONE:
+            pair.last_held = NONE
+    message.waited_s += leaves_s - at_s
+    if message.wire == NONE:
+        state.under_way -= 1
+        _sink(transport, transport.under_way[state.under_way])
+        _note_arrived(transport, number)
+    else:
+        message.jitter = _next_jitter(message.jitter) if pair.has_jitter else 0.0
+        _sink(transport, number)
+    if held != NONE:
+        _let_go(transport, pair, held)
+
+
+@compilable_inline
+def _turn_s(pair: Pair, ready_s: float, is_resent: bool) -> float:
+    """A sender learns of a loss when no acknowledgement has come after one round trip."""
+    return max(ready_s, pair.sent_s + pair.round_trip_s if is_resent else pair.queued_s)
+
+
+@compilable_inline
+def _cross(
+    transport: Transport, number: int, bits: int, ready_s: float, at_s: float, jitter: float
+) -> tuple[float, float]:
+    """Return when a transmission that reaches this wire `at_s` leaves along it, and when it arrives at its end."""
+    wire, window = transport.wires[number], transport.window
+    bits, leaves_s = bits + 8 * wire.header_bytes, max(at_s, wire.free_s)
+    if wire.down_s <= leaves_s < wire.up_s:
+        leaves_s = wire.up_s
+    if wire.down_again_s <= leaves_s < wire.up_again_s:
+        leaves_s = wire.up_again_s
+    wire.free_s = leaves_s + bits / wire.rate_bit_per_s
+    wire.last_arrival_s = max(wire.free_s + wire.latency_s + jitter * wire.jitter_s, wire.last_arrival_s)
+    if window.ends_s and ready_s >= window.scored_from_s:
+        wire.offered_bits += bits
+    return leaves_s, wire.last_arrival_s
+
+
+@compilable_inline
+def _note_sent(transport: Transport, sender: int, pair: Pair, bits: int, at_s: float, leaves_s: float) -> None:
+    """What a run in time has carried counts once, on its first wire."""
+    pair.queued_s, pair.sent_s, window = at_s, transport.wires[pair.first_wire].free_s, transport.window
+    if window.ends_s:
+        counts, before_end = transport.senders[sender], _share_before(window.ends_s, leaves_s, pair.sent_s)
+        scored = before_end - _share_before(window.scored_from_s, leaves_s, pair.sent_s)
+        counts.carried_bits += (bits + pair.header_bits) * before_end
+        counts.carried_bits_when_scored += (bits + pair.header_bits) * scored
+
+
+@compilable_inline
+def _share_before(time_s: float, leaves_s: float, sent_s: float) -> float:
+    if sent_s <= time_s:
+        return 1.0
+    return (time_s - leaves_s) / (sent_s - leaves_s) if leaves_s < time_s else 0.0
+
+
+@compilable_inline
+def _note_arrived(transport: Transport, number: int) -> None:
+    state = transport.state[0]
+    if transport.transmissions[number].subject == NONE:
+        release(transport, number)
+    elif state.first_arrived == NONE:
+        state.first_arrived = state.last_arrived = number
+    else:
+        transport.transmissions[state.last_arrived].next = number
+        state.last_arrived = number
+
+
+@compilable_inline
+def _jitter(transport: Transport, sender: int) -> float:
+    state, counts = transport.state[0], transport.senders[sender]
+    if counts.jitters_used == state.chances:
+        state.has_run_out = True
+        return 0.0
+    counts.jitters_used += 1
+    return transport.jitters[state.draw, sender, counts.jitters_used - 1]
+
+
+@compilable_inline
+def _next_jitter(last: float) -> float:
+    """The low digits of one hop's draw seed the next, so a message's delays do not depend on the order of events."""
+    seed = int(last * 2**36) % (_PRIME - 1) + 1
+    return -math.log(seed * _ROOT % _PRIME / _PRIME)
+
+
+# The heap, written out because Numba's heapq needs lists, and those need reference counts.
+
+
+@compilable_inline
+def _is_sooner(one: Transmission, other: Transmission) -> bool:
+    return one.arrives_s < other.arrives_s or (one.arrives_s == other.arrives_s and one.precedence < other.precedence)
+
+
+@compilable_inline
+def _let_go(transport: Transport, pair: Pair, number: int) -> None:
+    """Put a pair's first held transmission on the heap."""
+    heap, message, place = transport.under_way, transport.transmissions[number], transport.state[0].under_way
+    message.arrives_s = _turn_s(pair, message.ready_s, message.is_resent)
+    transport.state[0].under_way += 1
+    while place and _is_sooner(message, transport.transmissions[heap[(place - 1) // 2]]):
+        heap[place], place = heap[(place - 1) // 2], (place - 1) // 2
+    heap[place] = number
+
+
+@compilable_inline
+def _sink(transport: Transport, number: int) -> None:
+    """Put a transmission in the place of the heap's first."""
+    heap, messages, count, place = transport.under_way, transport.transmissions, transport.state[0].under_way, 0
+    while 2 * place + 1 < count:
+        child = 2 * place + 1
+        if child + 1 < count and _is_sooner(messages[heap[child + 1]], messages[heap[child]]):
+            child += 1
+        if not _is_sooner(messages[heap[child]], messages[number]):
+            break
+        heap[place], place = heap[child], child
+    heap[place] = number

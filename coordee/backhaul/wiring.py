@@ -1,0 +1,107 @@
+"""Which cables there are, and which way a message takes. A wire is one direction of a cable.
+
+Sites and wires go by number. The controller's site is 0, that of BS j is j + 1, and switches follow.
+"""
+
+import itertools
+import re
+
+from coordee.backhaul.addresses import CONTROLLER, label
+from coordee.errors import InputError
+from coordee.settings.graphs import Cable, Graph
+from coordee.words import listed
+
+NONE = -1
+_STEPS_PER_S = 1e12  # latencies are compared in whole picoseconds, so that 0.1 + 0.2 ties with 0.3
+
+
+class Direct:
+    """A private cable for each pair of nodes."""
+
+    def __init__(self, cells: int) -> None:
+        self.sites = [label(node) for node in range(CONTROLLER, cells)]
+        self.wires = range(len(self.sites) ** 2)
+
+    def ends(self, wire: int) -> tuple[int, int]:
+        return divmod(wire, len(self.sites))
+
+    def between(self, site: int, other: int) -> int:
+        return NONE if site == other else site * len(self.sites) + other
+
+    def next_wire(self, site: int, target: int) -> int:
+        return self.between(site, target)
+
+    def cable(self, wire: int) -> Cable:
+        return {}
+
+
+class Routed:
+    """A graph of cables, in which every site forwards."""
+
+    def __init__(self, wiring: str | Graph, cells: int) -> None:
+        nodes = Direct(cells).sites
+        self.name = wiring if isinstance(wiring, str) else wiring["name"]
+        self._cables = _named(wiring, nodes) if isinstance(wiring, str) else wiring["cables"]
+        self._named = {str(cable[end]) for cable in self._cables for end in ("from", "to")}
+        self.sites = nodes + sorted(self._named - set(nodes))
+        numbers = {name: number for number, name in enumerate(self.sites)}
+        pairs = [(numbers[str(cable["from"])], numbers[str(cable["to"])]) for cable in self._cables]
+        self._ends = [each for pair in pairs for each in (pair, pair[::-1])]
+        self.wires, self._cells = range(len(self._ends)), cells
+        self._numbers = dict(zip(self._ends, self.wires, strict=True))
+        self._next: dict[int, list[int]] = {}  # by target, then by site
+
+    def ends(self, wire: int) -> tuple[int, int]:
+        return self._ends[wire]
+
+    def between(self, site: int, other: int) -> int:
+        return self._numbers.get((site, other), NONE)
+
+    def next_wire(self, site: int, target: int) -> int:
+        return self._next[target][site]
+
+    def cable(self, wire: int) -> Cable:
+        return self._cables[wire // 2]
+
+    def find_routes(self, latencies_s: list[float], targets: list[int]) -> None:
+        """Take the least latency to each of these sites, then the fewest cables, then the first by the sites' names."""
+        import networkx
+
+        self._check_sites(targets)
+        graph: networkx.Graph[int] = networkx.Graph()
+        graph.add_nodes_from(targets)
+        for ends, latency_s in zip(self._ends, latencies_s, strict=True):
+            graph.add_edge(*ends, cost=round(latency_s * _STEPS_PER_S) * len(self.sites) + 1)
+        largest = max(networkx.connected_components(graph), key=lambda part: len(part.intersection(targets)))
+        if cut_off := [self.sites[site] for site in targets if site not in largest]:
+            joined = self.sites[min(largest)]
+            raise InputError(f"wiring {self.name}: no cables lead from {joined} to {listed(cut_off, 8)}")
+        onward = {
+            site: sorted((self.sites[other], other, edge["cost"]) for other, edge in graph[site].items())
+            for site in largest
+        }
+        for target in targets:
+            costs = networkx.single_source_dijkstra_path_length(graph, target, weight="cost")
+            self._next[target] = wires = [NONE] * len(self.sites)
+            for site in largest - {target}:
+                best = next(other for _, other, cost in onward[site] if costs[other] + cost == costs[site])
+                wires[site] = self.between(site, best)
+
+    def _check_sites(self, targets: list[int]) -> None:
+        strangers = [name for name in self.sites[self._cells + 1 :] if re.fullmatch(r"bs\d+", name)]
+        missing = [self.sites[site] for site in targets if len(targets) > 1 and self.sites[site] not in self._named]
+        stations = f"the BSs are bs0 to bs{self._cells - 1}"
+        if strangers:
+            advice = "; count them from 0" if "bs0" in missing else "; set cells, or name a switch otherwise"
+            raise InputError(f"wiring {self.name} has {listed(strangers, 8)}, but {stations}{advice}")
+        if missing:
+            switches = self.sites[self._cells + 1 :]
+            others = f", and other names such as {switches[0]!r} are switches" if switches else ""
+            raise InputError(f"wiring {self.name} has no cable at {listed(missing, 8)}; {stations}{others}")
+
+
+def _named(wiring: str, nodes: list[str]) -> list[Cable]:
+    pairs = [(nodes[0], bs) for bs in nodes[1:]] if wiring == "hub" else list(itertools.pairwise(nodes))
+    if wiring == "ring" and len(nodes) > 2:
+        pairs.append((nodes[-1], nodes[0]))
+    return [{"from": one, "to": other} for one, other in pairs]
