@@ -64,7 +64,7 @@ def _with_room(drop: Drop, room: int) -> Counts | None:
     state = (memories, track.nothing_heard(network, network.users), told, np.zeros(1), timeline.slot_s, ports, inboxes)
     for slots, channels, known in drop.known_blocks(is_robust=True):
         precoders = no_precoders(channels)
-        _advance(network.compiled, tuning, are_near, state, slots.start, known, precoders)
+        _advance(network.compiled, tuning, (are_near, is_used), state, slots.start, known, precoders)
         if tables.has_run_out:
             return None
         drop.transmit(slots, channels, precoders)
@@ -84,18 +84,19 @@ def _stacked(records: list[Record]) -> Record:
 def _advance(
     network: CompiledNetwork,
     tuning: Tuning,
-    are_near: Flags,
+    ties: tuple[Flags, Flags],
     state: _State,
     first_slot: int,
     known: Known,
     precoders: Complexes,
 ) -> None:
     memories, heard, all_told, woke_s, slot_s, ports, inboxes = state
-    users_of, watched_by, peers_of, controller = [], [], [], ports.controller
+    (are_near, is_used), controller = ties, ports.controller
+    users_of, watched_by, peers_of = [], [], []
     for bs in range(controller):
         users_of.append(np.nonzero(network.serving == bs)[0])
         watched_by.append(np.nonzero(are_near[bs][network.serving])[0])
-        peers_of.append(np.full(1, controller) if tuning.is_star else np.nonzero(are_near[bs])[0])
+        peers_of.append(np.nonzero(is_used[bs])[0])
     for row in range(len(precoders)):
         slot = first_slot + row
         now_s = slot * slot_s
