@@ -1,4 +1,4 @@
-"""Timing nodes whose acts are known already: each sends and waits in its own order, as soon as it can.
+"""Timing nodes whose acts are known already: each works, sends and waits in its own order, as soon as it can.
 
 `schedule` times a stored run by this, and the engine its exchanges on shared wires.
 """
@@ -19,12 +19,15 @@ SENDING, AWAITING = range(2)  # an act's number is one of these, plus twice its 
 @dataclass(slots=True)
 class Act:
     next: int = NONE
+    work_s: float = 0.0  # that comes before it
     not_before_s: float = 0.0  # for awaiting, that is the arrival, and endless until that is known
+    done_s: float = 0.0
 
 
 @dataclass(slots=True)
 class Actor:
     now_s: float = 0.0
+    work_s: float = 0.0  # that follows its last act
     first: int = NONE
     last: int = NONE
 
@@ -41,6 +44,7 @@ def add(agenda: Agenda, node: int, number: int, kind: int, not_before_s: float) 
     actor, new = agenda.actors[node], 2 * number + kind
     act = agenda.acts[new]
     act.next, act.not_before_s = NONE, not_before_s if kind == SENDING else math.inf
+    act.work_s, actor.work_s = actor.work_s, 0.0
     if actor.first == NONE:
         actor.first = new
     else:
@@ -71,7 +75,8 @@ def _go_on(agenda: Agenda, transport: Transport, node: int) -> float:
         (number, kind), act = divmod(actor.first, 2), agenda.acts[actor.first]
         if act.not_before_s == math.inf:
             return math.inf
-        actor.now_s, actor.first = max(actor.now_s, act.not_before_s), act.next
+        actor.now_s = act.done_s = max(actor.now_s + act.work_s, act.not_before_s)
+        actor.first = act.next
         if kind == SENDING:
             queues.offer(transport, number, actor.now_s)
         elif agenda.releases:

@@ -16,6 +16,7 @@ from coordee.backhaul.payload import Part
 PHASES = ("setup", "signalling", "report")
 SETUP, SIGNALLING, REPORT = range(3)
 MEASURING = 3  # the emulator hands a BS its own channels; no link carries them
+METERING = 4  # nor does one carry what the emulator has noted of a BS's work
 
 
 class Envelope(NamedTuple):

@@ -17,6 +17,7 @@ from coordee.errors import ProtocolError
 from coordee.model.units import Integers, Reals
 
 COLUMNS = (*SENT_COLUMNS, "received_tick")
+WORK_COLUMNS = ("node", "tick", "flops", "began_s")  # the work follows the node's send or receipt at that tick
 NEVER = -1
 
 
@@ -29,8 +30,10 @@ class Ledger:
     values: Reals  # as in Collected
     ready_s: Reals  # when each row was sent, and when the last node ended; empty unless a node read the clock
 
+    work: Reals | None  # [spells, WORK_COLUMNS]; formats 1 to 3 may lack it
+
     @classmethod
-    def of(cls, logs: dict[int, Collected], log_deliveries: list[tuple[Envelope, Form, int]]) -> "Ledger":
+    def of(cls, logs: dict[int, Collected], log_deliveries: list[tuple[Envelope, Form, int]], work: Reals) -> "Ledger":
         form_column, values_column = COLUMNS.index("form"), COLUMNS.index("values_at")
         forms: dict[Form, int] = {}
         blocks, values_before = [], 0
@@ -63,7 +66,7 @@ class Ledger:
         received_tick = np.full(len(rows), NEVER)
         received_tick[matched] = receipts[matching, 2]
         values = np.concatenate([log.values for log in logs.values()])
-        return cls(np.column_stack([rows, received_tick]), list(forms), values, ready_s)
+        return cls(np.column_stack([rows, received_tick]), list(forms), values, ready_s, work)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -111,6 +114,11 @@ class Ledger:
         from_stations = self["sender"] != CONTROLLER
         np.maximum.at(steps, self["exchange"][from_stations], self["outer_step"][from_stations])
         return np.maximum.accumulate(steps)[1:]
+
+    def flops_by_node(self, cells: int) -> Reals:
+        """Return each BS's work, and last the controller's."""
+        assert self.work is not None
+        return np.bincount(self.work[:, 0].astype(int) % (cells + 1), self.work[:, 2], cells + 1).astype(float)
 
     def hops(self) -> Integers:
         """Number each signalling message by the longest chain of messages that it had to wait for."""

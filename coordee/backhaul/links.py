@@ -10,7 +10,7 @@ from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.wiring import NONE, Direct, Routed
 from coordee.errors import InputError
 from coordee.settings.graphs import site_name
-from coordee.settings.options import LINK, Options, Settings
+from coordee.settings.options import LINK, PROCESSORS, Options, Settings
 
 HEADER_BYTES = 40
 
@@ -39,6 +39,7 @@ PRESETS = {
 }
 GIVEN_BY_PRESET = ("latency_s", "rate_bit_per_s")  # a preset leaves the header and the jitter as they are
 LINK_SETTINGS = (*LINK, "links", "wiring")
+TIMING = (*LINK_SETTINGS, *PROCESSORS)  # these change no more than the time of a still run without a deadline
 
 
 def _fields(table: Mapping[str, object]) -> Settings:
@@ -66,7 +67,7 @@ def check_station(setting: str, station: int | None, cells: int) -> None:
 
 def is_timed(options: Options) -> bool:
     """Tell whether the settings ask how long a still run takes."""
-    return not options.changed().keys().isdisjoint({*LINK_SETTINGS} - {"header_bytes"})
+    return not options.changed().keys().isdisjoint({*TIMING} - {"header_bytes"})
 
 
 def backhaul_of(options: Options, cells: int) -> "Backhaul":

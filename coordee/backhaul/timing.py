@@ -1,7 +1,9 @@
-"""When each logged message would leave and arrive on a given backhaul."""
+"""When each logged message would leave and arrive, and each node work, on a given backhaul and processors."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +13,19 @@ from coordee.backhaul.agenda import AWAITING, SENDING, Act, Actor, Agenda
 from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.links import Backhaul
 from coordee.backhaul.tables import new_transport
+from coordee.backhaul.wiring import NONE
 from coordee.model.units import Reals
 from coordee.settings.options import Options
+from coordee.world.processors import speeds_of
 from coordee.world.timeline import Timeline
+
+
+class Spell(NamedTuple):
+    """A node at work."""
+
+    node: int
+    began_s: float
+    ended_s: float
 
 
 @dataclass(frozen=True)
@@ -23,35 +35,96 @@ class Schedule:
     ready_s: Reals
     leaves_s: Reals
     arrives_s: Reals
-    coordination_time_s: float  # the critical path: when the last node has all that it waited for
+    spells: list[Spell]
+    coordination_time_s: float  # when the last node has all that it waited for, and has done its work
+    critical_path_s: dict[str, float]  # how that time divides, in a still run
     rates: dict[str, float]  # in time, under the summary's keys
     loads: dict[int, float]  # by wire: what it was offered over what it can carry, in the scored slots or the whole run
 
 
 def schedule(ledger: Ledger, backhaul: Backhaul, options: Options, timeline: Timeline | None = None) -> Schedule:
-    """Replay the sends and receives in logical order. On the run's own backhaul, these are its ports' very times."""
-    senders, receivers, attempts = (ledger[name].tolist() for name in ("sender", "receiver", "attempt"))
-    bits, transport = ledger.bits.tolist(), new_transport(backhaul, options, timeline)
-    *ready_s, ended_s = ledger.ready_s.tolist() or [0.0] * (len(ledger) + 1)
-    agenda = Agenda(defaultdict(Actor), defaultdict(Act), releases=False)
-    for row, is_send in ledger.events():
-        if is_send:
-            message = transport.transmissions[row]
-            message.sender, message.receiver, message.bits = senders[row], receivers[row], bits[row]
-            message.is_resent = attempts[row] > 1
-        agendas.add(
-            agenda, (senders if is_send else receivers)[row], row, SENDING if is_send else AWAITING, ready_s[row]
-        )
-    agendas.carry_out(agenda, transport, backhaul.nodes.stop, is_complete=True)
-
-    times_s, sent = np.full((3, len(ledger)), np.nan), transport.transmissions
+    """Replay the work, sends and receipts in logical order. As it ran, these are its ports' very times."""
+    replay = _Replay(ledger, backhaul, options, timeline)
+    transport, times_s = replay.transport, np.full((3, len(ledger)), np.nan)
     for column, name in zip(times_s, ("ready_s", "leaves_s", "arrives_s"), strict=True):
-        column[list(sent)] = [getattr(message, name) for message in sent.values()]
-    ended_s = max([ended_s, *(actor.now_s for actor in agenda.actors.values())])
+        column[list(transport.transmissions)] = [getattr(message, name) for message in transport.transmissions.values()]
+    ended_s = max([*ledger.ready_s[-1:].tolist(), *map(replay.ended_s, backhaul.nodes)])
     if timeline:
-        rates = transports.rates(timeline, [*transport.senders.values()], transport.wires.values())
+        path_s, rates = {}, transports.rates(timeline, [*transport.senders.values()], transport.wires.values())
         loads = {number: transports.load_of(wire, timeline) for number, wire in transport.wires.items()}
     else:
-        rates, by_wire = {}, ledger.bits_by_wire(backhaul).items()
+        path_s, rates, by_wire = replay.critical_path_s(ended_s), {}, ledger.bits_by_wire(backhaul).items()
         loads = {wire: bits / backhaul.link(wire).rate_bit_per_s / ended_s for wire, bits in by_wire if ended_s}
-    return Schedule(times_s[0], times_s[1], times_s[2], ended_s, rates, loads)
+    return Schedule(times_s[0], times_s[1], times_s[2], replay.spells(), ended_s, path_s, rates, loads)
+
+
+class _Replay:
+    """A transmission's number is its row."""
+
+    def __init__(self, ledger: Ledger, backhaul: Backhaul, options: Options, timeline: Timeline | None) -> None:
+        self._ledger, self._backhaul, self._speeds = ledger, backhaul, speeds_of(options, backhaul.nodes.stop).tolist()
+        self._work = ledger.work.tolist() if ledger.work is not None and options.computing_takes_time else []
+        self.transport = new_transport(backhaul, options, timeline)
+        self._agenda = Agenda(defaultdict(Actor), defaultdict(Act), releases=False)
+        self._before: dict[int, tuple[int, int]] = {}  # by act: its node, and that node's act before it
+        self._fill_agenda(counts_work=timeline is None)  # in time, the logged clocks show the work already
+        agendas.carry_out(self._agenda, self.transport, backhaul.nodes.stop, is_complete=True)
+
+    def _fill_agenda(self, counts_work: bool) -> None:
+        ledger, undone = self._ledger, defaultdict[int, list[tuple[float, float]]](list)
+        names = ("sender", "receiver", "attempt", "tick", "received_tick")
+        senders, receivers, attempts, ticks, received_ticks = (ledger[name].tolist() for name in names)
+        bits, ready_s = ledger.bits.tolist(), ledger.ready_s.tolist() or [0.0] * len(ledger)
+        for node, tick, flops, _ in reversed(self._work) if counts_work else ():
+            undone[int(node)].append((tick, flops))
+
+        def work_before(node: int, tick: float) -> None:
+            flops = 0.0
+            while undone[node] and undone[node][-1][0] < tick:
+                flops += undone[node].pop()[1]
+            self._agenda.actors[node].work_s = flops / self._speeds[node]
+
+        for row, is_send in ledger.events():
+            node, kind = (senders[row], SENDING) if is_send else (receivers[row], AWAITING)
+            if is_send:
+                message = self.transport.transmissions[row]
+                message.sender, message.receiver, message.bits = node, receivers[row], bits[row]
+                message.is_resent = attempts[row] > 1
+            if undone:
+                work_before(node, (ticks if is_send else received_ticks)[row])
+            self._before[2 * row + kind] = node, self._agenda.actors[node].last
+            agendas.add(self._agenda, node, row, kind, ready_s[row])
+        for node in self._backhaul.nodes:
+            work_before(node, math.inf)
+
+    def ended_s(self, node: int) -> float:
+        return self._agenda.actors[node].now_s + self._agenda.actors[node].work_s
+
+    def spells(self) -> list[Spell]:
+        if len(self._ledger.ready_s):  # the nodes went by their clocks
+            found = [(int(node), at_s, flops / self._speeds[int(node)]) for node, _, flops, at_s in self._work]
+        else:
+            acts, actors = self._agenda.acts, self._agenda.actors
+            found = [(node, acts[before].done_s, acts[act].work_s) for act, (node, before) in self._before.items()]
+            found += [(node, actor.now_s, actor.work_s) for node, actor in actors.items()]
+        return [Spell(node, at_s, at_s + work_s) for node, at_s, work_s in found if work_s]
+
+    def critical_path_s(self, ended_s: float) -> dict[str, float]:
+        """Walk back from the end, along whatever each node last waited for. Jitter counts as latency."""
+        acts, last = self._agenda.acts, self._agenda.actors[max(self._backhaul.nodes, key=self.ended_s)]
+        path_s, act = {"computing": last.work_s, "latency": 0.0, "sending": 0.0, "queueing": 0.0}, last.last
+        while act != NONE:
+            (row, kind), before = divmod(act, 2), self._before[act][1]
+            if kind == SENDING or acts[act].not_before_s <= acts[before].done_s + acts[act].work_s:
+                path_s["computing"] += acts[act].work_s
+                act = before
+                continue
+            message, act = self.transport.transmissions[row], 2 * row + SENDING
+            links = self._backhaul.links_between(message.sender, message.receiver)
+            sending_s = sum(link.sending_s(message.bits) for link in links)
+            path_s["latency"] += max(message.arrives_s - message.ready_s - message.waited_s - sending_s, 0.0)
+            path_s["sending"] += sending_s
+            path_s["queueing"] += message.waited_s
+        if len(self._ledger.ready_s):
+            path_s["sleeping"] = max(ended_s - sum(path_s.values()), 0.0)
+        return path_s

@@ -1,21 +1,29 @@
-"""Show which MPI was found, and try a real exchange."""
+"""Show which MPI was found, try a real exchange, and measure the settings that describe this machine."""
 
 import argparse
 import os
 import platform
 import shutil
 import sys
+import time
 from pathlib import Path
+from statistics import median
 
 import coordee
 from coordee.errors import RunError
 from coordee.ranks import launcher, mpi
 from coordee.ranks.team import Team
 from coordee.results import solving
+from coordee.runtime.plan import Plan
+from coordee.runtime.scheduler import run_alone
+from coordee.schemes import paper
+from coordee.settings.options import Options
 from coordee.world.scenario import PRESETS, Scenario
 
 _TIMEOUT_S = 60
 _WORKS = "exchange: works"
+_MEASURED = ("flops_per_s=", "latency_s=")
+_ANTENNAS, _ROUNDS, _ECHOES = 128, 4, 300
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
@@ -32,6 +40,7 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     print(f"MPI library: {mpi.library_name()}", flush=True)
     if team is not None:
         _try_exchange(team)
+        _measure(team)
         return
 
     first = shutil.which("mpiexec")
@@ -59,6 +68,19 @@ def _try_exchange(team: Team) -> None:
     print(f"{_WORKS}: {together['traffic']['signalling']['messages']} messages among {team.ranks} ranks")
 
 
+def _measure(team: Team) -> None:
+    """The paper's count is far from what LAPACK does, so a speed holds only near the size that it was measured at."""
+    settings = PRESETS["macro"] | {"cells": 2, "antennas": _ANTENNAS, "max_rounds": _ROUNDS, "delta": 1e-300}
+    problem, speeds = Scenario("macro").problem(settings), []
+    for _ in range(5):
+        began_s = time.perf_counter()
+        outcome = run_alone(paper.SCHEME, Plan.of(problem, Options.among(settings)), problem)
+        speeds.append(outcome.ledger.flops_by_node(problem.cells).sum() / (time.perf_counter() - began_s))
+    latency_s = median(team.round_trip_s(team.ranks - 1) for _ in range(_ECHOES)) / 2
+    print(f"flops_per_s={median(speeds):.2e} on one core, by the paper's count of its scheme at {_ANTENNAS} antennas")
+    print(f"latency_s={latency_s:.2e} for a short message between ranks 0 and {team.ranks - 1}")
+
+
 def _try_launcher(path: str, standing: str) -> bool:
     import subprocess
 
@@ -83,4 +105,5 @@ def _try_launcher(path: str, standing: str) -> bool:
     verdicts = [line for line in lines if line.startswith(_WORKS)]
     reasons = [line for line in lines if "error" in line.lower()] or [line for line in lines if line.strip("- ")]
     print("  " + (verdicts[0] if verdicts else f"exchange: FAILED: {' '.join(reasons[:2])}"))
+    print("".join(f"  {line}\n" for line in lines if line.startswith(_MEASURED)), end="")
     return bool(verdicts)

@@ -17,6 +17,7 @@ _HEADINGS = {  # by the first setting of each group
     next(iter(POWER_MODEL)): "Power model",
     "seed": "Run",
     "topology": "Backhaul",
+    "flops_per_s": "Computing",
     "speed_kmh": "Time",
     "own": "A scheme's own",
 }

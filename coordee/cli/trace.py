@@ -1,4 +1,4 @@
-"""Export a run as a Trace Event file for Perfetto, in simulated backhaul time."""
+"""Export a run as a Trace Event file for Perfetto, in simulated time."""
 
 import argparse
 import json

@@ -17,6 +17,7 @@ class Known(NamedTuple):
     blur: Reals  # [D, K, N]
     busy: Flags  # [D, N]
     load: Reals  # [D, K]
+    work: Reals  # [D, K + 1], filled with each BS's flops and last the controller's
 
     @classmethod
     def exactly(cls, channels: Complexes, busy: Flags | None = None) -> "Known":
@@ -27,6 +28,7 @@ class Known(NamedTuple):
             np.zeros((draws, cells, users)),
             busy,
             np.ones((draws, cells)),
+            np.zeros((draws, cells + 1)),
         )
 
 
@@ -70,6 +72,7 @@ def cell_among(network: CompiledNetwork, known: Known, row: int, bs: int, exists
         load=known.load[row, bs],
         power_max_w=network.power_max_w[bs],
         pa_inefficiency=network.pa_inefficiency,
+        work=known.work[row, bs:],
     )
 
 

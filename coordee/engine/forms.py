@@ -8,23 +8,26 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coordee.backhaul.links import LINK_SETTINGS, Backhaul, backhaul_of
+from coordee.backhaul.links import TIMING, Backhaul, backhaul_of
 from coordee.compiling.marks import can_compile
 from coordee.engine.cells import Known
+from coordee.model import flops
 from coordee.model.units import Complexes, Flags, Reals, squared
 from coordee.settings.options import Options
 from coordee.world import fading, traffic
 from coordee.world.metrics import Tally
 from coordee.world.network import Network
 from coordee.world.problem import Problem
+from coordee.world.processors import speeds_of
 from coordee.world.sounding import Sounder
 from coordee.world.timeline import Timeline
 
 # Past this the factorisations are too ill-conditioned to follow the message-passing run round for round.
 HIGHEST_SNR = 1e9
-_ALWAYS_TAKEN = frozenset({"seed", "draw", "timeout_s", *LINK_SETTINGS}) - {"jitter_s"}
+_ALWAYS_TAKEN = frozenset({"seed", "draw", "timeout_s", *TIMING}) - {"jitter_s"}
 
 Counts = dict[str, ArrayLike]  # by the columns of draws.csv: a value for all draws, or one for each. The rest are 0
+ALL_FLOPS = "all_flops"  # a further key of those, for the work of all nodes
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,10 @@ class Batch:
     @cached_property
     def backhaul(self) -> Backhaul:
         return backhaul_of(self.options, self.problem.cells)
+
+    @cached_property
+    def speeds(self) -> Reals:
+        return speeds_of(self.options, self.problem.cells)
 
     def link_snr(self) -> Reals:
         """Return the SNR [D, K, N] of each link at full power."""
@@ -102,6 +109,7 @@ class Drop:
                     own_antennas[:], known.blur[:, bs] = estimate.robust()
                 else:
                     own_antennas[:] = estimate.channels
+                known.work[:, bs] = options.predict * flops.predicting(*own_antennas.shape[1:])
             yield slots, truth, known
 
     def transmit(self, slots: slice, channels: Complexes, precoders: Complexes) -> None:
@@ -122,7 +130,9 @@ Answer = TypeVar("Answer")
 @dataclass(frozen=True)
 class Form(Generic[Work, Answer]):
     run: Callable[[Work], Answer]
-    settings: frozenset[str] = frozenset()  # that it takes, beside the wiring and its latency, rate and header
+    settings: frozenset[str] = (
+        frozenset()
+    )  # that it takes, beside the processors, and the wiring with its latency, rate and header
     fits: Callable[[Problem, Options], bool] = lambda problem, options: True
 
     def obstacle(self, problem: Problem, options: Options) -> str | None:

@@ -15,7 +15,7 @@ from coordee.backhaul.fields import Size
 from coordee.backhaul.queues import next_arrival
 from coordee.backhaul.tables import new_transport
 from coordee.backhaul.wiring import NONE
-from coordee.engine.forms import Batch, Counts
+from coordee.engine.forms import ALL_FLOPS, Batch, Counts
 from coordee.engine.tables import COUNTED
 from coordee.model.units import Integers
 
@@ -26,6 +26,7 @@ class Pass(NamedTuple):
     times: Integers | int  # for each draw, or for all
     down: Sequence[Size] = ()
     up: Sequence[Size] = ()
+    flops: Sequence[float] = ()  # each BS's work before it answers
 
 
 def totals(batch: Batch, passes: Sequence[Pass]) -> Counts:
@@ -48,6 +49,8 @@ def _once(batch: Batch, messages: Pass) -> dict[str, float]:
         arrived = transport.transmissions[number]
         ended_s = max(ended_s, arrived.arrives_s)
         if arrived.sender == CONTROLLER and messages.up:
-            send(arrived.receiver, CONTROLLER, messages.up[arrived.receiver], arrived.arrives_s)
+            bs = arrived.receiver
+            work_s = messages.flops[bs] / batch.speeds[bs] if messages.flops else 0.0
+            send(bs, CONTROLLER, messages.up[bs], arrived.arrives_s + work_s)
     counts = {f"signalling_{name}": sum(getattr(each, name) for each in transport.senders.values()) for name in COUNTED}
-    return counts | {"coordination_time_s": ended_s}
+    return counts | {"coordination_time_s": ended_s, ALL_FLOPS: sum(messages.flops)}

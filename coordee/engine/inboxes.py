@@ -9,7 +9,6 @@ from coordee.backhaul import transport as transports
 from coordee.backhaul.queues import next_arrival, release
 from coordee.backhaul.wiring import NONE
 from coordee.compiling.marks import compilable_in_place, compilable_inline
-from coordee.engine.forms import Counts
 from coordee.engine.ports import INTERFERENCE, PRICE, Ports, cargo_of, rounded
 from coordee.model.units import Flags, Reals, Records, records
 from coordee.world.timeline import Timeline
@@ -23,7 +22,7 @@ class Inboxes(NamedTuple):
     informed_s: Reals  # [transmissions]: when the oldest channels behind each were measured
     last_values: Reals  # [links in use, INTERFERENCE to PRICE, any]: what stands in for lost ones
     nodes: Records
-    slots: Records
+    measured_s: Reals  # [slots]
 
     @classmethod
     def of(cls, ports: Ports, is_used: Flags, capacity: int, timeline: Timeline) -> "Inboxes":
@@ -32,17 +31,14 @@ class Inboxes(NamedTuple):
         nodes = records(len(is_used), "informed_s first_news_s", "")
         queues["first"], queues["informed_s"], nodes["first_news_s"] = NONE, math.inf, math.inf
         queues["row"][is_used] = range(is_used.sum())
-        slots = records(timeline.slots, "measured_s age_s", "")  # the age is summed over the BSs
-        slots["measured_s"] = timeline.measured_s(np.arange(timeline.slots))
+        measured_s = timeline.measured_s(np.arange(timeline.slots))
         values = np.zeros((capacity, NUMBERS + 1, width))  # untouched pages take no memory
-        return cls(queues, values, np.zeros(capacity), np.zeros((is_used.sum(), PRICE + 1, width)), nodes, slots)
+        return cls(queues, values, np.zeros(capacity), np.zeros((is_used.sum(), PRICE + 1, width)), nodes, measured_s)
 
-    def counts(self, timeline: Timeline) -> Counts:
+    def informed_slot(self, timeline: Timeline) -> int:
+        """Return the first slot by which every BS that has any news has some."""
         news_s = self.nodes["first_news_s"][:-1]
-        return {
-            "information_age_s": self.slots["age_s"][timeline.warmup_slots :].mean() / len(news_s),
-            "informed_slot": timeline.first_slot_from(news_s[np.isfinite(news_s)].max(initial=0.0)),
-        }
+        return timeline.first_slot_from(news_s[np.isfinite(news_s)].max(initial=0.0))
 
 
 @compilable_in_place
@@ -115,10 +111,10 @@ def first_arrival_s(inboxes: Inboxes, ports: Ports, receiver: int) -> float:
 
 
 @compilable_in_place
-def note_age(inboxes: Inboxes, bs: int, slot: int, now_s: float) -> None:
-    """Call this when a BS has chosen its precoders for a slot."""
-    inboxes.nodes[bs].informed_s = measured_s = inboxes.slots[slot].measured_s
-    inboxes.slots[slot].age_s += now_s - min(measured_s, _oldest_heard_s(inboxes, bs))
+def note_measurement(inboxes: Inboxes, bs: int, slot: int) -> float:
+    """Call this when a BS chooses precoders in a slot. Return when the oldest channels behind them were measured."""
+    inboxes.nodes[bs].informed_s = measured_s = inboxes.measured_s[slot]
+    return min(measured_s, _oldest_heard_s(inboxes, bs))
 
 
 @compilable_in_place

@@ -19,7 +19,7 @@ from coordee.backhaul.tables import Transport
 from coordee.backhaul.transport import Cargo
 from coordee.backhaul.wiring import NONE
 from coordee.compiling.marks import compilable_in_place, compilable_inline
-from coordee.engine.forms import Batch, Counts
+from coordee.engine.forms import ALL_FLOPS, Batch, Counts
 from coordee.engine.tables import COUNTED, agenda_for, twin_of
 from coordee.model.units import Integers, Reals, Records, records
 
@@ -33,6 +33,7 @@ class Ports(NamedTuple):
     is_timed: bool
     controller: int
     serving: Integers
+    speeds: Reals
     transport: Transport
     declared: Records  # [messages]
     sizes: Records  # [messages, sender, receiver]
@@ -67,12 +68,13 @@ class Ports(NamedTuple):
             is_timed=is_timed(options),
             controller=problem.cells,
             serving=np.array(problem.serving),
+            speeds=batch.speeds,
             transport=transport,
             declared=_declared(messages, scales[0]),
             sizes=np.stack([_sizes(fields, links["users"], scales[0]) for fields in messages]),
             scales=_scale_table(scales),
             own_exponents=own_exponents,
-            totals=records(draws, "time_s", f"{' '.join(COUNTED)} has_run_out"),
+            totals=records(draws, "time_s flops", f"{' '.join(COUNTED)} has_run_out"),
             agenda=agenda_for(transport),
             in_step=np.zeros(1 + count**2 * transport.is_shared, int),
             links=links,
@@ -89,7 +91,8 @@ class Ports(NamedTuple):
 
     def counts(self) -> Counts:
         totals = self.totals
-        return {f"signalling_{name}": totals[name] for name in COUNTED} | {"coordination_time_s": totals["time_s"]}
+        counts: Counts = {f"signalling_{name}": totals[name] for name in COUNTED}
+        return counts | {"coordination_time_s": totals["time_s"], ALL_FLOPS: totals["flops"]}
 
 
 def _declared(messages: Sequence[Fields], scales: ranges.Scales) -> Records:
@@ -128,7 +131,7 @@ def begin_draw(ports: Ports, draw: int) -> None:
     told = NONE if len(ports.scales) > 1 else 0  # fixed ranges need no telling
     for sender in range(len(ports.nodes)):
         node, actor = ports.nodes[sender], ports.agenda.actors[sender]
-        node.now_s = node.next_now_s = actor.now_s = 0.0
+        node.now_s = node.next_now_s = actor.now_s = actor.work_s = 0.0
         actor.first = NONE
         node.exponent = node.next_exponent = ports.own_exponents[draw, sender]
         for receiver in range(len(ports.nodes)):
@@ -149,6 +152,17 @@ def end_draw(ports: Ports) -> None:
         totals.reals += counts.reals
         totals.bits += counts.bits
         totals.bits_with_headers += counts.bits_with_headers
+
+
+@compilable_inline
+def compute(ports: Ports, address: int, flops: float) -> None:
+    """Let a node work, between two steps and before its next message."""
+    ports.totals[ports.transport.state[0].draw].flops += flops
+    if ports.transport.is_shared:
+        ports.agenda.actors[address].work_s += flops / ports.speeds[address]
+    else:
+        node = ports.nodes[address]
+        node.now_s = node.next_now_s = node.now_s + flops / ports.speeds[address]
 
 
 @compilable_inline

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from coordee import atomic
-from coordee.backhaul.links import LINK_SETTINGS
+from coordee.backhaul.links import TIMING
 from coordee.errors import InputError, reading
 from coordee.inputs.channels import Channels, Reading
 from coordee.inputs.numpy_files import npz_variables
 from coordee.inputs.problem_file import check_version, read_problem
 from coordee.inputs.traffic_file import read_traffic
-from coordee.settings.options import OPTIONS, Options, Settings, parse_settings
+from coordee.settings.options import OPTIONS, PROCESSORS, Options, Settings, parse_settings
 from coordee.world.problem import Problem
 from coordee.world.sources import FixedProblem
 
@@ -20,7 +20,7 @@ SUMMARY_VERSION = 4
 SERIES_FILE, TRAFFIC_FILE = "channels_by_slot.npy", "busy.npy"
 _OPTIONS_OF_VERSION_2 = {"jitter_s", "csi_error_db", "own", "solver", "gap", "max_work"}
 _OPTIONS_OF_VERSION_3 = {"load", "burst_s", "csi_period_s", "predict", "bit_budget_with_headers"}
-_OPTIONS_OF_VERSION_4 = {"wiring", "neighbours"}
+_OPTIONS_OF_VERSION_4 = {"wiring", "neighbours", *PROCESSORS}
 
 
 def version_for(problem: Problem, options: Options, in_time: bool) -> int:
@@ -72,5 +72,5 @@ class StoredRun(FixedProblem):
         """Tell whether these would make the stored run again. Timing alone changes none of a still run's numbers."""
         differing = {name for name in settings if settings[name] != self.settings.get(name)} - {"timeout_s"}
         if "slots" not in self.header and not Options.among(settings).budgeted:
-            differing -= set(LINK_SETTINGS)
+            differing -= set(TIMING)
         return not differing and scheme.partition(":")[0] == self.header["scheme"].partition(":")[0]

@@ -1,10 +1,11 @@
-"""The operations of beams.py as plain loops, which Numba compiles in their place. No Python code calls them."""
+"""The operations of beams.py as plain loops, which Numba compiles in their place; and what both forms cost."""
 
 import math
 
 import numpy as np
 
-from coordee.compiling.marks import compilable
+from coordee.compiling.marks import compilable, compilable_inline
+from coordee.model import flops
 from coordee.model.cell_view import CellView
 from coordee.model.units import Complexes, Reals
 
@@ -16,7 +17,24 @@ def _squared(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
+@compilable_inline
+def count_received(cell: CellView) -> None:
+    users, antennas = cell.channels.shape
+    cell.work[0] += flops.radiating(users, len(cell.own), antennas) + flops.bookkeeping(users)
+
+
+@compilable_inline
+def count_cost_matrices(cell: CellView) -> None:
+    cell.work[0] += len(cell.own) * flops.covariance(*cell.channels.shape)
+
+
+@compilable_inline
+def count_steered(cell: CellView) -> None:
+    cell.work[0] += len(cell.own) * flops.solving(cell.channels.shape[1])
+
+
 def received(cell: CellView, precoders: Complexes) -> tuple[Reals, Reals]:
+    count_received(cell)
     signal_w, caused_w = np.empty(len(precoders)), np.zeros(len(cell.channels))
     for beam in range(len(precoders)):
         beam_w = 0.0
@@ -67,6 +85,7 @@ def mixed(old: Complexes, new: Complexes, share: float) -> Complexes:
 
 def cost_matrices(cell: CellView, prices: Reals) -> Complexes:
     """Only the lower triangles are filled."""
+    count_cost_matrices(cell)
     h, antennas = cell.channels, cell.channels.shape[1]
     matrices = np.zeros((len(cell.own), antennas, antennas), np.complex128)
     for beam in range(len(cell.own)):
@@ -86,6 +105,7 @@ def cost_matrices(cell: CellView, prices: Reals) -> Complexes:
 
 
 def steered(cell: CellView, matrices: Complexes, watt_price: float) -> tuple[Complexes, Reals, Reals]:
+    count_steered(cell)
     count, antennas = cell.matched.shape
     x, q, lengths = cell.matched.copy(), np.zeros(count), np.zeros(count)
     lower = np.empty((antennas, antennas), np.complex128)  # Cholesky's factor, with the diagonal inverted

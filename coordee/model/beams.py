@@ -21,6 +21,7 @@ def covariance(channels: Complexes, prices: Reals) -> Complexes:
 @hot("the received powers", beam_loops.received)
 def received(cell: CellView, precoders: Complexes) -> tuple[Reals, Reals]:
     """Return the signal power at each own user [N_j], and the interference caused at every user [N]."""
+    beam_loops.count_received(cell)
     powers_w = squared(precoders @ cell.channels.T)
     if cell.blur.any():
         powers_w += beam_powers(precoders)[:, None] * cell.blur
@@ -51,6 +52,7 @@ def mixed(old: Complexes, new: Complexes, share: float) -> Complexes:
 @compilable_as(beam_loops.cost_matrices)
 def cost_matrices(cell: CellView, prices: Reals) -> Complexes:
     """Return B = Σ price·h·hᴴ over all users but the beam's own, for each beam [N_j, M, M]."""
+    beam_loops.count_cost_matrices(cell)
     seen = np.repeat(prices[None], len(cell.own), axis=0)
     seen[np.arange(len(cell.own)), cell.own] = 0
     matrices = covariance(cell.channels, seen)
@@ -62,6 +64,7 @@ def cost_matrices(cell: CellView, prices: Reals) -> Complexes:
 @compilable_as(beam_loops.steered)
 def steered(cell: CellView, matrices: Complexes, watt_price: float) -> tuple[Complexes, Reals, Reals]:
     """Return x = (B + watt_price·I)⁻¹h for each beam, hᴴx, and ‖x‖²."""
+    beam_loops.count_steered(cell)
     shifted = matrices + watt_price * np.eye(matrices.shape[-1])
     directions = np.asarray(np.linalg.solve(shifted, cell.matched[:, :, None])[:, :, 0], complex)
     return directions, np.vecdot(cell.matched, directions).real, beam_powers(directions)

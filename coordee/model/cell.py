@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coordee.compiling.marks import as_compiled
-from coordee.model import beams, pricing, restraints
+from coordee.model import beams, flops, pricing, restraints
 from coordee.model.cell_view import CompiledCell
 from coordee.model.units import Complexes, Flags, Integers, Reals, link_gains, squared
 
@@ -38,6 +38,11 @@ class Cell:
     idle: Flags | None = None  # [N_j]; None where every own user has data
     load: float = 1.0  # the share of the slots so far in which an own user has had data
     all_noise_w: Reals | None = None  # [N], which is configuration
+    work: Reals = field(default_factory=lambda: np.zeros(1), kw_only=True)  # its methods add their flops to this
+
+    def unmetered(self) -> "Cell":
+        """Return the cell for a scheme that counts its own work, by `node.compute`."""
+        return self.renewed({"work": np.zeros(1)})
 
     @cached_property
     def busy(self) -> Flags:
@@ -96,7 +101,7 @@ class Cell:
         channels, matched = as_compiled(self.channels, complex), as_compiled(self.matched, complex)
         weights, noise_w, blur = as_compiled(self.weights), as_compiled(self.noise_w), as_compiled(self.blur)
         scalars = float(self.load), float(self.power_max_w), float(self.pa_inefficiency)
-        return CompiledCell(channels, matched, self.own, weights, noise_w, blur, *scalars)
+        return CompiledCell(channels, matched, self.own, weights, noise_w, blur, *scalars, self.work)
 
     @cached_property
     def own(self) -> Integers:
@@ -142,6 +147,7 @@ class Cell:
     def radiate(self, precoders: Complexes) -> tuple[Complexes, Any]:
         """Return hᴴw at each own user [N_j], and the interference caused at every user [N]."""
         received = np.dot(precoders, self.channels.T)
+        self.work[0] += flops.radiating(len(self.channels), *self.matched.shape)
         amplitude = received.take(self._wanted_entries)
         received.put(self._wanted_entries, 0)
         return amplitude, np.vecdot(received.T, received.T).real.copy()
@@ -213,6 +219,7 @@ class Cell:
 
     def covariance(self, prices: Any) -> Complexes:
         """Return Σ_n price_n·h_n·h_nᴴ, for prices [..., N]."""
+        self.work[0] += np.size(prices) // len(self.channels) * flops.covariance(*self.channels.shape)
         return beams.covariance(self.channels, prices)
 
     @staticmethod
@@ -222,6 +229,7 @@ class Cell:
 
     def at_full_power(self, directions: Complexes) -> Complexes:
         """Scale directions [..., N_j, M_j] to the power limit, split evenly among the users."""
+        self.work[0] += flops.scaling(np.size(directions))
         return unit(directions) * math.sqrt(self.power_max_w / max(len(self.own), 1))
 
     def mrt(self) -> Complexes:
@@ -230,6 +238,7 @@ class Cell:
 
     def within_limit(self, precoders: Complexes) -> Complexes:
         power = power_w(precoders)
+        self.work[0] += flops.scaling(np.size(precoders))
         return precoders * math.sqrt(self.power_max_w / power) if power > self.power_max_w else precoders
 
 

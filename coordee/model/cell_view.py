@@ -22,3 +22,4 @@ class CompiledCell(NamedTuple):
     load: float
     power_max_w: float
     pa_inefficiency: float
+    work: Reals

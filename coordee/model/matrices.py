@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from coordee.model import flops
 from coordee.model.beam_loops import RIDGE
 from coordee.model.cell import Cell, power_w, solve_update, unit
 from coordee.model.units import Complexes, Reals, squared
@@ -50,14 +51,21 @@ class MatrixCell(Cell):
         amplitude = received[wanted]
         received[wanted] = 0
         flat = received.reshape(*received.shape[:2], len(self.own) * self.streams)
+        users, at_user, beams = flat.shape
+        self.work[0] += flops.radiating(users * at_user, beams, precoders.shape[-1])
+        self.work[0] += users * flops.covariance(beams, at_user)
         return amplitude, flat @ adjoint(flat)
 
     def covariance(self, prices: Any) -> Complexes:
         """Return Σ Hᴴ·price·H, for prices [..., N, R, R]."""
         rows = self.channels.reshape(-1, self.channels.shape[-1])
+        self.work[0] += math.prod(prices.shape[:-3]) * (
+            flops.covariance(*rows.shape) + 8 * rows.size * prices.shape[-1]
+        )
         return adjoint(rows) @ (prices @ self.channels).reshape(*prices.shape[:-3], *rows.shape)
 
     def at_full_power(self, directions: Complexes) -> Complexes:
+        self.work[0] += flops.scaling(directions.size)
         return unit(directions) * math.sqrt(self.power_max_w / max(int(directions.any(axis=-1).sum()), 1))
 
 
@@ -89,6 +97,7 @@ def best_response(
     for step in range(steps + 1):
         amplitude, caused = cell.radiate(trial)
         _, rates, usu = receivers(amplitude, disturbance := outside + caused[own])
+        cell.work[0] += len(own) * (flops.solving(outside.shape[-1]) + flops.eigenvectors(amplitude.shape[-1]))
         costs = np.einsum("nij,nji->n", foreign, caused).real
         before = before if step else costs
         growth = np.maximum(1 + curved * (costs - before) / (cell.weights + 1e-300), 0.05)
@@ -123,12 +132,14 @@ def water_fill(cell: Cell, prices: Complexes, disturbance: Complexes, eta: float
     seen = np.repeat(prices[None], count, axis=0)
     seen[np.arange(count), cell.own] = 0
     costs, bases = np.linalg.eigh(cell.covariance(seen))
+    cell.work[0] += count * flops.eigenvectors(antennas)
     costs = costs.clip(0) + RIDGE * costs[:, -1:].clip(0)
     whitened = np.linalg.solve(np.linalg.cholesky(disturbance), cell.channels[cell.own]) @ bases
 
     def beams_at(watt_price: float) -> Complexes:
         shrink = 1 / np.sqrt(costs + watt_price)[:, None, :]
         _, values, rows = np.linalg.svd(whitened * shrink, full_matrices=False)
+        cell.work[0] += count * (flops.covariance(antennas, values.shape[1]) + flops.eigenvectors(values.shape[1]))
         depths = np.maximum(weights[:, None] - 1 / (values[:, :streams] ** 2 + 1e-300), 0)
         return np.sqrt(depths)[..., None] * rows[:, :streams].conj() * shrink
 

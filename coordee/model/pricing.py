@@ -18,6 +18,8 @@ LOCAL_STEPS, RESPONSE_STEPS = 4, 3
 STEP_REGROWTH = 1.5
 _LEAST_RELIEF = 0.05
 _TINY = 1e-300
+# A search's work is counted until it is this near. Beyond that, rounding errors alone decide which steps it takes.
+_SETTLED_VALUE, _SETTLED_POWER = 1e-9, 1e-6
 
 
 @compilable
@@ -55,7 +57,7 @@ def best_response(
     foreign = prices.copy()
     put(foreign, own, np.zeros(len(own)))
     curvature = foreign * (cell.weights > 0) / (cell.weights + _TINY)  # an idle user may still have an old price
-    trial, best, best_value = precoders, precoders, -math.inf
+    trial, best, best_value, counted = precoders, precoders, -math.inf, math.inf
     for step in range(steps + 1):
         signal_w, caused_w = received(cell, trial)
         disturbance_w = outside_w + caused_w[own]
@@ -67,6 +69,8 @@ def best_response(
             seen, cost = foreign.copy(), (foreign * caused_w).sum()
         value = sum_rate(weights, signal_w, disturbance_w) - cost - eta * cell.pa_inefficiency * total_power_w(trial)
         improved = value >= best_value
+        if abs(value - best_value) <= _SETTLED_VALUE * weights.sum():
+            counted = min(counted, cell.work[0])
         if improved:
             best, best_value = trial, value
         if step == steps:
@@ -76,6 +80,7 @@ def best_response(
             trial = water_fill(cell, seen, disturbance_w, eta)
         else:  # the cell's own users overreacted to one another
             trial = blend(best, trial, 0.5)
+    cell.work[0] = min(counted, cell.work[0])
     return best
 
 
@@ -107,10 +112,12 @@ def fill_to_floors(
         return scaled(directions, powers_w), weights
 
     # Power is nearly linear in the water level 1/(ηξ + λ), so interpolate in that: the Illinois method.
-    price, side = dear, 0
+    price, side, counted = dear, 0, math.inf
     for _ in range(100):
         directions, powers_w, weights = _filled(cell, matrices, disturbance_w, price, floors)
         excess = powers_w.sum() / limit_w - 1
+        if abs(excess) < _SETTLED_POWER:
+            counted = min(counted, cell.work[0])
         if abs(excess) < 1e-11 or dear - cheap < 1e-13 * dear:
             break
         if excess > 0:
@@ -120,6 +127,7 @@ def fill_to_floors(
         price = max(dear / 8, (over - under) / (over / dear - under / cheap))
         if dear > 64 * cheap or math.isnan(price):
             price, side = dear / 8, 0
+    cell.work[0] = min(counted, cell.work[0])
     return scaled(directions, powers_w / max(1.0, excess + 1)), weights
 
 

@@ -185,6 +185,15 @@ class Team:
             while done:
                 yield done.popleft()
 
+    def round_trip_s(self, rank: int) -> float:
+        """Time one short note to a rank and its answer."""
+        began_s = time.perf_counter()
+        self._tell([rank], "echo")
+        while (word := self._listen(self._timeout_s)[1]) != "echo":
+            if not word:
+                raise _silent(f"rank {rank}", self._timeout_s)
+        return time.perf_counter() - began_s
+
     def lead(self, job: Callable[[], T], for_others: Callable[[T], Any]) -> T:
         """Do `job`, then end the others' `serve`: it returns `for_others(answer)`, or raises the same error."""
         try:
@@ -253,6 +262,8 @@ class Team:
             elif word == "grant" and runtime:
                 runtime.allow(body)
                 grants += 1
+            elif word == "echo":
+                self._tell([0], "echo")
             elif word == "work":
                 work = body
             elif word == "task":

@@ -34,6 +34,8 @@ def add_plots(
     """Add these plots to a saved folder, and any that its settings call for."""
     if any(not record_of(result).backhaul.is_direct for result in results):
         names = [*names, "wiring"]
+    if any(record_of(result).options.computing_takes_time for result in results):
+        names = [*names, "timeline"]
 
     def plot(name: str, path: Path) -> None:
         from coordee.report.plots.runs import PLOTS

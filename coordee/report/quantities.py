@@ -44,6 +44,9 @@ _WHOLE = {
     "least_rate_bit_per_s": Quantity("least rate", "Mbit/s", 1e6),
     "signalling_bits": Quantity("signalling payload", "bits"),
     "signalling_bits_with_headers": Quantity("signalling with headers", "bits"),
+    "flops_per_s": Quantity("speed of a BS's processor", "flop/s"),
+    "controller_flops_per_s": Quantity("speed of the controller", "flop/s"),
+    "speedup": Quantity("speed-up over one processor"),
     "bit_budget": Quantity("budget for the payload", "bits"),
     "bit_budget_with_headers": Quantity("budget with headers", "bits"),
     "busiest_link_load": Quantity("load on the busiest link", "% of its rate", 0.01),
@@ -64,6 +67,11 @@ def quantity_of(name: str) -> Quantity:
     return Quantity(_WORDS.get(stem, stem.replace("_", " ")), _UNIT_OF_ENDING.get(ending, ""))
 
 
+def time_unit(largest_s: float) -> tuple[str, float]:
+    """Return the unit in which times up to this one read best, and its length in seconds."""
+    return ("s", 1.0) if largest_s >= 1 or largest_s <= 0 else ("ms", 1e-3) if largest_s >= 1e-3 else ("µs", 1e-6)
+
+
 def short(number: float) -> str:
     """Return 0.005 or 250 k."""
     for size, prefix in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
@@ -79,6 +87,6 @@ def with_unit(name: str, value: object) -> str:
         return str(value)
     if unit == "s" and 0 < value < 1:
         return f"{value * 1e3:g} ms"
-    if unit in ("bit/s", "Hz", "bits") and value >= 1e3:
+    if unit in ("bit/s", "flop/s", "Hz", "bits") and value >= 1e3:
         return short(value) + unit
     return f"{value:g} {unit}".strip()

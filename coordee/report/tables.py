@@ -148,7 +148,26 @@ def print_traffic(summary: Summary) -> None:
     if summary.get("dropped_out") is False:
         print("The run ended before dropout_round, so no BS dropped out.")
     if "coordination_time_s" in summary:
-        print(f"Coordination takes {duration(summary['coordination_time_s'])} on this backhaul.")
+        print(f"Coordination takes {duration(summary['coordination_time_s'])} on this backhaul{_path(summary)}.")
+    if summary.get("speedup") is not None:
+        print(f"The speed-up is {summary['speedup']:.2f}, against all the work on the quickest BS alone.")
+    if "compute_s_by_node" in summary:
+        print(f"{_hardest_worker(summary).capitalize()}.")
+
+
+def _path(summary: Summary) -> str:
+    parts = [
+        f"{duration(time_s)} of {name}" for name, time_s in summary.get("critical_path_s", {}).items() if time_s > 5e-8
+    ]
+    return f": {listed(parts, 5)}" if parts else ""
+
+
+def _hardest_worker(summary: Summary) -> str:
+    node, work_s = max(summary["compute_s_by_node"].items(), key=lambda item: item[1])
+    share = f", which is {work_s / summary['duration_s']:.1%} of the run" if "slots" in summary else ""
+    return (
+        f"the busiest processor is at {node}: {summary['flops_by_node'][node]:.3g} flops in {duration(work_s)}{share}"
+    )
 
 
 def print_comparison(summaries: Table) -> None:
@@ -167,6 +186,8 @@ def comparison_rows(summaries: Table) -> Table:
             "of first": f"{summary['ee_nat_per_j_hz'] / reference:.2%}" if reference else "-",
         }
         row |= _costs(summary)
+        if any("speedup" in each for each in summaries):
+            row["speed-up"] = "-" if summary.get("speedup") is None else f"{summary['speedup']:.2f}"
         if "jain_index" in summary:
             least, jain = summary["least_rate_bit_per_s"], summary["jain_index"]
             row |= {
@@ -191,6 +212,8 @@ def comparison_notes(summaries: Table) -> list[str]:
     is_forwarded = any(each.get("by_wire", each["by_link"]).keys() != each["by_link"].keys() for each in traffic)
     for summary in summaries:
         name = summary["scheme"]
+        if "compute_s_by_node" in summary:
+            notes.append(f"{name}: {_hardest_worker(summary)}." if "slots" in summary else f"{name}{_path(summary)}.")
         if is_forwarded and summary.get("busiest_wires"):
             notes.append(f"{name}: {_busiest(summary)}.")
         if "gap" in summary:

@@ -1,4 +1,4 @@
-"""A run as Trace Events: one track a node, a slice for each send and receipt, and an arrow between."""
+"""A run as Trace Events: one track a node, a slice for each send and receipt, an arrow between, and spans of work."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from coordee.backhaul.ledger import NEVER
 from coordee.backhaul.log import STATUSES
 from coordee.results.result import Record
 
-_SLICE_NS = 2  # nodes compute in no time, but an arrow needs a slice at each end
+_SLICE_NS = 2  # an arrow needs a slice at each end
 
 
 def trace_events(record: Record) -> Iterator[dict[str, Any]]:
@@ -18,6 +18,16 @@ def trace_events(record: Record) -> Iterator[dict[str, Any]]:
     yield {"ph": "M", "pid": 1, "name": "process_name", "args": {"name": "backhaul"}}
     for node in range(CONTROLLER, record.problem.cells):
         yield {"ph": "M", "pid": 1, "tid": node + 2, "name": "thread_name", "args": {"name": label(node)}}
+
+    # Messages arrive while a node works, so its work has a track of its own.
+    if times.spells:
+        yield {"ph": "M", "pid": 2, "name": "process_name", "args": {"name": "processors"}}
+    for node in sorted({spell.node for spell in times.spells}):
+        yield {"ph": "M", "pid": 2, "tid": node + 2, "name": "thread_name", "args": {"name": label(node)}}
+    for node, began_s, ended_s in times.spells:
+        began_ns, ended_ns = round(began_s * 1e9), round(ended_s * 1e9)
+        span = {"ts": began_ns / 1e3, "dur": (ended_ns - began_ns) / 1e3}
+        yield {"ph": "X", "pid": 2, "tid": node + 2, "cat": "computing", "name": "compute", **span}
 
     # Slices on a track may not overlap, so simultaneous ones stand a few nanoseconds apart.
     taken: dict[int, set[int]] = defaultdict(set)

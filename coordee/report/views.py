@@ -83,6 +83,12 @@ class _Pictured:
 
         return plot_wiring(self._results(), ax)
 
+    def plot_timeline(self, ax: "Target" = None, span_s: tuple[float, float] | None = None) -> "Figure":
+        """Plot each node's work, waiting and messages: between two times, or else the first few exchanges."""
+        from coordee.report.plots.timeline import plot_timeline
+
+        return plot_timeline(self._results(), ax, span_s)
+
     def replay(self) -> Replay:
         return Replay.of(self._results())
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from coordee.backhaul.addresses import CONTROLLER
+from coordee.backhaul.addresses import CONTROLLER, label
 from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.links import Backhaul, backhaul_of, is_timed
 from coordee.backhaul.log import LOST
@@ -24,10 +24,12 @@ from coordee.runtime.scheme import Scheme
 from coordee.settings.options import Options, Settings
 from coordee.world import metrics
 from coordee.world.problem import Problem
+from coordee.world.processors import speeds_of, speedup
 from coordee.world.timeline import Timeline
 
 _MOST_BEAM_ENTRIES = 4_000_000
 _BUSIEST_WIRES = 3
+TIMED_KEYS = ("coordination_time_s", "critical_path_s", "compute_s_by_node", "speedup", "busiest_wires")
 
 
 @dataclass(frozen=True)
@@ -163,13 +165,29 @@ def with_traffic(summary: Summary, record: Record) -> Summary:
         metrics.paper_formula_reals(problem.cells, problem.users, summary["outer_steps"], summary["rounds"])
     )
     if is_timed(record.options) and not record.timeline:
-        summary = summary | {"coordination_time_s": record.schedule.coordination_time_s}
+        summary = summary | {
+            name: getattr(record.schedule, name) for name in ("coordination_time_s", "critical_path_s")
+        }
+    if record.ledger.work is not None and "yardstick" not in summary and "gap" not in summary:
+        summary = summary | _on_work(record)
     if is_timed(record.options) or record.timeline:
         busiest = sorted(record.schedule.loads.items(), key=lambda item: (-round(item[1], 12), item[0]))[
             :_BUSIEST_WIRES
         ]
         summary = summary | {"busiest_wires": {record.backhaul.wire_name(wire): load for wire, load in busiest if load}}
     return summary | {"traffic": traffic}
+
+
+def _on_work(record: Record) -> Summary:
+    options, nodes = record.options, record.backhaul.nodes
+    flops, speeds = record.ledger.flops_by_node(nodes.stop), speeds_of(options, nodes.stop)
+    found: Summary = {"flops_by_node": {label(node): float(flops[node]) for node in nodes}}
+    if options.computing_takes_time:
+        found["compute_s_by_node"] = {label(node): float(flops[node] / speeds[node]) for node in nodes}
+    if options.flops_per_s is not None and not record.timeline:
+        ratio = float(speedup(flops.sum(), speeds, record.schedule.coordination_time_s))
+        found["speedup"] = None if np.isnan(ratio) else ratio
+    return found
 
 
 def progress_of(problem: Problem, plan: Plan, outcome: Outcome) -> tuple[Progress, metrics.Performance]:
@@ -221,7 +239,7 @@ FORMAT_1_SCALARS = (
     *("signalling_bits", "signalling_bits_with_headers", "paper_formula_reals", "flops", "coordination_time_s"),
 )
 SCALARS = (*FORMAT_1_SCALARS, "stalled", "unserved_users", "least_rate_bit_per_s", "jain_index")
-FURTHER_SCALARS = ("ee_bound_nat_per_j_hz", "floors_met")  # only some runs have them
+FURTHER_SCALARS = ("ee_bound_nat_per_j_hz", "floors_met", "speedup")  # only some runs have them
 TIME_SCALARS = ("signalling_bit_per_s", "information_age_s", "answers", "steady_bit_per_s", "busiest_link_load")
 
 Scalars = dict[str, float | None]  # None marks what does not apply

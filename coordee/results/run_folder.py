@@ -3,25 +3,32 @@
 import json
 import platform
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import coordee
-from coordee.backhaul.addresses import label
+from coordee.backhaul.addresses import CONTROLLER, label
 from coordee.backhaul.frames import PHASES, Form
-from coordee.backhaul.ledger import Ledger
-from coordee.backhaul.links import GIVEN_BY_PRESET, LINK_SETTINGS, backhaul_of, is_timed
+from coordee.backhaul.ledger import WORK_COLUMNS, Ledger
+from coordee.backhaul.links import GIVEN_BY_PRESET, TIMING, backhaul_of, is_timed
 from coordee.backhaul.log import STATUSES
 from coordee.errors import InputError, reading
 from coordee.inputs.problem_file import write_problem
 from coordee.inputs.stored_run import SERIES_FILE, TRAFFIC_FILE, read_header, stored_problem
+from coordee.model.units import Reals
 from coordee.notes import say
 from coordee.results.csv_file import write_csv
-from coordee.results.result import Progress, Record, Result, record_of, with_traffic
+from coordee.results.result import TIMED_KEYS, Progress, Record, Result, record_of, with_traffic
+from coordee.results.scoring import Summary
+from coordee.schemes.protocol.algebra import round_flops
 from coordee.settings.options import Options, Settings, layered, without
 from coordee.world.fading import true_blocks
+from coordee.world.network import Network
+from coordee.world.problem import Problem
+from coordee.world.processors import speeds_of
 from coordee.world.timeline import Timeline
 
 SCHEME_FILE = "scheme.py"
@@ -58,6 +65,7 @@ def write_run(folder: Path, result: Result, input_name: str) -> None:
         messages=record.ledger.rows.astype(np.int32),
         values=record.ledger.values,
         ready_s=record.ledger.ready_s,
+        **({} if record.ledger.work is None else {"work": record.ledger.work}),  # type: ignore[arg-type]
         notes=np.array(list(record.progress.notes.values())),
         **{name: getattr(record.progress, name) for name in _PROGRESS + _LATER},
     )
@@ -153,32 +161,56 @@ def read_run(folder: Path, timing: Settings | None = None) -> Result:
     with reading(folder / "log.npz"), np.load(folder / "log.npz", allow_pickle=False) as log:
         names = json.loads(log["names"].tobytes())
         forms = [*map(Form.from_json, names["forms"])]
-        ledger = Ledger(log["messages"].astype(np.int64), forms, log["values"], log.get("ready_s", np.zeros(0)))
+        rows, ready_s = log["messages"].astype(np.int64), log.get("ready_s", np.zeros(0))
+        ledger = Ledger(rows, forms, log["values"], ready_s, log.get("work"))
         notes = dict(zip(names["notes"], log["notes"], strict=True))
         progress = Progress(
             notes, **{name: log[name] for name in _PROGRESS}, **{name: log[name] for name in _LATER if name in log}
         )
     settings = header["settings"]
     if timing and len(ledger.ready_s):
-        raise InputError(f"{folder} went by the clock, so another backhaul changes the run; solve it again on that one")
+        raise InputError(
+            f"{folder} went by the clock, so another backhaul or processor changes the run; solve it again"
+        )
     if timing:
         settings = _retimed(settings, timing, problem.cells)
+    if Options.among(settings).computing_takes_time and ledger.work is None:
+        ledger = replace(ledger, work=_worked_out(folder, summary, problem, ledger))
     code = {path.stem: path.read_text(encoding="utf-8", errors="replace") for path in sorted(folder.glob("*.py"))}
     source = code.pop(Path(SCHEME_FILE).stem, None)
     helpers = tuple(item for item in code.items() if source and item[0].isidentifier())
     record = Record(problem, settings, ledger, progress, source, helpers)
     if timing:
-        summary = with_traffic(without(summary, ["coordination_time_s", "busiest_wires"]), record)
+        if "gap" in summary and record.options.computing_takes_time:
+            raise InputError(f"{folder} holds a proof, whose work is not counted in flops")
+        summary = with_traffic(without(summary, TIMED_KEYS), record)
     return Result(precoders, summary, record, by_slot, busy)
 
 
 def _retimed(settings: Settings, timing: Settings, cells: int) -> Settings:
     for name in timing:
-        if name not in LINK_SETTINGS:
-            raise InputError(f"{name} would change the run; only {', '.join(LINK_SETTINGS)} can re-time it")
+        if name not in TIMING:
+            raise InputError(f"{name} would change the run; only {', '.join(TIMING)} can re-time it")
     if "backhaul" in timing and (replaced := sorted(settings.keys() & {*GIVEN_BY_PRESET, "links"})):
         say(f"backhaul={timing['backhaul']} takes the place of the stored run's {' and '.join(replaced)}")
         settings = without(settings, replaced)
     settings = layered(settings, timing)
     backhaul_of(Options.among(settings), cells)
+    speeds_of(Options.among(settings), cells)
     return settings
+
+
+def _worked_out(folder: Path, summary: Summary, problem: Problem, ledger: Ledger) -> Reals:
+    """Return the work of an older run of Algorithm 2: it comes before a node's first message of each round."""
+    shares, signalling = round_flops(Network.of(problem)), ledger.signalling
+    if "flops" in summary:
+        work = []
+        for bs, share in enumerate(shares):
+            own = signalling & (ledger["sender"] == bs)
+            rounds, firsts = np.unique(ledger["round"][own], return_index=True)
+            work += [(bs, tick - 1, share, 0.0) for tick in ledger["tick"][own][firsts[rounds > 0]]]
+        return np.array(work).reshape(-1, len(WORK_COLUMNS))
+    if "local_rounds" in summary and read_header(folder)["settings"].get("solver", "paper") == "paper":
+        tick = ledger["tick"][signalling & (ledger["sender"] == CONTROLLER)].min()
+        return np.array([(CONTROLLER, tick - 1, summary["local_rounds"] * sum(shares), 0.0)])
+    raise InputError(f"{folder} is from a release that kept no record of the nodes' work; solve it again to time that")

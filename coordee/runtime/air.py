@@ -11,6 +11,7 @@ import numpy as np
 
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.frames import MEASURING
+from coordee.model import flops
 from coordee.model.cell import Cell
 from coordee.model.units import Complexes, Reals
 from coordee.runtime.plan import Outlook, Plan
@@ -59,11 +60,13 @@ class Air:
 class Radio:
     """One BS's antennas."""
 
-    def __init__(self, port: Port, timeline: Timeline, cell: Cell) -> None:
+    def __init__(self, port: Port, timeline: Timeline, cell: Cell, outlook: Outlook) -> None:
         self.cell = self._configured = cell
+        predicts = port.options.predict and outlook is not Outlook.SOUNDED
+        self._flops = flops.predicting(*cell.channels.shape) if predicts else 0
         self._port, self._timeline = port, timeline
         self._block: dict[str, Any] = {"channels": ()}
-        self._first, self._slot = 0, -1
+        self._first, self._slot, self._is_predicted = 0, -1, False
         self._measured_s: list[float] = []  # for each slot of the block
         self._slots, self._informed_s, self._precoders = array("i"), array("d"), list[bytes]()
 
@@ -78,6 +81,7 @@ class Radio:
                 self._block, self._first = (yield Receive(CONTROLLER, MEASURING, {})), slot
                 self._measured_s = self._timeline.measured_s(slot + np.arange(len(self._block["channels"]))).tolist()
             self.cell, self._slot = self._cell_in(slot - self._first), slot
+            self._is_predicted = False
         self._port.note_measurement(self._measured_s[slot - self._first])
 
     def _cell_in(self, row: int) -> Cell:
@@ -91,7 +95,9 @@ class Radio:
 
     def transmit(self, precoders: Complexes) -> bool:
         """Use these precoders from the next slot that begins, if the run has one."""
-        slot = self._timeline.first_slot_from(self._port.clock_s)
+        if not self._is_predicted:  # channels that no beams go by need no prediction
+            self.cell.work[0], self._is_predicted = self.cell.work[0] + self._flops, True
+        slot = max(self._timeline.first_slot_from(self._port.on_air_from_s()), self._slot)
         if slot >= self._timeline.slots or self._port.frozen:
             return False
         if self._slots and self._slots[-1] == slot:

@@ -1,7 +1,9 @@
 """Deadlines and bit budgets: whether one more round, and the stop after it, still fit."""
 
 import itertools
+import operator
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from coordee.backhaul.fields import Fields, Lengths, size_of
@@ -20,6 +22,7 @@ class RoundCost(NamedTuple):
     messages: int = 0
     stop_messages: int = 0
     is_mesh: bool = False  # whatever `topology` says
+    flops: Sequence[float] = ()  # at each BS
 
     @classmethod
     def in_mesh(cls, network: Network, options: Options, *steps: Fields) -> "RoundCost":
@@ -49,7 +52,8 @@ class Budget:
             time_s = hops * backhaul.slowest_s(bits, messages // hops, is_mesh) if hops and options.deadline_s else 0.0
             return bits + messages * header_bits, time_s
 
-        self._planned = bits_and_time_s(cost.bits, cost.messages, cost.hops)
+        bits, time_s = bits_and_time_s(cost.bits, cost.messages, cost.hops)
+        self._planned = bits, time_s + max(map(operator.truediv, cost.flops, plan.speeds.tolist()), default=0.0)
         self._stop = bits_and_time_s(cost.stop_bits, cost.stop_messages, cost.stop_hops)
         self._spent, self._dearest = (0, 0.0), (0, 0.0)
         self._measured = 0

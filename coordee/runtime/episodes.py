@@ -35,6 +35,7 @@ class Episodes:
     def _run(self, node: Node, program: Program[None]) -> Program[None]:
         try:
             yield from program
+            self._port.finish_work()
         finally:
             own_verdict = "scheme" if node.converged is not None and not node.converged else None
             self.account.stop_reason = self.account.stop_reason or node.stop_reason or own_verdict
@@ -61,6 +62,7 @@ class Episodes:
         program = supervised(node, self._programs.station, node.refresh if self._port.live else None)
         if self._is_silent:
             next(program, None)  # far enough to choose its start
+            self._port.finish_work()
         else:
             yield from self._run(node, program)
         return node
@@ -90,8 +92,11 @@ class Episodes:
         period = self._plan.options.period_slots()
         with suppress(TimeIsUp):
             while not (port.live and port.episode):
-                began = timeline.slot_at(port.clock_s)
+                began_s = port.clock_s
                 yield from once()
                 port.end_episode()
-                yield Listen((), (began + period) * timeline.slot_s)
+                slot = timeline.slot_at(began_s) + period
+                if port.woke_s <= began_s < port.clock_s:  # it has only worked, and skips the slots that it has missed
+                    slot = max(slot, timeline.first_slot_from(port.clock_s))
+                yield Listen((), slot * timeline.slot_s)
         port.total_episodes()

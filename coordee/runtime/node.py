@@ -25,12 +25,13 @@ from coordee.runtime.budget import Budget
 from coordee.runtime.plan import Plan
 from coordee.runtime.port import Message, Port
 from coordee.runtime.steps import Listen, Program, Receive, Send, Step
-from coordee.settings.options import Settings
+from coordee.settings.options import SLOT_ROUNDING, Settings, slots_in
 from coordee.world.network import Network
 from coordee.world.randomness import Purpose, stream
 
 __all__ = ["Controller", "Network", "Node", "Program", "Station"]
 _POWER_SLACK = 1 + 1e-9
+_MOST_FLOPS = 1e30
 _INTEGERS = (int, np.integer)
 _REALS = (float, Real)  # the first is far quicker to test for
 
@@ -79,8 +80,14 @@ class Node:
 
     @property
     def time_s(self) -> float:
-        """The simulated clock. It moves only while the node waits."""
+        """The simulated clock. It moves while the node waits or computes."""
         return self._port.read_clock()
+
+    def compute(self, flops: float) -> None:
+        """Add work to this node's clock. It needs no `yield`. The methods of `node.cell` add their own."""
+        if isinstance(flops, bool) or not isinstance(flops, _REALS) or not 0 <= float(flops) <= _MOST_FLOPS:
+            raise ProtocolError(f"{prose(self.address)} cannot compute {flops!r} flops; give a number from 0 to 1e30")
+        self._port.processor.meter[0] += flops
 
     @cached_property
     def neighbours(self) -> list[int]:
@@ -136,10 +143,11 @@ class Node:
         return self._wait((), seconds)
 
     def next_slot(self) -> Listen:
-        """Yield this to sleep until the next slot begins."""
+        """Yield this to sleep until the next slot begins. Those that began while the node was at work are skipped."""
         self.check_yielded()
         slot_s = self.options.slot_s
-        self._unyielded = step = Listen((), (math.floor(self.time_s / slot_s + 1e-9) + 1) * slot_s)
+        slot = max(slots_in(self.time_s, slot_s), math.floor(self._port.woke_s / slot_s + SLOT_ROUNDING) + 1)
+        self._unyielded = step = Listen((), slot * slot_s)
         return step
 
     def _among(self, senders: tuple[int, ...]) -> tuple[int, ...]:
@@ -153,7 +161,7 @@ class Node:
         self.check_yielded()
         if not isinstance(seconds, _REALS) or not float(seconds) >= 0 or (math.isinf(seconds) and not senders):
             raise ProtocolError(f"{prose(self.address)} cannot wait for {seconds!r} seconds")
-        self._unyielded = step = Listen(senders, self.time_s + float(seconds), take_all)
+        self._unyielded = step = Listen(senders, self.time_s + float(seconds), take_all, is_timer=True)
         return step
 
     def note(self, **values: float) -> None:
@@ -168,11 +176,16 @@ class Node:
         """
         self._account.asked_budget, port = True, self._port
         if self.options.budgeted and not self.stop_reason:
-            self._budget.spend_to(sum(port.bits_by_sender.values()), port.clock_s - port.began_s)
+            self._budget.spend_to(sum(port.bits_by_sender.values()), self._elapsed_s())
             self.stop_reason = self._budget.exhausted()
         if not self.stop_reason and self.round >= port.round_limit:
             self.stop_reason = "max_rounds"
         return self.stop_reason is not None
+
+    def _elapsed_s(self) -> float:
+        """Return how long this pass has taken. Only a deadline may go by it, so the run can still be timed anew."""
+        self._port.finish_work()
+        return self._port.clock_s - self._port.began_s
 
     def _peer(self, peer: int) -> int:
         if self._unyielded is not None:
@@ -217,6 +230,10 @@ class Controller(Node):
 
     def next_outer_step(self) -> None:
         self._port.outer_step += 1
+
+    def time_left_s(self) -> float:
+        """Return the time until `deadline_s`, or infinity."""
+        return math.inf if self.options.deadline_s is None else self.options.deadline_s - self._elapsed_s()
 
 
 Watcher = Callable[[Controller], None]

@@ -1,12 +1,12 @@
 """The three phases of every run: set-up, the scheme's own signalling, and the report."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from coordee.backhaul.addresses import CONTROLLER, label
-from coordee.backhaul.frames import REPORT, SETUP
+from coordee.backhaul.frames import METERING, REPORT, SETUP
 from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.log import Collected
 from coordee.backhaul.payload import Value
@@ -79,14 +79,16 @@ def controller_phases(
         else:
             precoders[own, ..., :antennas] = report["precoders"]
         logs[station] = Collected.from_parts((yield Receive(station, REPORT, {})))
-    logs[CONTROLLER] = Collected.from_parts(_log(port, account))
+    logs[CONTROLLER], work = Collected.from_parts(_log(port, account)), [port.processor.work()]
+    for station in range(plan.cells):
+        work.append((yield Receive(station, METERING, {}))["work"])
     if programs.oracle:
         node = Controller(Context(port, plan, Budget(plan, cost), {}, account), watch)
         precoders, ages_s = programs.oracle(problem, options, node.pulse), np.zeros_like(ages_s)
     if timeline:
         precoders = traffic.muted(precoders, air.busy)
 
-    ledger = Ledger.of(logs, port.log_deliveries)
+    ledger = Ledger.of(logs, port.log_deliveries, np.concatenate(work))
     # A node that goes by the clock may end while messages to it are under way.
     ledger.check_all_received([node for node, log in logs.items() if len(log.ready_s) or node == options.dropout_bs])
     stop_reason = _gather_accounts(account, logs, scheme, plan)
@@ -155,9 +157,10 @@ def _log(port: Port, account: Account) -> dict[str, Value]:
 def station_phases(port: Port, scheme: Scheme, plan: Plan) -> Program[None]:
     setup = yield Receive(CONTROLLER, SETUP, {})
     cell = cell_of(port.node, plan.network, {name: setup.pop(name) for name in _SLICE if name in setup})
+    cell = replace(cell, work=port.processor.meter)
     episodes = Episodes(port, scheme, plan, is_silent=_STAY_SILENT in setup.tags)
     if plan.timeline:
-        radio = Radio(port, plan.timeline, cell)
+        radio = Radio(port, plan.timeline, cell, scheme.programs.outlook)
         yield from episodes.station_in_time(radio, setup)
         if scheme.in_time is InTime.ANSWERING:
             episodes.account.answers = port.own_rounds
@@ -166,3 +169,4 @@ def station_phases(port: Port, scheme: Scheme, plan: Plan) -> Program[None]:
         report = {"precoders": (yield from episodes.station(cell, setup)).precoders}
     yield Send(CONTROLLER, REPORT, "", report)
     yield Send(CONTROLLER, REPORT, "log", _log(port, episodes.account))
+    yield Send(CONTROLLER, METERING, "", {"work": port.processor.work()})

@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import cached_property
 
 from coordee.backhaul.links import Backhaul, backhaul_of
 from coordee.compiling.marks import Effort
+from coordee.model.units import Reals
 from coordee.settings.options import Options
 from coordee.world.network import Network
 from coordee.world.problem import Problem
+from coordee.world.processors import speeds_of
 from coordee.world.timeline import Timeline
 
 _RESPONSES_WORTH_HOT, _RESPONSES_WORTH_ALL = 300, 12_000
@@ -58,6 +61,10 @@ class Plan:
         if not self.detail or responses > _RESPONSES_WORTH_ALL:
             return Effort.ALL
         return Effort.HOT if responses >= _RESPONSES_WORTH_HOT else Effort.NONE
+
+    @cached_property
+    def speeds(self) -> Reals:
+        return speeds_of(self.options, self.cells)
 
     @property
     def cells(self) -> int:

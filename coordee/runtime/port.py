@@ -22,6 +22,7 @@ from coordee.backhaul.transport import Cargo
 from coordee.errors import ProtocolError
 from coordee.runtime.clock import Offer
 from coordee.runtime.plan import InTime, Plan
+from coordee.runtime.processor import Processor
 from coordee.runtime.watchdog import Watchdog
 from coordee.world.randomness import Purpose, stream
 
@@ -65,6 +66,9 @@ class Port:
         self.round_limit = math.inf if is_unlimited else options.round_limit
         self.own_rounds = 0  # whereas `round` also follows what the others are heard to have done
         self.clock_s = self.began_s = 0.0
+        self.woke_s = self._heard_s = 0.0  # when it last ended a wait, and when its newest message arrived
+        self.processor = Processor(node, float(plan.speeds[node]), options.slot_s if plan.timeline else 0.0)
+        self._keeps_own_rounds = self.live and options.computing_takes_time and node != CONTROLLER  # at its own pace
         self.clocked = plan.timeline is not None  # whether anything but messages has moved or read the clock
         self.bits_by_sender = {node: 0}  # as the budget counts them
         self.informed_s: dict[int, float] = {}  # by sender, or this node itself: when its channels were measured
@@ -95,7 +99,23 @@ class Port:
         else:
             self._watchdog.step((self.exchange, self.round), receiver)
 
-    def wait_until(self, time_s: float) -> None:
+    def finish_work(self) -> None:
+        if self.processor.meter[0]:
+            self._move_clock(self.clock_s + self.processor.finish(self._tick, self.clock_s))
+
+    def on_air_from_s(self) -> float:
+        """Return when beams that are ready now can be sent. A pipeline hides up to one slot of the work on them."""
+        self.finish_work()
+        return max(self.clock_s - min(self.processor.ahead_s, self.options.slot_s), self._heard_s)
+
+    def wait_until(self, time_s: float, is_timer: bool = False) -> None:
+        """A timer that was set after some work ends as much later, so that work stays hidden."""
+        if time_s >= self.clock_s:
+            self.woke_s = time_s
+            self.processor.ahead_s *= is_timer
+            self._move_clock(time_s)
+
+    def _move_clock(self, time_s: float) -> None:
         if time_s > self.clock_s:
             self.clock_s = time_s
             if self.timeline:
@@ -107,6 +127,7 @@ class Port:
 
     def read_clock(self) -> float:
         self.clocked = True
+        self.finish_work()
         return self.clock_s
 
     def note_measurement(self, measured_s: float) -> None:
@@ -251,7 +272,7 @@ class Port:
         self._tick = max(self._tick, envelope.tick) + 1
         if envelope.exchange > self.exchange and not self.timeline:
             self.exchange = envelope.exchange
-        if envelope.round > self.round:
+        if envelope.round > self.round and not self._keeps_own_rounds:
             self.round = envelope.round
         if envelope.outer_step > self.outer_step:
             self.outer_step = envelope.outer_step
@@ -272,6 +293,7 @@ class Port:
                 value = self._as_received(envelope.sender, part, value)
             message[part.kind] = value
         if signalling and (self.clocked or not gone):
+            self._heard_s = max(self._heard_s, envelope.arrival_s)
             self.wait_until(envelope.arrival_s)
         if signalling and not gone:
             if not envelope.void:

@@ -79,7 +79,9 @@ class Runtime:
             return envelope.run < self._plan.run
         if envelope.phase == MEASURING and envelope.receiver == CONTROLLER:
             block = self._air.measure(envelope.sender, **_measured(*unpacked[1:]))
-            self._route(envelope.sender, _measuring(CONTROLLER, envelope.sender, self._plan.run, block))
+            self._route(
+                envelope.sender, _off_the_backhaul(CONTROLLER, envelope.sender, MEASURING, self._plan.run, block)
+            )
             return True
         task = self._tasks[envelope.receiver]
         task.inbox.put(unpacked)
@@ -119,6 +121,7 @@ class Runtime:
                 task.waiting_for = None
             try:
                 step = task.program.throw(TimeIsUp()) if reply is _TIME_IS_UP else task.program.send(reply)
+                task.port.finish_work()
             except StopIteration as end:
                 task.finished = True
                 if node == CONTROLLER:
@@ -128,8 +131,8 @@ class Runtime:
                 task.waiting_for = step
                 if isinstance(step, Listen):
                     task.port.note_step()
-            elif step.phase == MEASURING:
-                self._route(CONTROLLER, _measuring(node, CONTROLLER, self._plan.run, step.values))
+            elif step.phase >= MEASURING:
+                self._route(CONTROLLER, _off_the_backhaul(node, CONTROLLER, step.phase, self._plan.run, step.values))
             else:
                 task.port.note_step(step.receiver)
                 task.port.send(*step)
@@ -139,9 +142,9 @@ class Runtime:
         frame = task.inbox.take(wanted.sender, wanted.phase, port.episode)
         if frame is None:
             return _TIME_IS_UP if timed and self._grant.horizon_s == math.inf else _NOT_YET
-        if timed and timed.is_over(frame[0].arrival_s):
+        if timed and timed.is_over(max(frame[0].arrival_s, port.clock_s)):
             return _TIME_IS_UP
-        if wanted.phase == MEASURING:
+        if wanted.phase >= MEASURING:
             return _measured(*frame[1:])
         message = port.receive(*frame)
         if wanted.expected:
@@ -158,7 +161,8 @@ class Runtime:
                 return _NOT_YET
         if wakes_s == math.inf:
             return _TIME_IS_UP
-        port.wait_until(wakes_s)
+        if not wanted.take_all:
+            port.wait_until(wakes_s, wanted.is_timer and wakes_s == wanted.until_s)
         arrived = task.inbox.take_arrived(wanted.senders, port.episode, port.clock_s, wanted.take_all)
         if not arrived:
             return [] if wanted.take_all else None
@@ -181,9 +185,9 @@ class Runtime:
         return waits
 
 
-def _measuring(sender: int, receiver: int, run: int, values: Mapping[str, Value]) -> bytes:
+def _off_the_backhaul(sender: int, receiver: int, phase: int, run: int, values: Mapping[str, Value]) -> bytes:
     parts, buffers = zip(*(Coder().encode(name, value) for name, value in values.items()), strict=True)
-    return frames.pack(Envelope(sender, receiver, MEASURING, 0, 0, 0, 0, 0, 0.0, run), Form("", parts), list(buffers))
+    return frames.pack(Envelope(sender, receiver, phase, 0, 0, 0, 0, 0, 0.0, run), Form("", parts), list(buffers))
 
 
 def _measured(form: Form, buffers: list[bytes]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from coordee.backhaul.links import LINK_SETTINGS, backhaul_of, check_station, is_timed
+from coordee.backhaul.links import TIMING, backhaul_of, check_station, is_timed
 from coordee.backhaul.payload import Value
 from coordee.backhaul.ranges import Quantisers
 from coordee.errors import InputError
@@ -18,11 +18,10 @@ from coordee.settings.own import OwnSetting
 from coordee.world import memory
 from coordee.world.network import Network
 from coordee.world.problem import Problem
+from coordee.world.processors import speeds_of
 from coordee.world.timeline import SOUNDING, TIME_SETTINGS, Timeline
 
-ALWAYS_HONOURED = frozenset(
-    {"seed", "draw", "timeout_s", "csi_error_db", "own", *BUDGETS, *LINK_SETTINGS, *TIME_SETTINGS}
-)
+ALWAYS_HONOURED = frozenset({"seed", "draw", "timeout_s", "csi_error_db", "own", *BUDGETS, *TIMING, *TIME_SETTINGS})
 # The runtime applies these to any scheme that sends per-user values.
 LINK_EFFECTS = frozenset({"bits", "loss", "delay_rounds", "dropout_bs", "dropout_round", "controller_host"})
 
@@ -117,6 +116,7 @@ class Scheme:
 
 def _check_backhaul(options: Options, cells: int) -> None:
     backhaul_of(options, cells)
+    speeds_of(options, cells)
     check_station("dropout_bs", options.dropout_bs, cells)
     if (options.dropout_bs is None) != (options.dropout_round is None):
         raise InputError("dropout_bs and dropout_round go together: which BS drops out, and when")

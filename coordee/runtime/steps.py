@@ -25,6 +25,7 @@ class Listen(NamedTuple):
     senders: tuple[int, ...]
     until_s: float
     take_all: bool = False
+    is_timer: bool = False  # `until_s` is some time from now, and no slot's start
 
 
 class TimeIsUp(BaseException):

@@ -29,6 +29,7 @@ TARGETS = dict.fromkeys(["target", "leak_price"], Field.SENDERS_USERS) | {
 PATIENCE_ROUNDS = 3  # without a gain, before it stops
 TOTALS_EXTRA_BITS = 6  # η decides when to stop, so it needs finer values than a price does
 FIRST_PRICE = 0.1  # of a user's weight
+FLOPS_PER_TARGET = 12
 
 
 def station(node: Station) -> Program[None]:
@@ -51,6 +52,7 @@ def station(node: Station) -> Program[None]:
         signal, inside = power_of(amplitude), 1 + leaks[cell.own]
         worth = price_of(weights, signal, inside + leaks_in.sum(axis=0))
         own_targets = next_targets(leaks_in, own_targets, own_prices if exchange else worth, worth, stiffness)
+        node.compute(FLOPS_PER_TARGET * own_targets.size)
         own_targets[node.address] = 0
         own_prices = price_of(weights, signal, inside + own_targets.sum(axis=0))
         rate = float(weights @ np.log1p(signal / (inside + leaks_in.sum(axis=0))))

@@ -1,6 +1,7 @@
 """`central`: every channel goes to the controller, which solves alone and sends the precoders back.
 
-In time, the BSs send fresh channels without waiting for the answers to earlier ones.
+In time, the BSs send fresh channels without waiting for the answers to earlier ones. A controller that cannot
+keep up answers only the newest. All the work is the controller's.
 """
 
 import itertools
@@ -16,16 +17,21 @@ def controller(node: Controller) -> Program[None]:
     if node.timeline is None:
         return (yield from gather.controller(node, solver.solved))
     channels, answers = gather.no_channels(node.network), solver.Answers(node, node.timeline)
+    reports = gather.Reports(node)
+    node.next_outer_step()
     for slot in itertools.count(0, node.options.period_slots()):
-        busy = yield from gather.collect(node, channels)
-        yield from gather.hand_out(node, answers.to_reports_of(slot, channels, busy))
+        busy = yield from reports.collect(channels)
+        answers.hear(slot, channels, busy)
+        if not (yield from reports.are_overtaken()):
+            yield from gather.hand_out(node, answers.to_reports_of(slot, channels, busy))
+            node.next_outer_step()
 
 
 def station(node: Station) -> Program[None]:
     if node.timeline is None:
         return (yield from gather.station(node))
     period, answer = node.options.period_slots(), None
-    node.start(node.cell.mrt())
+    node.start(node.cell.unmetered().mrt())
     for slot in itertools.count():
         if slot % period == 0:
             yield from gather.report(node, with_channels=bool(gather.has_new_sounding(node.timeline, period, slot)))

@@ -32,7 +32,7 @@ def controller(node: Controller) -> Program[None]:
     while True:
         while True:
             reports = yield from exchanges.collect()
-            efficiency = price_exchange.efficiency_reported(node.network, reports)
+            efficiency = price_exchange.efficiency_reported(node, reports)
             search = judged(search, efficiency, limits)
             node.note(eta=search.eta, estimated_ee=efficiency)
             if search.is_over or node.must_stop():

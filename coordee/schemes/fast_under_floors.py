@@ -34,7 +34,7 @@ def controller(node: Controller) -> Program[None]:
     node.next_outer_step()
     while True:
         reports = yield from exchanges.collect()
-        efficiency = price_exchange.efficiency_reported(node.network, reports)
+        efficiency = price_exchange.efficiency_reported(node, reports)
         search = judged(search, shares, efficiency, min(report["floor_share"] for report in reports), limits)
         node.note(eta=efficiency, estimated_ee=efficiency, floor_share=search.share)
         if search.has_given_up:

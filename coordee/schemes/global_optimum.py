@@ -10,7 +10,7 @@ from coordee.runtime.plan import InTime
 from coordee.runtime.scheme import About, Accepts, Programs, Scheme
 from coordee.schemes.compiled import fast
 from coordee.schemes.protocol import gather
-from coordee.settings.options import Options
+from coordee.settings.options import PROCESSORS, Options
 from coordee.world.problem import Problem
 
 
@@ -30,8 +30,8 @@ def _proven(node: Controller, problem: Problem) -> Complexes:
 
 
 def _refuses(options: Options, demands: Sequence[str]) -> list[str]:
-    """The proof is about the true channels, so it covers no estimate of them."""
-    return [] if options.csi_error_db is None else ["csi_error_db"]
+    """The proof is about the true channels, so it covers no estimate of them. As a yardstick, it counts no flops."""
+    return [name for name in ("csi_error_db", *PROCESSORS) if getattr(options, name) is not None]
 
 
 SCHEME = Scheme(

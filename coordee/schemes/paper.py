@@ -17,7 +17,7 @@ from coordee.runtime.node import Controller, Network, Program, Station
 from coordee.runtime.plan import Outlook
 from coordee.runtime.scheme import LINK_EFFECTS, About, Accepts, Programs, Scheme
 from coordee.schemes.protocol import exchange
-from coordee.schemes.protocol.algebra import Algebra, algebra_for
+from coordee.schemes.protocol.algebra import Algebra, algebra_for, round_flops
 from coordee.schemes.protocol.referee import Keeper, Referee, referee_for, scales
 
 
@@ -73,7 +73,8 @@ def station(
     node: Station, starts: Iterator[Complexes] | None = None, algebra: Algebra | None = None
 ) -> Program[Complexes]:
     """One base station's part of Algorithm 2."""
-    cell, exchanges, algebra = node.cell, exchange.AtStation(node), algebra or algebra_for(node)
+    cell = node.cell.unmetered()  # its work is counted as section IV-A has it, for each round
+    exchanges, algebra = exchange.AtStation(node), algebra or algebra_for(node)
     if starts is None:
         starts = random_starts(node) if node.options.init == "random" else itertools.repeat(cell.mrt())
     w = next(starts)  # step 1
@@ -96,6 +97,7 @@ def station(
             node.start(w)
         else:
             w = algebra.update_precoders(eta, own.mu, everyone)  # step 4
+            node.compute(algebra.round_flops)
             node.update(w)
 
 
@@ -104,7 +106,7 @@ def random_starts(node: Station) -> Iterator[Complexes]:
     while True:
         random = node.random()
         for _ in range(node.options.starts or 1):
-            yield node.cell.at_full_power(random_directions(random, *node.cell.matched.shape))
+            yield node.cell.unmetered().at_full_power(random_directions(random, *node.cell.matched.shape))
 
 
 def messages(network: Network, is_star: bool = True) -> exchange.Messages:
@@ -120,7 +122,7 @@ PROGRAMS = Programs(
     station,
     controller,
     quantisers=Quantisers(scales, follow_snr=True),
-    round_cost=lambda network, options: exchange.round_cost(network, options, messages(network)),
+    round_cost=lambda network, options: exchange.round_cost(network, options, messages(network), round_flops(network)),
     outlook=Outlook.TRUSTED,
     needs_bracket=True,
 )

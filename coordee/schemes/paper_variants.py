@@ -63,7 +63,7 @@ OPTIMUM = Scheme(
 )
 POWER_MRT = Scheme(
     "power-mrt",
-    replace(PROGRAMS, station=lambda node: with_fixed_beams(node, node.cell.mrt())),
+    replace(PROGRAMS, station=lambda node: with_fixed_beams(node, node.cell.unmetered().mrt())),
     Accepts(ALGORITHM_2_HONOURS | {"epsilon"}),
     about=About("Each beam points straight at its user, and only the powers are chosen", SENDS),
 )

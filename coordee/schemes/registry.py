@@ -57,7 +57,7 @@ _ARGUMENTS = (
 # A scheme may have declared these before coordee had them. For that scheme, the name keeps its meaning.
 _ONCE_FREE = (
     *("load", "burst_s", "csi_period_s", "predict", "bit_budget_with_headers"),
-    *("wiring", "neighbours", "wrap_around"),
+    *("wiring", "neighbours", "wrap_around", "flops_per_s", "controller_flops_per_s"),
 )
 _HONOURED_BY_ANY = LINK_EFFECTS | {"max_rounds", "neighbours"}
 _not_yet_run: dict[SchemeFile, Scheme] = {}

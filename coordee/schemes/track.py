@@ -64,19 +64,21 @@ def station(node: Station) -> Program[None]:
     put(memory.heard.busy, memory.own, node.cell.busy)
     w = first_precoders(memory, network, cell, watched)
     node.start(node.cell.with_idle_rows(w))
-    for slot in itertools.count():
-        rates, busy = remember(memory, network, tuning, cell, w, slot), node.cell.busy
+    slot, last_slot = 0, -1  # a slow processor skips some
+    for turn in itertools.count():
+        rates, busy = remember(memory, network, tuning, cell, w, turn), node.cell.busy
         for peer in told:
-            if slot % tuning.period_slots == 0 or has_switched(told[peer], busy):
+            if is_new_period(tuning, slot, last_slot) or has_switched(told[peer], busy):
                 users = watched if tuning.is_star else network.users_of[peer]
                 report = report_on(memory, users)
                 news = news_in_report(report, memory, network, users)
-                if is_due(told[peer], news, tuning, node.time_s):
-                    mark_told(told[peer], news, node.time_s)
+                if is_due(told[peer], news, tuning, slot * options.slot_s):
+                    mark_told(told[peer], news, slot * options.slot_s)
                     yield node.send(peer, **packed(report), **introduction)
                     introduction = {}
 
         yield node.next_slot()
+        slot, last_slot = round(node.time_s / options.slot_s), slot
         for message in (yield node.poll()):
             if tuning.is_star:
                 hear_digest(memory, watched, Digest(**with_flags(message)))
@@ -108,6 +110,7 @@ def controller(node: Controller) -> Program[None]:
             hear_report(heard, j, network.users_of[j], watched[j], Report(**with_flags(message)))
         eta, interference_w = efficiency_heard(heard, network), total_interference_w(heard)
         node.note(eta=eta)
+        node.compute(controllers_flops(len(node.stations), network.users))
         for j in np.flatnonzero(heard.is_heard).tolist():
             digest = digest_for(heard, interference_w, eta, network.users_of[j], watched[j])
             news = news_in_digest(digest, network, interference_w, network.users_of[j], watched[j])
@@ -373,6 +376,15 @@ def news_in_digest(digest: Digest, network: Network, interference_w: Reals, own:
 
 def least_price(network: Network, users: Integers, interference_w: Reals) -> Reals:
     return PRICE_FLOOR * network.weights[users] / (network.noise_w[users] + interference_w[users])
+
+
+def controllers_flops(cells: int, users: int) -> int:
+    """Return the work of a digest for each BS. A BS's own work is counted by its cell."""
+    return 12 * cells * users
+
+
+def is_new_period(tuning: Tuning, slot: int, last_slot: int) -> bool:
+    return slot // tuning.period_slots > last_slot // tuning.period_slots
 
 
 def has_switched(told: Told, busy: Flags) -> bool:

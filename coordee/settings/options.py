@@ -143,6 +143,15 @@ class Options:
         None, optional(_links), "For a cable or a site: `links.bs0-bs1.latency_s=0.01`, `links.bs2.down_s=[0.1,0.3]`"
     )
 
+    flops_per_s: float | list[float] | None = _option(
+        None,
+        optional(one_or_list(number(1e-3))),
+        "† The speed of a BS's processor; unless set, computing takes no time",
+    )
+    controller_flops_per_s: float | None = _option(
+        None, optional(number(1e-3)), "The controller's; the quickest BS's, unless set"
+    )
+
     speed_kmh: float | list[float] | None = _option(
         None, optional(one_or_list(number(0, 1e5))), "† Makes the channels fade, and the run one in time"
     )
@@ -202,6 +211,10 @@ class Options:
         """The share of efficiency whose loss `fast` puts down to the quantiser's own error."""
         return max(self.tolerance, 2.0 ** -((self.bits or 64) + 3))
 
+    @property
+    def computing_takes_time(self) -> bool:
+        return any(getattr(self, name) is not None for name in PROCESSORS)
+
     @cached_property
     def budgeted(self) -> bool:
         return any(getattr(self, name) is not None for name in BUDGETS)
@@ -213,6 +226,7 @@ def slots_in(time_s: float, slot_s: float) -> int:
 
 SLOT_ROUNDING = 1e-9  # of a slot
 BUDGETS = ("deadline_s", "bit_budget", "bit_budget_with_headers")
+PROCESSORS = ("flops_per_s", "controller_flops_per_s")
 OPTIONS: dict[str, Setting] = {f.name: f.metadata["setting"] for f in fields(Options)}
 ALL = GEOMETRY | POWER_MODEL | OPTIONS
 

@@ -12,7 +12,7 @@ from coordee.results import remarks, solving
 from coordee.results.result import Result
 from coordee.runtime.node import Watcher
 from coordee.schemes import registry
-from coordee.settings.options import Options, Settings, layered, without
+from coordee.settings.options import PROCESSORS, Options, Settings, layered, without
 from coordee.study import touching
 from coordee.study.entries import Entry, entries_of
 from coordee.world.problem import Problem
@@ -32,7 +32,9 @@ class Contest:
     @classmethod
     def of(cls, problem: Problem, settings: Settings, schemes: object = None) -> "Contest":
         notes = []
-        if not is_timed(Options.among(without(settings, ["wiring"]))) and not isinstance(settings.get("wiring"), dict):
+        if not is_timed(Options.among(without(settings, ["wiring", *PROCESSORS]))) and not isinstance(
+            settings.get("wiring"), dict
+        ):
             settings = settings | {"backhaul": _DEFAULT_BACKHAUL}
             notes.append(Note(f"no backhaul is set, so times are for backhaul={_DEFAULT_BACKHAUL}"))
         runs = []

@@ -116,6 +116,8 @@ class Design:
         further = {name for case in self.cases for name in registry.find(case.entry.reference).about.columns}
         if first.min_rate_bit_per_s is not None or any(case.settings.get("min_rate_bit_per_s") for case in self.cases):
             further.add("floors_met")
+        if not moving and any(case.settings.get("flops_per_s") for case in self.cases):
+            further.add("speedup")
         return (*SCALARS, *(TIME_SCALARS if moving else ()), *(name for name in FURTHER_SCALARS if name in further))
 
     def revisions(self) -> dict[str, int]:

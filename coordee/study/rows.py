@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coordee.backhaul.links import is_timed
-from coordee.engine.forms import Batch, Compiled, Counts, Drop
+from coordee.engine.forms import ALL_FLOPS, Batch, Compiled, Counts, Drop
 from coordee.model.units import Complexes
 from coordee.notes import Note
 from coordee.results import remarks, scoring
@@ -17,6 +17,7 @@ from coordee.schemes import registry
 from coordee.settings.options import Options
 from coordee.world import metrics
 from coordee.world.problem import Problem
+from coordee.world.processors import speedup
 from coordee.world.timeline import Timeline
 
 _NOTHING_SENT: Counts = {
@@ -52,6 +53,10 @@ def of_batch(scheme: Scheme, batch: Batch) -> list[Row | None]:
     counts = _NOTHING_SENT | {"coordination_time_s": 0.0, "stalled": False} | counts
     if scheme.about.can_stall:
         counts["stalled"] = metrics.is_stalled(problem, precoders, batch.channels)
+    if batch.options.flops_per_s is not None:
+        counts["speedup"] = speedup(
+            np.asarray(counts[ALL_FLOPS]), batch.speeds, np.asarray(counts["coordination_time_s"])
+        )
     if not is_timed(batch.options):
         del counts["coordination_time_s"]
     rows = _rows(problem, metrics.evaluate(problem, precoders, batch.channels), counts, precoders)

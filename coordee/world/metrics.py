@@ -6,6 +6,7 @@ from types import EllipsisType
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coordee.model import flops
 from coordee.model.matrices import adjoint, receivers
 from coordee.model.units import Complexes, Flags, Integers, Numbers, Reals, in_bits, squared
 from coordee.world.problem import Problem
@@ -180,11 +181,6 @@ def paper_formula_reals(cells: int, users: int, outer_steps: ArrayLike, rounds: 
 
 def flops_per_round(problem: Problem) -> tuple[int, int, int]:
     """Return φ₁, φ₂ and φ₃ of the paper's section IV-A: the updates of μ, s and W."""
-    n, n_j, m_j = problem.users, np.bincount(problem.serving, minlength=problem.cells), problem.antennas
-    beam_entries = int(n_j @ m_j)
-    per_station = 129 * m_j**3 + (15 + 8 * n_j) * m_j**2 + (n + 2) * m_j
-    return (
-        9 * n * beam_entries,
-        8 * (n + 2) * beam_entries + 3 * n,
-        int(per_station.sum()) + (12 * problem.cells + 8) * n,
-    )
+    sizes = zip(np.bincount(problem.serving, minlength=problem.cells).tolist(), problem.antennas.tolist(), strict=True)
+    phi1, phi2, phi3 = zip(*(flops.algorithm_2(problem.cells, problem.users, *each) for each in sizes), strict=True)
+    return round(sum(phi1)), round(sum(phi2)), round(sum(phi3))

@@ -81,6 +81,10 @@ class Network:
         is_near = self.serving != bs if self.are_neighbours is None else self.are_neighbours[bs, self.serving]
         return np.flatnonzero(is_near)
 
+    def sizes_at(self, bs: int) -> tuple[int, int, int]:
+        """Return N, N_j and M_j as flops are counted: users' antennas, own streams, and the BS's antennas."""
+        return self.users * self.user_antennas, len(self.users_of[bs]) * (self.streams or 1), int(self.antennas[bs])
+
     def efficiency(self, sum_rate: float, tx_power_w: float) -> float:
         return efficiency_of(self, sum_rate, tx_power_w)
 

@@ -62,6 +62,7 @@ LINKS = {
     "links": [None, {"controller-bs0": {"latency_s": 0.0123}}],
     "wiring": ["direct", "hub", "ring"],
     "rate_bit_per_s": [None, 3e5],
+    "flops_per_s": [None, 2.1e8, 7.3e6],
 }
 WIRE = {"bits": [None, 2, 4, 9], "topology": ["star", "mesh"], "loss": [0.0, 0.2], "jitter_s": [None, 1e-3]}
 WIRE["links"] = [*LINKS["links"], {"bs0": {"down_s": [0.004, 0.017]}}]

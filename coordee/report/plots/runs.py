@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from coordee.model.units import in_bits
 from coordee.report.plots.bars import plot_bits_by_kind, plot_busiest_links
 from coordee.report.plots.style import Target, log_scale, look, sheet_for
+from coordee.report.plots.timeline import plot_timeline
 from coordee.report.plots.wiring import plot_wiring
 from coordee.results.curves import best_so_far, delivered
 from coordee.results.result import Result, record_of
@@ -77,4 +78,10 @@ def plot_links(results: Sequence[Result], target: Target = None) -> Figure:
     return plot_busiest_links(names, amounts, "bit/s" if "duration_s" in summary else "bits", target)
 
 
-PLOTS = {"compare": plot_comparison, "kinds": plot_kinds, "links": plot_links, "wiring": plot_wiring}
+PLOTS = {
+    "compare": plot_comparison,
+    "kinds": plot_kinds,
+    "links": plot_links,
+    "wiring": plot_wiring,
+    "timeline": plot_timeline,
+}

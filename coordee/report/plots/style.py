@@ -83,7 +83,9 @@ class Sheet:
 
 
 @contextmanager
-def sheet_for(target: Target, title: str, panels: int = 1, height: float = 1.0) -> Iterator[Sheet]:
+def sheet_for(
+    target: Target, title: str, panels: int = 1, height: float = 1.0, is_stacked: bool = False
+) -> Iterator[Sheet]:
     """Yield the panels to draw in, then add the legend. A PDF or SVG is one journal column wide, and has no title."""
     if target is not None and not isinstance(target, Path):
         given = np.ravel(np.array(target, object)).tolist()
@@ -99,8 +101,10 @@ def sheet_for(target: Target, title: str, panels: int = 1, height: float = 1.0) 
 
     in_print = target is not None and target.suffix != ".png"
     size = (_COLUMN_WIDTH_IN, 2.2 * height * panels) if in_print else (max(4.6 * panels, 7.0), 4.6 * height)
+    if is_stacked and not in_print:
+        size = (9.0, 3.4 * height * panels + 0.5)
     with drawing(*([target] if target else []), size=size, in_print=in_print) as figure:
-        grid = figure.subplots(*((panels, 1) if in_print else (1, panels)), squeeze=False)
+        grid = figure.subplots(*((panels, 1) if in_print or is_stacked else (1, panels)), squeeze=False)
         yield Sheet(figure, grid.ravel().tolist(), in_print)
         handles, labels = _legend_entries(grid[0, 0])
         longest = max(map(len, labels), default=0)

@@ -1,33 +1,39 @@
 """`central` on the engine."""
 
+import bisect
+from typing import NamedTuple
+
 import numpy as np
 
 from coordee.backhaul import queues
 from coordee.backhaul import transport as transports
+from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.fields import Size
 from coordee.backhaul.quantiser import rounded_rows
 from coordee.backhaul.tables import Transport
 from coordee.backhaul.wiring import NONE
-from coordee.compiling.marks import compilable_inline, compiled
+from coordee.compiling.marks import compiled
 from coordee.engine import formulas
 from coordee.engine.cells import Known
-from coordee.engine.forms import Batch, Compiled, Counts, Drop, Form, Solved
+from coordee.engine.forms import ALL_FLOPS, Batch, Compiled, Counts, Drop, Form, Solved
 from coordee.engine.tables import Tables
 from coordee.model.cell import unit
-from coordee.model.units import Complexes, Integers, Reals, Records, records, squared
+from coordee.model.units import Complexes, Integers, Reals, squared
 from coordee.schemes.compiled.lanes.packing import fits_lanes
 from coordee.schemes.protocol import gather
-from coordee.schemes.protocol.planner import Planner
+from coordee.schemes.protocol.planner import Pace, Planner
 from coordee.schemes.protocol.solver import solved_on_engine
-from coordee.settings.options import SLOT_ROUNDING, Options
+from coordee.settings.options import Options
 from coordee.world import traffic
 from coordee.world.problem import Problem
+from coordee.world.processors import speeds_of
 from coordee.world.timeline import SOUNDING, WORLD
 
 
 def _still(batch: Batch) -> Solved:
     problem, options = batch.problem, batch.options
-    precoders = solved_on_engine(batch, Known.exactly(_as_received(batch.channels, problem.antennas[:, None], options)))
+    known = Known.exactly(_as_received(batch.channels, problem.antennas[:, None], options))
+    precoders = solved_on_engine(batch, known)
     failed = np.isnan(precoders).any(axis=(1, 2))
     precoders = _within_limits(
         problem, _as_received(np.nan_to_num(precoders), problem.antennas[problem.serving], options)
@@ -35,32 +41,114 @@ def _still(batch: Batch) -> Solved:
     precoders[failed] = np.nan
     up, down = (gather.sizes(batch.network, options, fields) for fields in (gather.CHANNELS, gather.ANSWER))
     sent = formulas.totals(batch, [formulas.Pass(1, up=up), formulas.Pass(1, down)])
+    sent[ALL_FLOPS] = flops = known.work.sum(axis=1)
+    sent["coordination_time_s"] = sent["coordination_time_s"] + flops / batch.speeds[CONTROLLER]
     return Solved(precoders, {"outer_steps": 1, "rounds": 1, **sent})
 
 
 def _in_time(drop: Drop) -> Counts | None:
-    problem, options, users = drop.problem, drop.options, np.arange(drop.problem.users)
-    planner, (answered_s, in_use, counts) = Planner(drop.network, options, drop.timeline), _timetable(drop)
-    reported = np.arange(in_use.max()) * options.period_slots()
+    problem, timeline, users = drop.problem, drop.timeline, np.arange(drop.problem.users)
+    post = _Post(drop)
+    controller, starts_s = _Controller(drop, post.complete_s), np.multiply(range(timeline.slots), timeline.slot_s)
     answers, first_held = np.zeros((1, *problem.beam_shape), complex), 0  # number 0 is what a BS starts with
+    in_use = np.zeros((timeline.slots, problem.cells), int)
     for slots, truth, sounded in drop.known_blocks(is_robust=False, predicts=False):
         if not slots.start:
             each_w = problem.power_max_w[problem.serving] / np.bincount(problem.serving)[problem.serving]
             answers[0] = unit(sounded.channels[0, problem.serving, users].conj()) * np.sqrt(each_w)[:, None]
-        if len(new := np.flatnonzero((slots.start <= reported) & (reported < slots.stop))):
-            batch = Batch(problem, options, sounded.channels[reported[new] - slots.start], [options.draw] * len(new))
-            channels = _as_received(batch.channels, problem.antennas[:, None], options)
-            known = planner.expected(reported[new], channels, drop.busy[reported[new]], answered_s[new].tolist())
-            precoders = solved_on_engine(batch, known)
-            if not (np.isfinite(precoders).all() and batch.in_range().all()):
-                return None
-            planner.provide_for_traffic(known, precoders)
-            answers = np.concatenate([answers, _as_received(precoders, problem.antennas[problem.serving], options)])
+        if (new := controller.answers_to(slots, sounded.channels)) is None:
+            return None
+        answers = np.concatenate([answers, *new])
+        post.hand_out(controller.sent_s, slots.stop * timeline.slot_s if slots.stop < timeline.slots else np.inf)
+        for bs, arrives_s in enumerate(post.arrives_s):
+            in_use[slots, bs] = np.searchsorted(arrives_s, starts_s[slots], "right")
         held = in_use[slots] - first_held
         offered = traffic.muted(answers[held[:, problem.serving], users], drop.busy[slots])
         drop.transmit(slots, truth, _within_limits(problem, offered))
         answers, first_held = answers[held[-1].min() :], first_held + held[-1].min()
-    return counts
+    ages_s = starts_s[:, None] - timeline.measured_s(np.array([0, *controller.answered_slots])[in_use])
+    return post.tables.counts_in_time() | {
+        "outer_steps": len(controller.sent_s) + 1,
+        "rounds": in_use.max(),
+        "answers": in_use[-1].min(),
+        "converged": in_use[-1].min() > 0,
+        "information_age_s": ages_s[timeline.warmup_slots :].mean(),
+        "informed_slot": np.count_nonzero(in_use.min(axis=1) == 0),
+    }
+
+
+class _Turn(NamedTuple):
+    report: int
+    targets: list[float]
+    began_s: float
+
+
+class _Controller:
+    """Which report it answers next depends on how long its last answer took, yet only many at once are quick to solve.
+
+    So it plans several turns at its usual pace, solves them together, and keeps those that were planned rightly.
+    """
+
+    def __init__(self, drop: Drop, complete_s: list[float]) -> None:
+        self.sent_s, self.answered_slots = list[float](), list[int]()
+        self._drop, self._complete_s, self._planner = (
+            drop,
+            complete_s,
+            Planner(drop.network, drop.options, drop.timeline),
+        )
+        self._pace, self._report, self._ahead = Pace(), 0, len(complete_s)
+        self._speed, self._period = speeds_of(drop.options, drop.problem.cells)[CONTROLLER], drop.options.period_slots()
+
+    def _turn(self, report: int, pace: Pace, reports: int) -> _Turn | None:
+        """Return the next turn, unless it answers a report beyond the first so many, or comes after the end."""
+        if report >= reports or self._drop.timeline.is_over(began_s := max(pace.free_s, self._complete_s[report])):
+            return None
+        if self._speed < np.inf:
+            report = bisect.bisect_right(self._complete_s, began_s) - 1
+        return _Turn(report, self._planner.targets(began_s, pace), began_s) if report < reports else None
+
+    def answers_to(self, slots: slice, sounded: Complexes) -> list[Complexes] | None:
+        """Return the answers to what the BSs sent in these slots, or None where the engine cannot follow."""
+        problem, options, found = self._drop.problem, self._drop.options, []
+        first, reports = (-(-slot // self._period) for slot in (slots.start, slots.stop))
+        if first == reports or self._drop.timeline.is_over(self._complete_s[first]):
+            return []
+        sent = np.arange(first, reports) * self._period
+        received = _as_received(sounded[sent - slots.start], problem.antennas[:, None], options)
+        self._planner.hear(sent, received, self._drop.busy[sent])
+        while turns := self._planned(reports):
+            rows = np.array([turn.report for turn in turns]) - first
+            batch = Batch(problem, options, sounded[sent[rows] - slots.start], [options.draw] * len(rows))
+            targets = [turn.targets for turn in turns]
+            known = self._planner.expected(sent[rows], received[rows], self._drop.busy[sent[rows]], targets)
+            precoders = solved_on_engine(batch, known)
+            if not (np.isfinite(precoders).all() and batch.in_range().all()):
+                return None
+            self._planner.provide_for_traffic(sent[rows], known, precoders)
+            kept = self._taken(turns, (known.work.sum(axis=1) / self._speed).tolist(), reports)
+            self._planner.keep_only(kept)
+            found.append(_as_received(precoders[:kept], problem.antennas[problem.serving], options))
+        return found
+
+    def _planned(self, reports: int) -> list[_Turn]:
+        turns, report, pace = list[_Turn](), self._report, self._pace
+        while len(turns) < self._ahead and (turn := self._turn(report, pace, reports)):
+            turns.append(turn)
+            report, pace = turn.report + 1, pace.after(turn.began_s, pace.usual_s)
+        return turns
+
+    def _taken(self, turns: list[_Turn], work_s: list[float], reports: int) -> int:
+        """Take the planned turns for as long as they are the true ones, and return how many that is."""
+        for count, planned in enumerate(turns):
+            turn = self._turn(self._report, self._pace, reports) if self._speed < np.inf else planned
+            if turn is None or turn[:2] != planned[:2]:
+                self._ahead = count + 1
+                return count
+            self._report, self._pace = turn.report + 1, self._pace.after(turn.began_s, work_s[count])
+            self.sent_s.append(self._pace.free_s)
+            self.answered_slots.append(turn.report * self._period)
+        self._ahead = max(self._ahead, 2 * len(turns))
+        return len(turns)
 
 
 def _as_received(rows: Complexes, lengths: Integers, options: Options) -> Complexes:
@@ -75,65 +163,51 @@ def _within_limits(problem: Problem, precoders: Complexes) -> Complexes:
     return precoders * np.sqrt(shares)[:, problem.serving, None]
 
 
-def _timetable(drop: Drop) -> tuple[Reals, Integers, Counts]:
-    """Return when each report is answered, how many answers each BS has had in each slot [T, K], and the counts."""
-    network, options, timeline, period = drop.network, drop.options, drop.timeline, drop.options.period_slots()
-    sent, starts_s = np.arange(0, timeline.slots, period), np.multiply(range(timeline.slots), timeline.slot_s)
-    channels, flags, down = (
-        np.array(gather.sizes(network, options, each)) for each in (gather.CHANNELS, gather.FLAGS, gather.ANSWER)
-    )
-    has_flags = np.stack([~drop.busy[sent][:, own].all(axis=1) for own in network.users_of], axis=1)
-    up = gather.has_new_sounding(timeline, period, sent)[:, None, None] * channels + has_flags[..., None] * flags
-    tables = Tables(Batch.of_one(drop.problem, options), has_flags.size, 2 * has_flags.size, timeline)
-    reports, arrives_s = records(len(sent), "sent_s answered_s", "received"), np.full(has_flags.shape, np.inf)
-    reports["sent_s"] = starts_s[sent]
-    answers = _pass_messages(tables.transport, reports, up, down, timeline.slot_s, timeline.slots, arrives_s)
-    in_use = np.stack([np.searchsorted(each_s, starts_s, "right") for each_s in arrives_s.T], axis=1)
-    ages_s = (starts_s[:, None] - timeline.measured_s(np.append(0, sent)[in_use]))[timeline.warmup_slots :]
-    counts: Counts = {
-        "outer_steps": answers + 1,
-        "rounds": in_use.max(),
-        "answers": in_use[-1].min(),
-        "converged": in_use[-1].min() > 0,
-        "information_age_s": ages_s.mean(),
-        "informed_slot": np.count_nonzero(in_use.min(axis=1) == 0),
-    }
-    return reports["answered_s"], in_use, counts | tables.counts_in_time()
+class _Post:
+    """The messages. No wire leads both towards the controller and away, so all reports can be timed beforehand."""
+
+    def __init__(self, drop: Drop) -> None:
+        network, options, timeline, period = drop.network, drop.options, drop.timeline, drop.options.period_slots()
+        sent = np.arange(0, timeline.slots, period)
+        channels, flags, self._down = (
+            np.array(gather.sizes(network, options, each)) for each in (gather.CHANNELS, gather.FLAGS, gather.ANSWER)
+        )
+        has_flags = np.stack([~drop.busy[sent][:, own].all(axis=1) for own in network.users_of], axis=1)
+        up = gather.has_new_sounding(timeline, period, sent)[:, None, None] * channels + has_flags[..., None] * flags
+        self.tables = Tables(Batch.of_one(drop.problem, options), has_flags.size, has_flags.size, timeline)
+        reports_s, self.arrives_s = np.full((2, network.cells, len(sent)), np.inf)
+        _pass_messages(self.tables.transport, True, 0, np.multiply(sent, timeline.slot_s), up, np.inf, reports_s)
+        self.complete_s: list[float] = reports_s.max(axis=0).tolist()
+        self._handed_out = 0
+
+    def hand_out(self, sent_s: list[float], until_s: float) -> None:
+        """Send the answers that are new, and fill in `arrives_s` as far as it is certain."""
+        ready_s, first = np.array(sent_s[self._handed_out :]), self._handed_out
+        down, self._handed_out = np.repeat(self._down[None], len(ready_s), axis=0), len(sent_s)
+        _pass_messages(self.tables.transport, False, first, ready_s, down, until_s, self.arrives_s)
 
 
 @compiled("the messages of `central`", in_place=True)
 def _pass_messages(
-    transport: Transport, reports: Records, up: Integers, down: Integers, slot_s: float, slots: int, arrives_s: Reals
-) -> int:
-    """Fill in when each report is answered and each answer arrives, and return how many there are."""
-    controller, answers = len(down), 0
-    for period in range(len(reports)):
-        for bs in range(controller):
-            _send(transport, bs, controller, up[period, bs], reports[period].sent_s, period)
+    transport: Transport, is_up: bool, first: int, ready_s: Reals, sizes: Integers, until_s: float, arrives_s: Reals
+) -> None:
+    """At each time, send a message to or from every BS. Fill in `arrives_s` [K, the number of each such time]."""
+    controller = len(arrives_s)
+    for row in range(len(ready_s) + 1):
         while True:
-            number = queues.next_arrival(transport, reports[period + 1].sent_s if period + 1 < len(reports) else np.inf)
+            number = queues.next_arrival(transport, min(ready_s[row], until_s) if row < len(ready_s) else until_s)
             if number == NONE:
                 break
             message = transport.transmissions[number]
-            answered = message.subject
-            report = reports[answered]
+            arrives_s[message.sender if is_up else message.receiver, message.subject] = message.arrives_s
             queues.release(transport, number)
-            if message.sender == controller:
-                arrives_s[answered, message.receiver] = message.arrives_s
-                continue
-            report.answered_s, report.received = max(report.answered_s, message.arrives_s), report.received + 1
-            if report.received == controller and report.answered_s / slot_s + SLOT_ROUNDING < slots:
-                answers += 1
-                for bs in range(controller):
-                    _send(transport, controller, bs, down[bs], report.answered_s, answered)
-    return answers
-
-
-@compilable_inline
-def _send(transport: Transport, sender: int, receiver: int, amounts: Integers, ready_s: float, period: int) -> None:
-    size = Size(amounts[0], amounts[1])
-    number, _ = transports.send(transport, sender, receiver, transports.Cargo(size, size, True), ready_s)
-    transport.transmissions[number].subject = period
+        for bs in range(controller if row < len(ready_s) else 0):
+            size, (sender, receiver) = (
+                Size(sizes[row, bs, 0], sizes[row, bs, 1]),
+                (bs, controller) if is_up else (controller, bs),
+            )
+            number, _ = transports.send(transport, sender, receiver, transports.Cargo(size, size, True), ready_s[row])
+            transport.transmissions[number].subject = first + row
 
 
 def _fits(problem: Problem, options: Options) -> bool:

@@ -69,7 +69,7 @@ def _solve(
                     feedback = feedback_of(cell, *price_exchange.known_at(values, cell, bs))
                     put(values.prices[0], cell.own, feedback.prices)
                     values.rates[bs] = feedback.rate
-                search = judged(search, price_exchange.trade_prices(ports, network, values), limits)
+                search = judged(search, price_exchange.trade_prices(ports, network, values, known.work[draw]), limits)
                 if search.is_best:
                     store_all(cells, w, kept[draw])
                 if search.is_over or price_exchange.must_stop(count, limits):
@@ -91,16 +91,17 @@ def _solve(
 
             if count.outer_steps > 1:
                 break
-            second_chance = False
+            second_chance, wronged = False, []
             for bs, cell in enumerate(cells):
                 signal_w, caused_w, from_others_w = price_exchange.known_at(values, cell, bs)
                 disturbance_w = feedback_of(cell, signal_w, caused_w, from_others_w).disturbance_w
-                wronged = starts.trapped(cell, signal_w, disturbance_w, eta, idle_w * len(cells))
-                w[bs] = starts.favouring(starts.moderate_beams(cell, network.noise_w, idle_w), wronged)
-                second_chance |= bool(wronged.any())
+                wronged.append(starts.trapped(cell, signal_w, disturbance_w, eta, idle_w * len(cells)))
+                second_chance |= bool(wronged[bs].any())
             if not second_chance or price_exchange.must_stop(count, limits):
                 break
             price_exchange.order(ports, RESTART)
+            for bs, cell in enumerate(cells):
+                w[bs] = starts.favouring(starts.moderate_beams(cell, network.noise_w, idle_w), wronged[bs])
             search = new_start(search.eta)
         price_exchange.order(ports, STOP)
 
@@ -140,7 +141,8 @@ def _solve_under_floors(
                 prices, own_rate, own_share = floors.guarded_feedback(guards[bs], cell, *heard, inexactness)
                 put(values.prices[0], cell.own, prices)
                 values.rates[bs], share = own_rate, min(share, own_share)
-            search = floors.judged(search, shares, price_exchange.trade_prices(ports, network, values), share, limits)
+            efficiency = price_exchange.trade_prices(ports, network, values, known.work[draw])
+            search = floors.judged(search, shares, efficiency, share, limits)
             if search.is_best:
                 store_all(cells, w, kept[draw])
             if search.has_given_up:

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from coordee.compiling.marks import compilable, compilable_in_place
-from coordee.engine.ports import ETA, POWER, PRICE, RATE, Ports, begin_draw, end_draw, rounded
+from coordee.engine.ports import ETA, POWER, PRICE, RATE, Ports, begin_draw, compute, end_draw, rounded
 from coordee.model import pricing
 from coordee.model.arrays import assign, put
 from coordee.model.beams import received
 from coordee.model.cell_view import CompiledCell
 from coordee.model.units import Complexes, Reals
 from coordee.schemes.compiled import exchange as steps
-from coordee.schemes.protocol.price_exchange import Limits
+from coordee.schemes.protocol.price_exchange import Limits, controllers_flops
 from coordee.world.network import CompiledNetwork, efficiency_of
 
 
@@ -70,6 +70,9 @@ def trade_interference(
                 if bs != network.serving[user]:
                     values.from_others_w[user] += values.caused_w[bs, user]
         return
+    for bs, cell in enumerate(cells):
+        compute(ports, bs, cell.work[0])
+        cell.work[0] = 0.0
     if ports.is_star:
         _round_each(ports, POWER, values.powers_w)
     steps.trade_interference(ports, values.caused_w)
@@ -84,13 +87,16 @@ def known_at(values: Values, cell: CompiledCell, bs: int) -> tuple[Reals, Reals,
 
 
 @compilable_in_place
-def trade_prices(ports: Ports | None, network: CompiledNetwork, values: Values) -> float:
+def trade_prices(ports: Ports | None, network: CompiledNetwork, values: Values, work: Reals) -> float:
     """Step 3, once `prices` and `rates` are filled in. Return the efficiency that the controller sees."""
+    flops = controllers_flops(len(network.antennas), len(network.serving))
+    work[-1] += flops
     if ports is not None:
         _round_each(ports, RATE, values.rates)
         if not ports.is_star:
             _round_each(ports, POWER, values.powers_w)
         steps.trade_feedback(ports, PRICE, values.prices)
+        compute(ports, ports.controller, flops)
     rate = power_w = 0.0
     for bs in range(len(values.rates)):
         rate, power_w = rate + values.rates[bs], power_w + values.powers_w[bs]

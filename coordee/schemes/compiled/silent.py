@@ -5,10 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from coordee.compiling.marks import compiled
+from coordee.engine import pipeline as pipelines
 from coordee.engine.cells import Known, own_view, store
-from coordee.engine.forms import Batch, Compiled, Counts, Drop, Form, Solved, no_precoders
+from coordee.engine.forms import ALL_FLOPS, Batch, Compiled, Counts, Drop, Form, Solved, no_precoders
+from coordee.engine.pipeline import Pipeline
 from coordee.model.cell_view import CellView
-from coordee.model.units import Complexes
+from coordee.model.units import Complexes, Reals
 from coordee.schemes import leakage, uncoordinated
 from coordee.world.network import CompiledNetwork
 from coordee.world.timeline import SOUNDING, WORLD
@@ -24,20 +26,38 @@ def compiled_form(name: str, rule: Rule, is_robust: bool) -> Compiled:
                 cell = own_view(network, known, row, bs)
                 store(cell, rule(cell, network, bs), precoders[row])
 
+    @compiled(f"{name} in time")
+    def advance(
+        network: CompiledNetwork,
+        pipeline: Pipeline,
+        first_slot: int,
+        measured_s: Reals,
+        known: Known,
+        on_air: Complexes,
+    ) -> None:
+        for row in range(len(on_air)):
+            slot = first_slot + row
+            for bs in range(len(network.antennas)):
+                if pipeline.stations[bs].free_slot == slot:
+                    cell = own_view(network, known, row, bs)
+                    work_s = pipelines.choose(pipeline, bs, slot, cell, rule(cell, network, bs), measured_s[slot])
+                    pipelines.end_turn(pipeline, bs, slot, work_s)
+            pipelines.transmit(pipeline, slot, on_air[row])
+
     def still(batch: Batch) -> Solved:
-        precoders = no_precoders(batch.channels)
-        solve_each(batch.network.compiled, Known.exactly(batch.channels), precoders)
-        return Solved(precoders, {})
+        precoders, known = no_precoders(batch.channels), Known.exactly(batch.channels)
+        solve_each(batch.network.compiled, known, precoders)
+        time_s = (known.work / batch.speeds).max(axis=1)
+        return Solved(precoders, {"coordination_time_s": time_s, ALL_FLOPS: known.work.sum(axis=1)})
 
     def in_time(drop: Drop) -> Counts:
+        pipeline, measured_s = Pipeline.of(drop), drop.timeline.measured_s(np.arange(drop.timeline.slots))
         for slots, channels, known in drop.known_blocks(is_robust):
             precoders = no_precoders(channels)
-            solve_each(drop.network.compiled, known, precoders)
+            advance(drop.network.compiled, pipeline, slots.start, measured_s, known, precoders)
             drop.transmit(slots, channels, precoders)
-        timeline = drop.timeline
-        scored = np.arange(timeline.warmup_slots, timeline.slots)
-        age_s = (scored * timeline.slot_s - timeline.measured_s(scored)).mean()
-        return {"answers": timeline.slots, "information_age_s": age_s}
+        answers = pipeline.stations["answers"].min()
+        return {"answers": answers, "converged": answers > 0, "information_age_s": pipeline.mean_age_s(drop)}
 
     return Compiled(Form(still), Form(in_time, frozenset({*WORLD, *SOUNDING})))
 

@@ -8,9 +8,11 @@ import numpy as np
 from coordee.backhaul.fields import fields_of
 from coordee.compiling.marks import compilable, compilable_as, compilable_inline, compiled
 from coordee.engine import inboxes as reading
-from coordee.engine.cells import Known, own_view, store
+from coordee.engine import pipeline as pipelines
+from coordee.engine.cells import Known, own_view
 from coordee.engine.forms import Batch, Compiled, Counts, Drop, Form, no_precoders
 from coordee.engine.inboxes import BUSY, NUMBERS, Inboxes
+from coordee.engine.pipeline import Pipeline
 from coordee.engine.ports import ETA, INTERFERENCE, PORT_SETTINGS, POWER, PRICE, RATE, Ports, rounded
 from coordee.engine.tables import Tables
 from coordee.model.arrays import put_each
@@ -30,10 +32,10 @@ MESSAGES = [  # each without its flags, and then with them
 ]
 _REPORT, _DIGEST = 0, 2
 _ROOM_GROWTH = 4
-_State = tuple[Memory, Heard, Told, Reals, float, Ports, Inboxes]  # what lasts from one block of slots to the next
+_State = tuple[Memory, Heard, Told, Reals, Pipeline, Ports, Inboxes]  # what lasts from one block of slots to the next
 
 compilable_as(put_each)(track.put)
-_SMALL_RULES = ("eta_of", "efficiency_heard", "share_of_newest", "blend_in", "has_switched")
+_SMALL_RULES = ("eta_of", "efficiency_heard", "share_of_newest", "blend_in", "has_switched", "is_new_period")
 for _name, _rule in inspect.getmembers(track, inspect.isfunction):  # Numba compiles only those that are called
     if _rule.__module__ == track.__name__ and _rule is not track.put:
         (compilable_inline if _name in _SMALL_RULES else compilable)(_rule)
@@ -61,7 +63,8 @@ def _with_room(drop: Drop, room: int) -> Counts | None:
         [track.new_memory(network, tuning, bs)._replace(own=np.zeros(0, int)) for bs in range(network.cells)]
     )
     told = _stacked([track.nothing_told(network)] * max(1, int(is_used.sum())))
-    state = (memories, track.nothing_heard(network, network.users), told, np.zeros(1), timeline.slot_s, ports, inboxes)
+    pipeline = Pipeline.of(drop)
+    state = (memories, track.nothing_heard(network, network.users), told, np.zeros(1), pipeline, ports, inboxes)
     for slots, channels, known in drop.known_blocks(is_robust=True):
         precoders = no_precoders(channels)
         _advance(network.compiled, tuning, (are_near, is_used), state, slots.start, known, precoders)
@@ -69,7 +72,11 @@ def _with_room(drop: Drop, room: int) -> Counts | None:
             return None
         drop.transmit(slots, channels, precoders)
         tables.draw_more()
-    return tables.counts_in_time() | inboxes.counts(timeline) | {"rounds": timeline.slots - 1}
+    return tables.counts_in_time() | {
+        "rounds": pipeline.stations["turns"].max() - 1,
+        "information_age_s": pipeline.mean_age_s(drop),
+        "informed_slot": inboxes.informed_slot(timeline),
+    }
 
 
 def _stacked(records: list[Record]) -> Record:
@@ -90,8 +97,8 @@ def _advance(
     known: Known,
     precoders: Complexes,
 ) -> None:
-    memories, heard, all_told, woke_s, slot_s, ports, inboxes = state
-    (are_near, is_used), controller = ties, ports.controller
+    memories, heard, all_told, free_s, pipeline, ports, inboxes = state
+    (are_near, is_used), controller, slot_s = ties, ports.controller, pipeline.slot_s
     users_of, watched_by, peers_of = [], [], []
     for bs in range(controller):
         users_of.append(np.nonzero(network.serving == bs)[0])
@@ -101,6 +108,9 @@ def _advance(
         slot = first_slot + row
         now_s = slot * slot_s
         for me, own in enumerate(users_of):
+            station = pipeline.stations[me]
+            if station.free_slot > slot:
+                continue
             memory, cell, busy = _memory_of(memories, me, own), own_view(network, known, row, me), known.busy[row][own]
             for peer in peers_of[me]:
                 while reading.next_arrival_s(inboxes, ports, peer, me) <= now_s:
@@ -114,32 +124,34 @@ def _advance(
                 w = track.answer(memory, network, cell)
             else:
                 w = track.first_precoders(memory, network, cell, watched_by[me])
-            store(cell, w, precoders[row])
-            reading.note_age(inboxes, me, slot, now_s)
-            track.remember(memory, network, tuning, cell, w, slot)
+            choosing_s = pipelines.choose(pipeline, me, slot, cell, w, reading.note_measurement(inboxes, me, slot))
+            track.remember(memory, network, tuning, cell, w, station.turns)
+            remembering_s = pipelines.finish_work(pipeline, me, cell)
             for peer in peers_of[me]:
                 told = _told_on(all_told, inboxes.queues[me, peer].row)
-                if slot % tuning.period_slots == 0 or track.has_switched(told, busy):
+                if track.is_new_period(tuning, slot, station.last_slot) or track.has_switched(told, busy):
                     users = watched_by[me] if tuning.is_star else users_of[peer]
                     report = track.report_on(memory, users)
                     news = track.news_in_report(report, memory, network, users)
                     if track.is_due(told, news, tuning, now_s):
                         track.mark_told(told, news, now_s)
-                        _send_report(inboxes, ports, me, peer, now_s, report)
+                        _send_report(inboxes, ports, me, peer, now_s + choosing_s + remembering_s, report)
+            pipelines.end_turn(pipeline, me, slot, choosing_s + remembering_s)
+        pipelines.transmit(pipeline, slot, precoders[row])
 
         while True:  # the controller, until the next slot begins
-            now_s = max(reading.first_arrival_s(inboxes, ports, controller), woke_s[0]) + tuning.gathering_s
-            is_in_slot, is_last = now_s < (slot + 1 - SLOT_ROUNDING) * slot_s, slot + 1 == len(inboxes.slots)
+            now_s = max(reading.first_arrival_s(inboxes, ports, controller), free_s[0]) + tuning.gathering_s
+            is_in_slot, is_last = now_s < (slot + 1 - SLOT_ROUNDING) * slot_s, slot + 1 == len(inboxes.measured_s)
             if reading.settle_one(inboxes, ports, now_s if is_in_slot else np.inf if is_last else (slot + 1) * slot_s):
                 continue
             if not is_in_slot:
                 break
-            woke_s[0] = now_s
             for bs, own in enumerate(users_of):
                 while reading.next_arrival_s(inboxes, ports, bs, controller) <= now_s:
                     values = inboxes.values[reading.take(inboxes, ports, bs, controller)]
                     track.hear_report(heard, bs, own, watched_by[bs], _report_in(values))
             eta, interference_w = track.efficiency_heard(heard, network), track.total_interference_w(heard)
+            free_s[0] = now_s = now_s + track.controllers_flops(controller, len(network.serving)) / ports.speeds[-1]
             for bs, own in enumerate(users_of):
                 told = _told_on(all_told, inboxes.queues[controller, bs].row)
                 digest = track.digest_for(heard, interference_w, eta, own, watched_by[bs])

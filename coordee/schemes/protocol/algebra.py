@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coordee.model import floors, matrices
+from coordee.model import floors, flops, matrices
 from coordee.model.cell import Cell, receivers, update_precoders
 from coordee.model.units import Complexes, Reals, squared
-from coordee.runtime.node import Station
+from coordee.runtime.node import Network, Station
 
 Update = Callable[[Cell, float, Complexes, Reals, Reals], Complexes]
 
@@ -23,9 +23,20 @@ class Receivers(NamedTuple):
     floor_report: Mapping[str, float] = {}
 
 
+def flops_at(network: Network, bs: int, has_fixed_beams: bool = False) -> float:
+    """Return a BS's work in one round. With fixed beams, their gains and costs take the place of φ₃."""
+    phi1, phi2, phi3 = flops.algorithm_2(network.cells, *network.sizes_at(bs))
+    return phi1 + phi2 + (phi1 + flops.bookkeeping(network.users) if has_fixed_beams else phi3)
+
+
+def round_flops(network: Network, has_fixed_beams: bool = False) -> list[float]:
+    return [flops_at(network, bs, has_fixed_beams) for bs in range(network.cells)]
+
+
 class Algebra:
-    def __init__(self, node: Station, update: Update = update_precoders) -> None:
-        self.cell, self._update = node.cell, update
+    def __init__(self, node: Station, update_powers: Update | None = None) -> None:
+        self.cell, self._update = node.cell.unmetered(), update_powers or update_precoders
+        self.round_flops = flops_at(node.network, node.address, has_fixed_beams=update_powers is not None)
 
     def receivers(self, amplitude: Complexes, disturbance_w: Any) -> Receivers:
         mu, s = receivers(amplitude, disturbance_w)
@@ -48,7 +59,7 @@ class FlooredAlgebra(Algebra):
     """Either of those, with |μ|² or USUᴴ scaled so that α + ν takes α's place."""
 
     def __init__(self, node: Station, plain: Algebra, all_floors: Reals) -> None:
-        cell, unit = node.cell, floors.unit_weights(node.cell.weights)
+        cell, unit, self.round_flops = plain.cell, floors.unit_weights(node.cell.weights), plain.round_flops
         self.cell, self._plain, self._inexactness = cell, plain, floors.Inexactness.of(node.options)
         self._floors, self._unit = all_floors[cell.own] * cell.busy, unit[cell.own]
         self._regulator = floors.FloorRegulator(cell.weights[cell.own], self._unit, self._floors)

@@ -194,7 +194,9 @@ def interference_scale(network: Network, bits: int) -> LogScale:
     return LogScale(bits, 0.0, network.noise_w.min(), highest_w, crowding=2.0)
 
 
-def round_cost(network: Network, options: Options, star: Messages, widths: Mapping[str, int] = {}) -> RoundCost:
+def round_cost(
+    network: Network, options: Options, star: Messages, flops: Sequence[float], widths: Mapping[str, int] = {}
+) -> RoundCost:
     """Return what a budget allows for one exchange. It takes a star's bits for a mesh too."""
     limit = options.report_users
     upward = [star.caused, star.report, *([] if limit is None else [_INTRODUCTION])]
@@ -210,4 +212,4 @@ def round_cost(network: Network, options: Options, star: Messages, widths: Mappi
     if options.quantised:  # each link may have to state its range
         bits += RANGE_SIZE.bits * (3 * cells if is_star else 2 * (cells + between_stations))
     sent_in_all = 4 * cells if is_star else 2 * cells + (2 if limit is None else 3) * between_stations
-    return RoundCost(bits, hops=4, stop_bits=stop_bits, messages=sent_in_all, stop_messages=cells)
+    return RoundCost(bits, hops=4, stop_bits=stop_bits, messages=sent_in_all, stop_messages=cells, flops=flops)

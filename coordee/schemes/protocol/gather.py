@@ -1,5 +1,6 @@
 """The protocol of the central schemes: every channel goes up, and the precoders come down."""
 
+from collections import deque
 from collections.abc import Callable
 
 import numpy as np
@@ -12,6 +13,7 @@ from coordee.model.cell import Cell
 from coordee.model.units import Complexes, Flags
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.node import Controller, Network, Program, Station
+from coordee.runtime.port import Message
 from coordee.settings.options import Options
 from coordee.world.problem import FIELDS, Problem
 from coordee.world.timeline import Timeline
@@ -22,7 +24,8 @@ CHANNELS, FLAGS, ANSWER = {"channels": Field.ROWS}, {"busy": Field.SENDERS_FLAGS
 
 def controller(node: Controller, solve: Callable[[Controller, Problem], Complexes]) -> Program[None]:
     channels = no_channels(node.network)
-    yield from collect(node, channels)
+    node.next_outer_step()
+    yield from Reports(node).collect(channels)
     yield from hand_out(node, solve(node, problem_of(node.network, channels)))
 
 
@@ -31,16 +34,28 @@ def no_channels(network: Network) -> Complexes:
     return np.zeros((network.cells, network.users, *at_user, network.antennas.max()), complex)
 
 
-def collect(node: Controller, channels: Complexes) -> Program[Flags]:
-    """Take a report from every BS. Bring `channels` up to date, and return who is busy."""
-    network, busy = node.network, np.ones(node.network.users, bool)
-    node.next_outer_step()
-    for j in node.stations:
-        report = yield node.receive(j)
-        if "channels" in report:
-            channels[j, ..., : network.antennas[j]] = report["channels"]
-        busy[network.users_of[j]] = report.get("busy", True)
-    return busy
+class Reports:
+    def __init__(self, node: Controller) -> None:
+        self._node, self._early = node, [deque[Message]() for _ in node.stations]
+
+    def collect(self, channels: Complexes) -> Program[Flags]:
+        """Take the next report of every BS. Bring `channels` up to date, and return who is busy."""
+        network = self._node.network
+        busy = np.ones(network.users, bool)
+        for j, early in enumerate(self._early):
+            report = early.popleft() if early else (yield self._node.receive(j))
+            if "channels" in report:
+                channels[j, ..., : network.antennas[j]] = report["channels"]
+            busy[network.users_of[j]] = report.get("busy", True)
+        return busy
+
+    def are_overtaken(self) -> Program[bool]:
+        """Tell whether every BS has reported again while the controller was at work."""
+        if not self._node.options.computing_takes_time:
+            return False
+        for report in (yield self._node.poll()):
+            self._early[report.sender].append(report)
+        return all(self._early)
 
 
 def problem_of(network: Network, channels: Complexes) -> Problem:
@@ -61,11 +76,11 @@ def report(node: Station, with_channels: bool = True) -> Program[None]:
 
 def on_air(cell: Cell, precoders: Complexes) -> Complexes:
     """Rounding can add power, and so can a standby beam."""
-    return cell.within_limit(muted(precoders, cell.busy))
+    return cell.unmetered().within_limit(muted(precoders, cell.busy))
 
 
 def station(node: Station) -> Program[None]:
-    node.start(node.cell.mrt())
+    node.start(node.cell.unmetered().mrt())
     yield from report(node)
     node.update(on_air(node.cell, (yield node.receive(CONTROLLER, "precoders"))["precoders"]))
 

@@ -4,7 +4,9 @@ It takes several reports at once, so that the engine and the controller's progra
 depends on a later report.
 """
 
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from coordee.backhaul.links import backhaul_of
 from coordee.compiling.marks import compilable, compiled
 from coordee.engine import climbing
 from coordee.engine.cells import Known, cell_among, cell_serving, cells_of, store
-from coordee.model import pricing
+from coordee.model import flops, pricing
 from coordee.model.units import Complexes, Flags, Integers, Reals, squared
 from coordee.schemes.protocol import gather
 from coordee.settings.options import Options
@@ -24,52 +26,80 @@ from coordee.world.timeline import Timeline
 _ROUNDING_NOISE = 1.3  # over 4^bits: the error power of a quantised row, relative to the row's
 
 
+class Pace(NamedTuple):
+    """How the controller's work has gone so far."""
+
+    free_s: float = 0.0
+    worked_s: float = 0.0
+    answers: int = 0
+
+    @property
+    def usual_s(self) -> float:
+        return self.worked_s / max(self.answers, 1)
+
+    def after(self, began_s: float, work_s: float) -> "Pace":
+        return Pace(began_s + work_s, self.worked_s + work_s, self.answers + 1)
+
+
 class Planner:
     def __init__(self, network: Network, options: Options, timeline: Timeline) -> None:
         self._network, self._options, self._timeline = network, options, timeline
         noise = noise_of(options) + (_ROUNDING_NOISE / 4.0 ** (options.bits or 64) if options.quantised else 0.0)
         self._forecasters = [Forecaster(options, network.users, timeline.is_clarke, noise) for _ in network.antennas]
         self._gains, self._last_sounded = [GainsSoFar() for _ in network.antennas], -1
-        self._has_seen_idle, self._rate, self._consumed_w = False, 0.0, 0.0
+        self._first_idle_slot = math.inf
+        self._totals = np.zeros((1, 2))  # of rate and power: before the last answers, and after each of them
 
         backhaul, answers = backhaul_of(options, network.cells), gather.sizes(network, options, gather.ANSWER)
         self._answers_take_s = [backhaul.mean_s(CONTROLLER, bs, size.bits) for bs, size in enumerate(answers)]
 
-    def expected(self, slots: Integers, channels: Complexes, busy: Flags, answered_s: Sequence[float]) -> Known:
-        """Return the channels to solve for, from what the BSs sent in these slots and when each is answered.
-
-        With `predict`, they are those of the middle of each answer's time on the air.
-        """
-        known, timeline = Known.exactly(channels.copy(), busy), self._timeline
+    def hear(self, slots: Integers, channels: Complexes, busy: Flags) -> None:
+        """Take in what the BSs sent in these slots. Only these can be answered from now on."""
+        self._first_idle_slot = min([self._first_idle_slot, *slots[~busy.all(axis=1)][:1]])
         if not self._options.predict:
-            return known
-        sounded = timeline.sounded_in(slots)
+            return
+        sounded = self._timeline.sounded_in(slots)
         is_new, self._last_sounded = np.diff(sounded, prepend=self._last_sounded) > 0, int(sounded[-1])
-        on_air_from = [
-            [timeline.first_slot_from(sent_s + each_s) for each_s in self._answers_take_s] for sent_s in answered_s
-        ]
-        targets = np.array(on_air_from, float) + (self._options.period_slots() - 1) / 2
         for bs, (forecaster, antennas) in enumerate(zip(self._forecasters, self._network.antennas, strict=True)):
             if len(soundings := channels[is_new, bs, :, :antennas]):
                 forecaster.add(soundings, sounded[is_new], self._gains[bs].after(soundings), int(sounded[0]))
-            estimate = forecaster.estimate(sounded, targets[:, bs])
+
+    def targets(self, began_s: float, pace: Pace) -> list[float]:
+        """Return, for each BS, the slot in the middle of an answer's time on the air, if the work takes as usual."""
+        if not self._options.predict:
+            return []
+        lasts_slots = max(self._options.period_slots(), round(pace.usual_s / self._timeline.slot_s))
+        arrivals_s = (began_s + pace.usual_s + each_s for each_s in self._answers_take_s)
+        return [self._timeline.first_slot_from(each_s) + (lasts_slots - 1) / 2 for each_s in arrivals_s]
+
+    def expected(self, slots: Integers, channels: Complexes, busy: Flags, targets: Sequence[list[float]]) -> Known:
+        """Return the channels to solve for: those sent in these slots, or with `predict` those of the targets."""
+        known, sounded = Known.exactly(channels.copy(), busy), self._timeline.sounded_in(slots)
+        for bs, wanted in enumerate(np.array(targets).T):
+            antennas = self._network.antennas[bs]
+            estimate = self._forecasters[bs].estimate(sounded, wanted)
             known.channels[:, bs, :, :antennas], known.blur[:, bs] = estimate.robust()
+            known.work[:, CONTROLLER] += flops.predicting(self._network.users, antennas)
         return known
 
-    def provide_for_traffic(self, known: Known, precoders: Complexes) -> None:
+    def provide_for_traffic(self, slots: Integers, known: Known, precoders: Complexes) -> None:
         """Once a user has been idle, add a standby beam for each idle one, which its BS can turn on at once.
 
         With few users busy, a slot's own best ratio is far from the run's. So `fast` climbs on, at the run's η so far.
         """
-        has_seen_idle = np.logical_or.accumulate(~known.busy.all(axis=1)) | self._has_seen_idle
-        if not has_seen_idle.any():
+        first = int(np.count_nonzero(slots < self._first_idle_slot))
+        self._totals = np.repeat(self._totals[-1:], first + 1, axis=0)
+        if first == len(slots):
             return
-        self._has_seen_idle, first = True, int(has_seen_idle.argmax())
         known, precoders = Known._make(values[first:] for values in known), precoders[first:]
         etas = self._efficiency_so_far(known, precoders)
         if self._options.solver == "fast" and self._network.min_rate_bit_per_s is None:
             climbing.climb(self._network.compiled, known, etas, self._options.tolerance, precoders)
         _add_standby_beams(self._network.compiled, known, etas, precoders)
+
+    def keep_only(self, answers: int) -> None:
+        """Forget all but the first few of the last answers."""
+        self._totals = self._totals[: answers + 1]
 
     def _efficiency_so_far(self, known: Known, precoders: Complexes) -> Reals:
         network = self._network
@@ -78,9 +108,9 @@ class Planner:
         interference_w = (received_w * (1 - np.eye(network.users))).sum(axis=1)
         rates = (network.weights * np.log1p(signal_w / (interference_w + network.noise_w))).sum(axis=1)
         consumed_w = network.pa_inefficiency * squared(precoders).sum(axis=(1, 2)) + network.idle_power_w
-        rates, consumed_w = np.cumsum([self._rate, *rates])[1:], np.cumsum([self._consumed_w, *consumed_w])[1:]
-        self._rate, self._consumed_w = rates[-1], consumed_w[-1]
-        return rates / consumed_w
+        totals = np.cumsum([self._totals[-1], *np.c_[rates, consumed_w]], axis=0)[1:]
+        self._totals = np.vstack([self._totals, totals])
+        return totals[:, 0] / totals[:, 1]
 
 
 @compiled("the standby beams of `central`", can_wait=True)

@@ -6,10 +6,15 @@ from typing import Any, NamedTuple
 from coordee.backhaul.fields import Field
 from coordee.backhaul.quantiser import LogScale
 from coordee.backhaul.ranges import Quantisers
+from coordee.compiling.marks import compilable_inline
+from coordee.model import flops
 from coordee.runtime.budget import RoundCost
+from coordee.runtime.node import Controller
 from coordee.schemes.protocol import exchange
 from coordee.settings.options import Options
 from coordee.world.network import Network
+
+_STEPS_OF_A_START = 9  # which is dearer than a round
 
 
 def messages(network: Network, is_star: bool = True) -> exchange.Messages:
@@ -37,7 +42,15 @@ class Limits(NamedTuple):
         return cls(options.tolerance, options.slack, options.round_limit)
 
 
-def efficiency_reported(network: Network, reports: list[dict[str, Any]]) -> float:
+@compilable_inline
+def controllers_flops(cells: int, users: int) -> int:
+    """Return the work of adding up one exchange's interference, rates and powers."""
+    return cells * (users + 2)
+
+
+def efficiency_reported(node: Controller, reports: list[dict[str, Any]]) -> float:
+    network = node.network
+    node.compute(controllers_flops(network.cells, network.users))
     return network.efficiency(sum(report["rate"] for report in reports), sum(report["power"] for report in reports))
 
 
@@ -70,4 +83,5 @@ QUANTISERS = Quantisers(scales, follow_snr=True)
 
 def round_cost(network: Network, options: Options) -> RoundCost:
     at_most = dict.fromkeys(["rate", "power", "eta"], _control_bits(options.bits))
-    return exchange.round_cost(network, options, messages(network), at_most)
+    work = [_STEPS_OF_A_START * flops.water_filling(*network.sizes_at(bs)) for bs in range(network.cells)]
+    return exchange.round_cost(network, options, messages(network), work, at_most)

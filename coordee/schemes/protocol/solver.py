@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from coordee.backhaul.addresses import CONTROLLER
+from coordee.backhaul.links import backhaul_of
 from coordee.engine.cells import Known
 from coordee.engine.forms import Batch
 from coordee.model.units import Complexes, Flags
@@ -15,11 +17,13 @@ from coordee.schemes import fast, paper
 from coordee.schemes.compiled import fast as compiled_fast
 from coordee.schemes.compiled.lanes import form as lanes
 from coordee.schemes.protocol import gather
-from coordee.schemes.protocol.planner import Planner
+from coordee.schemes.protocol.algebra import round_flops
+from coordee.schemes.protocol.planner import Pace, Planner
 from coordee.settings.options import Options
 from coordee.world import traffic
 from coordee.world.prediction import as_if_exact
 from coordee.world.problem import Problem
+from coordee.world.processors import speeds_of
 from coordee.world.timeline import Timeline
 
 SETTINGS = ("delta", "epsilon", "init", "warm_start", "max_rounds", "tolerance", "starts")
@@ -29,6 +33,18 @@ _FORMS = lanes.FORMS | compiled_fast.FORMS
 
 def _own(options: Options) -> Options:
     return Options(**{name: getattr(options, name) for name in ("seed", "draw", *SETTINGS)})
+
+
+def _by_deadline(node: Controller) -> Options:
+    """Under a deadline, the solver's nodes divide the controller's processor, and must leave time for the answers."""
+    options, network = node.options, node.network
+    if options.deadline_s is None or not options.computing_takes_time:
+        return _own(options)
+    backhaul, shares = backhaul_of(options, network.cells), np.array(round_flops(network))
+    answers_bits = sum(size.bits for size in gather.sizes(network, options, gather.ANSWER))
+    left_s = node.time_left_s() - backhaul.slowest_s(answers_bits, network.cells, is_mesh=False)
+    speeds = (speeds_of(options, network.cells)[CONTROLLER] * shares / shares.sum()).tolist()
+    return replace(_own(options), deadline_s=max(left_s, 1e-30), flops_per_s=speeds, latency_s=0.0, rate_bit_per_s=1e30)
 
 
 def refuses(options: Options, demands: Sequence[str]) -> list[str]:
@@ -41,8 +57,9 @@ def solved(node: Controller, problem: Problem) -> Complexes:
         margin = 1 + 8 / 2 ** (node.options.bits or 64)
         problem = problem.replace(min_rate_bit_per_s=problem.min_rate_bit_per_s * margin)
     run = run_alone(
-        _SOLVERS[node.options.solver], Plan.of(problem, _own(node.options)), problem, lambda _: node.pulse()
+        _SOLVERS[node.options.solver], Plan.of(problem, _by_deadline(node)), problem, lambda _: node.pulse()
     )
+    node.compute(run.ledger.flops_by_node(problem.cells).sum())
     node.stop_reason = node.stop_reason or run.stop_reason
     if not node.in_time:
         node.extras |= {"local_outer_steps": run.outer_steps, "local_rounds": run.rounds}
@@ -50,11 +67,12 @@ def solved(node: Controller, problem: Problem) -> Complexes:
 
 
 def solved_on_engine(batch: Batch, known: Known) -> Complexes:
-    """Return the solver's precoders, or NaN where the engine cannot follow it."""
+    """Return the solver's precoders, or NaN where the engine cannot follow it. Its work is added to `known`'s."""
     if batch.options.solver == "fast":
         return compiled_fast.precoders_for(batch.network.compiled, known, batch.options.tolerance)
     batch = replace(batch, options=_own(batch.options), channels=_trusted(batch.problem, known))
-    precoders = lanes.InLanes().solve(batch).precoders
+    precoders, counts = lanes.InLanes().solve(batch)
+    known.work[:, CONTROLLER] += np.asarray(counts["flops"])
     precoders[~batch.in_range()] = np.nan
     return precoders
 
@@ -72,15 +90,22 @@ class Answers:
         self._problem = problem = gather.problem_of(node.network, gather.no_channels(node.network))
         form, own = _FORMS[node.options.solver].still, _own(node.options)
         self._is_on_engine = form and not problem.demands() and not own.max_rounds and not form.obstacle(problem, own)
+        self._pace = Pace()
+
+    def hear(self, slot: int, channels: Complexes, busy: Flags) -> None:
+        if not self._problem.streams:
+            self._planner.hear(np.array([slot]), channels[None], busy[None])
 
     def to_reports_of(self, slot: int, channels: Complexes, busy: Flags) -> Complexes:
-        node, problem = self._node, self._problem
+        node, problem, slots, began_s = self._node, self._problem, np.array([slot]), self._node.time_s
         if problem.streams:
             return solved(node, traffic.of_busy_users(problem, channels, busy))
         node.pulse()
-        known = self._planner.expected(np.array([slot]), channels[None], busy[None], [node.time_s])
+        known = self._planner.expected(slots, channels[None], busy[None], [self._planner.targets(began_s, self._pace)])
         precoders = solved_on_engine(Batch.of_one(problem, node.options), known) if self._is_on_engine else None
         if precoders is None or not np.isfinite(precoders).all():
             precoders = solved(node, traffic.of_busy_users(problem, _trusted(problem, known)[0], busy))[None]
-        self._planner.provide_for_traffic(known, precoders)
+        self._planner.provide_for_traffic(slots, known, precoders)
+        node.compute(known.work.sum())
+        self._pace = self._pace.after(began_s, node.time_s - began_s)
         return precoders[0]

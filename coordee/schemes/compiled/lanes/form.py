@@ -13,6 +13,7 @@ from coordee.model.units import Integers, Reals, Records
 from coordee.schemes import paper
 from coordee.schemes.compiled.lanes.jobs import BISECTION, DINKELBACH, ONE_ETA, Jobs, no_results
 from coordee.schemes.compiled.lanes.packing import Packed, fits_lanes
+from coordee.schemes.protocol.algebra import round_flops
 from coordee.world import metrics
 
 SETTINGS = frozenset({"delta", "epsilon", "init"})
@@ -54,6 +55,9 @@ class InLanes:
         results = self._run(self._jobs(packed, np.zeros(count)), packed, ONE_ETA, None)
         return np.nanmax(results["sum_rate"].reshape(count, -1), axis=1)
 
+    def _round_flops(self, batch: Batch) -> list[float]:
+        return round_flops(batch.network, self.has_fixed_beams)
+
     def _jobs(self, packed: Packed, eta: Reals) -> Jobs:
         options = packed.batch.options
         if self.starts_at_random or options.init == "random":
@@ -73,7 +77,7 @@ class InLanes:
     def _run(self, jobs: Jobs, packed: Packed, outer_loop: int, ports: Ports | None) -> Records:
         from coordee.schemes.compiled.lanes import kernel, wired  # these load Numba
 
-        all_ports = None if ports is None else wired.Wired.of(packed, ports)
+        all_ports = None if ports is None else wired.Wired.of(packed, ports, self._round_flops(packed.batch))
         return kernel.run(jobs, packed.sizes, outer_loop, self.has_fixed_beams, all_ports)
 
     def _best_of_starts(self, jobs: Jobs, packed: Packed, row: int) -> tuple[Records, Reals]:
@@ -114,8 +118,8 @@ class InLanes:
 
         passes = [
             passing(restarts, sent.restart, sent.caused),
-            passing(rounds - new_etas, sent.go_on, sent.caused),
-            passing(new_etas, sent.go_on_with_eta, sent.caused),
+            passing(rounds - new_etas, sent.go_on, sent.caused)._replace(flops=self._round_flops(batch)),
+            passing(new_etas, sent.go_on_with_eta, sent.caused)._replace(flops=self._round_flops(batch)),
             passing(restarts + rounds, sent.summed, sent.report),
             passing(1, sent.stop, {}),
         ]

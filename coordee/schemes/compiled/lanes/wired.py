@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coordee.compiling.marks import compilable_in_place
-from coordee.engine.ports import Ports, S, begin_draw, end_draw
+from coordee.engine.ports import Ports, S, begin_draw, compute, end_draw
 from coordee.model.units import Integers, Reals, Records, records
 from coordee.schemes.compiled import exchange
 from coordee.schemes.compiled.lanes.packing import Packed
@@ -27,12 +27,13 @@ class Wired(NamedTuple):
     noise_w: Reals
     caused_w: Reals  # [K, N]
     feedback: Reals  # [(s, |μ|²), N]
+    round_flops: Reals  # [K]
     all_ports: tuple[Ports, ...]
     stalls: Records  # [LANES]
     tie_share: float
 
     @classmethod
-    def of(cls, packed: Packed, ports: Ports) -> "Wired":
+    def of(cls, packed: Packed, ports: Ports, round_flops: list[float]) -> "Wired":
         problem, users = packed.batch.problem, packed.users
         s = aligned(users)
         s += 1
@@ -47,6 +48,7 @@ class Wired(NamedTuple):
             noise_w=np.array(problem.noise_w),
             caused_w=np.zeros((problem.cells, problem.users)),
             feedback=np.zeros((2, problem.users)),
+            round_flops=np.array(round_flops, float),
             all_ports=tuple(ports.twin() for _ in range(LANES)),
             stalls=records(LANES, "highest_g", "rounds_since is_at_start"),
             tie_share=tie_share(packed.batch.options),
@@ -121,6 +123,7 @@ def answer(wired: Wired, going_on: int, settled: int, done: int, eta: Reals) -> 
             message = exchange.GO_ON_WITH_ETA if eta[lane] else exchange.GO_ON_AND_KEEP
         exchange.share(ports, S, 2, message)
         for bs in range(cells):
+            compute(ports, bs, wired.round_flops[bs])
             for user in range(users):
                 price = wired.weights[user] * ports.feedback[bs, 0, user] * ports.feedback[bs, 1, user]
                 wired.prices[bs * stride + wired.places[user], lane] = price * wired.noise_w[user]

@@ -1,0 +1,58 @@
+"""What each operation costs, by the rules of the paper's section IV-A. docs/computing.md has them in one table.
+
+A real operation is 1, a complex sum 2 and a complex product 6. N is the number of users, N_j a BS's own, and M its
+antennas. With several antennas a user, N counts their antennas, and N_j their streams.
+"""
+
+from coordee.compiling.marks import compilable_inline
+
+PREDICTION_TAPS = 16
+
+
+@compilable_inline
+def radiating(users: int, beams: int, antennas: int) -> int:
+    """Every beam's power at every user: a BS's share of φ₁."""
+    return 9 * users * beams * antennas
+
+
+@compilable_inline
+def covariance(users: int, antennas: int) -> int:
+    """Σ price·h·hᴴ, of which one triangle is needed."""
+    return users * antennas * (4 * antennas + 6)
+
+
+@compilable_inline
+def solving(size: int) -> int:
+    """Cholesky's factor of a Hermitian matrix, and two triangular solves."""
+    return 4 * size**3 // 3 + 8 * size * (size + 1)
+
+
+def eigenvectors(size: int) -> int:
+    return 126 * size**3
+
+
+def scaling(entries: int) -> int:
+    """Finding the length of complex vectors, and changing it."""
+    return 6 * entries
+
+
+@compilable_inline
+def bookkeeping(values: int) -> int:
+    """Prices, rates, means and tests, for each per-user value."""
+    return 12 * values
+
+
+def predicting(users: int, antennas: int) -> int:
+    return 8 * PREDICTION_TAPS * users * antennas
+
+
+def water_filling(users: int, beams: int, antennas: int) -> int:
+    """One step of a best response, where the power limit does not bind."""
+    return beams * (covariance(users, antennas) + solving(antennas)) + radiating(users, beams, antennas)
+
+
+def algorithm_2(cells: int, users: int, beams: int, antennas: int) -> tuple[float, float, float]:
+    """Return a BS's shares of φ₁, φ₂ and φ₃: the updates of μ, s and W in one round."""
+    n, n_j, m = users, beams, antennas
+    updating_w = 129 * m**3 + (15 + 8 * n_j) * m**2 + (n + 2) * m + (12 * cells + 8) * n / cells
+    return radiating(n, n_j, m), 8 * (n + 2) * n_j * m + 3 * n_j, updating_w

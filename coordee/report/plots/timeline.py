@@ -1,0 +1,67 @@
+"""A run's timeline: a row for each node, with its work, its waiting and its messages."""
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from coordee.backhaul.addresses import label
+from coordee.backhaul.log import LOST
+from coordee.report.palette import COLOURS
+from coordee.report.plots.style import Target, sheet_for
+from coordee.report.quantities import time_unit
+from coordee.results.result import Record, Result, record_of
+
+_MOST_PANELS, _MOST_NAMES = 4, 20
+_MESSAGES_A_BS, _SPELLS_A_NODE = 24, 12  # by default it shows the run until there have been so many
+
+
+def plot_timeline(
+    results: Sequence[Result], target: Target = None, span_s: tuple[float, float] | None = None
+) -> Figure:
+    shown = [result for result in results if "yardstick" not in result.summary()][:_MOST_PANELS] or results[:1]
+    height = 0.55 + 0.05 * min(record_of(shown[0]).problem.cells, _MOST_NAMES)
+    with sheet_for(target, "Who works, and who waits", len(shown), height, is_stacked=True) as sheet:
+        for axes, result in zip(sheet.panels, shown, strict=False):
+            record = record_of(result)
+            from_s, to_s = span_s or (0.0, _opening_s(record))
+            _draw(axes, record, from_s, to_s)
+            whole_s = record.timeline.duration_s if record.timeline else record.schedule.coordination_time_s
+            part = f", of {whole_s:.3g} s in all" if to_s - from_s < whole_s else ""
+            axes.set_title(textwrap.fill(result.summary()["scheme"] + part, 70), fontsize="medium", loc="left")
+    return sheet.figure
+
+
+def _opening_s(record: Record) -> float:
+    times, cells = record.schedule, record.problem.cells
+    arrivals_s, ends_s = (
+        np.sort(times.arrives_s[record.ledger.signalling]),
+        sorted(each.ended_s for each in times.spells),
+    )
+    limits_s = [*arrivals_s[_MESSAGES_A_BS * cells :][:1], *ends_s[_SPELLS_A_NODE * cells :][:1]]
+    return float(min([*limits_s, times.coordination_time_s])) or 1e-3
+
+
+def _draw(axes: Axes, record: Record, from_s: float, to_s: float) -> None:
+    times, ledger, nodes = record.schedule, record.ledger, record.backhaul.nodes
+    unit, unit_s = time_unit(to_s)
+    axes.barh(nodes, (to_s - from_s) / unit_s, 0.5, from_s / unit_s, color="#ececec", label="waiting")
+    spells = [each for each in times.spells if each.ended_s > from_s and each.began_s < to_s]
+    rows, began, ended = np.reshape(spells, (-1, 3)).T
+    axes.barh(
+        rows, (ended - began) / unit_s, 0.5, began / unit_s, color=COLOURS[0], label="computing" if spells else ""
+    )
+    is_shown = ledger.signalling & (times.arrives_s >= from_s) & (times.ready_s <= to_s)
+    ends = np.stack([times.ready_s / unit_s, ledger["sender"], times.arrives_s / unit_s, ledger["receiver"]], axis=1)
+    for name, style, is_lost in (("a message", "-", False), ("a lost message", ":", True)):
+        if len(lines := ends[is_shown & ((ledger["status"] == LOST) == is_lost)].reshape(-1, 2, 2)):
+            look = {"colors": COLOURS[1], "linewidths": 0.7, "linestyles": style, "label": name}
+            axes.add_collection(LineCollection(list(lines), **look))  # type: ignore[arg-type]
+            axes.plot(*lines[:, 1].T, ".", color=COLOURS[1], markersize=4)
+    named = nodes[:: -(-len(nodes) // _MOST_NAMES)]
+    axes.set_yticks(named, map(label, named))
+    axes.set(xlim=(from_s / unit_s, to_s / unit_s), ylim=(nodes.stop - 0.5, -1.5), xlabel=f"simulated time ({unit})")
+    axes.grid(False)
