@@ -200,6 +200,9 @@ def sweep(
     reference: str | None = None,
     precoders: bool = False,
     history: bool = False,
+    tune: bool | None = None,
+    tune_keeping: float | None = None,
+    crossing: float | None = None,
     axes: str | Sequence[str] | None = None,
     variable: str | None = None,
     serving: Any = None,
@@ -212,6 +215,8 @@ def sweep(
     """Run, resume or grow a sweep in the folder `out`, and return the rows of its summary.csv.
 
     The draws are shared among the ranks of `comm`, or else among `jobs` processes (default: all cores).
+    `tune` gives each scheme its most efficient settings at each point, and `tune_keeping` those that send least
+    and keep that share of it. `crossing` finds where each share of the reference crosses that level.
     """
 
     def lead(team: Team | None) -> "Sweep":
@@ -222,14 +227,21 @@ def sweep(
         from coordee.sweeps import draw_plots, run_sweep
 
         how, own = Reading(axes, variable, serving, conjugate, values, users), own_settings_of(schemes)
-        is_own = "history" in own and history is not False  # a scheme's own setting keeps its name
-        opened, merged = _opened(source, how, settings | ({"history": history} if is_own else {}), busy, own)
+        asked = {"history": history, "tune": tune, "tune_keeping": tune_keeping, "crossing": crossing}
+        for name in own & asked.keys():  # a scheme's own setting keeps its name
+            if asked[name] is not (False if name == "history" else None):
+                settings[name] = asked.pop(name)
+        opened, merged = _opened(source, how, settings, busy, own)
         design = Design.of(opened, merged, vary or {}, schemes, draws)
+        if asked.get("tune") or asked.get("tune_keeping") is not None:
+            design = design.tuned(asked.get("tune_keeping"), takes_all_draws=draws is None)
         first = design.cases[0].settings
         _warn(opened.remarks(opened.problem(first), first), stacklevel=5)
         output = Output(Path(out), overwrite=False, inputs=files_named(source) + files_named(busy))
         _warn(design.notes, stacklevel=5, otherwise=say)
-        rows, _ = run_sweep(Sweeper(design, Workers(team, jobs), reference, precoders, history and not is_own), output)
+        keeps_history, level = bool(asked.get("history")), asked.get("crossing")
+        sweeper = Sweeper(design, Workers(team, jobs), reference, precoders, keeps_history, crossing=level)
+        rows, _ = run_sweep(sweeper, output)
         draw_plots(rows)
         return rows
 

@@ -17,7 +17,7 @@ from coordee.study import history
 from coordee.study.stored_sweep import StoredSweep
 from coordee.study.sweeping import Sweeper
 
-_TABLES = ("draws.csv", "summary.csv", "map.csv")
+_TABLES = ("draws.csv", "summary.csv", "map.csv", "tuned.csv", "crossings.csv")
 _PLOTS = ("map", "sweep", "ratio", "tradeoff", "rates", "load", "convergence", "kinds")
 
 
@@ -28,10 +28,15 @@ def run_sweep(sweeper: Sweeper, output: Output) -> tuple[Sweep, list[str]]:
     with sweep_progress("sweep") as show:
         rows = replace(sweeper, show=show).run(folder)
     sweep, names = Sweep.of(StoredSweep.of(folder), rows), list(_TABLES[:2])
-    if len(sweep.varied) == 2:
-        with atomic.replacing(folder / "map.csv") as scratch:
-            write_table(scratch, sweep.winners)
-        names.append("map.csv")
+    further = (sweep.winners if len(sweep.varied) == 2 else [], sweep.tuned, sweep.crossings)
+    for name, table in zip(_TABLES[2:], further, strict=True):
+        if table:
+            with atomic.replacing(folder / name) as scratch:
+                write_table(scratch, table)
+            names.append(name)
+    ends = {(row["scheme"], name) for row in sweep.tuned for name in row["at_end_of_range"].split()}
+    for scheme, name in sorted(ends):
+        say(f"{scheme}'s tuned {name} lies at the end of the values tried, where tuned.csv says so")
     for text in warnings_on_sweep(sweep):
         say(warning(text))
     return sweep, names

@@ -7,7 +7,7 @@ from coordee.ranks.team import Team
 from coordee.runtime.plan import InTime
 from coordee.runtime.scheme import ALWAYS_HONOURED, Scheme
 from coordee.schemes.registry import BUILT_IN, find
-from coordee.settings.options import ALL
+from coordee.settings.options import ALL, Options
 
 _RUNS = {InTime.NEVER: "on still channels only", InTime.ENDLESS: "in time only"}
 _INDENT = 15
@@ -22,6 +22,8 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
         _print(scheme.name, scheme.about.sentence.replace("`", "").rstrip(".") + "." if scheme.about.sentence else "")
         _print("  sends", scheme.about.sends or "what `coordee solve --explain` shows")
         _print("  takes", ", ".join(_settings_of(scheme)) or "no further settings")
+        tuned = (name for moves in (False, True) for grid in scheme.accepts.grids(Options(), moves) for name in grid)
+        _print("  tunes", ", ".join(dict.fromkeys(tuned)) or "nothing")
         if scheme.in_time in _RUNS:
             _print("  runs", _RUNS[scheme.in_time])
         print()

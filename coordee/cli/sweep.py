@@ -27,6 +27,15 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     command.add_argument("--draws", type=int, metavar="D", help="how many (default: all of a channel file's)")
     command.add_argument("--out", type=Path, required=True, metavar="DIR", help="the sweep folder")
     command.add_argument("--reference", metavar="SCHEME", help="the one to compare with (default: the first)")
+    command.add_argument(
+        "--tune", action="store_true", help="give each scheme its most efficient settings at each point"
+    )
+    command.add_argument(
+        "--tune-keeping", metavar="SHARE", help="or those that send least, and keep this share of that efficiency"
+    )
+    command.add_argument(
+        "--crossing", metavar="SHARE", help="find where each scheme's share of the reference crosses this level"
+    )
     command.add_argument("--precoders", action="store_true", help="save each draw's precoders and channels as .npy")
     command.add_argument(
         "--history", action="store_true", help="keep and plot each run's progress and bits by kind; slow"
@@ -36,7 +45,8 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 
 
 def run(parsed: argparse.Namespace, team: Team | None) -> None:
-    from coordee.report.sweep_table import print_sweep
+    from coordee.report.sweep_table import print_crossings, print_sweep
+    from coordee.study.crossings import can_cross
     from coordee.study.design import Design
     from coordee.study.sweeping import Sweeper
     from coordee.study.workers import Workers
@@ -50,13 +60,19 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
             raise InputError(f"--vary is written KEY=V1,V2, once for each key, not {text!r}")
         vary[name] = _values(values)
     design = Design.of(source, settings, vary, parsed.scheme, parsed.draws)
-    sweeper = Sweeper(design, Workers(team, parsed.jobs), parsed.reference, parsed.precoders, parsed.history)
+    if parsed.tune or parsed.tune_keeping is not None:
+        design = design.tuned(parsed.tune_keeping, takes_all_draws=parsed.draws is None)
+    workers = Workers(team, parsed.jobs)
+    sweeper = Sweeper(design, workers, parsed.reference, parsed.precoders, parsed.history, crossing=parsed.crossing)
     first = design.cases[0].settings
     arguments.announce(source, source.problem(first), first, as_json=False)
     for note in design.notes:
         say(note)
     rows, names = run_sweep(sweeper, arguments.output(parsed))
-    print_sweep(rows, design.varied)
+    print_sweep(rows, design.varied, rows.tuned)
+    for name in design.varied if (level := rows.stored.crossing_level) else ():
+        if level and can_cross(rows.stored.layout.points, name):
+            print_crossings(rows.find_crossings(level, name), rows[0]["reference"])
     sys.stdout.flush()
     names += draw_plots(rows, ["png", *parsed.format])
     print(f"Saved in {parsed.out}: {', '.join(names)}")

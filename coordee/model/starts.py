@@ -58,12 +58,12 @@ def informed_start(cell: CellView, all_noise_w: Reals, idle_w: float) -> Complex
 
 
 @compilable
-def unaided(cell: CellView, all_noise_w: Reals, idle_w: float) -> Complexes:
+def unaided(cell: CellView, all_noise_w: Reals, idle_w: float, price_guess: float) -> Complexes:
     """Return the best that we know a BS to do with no word from the others, which takes a higher guess."""
     beams = moderate_beams(cell, all_noise_w, idle_w)
     relief = (1 + _mean_snr(cell, beams)) ** _RELIEF_AT_HIGH_SNR  # strong users put up with more
-    # The others are taken to be as often busy as its own users. Of the powers 1 to 3 of that, the square did best.
-    prices = highest_prices(cell, beams, all_noise_w) * cell.load**2 / relief
+    # The others are taken to be as often busy as its own users, and a busy user's price to fall with the load too.
+    prices = price_guess * highest_prices(cell, beams, all_noise_w) * cell.load**2 / relief
     return _under_guess(cell, beams, prices, idle_w, 3)
 
 

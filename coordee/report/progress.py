@@ -67,19 +67,18 @@ def solve_progress(name: str) -> Iterator[Watcher]:
 
 
 @contextmanager
-def sweep_progress(name: str) -> Iterator[Callable[[int, int], None]]:
-    """Yield a function of the draws done and their total, which shows a bar and the time left."""
-    reports: list[tuple[int, int, float]] = []  # the first, and the newest
+def sweep_progress(name: str) -> Iterator[Callable[[int, int, str], None]]:
+    """Yield a function of how many are done, of how many, and of what. It shows a bar and the time left."""
+    reports: list[tuple[int, int, str, float]] = []  # the first of this kind, and the newest
 
-    def show(done: int, total: int) -> None:
-        reports[1:] = [(done, total, time.monotonic())]
+    def show(done: int, total: int, what: str) -> None:
+        reports[bool(reports) and reports[0][2] == what :] = [(done, total, what, time.monotonic())]
 
     def line() -> str:
-
         if not reports:
             return f"{name}: starting"
-        (first, _, began_s), (done, total, now_s) = reports[0], reports[-1]
-        text = f"{name} {'█' * (_BAR_COLUMNS * done // total):·<{_BAR_COLUMNS}} {done}/{total} draws"
+        (first, _, _, began_s), (done, total, what, now_s) = reports[0], reports[-1]
+        text = f"{name} {'█' * (_BAR_COLUMNS * done // total):·<{_BAR_COLUMNS}} {done}/{total} {what}"
         if done == first:
             return text
         return f"{text}, {timedelta(seconds=round((now_s - began_s) * (total - done) / (done - first)))} left"

@@ -86,7 +86,7 @@ def with_unit(name: str, value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)
     if unit == "s" and 0 < value < 1:
-        return f"{value * 1e3:g} ms"
+        return f"{value * 1e3:g} ms" if value >= 1e-4 else f"{value * 1e6:g} µs"
     if unit in ("bit/s", "flop/s", "Hz", "bits") and value >= 1e3:
         return short(value) + unit
     return f"{value:g} {unit}".strip()

@@ -4,19 +4,52 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
+from coordee.report.quantities import with_unit
 from coordee.report.tables import QUEUE, YARDSTICK, bit_rate, cost_column, duration, print_table
 from coordee.results.result import Table
 from coordee.results.scoring import Summary
 from coordee.words import counted
 
 
-def print_sweep(rows: Table, varied: list[str]) -> None:
+def print_sweep(rows: Table, varied: list[str], tuned: Table) -> None:
     shown, notes = sweep_rows(rows, varied)
     print_table(list(shown[0]), [list(row.values()) for row in shown], len(varied) + 1)
     print("", *notes, sep="\n")
+    if choices := [[*_case_cells(row, varied).values(), _choice_text(row)] for row in tuned if row["settings"]]:
+        print_table([*varied, "scheme", "tuned to"], choices, len(varied) + 2)
+        starred = " * lies at the end of the values tried: vary it to look further."
+        print(f"\nTuned on draws that are not scored.{starred * any(row['at_end_of_range'] for row in tuned)}")
 
 
-def sweep_rows(rows: Table, varied: Sequence[str]) -> tuple[Table, list[str]]:
+def print_crossings(crossings: Table, reference: str) -> None:
+    rows = [row for row in crossings if row["scheme"] != reference]
+    others, along = list(rows[0])[: list(rows[0]).index("scheme")], rows[0]["setting"]
+
+    def shown(value: float) -> str:
+        return with_unit(along, float(f"{value:.3g}")) if math.isfinite(value) else "beyond the range"
+
+    def cells(row: Summary) -> list[object]:
+        if not row["crossings"]:
+            found = "throughout" if row["verdict"] == "stays above" else "nowhere"
+            return [*_case_cells(row, others).values(), found, "" if row["is_certain"] else "the draws cannot tell"]
+        found = f"{'up to' if row['verdict'] == 'falls below' else 'from'} {shown(row['value'])}"
+        interval = "" if math.isnan(row["low"]) else f"{shown(row['low'])} to {shown(row['high'])}"
+        return [*_case_cells(row, others).values(), found + ", and crosses again" * (row["crossings"] > 1), interval]
+
+    heading = f"keeps {100 * rows[0]['level']:g}% of {reference}, by {along}"
+    print_table([*others, "scheme", heading, "95% interval"], map(cells, rows), len(others) + 3)
+
+
+def _case_cells(row: Summary, varied: Sequence[str]) -> Summary:
+    return {key: f"{row[key]:g}" if isinstance(row[key], float) else row[key] for key in (*varied, "scheme")}
+
+
+def _choice_text(row: Summary) -> str:
+    ends = row["at_end_of_range"].split()
+    return ":".join(each + "*" * (each.partition("=")[0] in ends) for each in row["settings"].split(":"))
+
+
+def sweep_rows(rows: Table, varied: Sequence[str], tuned: Sequence[Summary] = ()) -> tuple[Table, list[str]]:
     """Return the cells of a sweep's table, and the notes below it."""
 
     def has(name: str) -> bool:
@@ -31,8 +64,7 @@ def sweep_rows(rows: Table, varied: Sequence[str]) -> tuple[Table, list[str]]:
                 return "-"
             return f"{middle:{form}}" + ("" if math.isnan(half) else f" ± {half:{half_form}}")
 
-        for key in (*varied, "scheme"):
-            yield key, f"{row[key]:g}" if isinstance(row[key], float) else row[key]
+        yield from _case_cells(row, varied).items()
         yield "Mbit/J", interval(row["ee_bit_per_j_mean"] / 1e6, row["ee_bit_per_j_ci95"] / 1e6)
         if compared:
             yield f"of {row['reference']}", interval(row["ee_ratio"], row["ee_ratio_ci95"], ".2%", ".2%")
@@ -46,6 +78,8 @@ def sweep_rows(rows: Table, varied: Sequence[str]) -> tuple[Table, list[str]]:
             yield "payload", round(row["signalling_bits_mean"])
         if has("coordination_time_s"):
             yield "time", mean("coordination_time_s", duration)
+        if has("speedup"):
+            yield "speed-up", mean("speedup", "{:.2f}".format)
         if "unserved_users_mean" in row:
             yield from (
                 ("unserved", f"{row['unserved_users_mean']:.2f}"),
@@ -68,7 +102,8 @@ def sweep_rows(rows: Table, varied: Sequence[str]) -> tuple[Table, list[str]]:
         )
     if any(row["scheme"] == "genie" for row in rows):
         notes.append(YARDSTICK.format("genie"))
-    return [dict(cells(row)) for row in rows], notes
+    choices = [{"tuned to": _choice_text(row)} for row in tuned] or [{}] * len(rows)
+    return [dict(cells(row)) | choice for row, choice in zip(rows, choices, strict=True)], notes
 
 
 def warnings_on_sweep(rows: Table) -> Iterator[str]:

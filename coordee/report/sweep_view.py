@@ -9,6 +9,7 @@ from coordee.report import sweep_table, tables
 from coordee.results.result import Table
 from coordee.results.scoring import Summary
 from coordee.study import history, winners
+from coordee.study.crossings import can_cross, checked_level, crossings
 from coordee.study.stored_sweep import StoredSweep
 
 if TYPE_CHECKING:
@@ -43,11 +44,32 @@ class Sweep(list[Summary]):
         """The rows of map.csv: the scheme that delivers most at each point."""
         return winners.winners(self.stored)
 
+    @property
+    def tuned(self) -> Table:
+        """The rows of tuned.csv: what tuning chose for each scheme at each point. Empty if it was not tuned."""
+        return self.stored.tuned
+
+    @cached_property
+    def crossings(self) -> Table:
+        """The rows of crossings.csv. Empty unless the sweep was given a level."""
+        return [] if self.stored.crossing_level is None else self.find_crossings(self.stored.crossing_level)
+
+    def find_crossings(self, level: float, x: str | None = None) -> Table:
+        """Return where each scheme's share of the reference crosses any level, along any varied setting."""
+        layout = self.stored.layout
+        if x not in (None, *self.varied):
+            raise unknown("varied setting", str(x), self.varied)
+        level = checked_level(level, [{x: point[x]} for point in layout.points] if x else layout.points, layout.labels)
+        return crossings(self.stored, self[0]["reference"], level, x or self.varied[0])
+
     def plot(self, x: str | None = None, y: str | None = None, ax: "Target" = None) -> "Figure":
         """Plot any column against any varied setting or column; by default, efficiency and costs against the first."""
         from coordee.report.plots.sweeps import plot_sweep
 
-        return plot_sweep(self, self.varied, ax, x, y)
+        level, along = self.stored.crossing_level, x or next(iter(self.varied), "")
+        is_marked = y == "ee_ratio" and along in self.varied and can_cross(self.stored.layout.points, along)
+        marks = self.find_crossings(level, along) if level and is_marked else []
+        return plot_sweep(self, self.varied, ax, x, y, marks, self.stored.folder.name)
 
     def plot_ratio(self, x: str | None = None, ax: "Target" = None) -> "Figure":
         return self.plot(x, "ee_ratio", ax)
@@ -61,14 +83,14 @@ class Sweep(list[Summary]):
     def plot_tradeoff(self, ax: "Target" = None) -> "Figure":
         from coordee.report.plots.sweeps import plot_tradeoff
 
-        return plot_tradeoff(self, self.varied, ax)
+        return plot_tradeoff(self, self.varied, ax, self.stored.folder.name)
 
     def plot_rates(self, ax: "Target" = None) -> "Figure":
         from coordee.report.plots.sweeps import plot_rates
 
         if not all(self.rates):
             raise InputError("this sweep is of format 1, which kept no user's rate")
-        return plot_rates(self, self.varied, self.rates, ax)
+        return plot_rates(self, self.varied, self.rates, ax, self.stored.folder.name)
 
     def plot_map(self, x: str | None = None, y: str | None = None, ax: "Target" = None) -> "Figure":
         """Draw which scheme delivers most, over the two varied settings."""
@@ -105,4 +127,4 @@ class Sweep(list[Summary]):
         return "information_age_s_mean" in self[0]
 
     def _repr_html_(self) -> str | None:
-        return tables.as_html(*sweep_table.sweep_rows(self, self.varied)) if self else None
+        return tables.as_html(*sweep_table.sweep_rows(self, self.varied, self.tuned)) if self else None

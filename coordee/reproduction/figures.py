@@ -106,7 +106,7 @@ def fig3(bench: Bench) -> Figure:
     draws, starts = _few_draws(bench)
     series, shares = [], []
     for draw in range(draws):
-        bench.show(draw, draws)
+        bench.show(draw, draws, "draws")
         settings = bench.settings("macro", users_per_cell=1, init="random", draw=draw)
         problem = _SCENARIO.problem(settings)
         rates = record_of(solving.solve(problem, "wmmse", settings)).progress.sum_rate_nat_per_s_hz

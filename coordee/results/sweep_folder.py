@@ -18,7 +18,7 @@ from coordee.locks import locked
 from coordee.model.units import Complexes
 from coordee.results.run_folder import versions, write_json
 
-SWEEP_VERSION = 3
+SWEEP_VERSION = 4  # of a tuned sweep, which an earlier release would go on with untuned; any other is 3
 Manifest = dict[str, Any]  # as JSON holds it
 _SINCE_VERSION_3 = ("shared_settings",)
 _LOCK = f"{atomic.SCRATCH_PREFIX}lock"
@@ -35,7 +35,8 @@ def claim(folder: Path, manifest_name: str, identity: Manifest, **state: object)
             raise InputError(f"{folder} is a file, not a folder")
         if folder.exists() and atomic.entries(folder):
             raise InputError(f"{folder} is not empty, and has no {manifest_name} to resume; choose another folder")
-        rewrite(manifest, {"format_version": SWEEP_VERSION, **identity, **state, "versions": versions()})
+        version = SWEEP_VERSION if "tuning" in identity else 3
+        rewrite(manifest, {"format_version": version, **identity, **state, "versions": versions()})
     return read_manifest(manifest)
 
 

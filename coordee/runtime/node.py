@@ -19,7 +19,7 @@ from coordee.backhaul.frames import SIGNALLING
 from coordee.backhaul.payload import Short, Value
 from coordee.errors import ProtocolError
 from coordee.model.cell import Cell, power_w
-from coordee.model.units import Complexes
+from coordee.model.units import Complexes, Reals
 from coordee.runtime.air import Radio
 from coordee.runtime.budget import Budget
 from coordee.runtime.plan import Plan
@@ -46,6 +46,7 @@ class Account:
     asked_budget: bool = False
     asked_neighbours: bool = False
     answers: int = 0
+    kept: dict[str, Reals] = field(default_factory=dict)  # by a repeated scheme, from one pass to the next
 
 
 class Context(NamedTuple):
@@ -67,7 +68,7 @@ class Node:
         self.timeline, self.in_time = plan.timeline, plan.timeline is not None
         self.converged: bool | None = None  # a scheme's own verdict
         self.stop_reason: str | None = None
-        self.notes, self.extras = self._account.notes, self._account.extras
+        self.notes, self.extras, self.kept = self._account.notes, self._account.extras, self._account.kept
         self._unyielded: Step | None = None
 
     def pulse(self) -> None:

@@ -1,12 +1,12 @@
 """One node's processor. Its work is counted and not timed, so that results repeat."""
 
-from coordee.world.processors import work_time_s
 from array import array
 
 import numpy as np
 
 from coordee.backhaul.ledger import WORK_COLUMNS
 from coordee.model.units import Reals
+from coordee.world.processors import work_time_s
 
 
 class Processor:

@@ -1,5 +1,6 @@
 """A scheme: its programs, what it accepts, and how it runs in time."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from coordee.runtime.node import Controller, Station
 from coordee.runtime.plan import InTime, Outlook, Plan
 from coordee.runtime.steps import Program
 from coordee.settings.options import BUDGETS, Options, Settings
-from coordee.settings.own import OwnSetting
+from coordee.settings.own import Grid, OwnSetting
 from coordee.world import memory
 from coordee.world.network import Network
 from coordee.world.problem import Problem
@@ -24,6 +25,7 @@ from coordee.world.timeline import SOUNDING, TIME_SETTINGS, Timeline
 ALWAYS_HONOURED = frozenset({"seed", "draw", "timeout_s", "csi_error_db", "own", *BUDGETS, *TIMING, *TIME_SETTINGS})
 # The runtime applies these to any scheme that sends per-user values.
 LINK_EFFECTS = frozenset({"bits", "loss", "delay_rounds", "dropout_bs", "dropout_round", "controller_host"})
+_LARGEST_JOINT_GRID = 64
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,13 @@ class Accepts:
     is_mesh_only: bool = False
     controls_a_mesh: bool = True  # else its controller works only in a star
     prices_beams: bool = False  # which takes memory for each beam
+    tries: Callable[[Options, bool], Sequence[Grid]] = lambda options, is_in_time: ()  # what `--tune` may change
+
+    def grids(self, options: Options, is_in_time: bool) -> list[Grid]:
+        """Return all that may be tuned. Its own settings are tried together, unless that makes too many."""
+        own = {name: values for name, each in self.own_settings.items() if (values := each.values_to_try(name))}
+        is_joint = own and math.prod(map(len, own.values())) <= _LARGEST_JOINT_GRID
+        return [*self.tries(options, is_in_time), *([own] if is_joint else ({name: own[name]} for name in own))]
 
 
 class About(NamedTuple):

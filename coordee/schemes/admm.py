@@ -125,8 +125,17 @@ SCHEME = coordee.Scheme(
     ),
     coordee.Accepts(
         frozenset({"bits", "loss", "delay_rounds", "tolerance", "topology", "max_rounds"}),
-        {"penalty": coordee.OwnSetting(1.0, "How firmly a leak is drawn to its target", least=0.01, most=100)},
+        {
+            "penalty": coordee.OwnSetting(
+                1.0, "How firmly a leak is drawn to its target", 0.01, 100, tries=(0.01, 0.1, 10)
+            )
+        },
         is_mesh_only=True,
+        tries=lambda options, is_in_time: [
+            {"bits": (8, 3, 4, 6, 16, 64)},
+            {"max_rounds": (None, 1, 2, 4, 8)},
+            {"predict": (False, True)} if is_in_time else {"tolerance": (1e-3, 1e-4, 0.01, 0.1)},
+        ],
     ),
     about=coordee.About(
         "Each pair of cells agrees on the interference between them, with no controller",

@@ -9,8 +9,10 @@ import itertools
 from coordee.runtime.node import Controller, Program, Station
 from coordee.runtime.plan import InTime, Outlook
 from coordee.runtime.scheme import About, Accepts, Programs, Scheme
-from coordee.schemes import paper
+from coordee.schemes import paper, tries
 from coordee.schemes.protocol import gather, solver
+from coordee.settings.options import Options
+from coordee.settings.own import Grid
 
 
 def controller(node: Controller) -> Program[None]:
@@ -44,12 +46,27 @@ def station(node: Station) -> Program[None]:
             node.use(gather.on_air(node.cell, answer))
 
 
+def _tries(options: Options, is_in_time: bool) -> list[Grid]:
+    """In time, bits and period go together, since a thin link must carry their quotient."""
+    solvers: Grid = {"solver": ("fast", "paper")}
+    if not is_in_time:
+        return [solvers, {"bits": tries.BITS}]
+    periods_s = tries.periods_s(options, 1, 2, 3, 4, 6, 8, 10, 12, 16, 24, 32, 64)
+    grids: list[Grid] = [
+        {"bits": (16, 3, 4, 5, 6, 7, 8, 10, 12, 64), "period_s": periods_s},
+        {"predict": (True, False)},
+    ]
+    hurrying: list[Grid] = [{"tolerance": (None, 0.01, 0.1, 0.5)}] if options.computing_takes_time else []
+    return [*grids, *hurrying, solvers]
+
+
 SCHEME = Scheme(
     "central",
     Programs(station, controller, round_cost=gather.round_cost, outlook=Outlook.SOUNDED),
     Accepts(
         frozenset({*solver.SETTINGS, "solver", "bits", "loss", "controller_host", *paper.DEMANDS}),
         refuses=solver.refuses,
+        tries=_tries,
     ),
     InTime.ANSWERING,
     About(

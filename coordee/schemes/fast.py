@@ -16,11 +16,12 @@ from coordee.model.cell import power_w
 from coordee.model.units import Complexes
 from coordee.runtime.node import Controller, Network, Program, Station
 from coordee.runtime.scheme import LINK_EFFECTS, About, Accepts, Programs, Scheme
-from coordee.schemes import fast_under_floors
+from coordee.schemes import fast_under_floors, tries
 from coordee.schemes.protocol import exchange, price_exchange
 from coordee.schemes.protocol.price_exchange import Limits
 from coordee.schemes.protocol.responders import responder_for
 from coordee.settings.options import Options
+from coordee.settings.own import Grid
 
 MOST_RETREATS = 5  # in a row, before it gives up on a direction
 
@@ -134,6 +135,13 @@ def _has_floors(node: Controller | Station) -> bool:
     return node.network.min_rate_bit_per_s is not None
 
 
+def _tries(options: Options, is_in_time: bool) -> list[Grid]:
+    if is_in_time:
+        return tries.when_repeated(options)
+    stopping: Grid = {"tolerance": (1e-3, 1e-5, 1e-4, 3e-3, 0.01, 0.03, 0.1), "max_rounds": (None, 1, 2, 3, 5)}
+    return [stopping, {"bits": tries.BITS, "topology": tries.TOPOLOGIES}]
+
+
 SCHEME = Scheme(
     "fast",
     Programs(
@@ -147,6 +155,7 @@ SCHEME = Scheme(
         LINK_EFFECTS | exchange.HONOURS | {"tolerance", "starts", "min_rate_bit_per_s", "user_antennas"},
         refuses=refuses,
         prices_beams=True,
+        tries=_tries,
     ),
     about=About(
         "Each BS gives its best response to prices on interference, and settles in a few rounds",

@@ -1,28 +1,71 @@
 """`leakage`: each BS spares the other cells' users at a guessed price, and sends nothing."""
 
+import numpy as np
+
 from coordee.backhaul.links import LINK_SETTINGS
 from coordee.compiling.marks import compilable
 from coordee.model import starts
 from coordee.model.cell_view import CellView
-from coordee.model.units import Complexes
+from coordee.model.pricing import own_efficiency, respond, total_power_w
+from coordee.model.units import Complexes, Reals
 from coordee.runtime.node import Station
 from coordee.runtime.scheme import About, Accepts, Programs, Scheme
+from coordee.schemes import tries
+from coordee.settings.own import OwnSetting
 from coordee.world.network import CompiledNetwork
+
+# In time, as shares of the highest possible price. The sum hardly moves under a light load, which a BS measures badly.
+_LIGHT_PRICE, _FULL_PRICE = 0.015, 0.3
 
 
 def station(node: Station) -> None:
-    cell = node.cell.robust().without_idle_users()
-    node.start(node.cell.with_idle_rows(precoders_of(cell, node.network.compiled, node.address)))
+    cell, network, guess = node.cell.robust().without_idle_users(), node.network.compiled, node.settings["price_guess"]
+    if node.in_time:
+        so_far = node.kept.setdefault("so far", np.zeros((node.network.cells, 2)))
+        precoders = precoders_in_time(cell, network, node.address, guess, so_far)
+    else:
+        precoders = precoders_of(cell, network, node.address, guess)
+    node.start(node.cell.with_idle_rows(precoders))
 
 
 @compilable
-def precoders_of(cell: CellView, network: CompiledNetwork, bs: int) -> Complexes:
-    return starts.unaided(cell, network.noise_w, network.idle_power_w / len(network.antennas))
+def precoders_of(cell: CellView, network: CompiledNetwork, bs: int, price_guess: float) -> Complexes:
+    return starts.unaided(cell, network.noise_w, network.idle_power_w / len(network.antennas), price_guess)
+
+
+@compilable
+def precoders_in_time(cell: CellView, network: CompiledNetwork, bs: int, guess: float, so_far: Reals) -> Complexes:
+    """η is the cell's efficiency so far, so it sends more in good slots. Row `bs` adds up its rates and powers."""
+    idle_w, totals = network.idle_power_w / len(network.antennas), so_far[bs]
+    if totals[0] > 0:
+        prices = guess * (_LIGHT_PRICE + _FULL_PRICE * cell.load**4) * cell.weights / network.noise_w
+        precoders = respond(cell, cell.noise_w, prices, np.zeros(len(prices)), totals[0] / totals[1])
+    else:
+        precoders = precoders_of(cell, network, bs, guess)
+    drawn_w = cell.pa_inefficiency * total_power_w(precoders) + idle_w
+    totals[0] += own_efficiency(cell, precoders, idle_w) * drawn_w
+    totals[1] += drawn_w
+    return precoders
 
 
 SCHEME = Scheme(
     "leakage",
     Programs(station),
-    Accepts(unfelt_in_time=frozenset(LINK_SETTINGS), prices_beams=True),
-    about=About("Each BS spares the other cells' users at a guessed price", sends="nothing", can_stall=False),
+    Accepts(
+        own_settings={
+            "price_guess": OwnSetting(
+                1.0,
+                "Multiplies its guess at the other cells' prices",
+                least=0,
+                most=1e6,
+                tries=(0, 0.01, 0.03, 0.1, 0.2, 0.35, 0.6, 1.5, 2.5, 4, 8, 30),
+            )
+        },
+        unfelt_in_time=frozenset(LINK_SETTINGS),
+        prices_beams=True,
+        tries=tries.when_silent,
+    ),
+    about=About(
+        "Each BS spares the other cells' users at a guessed price", "nothing", revision_in_time=2, can_stall=False
+    ),
 )

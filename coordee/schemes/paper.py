@@ -6,6 +6,7 @@ Algorithm 2 together, and the controller tells them when it has converged.
 
 import itertools
 from collections.abc import Iterator
+from functools import partial
 
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.fields import Field
@@ -16,6 +17,7 @@ from coordee.model.units import Complexes
 from coordee.runtime.node import Controller, Network, Program, Station
 from coordee.runtime.plan import Outlook
 from coordee.runtime.scheme import LINK_EFFECTS, About, Accepts, Programs, Scheme
+from coordee.schemes import tries
 from coordee.schemes.protocol import exchange
 from coordee.schemes.protocol.algebra import Algebra, algebra_for, round_flops
 from coordee.schemes.protocol.referee import Keeper, Referee, referee_for, scales
@@ -131,6 +133,9 @@ SENDS = "interference, s and |μ|² for each user, power and η"
 SCHEME = Scheme(
     "paper",
     PROGRAMS,
-    Accepts(ALGORITHM_2_HONOURS | DEMANDS | {"epsilon", "init", "warm_start"}),
+    Accepts(
+        ALGORITHM_2_HONOURS | DEMANDS | {"epsilon", "init", "warm_start"},
+        tries=partial(tries.of_algorithm_2, epsilon=tries.EPSILONS, warm_start=(False, True)),
+    ),
     about=About("The paper's scheme as written: a bisection on η around Algorithm 2", SENDS, runs_algorithm_2=True),
 )

@@ -2,12 +2,13 @@
 
 import itertools
 from dataclasses import replace
+from functools import partial
 
 from coordee.model.cell import unit, update_powers
 from coordee.model.units import Complexes
 from coordee.runtime.node import Controller, Program, Station
 from coordee.runtime.scheme import About, Accepts, Scheme
-from coordee.schemes import paper
+from coordee.schemes import paper, tries
 from coordee.schemes.paper import ALGORITHM_2_HONOURS, PROGRAMS, SENDS
 from coordee.schemes.protocol.algebra import Algebra
 from coordee.schemes.protocol.referee import Referee, referee_for
@@ -43,16 +44,17 @@ def with_fixed_beams(node: Station, start: Complexes) -> Program[Complexes]:
     return paper.station(node, itertools.repeat(start), algebra)
 
 
+_TRIES = partial(tries.of_algorithm_2, epsilon=tries.EPSILONS)
 DINKELBACH = Scheme(
     "dinkelbach",
     replace(PROGRAMS, controller=dinkelbach, needs_bracket=False),
-    Accepts(ALGORITHM_2_HONOURS | paper.DEMANDS | {"epsilon", "init"}),
+    Accepts(ALGORITHM_2_HONOURS | paper.DEMANDS | {"epsilon", "init"}, tries=_TRIES),
     about=About("Algorithm 2, never restarted, with η set to the efficiency reached", SENDS, runs_algorithm_2=True),
 )
 WMMSE = Scheme(
     "wmmse",
     replace(PROGRAMS, controller=wmmse, needs_bracket=False),
-    Accepts(ALGORITHM_2_HONOURS | {"init", "user_antennas"}),
+    Accepts(ALGORITHM_2_HONOURS | {"init", "user_antennas"}, tries=tries.of_algorithm_2),
     about=About("Maximises the sum rate, whatever the power costs", SENDS, can_stall=False, runs_algorithm_2=True),
 )
 OPTIMUM = Scheme(
@@ -64,7 +66,7 @@ OPTIMUM = Scheme(
 POWER_MRT = Scheme(
     "power-mrt",
     replace(PROGRAMS, station=lambda node: with_fixed_beams(node, node.cell.unmetered().mrt())),
-    Accepts(ALGORITHM_2_HONOURS | {"epsilon"}),
+    Accepts(ALGORITHM_2_HONOURS | {"epsilon"}, tries=_TRIES),
     about=About("Each beam points straight at its user, and only the powers are chosen", SENDS),
 )
 POWER_RANDOM = Scheme(

@@ -151,12 +151,24 @@ SCHEME = coordee.Scheme(
         coordee.LINK_EFFECTS | {"topology", "report_users", "neighbours", "min_rate_bit_per_s"},
         {
             "threshold": OwnSetting(
-                0.3, "A mean is sent when its natural logarithm has moved by more than this", least=0
+                0.3,
+                "A mean is sent when its natural logarithm has moved by more than this",
+                least=0,
+                tries=(0, 0.1, 1, 3, 10),
             ),
             "memory_s": OwnSetting(0.1, "The running means forget after about this long", least=0),
         },
         controls_a_mesh=False,
         prices_beams=True,
+        tries=lambda options, is_in_time: [
+            {"topology": ("mesh", "star"), "predict": (False, True)},
+            {"bits": (4, 2, 3, 6, 8, 64)},
+            # A short memory is of use only if it is told often.
+            {
+                "period_s": [round(n * options.slot_s, 12) for n in (10, 1, 3, 30, 100)],
+                "memory_s": (0.1, 0, 0.003, 0.02, 0.5, 2),
+            },
+        ],
     ),
     coordee.InTime.ENDLESS,
     coordee.About(

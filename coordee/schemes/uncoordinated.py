@@ -10,6 +10,7 @@ from coordee.model.cell_view import CellView
 from coordee.model.units import Complexes
 from coordee.runtime.node import Network, Station
 from coordee.runtime.scheme import About, Accepts, Programs, Scheme
+from coordee.schemes import tries
 from coordee.world.network import CompiledNetwork
 
 
@@ -35,7 +36,12 @@ def briefing(network: Network) -> dict[str, Value]:
 SCHEME = Scheme(
     "uncoordinated",
     Programs(station, briefing=briefing),
-    Accepts(frozenset({"user_antennas"}), unfelt_in_time=frozenset(LINK_SETTINGS), prices_beams=True),
+    Accepts(
+        frozenset({"user_antennas"}),
+        unfelt_in_time=frozenset(LINK_SETTINGS),
+        prices_beams=True,
+        tries=tries.when_silent,
+    ),
     about=About(
         "Each BS maximises its own cell's efficiency, as if it were alone", sends="nothing", revision=2, can_stall=False
     ),

@@ -1,11 +1,13 @@
 """The settings that a scheme declares for itself."""
 
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from coordee.errors import InputError
 from coordee.settings import parsers
 
 OwnValue = bool | int | float | str
+Grid = Mapping[str, Sequence[OwnValue | None]]  # settings to tune together, and their values; None leaves one unset
 
 
 class OwnSetting(NamedTuple):
@@ -15,12 +17,19 @@ class OwnSetting(NamedTuple):
     meaning: str = ""
     least: float | None = None
     most: float | None = None
+    tries: Sequence[OwnValue] = ()  # the values that `--tune` tries, beside the default
 
     def parse(self, name: str, value: object) -> OwnValue:
         try:
             return self._parser()(value)
         except ValueError as expected:
             raise InputError(f"{name} must be {expected}, not {value!r:.80}") from None
+
+    def values_to_try(self, name: str) -> list[OwnValue]:
+        if isinstance(self.tries, str) or not isinstance(self.tries, Collection):
+            raise InputError(f"the tries of {name} must be a list of values, not {self.tries!r:.80}")
+        tried = [self.parse(f"each of the tries of {name}", value) for value in self.tries]
+        return list(dict.fromkeys([self.default, *tried])) if tried else []
 
     def _parser(self) -> parsers.Parser[OwnValue]:
         if isinstance(self.default, bool):

@@ -23,6 +23,7 @@ from coordee.settings.options import Options, Settings, layered, names_in, parse
 from coordee.settings.parsers import whole
 from coordee.study import touching
 from coordee.study.entries import Entry, entries_of, own_settings_of
+from coordee.study.tuning_draws import Tuning
 from coordee.world.problem import Problem
 from coordee.world.sources import Source, power_model
 from coordee.world.timeline import is_in_time
@@ -44,6 +45,7 @@ class Design:
     cases: list[Case]
     draws: range
     notes: tuple[Note, ...] = ()
+    tuning: Tuning | None = None
 
     @classmethod
     def of(
@@ -89,14 +91,28 @@ class Design:
             problem = source.problem(here := layered(settings, varied))
             shown = {name: _leaf(varied.get("own", {}) | varied, name) for name in point}
             for entry, unfelt in zip(entries, touching.untouched(entries, here, problem), strict=True):
-                for name in names_in(entry.settings) & names_in(varied):
-                    raise InputError(f"{name} is varied, but {entry.label} fixes it")
+                for name in sorted(names_in(entry.settings) & names_in(varied) - {"links"}):
+                    if all(name in names_in(each.settings) for each in entries):
+                        raise InputError(f"{name} is varied, but {entry.label} fixes it, and no scheme leaves it free")
+                    notes.append(Note(f"{entry.label} keeps its own {name}, and runs once for all its values"))
                 cases.append(Case(shown, entry, layered(without(here, unfelt), entry.settings)))
                 own_problem = source.problem(cases[-1].settings) if unfelt or power_model(entry.settings) else problem
                 options_for(scheme := registry.find(entry.reference), cases[-1].settings, own_problem)
                 notes += [touching.note_on(name, entry, name in names_in(varied)) for name in sorted(unfelt)]
                 notes += remarks.on_settings(entry.label, scheme, cases[-1].settings, own_problem)
         return cls(source, settings, cases, chosen_draws, tuple(dict.fromkeys(notes)))
+
+    def tuned(self, keeping: object, takes_all_draws: bool) -> "Design":
+        """Return the design with draws set aside for tuning. If the user named no count, the rest are scored."""
+        tuning, draws = Tuning.of(self.source, self.cases[0].settings, keeping), self.draws
+        if takes_all_draws and draws.start < tuning.draws.start:
+            draws = range(draws.start, tuning.draws.start)
+        if draws.start < tuning.draws.stop and tuning.draws.start < draws.stop:
+            raise InputError(
+                f"draws {tuning.draws[0]} to {tuning.draws[-1]} of {self.source.name} are for tuning, and cannot be "
+                f"scored too; ask for at most {tuning.draws.start} from draw 0"
+            )
+        return replace(self, draws=draws, notes=(*self.notes, *tuning.notes), tuning=tuning)
 
     def of_cases(self, numbers: Sequence[int]) -> "Design":
         return replace(self, cases=[self.cases[number] for number in numbers])
@@ -145,6 +161,7 @@ class Design:
             "schemes": [[label, *_code(reference)] for label, reference in entries.items()],
             "shared_settings": {"seed": 0} | without(self.settings, ["timeout_s", *first.point]),
             "wirings": {graph["name"]: graph["cables"] for graph in wirings if isinstance(graph, dict)},
+            **({"tuning": f"keeping {self.tuning.keeping or 'the best'}"} if self.tuning else {}),
         }
 
     def check_same(self, folder: Path, stored: Manifest) -> None:
@@ -153,6 +170,8 @@ class Design:
         references = {case.entry.label: case.entry.reference for case in self.cases}
         if stored.get("input") != identity["input"]:
             raise sweep_folder.cannot_resume(folder, self.source.change_since(stored.get("input")))
+        if (then_tuned := stored.get("tuning", "off")) != (now_tuned := identity.get("tuning", "off")):
+            raise sweep_folder.cannot_resume(folder, f"tuning was {then_tuned}, and is now {now_tuned}")
         for name, cables in identity.pop("wirings").items():
             if stored.get("wirings", {}).get(name, cables) != cables:
                 raise sweep_folder.cannot_resume(folder, f"the wiring {name} has changed")

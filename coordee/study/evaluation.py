@@ -45,7 +45,7 @@ class Evaluator:
     keeps_precoders: bool = False
     skipped: frozenset[int] = frozenset()  # the cases whose rows end after `draw`, for the caller to complete
 
-    def _obstacle(self, case: Case, problem: Problem) -> str | None:
+    def obstacle(self, case: Case, problem: Problem) -> str | None:
         if history.BY_KIND in self.layout.columns:
             return "the engine keeps no history"
         return rows.obstacle(registry.find(case.entry.reference), problem, Options.among(case.settings))
@@ -55,8 +55,8 @@ class Evaluator:
         found = {}
         for number, case in enumerate(self.design.cases):
             problem = self.design.source.problem(case.settings)
-            if number not in self.skipped and (reason := self._obstacle(case, problem)):
-                found[_key(case, problem)] = (case, reason)
+            if number not in self.skipped and (reason := self.obstacle(case, problem)):
+                found[case_key(case, problem)] = (case, reason)
         return list(found.values())
 
     def draws_per_task(self) -> int:
@@ -86,8 +86,8 @@ class Evaluator:
             if number in self.skipped:
                 tails.append([""] * len(draws))
                 continue
-            if (key := _key(case, problem)) not in solved:
-                found = self._solve(case, problem, draws, channels_for, pulse)
+            if (key := case_key(case, problem)) not in solved:
+                found = self.solve(case, problem, draws, channels_for, pulse)
                 kept = np.array([row.precoders for row in found if self.keeps_precoders])
                 solved[key] = ([self._as_text(row, problem) for row in found], kept)
                 remarks |= {(draw, note): None for draw, row in enumerate(found) for note in row.remarks}
@@ -119,7 +119,7 @@ class Evaluator:
             last.append(channels[-1].copy())
         return np.array(last)
 
-    def _solve(
+    def solve(
         self,
         case: Case,
         problem: Problem,
@@ -128,7 +128,7 @@ class Evaluator:
         pulse: Pulse,
     ) -> list[Row]:
         scheme, found = registry.find(case.entry.reference), dict[int, Row | None]()
-        if self._obstacle(case, problem):
+        if self.obstacle(case, problem):
             return [self._by_messages(case, draw, pulse) for draw in draws]
         options = _options(case, problem)
         if timeline := Timeline.of(problem, options):
@@ -161,7 +161,7 @@ class Evaluator:
         return Row(scalars_of(summary), summary["user_rate_nat_per_s_hz"], result.precoders, texts, result._remarks)
 
 
-def _key(case: Case, problem: Problem) -> str:
+def case_key(case: Case, problem: Problem) -> str:
     """Cases with the same key have the same rows."""
     options = Options.among(case.settings)
     unfelt = registry.find(case.entry.reference).accepts.unfelt_in_time if Timeline.of(problem, options) else ()

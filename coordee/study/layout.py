@@ -6,6 +6,7 @@ import zlib
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypedDict
 
 from coordee.results.csv_file import line_of
 from coordee.results.result import FORMAT_1_SCALARS
@@ -18,6 +19,16 @@ from coordee.study.entries import entry_name
 RATES = "user_rates_bit_per_s"  # the last column, a number for each user with spaces between
 _ROWS_PER_BLOCK = 10_000
 _LONGEST_NAME = 220
+
+
+class Choice(TypedDict):
+    """What tuning found for a case."""
+
+    as_scheme: str  # in the form that --scheme takes
+    assignments: list[str]  # as in bits=4
+    at_end_of_range: list[str]
+    candidates: int
+    runs: int
 
 
 @dataclass(frozen=True)
@@ -63,6 +74,11 @@ class Layout:
         """How each case's rows begin, in the header's order whatever order the settings were given in."""
         cells = [point_cells(point) for point in self.points]
         return [line_of([*map(point.get, self.varied), label]) for point in cells for label in self.labels]
+
+    @property
+    def keys(self) -> list[str]:
+        """What sweep.json knows each case by, however the sweep grows."""
+        return [json.dumps([point, label], sort_keys=True) for point, label in self.cases]
 
     @property
     def draws_per_block(self) -> int:

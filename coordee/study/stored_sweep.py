@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +48,29 @@ class StoredSweep:
                 tidied = draws_table.lines_in_order(path, layout)
                 done = len(tidied) // cases
         return cls(folder.absolute(), replace(layout, draws=layout.draws[:done]), tidied)
+
+    @cached_property
+    def _manifest(self) -> sweep_folder.Manifest:
+        return sweep_folder.read_manifest(self.folder / "sweep.json")
+
+    @property
+    def crossing_level(self) -> float | None:
+        return self._manifest.get("crossing")
+
+    @cached_property
+    def tuned(self) -> Table:
+        """The rows of tuned.csv, one for each case; none if the sweep was not tuned."""
+        if not (choices := self._manifest.get("choices")):
+            return []
+        with reading(self.folder / "sweep.json"):
+            return [
+                point_cells(point)
+                | {"scheme": label, "tuned": choices[key]["as_scheme"]}
+                | {"settings": ":".join(choices[key]["assignments"])}
+                | {"at_end_of_range": " ".join(choices[key]["at_end_of_range"])}
+                | {name: choices[key][name] for name in ("candidates", "runs")}
+                for key, (point, label) in zip(self.layout.keys, self.layout.cases, strict=True)
+            ]
 
     def _lines(self) -> Iterator[str]:
         """Yield the rows in order. The file may grow meanwhile."""
@@ -125,7 +149,7 @@ class StoredSweep:
             _, (written,) = next(draws_table.saved_rows(self.folder / "summary.csv", ["reference"]))
             labels = {draws_table.as_label(cell(label)): label for label in self.layout.labels}
             reference = labels.get(draws_table.as_label(written))
-        if len(self.layout.draws) < (wanted := sweep_folder.read_manifest(self.folder / "sweep.json")["draws"]):
+        if len(self.layout.draws) < (wanted := self._manifest["draws"]):
             warnings.warn(
                 f"{self.folder} has finished {len(self.layout.draws):,} of its {wanted:,} draws", stacklevel=3
             )

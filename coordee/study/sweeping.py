@@ -19,16 +19,18 @@ from coordee.results.result import TIME_SCALARS, Table
 from coordee.results.sweep_folder import Manifest
 from coordee.settings.options import Options
 from coordee.study import history
+from coordee.study.crossings import can_cross, checked_level
 from coordee.study.design import Design
 from coordee.study.evaluation import Evaluator, Finished
 from coordee.study.growing import Earlier
-from coordee.study.layout import RATES, Layout
+from coordee.study.layout import RATES, Choice, Layout
 from coordee.study.stored_sweep import StoredSweep, Totals
 from coordee.study.tasks import Tasks
+from coordee.study.tuning import Tuner, with_choice
 from coordee.study.workers import Workers
 from coordee.words import counted
 
-ShowProgress = Callable[[int, int], None]
+ShowProgress = Callable[[int, int, str], None]  # how many are done, of how many, and of what
 _TASKS_PER_WORKER = 4
 _GROWING = f"{atomic.SCRATCH_PREFIX}growing"
 
@@ -40,7 +42,12 @@ class Sweeper:
     reference: str | None = None
     keeps_precoders: bool = False
     keeps_history: bool = False
-    show: ShowProgress = lambda done, total: None
+    show: ShowProgress = lambda done, total, what: None
+    crossing: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.crossing is not None:
+            checked_level(self.crossing, [case.point for case in self.design.cases], self.design.labels)
 
     def run(self, folder: Path) -> Table:
         """Finish draws.csv, then write summary.csv and return its rows."""
@@ -52,7 +59,7 @@ class Sweeper:
         if earlier is None:
             return self._finish(folder, self._claim(folder, columns), None)
         # The larger sweep grows in a folder of its own, so that the earlier one stays whole until it is done.
-        self._check_same_options(folder, sweep_folder.read_manifest(folder / "sweep.json"))
+        self._check_same_options(folder, before := sweep_folder.read_manifest(folder / "sweep.json"))
         self._check_keeps_draws(folder, earlier.sweep)
         work = folder / _GROWING
         with sweep_folder.locked_for_writing(folder):
@@ -63,6 +70,10 @@ class Sweeper:
                 shutil.rmtree(work)
                 manifest = self._claim(work, columns)
             say(f"{folder} grows, and keeps {counted(len(earlier.usable) * len(earlier.sweep.layout.draws), 'row')}")
+            if self.design.tuning:
+                manifest["choices"] = before.get("choices", {}) | manifest.get("choices", {})
+            if "crossing" in before and can_cross(manifest["points"], self.design.varied[0]):
+                manifest["crossing"] = before["crossing"]
             rows = self._finish(work, manifest, earlier)
             if not earlier.is_all_usable and earlier.sweep.layout.draws:
                 kept = _set_aside(folder)
@@ -101,11 +112,17 @@ class Sweeper:
             done = self._draws_to_keep(folder, manifest)
             if done < total:
                 manifest = manifest | {"revisions": self.design.revisions()}
+            if self.crossing is not None:
+                manifest = manifest | {"crossing": float(self.crossing)}
+                sweep_folder.rewrite(folder / "sweep.json", manifest)
+            design = self._tuned(folder, manifest, layout) if self.design.tuning else self.design
             totals, blocks = Totals(layout, self.reference), StoredSweep(folder, layout).numbers()
             with sweep_folder.appending(folder, line_of(layout.header), done * len(layout.cases)) as file:
                 if done < total or manifest["draws"] != total:
                     sweep_folder.rewrite(folder / "sweep.json", manifest | {"draws": total})
-                for finished in self._append(folder, file, layout, done, earlier):
+                for finished in self._append(
+                    folder, file, Evaluator(design, layout, self.keeps_precoders), done, earlier
+                ):
                     # Sum up while the workers are busy, in blocks that do not depend on how they share the draws.
                     while totals.count + layout.draws_per_block <= finished:
                         totals.add(next(blocks))
@@ -115,6 +132,27 @@ class Sweeper:
         with atomic.replacing(folder / "summary.csv") as scratch:
             write_table(scratch, rows)
         return rows
+
+    def _tuned(self, folder: Path, manifest: Manifest, layout: Layout) -> Design:
+        """Return the design under each case's choice. Each goes into the manifest as soon as it is made."""
+        tuner, keys, choices = Tuner(self.design, layout), layout.keys, manifest.get("choices", {})
+        cases = dict(zip(keys, self.design.cases, strict=True))
+        searches = [numbers for numbers in tuner.alike() if any(keys[number] not in choices for number in numbers)]
+
+        def keep(found: tuple[list[int], Choice]) -> None:
+            choices.update({keys[number]: found[1] for number in found[0]})
+            manifest["choices"] = {key: choices[key] for key in keys if key in choices}
+            sweep_folder.rewrite(folder / "sweep.json", manifest)
+
+        if searches:
+            self.show(0, len(searches), "tuned")
+            made = self.workers.run(tuner, searches, keep, len(searches) == 1, self._timeout_s())
+            for done, _ in enumerate(made, start=1):
+                self.show(done, len(searches), "tuned")
+        return replace(self.design, cases=[with_choice(cases[key], choices[key]["assignments"]) for key in keys])
+
+    def _timeout_s(self) -> float:
+        return Options.among(self.design.cases[0].settings).timeout_s
 
     def _draws_to_keep(self, folder: Path, manifest: Manifest) -> int:
         """Return how many of the stored draws can stay, and leave the folder's files agreeing on them."""
@@ -140,16 +178,16 @@ class Sweeper:
         return done
 
     def _append(
-        self, folder: Path, file: BinaryIO, layout: Layout, done: int, earlier: Earlier | None
+        self, folder: Path, file: BinaryIO, evaluator: Evaluator, done: int, earlier: Earlier | None
     ) -> Iterator[int]:
         """Run the draws that are left, and yield the count as it grows."""
-        evaluator, draws = Evaluator(self.design, layout, self.keeps_precoders), layout.draws
+        layout, draws = evaluator.layout, evaluator.layout.draws
         work: Iterator[Finished] = self._solved(folder, evaluator, draws[done:])
         if earlier and done < (known := len(earlier.sweep.layout.draws)):
             gaps = self._solved(folder, replace(evaluator, skipped=frozenset(earlier.usable)), draws[done:known])
             work = itertools.chain(earlier.filling(gaps, layout, done), self._solved(folder, evaluator, draws[known:]))
         if done < len(draws):
-            self.show(done, len(draws))
+            self.show(done, len(draws), "draws")
         remarks = Counter[Note]()
         for finished in work:
             for name, rows in finished.arrays.items():
@@ -157,7 +195,7 @@ class Sweeper:
             sweep_folder.append(file, finished.lines)
             done += len(finished.draws)
             remarks.update(finished.remarks)
-            self.show(done, len(draws))
+            self.show(done, len(draws), "draws")
             yield done
         for note, count in remarks.items():
             warnings.warn(f"in {counted(count, 'draw')}, {note.text}", stacklevel=1)
@@ -172,8 +210,8 @@ class Sweeper:
         is_in_time = not set(TIME_SCALARS).isdisjoint(evaluator.layout.columns)
         name = zlib.crc32(repr((sorted(evaluator.skipped), self.design.revisions())).encode())
         tasks = Tasks(draws, most, folder, f"{name:08x}")
-        timeout_s = Options.among(self.design.cases[0].settings).timeout_s
-        arrivals = self.workers.run(evaluator, tasks, len(draws) <= (1 if slow or is_in_time else most), timeout_s)
+        is_small = len(draws) <= (1 if slow or is_in_time else most)
+        arrivals = self.workers.run(evaluator, tasks, tasks.keep, is_small, self._timeout_s())
         for number, finished in enumerate(tasks.in_order(arrivals), start=1):
             if slow and number == 2 * workers and finished.took_s:  # each worker's first task includes its start-up
                 left_s = finished.took_s / len(finished.draws) * (draws.stop - finished.draws.stop) / workers

@@ -20,8 +20,9 @@ def winners(sweep: StoredSweep) -> Table:
         means.add(efficiency)
         leads.add(efficiency[..., :, None] - efficiency[..., None, :])
 
-    rows = []
+    rows, count = Table(), len(layout.labels)
     for point, mean, lead, half in zip(layout.points, means.mean, leads.mean, leads.half_interval(), strict=True):
+        tuned = sweep.tuned[count * len(rows) : count * (len(rows) + 1)]
         best_of: dict[str, int] = {}  # in falling order
         for scheme in sorted(names, key=lambda scheme: -mean[scheme]):
             best_of.setdefault(names[scheme], scheme)
@@ -32,10 +33,12 @@ def winners(sweep: StoredSweep) -> Table:
         for place, scheme in zip(("winner", "second"), best_of.values(), strict=False):
             row |= {
                 place: names[scheme],
-                f"{place}_scheme": layout.labels[scheme],
+                f"{place}_scheme": tuned[scheme]["tuned"] if tuned else layout.labels[scheme],
                 f"{place}_ee_bit_per_j": float(mean[scheme]),
                 f"{place}_share": float(shares[scheme]),
             }
+        if tuned:
+            row["winner_settings"] = tuned[first]["settings"]
         row["tied_with"] = ",".join(names[scheme] for scheme in tied)
         if others:
             row |= {"lead_bit_per_j": float(lead[first, others[0]]), "lead_ci95": float(half[first, others[0]])}

@@ -1,16 +1,19 @@
-"""Sharing a sweep's draws among ranks or cores."""
+"""Sharing a sweep's draws, or its tuning, among ranks or cores."""
 
 import os
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from coordee.errors import InputError
-from coordee.ranks.team import Team
-from coordee.study.evaluation import Evaluator, Finished
-from coordee.study.tasks import Tasks
+from coordee.ranks.team import Pulse, Team
+
+Task = TypeVar("Task")
+T = TypeVar("T")
+Work = Callable[[Task, Pulse], T]
 
 
 @dataclass(frozen=True)
@@ -34,27 +37,30 @@ class Workers:
 
         return self.jobs or int(joblib.cpu_count())
 
-    def run(self, evaluator: Evaluator, tasks: Tasks, is_small: bool, timeout_s: float) -> Iterator[Finished]:
-        """Hand each result to `tasks` as it arrives, and then yield it. A small job is not worth new processes."""
+    def run(
+        self, work: Work[Task, T], tasks: Iterable[Task], keep: Callable[[T], None], is_small: bool, timeout_s: float
+    ) -> Iterator[T]:
+        """Hand each result to `keep` as it arrives, and then yield it. A small job is not worth new processes."""
         if self.team is not None:
-            yield from self.team.map(evaluator, tasks, tasks.keep, timeout_s)
+            yield from self.team.map(work, tasks, keep, timeout_s)
             return
-        for finished in map(evaluator, tasks) if self.count == 1 or is_small else self._in_pool(evaluator, tasks):
-            tasks.keep(finished)
-            yield finished
+        here = (work(task, lambda: None) for task in tasks)
+        for result in here if self.count == 1 or is_small else self._in_pool(work, tasks):
+            keep(result)
+            yield result
 
-    def _in_pool(self, evaluator: Evaluator, tasks: Tasks) -> Iterator[Finished]:
+    def _in_pool(self, work: Work[Task, T], tasks: Iterable[Task]) -> Iterator[T]:
         import joblib
 
         options = {"batch_size": 1, "max_nbytes": None, "initializer": _exit_with_parent}
         with joblib.Parallel(self.count, return_as="generator_unordered", **options) as pool:
-            yield from pool(joblib.delayed(_in_folder)(Path.cwd(), evaluator, task) for task in tasks)
+            yield from pool(joblib.delayed(_in_folder)(Path.cwd(), work, task) for task in tasks)
 
 
-def _in_folder(folder: Path, evaluator: Evaluator, draws: range) -> Finished:
+def _in_folder(folder: Path, work: Work[Task, T], task: Task) -> T:
     """Workers outlive a sweep, and a scheme's own relative paths must mean what they mean to the caller."""
     os.chdir(folder)
-    return evaluator(draws)
+    return work(task, lambda: None)
 
 
 def _exit_with_parent() -> None:

@@ -1,6 +1,7 @@
 """What all plots share."""
 
 import io
+import itertools
 import re
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -80,6 +81,15 @@ class Sheet:
     figure: Figure
     panels: list[Axes]  # the user's may be fewer than the plot has
     in_print: bool = False
+    taken: tuple[str, ...] = ()  # the labels of what the user's axes held already
+
+    def look(self, index: int, **changes: object) -> dict[str, Any]:
+        return look(index + len(self.taken), **changes)
+
+    def label(self, text: str, source: str) -> str:
+        """Return a label that differs from those in the axes, by the name of its source or else by a number."""
+        others = (f"{text} ({source}, {number})" for number in itertools.count(2))
+        return next(each for each in itertools.chain([text, f"{text} ({source})"], others) if each not in self.taken)
 
 
 @contextmanager
@@ -93,7 +103,8 @@ def sheet_for(
             raise InputError(f"ax must be Matplotlib axes, or one for each panel, not {type(target).__name__}")
         with matplotlib.rc_context({"text.parse_math": False}):
             users_own = _artists(given[0])
-            yield Sheet(given[0].figure.figure, given[:panels])
+            taken = tuple(label.removeprefix(_MASK) for label in given[0].get_legend_handles_labels()[1])
+            yield Sheet(given[0].figure.figure, given[:panels], taken=taken)
             if (entries := _legend_entries(given[0], users_own))[0]:
                 given[0].legend(*entries, fontsize="small")
             _unmask(given[0].get_legend())

@@ -4,20 +4,27 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
+from matplotlib.text import Annotation
+from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
 
 from coordee.errors import unknown
 from coordee.model.units import Reals
-from coordee.report.plots.style import MARKERS, Target, log_scale, look, nth, sheet_for, short_ticks
-from coordee.report.quantities import Quantity, quantity_of, with_unit
+from coordee.report.plots.style import LINES, Target, log_scale, look, sheet_for, short_ticks
+from coordee.report.quantities import Quantity, quantity_of, short, time_unit, with_unit
 from coordee.report.tables import cost_column
 from coordee.results.result import Table
 from coordee.results.scoring import Summary
 from coordee.study import history
+from coordee.study.crossings import WIDE_RANGE, is_wide
 
+Curve = tuple[str, tuple[object, ...]]  # a scheme, and the values of the settings that do not run along the curve
+Curves = dict[Curve, Table]
 _MOST_CURVES = 24
 _PAIRED = ("ee_ratio", "ee_share_mean", "ee_share_min")
-_WIDE_RANGE = 20  # beyond this factor, an axis is logarithmic
+_MOST_TICKED_VALUES = 8
 
 
 def name_of(row: Summary, varied: Sequence[str]) -> str:
@@ -53,8 +60,12 @@ class _Along:
         self.is_numeric = all(type(value) in (int, float) for value in self._values)
         positive = [value for value in self._values if self.is_numeric and value > 0]
         has_zero_setting = self._key == name and len(positive) < len(self._values)
-        is_wide = bool(positive) and max(positive) > _WIDE_RANGE * min(positive)
-        self.is_logarithmic = is_wide and not has_zero_setting and not name.startswith("ee_")
+        self.is_logarithmic = is_wide(positive) and not has_zero_setting and not name.startswith("ee_")
+        self._is_setting = self._key == name and not name.startswith("ee_")
+        if self._quantity.unit == "s" and positive:
+            unit, scale = time_unit(max(positive))
+            self._quantity = self._quantity._replace(unit=unit, scale=scale)
+        self.scale = self._quantity.scale
 
     def places(self, rows: Table) -> Reals:
         if not self.is_numeric:
@@ -65,8 +76,16 @@ class _Along:
     def intervals(self, rows: Table) -> Reals:
         return np.nan_to_num([row.get(f"{self._name}_ci95", 0) / self._quantity.scale for row in rows])
 
+    def share_unit(self, axis: Axis) -> None:
+        """Go on in the unit of time that an earlier call gave this axis."""
+        for unit, scale in map(time_unit, (1, 1e-3, 1e-6)):
+            earlier = self._quantity._replace(unit=unit, scale=scale)
+            if self._quantity.unit in ("s", "ms", "µs") and axis.get_label_text() == earlier.label:
+                self._quantity, self.scale = earlier, scale
+
     def label(self, axes: Axes, direction: str) -> None:
         axis = axes.xaxis if direction == "x" else axes.yaxis
+        earlier_ticks = list(axis.get_ticklocs()) if isinstance(axis.get_major_locator(), FixedLocator) else []
         axis.set_label_text(self._quantity.label)
         if not self.is_numeric:
             axis.set_ticks(range(len(self._values)), [str(value) for value in self._values], rotation=20, ha="right")
@@ -76,13 +95,32 @@ class _Along:
         elif any(value / self._quantity.scale >= 1e4 for value in self._values):
             short_ticks(axis)
         elif all(type(value) is int for value in self._values):
-            axes.locator_params("x" if direction == "x" else "y", integer=True)
+            axis.set_major_locator(MaxNLocator("auto", integer=True))
         elif direction == "x":  # decimals such as 0.0025 are wide, and would run into each other
-            axes.locator_params("x", nbins=4)
+            axis.set_major_locator(MaxNLocator(4))
+        if self.is_numeric and self._is_setting and len(self._values) <= _MOST_TICKED_VALUES:
+            self._tick_each(axis, sorted({*earlier_ticks, *(value / self.scale for value in self._values)}))
+
+    def _tick_each(self, axis: Axis, ticks: list[float]) -> None:
+        """A value that is too near the one before it gets its tick, but no label."""
+        places = np.log(ticks) if self.is_logarithmic else np.array(ticks)
+        labels, last = [], -np.inf
+        for tick, place in zip(ticks, places, strict=True):
+            has_room = place - last >= 0.014 * (len(short(tick)) + 1) * np.ptp(places)
+            labels.append(short(tick) if has_room else "")
+            last = place if has_room else last
+        axis.set_ticks(ticks, labels)
+        axis.set_minor_locator(NullLocator())
 
 
 def plot_sweep(
-    rows: Table, varied: Sequence[str], target: Target = None, x: str | None = None, y: str | None = None
+    rows: Table,
+    varied: Sequence[str],
+    target: Target = None,
+    x: str | None = None,
+    y: str | None = None,
+    crossings: Sequence[Summary] = (),
+    source: str = "",
 ) -> Figure:
     """Plot a curve for each scheme, and for each value of the settings that do not run along it."""
     x = _column(rows, varied, x or (varied[0] if varied else "scheme"))
@@ -90,26 +128,40 @@ def plot_sweep(
     if not y and any(row["coordination_time_s_mean"] > 0 for row in rows):
         ys.append("coordination_time_s")
     others, across = [name for name in varied if name != x] if x in (*varied, "scheme") else varied[1:], _Along(rows, x)
-    curves: dict[tuple[str, tuple[object, ...]], Table] = {}
+    curves: Curves = {}
     for row in rows:
         curves.setdefault((row["scheme"], tuple(row[name] for name in others)), []).append(row)
     schemes, groups = (list(dict.fromkeys(key[part] for key in curves)) for part in (0, 1))
 
     with sheet_for(target, f"{_title(rows)}, with 95% intervals", len(ys)) as sheet:
         for axes, name in zip(sheet.panels, ys, strict=False):
-            upward = _Along(rows, name)
+            upward, colours = _Along(rows, name), {}
+            across.share_unit(axes.xaxis)
+            upward.share_unit(axes.yaxis)
             for (scheme, group), unsorted in curves.items():
+                felt = _felt(curves, scheme, others, ys)
+                if any(group[n] != groups[0][n] for n, other in enumerate(others) if other not in felt):
+                    continue
                 chosen = [unsorted[n] for n in np.argsort(across.places(unsorted), kind="stable")]
-                style = look(groups.index(group) if others else schemes.index(scheme))
-                style["marker"] = nth(MARKERS, schemes.index(scheme))
+                style = sheet.look(schemes.index(scheme))
+                if felt:  # one scheme's curves differ in their lines; if it is the only one, in all
+                    shown = sheet.look(groups.index(group))
+                    is_plain = len(schemes) == 1 or len(groups) > len(LINES)
+                    style |= {key: shown[key] for key in (("color", "linestyle") if is_plain else ("linestyle",))}
+                colours[scheme, group] = style["color"]
                 style |= {} if across.is_numeric else {"linestyle": "none"}
-                places, label = (across.places(chosen), upward.places(chosen)), name_of(chosen[0], others)
+                places, label = (
+                    (across.places(chosen), upward.places(chosen)),
+                    sheet.label(name_of(chosen[0], felt), source),
+                )
                 if across.is_logarithmic and np.isnan(places[0]).all():  # such as the bits of a scheme that sends none
                     axes.axhline(
                         places[1].mean(), label=f"{label} (at 0)", color=style["color"], linestyle=style["linestyle"]
                     )
                 else:
                     axes.errorbar(*places, upward.intervals(chosen), capsize=2, elinewidth=0.8, label=label, **style)
+            if crossings:
+                _mark(axes, crossings, across.scale, colours, others)
             across.label(axes, "x")
             upward.label(axes, "y")
             if sheet.in_print and x == "scheme":  # a column has no room for the names twice
@@ -117,7 +169,34 @@ def plot_sweep(
     return sheet.figure
 
 
-def plot_tradeoff(rows: Table, varied: Sequence[str], target: Target = None) -> Figure:
+def _felt(curves: Curves, scheme: str, others: Sequence[str], columns: Sequence[str]) -> list[str]:
+    """Return those of the other settings that change what is drawn of a scheme."""
+    felt = []
+    for n, name in enumerate(others):
+        drawn: dict[tuple[object, ...], set[str]] = {}
+        for (label, group), rows in curves.items():
+            if label == scheme:
+                numbers = [row.get(key) for row in rows for column in columns for key in (column, f"{column}_mean")]
+                drawn.setdefault(group[:n] + group[n + 1 :], set()).add(repr(numbers))
+        if any(len(each) > 1 for each in drawn.values()):
+            felt.append(name)
+    return felt
+
+
+def _mark(
+    axes: Axes, crossings: Sequence[Summary], scale: float, colours: dict[Curve, str], others: Sequence[str]
+) -> None:
+    """Draw the level, and on it each crossing with its interval."""
+    level, (left, right) = 100 * crossings[0]["level"], axes.dataLim.intervalx
+    axes.axhline(level, color="#222222", linewidth=0.8, label=f"the level, {level:g}%, and its crossings")
+    for row in crossings:
+        if row["crossings"] and (colour := colours.get((row["scheme"], tuple(map(row.get, others))))):
+            ends = np.clip([row["low"] / scale, row["high"] / scale], left, right)
+            axes.plot(ends, [level, level], color=colour, linewidth=5, alpha=0.4, solid_capstyle="butt")
+            axes.plot(row["value"] / scale, level, "o", color=colour, markerfacecolor="white", markersize=8, zorder=5)
+
+
+def plot_tradeoff(rows: Table, varied: Sequence[str], target: Target = None, source: str = "") -> Figure:
     """Plot efficiency against signalling. The front joins the points that nothing cheaper beats."""
     cost = cost_column(rows[0])
     costs, gains = (np.array([row[f"{each}_mean"] for row in rows]) for each in (cost, "ee_bit_per_j"))
@@ -128,41 +207,58 @@ def plot_tradeoff(rows: Table, varied: Sequence[str], target: Target = None) -> 
         for kind, scheme in enumerate(schemes):
             own = np.array([row["scheme"] == scheme for row in rows])
             if costs[own].any():
-                axes.plot(costs[own], gains[own], label=scheme, **look(kind, linestyle="none"))
+                axes.plot(
+                    costs[own], gains[own], label=sheet.label(scheme, source), **sheet.look(kind, linestyle="none")
+                )
             else:
-                lines = [axes.axhline(level, **look(kind, marker="")) for level in np.unique(gains[own])]
-                lines[0].set_label(f"{scheme} (sends nothing)")
-        for n in _far_apart(costs, gains) if varied else ():
-            text = ", ".join(with_unit(name, rows[n][name]) for name in varied)
-            axes.annotate(text, (costs[n], gains[n]), (6, -10), textcoords="offset points", fontsize="x-small")
+                lines = [axes.axhline(level, **sheet.look(kind, marker="")) for level in np.unique(gains[own])]
+                lines[0].set_label(sheet.label(f"{scheme} (sends nothing)", source))
         order = np.lexsort((-gains, costs))
         front = [n for place, n in enumerate(order) if costs[n] > 0 and gains[n] > gains[order[:place]].max(initial=-1)]
         rings = {"markersize": 8 if sheet.in_print else 12, "markerfacecolor": "none", "linewidth": 0.8}
-        axes.plot(costs[front], gains[front], "-o", color="#555555", drawstyle="steps-post", label="the front")[0].set(
-            **rings
-        )
+        axes.plot(
+            costs[front],
+            gains[front],
+            "-o",
+            color="#555555",
+            drawstyle="steps-post",
+            label=sheet.label("the front", source),
+        )[0].set(**rings)
         if costs.any():
             log_scale(axes, "x")
         axes.set(xlabel=quantity_of(cost).label, ylabel=quantity_of("ee_bit_per_j").label)
+        for n in dict.fromkeys([*front, *np.flatnonzero(costs).tolist()]) if varied else ():
+            text = ", ".join(with_unit(name, rows[n][name]) for name in varied)
+            label = _ShyLabel(text, (costs[n], gains[n]), (6, -10), textcoords="offset points", fontsize="x-small")
+            axes.add_artist(label).set_in_layout(False)
     return sheet.figure
 
 
-def _far_apart(costs: Reals, gains: Reals) -> list[int]:
-    """Return the points that have room for a label."""
-    (sending,) = np.nonzero(costs > 0)
-    places = np.column_stack([np.log(costs[sending]), gains[sending]])
-    room = 0.03 * np.array([np.ptp(places[:, 0]) if len(places) else 0, np.ptp(gains)])
-    return [
-        int(n) for n, place in zip(sending, places, strict=True) if (abs(places - place) <= room).all(axis=1).sum() == 1
-    ]
+class _ShyLabel(Annotation):
+    """A label that gives way to those before it. Only when it is drawn is the figure's size known."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        assert self.axes
+        self.set_visible(True)
+        box, earlier = self.get_window_extent(renderer).padded(1), self.axes.texts[: self.axes.texts.index(self)]
+        self.set_visible(
+            not any(box.overlaps(each.get_window_extent(renderer)) for each in earlier if each.get_visible())
+        )
+        super().draw(renderer)
 
 
-def plot_rates(rows: Table, varied: Sequence[str], rates: Sequence[Sequence[float]], target: Target = None) -> Figure:
+def plot_rates(
+    rows: Table, varied: Sequence[str], rates: Sequence[Sequence[float]], target: Target = None, source: str = ""
+) -> Figure:
     with sheet_for(target, "How rates are spread over the users") as sheet:
         (axes,), shares = sheet.panels, np.linspace(0, 1, 201)
         for kind, (row, sample) in enumerate(zip(rows[:_MOST_CURVES], rates, strict=False)):
             axes.plot(
-                np.quantile(sample, shares) / 1e6, shares, markevery=0.2, label=name_of(row, varied), **look(kind)
+                np.quantile(sample, shares) / 1e6,
+                shares,
+                markevery=0.2,
+                label=sheet.label(name_of(row, varied), source),
+                **sheet.look(kind),
             )
         axes.set(xlabel="a user's rate (Mbit/s)", ylabel="share of users at or below it", ylim=(0, 1))
     return sheet.figure
@@ -181,7 +277,7 @@ def plot_convergence(
                 axes.plot(spent, mbit_per_j, markevery=(0.03 * kind, 0.2), label=name_of(row, varied), **look(kind))
             if column == history.BY_BITS:
                 log_scale(axes, "x")
-            elif spent[-1] > _WIDE_RANGE:
+            elif spent[-1] > WIDE_RANGE:
                 axes.set_xscale("symlog", linthresh=1, linscale=0.4)  # round 0 is the start
                 short_ticks(axes.xaxis)
             axes.set(xlabel=labels[column], ylabel="best efficiency so far (Mbit/J)", xlim=(spent[0], None))

@@ -66,11 +66,12 @@ def _write_cell(axes: Axes, place: tuple[int, int], row: Summary, side: int, has
         return write(score("winner") if side <= _MOST_MARKED_CELLS else "", 0, fontsize="x-small")
     big, small = ("medium", "small") if side <= 4 else ("x-small", "xx-small")
     names = " ≈ ".join([row["winner"], *filter(None, row["tied_with"].split(","))])
-    write(
-        f"{textwrap.fill(names, 18, max_lines=2, placeholder=' …')}\n{score('winner')}",
-        0.12,
-        fontsize=big,
-        fontweight="bold",
-    )
+    choice = row.get("winner_settings", "").replace(":", " ") if side <= 4 else ""
+    headline = textwrap.fill(names, 18, max_lines=2, placeholder=" …")
+    if choice:
+        write(f"{headline} {score('winner')}", 0.3, fontsize=big, fontweight="bold")
+        write(textwrap.fill(choice, 120 // side, max_lines=4, placeholder=" …"), -0.02, fontsize="xx-small")
+    else:
+        write(f"{headline}\n{score('winner')}", 0.12, fontsize=big, fontweight="bold")
     if "second" in row:
-        write(f"{row['second'][:18]} {score('second')}", -0.3, fontsize=small)
+        write(f"{row['second'][:18]} {score('second')}", -0.36 if choice else -0.3, fontsize=small)

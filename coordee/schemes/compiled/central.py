@@ -214,6 +214,6 @@ def _fits(problem: Problem, options: Options) -> bool:
     return options.solver == "fast" or fits_lanes(problem)
 
 
-_TAKEN = frozenset({"delta", "epsilon", "init", "bits", "solver", "tolerance"})
+_TAKEN = frozenset({"delta", "epsilon", "init", "warm_start", "bits", "solver", "tolerance"})
 _TAKEN_IN_TIME = _TAKEN.union(WORLD, SOUNDING, ["period_s", "jitter_s", "down_s"])
 FORMS = {"central": Compiled(Form(_still, _TAKEN, _fits), Form(_in_time, _TAKEN_IN_TIME, _fits))}

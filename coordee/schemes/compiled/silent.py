@@ -9,26 +9,30 @@ from coordee.engine import pipeline as pipelines
 from coordee.engine.cells import Known, own_view, store
 from coordee.engine.forms import ALL_FLOPS, Batch, Compiled, Counts, Drop, Form, Solved, no_precoders
 from coordee.engine.pipeline import Pipeline
-from coordee.model.cell_view import CellView
 from coordee.model.units import Complexes, Reals
+from coordee.runtime.scheme import Scheme
 from coordee.schemes import leakage, uncoordinated
 from coordee.world.network import CompiledNetwork
 from coordee.world.timeline import SOUNDING, WORLD
 
-Rule = Callable[[CellView, CompiledNetwork, int], Complexes]  # a BS's precoders, from its cell and its number
+Rule = Callable[..., Complexes]  # a BS's precoders, from its cell, the network, its number and any further arguments
+Own = tuple[float | Reals, ...]  # those: the scheme's own settings, and what the BSs remember
 
 
-def compiled_form(name: str, rule: Rule, is_robust: bool) -> Compiled:
+def compiled_form(scheme: Scheme, rule: Rule, is_robust: bool, remembering_rule: Rule | None = None) -> Compiled:
+    name, rule_in_time = scheme.name, remembering_rule or rule
+
     @compiled(name)
-    def solve_each(network: CompiledNetwork, known: Known, precoders: Complexes) -> None:
+    def solve_each(network: CompiledNetwork, own: Own, known: Known, precoders: Complexes) -> None:
         for row in range(len(precoders)):
             for bs in range(len(network.antennas)):
                 cell = own_view(network, known, row, bs)
-                store(cell, rule(cell, network, bs), precoders[row])
+                store(cell, rule(cell, network, bs, *own), precoders[row])
 
     @compiled(f"{name} in time")
     def advance(
         network: CompiledNetwork,
+        own: Own,
         pipeline: Pipeline,
         first_slot: int,
         measured_s: Reals,
@@ -40,29 +44,32 @@ def compiled_form(name: str, rule: Rule, is_robust: bool) -> Compiled:
             for bs in range(len(network.antennas)):
                 if pipeline.stations[bs].free_slot == slot:
                     cell = own_view(network, known, row, bs)
-                    work_s = pipelines.choose(pipeline, bs, slot, cell, rule(cell, network, bs), measured_s[slot])
+                    w = rule_in_time(cell, network, bs, *own)
+                    work_s = pipelines.choose(pipeline, bs, slot, cell, w, measured_s[slot])
                     pipelines.end_turn(pipeline, bs, slot, work_s)
             pipelines.transmit(pipeline, slot, on_air[row])
 
     def still(batch: Batch) -> Solved:
         precoders, known = no_precoders(batch.channels), Known.exactly(batch.channels)
-        solve_each(batch.network.compiled, known, precoders)
+        solve_each(batch.network.compiled, tuple(scheme.settings_under(batch.options).values()), known, precoders)
         time_s = (known.work / batch.speeds).max(axis=1)
         return Solved(precoders, {"coordination_time_s": time_s, ALL_FLOPS: known.work.sum(axis=1)})
 
     def in_time(drop: Drop) -> Counts:
         pipeline, measured_s = Pipeline.of(drop), drop.timeline.measured_s(np.arange(drop.timeline.slots))
+        remembered = [np.zeros((drop.problem.cells, 2))] if remembering_rule else []
+        own = (*scheme.settings_under(drop.options).values(), *remembered)
         for slots, channels, known in drop.known_blocks(is_robust):
             precoders = no_precoders(channels)
-            advance(drop.network.compiled, pipeline, slots.start, measured_s, known, precoders)
+            advance(drop.network.compiled, own, pipeline, slots.start, measured_s, known, precoders)
             drop.transmit(slots, channels, precoders)
         answers = pipeline.stations["answers"].min()
         return {"answers": answers, "converged": answers > 0, "information_age_s": pipeline.mean_age_s(drop)}
 
-    return Compiled(Form(still), Form(in_time, frozenset({*WORLD, *SOUNDING})))
+    return Compiled(Form(still, frozenset({"own"})), Form(in_time, frozenset({"own", *WORLD, *SOUNDING})))
 
 
 FORMS = {
-    "leakage": compiled_form("leakage", leakage.precoders_of, is_robust=True),
-    "uncoordinated": compiled_form("uncoordinated", uncoordinated.precoders_of, is_robust=False),
+    "leakage": compiled_form(leakage.SCHEME, leakage.precoders_of, True, leakage.precoders_in_time),
+    "uncoordinated": compiled_form(uncoordinated.SCHEME, uncoordinated.precoders_of, is_robust=False),
 }

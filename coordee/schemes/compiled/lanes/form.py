@@ -127,7 +127,7 @@ class InLanes:
 
 
 FORMS = {
-    "paper": InLanes().compiled(),
+    "paper": InLanes().compiled(SETTINGS | PORT_SETTINGS | {"warm_start"}),
     "dinkelbach": InLanes(DINKELBACH).compiled(),
     "wmmse": InLanes(ONE_ETA).compiled(),
     "power-mrt": InLanes(has_fixed_beams=True).compiled(),

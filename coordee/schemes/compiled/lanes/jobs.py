@@ -26,7 +26,7 @@ class Jobs(NamedTuple):
 
 def no_constants(jobs: int) -> Records:
     """For BISECTION, `eta` is the top of the bracket."""
-    return records(jobs, "pa_inefficiency idle_power_w eta delta epsilon round_limit", "")
+    return records(jobs, "pa_inefficiency idle_power_w eta delta epsilon round_limit", "warm_start")
 
 
 def no_results(jobs: int) -> Records:

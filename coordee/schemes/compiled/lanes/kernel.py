@@ -78,11 +78,13 @@ def _load(jobs: Jobs, memory: Memory, lane: int, outer_loop: int) -> None:
 @compilable_in_place
 def _restart(jobs: Jobs, memory: Memory, lane: int) -> None:
     job, state, power_w = memory.job[lane], memory.state, 0.0
-    for entry in range(len(memory.beams)):
-        memory.beams[entry, lane] = jobs.start_beams[job, entry]
+    is_warm, entries = jobs.constants[job].warm_start and state[_LOW, lane] > 0, len(memory.beams) // len(memory.scales)
     for user in range(len(memory.scales)):
-        memory.scales[user, lane] = jobs.start_scales[job, user]
-        power_w += jobs.start_scales[job, user]
+        memory.scales[user, lane] = 1.0 if is_warm else jobs.start_scales[job, user]
+        power_w += 0.0 if is_warm else jobs.start_scales[job, user]
+        for entry in range(entries * user, entries * (user + 1)):
+            memory.beams[entry, lane] = jobs.best_beams[job, entry] if is_warm else jobs.start_beams[job, entry]
+            power_w += jobs.best_beams[job, entry] ** 2 if is_warm else 0.0
     state[_POWER, lane], state[_LAST_G, lane] = power_w, 1e300
     state[_WATT_PRICE, lane] = state[_ETA, lane] * jobs.constants[job].pa_inefficiency
 

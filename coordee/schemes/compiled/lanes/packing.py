@@ -75,6 +75,7 @@ class Packed:
         constants["eta"], constants["round_limit"] = np.repeat(eta, starts), options.round_limit
         constants["pa_inefficiency"], constants["idle_power_w"] = problem.pa_inefficiency, problem.idle_power_w
         constants["delta"], constants["epsilon"] = options.delta, options.epsilon
+        constants["warm_start"] = options.warm_start
         return Jobs(
             channels=self.channels.view(float).reshape(count, -1),
             weights=self.weights,

@@ -1,0 +1,122 @@
+"""Searching a scheme's settings on few draws: each further draw goes only to the candidates that are still in doubt."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from coordee.model.units import Reals
+from coordee.settings.own import Grid, OwnValue
+
+Candidate = tuple[tuple[str, OwnValue], ...]  # settings, by name; one that is absent is left unset
+TIE = 0.998  # a candidate that keeps this share of the best ties with it
+_SURVIVING_SHARE, _FEWEST_SURVIVORS = 0.25, 3
+_STANDARD_ERRORS = 2.0
+_MOST_PASSES = 12
+
+
+class Scores(NamedTuple):
+    """For each draw."""
+
+    merit: Reals
+    bits: Reals
+
+
+def changed(candidate: Candidate, changes: dict[str, OwnValue | None]) -> Candidate:
+    return tuple(sorted((name, value) for name, value in (dict(candidate) | changes).items() if value is not None))
+
+
+def numbers_among(values: Sequence[OwnValue | None]) -> list[float]:
+    return sorted({value for value in values if isinstance(value, int | float) and not isinstance(value, bool)})
+
+
+class Search:
+    """It tries one grid at a time, and holds the other settings. So what it finds is a local optimum."""
+
+    def __init__(
+        self,
+        grids: Sequence[Grid],
+        rungs: Sequence[int],
+        scores: Callable[[Candidate, int], Scores],
+        is_allowed: Callable[[Candidate], bool],
+    ) -> None:
+        """`rungs` are rising counts of draws. `scores` gives a candidate's first so many."""
+        self._grids, self._rungs, self._scores, self._is_allowed = grids, rungs, scores, is_allowed
+
+    def choice(self, default: Candidate, keeping: float | None) -> Candidate:
+        start = changed((), {name: values[0] for grid in self._grids for name, values in grid.items()})
+        best = self._walk(start if self._is_allowed(start) else default, self._race, begins_wide=True)
+        best = self._race(best, [default])
+        if self._merit(best, self._rungs[-1]).mean() <= 0:
+            return best
+        chosen = self._cheapest(best, best, max(TIE, keeping or 0), begins_wide=False)
+        return self._cheapest(chosen, best, keeping, begins_wide=True) if keeping else chosen
+
+    def _walk(
+        self, held: Candidate, pick: Callable[[Candidate, list[Candidate]], Candidate], begins_wide: bool
+    ) -> Candidate:
+        for number in range(_MOST_PASSES):
+            before = held
+            for grid in self._grids:
+                held = pick(held, list(self._around(held, grid, is_wide=begins_wide and number == 0)))
+            if held == before:
+                break
+        return held
+
+    def _around(self, held: Candidate, grid: Grid, is_wide: bool) -> Iterator[Candidate]:
+        """Yield the whole grid, or only its values next to those held."""
+        axes = []
+        for name, values in grid.items():
+            numbers, now = numbers_among(values), dict(held).get(name)
+            if is_wide or now not in numbers:
+                axes.append(list(values))
+            else:
+                place = numbers.index(now)
+                near = numbers[max(place - 1, 0) : place + 2]
+                axes.append([value for value in values if value in near or value is None])
+        for values in itertools.product(*axes):
+            candidate = changed(held, dict(zip(grid, values, strict=True)))
+            if candidate != held and self._is_allowed(candidate):
+                yield candidate
+
+    def _merit(self, candidate: Candidate, draws: int) -> Reals:
+        return self._scores(candidate, draws).merit
+
+    def _race(self, held: Candidate, rivals: list[Candidate]) -> Candidate:
+        """Return the most efficient. After each rung go all but the best few, and those that are clearly behind."""
+        for draws in self._rungs:
+            leads = {rival: self._merit(rival, draws) - self._merit(held, draws) for rival in rivals}
+            room = max(_FEWEST_SURVIVORS, math.ceil(_SURVIVING_SHARE * len(rivals)))
+            rivals = sorted(rivals, key=lambda rival: -leads[rival].mean())[:room]
+            noise = 1e-9 * abs(self._merit(held, draws).mean()) if rivals else 0.0
+            is_last = draws == self._rungs[-1]
+            rivals = [each for each in rivals if leads[each].mean() + (0 if is_last else _doubt(leads[each])) > noise]
+        return rivals[0] if rivals else held
+
+    def _cheapest(self, start: Candidate, best: Candidate, share: float, begins_wide: bool) -> Candidate:
+        def bits(candidate: Candidate, draws: int) -> float:
+            return float(self._scores(candidate, draws).bits.mean())
+
+        def pick(held: Candidate, rivals: list[Candidate]) -> Candidate:
+            few, many = self._rungs[0], self._rungs[-1]
+            cheaper = [rival for rival in rivals if bits(rival, few) < bits(held, few)] if bits(held, few) else []
+            for rival in sorted(cheaper, key=lambda rival: bits(rival, few)):
+                if self._keeps(rival, best, share) and bits(rival, many) < bits(held, many):
+                    return rival
+            return held
+
+        return self._walk(start, pick, begins_wide)
+
+    def _keeps(self, candidate: Candidate, best: Candidate, share: float) -> bool:
+        """It must show that it does. Of many that only seem to, the cheapest would be the luckiest."""
+        for draws in self._rungs:
+            margin = self._merit(candidate, draws) - share * self._merit(best, draws)
+            if margin.mean() + _doubt(margin) < 0:
+                return False
+        return bool(margin.mean() - _doubt(margin) >= 0)
+
+
+def _doubt(samples: Reals) -> float:
+    return _STANDARD_ERRORS * float(np.std(samples, ddof=1)) / math.sqrt(len(samples))

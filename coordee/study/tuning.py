@@ -1,0 +1,140 @@
+"""Tuning each scheme at each point of a sweep, on draws that the sweep does not score."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from coordee.errors import InputError, RunError
+from coordee.model.units import Reals
+from coordee.ranks.team import Pulse
+from coordee.results.solving import options_for
+from coordee.runtime.scheme import Scheme
+from coordee.schemes import registry
+from coordee.settings.options import Options, layered, names_in, parse_assignments
+from coordee.settings.own import Grid, OwnValue
+from coordee.study.design import Case, Design
+from coordee.study.entries import entry_name
+from coordee.study.evaluation import Evaluator, case_key
+from coordee.study.layout import Choice, Layout
+from coordee.study.rows import Row
+from coordee.study.search import Candidate, Scores, Search, changed, numbers_among
+from coordee.world.timeline import is_in_time
+
+# How many draws a candidate gets while it stays in the race, by whether it is in time and whether it is on the engine.
+_RUNGS = {(False, True): (16, 128, 512), (False, False): (4, 16, 48), (True, True): (2, 6, 16), (True, False): (2, 8)}
+
+
+@dataclass(frozen=True)
+class Tuner:
+    design: Design
+    layout: Layout
+
+    def alike(self) -> list[list[int]]:
+        """Return the numbers of the cases, in groups that one search serves."""
+        groups: dict[str, list[int]] = {}
+        for number, case in enumerate(self.design.cases):
+            key = case_key(case, self.design.source.problem(case.settings))
+            groups.setdefault(key, []).append(number)
+        return list(groups.values())
+
+    def __call__(self, numbers: list[int], pulse: Pulse = lambda: None) -> tuple[list[int], Choice]:
+        assert self.design.tuning
+        case, draws = self.design.cases[numbers[0]], self.design.tuning.draws
+        scheme, problem = registry.find(case.entry.reference), self.design.source.problem(case.settings)
+        options = Options.among(case.settings)
+        moves = is_in_time(problem, options)
+        grids = [*_free(scheme.accepts.grids(options, moves), names_in(case.settings))]
+        if not grids:
+            return numbers, _choice(case, (), [], [])
+
+        @cache
+        def is_allowed(candidate: Candidate) -> bool:
+            try:
+                options_for(scheme, with_choice(case, _as_text(candidate)).settings, problem)
+            except InputError:  # such as `predict` for users with several antennas
+                return False
+            return True
+
+        trials = _Trials(Evaluator(self.design, replace(self.layout, columns=())), case, draws, pulse)
+        rungs = sorted({min(count, len(draws)) for count in _RUNGS[moves, trials.is_on_engine()]})
+        free = {name for grid in grids for name in grid}
+        default = changed((), {name: own.default for name, own in scheme.accepts.own_settings.items() if name in free})
+        chosen = Search(grids, rungs, trials.scores, is_allowed).choice(default, self.design.tuning.keeping)
+        ends = [name for name, value in chosen if _is_at_end(name, value, grids, scheme, options)]
+        return numbers, _choice(case, chosen, ends, [len(rows) for rows in trials.rows.values()])
+
+
+def _choice(case: Case, chosen: Candidate, ends: list[str], runs: list[int]) -> Choice:
+    label, reference, assignments = case.entry.label, case.entry.reference, _as_text(chosen)
+    if isinstance(reference, registry.SchemeFile):
+        label = reference.path + label.removeprefix(entry_name(label))
+    as_scheme = ":".join([label, *assignments])
+    return Choice(
+        as_scheme=as_scheme, assignments=assignments, at_end_of_range=ends, candidates=len(runs), runs=sum(runs)
+    )
+
+
+def with_choice(case: Case, assignments: Sequence[str]) -> Case:
+    own = registry.find(case.entry.reference).accepts.own_settings
+    return replace(case, settings=layered(case.settings, parse_assignments(assignments, own)))
+
+
+class _Trials:
+    """The runs of one search. None is made twice."""
+
+    def __init__(self, evaluator: Evaluator, case: Case, draws: range, pulse: Pulse) -> None:
+        self._evaluator, self._case, self._draws, self._pulse = evaluator, case, draws, pulse
+        self._problem = evaluator.design.source.problem(case.settings | {"draw": draws[0]})
+        self._channels = cache(lambda some: evaluator.design.source.batch(case.settings, some))
+        self.rows: dict[Candidate, list[tuple[float, float, float]]] = {}
+
+    def is_on_engine(self) -> bool:
+        return self._evaluator.obstacle(self._case, self._problem) is None
+
+    def scores(self, candidate: Candidate, count: int) -> Scores:
+        rows = self.rows.setdefault(candidate, [])
+        if more := self._draws[len(rows) : count]:
+            case = with_choice(self._case, _as_text(candidate))
+            try:
+                found = self._evaluator.solve(case, self._problem, more, lambda _: self._channels(more), self._pulse)
+            except RunError as error:
+                raise RunError(f"while tuning {':'.join([case.entry.label, *_as_text(candidate)])}: {error}") from None
+            rows += map(_measures, found)
+        efficiency, bits, load = np.array(rows[:count]).T
+        return Scores(_merit(efficiency, load), bits)
+
+
+def _measures(row: Row) -> tuple[float, float, float]:
+    """A run that misses its floors has delivered nothing that was asked for."""
+    efficiency, bits, load = (
+        row.scalars.get(name) or 0.0 for name in ("ee_bit_per_j", "signalling_bits_with_headers", "busiest_link_load")
+    )
+    return 0.0 if row.scalars.get("floors_met") == 0 else efficiency, bits, load
+
+
+def _merit(efficiency: Reals, load: Reals) -> Reals:
+    """What overloads a link only lasts for a short run. It ranks below all that fits, by how far it is over."""
+    return -load if load.mean() > 1 else efficiency
+
+
+def _free(grids: Sequence[Grid], fixed: set[str]) -> Iterator[Grid]:
+    for grid in grids:
+        if free := {name: values for name, values in grid.items() if name not in fixed}:
+            yield free
+
+
+def _as_text(candidate: Candidate) -> list[str]:
+    return [f"{name}={str(value).lower() if isinstance(value, bool) else value}" for name, value in candidate]
+
+
+def _is_at_end(name: str, value: OwnValue, grids: Sequence[Grid], scheme: Scheme, options: Options) -> bool:
+    """Tell whether a value beyond those tried might do better."""
+    values = next(grid[name] for grid in grids if name in grid)
+    numbers, own = numbers_among(values), scheme.accepts.own_settings.get(name)
+    limits = {"bits": (1, 64), "max_rounds": (1, None), "period_s": (options.slot_s, None)}
+    least, most = (own.least, own.most) if own else limits.get(name, (None, None))
+    if len(numbers) < 2 or value in (least, most):
+        return False
+    return value == numbers[0] or (value == numbers[-1] and None not in values)
