@@ -1,5 +1,6 @@
 """When each logged message would leave and arrive, and each node work, on a given backhaul and processors."""
 
+import itertools
 import math
 from collections import defaultdict
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from coordee.backhaul import transport as transports
 from coordee.backhaul.agenda import AWAITING, SENDING, Act, Actor, Agenda
 from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.links import Backhaul
-from coordee.backhaul.tables import new_transport
+from coordee.backhaul.tables import Transmission, new_transport
 from coordee.backhaul.wiring import NONE
 from coordee.model.units import Reals
 from coordee.settings.options import Options
@@ -58,13 +59,47 @@ def schedule(ledger: Ledger, backhaul: Backhaul, options: Options, timeline: Tim
     return Schedule(times_s[0], times_s[1], times_s[2], replay.spells(), ended_s, path_s, rates, loads)
 
 
+def hop_times_s(
+    ledger: Ledger, backhaul: Backhaul, options: Options, timeline: Timeline | None
+) -> dict[int, list[float]]:
+    """Return for each signalling row when it reaches and leaves each wire of its route, and last its arrival."""
+    times_s = {}
+    for row, message in _Replay(ledger, backhaul, options, timeline, _Traced).transport.transmissions.items():
+        assert isinstance(message, _Traced)
+        stops = itertools.pairwise(message.trail.values())
+        hops_s = [each for (at_s, before_s), (_, after_s) in stops for each in (at_s, at_s + after_s - before_s)]
+        times_s[row] = [*hops_s, message.arrives_s]
+    return times_s
+
+
+class _Traced(Transmission):
+    """It notes its time and its wait so far before each wire, so that the queues need keep no record."""
+
+    def __init__(self) -> None:
+        self.trail: dict[int, tuple[float, float]] = {}
+        super().__init__()
+        self.trail.clear()
+
+    def __setattr__(self, name: str, value: object) -> None:
+        super().__setattr__(name, value)
+        if name == "waited_s":
+            self.trail[getattr(self, "wire", NONE)] = (self.arrives_s, self.waited_s)
+
+
 class _Replay:
     """A transmission's number is its row."""
 
-    def __init__(self, ledger: Ledger, backhaul: Backhaul, options: Options, timeline: Timeline | None) -> None:
+    def __init__(
+        self,
+        ledger: Ledger,
+        backhaul: Backhaul,
+        options: Options,
+        timeline: Timeline | None,
+        kind: type[Transmission] = Transmission,
+    ) -> None:
         self._ledger, self._backhaul, self._speeds = ledger, backhaul, speeds_of(options, backhaul.nodes.stop).tolist()
         self._work = ledger.work.tolist() if ledger.work is not None and options.computing_takes_time else []
-        self.transport = new_transport(backhaul, options, timeline)
+        self.transport = new_transport(backhaul, options, timeline)._replace(transmissions=defaultdict(kind))
         self._agenda = Agenda(defaultdict(Actor), defaultdict(Act), releases=False)
         self._before: dict[int, tuple[int, int]] = {}  # by act: its node, and that node's act before it
         self._fill_agenda(counts_work=timeline is None)  # in time, the logged clocks show the work already

@@ -104,14 +104,18 @@ def direction(sender: int, receiver: int) -> str:
     return "up" if receiver == CONTROLLER else "down" if sender == CONTROLLER else "across"
 
 
-def gloss(form: Form, way: str, built_in: Scheme | None) -> Gloss:
+def gloss(form: Form, way: str, built_in: Scheme | None, is_resent: bool = False) -> Gloss:
     """Explain a message. A user's scheme may mean anything by a name, so it only gets a description."""
     words = {part.kind for part in form.parts} | set(form.tag.split())
+    contents = (
+        (" and ".join(part.kind for part in form.parts) or "an empty message").replace("{", "(").replace("}", ")")
+    )
+    if is_resent:
+        return Gloss(f"{{sender}} sends {{receiver}} again what was lost and must arrive: {contents}.", "")
     for word, sentence in built_in.about.messages_say.items() if built_in else ():
         if word in words:
             return Gloss(sentence, _PRICE if "price" in words and way != "down" else "")
     for (word, speaker), found in _GLOSSES.items():
         if built_in and word in words and speaker == way:
             return found
-    contents = " and ".join(part.kind for part in form.parts) or "an empty message"
-    return Gloss("{sender} sends {receiver} " + contents.replace("{", "(").replace("}", ")") + ".", "")
+    return Gloss(f"{{sender}} sends {{receiver}} {contents}.", "")

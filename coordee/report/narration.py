@@ -41,7 +41,7 @@ def _first_exchange(record: Record, ranks: int, built_in: Scheme | None) -> Iter
         ends = [f"{label(node)} (rank {rank_of(node, ranks)})" for node in (sender, receiver)]
         fate = "" if status == "delivered" else f", {status}"
         yield f"\n{number:3}. {' -> '.join(ends)}: {counted(form.size.reals, 'real')}, {form.size.bits:,} bits{fate}"
-        told = glossary.gloss(form, glossary.direction(sender, receiver), built_in)
+        told = glossary.gloss(form, glossary.direction(sender, receiver), built_in, ledger["attempt"][row] > 1)
         sentence = told.sentence.format(sender=prose(sender), receiver=prose(receiver))
         yield f"     {sentence[0].upper()}{sentence[1:]}"
         values = ledger.values_of(row)

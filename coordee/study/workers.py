@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -52,6 +53,8 @@ class Workers:
     def _in_pool(self, work: Work[Task, T], tasks: Iterable[Task]) -> Iterator[T]:
         import joblib
 
+        # With psutil installed, joblib renews a worker that has grown, as one does that compiles. Nothing is lost.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
         options = {"batch_size": 1, "max_nbytes": None, "initializer": _exit_with_parent}
         with joblib.Parallel(self.count, return_as="generator_unordered", **options) as pool:
             yield from pool(joblib.delayed(_in_folder)(Path.cwd(), work, task) for task in tasks)

@@ -93,7 +93,9 @@ def test_buttons_keys_and_slider_move_the_replay(open_page, default_page):
         page.keyboard.press(key)
         assert step_of(page) == step
     first_bracket = numbers(page.locator("#eta-title").inner_text())
+    width = page.locator("#slider").bounding_box()["width"]
     page.locator("#slider").fill("2000")
+    assert page.locator("#slider").bounding_box()["width"] == width
     expect(page.locator("#position")).to_contain_text("step 2,001 of")
     low, high = numbers(page.locator("#eta-title").inner_text())
     assert first_bracket[0] < low <= high < first_bracket[1]
@@ -104,7 +106,6 @@ def test_buttons_keys_and_slider_move_the_replay(open_page, default_page):
     page.click("#play")
     packet = page.locator("#map .packet").first
     place = packet.bounding_box()
-    page.focus("#speed")
     page.select_option("#speed", "30")
     expect(page.locator("#position")).to_contain_text(re.compile(r"round [1-9]"))
     page.keyboard.press("Space")
@@ -201,9 +202,9 @@ def test_page_down_lands_on_each_decision_of_the_bisection(open_page, default_pa
         points = page.locator(f"{chart} polyline").nth(curve).get_attribute("points")
         return [[*map(float, point.split(","))] for point in points.split()]
 
-    for row in rows[:-1]:
+    for row in rows:
         page.keyboard.press("PageDown")
-        expect(page.locator("#sentence")).to_contain_text("new η")
+        expect(page.locator("#sentence")).to_contain_text("stop" if row is rows[-1] else "new η")
         f, text = float(row["f"]), page.locator("#decision").inner_text()
         assert numbers(text)[:3] == pytest.approx([int(row["outer_step"]), float(row["eta"]), abs(f)], rel=6e-3)
         assert f"the {'lower' if f > 0 else 'upper'} half goes" in text
@@ -243,7 +244,7 @@ def test_a_comparison_in_time_shows_central_beside_track(open_page, tmp_path):
     assert shown(page, "#messages th >> nth=0") == under_way > 30 and 6 <= page.locator("#map .packet").count() <= 18
     assert page.locator("#map .missed").count() >= 2 and not page.locator("#rival .missed").count()
     page.select_option("#run", index=0)
-    page.keyboard.press("Home")
+    page.click("#first")
     assert "?" not in page.inner_text("#eta-title")
     for index in range(3):
         page.select_option("#run", index=index)
@@ -268,7 +269,15 @@ def test_a_scheme_with_no_controller_has_no_card_for_one_and_its_notes_are_chart
 
 @pytest.mark.slow
 def test_the_lecture_shows_a_user_turn_busy_and_the_leak_turn_away(open_page, tmp_path):
-    lecture = ["hotspot", "--scheme", "central,track", "--set", "latency_s=0.02", "--set", "duration_s=0.4"]
+    lecture = [
+        "hotspot",
+        "--scheme",
+        "central:solver=fast:predict=true,track",
+        "--set",
+        "latency_s=0.02",
+        "--set",
+        "duration_s=0.4",
+    ]
     assert cli("compare", *lecture, "--out", tmp_path, "--report").status == 0
     page, track = open_page(tmp_path / "report.html"), coordee.load_run(tmp_path / "track")
     page.set_viewport_size({"width": 1280, "height": 720})
@@ -279,6 +288,7 @@ def test_the_lecture_shows_a_user_turn_busy_and_the_leak_turn_away(open_page, tm
     slot, user = step_of(page), int(shown(page, "#sentence"))
     assert track.busy_by_slot[slot - 1 : slot + 1, user].tolist() == [False, True]
     assert page.locator("#map .news").count() == page.locator("#rival .news").count() == 1
+    assert page.locator("#rival .leak title", has_text=f"to user {user}: +").count()
     page.keyboard.press("a")
     heard, problem = step_of(page), coordee.load_problem(tmp_path / "track/problem.npz")
     waited_ms, _, got_mbit_per_s, _, before_db, *_ = numbers(page.inner_text("#moment p >> nth=1"))
@@ -292,12 +302,18 @@ def test_the_lecture_shows_a_user_turn_busy_and_the_leak_turn_away(open_page, tm
     assert got_mbit_per_s == pytest.approx(np.mean(rates) * 10 / np.log(2), rel=0.02)
     assert before_db == round(leaks_db[0]) > leaks_db[1] + 10
 
-    for chart in ("#efficiency", "#meant", "#rival-meant", "#ages", "#leak"):
+    for chart in ("#efficiency", "#meant", "#rival-meant", "#ages", "#leak", "#timeline"):
         box = page.locator(chart).bounding_box()
         assert box["y"] + box["height"] <= 720
         ends = page.locator(f"{chart} text").evaluate_all("all => all.map(e => e.getBoundingClientRect().right)")
         assert max(ends) <= box["x"] + box["width"] + 1
     page.keyboard.press("n")
+    assert step_of(page) >= heard
     page.keyboard.press("Shift+N")
     assert step_of(page) == slot
+    visited = []
+    while not page.inner_text("#reply"):
+        page.keyboard.press("n")
+        visited.append(step_of(page))
+    assert visited == sorted(visited) and "later" in page.inner_text("#reply")
     visit_steps(page, 5)

@@ -23,7 +23,7 @@ def test_any_column_is_drawn_against_any_setting_in_the_users_axes(folder):
     sweep, figure = coordee.load_sweep(folder), Figure()
     left, right = figure.subplots(1, 2)
     assert sweep.plot(x="latency_s", y="coordination_time_s", ax=right) is figure and not left.has_data()
-    assert (right.get_xlabel(), right.get_ylabel()) == ("one-way latency (s)", "coordination time (s)")
+    assert (right.get_xlabel(), right.get_ylabel()) == ("one-way latency (ms)", "coordination time (ms)")
     truth = [
         [row["latency_s"], row["coordination_time_s_mean"]]
         for row in sweep

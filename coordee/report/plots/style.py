@@ -161,18 +161,18 @@ def look(index: int, **changes: object) -> dict[str, Any]:
     return {"color": nth(COLOURS, index), "linestyle": nth(LINES, index), "marker": nth(MARKERS, index)} | changes
 
 
-def short_ticks(axis: Axis) -> None:
-    axis.set_major_formatter(lambda value, position: short(value))
+def short_ticks(axis: Axis, unit: float = 1.0) -> None:
+    axis.set_major_formatter(lambda value, position: short(value / unit))
 
 
-def log_scale(axes: Axes, direction: str) -> None:
+def log_scale(axes: Axes, direction: str, unit: float = 1.0) -> None:
     axes.set(**{f"{direction}scale": "log"})
     axis = getattr(axes, f"{direction}axis")
-    short_ticks(axis)
+    short_ticks(axis, unit)
 
     def minor_label(value: float, position: int) -> str:
         """An axis this short may hold a single power of ten, or none."""
         low, high = axis.get_view_interval()
-        return short(value) if high < 100 * low and f"{value:e}"[0] in "25" else ""
+        return short(value / unit) if high < 100 * low and f"{value:e}"[0] in "25" else ""
 
     axis.set_minor_formatter(minor_label)

@@ -62,10 +62,10 @@ class _Along:
         has_zero_setting = self._key == name and len(positive) < len(self._values)
         self.is_logarithmic = is_wide(positive) and not has_zero_setting and not name.startswith("ee_")
         self._is_setting = self._key == name and not name.startswith("ee_")
-        if self._quantity.unit == "s" and positive:
-            unit, scale = time_unit(max(positive))
-            self._quantity = self._quantity._replace(unit=unit, scale=scale)
-        self.scale = self._quantity.scale
+        self.scale, self._unit_s = self._quantity.scale, 1.0
+        if self._quantity.unit == "s" and positive:  # the data stay in seconds, for whoever adds to the axes
+            unit, self._unit_s = time_unit(max(positive))
+            self._quantity = self._quantity._replace(unit=unit)
 
     def places(self, rows: Table) -> Reals:
         if not self.is_numeric:
@@ -76,13 +76,6 @@ class _Along:
     def intervals(self, rows: Table) -> Reals:
         return np.nan_to_num([row.get(f"{self._name}_ci95", 0) / self._quantity.scale for row in rows])
 
-    def share_unit(self, axis: Axis) -> None:
-        """Go on in the unit of time that an earlier call gave this axis."""
-        for unit, scale in map(time_unit, (1, 1e-3, 1e-6)):
-            earlier = self._quantity._replace(unit=unit, scale=scale)
-            if self._quantity.unit in ("s", "ms", "µs") and axis.get_label_text() == earlier.label:
-                self._quantity, self.scale = earlier, scale
-
     def label(self, axes: Axes, direction: str) -> None:
         axis = axes.xaxis if direction == "x" else axes.yaxis
         earlier_ticks = list(axis.get_ticklocs()) if isinstance(axis.get_major_locator(), FixedLocator) else []
@@ -91,13 +84,15 @@ class _Along:
             axis.set_ticks(range(len(self._values)), [str(value) for value in self._values], rotation=20, ha="right")
             axes.set(**{f"{direction}lim": (-0.5, len(self._values) - 0.5)})
         elif self.is_logarithmic:
-            log_scale(axes, direction)
+            log_scale(axes, direction, self._unit_s)
         elif any(value / self._quantity.scale >= 1e4 for value in self._values):
             short_ticks(axis)
         elif all(type(value) is int for value in self._values):
             axis.set_major_locator(MaxNLocator("auto", integer=True))
         elif direction == "x":  # decimals such as 0.0025 are wide, and would run into each other
             axis.set_major_locator(MaxNLocator(4))
+        if self._unit_s != 1:
+            short_ticks(axis, self._unit_s)
         if self.is_numeric and self._is_setting and len(self._values) <= _MOST_TICKED_VALUES:
             self._tick_each(axis, sorted({*earlier_ticks, *(value / self.scale for value in self._values)}))
 
@@ -106,8 +101,9 @@ class _Along:
         places = np.log(ticks) if self.is_logarithmic else np.array(ticks)
         labels, last = [], -np.inf
         for tick, place in zip(ticks, places, strict=True):
-            has_room = place - last >= 0.014 * (len(short(tick)) + 1) * np.ptp(places)
-            labels.append(short(tick) if has_room else "")
+            text = short(tick / self._unit_s)
+            has_room = place - last >= 0.014 * (len(text) + 1) * np.ptp(places)
+            labels.append(text if has_room else "")
             last = place if has_room else last
         axis.set_ticks(ticks, labels)
         axis.set_minor_locator(NullLocator())
@@ -136,8 +132,6 @@ def plot_sweep(
     with sheet_for(target, f"{_title(rows)}, with 95% intervals", len(ys)) as sheet:
         for axes, name in zip(sheet.panels, ys, strict=False):
             upward, colours = _Along(rows, name), {}
-            across.share_unit(axes.xaxis)
-            upward.share_unit(axes.yaxis)
             for (scheme, group), unsorted in curves.items():
                 felt = _felt(curves, scheme, others, ys)
                 if any(group[n] != groups[0][n] for n, other in enumerate(others) if other not in felt):

@@ -7,10 +7,11 @@ import numpy as np
 
 from coordee.backhaul.frames import SIGNALLING, Form
 from coordee.backhaul.ledger import NEVER
-from coordee.backhaul.links import is_timed
+from coordee.backhaul.log import LOST
 from coordee.model.units import Integers
 from coordee.report import glossary
 from coordee.report.replay import parts, slots
+from coordee.report.replay.cables import QUEUE_BYTES, Cables, seconds
 from coordee.report.replay.parts import rounded
 from coordee.results.curves import best_so_far
 from coordee.results.result import Record, Result, record_of
@@ -21,12 +22,15 @@ from coordee.world import metrics
 _CURVE_POINTS = 400
 
 
-def replay_data(result: Result, budget_bytes: float) -> dict[str, Any]:
-    """Return one run's data, in about this many bytes at most."""
+def replay_data(result: Result, budget_bytes: float, slot_count: int) -> dict[str, Any]:
+    """Return one run's data, in about this many bytes at most; or in time, for so many slots."""
     record, summary = record_of(result), result.summary()
     problem, progress, ledger = record.problem, record.progress, record.ledger
     options, built_in = record.options, glossary.built_in_scheme(result)
-    own = (slots.slots_and_flights if record.timeline else _exchanges_and_steps)(result, budget_bytes)
+    if record.timeline:
+        own = slots.slots_and_flights(result, slot_count, budget_bytes)
+    else:
+        own = _exchanges_and_steps(result, budget_bytes)
     rows, floors = own.pop("rows"), problem.floors_nat_per_s_hz
     del summary["traffic"]["signalling"]["by_outer_step"]  # in time there can be thousands
     exchanges = {
@@ -44,7 +48,9 @@ def replay_data(result: Result, budget_bytes: float) -> dict[str, Any]:
     return own | {
         "summary": summary,
         "builtIn": built_in is not None,
-        "options": {k: v for k, v in record.settings.items() if k in OPTIONS and k in options.changed()},
+        "goneFrom": _gone_from(record) if summary.get("dropped_out") else None,
+        "options": {k: v for k, v in record.settings.items() if k in OPTIONS and k in options.changed()}
+        | ({"wiring": options.wiring["name"]} if isinstance(options.wiring, dict) else {}),
         "network": {
             "serving": problem.serving.tolist(),
             "antennas": problem.antennas.tolist(),
@@ -62,9 +68,18 @@ def replay_data(result: Result, budget_bytes: float) -> dict[str, Any]:
     }
 
 
+def _gone_from(record: Record) -> int:
+    """Return the first exchange or slot in which the BS that drops out is gone."""
+    ledger, gone = record.ledger, record.options.dropout_bs
+    is_heard = (ledger["receiver"] == gone) & (ledger["status"] != LOST)
+    took_part = ledger.signalling & ((ledger["sender"] == gone) | is_heard)
+    return int(ledger["exchange"][took_part].max(initial=-1)) + 1
+
+
 def _exchanges_and_steps(result: Result, budget_bytes: float) -> dict[str, Any]:
-    record = record_of(result)
-    problem, beams, exchanges = record.problem, record.progress.beams, _shown_exchanges(record, budget_bytes)
+    cables = Cables(record := record_of(result))
+    problem, beams, exchanges = record.problem, record.progress.beams, _shown_exchanges(record, cables, budget_bytes)
+    steps = _steps(record, cables, exchanges)
     rows = exchanges[exchanges > 0] - 1
     bits, _, best = best_so_far(record, result.summary())
     sampled = np.unique(np.geomspace(1, len(bits), _CURVE_POINTS).round().astype(int) - 1)
@@ -75,7 +90,8 @@ def _exchanges_and_steps(result: Result, budget_bytes: float) -> dict[str, Any]:
         "beams": [parts.beams(beams[row]) for row in rows] if len(beams) else [],
         "answerBeams": parts.beams(metrics.over_noise(problem, result.precoders, problem.channels)),
         "decisions": _decisions(record),
-        "steps": _steps(record, exchanges),
+        "steps": steps,
+        "wiring": cables.data([window_s for *_, window_s, _ in steps if window_s]),
         "curve": {"bits": bits[sampled].tolist(), "efficiency": rounded(best[sampled], 6)},
     }
 
@@ -89,14 +105,14 @@ def _decisions(record: Record) -> list[dict[str, Any]]:
     return [{"outerStep": int(steps[row])} | {key: notes[name][row] for key, name in names.items()} for row in rows]
 
 
-def _shown_exchanges(record: Record, budget_bytes: float) -> Integers:
+def _shown_exchanges(record: Record, cables: Cables, budget_bytes: float) -> Integers:
     """Choose whole exchanges: all that have logged values if they fit, else the first and an even spread."""
     ledger, count = record.ledger, len(record.progress.round)
     signalling = ledger["phase"] == SIGNALLING
-    exchange, sizes = ledger["exchange"][signalling], parts.message_bytes(ledger, record.problem)[signalling]
-    cost = np.bincount(exchange, sizes, minlength=count + 1) + parts.state_bytes(
-        record.problem, len(record.progress.notes)
-    )
+    exchange = ledger["exchange"][signalling]
+    sizes = (parts.message_bytes(ledger, record.problem) + cables.message_bytes())[signalling]
+    state_bytes = parts.state_bytes(record.problem, len(record.progress.notes)) + 4 * QUEUE_BYTES * cables.is_timed
+    cost = np.bincount(exchange, sizes, minlength=count + 1) + state_bytes
     unlogged = np.unique(exchange[ledger["values_at"][signalling] == NEVER])
     logged = np.setdiff1d(np.arange(count + 1), unlogged)
     room = max(3, int(budget_bytes / cost.max()))
@@ -114,25 +130,26 @@ def _form(form: Form, built_in: Scheme | None, bits: int | None) -> dict[str, An
         flags = {"quantised": part.quantised, "perUser": part.per_user, "eachBits": each_bits}
         described.append({"kind": part.kind, "symbol": symbol, "unit": unit, "reals": part.reals} | flags)
     glosses = {way: glossary.gloss(form, way, built_in) for way in glossary.DIRECTIONS}
-    return {"tag": form.tag, "bits": form.size.bits, "parts": described, "glosses": glosses}
+    resent = glossary.gloss(form, "up", built_in, is_resent=True)
+    return {"tag": form.tag, "bits": form.size.bits, "parts": described, "glosses": glosses | {"resent": resent}}
 
 
-def _steps(record: Record, exchanges: Integers) -> list[Any]:
-    """Return [exchange, outer step, bits so far, with headers, seconds, messages] for each simultaneous group."""
+def _steps(record: Record, cables: Cables, exchanges: Integers) -> list[Any]:
+    """Return [exchange, outer step, bits so far, with headers, [from, to], messages] for each simultaneous group."""
     ledger, backhaul = record.ledger, record.backhaul
     rows, hops = ledger.in_telling_order(), ledger.hops()
     bits, with_headers = (
         np.cumsum((each * ledger.counted())[rows]) for each in (ledger.bits, ledger.bits_with_headers(backhaul))
     )
-    seconds = np.maximum.accumulate(record.schedule.arrives_s[rows])
+    clock_s = np.maximum.accumulate(np.append(0.0, record.schedule.arrives_s[rows]))  # before each, and after the last
     outer_steps = np.maximum.accumulate(ledger["outer_step"][rows])
     places = np.flatnonzero(np.isin(ledger["exchange"][rows], exchanges)).tolist()
     steps = []
     for (exchange, _), group in itertools.groupby(places, lambda i: (ledger["exchange"][rows[i]], hops[rows[i]])):
         *_, last = members = list(group)
-        time_s = float(f"{seconds[last]:.6g}") if is_timed(record.options) else None
-        messages = [parts.message(ledger, rows[i], record.problem) for i in members]
+        window_s = seconds(clock_s[[members[0], last + 1]]) if cables.is_timed else None
+        messages = [parts.message(record, rows[i], cables.times_of(rows[i])) for i in members]
         steps.append(
-            [int(exchange), int(outer_steps[last]), int(bits[last]), int(with_headers[last]), time_s, messages]
+            [int(exchange), int(outer_steps[last]), int(bits[last]), int(with_headers[last]), window_s, messages]
         )
     return steps

@@ -7,9 +7,10 @@ import numpy as np
 from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.log import STATUSES, VALUES_KEPT_PER_PART
 from coordee.model.units import Flags, Integers, Reals
+from coordee.results.result import Record
 from coordee.world.problem import Problem
 
-_BYTES_PER_MESSAGE, _BYTES_PER_VALUE, _BYTES_PER_STATE = 50, 10, 250
+_BYTES_PER_MESSAGE, _BYTES_PER_VALUE, _BYTES_PER_STATE = 55, 10, 250
 _USERS_SHOWN = 6
 _LEAKS_SHOWN, _FAINTEST_DB = 7, -10
 
@@ -25,13 +26,15 @@ def _values_shown(kind: str, problem: Problem) -> int:
     return VALUES_KEPT_PER_PART if kind == "users" else _USERS_SHOWN * problem.user_antennas**2
 
 
-def message(ledger: Ledger, row: int, problem: Problem) -> list[Any]:
-    """Return [sender, receiver, form, fate, values, and the values before quantising if they differ]."""
-    sender, receiver, form, status = (int(ledger[name][row]) for name in ("sender", "receiver", "form", "status"))
-    fate = STATUSES[status] if status else "resent" if ledger["attempt"][row] > 1 else ""
+def message(record: Record, row: int, times_s: list[float] | None) -> list[Any]:
+    """Return [sender, receiver, form, fate, attempt, times, values, and those before quantising if they differ]."""
+    ledger, problem, names = record.ledger, record.problem, ("sender", "receiver", "form", "status", "attempt")
+    sender, receiver, form, status, attempt = (int(ledger[name][row]) for name in names)
+    fate = STATUSES[status] if status else "resent" if attempt > 1 else ""
     values = [part[: _values_shown(kind, problem)] for kind, part in ledger.values_of(row).items()]
     columns = 2 if any(part.quantised for part in ledger.forms[form].parts) else 1
-    return [sender, receiver, form, fate, *([rounded(part[:, c]) for part in values] for c in range(columns))]
+    sent = ([rounded(part[:, c]) for part in values] for c in range(columns))
+    return [sender, receiver, form, fate, attempt, times_s, *sent]
 
 
 def message_bytes(ledger: Ledger, problem: Problem) -> Integers:

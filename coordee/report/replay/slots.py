@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from coordee.backhaul.frames import SIGNALLING
 from coordee.backhaul.timing import Schedule
 from coordee.model.units import Complexes, Integers, Reals
 from coordee.report.replay import news, parts
+from coordee.report.replay.cables import Cables
 from coordee.results.curves import delivered
-from coordee.results.result import Result, channel_ages_s, record_of
+from coordee.results.result import Record, Result, channel_ages_s, record_of
 from coordee.results.scoring import Summary
 from coordee.settings.options import Options
 from coordee.world import fading, metrics
@@ -20,32 +20,41 @@ from coordee.world.problem import Problem
 _BYTES_PER_USER, _BYTES_PER_MOMENT, _BYTES_PER_NEWS = 14, 120, 35  # beside a slot's state
 
 
-def slots_and_flights(result: Result, budget_bytes: float) -> Summary:
+def _in_order(record: Record) -> tuple[Integers, Integers]:
+    """Return the signalling rows as they leave, and the slot in which each does."""
+    timeline, leaves_s, rows = record.timeline, record.schedule.leaves_s, np.flatnonzero(record.ledger.signalling)
+    assert timeline
+    rows = rows[np.argsort(leaves_s[rows], kind="stable")]
+    return rows, np.array([min(timeline.slot_at(time_s), timeline.slots - 1) for time_s in leaves_s[rows]], int)
+
+
+def slot_bytes(result: Result) -> Reals:
+    """Return the most that each slot takes on the page."""
     record, busy = record_of(result), result.busy_by_slot
-    problem, ledger, timeline = record.problem, record.ledger, record.timeline
-    assert timeline and busy is not None
-    times = record.schedule
-    rows = np.flatnonzero(ledger["phase"] == SIGNALLING)
-    rows = rows[np.argsort(times.leaves_s[rows], kind="stable")]
-    slots = np.array([min(timeline.slot_at(time_s), timeline.slots - 1) for time_s in times.leaves_s[rows]], int)
-    sizes = parts.message_bytes(ledger, problem)[rows]
+    assert busy is not None
+    problem, (rows, slots), cables = record.problem, _in_order(record), Cables(record)
+    sizes = (parts.message_bytes(record.ledger, problem) + cables.message_bytes())[rows]
     onsets = (np.diff(busy.astype(int), axis=0, prepend=1) > 0).sum(axis=1)
     state_bytes = parts.state_bytes(problem, len(record.progress.notes)) + _BYTES_PER_USER * problem.users
-    state_bytes = state_bytes + onsets * (_BYTES_PER_MOMENT + _BYTES_PER_NEWS * problem.cells)
-    count = max(
-        1, int(np.searchsorted(np.cumsum(np.bincount(slots, sizes, timeline.slots) + state_bytes), budget_bytes))
-    )
-    shown = rows[(slots < count) & (np.cumsum(sizes) < budget_bytes)].tolist()
+    news_bytes = onsets * (_BYTES_PER_MOMENT + _BYTES_PER_NEWS * problem.cells)
+    return np.bincount(slots, sizes, len(busy)) + state_bytes + cables.slot_bytes() + news_bytes
+
+
+def slots_and_flights(result: Result, count: int, budget_bytes: float) -> Summary:
+    """Return the first `count` slots. The budget binds only if the first alone is too large."""
+    record = record_of(result)
+    ledger, timeline, times, cables = record.ledger, record.timeline, record.schedule, Cables(record)
+    assert timeline
+    rows, slots = _in_order(record)
+    sizes = (parts.message_bytes(ledger, record.problem) + cables.message_bytes())[rows]
+    shown = rows[(slots < count) & ((np.cumsum(sizes) < budget_bytes) | (count > 1))].tolist()
 
     def so_far(bits: Integers) -> Reals:
         return np.cumsum(np.bincount(slots, (bits * ledger.counted())[rows], timeline.slots))
 
     in_full = _in_full(result, times, count)
-    flights = [
-        [*parts.rounded(np.array([times.leaves_s[row], times.arrives_s[row]]), 9), *parts.message(ledger, row, problem)]
-        for row in shown
-    ]
     return {
+        "wiring": cables.data([(slot * timeline.slot_s, (slot + 1) * timeline.slot_s) for slot in range(count)]),
         "rows": np.arange(count),
         "bits": so_far(ledger.bits),
         "withHeaders": so_far(ledger.bits_with_headers(record.backhaul)),
@@ -54,7 +63,7 @@ def slots_and_flights(result: Result, budget_bytes: float) -> Summary:
             "slot": timeline.slot_s,
             "warmup": timeline.warmup_slots * timeline.slot_s,
             "delivered": parts.rounded(np.column_stack(delivered(record)[:2])),
-            "flights": flights,
+            "flights": [parts.message(record, row, cables.times_of(row)) for row in shown],
             **in_full,
         },
     }

@@ -7,11 +7,12 @@ const digitsFor = (low, high) => Math.min(12, Math.max(3, 2 + Math.ceil(Math.log
 const bracketText = (low, high) => `${real(low, digitsFor(low, high))}–${real(high, digitsFor(low, high))}`;
 const keptHalf = ({ low, eta, high, f }) => (f > 0 ? [eta, high] : [low, eta]);
 
+const isStop = (step) => step.messages.some(({ form }) => form.parts.some((part) => part.kind === "stop"));
+
 /** The decision that this step's messages announce, if any. */
 function decisionAt(run, step) {
   const before = run.steps[step.index - 1];
-  const stops = step.messages.some(({ form }) => form.parts.some((part) => part.kind === "stop"));
-  const ended = stops ? step.outerStep : before && before.outerStep !== step.outerStep ? step.outerStep - 1 : null;
+  const ended = isStop(step) ? step.outerStep : before && before.outerStep !== step.outerStep ? step.outerStep - 1 : null;
   return step.messages.length ? run.decisions.find(({ outerStep }) => outerStep === ended) : undefined;
 }
 

@@ -1,16 +1,16 @@
 // Building elements and formatting numbers. Text only ever enters the page as text nodes.
 
 const CONTROLLER = -1;
-// Okabe and Ito's palette, which colour-blind readers can tell apart.
-const PALETTE = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"];
+// Okabe and Ito's palette, which colour-blind readers can tell apart, and a violet for the seventh cell.
+const PALETTE = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#5b4a9e"];
 const INK = "#17202a";
 const FAINT = "#c3cad2";
 const LOST = "#b34700";
 const LEAK = "#c81e1e";
 const PAGE = JSON.parse(document.getElementById("data").textContent);
+const RESTING_SHARE = PAGE.runs[0].wiring.restingShare;
 
 const byId = (id) => document.getElementById(id);
-const colourOf = (node) => (node === CONTROLLER ? INK : PALETTE[node % PALETTE.length]);
 const showCard = (id, shown) => (byId(id).closest(".card").hidden = !shown);
 const nameOf = (node) => (node === CONTROLLER ? "controller" : `BS ${node}`);
 const range = (first, end) => Array.from({ length: Math.max(0, end - first) }, (_, i) => first + i);

@@ -1,15 +1,15 @@
 // The replay's controls, and the page's start.
 
-const RESTING_SHARE = 0.5; // where a paused message stands on its link
 const FLIGHT_MS = 450;
 const SLOTS_A_PAGE = 50;
 
 /** The steps of a still run end with one that shows the answer. */
 function stillSteps({ summary, steps, exchangeCount }, unpack) {
-  const answer = [exchangeCount, summary.outer_steps, summary.traffic.signalling.bits, summary.traffic.signalling.bits_with_headers, summary.coordination_time_s ?? null, []];
-  return [...steps, answer].map(([exchange, outerStep, bits, withHeaders, seconds, messages], index, all) => {
+  const ended = "coordination_time_s" in summary ? [steps.at(-1)?.[4][1] ?? 0, summary.coordination_time_s] : null;
+  const answer = [exchangeCount, summary.outer_steps, summary.traffic.signalling.bits, summary.traffic.signalling.bits_with_headers, ended, []];
+  return [...steps, answer].map(([exchange, outerStep, bits, withHeaders, window, messages], index, all) => {
     const afterGap = index > 0 && exchange > all[index - 1][0] + 1;
-    return { index, exchange, outerStep, bits, withHeaders, seconds, afterGap, messages: messages.map(unpack) };
+    return { index, exchange, outerStep, bits, withHeaders, window, seconds: window?.[1] ?? null, afterGap, messages: messages.map(unpack) };
   });
 }
 
@@ -17,7 +17,7 @@ function stillSteps({ summary, steps, exchangeCount }, unpack) {
 function unpacked(data) {
   const { summary } = data;
   const { signalling } = summary.traffic;
-  const unpack = ([sender, receiver, form, fate, values, exact]) => ({ sender, receiver, form: data.forms[form], fate, values, exact });
+  const unpack = ([sender, receiver, form, fate, attempt, times, values, exact]) => ({ sender, receiver, form: data.forms[form], fate, attempt, times, values, exact });
   const steps = (data.time ? stepsInTime : stillSteps)(data, unpack);
   const watched = watchedBy(steps.flatMap((step) => step.messages));
   const bound = PAGE.runs.find((run) => "ee_bound_nat_per_j_hz" in run.summary && run.summary.converged)?.summary.ee_bound_nat_per_j_hz;
@@ -30,10 +30,24 @@ function unpacked(data) {
   return { decisions: [], ...data, steps, links, highestRate, watched, bound, hasController };
 }
 
+function positionText(run, step) {
+  const { outerStep, round } = stateAt(run, step);
+  const place = run.time ? [] : [run.summary.outer_steps && `outer step ${outerStep}`, `round ${whole(round)}`];
+  const clock = step.seconds !== null && duration(step.seconds);
+  return [`${run.time ? "slot" : "step"} ${whole(step.index + 1)} of ${whole(run.steps.length)}`, ...place, clock].filter(Boolean).join(" · ");
+}
+
+/** Tell whether a key is for the control that has the focus, or for scrolling the glossary. */
+function isForOthers({ key, target }) {
+  if (target.matches("select") || (target.matches("input") && key.length > 1) || (target.matches("button") && key === " ")) return true;
+  return ["Home", "End", "PageUp", "PageDown", " "].includes(key) && byId("glossary").getBoundingClientRect().top < 0.6 * innerHeight;
+}
+
 class Player {
   constructor(runs) {
     this.runs = runs;
     this.playing = false;
+    this.visited = []; // the moments that N has left
     byId("comparison").hidden = byId("run").hidden = runs.length < 2;
     byId("run").append(...runs.map(({ summary }) => html("option", {}, summary.scheme)));
     const { time } = runs[0];
@@ -44,8 +58,10 @@ class Player {
     if (time) {
       document.body.classList.add("in-time");
       byId("speed").value = "30";
-      byId("further").append(...["eta", "powers", "bits"].map((id) => byId(id).closest(".card")));
     }
+    const isTimed = Boolean(runs[0].steps[0].window);
+    showCard("timeline", isTimed);
+    byId("further").append(...(time ? ["eta", "powers", "bits"] : isTimed ? ["powers", "bits"] : []).map((id) => byId(id).closest(".card")));
     byId("terms").append(...Object.entries(PAGE.terms).map(([term, meaning]) => html("div", {}, html("dt", {}, term), html("dd", {}, meaning))));
     this.choose((time && runs.find((run) => schemeOf(run) === "central")) || runs.find((run) => !(time && run.summary.yardstick)) || runs[0]);
     this.listen();
@@ -54,12 +70,13 @@ class Player {
   choose(run) {
     this.pause();
     this.run = run;
-    this.map = new NetworkMap(byId("map"), run);
     this.rival = rivalOf(this.runs, run);
-    this.rivalMap = this.rival && new NetworkMap(byId("rival"), this.rival);
+    this.drawMaps();
+    byId("position").style.width = `${0.9 * (positionText(run, run.steps.at(-1)).length + 4)}ch`; // or the slider would move
     document.querySelector(".stage").classList.toggle("paired", Boolean(this.rival));
     for (const id of ["rival", "rival-meant"]) showCard(id, this.rival);
     byId("run").selectedIndex = this.runs.indexOf(run);
+    byId("run").title = run.summary.scheme;
     byId("slider").max = run.steps.length - 1;
     tellHeadline(run);
     drawMatrix(run);
@@ -68,11 +85,16 @@ class Player {
     this.show(run.time ? (this.index ?? 0) : 0);
   }
 
+  drawMaps() {
+    this.map = new NetworkMap(byId("map"), this.run);
+    this.rivalMap = this.rival && new NetworkMap(byId("rival"), this.rival);
+  }
+
   showRival() {
     const { rival, rivalMap } = this;
     const step = rival.steps[this.index];
-    byId("rival-caption").replaceChildren(...(step ? captionOf(rival, step) : [`${rival.summary.scheme}: this slot is not on the page`]));
-    rivalMap.show(step ? drawnMessages(rival, step, this.moment) : [], step ? stateAt(rival, step) : { rates: rival.network.serving.map(() => null) }, this.moment?.user);
+    byId("rival-caption").replaceChildren(...captionOf(rival, step));
+    rivalMap.show(step, drawnMessages(rival, step, this.moment), stateAt(rival, step), this.moment?.user);
   }
 
   get shownRuns() {
@@ -81,22 +103,28 @@ class Player {
 
   /** Go to the next or the last time that a user turns busy and suffers for it. */
   nextMoment(direction) {
-    const moments = tellingMoments(this.shownRuns);
+    if (!this.run.time?.moments?.length) return;
     const order = ({ slot, user }) => slot + (user + 1) / (this.run.network.serving.length + 1);
-    const now = this.moment ? order(this.moment) : this.index;
-    const ahead = moments.filter((moment) => direction * (order(moment) - now) > 0);
-    this.moment = (ahead.length ? ahead : moments).at(direction > 0 ? 0 : -1);
-    if (this.moment) this.seek(this.moment.slot);
+    const then = this.moment ? order(this.moment) : this.index;
+    const now = direction > 0 ? Math.max(then, this.index) : then;
+    const visited = direction < 0 ? [this.visited.toSorted((a, b) => order(a) - order(b))] : [];
+    const kinds = [...visited, ...tellingMoments(this.shownRuns)].map((moments) => moments.filter((moment) => direction * (order(moment) - now) > 0));
+    const moment = kinds.find((moments) => moments.length)?.at(direction > 0 ? 0 : -1);
+    if (!moment) return void (byId("reply").textContent = `No user turns busy ${direction > 0 ? "later" : "earlier"} on this page.`);
+    this.visited.push((this.moment = moment));
+    this.seek(moment.slot);
   }
 
   awaitNews() {
     if (!this.moment) this.nextMoment(1);
+    if (!this.moment) return;
     const arrivals = this.shownRuns.flatMap((run) => arrivalOf(momentIn(run, this.moment)) ?? []).filter((slot) => slot > this.index);
     if (arrivals.length) this.seek(largest(arrivals.filter((slot) => slot <= smallest(arrivals) + 1))); // a slot apart is together
+    else byId("reply").textContent = noNewsText(this.runs, this.shownRuns, this.moment);
   }
 
   fly(share) {
-    for (const map of [this.map, this.rivalMap]) if (map) map.fly(share, this.index);
+    for (const map of [this.map, this.rivalMap]) if (map) map.fly(share);
   }
 
   show(index) {
@@ -104,13 +132,12 @@ class Player {
     this.index = Math.max(0, Math.min(run.steps.length - 1, index));
     const step = run.steps[this.index];
     const state = stateAt(run, step);
-    const clock = step.seconds === null ? [] : [duration(step.seconds)];
-    const place = run.time ? clock : [`outer step ${state.outerStep}`, `round ${whole(state.round)}`, ...clock];
-    byId("position").value = [`${run.time ? "slot" : "step"} ${whole(this.index + 1)} of ${whole(run.steps.length)}`, ...place].join(" · ");
+    byId("position").value = positionText(run, step);
+    byId("reply").textContent = "";
     byId("slider").value = this.index;
     if (this.moment && !isAround(this.shownRuns, this.moment, this.index)) this.moment = undefined;
     byId("caption").replaceChildren(...(run.time ? captionOf(run, step) : []));
-    this.map.show(run.time ? drawnMessages(run, step, this.moment) : step.messages, state, this.moment?.user);
+    this.map.show(step, run.time ? drawnMessages(run, step, this.moment) : step.messages, state, this.moment?.user);
     if (this.rival) this.showRival();
     this.fly(RESTING_SHARE);
     tellBeams(run, state);
@@ -120,6 +147,7 @@ class Player {
     if (!this.moment) tellStep(run, step);
     tellKnowledge(run, step, state);
     drawProgress(run, step, state);
+    if (step.window) drawTimeline(run, step);
     if (!run.time) drawSequence(byId("sequence"), run, step);
   }
 
@@ -166,7 +194,7 @@ class Player {
       if (share >= 1) this.show(this.index + Math.floor(share));
       share %= 1;
       this.fly(this.run.time ? share : 0.1 + 0.8 * share);
-      if (this.index === last) this.setPlaying(false);
+      if (this.index === last) this.seek(last);
       return this.playing;
     });
   }
@@ -177,13 +205,13 @@ class Player {
   }
 
   setPlaying(playing) {
-    this.playing = playing;
+    this.playing = document.body.classList.toggle("playing", playing);
     byId("play").textContent = playing ? "Pause" : "Play";
     byId("sentence").setAttribute("aria-live", playing ? "off" : "polite");
   }
 
   listen() {
-    const toggle = () => (this.playing ? this.pause() : this.play());
+    const toggle = () => (this.playing ? this.seek(this.index) : this.play());
     const buttons = {
       first: () => this.seek(0),
       back: () => this.seek(this.index - 1),
@@ -198,7 +226,7 @@ class Player {
     byId("run").addEventListener("change", (event) => this.choose(this.runs[event.target.selectedIndex]));
 
     const exchangeOf = (step) => step.exchange;
-    const outerStepOf = (step) => (this.run.time ? Math.floor(step.index / SLOTS_A_PAGE) : step.outerStep);
+    const outerStepOf = (step) => (this.run.time ? Math.floor(step.index / SLOTS_A_PAGE) : `${step.outerStep} ${isStop(step)}`);
     const keys = {
       " ": toggle,
       ArrowRight: (event) => (event.shiftKey ? this.skip(1, exchangeOf) : buttons.next()),
@@ -213,13 +241,16 @@ class Player {
       A: buttons.arrival,
     };
     addEventListener("keydown", (event) => {
-      if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
+      if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey || isForOthers(event)) return;
       event.preventDefault();
       keys[event.key](event);
     });
-    // Otherwise releasing the space bar would also click whichever button has the focus.
-    addEventListener("keyup", (event) => event.key === " " && event.preventDefault());
-    addEventListener("resize", () => this.show(this.index));
+    // A control that was used with the mouse hands the keys back.
+    addEventListener("click", ({ target, detail }) => detail && target.matches("button, input") && target.blur());
+    addEventListener("resize", () => {
+      this.drawMaps();
+      this.show(this.index);
+    });
   }
 }
 

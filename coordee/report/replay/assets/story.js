@@ -1,6 +1,6 @@
 // The current step in words and values, and what each node has been told.
 
-const MOST_ROWS = 60;
+const MOST_ROWS_IN_PLAY = 60;
 const MOST_NODE_CARDS = 21;
 
 function partyOf(nodes, run) {
@@ -9,12 +9,16 @@ function partyOf(nodes, run) {
   return distinct.length === run.network.antennas.length ? "each BS" : `each of ${distinct.length} BSs`;
 }
 
-/** Explain a step by its commonest kind of message. */
-function explanationOf(run, messages) {
+const hasGone = (run, step, node) => node === run.options.dropout_bs && run.goneFrom !== null && step.exchange >= run.goneFrom;
+
+/** Explain a step by its commonest kind of message. A resend holds only a part of what was first sent. */
+function explanationOf(run, step, messages) {
   const groups = new Map();
-  for (const message of messages) {
+  const firsts = messages.filter(({ attempt }) => attempt === 1);
+  const heard = (firsts.length ? firsts : messages).filter(({ receiver }) => !hasGone(run, step, receiver));
+  for (const message of heard.length ? heard : messages) {
     const way = message.receiver === CONTROLLER ? "up" : message.sender === CONTROLLER ? "down" : "across";
-    const [sentence, formula] = message.form.glosses[way];
+    const [sentence, formula] = message.form.glosses[message.attempt > 1 ? "resent" : way];
     if (!groups.has(sentence)) groups.set(sentence, { sentence, formula, way, members: [] });
     groups.get(sentence).members.push(message);
   }
@@ -22,7 +26,8 @@ function explanationOf(run, messages) {
   const parties = { sender: partyOf(members.map((m) => m.sender), run), receiver: partyOf(members.map((m) => m.receiver), run) };
   if (way === "across" && parties.receiver.startsWith("each")) parties.receiver = "each neighbour";
   const text = sentence.replace(/\{(sender|receiver)\}/g, (_, role) => parties[role]);
-  return [text[0].toUpperCase() + text.slice(1), formula];
+  const gone = hasGone(run, step, run.options.dropout_bs) ? ` ${nameOf(run.options.dropout_bs)} has dropped out.` : "";
+  return [text[0].toUpperCase() + text.slice(1) + gone, formula];
 }
 
 function messageRow(run, step, message) {
@@ -53,11 +58,11 @@ function tellRows(rows, count) {
   const { top, height } = box.getBoundingClientRect();
   const ends = [...box.querySelectorAll("tbody tr")].map((row) => row.getBoundingClientRect().bottom - top).filter((end) => end <= height);
   if (ends.length) box.style.maxHeight = `${ends.at(-1)}px`;
-  byId("more").textContent = `Scroll for ${counted(Math.min(count, MOST_ROWS) - ends.length, "more row")}${count > MOST_ROWS ? `, of ${whole(count)} in all` : ""}.`;
+  byId("more").textContent = `Scroll for ${counted(count - ends.length, "more row")}.`;
 }
 
 function tellMessages(run, step, messages, heading) {
-  const shown = messages.slice(0, MOST_ROWS);
+  const shown = document.body.classList.contains("playing") ? messages.slice(0, MOST_ROWS_IN_PLAY) : messages;
   const rows = shown.map((message) => messageRow(run, step, message));
   tellRows(rows.length ? table([heading, "values sent", "bits"], rows, 2, (i) => ({ class: shown[i].fate })) : "", messages.length);
 }
@@ -78,9 +83,10 @@ function tellAnswer({ summary, network, bound }) {
 
 function tellStep(run, step) {
   tellDecision(run, step);
+  byId("work").textContent = workText(run, step);
   if (run.time) return tellSlot(run, step);
   if (!step.messages.length) return tellAnswer(run);
-  [byId("sentence").textContent, byId("formula").textContent] = explanationOf(run, step.messages);
+  [byId("sentence").textContent, byId("formula").textContent] = explanationOf(run, step, step.messages);
   tellMessages(run, step, step.messages, "message");
 }
 

@@ -24,12 +24,13 @@ function stepsInTime(data, unpack) {
   const { slot, flights } = data.time;
   const steps = data.exchanges.number.map((exchange, index) => {
     const [bits, withHeaders] = [data.exchanges.bits[index], data.exchanges.withHeaders[index]];
-    return { index, exchange, bits, withHeaders, seconds: index * slot, outerStep: 0, messages: [], arrived: [] };
+    return { index, exchange, bits, withHeaders, seconds: index * slot, window: [index * slot, (index + 1) * slot], outerStep: 0, messages: [], arrived: [] };
   });
   const sentOnLink = new Map();
-  for (const [leaves, arrives, ...packed] of flights) {
+  for (const flight of flights.map(unpack)) {
+    const [leaves, arrives] = [flight.times[1] ?? flight.times[0], flight.times.at(-1)];
     const [first, heard] = [Math.floor(leaves / slot + 1e-9), Math.ceil(arrives / slot)];
-    const message = { ...unpack(packed), leaves, span: spanOf(leaves, arrives, slot) };
+    const message = { ...flight, leaves, span: spanOf(leaves, arrives, slot) };
     message.number = sentOnLink.get(linkOf(message)) ?? 0;
     sentOnLink.set(linkOf(message), message.number + 1);
     for (const step of steps.slice(first, Math.max(heard, first + 1))) step.messages.push(message);
@@ -42,7 +43,7 @@ function tellSlot(run, step) {
   const count = step.messages.length;
   const newest = step.messages.filter(({ leaves }) => leaves === step.messages.at(-1).leaves);
   const silence = run.summary.yardstick ? "The genie knows every true channel at once, and for free: it is a yardstick." : "No message is under way. The channels go on changing.";
-  [byId("sentence").textContent, byId("formula").textContent] = count ? explanationOf(run, newest) : [silence, ""];
+  [byId("sentence").textContent, byId("formula").textContent] = count ? explanationOf(run, step, newest) : [silence, ""];
   tellMessages(run, step, step.messages.toReversed(), `${counted(count, "message")} under way`);
 }
 
@@ -81,20 +82,18 @@ function drawDelivered(runs, shown, step) {
 }
 
 function drawMeant(id, runs, run, step, highestRate) {
-  byId(`${id}-title`).replaceChildren(colouredName(runs, run, shortName(runs, run)), ": got ", html("small", {}, "dashed: meant to get"));
-  if (!run.steps[step.index]) return byId(id).replaceChildren();
+  byId(`${id}-title`).replaceChildren(colouredName(runs, run, shortName(runs, run)), ": got ", html("small", {}, "(dashed: meant)"));
   const [got, meant] = [run.exchanges.rates, run.time.meant].map((rates) => rates[step.index].map((rate) => inMegabits(run, rate)));
   drawBars(byId(id), "user", { label: "rate (Mbit/s)", low: 0, high: inMegabits(run, highestRate) * 1.1 }, got, run.network.serving.map(colourOf), meant);
 }
 
 function drawAges(runs, shown, step) {
-  const here = shown.filter((run) => run.steps[step.index]);
-  const highest = largest(here.flatMap(({ time }) => time.ages.flat())) || shown[0].time.slot;
+  const highest = largest(shown.flatMap(({ time }) => time.ages.flat())) || shown[0].time.slot;
   const xAxis = { label: "", low: -0.5, high: 1.5, ticks: [0, 1], format: (kind) => ["channels", "prices"][kind] };
   drawChart(byId("ages"), xAxis, { label: "age (ms)", low: 0, high: highest * 1.25e3 }, (x, y) =>
-    here.map((run, place) =>
+    shown.map((run, place) =>
       Object.values(agesAt(run, step)).map((age, kind) => {
-        const [middle, colour] = [kind + 0.44 * (place - (here.length - 1) / 2), colourOfRun(runs.indexOf(run))];
+        const [middle, colour] = [kind + 0.44 * (place - (shown.length - 1) / 2), colourOfRun(runs.indexOf(run))];
         const top = y((age ?? 0) * 1e3);
         return [
           svg("rect", { x: x(middle - 0.2), width: x(0.4) - x(0), y: top, height: y(0) - top, fill: colour }),

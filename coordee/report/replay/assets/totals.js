@@ -4,9 +4,16 @@ const bitRate = (bits) => (bits >= 1e6 ? `${real(bits / 1e6, 3)} Mbit/s` : `${re
 
 const steadyRate = (summary) => bitRate(summary.steady_bit_per_s ?? summary.signalling_bit_per_s); // format 2 has only the second
 
+/** A setting as --set takes it. A table's entries get dotted names. */
+function assignmentsOf([name, value]) {
+  if (value?.constructor === Object) return Object.entries(value).flatMap(([key, entry]) => assignmentsOf([`${name}.${key}`, entry]));
+  const shown = (each) => (typeof each === "number" && each >= 1e5 ? each.toExponential().replace("e+", "e") : each);
+  return [`${name} = ${[value].flat().map(shown).join(",")}`];
+}
+
 function tellHeadline({ summary, network, options, exchanges, exchangeCount, time }) {
   const sizes = [counted(network.antennas.length, "cell"), counted(network.serving.length, "user")];
-  const settings = Object.entries(options).map(([name, value]) => `${name} = ${typeof value === "object" ? JSON.stringify(value) : value}`);
+  const settings = Object.entries(options).flatMap(([name, value]) => (name === "own" ? Object.entries(value) : [[name, value]]).flatMap(assignmentsOf));
   byId("setting").textContent = [`scheme ${summary.scheme}`, ...sizes, ...settings].join(" · ");
   const { signalling } = summary.traffic;
   const figures = [

@@ -7,15 +7,16 @@ const LEAST_SLOTS_AROUND = 8;
 const momentIn = ({ time }, moment) => time.moments?.find(({ slot, user }) => slot === moment?.slot && user === moment?.user);
 const arrivalOf = (moment) => (moment?.arrived ? moment.slot + moment.waited : undefined);
 
-/** The moments worth stopping at: if there are any, those in which a leak hurt the user and then turned away. */
+/** The moments worth stopping at, from the best kind down: a leak hits the user at once, hurts it, and turns away. */
 function tellingMoments(shown) {
   const all = shown[0].time?.moments ?? [];
   const hurt = (moment) => moment && moment.rate < (1 - TELLING_LOSS) * moment.spared;
   const relieved = (moment) => hurt(moment) && moment.turn && moment.turn[0] > 0 && moment.turn[1] <= moment.turn[0] - TELLING_RELIEF_DB;
   const versions = (moment) => shown.map((run) => momentIn(run, moment));
+  const showsAtOnce = ({ slot, user }) => shown.every(({ time, summary }) => summary.yardstick || time.leaks[slot][user] > 0);
   const tests = [(each) => each.every((version) => version?.turn) && each.some(relieved), (each) => each.some(relieved), (each) => each.some(hurt), () => true];
-  const choices = tests.map((test) => all.filter((moment) => test(versions(moment))));
-  return choices.find((moments) => moments.length) ?? [];
+  const kinds = tests.map((test) => all.filter((moment) => test(versions(moment))));
+  return [...kinds.map((moments) => moments.filter(showsAtOnce)), ...kinds];
 }
 
 /** The first and last slot that belong to a moment's story. */
@@ -33,16 +34,29 @@ function newsUnderWay(run, step, moment) {
   const flights = (momentIn(run, moment)?.news ?? []).map(([sender, receiver, leaves, arrives]) => {
     return { sender, receiver, span: spanOf(leaves, arrives, run.time.slot), news: `${moment.user} is busy` };
   });
-  return flights.filter(({ span }) => span[0] < step.index + 1 && step.index + 0.5 < span[1]);
+  return flights.filter(({ span }) => span[0] < step.index + 1 && step.index + RESTING_SHARE < span[1]);
 }
 
-function stageOf(run, moment, step) {
-  const user = `User ${moment.user}`;
+function knowledgeOf(run, moment, step) {
   const own = momentIn(run, moment);
+  if (run.summary.yardstick) return "every BS knows at once";
+  if (!run.summary.traffic.signalling.messages) return "no other BS will ever know";
+  return own && step.index < moment.slot + own.waited ? `only BS ${run.network.serving[moment.user]} knew at once` : "the other BSs have heard";
+}
+
+function stageOf(runs, shown, moment, step) {
+  const user = `User ${moment.user}`;
   if (step.index < moment.slot) return `${user} is idle, so nobody minds leaking at it.`;
-  if (run.time.busy[step.index][moment.user] === "0") return `${user} is idle again.`;
-  if (own && step.index < moment.slot + own.waited) return `${user} has turned busy, and only BS ${run.network.serving[moment.user]} knew at once.`;
-  return `The other BSs have heard that user ${moment.user} is busy.`;
+  if (shown[0].time.busy[step.index][moment.user] === "0") return `${user} is idle again.`;
+  const [names, stages] = [shown.map((run) => shortName(runs, run)), shown.map((run) => knowledgeOf(run, moment, step))];
+  const told = new Set(stages).size === 1 ? `${names.join(" and ")}, ${stages[0]}` : names.map((name, n) => `${name}, ${stages[n]}`).join("; under ");
+  return `${user} has turned busy. Under ${told}.`;
+}
+
+/** Why A has nowhere to go. */
+function noNewsText(runs, shown, moment) {
+  const never = shown.filter((run) => arrivalOf(momentIn(run, moment)) === undefined).map((run) => shortName(runs, run));
+  return never.length ? `No news will come under ${never.join(" or ")} while this user is busy.` : "The news has arrived already.";
 }
 
 const rateText = (megabits) => real(megabits, megabits < 100 ? 2 : 3);
@@ -77,12 +91,12 @@ function drawLeak(runs, shown, moment, step) {
 
 /** Fill the story's card with a moment, or leave it to the messages. */
 function tellMoment(runs, shown, moment, step) {
-  for (const id of ["formula", "messages", "more"]) byId(id).hidden = Boolean(moment);
+  for (const id of ["work", "formula", "messages", "more"]) byId(id).hidden = Boolean(moment);
   byId("leak").hidden = !moment;
   const hint = shown[0].time?.moments?.length && html("p", {}, "Press ", html("b", {}, "N"), " to see a user turn busy, and ", html("b", {}, "A"), " to see the news arrive.");
   byId("moment").hidden = !moment && !hint;
   if (!moment) return byId("moment").replaceChildren(hint || "");
-  byId("sentence").textContent = stageOf(shown[0], moment, step);
+  byId("sentence").textContent = stageOf(runs, shown, moment, step);
   const told = shown.filter((run) => momentIn(run, moment));
   byId("moment").replaceChildren(...told.map((run) => html("p", {}, colouredName(runs, run, shortName(runs, run)), ": ", costOf(run, momentIn(run, moment)))));
   drawLeak(runs, shown, moment, step);

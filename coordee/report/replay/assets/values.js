@@ -41,6 +41,7 @@ function valuesText(part, values, users) {
 
 /** What the receiver of a lost part does. */
 function standIn(run, step, lost, part, users) {
+  if (hasGone(run, step, lost.receiver)) return `${nameOf(lost.receiver)} has dropped out, and nothing is resent`;
   if (!part.perUser) return "it is sent again";
   for (let index = step.index; index >= 0; index -= 1) {
     const earlier = run.steps[index];
