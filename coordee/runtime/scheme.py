@@ -15,7 +15,7 @@ from coordee.runtime.node import Controller, Station
 from coordee.runtime.plan import InTime, Outlook, Plan
 from coordee.runtime.steps import Program
 from coordee.settings.options import BUDGETS, Options, Settings
-from coordee.settings.own import Grid, OwnSetting
+from coordee.settings.own import LARGEST_GRID, Grid, OwnSetting
 from coordee.world import memory
 from coordee.world.network import Network
 from coordee.world.problem import Problem
@@ -25,7 +25,6 @@ from coordee.world.timeline import SOUNDING, TIME_SETTINGS, Timeline
 ALWAYS_HONOURED = frozenset({"seed", "draw", "timeout_s", "csi_error_db", "own", *BUDGETS, *TIMING, *TIME_SETTINGS})
 # The runtime applies these to any scheme that sends per-user values.
 LINK_EFFECTS = frozenset({"bits", "loss", "delay_rounds", "dropout_bs", "dropout_round", "controller_host"})
-_LARGEST_JOINT_GRID = 64
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ class Accepts:
     def grids(self, options: Options, is_in_time: bool) -> list[Grid]:
         """Return all that may be tuned. Its own settings are tried together, unless that makes too many."""
         own = {name: values for name, each in self.own_settings.items() if (values := each.values_to_try(name))}
-        is_joint = own and math.prod(map(len, own.values())) <= _LARGEST_JOINT_GRID
+        is_joint = own and math.prod(map(len, own.values())) <= LARGEST_GRID
         return [*self.tries(options, is_in_time), *([own] if is_joint else ({name: own[name]} for name in own))]
 
 

@@ -8,6 +8,7 @@ from coordee.settings import parsers
 
 OwnValue = bool | int | float | str
 Grid = Mapping[str, Sequence[OwnValue | None]]  # settings to tune together, and their values; None leaves one unset
+LARGEST_GRID = 64  # of candidates that are all tried
 
 
 class OwnSetting(NamedTuple):

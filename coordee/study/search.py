@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coordee.model.units import Reals
-from coordee.settings.own import Grid, OwnValue
+from coordee.settings.own import LARGEST_GRID, Grid, OwnValue
 
 Candidate = tuple[tuple[str, OwnValue], ...]  # settings, by name; one that is absent is left unset
 TIE = 0.998  # a candidate that keeps this share of the best ties with it
@@ -45,10 +45,9 @@ class Search:
         """`rungs` are rising counts of draws. `scores` gives a candidate's first so many."""
         self._grids, self._rungs, self._scores, self._is_allowed = grids, rungs, scores, is_allowed
 
-    def choice(self, default: Candidate, keeping: float | None) -> Candidate:
+    def choice(self, keeping: float | None) -> Candidate:
         start = changed((), {name: values[0] for grid in self._grids for name, values in grid.items()})
-        best = self._walk(start if self._is_allowed(start) else default, self._race, begins_wide=True)
-        best = self._race(best, [default])
+        best = self._walk(start if self._is_allowed(start) else (), self._race, begins_wide=True)
         if self._merit(best, self._rungs[-1]).mean() <= 0:
             return best
         chosen = self._cheapest(best, best, max(TIE, keeping or 0), begins_wide=False)
@@ -66,12 +65,12 @@ class Search:
         return held
 
     def _around(self, held: Candidate, grid: Grid, is_wide: bool) -> Iterator[Candidate]:
-        """Yield the whole grid, or only its values next to those held."""
-        axes = []
+        """Yield the whole grid, thinned if it is large; or only its values next to those held."""
+        axes, stride = [], 1 if math.prod(map(len, grid.values())) <= LARGEST_GRID else 2
         for name, values in grid.items():
             numbers, now = numbers_among(values), dict(held).get(name)
             if is_wide or now not in numbers:
-                axes.append(list(values))
+                axes.append([value for value in values if value in numbers[::stride] or value not in numbers])
             else:
                 place = numbers.index(now)
                 near = numbers[max(place - 1, 0) : place + 2]

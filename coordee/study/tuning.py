@@ -19,11 +19,11 @@ from coordee.study.entries import entry_name
 from coordee.study.evaluation import Evaluator, case_key
 from coordee.study.layout import Choice, Layout
 from coordee.study.rows import Row
-from coordee.study.search import Candidate, Scores, Search, changed, numbers_among
+from coordee.study.search import Candidate, Scores, Search, numbers_among
 from coordee.world.timeline import is_in_time
 
 # How many draws a candidate gets while it stays in the race, by whether it is in time and whether it is on the engine.
-_RUNGS = {(False, True): (16, 128, 512), (False, False): (4, 16, 48), (True, True): (2, 6, 16), (True, False): (2, 8)}
+_RUNGS = {(False, True): (16, 128, 512), (False, False): (4, 16, 48), (True, True): (2, 5, 12), (True, False): (2, 8)}
 
 
 @dataclass(frozen=True)
@@ -59,9 +59,7 @@ class Tuner:
 
         trials = _Trials(Evaluator(self.design, replace(self.layout, columns=())), case, draws, pulse)
         rungs = sorted({min(count, len(draws)) for count in _RUNGS[moves, trials.is_on_engine()]})
-        free = {name for grid in grids for name in grid}
-        default = changed((), {name: own.default for name, own in scheme.accepts.own_settings.items() if name in free})
-        chosen = Search(grids, rungs, trials.scores, is_allowed).choice(default, self.design.tuning.keeping)
+        chosen = Search(grids, rungs, trials.scores, is_allowed).choice(self.design.tuning.keeping)
         ends = [name for name, value in chosen if _is_at_end(name, value, grids, scheme, options)]
         return numbers, _choice(case, chosen, ends, [len(rows) for rows in trials.rows.values()])
 

@@ -49,9 +49,9 @@ def test_the_search_follows_a_ridge_and_spends_its_draws_on_the_good():
         return Scores(100 - 3 * (x - y) ** 2 - (x - 7) ** 2 + 0.5 * noise[x, y, :count], np.full(count, 1.0 + x + y))
 
     search = Search([{"x": range(12), "y": range(12)}], (2, 8, 64), scores, lambda candidate: True)
-    assert dict(search.choice((), None)) == {"x": 7, "y": 7}
-    assert sum(runs.values()) < 0.2 * noise.size and runs[11, 0] == 2
-    assert dict(search.choice((), 0.895)) == {"x": 4, "y": 4}
+    assert dict(search.choice(None)) == {"x": 7, "y": 7}
+    assert sum(runs.values()) < 0.2 * noise.size and runs[10, 0] == 2
+    assert dict(search.choice(0.895)) == {"x": 4, "y": 4}
 
 
 def test_it_takes_the_most_efficient_then_the_cheapest_that_ties_or_keeps_the_share(scheme, tmp_path):
