@@ -58,19 +58,23 @@ def test_launch_run_solves_on_four_ranks_and_says_where_the_replay_is():
 
 @pytest.mark.slow
 @pytest.mark.timeout(900)
-@pytest.mark.parametrize("page", ["README", "backhaul", "time", "optimum", "users", "sweeps", "replay", "own-scheme"])
+@pytest.mark.parametrize(
+    "page",
+    ["README", "backhaul", "wiring", "computing", "tuning", "time", "optimum", "users", "sweeps", "replay", "own-scheme"],
+)
 def test_a_pages_commands_run(page):
-    """A measurement's command runs on two draws, or in time on one."""
+    """A measurement's command runs on one or two draws, and under traffic for a few slots."""
     lines = [shlex.join(words) for words in commands("README.md" if page == "README" else f"docs/{page}.md")]
+    draws = f"--draws {1 if page in ('time', 'computing') else 2}"
     printed = [
-        output_of(shlex.split(re.sub(r"--draws \d+", f"--draws {1 if page == 'time' else 2}", line)))
+        output_of(shlex.split(re.sub(r"--draws \d+", draws + " --set duration_s=0.02" * ("hotspot" in line), line)))
         for line in lines
         if "launch/" not in line
     ]
     assert printed and all(printed)
     if page == "sweeps":
-        exec(*blocks("docs/sweeps.md", "python"), {})
-        assert Path("runs/loss.pdf").stat().st_size
+        exec("".join(blocks("docs/sweeps.md", "python")), {})
+        assert Path("runs/loss.pdf").stat().st_size and "\\toprule" in Path("runs/loss.tex").read_text()
 
 
 def test_the_python_page_runs(capsys):
@@ -177,6 +181,42 @@ def test_the_second_lab_shows_what_its_answers_say():
     text = (ROOT / "docs/lab-answers.md").read_text(encoding="utf-8")
     assert [figure for figure in figures if figure not in text] == []
     assert column(alone, "of first")[1] == shares[0] and 4.5 < (light_1 - light_20) / (full_1 - full_20) < 6
+
+
+@pytest.mark.slow
+def test_the_third_lab_shows_what_its_answers_say():
+    """What the page of exercise 2 shows is checked in a browser, by test_page_wiring.py."""
+    first, near, far, one_slow, all_slow, _, hub, ring, outage, whole, cut = map(output_of, commands("docs/lab-parallel.md"))
+    run = coordee.load_run("runs/lab-parallel").summary()
+    (fast, track), (fast_cut, track_cut) = column(whole, "Mbit/J"), column(cut, "Mbit/J")
+    figures = [
+        f"{run['speedup']:.2f} at 10 µs, {column(near, 'speed-up')[0]} at 0.5 ms, and {column(far, 'speed-up')[0]} at",
+        f"On fibre it is {coordee.load_run('runs/lab-parallel', latency_s=0.005).summary()['speedup']:.2f}",
+        f"Both take {column(one_slow, 'time')[0]} s",
+        f"{column(hub, 'time')[0]} s either way",
+        f"after {column(outage, 'time')[0]} s instead of {run['coordination_time_s']:.2f}",
+        f"from {fast:.2f} to {fast_cut:.2f} Mbit/J",
+        f"from {track:.3f} to {track_cut:.3f}",
+    ]
+    text = (ROOT / "docs/lab-answers.md").read_text(encoding="utf-8")
+    assert [figure for figure in figures if figure not in text] == []
+    assert f"speed-up is {run['speedup']:.2f}" in first and column(one_slow, "time") == column(all_slow, "time")
+    assert len(set(column(hub, "time"))) == 1 and re.search("busiest +bs0->controller", ring)
+    wires = coordee.load_run("runs/lab-ring").summary()["traffic"]["signalling"]["by_wire"]
+    way = ("bs3->bs2", "bs2->bs1", "bs1->bs0", "bs0->controller", "bs6->controller")
+    assert [wires[name] / wires[way[0]] for name in way] == [1, 2, 3, 4, 3] and Path("runs/lab-ring/wiring.png").exists()
+
+
+def test_the_readme_shows_what_the_papers_scheme_prints():
+    (shown,) = blocks("README.md", "text")
+    printed = output_of(["mpiexec", "-n", "4", "coordee", "solve"]).splitlines()
+    assert [line for line in shown.splitlines() if line not in printed and line != "…"] == []
+
+
+def test_the_wiring_pages_file_is_read():
+    Path("cables.csv").write_text(*blocks("docs/wiring.md", "csv"))
+    wires = coordee.solve("macro", "central", wiring="cables.csv").summary()["traffic"]["signalling"]["by_wire"]
+    assert wires["mast->controller"] == 3 * wires["bs2->bs1"]
 
 
 def test_the_primer_has_the_replays_glossary_and_its_pictures_are_made_by_the_product():

@@ -133,6 +133,5 @@ def _is_at_end(name: str, value: OwnValue, grids: Sequence[Grid], scheme: Scheme
     numbers, own = numbers_among(values), scheme.accepts.own_settings.get(name)
     limits = {"bits": (1, 64), "max_rounds": (1, None), "period_s": (options.slot_s, None)}
     least, most = (own.least, own.most) if own else limits.get(name, (None, None))
-    if len(numbers) < 2 or value in (least, most):
-        return False
-    return value == numbers[0] or (value == numbers[-1] and None not in values)
+    is_bounded = len(numbers) > 1 and None not in values  # or else leaving it unset was tried too
+    return is_bounded and value in (numbers[0], numbers[-1]) and value not in (least, most)

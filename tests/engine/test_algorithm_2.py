@@ -15,6 +15,8 @@ def test_also_when_everything_differs_by_cell(scheme):
 def test_also_with_many_antennas_and_with_other_settings():
     assert_same_as_messages("paper", drawn(1, antennas=16))
     assert_same_as_messages("paper", drawn(2), init="random", seed=3, delta=1e-2, epsilon=1e-3)
+    assert_same_as_messages("paper", drawn(3), warm_start=True)
+    assert_same_as_messages("paper", drawn(1), warm_start=True, bits=6, loss=0.1, epsilon=0.01)
     assert_same_as_messages("optimum", drawn(2), starts=3, epsilon=1e-2)
 
 

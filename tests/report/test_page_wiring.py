@@ -93,6 +93,17 @@ def test_messages_follow_cables_and_a_slow_station_and_an_outage_show(open_still
     assert page.locator("#map line[stroke='#17202a']").count() == 1 + 2 + 3  # an arrow for each hop of each η
 
 
+@pytest.mark.slow
+def test_the_third_labs_page_shows_the_slow_station_at_work(open_still, tmp_path):
+    page = open_still(reported(tmp_path, *sets("antennas=64", "flops_per_s=1e10,1e9,1e10", "latency_s=1e-5")))
+    for _ in range(5):
+        page.keyboard.press("ArrowRight")
+    expect(page.locator("#work")).to_contain_text(
+        "BS 1 computes; the controller waits for BS 1; BS 0 and BS 2 wait for the controller"
+    )
+    assert (tmp_path / "report.html").stat().st_size < 3e6
+
+
 def test_the_sentence_tells_what_was_sent_and_who_has_dropped_out(open_still, tmp_path):
     page = open_still(reported(tmp_path / "lossy", "--scheme", "fast:bits=6:loss=0.2", *sets("backhaul=fibre")))
     for _ in range(int(page.locator("#slider").get_attribute("max"))):

@@ -70,7 +70,7 @@ def _write_cell(axes: Axes, place: tuple[int, int], row: Summary, side: int, has
     headline = textwrap.fill(names, 18, max_lines=2, placeholder=" …")
     if choice:
         write(f"{headline} {score('winner')}", 0.3, fontsize=big, fontweight="bold")
-        write(textwrap.fill(choice, 120 // side, max_lines=4, placeholder=" …"), -0.02, fontsize="xx-small")
+        write(textwrap.fill(choice, 105 // side, max_lines=4, placeholder=" …"), -0.02, fontsize="xx-small")
     else:
         write(f"{headline}\n{score('winner')}", 0.12, fontsize=big, fontweight="bold")
     if "second" in row:
