@@ -60,7 +60,19 @@ def test_launch_run_solves_on_four_ranks_and_says_where_the_replay_is():
 @pytest.mark.timeout(900)
 @pytest.mark.parametrize(
     "page",
-    ["README", "backhaul", "wiring", "computing", "tuning", "time", "optimum", "users", "sweeps", "replay", "own-scheme"],
+    [
+        "README",
+        "backhaul",
+        "wiring",
+        "computing",
+        "tuning",
+        "time",
+        "optimum",
+        "users",
+        "sweeps",
+        "replay",
+        "own-scheme",
+    ],
 )
 def test_a_pages_commands_run(page):
     """A measurement's command runs on one or two draws, and under traffic for a few slots."""
@@ -186,7 +198,9 @@ def test_the_second_lab_shows_what_its_answers_say():
 @pytest.mark.slow
 def test_the_third_lab_shows_what_its_answers_say():
     """What the page of exercise 2 shows is checked in a browser, by test_page_wiring.py."""
-    first, near, far, one_slow, all_slow, _, hub, ring, outage, whole, cut = map(output_of, commands("docs/lab-parallel.md"))
+    first, near, far, one_slow, all_slow, _, hub, ring, outage, whole, cut = map(
+        output_of, commands("docs/lab-parallel.md")
+    )
     run = coordee.load_run("runs/lab-parallel").summary()
     (fast, track), (fast_cut, track_cut) = column(whole, "Mbit/J"), column(cut, "Mbit/J")
     figures = [
@@ -204,7 +218,9 @@ def test_the_third_lab_shows_what_its_answers_say():
     assert len(set(column(hub, "time"))) == 1 and re.search("busiest +bs0->controller", ring)
     wires = coordee.load_run("runs/lab-ring").summary()["traffic"]["signalling"]["by_wire"]
     way = ("bs3->bs2", "bs2->bs1", "bs1->bs0", "bs0->controller", "bs6->controller")
-    assert [wires[name] / wires[way[0]] for name in way] == [1, 2, 3, 4, 3] and Path("runs/lab-ring/wiring.png").exists()
+    assert [wires[name] / wires[way[0]] for name in way] == [1, 2, 3, 4, 3] and Path(
+        "runs/lab-ring/wiring.png"
+    ).exists()
 
 
 def test_the_readme_shows_what_the_papers_scheme_prints():

@@ -23,7 +23,7 @@ from coordee.world.scenario import PRESETS, Scenario
 _TIMEOUT_S = 60
 _WORKS = "exchange: works"
 _MEASURED = ("flops_per_s=", "latency_s=")
-_ANTENNAS, _ROUNDS, _ECHOES = 128, 4, 300
+_ANTENNAS, _ROUNDS, _ECHOES = 128, 30, 300  # with fewer rounds, the set-up would be timed as work
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:

@@ -1,4 +1,4 @@
-"""Simulated time beside real time, and what counting costs. Three minutes: python tests/benchmarks/computing.py"""
+"""Simulated time beside real time, and what counting costs. Five minutes: python tests/benchmarks/computing.py"""
 
 import re
 import subprocess
@@ -26,19 +26,20 @@ def output_of(*command):
     return subprocess.run(list(map(str, command)), env=ENVIRONMENT, check=True, capture_output=True, text=True).stdout
 
 
-doctor = output_of("mpiexec", "-n", 2, "coordee", "doctor")
-machine = {name: float(value) for name, value in re.findall(r"(flops_per_s|latency_s)=(\S+)", doctor)}
-print(machine)
-for antennas, rounds in ((128, 150), (256, 40), (4, 400)):
-    settings = machine | {"cells": 2, "antennas": antennas}
+def simulated_over_real(antennas, rounds, ranks):
+    """The machine's speed drifts, so it is measured anew each time."""
+    doctor = output_of("mpiexec", "-n", 2, "coordee", "doctor")
+    machine = {name: float(value) for name, value in re.findall(r"(flops_per_s|latency_s)=(\S+)", doctor)}
+    command = ("mpiexec", "-n", ranks, sys.executable, "-c", REAL, rounds, machine | {"cells": 2, "antennas": antennas})
+    real_s, parallel_s, serial_s = map(float, output_of(*command).split())
+    return (parallel_s if ranks > 1 else serial_s) / real_s, *machine.values()
+
+
+for antennas, rounds in ((128, 100), (256, 20), (4, 400)):
     for ranks in (1, 2):
-        command = ("mpiexec", "-n", ranks, sys.executable, "-c", REAL, rounds, settings)
-        real_s, parallel_s, serial_s = map(float, output_of(*command).split())
-        simulated_s = parallel_s if ranks > 1 else serial_s
-        print(
-            f"{antennas} antennas on {ranks}: {real_s:.3g} s real, {simulated_s / real_s:.3g} of that simulated",
-            flush=True,
-        )
+        ratios, speeds, latencies_s = np.sort([simulated_over_real(antennas, rounds, ranks) for _ in range(3)], 0).T
+        machine = f"at {speeds[1]:.2g} flop/s and {latencies_s[1]:.2g} s"
+        print(f"{antennas} antennas on {ranks}: simulated over real time is {ratios.round(4)}, {machine}", flush=True)
 
 with timer(CHECKOUT) as process:
     for scheme, draws, world in (

@@ -1,7 +1,7 @@
 // Who computes and who waits: in words, and on a timeline.
 
 const SLOTS_ON_TIMELINE = 8; // on each side of the present
-const MOST_TIMELINE_MESSAGES = 400;
+const MOST_TIMELINE_MESSAGES = 64;
 const STEPS_LOOKED_AHEAD = 8;
 
 const instantOf = ({ window: [from, to] }, share) => from + share * (to - from);
@@ -21,12 +21,12 @@ function namesOf(nodes, run) {
 
 const verbFor = (nodes, run, verb) => `${namesOf(nodes, run)} ${verb}${nodes.length === 1 || namesOf(nodes, run) === "every BS" ? "s" : ""}`;
 
-/** The senders of the next messages that a node gets. */
+/** The next messages that a node gets. */
 function awaitedBy(run, step, node, seconds) {
   for (const later of run.steps.slice(step.index, step.index + STEPS_LOOKED_AHEAD)) {
     if (later.afterGap && later !== step) break;
     const coming = later.messages.filter(({ receiver, fate, times }) => receiver === node && fate !== "lost" && times.at(-1) > seconds);
-    if (coming.length) return [...new Set(coming.map(({ sender }) => sender))].sort((a, b) => a - b);
+    if (coming.length) return coming;
   }
   return [];
 }
@@ -38,7 +38,9 @@ function workText(run, step) {
   const waiting = new Map();
   for (const node of nodesOf(run).filter((node) => !working.includes(node) && !hasGone(run, step, node))) {
     const awaited = run.time && !("answers" in run.summary) ? [] : awaitedBy(run, step, node, seconds);
-    const whom = awaited.length ? namesOf(awaited, run) : run.time ? "the next slot" : "a later message";
+    const senders = namesOf([...new Set(awaited.map(({ sender }) => sender))].sort((a, b) => a - b), run);
+    const isSent = awaited.every(({ times }) => times[0] <= seconds);
+    const whom = awaited.length ? `${senders}${isSent ? " (already sent)" : ""}` : run.time ? "the next slot" : "a later message";
     waiting.set(whom, [...(waiting.get(whom) ?? []), node]);
   }
   const waits = waiting.size > 3 ? ["the BSs wait for one another"] : [...waiting].map(([whom, nodes]) => `${verbFor(nodes, run, "wait")} for ${whom}`);
@@ -54,7 +56,9 @@ function drawTimeline(run, step) {
   const nodes = nodesOf(run);
   const ticks = nodes.filter((_, n) => n % Math.ceil(nodes.length / 6) === 0).map((node) => -node);
   const yAxis = { label: "", low: -nodes.at(-1) - 0.5, high: 0.5 - nodes[0], ticks, format: (row) => (row === 1 ? "C" : nameOf(0 - row)) };
-  const messages = [...new Set(near.flatMap((each) => each.messages))].slice(0, MOST_TIMELINE_MESSAGES);
+  const all = [...new Set(near.flatMap((each) => each.messages))];
+  const stride = 2 ** Math.ceil(Math.log2(Math.ceil(all.length / MOST_TIMELINE_MESSAGES)));
+  const messages = all.filter((message, n) => (message.number ?? n) % stride === 0);
   const xAxis = { label: `simulated time (${unit})`, low: span[0] * scale, high: span[1] * scale };
   drawChart(byId("timeline"), xAxis, yAxis, (x, y) => {
     const bar = (node, from, to, look) => {
@@ -71,7 +75,7 @@ function drawTimeline(run, step) {
     return [
       nodes.map((node) => bar(node, ...span, { fill: "#ececec" })),
       spellsWithin(run, span).map((spell) => bar(...spell, { class: "spell", fill: PALETTE[0] })),
-      svg("g", { opacity: Math.min(1, 6 / Math.sqrt(messages.length + 1)) }, messages.map(flight)),
+      messages.map(flight),
       curve([[now, yAxis.low], [now, yAxis.high]], x, y, INK, 1.5),
     ];
   });
