@@ -23,7 +23,7 @@ from coordee.study.search import Candidate, Scores, Search, numbers_among
 from coordee.world.timeline import is_in_time
 
 # How many draws a candidate gets while it stays in the race, by whether it is in time and whether it is on the engine.
-_RUNGS = {(False, True): (16, 128, 512), (False, False): (4, 16, 48), (True, True): (2, 5, 12), (True, False): (2, 8)}
+_RUNGS = {(False, True): (16, 128, 512), (False, False): (8, 24, 48), (True, True): (2, 5, 12), (True, False): (2, 8)}
 
 
 @dataclass(frozen=True)

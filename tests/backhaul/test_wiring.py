@@ -215,6 +215,7 @@ def test_a_run_keeps_its_graph_and_is_retimed_on_another(tmp_path):
     assert json.loads((tmp_path / "wired/trace.json").read_text())["traceEvents"]
 
 
+@pytest.mark.slow
 def test_a_sweep_varies_the_wiring_and_notices_an_edited_file(tmp_path):
     file = tmp_path / "line.csv"
     file.write_text("from,to\ncontroller,bs2\nbs2,bs1\nbs1,bs0\n")

@@ -48,6 +48,7 @@ def outcome(process):
     return int(ran.out), "compiling a test; this happens once" in ran.err
 
 
+@pytest.mark.slow
 def test_one_process_compiles_for_all_and_damaged_or_stale_code_is_compiled_again(launch, tmp_path):
     assert sorted(map(outcome, [launch(), launch()])) == [(10, False), (10, True)]
     (code,) = (tmp_path / "cache").rglob("*.nbc")
@@ -63,6 +64,7 @@ def test_one_process_compiles_for_all_and_damaged_or_stale_code_is_compiled_agai
     assert len(list((tmp_path / "cache").rglob("*.nbc"))) == 1
 
 
+@pytest.mark.slow
 def test_cached_code_needs_no_lock_and_a_wait_is_said(launch, tmp_path):
     assert outcome(launch()) == (10, True)
     (code,) = (tmp_path / "cache").rglob("*.nbc")

@@ -110,6 +110,7 @@ def test_also_on_shared_cables(scheme, settings):
     assert_same_as_messages(scheme, drawn(2, cells=4, power_max_dbm=26), wiring="chain", rate_bit_per_s=1e5, **settings)
 
 
+@pytest.mark.slow
 def test_also_where_rounded_values_make_two_answers_look_alike():
     assert_same_as_messages("dinkelbach", drawn(12, power_max_dbm=26), bits=4)
 
@@ -143,6 +144,6 @@ def test_also_where_rounded_values_make_two_floors_look_alike(settings):
 def test_it_declines_what_it_cannot_follow():
     problem = coordee.load_problem()
     assert "delay_rounds" in rows.obstacle(registry.find("fast"), problem, Options(delay_rounds=1))
-    for name, value in {"report_users": 2, "speed_kmh": 3, "warm_start": True}.items():
+    for name, value in {"report_users": 2, "speed_kmh": 3, "neighbours": 1}.items():
         assert rows.obstacle(registry.find("paper"), problem, Options(**{name: value}))
     assert by_engine("paper", [problem.replace(noise_w=1e-25)]) == [None]

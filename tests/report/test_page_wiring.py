@@ -104,6 +104,7 @@ def test_the_third_labs_page_shows_the_slow_station_at_work(open_still, tmp_path
     assert (tmp_path / "report.html").stat().st_size < 3e6
 
 
+@pytest.mark.slow
 def test_the_sentence_tells_what_was_sent_and_who_has_dropped_out(open_still, tmp_path):
     page = open_still(reported(tmp_path / "lossy", "--scheme", "fast:bits=6:loss=0.2", *sets("backhaul=fibre")))
     for _ in range(int(page.locator("#slider").get_attribute("max"))):
@@ -121,6 +122,7 @@ def test_the_sentence_tells_what_was_sent_and_who_has_dropped_out(open_still, tm
     assert lost and all("BS 1 has dropped out" in text and "again" not in text for each in lost for text in each)
 
 
+@pytest.mark.slow
 def test_the_glossary_has_the_pages_words_and_keys_leave_controls_alone(open_still, tmp_path):
     schemes = "paper:max_rounds=50,fast:topology=mesh:bits=6:loss=0.2,admm"
     page = open_still(reported(tmp_path, "--scheme", schemes, command="compare"))

@@ -93,7 +93,7 @@ def test_a_log_gets_each_count_of_draws_once(monkeypatch, capsys):
     monkeypatch.setattr(progress, "_LOG_INTERVAL_S", 0.01)
     with progress.sweep_progress("sweep") as show:
         for done in (0, 6):
-            show(done, 12)
+            show(done, 12, "draws")
             time.sleep(0.3)
     logged = capsys.readouterr().err
     assert logged.count(" 0/12 draws") == logged.count(" 6/12 draws") == 1

@@ -63,7 +63,7 @@ def test_each_verdict_follows_the_numbers(monkeypatch, tmp_path, world, holds):
     monkeypatch.setattr(Bench, "each_draw", lambda *_: np.ones((1, 2, 2)) * [[share], [1]])
     reached = coordee.solve("macro", "wmmse", users_per_cell=1, init="random").summary()["sum_rate_nat_per_s_hz"]
     monkeypatch.setattr(figures, "best_sum_rate", lambda *_: reached / share)
-    bench = Bench(tmp_path, 0, 1, None, lambda done, total: None)
+    bench = Bench(tmp_path, 0, 1, None, lambda done, total, what: None)
     claims = [claim for figure in figures.FIGURES.values() for claim in figure(bench).claims]
     assert len(claims) == 18 and [claim.text for claim in claims if claim.holds != holds] == []
 

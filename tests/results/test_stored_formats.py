@@ -83,7 +83,7 @@ def test_a_sweep_of_format_2_opens_and_grows(format_2):
     after = rows_of(format_2 / "sweep/draws.csv")
     assert len(after) == 18
     for old, new in zip(before, after, strict=False):
-        if old["scheme"] != "genie":
+        if old["scheme"] == "track":  # the others have been revised
             assert float(new["ee_nat_per_j_hz"]) == pytest.approx(float(old["ee_nat_per_j_hz"]), rel=1e-9)
 
 
@@ -110,11 +110,15 @@ def test_a_run_of_format_3_opens_whole_and_repeats(format_3, name):
     assert (again.json()["ee_nat_per_j_hz"] == pytest.approx(written["ee_nat_per_j_hz"])) == (name != "budget")
 
 
-def test_a_sweep_of_format_3_opens_and_grows_without_solving_its_rows_again(format_3, without_plots):
+@pytest.mark.slow
+def test_a_sweep_of_format_3_opens_and_grows_and_only_revised_rows_are_solved_again(format_3, without_plots):
     before, sweep = rows_of(format_3 / "sweep/draws.csv"), coordee.load_sweep(format_3 / "sweep")
     for row, written in zip(sweep, rows_of(format_3 / "sweep/summary.csv"), strict=True):
         assert row["ee_bit_per_j_mean"] == pytest.approx(float(written["ee_bit_per_j_mean"]))
     assert len(coordee.load_sweep(format_3 / "history").stored.mean_bits_by_kind()) == 4
-    grid = ["--vary", "load=0.02,0.5", "--vary", "speed_kmh=3,30", "--scheme", "track:bits=4,leakage", "--precoders"]
+    schemes = "track:bits=4,leakage,uncoordinated"
+    grid = ["--vary", "load=0.02,0.5", "--vary", "speed_kmh=3,30", "--scheme", schemes, "--precoders"]
     ran = cli("sweep", format_3 / "scenario.toml", *grid, "--draws", 3, "--jobs", 1, "--out", format_3 / "sweep")
-    assert ran.status == 0 and rows_of(format_3 / "sweep/draws.csv")[:16] == before and "earlier" not in ran.err
+    assert ran.status == 0 and "keeps 8 rows" in ran.err
+    assert rows_of(format_3 / "sweep/draws.csv")[:24:3] == before[::2]
+    assert rows_of(format_3 / "sweep/draws-earlier-1.csv") == before

@@ -126,6 +126,7 @@ def test_in_time_a_slots_work_is_hidden_and_each_further_one_makes_the_beams_lat
 
 
 @pytest.mark.parametrize("scheme", ["track", "central:solver=fast:predict=true", "fast", "leakage", "gossip"])
+@pytest.mark.slow
 def test_in_time_a_very_quick_processor_changes_nothing_and_a_slow_one_loses_without_a_backlog(scheme):
     name = str(ROOT / "docs/examples/gossip.py") if scheme == "gossip" else scheme
     free, quick, slow = (

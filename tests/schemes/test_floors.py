@@ -29,6 +29,7 @@ def test_floors_are_met_near_the_best_known_efficiency(name, scheme, share):
 
 
 @pytest.mark.parametrize("scheme", ["paper", "central"])
+@pytest.mark.slow
 def test_the_bisection_meets_them_too(scheme):
     known = KNOWN["macro-46dbm"]
     summary = solved("macro-46dbm", scheme, known["min_rate_bit_per_s"], epsilon=1e-3)

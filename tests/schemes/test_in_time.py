@@ -139,6 +139,7 @@ def test_knowing_that_an_estimate_is_noisy_pays(scheme, monkeypatch):
 
 
 @pytest.mark.parametrize("topology", ["star", "mesh"])
+@pytest.mark.slow
 def test_track_rides_out_a_bad_backhaul(topology):
     usual = {"speed_kmh": 30, "backhaul": "fibre", "bits": 4, "topology": topology, "draw": 2}  # a draw slow to settle
     genie = coordee.solve("macro", "genie", **usual).summary()["ee_nat_per_j_hz"]
@@ -155,6 +156,7 @@ def test_track_rides_out_a_bad_backhaul(topology):
 
 
 @pytest.mark.parametrize("topology", ["star", "mesh"])
+@pytest.mark.slow
 def test_track_works_at_19_cells_on_limited_reports(topology):
     usual = {
         "cells": 19,

@@ -48,6 +48,7 @@ def test_the_score_floors_and_fairness_go_by_the_busy_slots():
 
 
 @pytest.mark.parametrize("scheme", ["track", "central", "fast", "leakage", "genie"])
+@pytest.mark.slow
 def test_full_load_is_no_load_and_no_load_at_all_is_fine(scheme):
     plain, loaded = (run(scheme, duration_s=0.012, **each) for each in ({}, {"load": 1}))
     assert np.array_equal(plain.precoders_by_slot, loaded.precoders_by_slot) and plain.busy_by_slot.all()
@@ -83,6 +84,7 @@ def test_on_hotspot_the_backhaul_matters(tmp_path):
     assert rows[5]["ee_ratio"] < middling - 0.15  # all but silenced
 
 
+@pytest.mark.slow
 def test_ranks_and_a_stored_folder_give_the_same_run(tmp_path):
     np.save(tmp_path / "busy.npy", np.tile(BUSY, 2))
     schemes = "track:topology=mesh:bits=4,central:solver=fast:predict=true,fast,leakage"

@@ -24,6 +24,7 @@ def log_det_rates(problem, precoders):
 
 
 @pytest.mark.parametrize("name", KNOWN)
+@pytest.mark.slow
 def test_the_reference_cases_are_met_over_mpi(name):
     given = [CASES / f"user-antennas/{name}.npz", "--set", f"streams={KNOWN[name]['streams']}"]
     for summary in mpi_cli(3, "compare", *given, "--scheme", "paper,wmmse", "--json").json():

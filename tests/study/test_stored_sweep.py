@@ -61,7 +61,7 @@ def test_a_grown_sweep_solves_only_what_is_new_and_equals_a_fresh_one(tmp_path, 
     usual = SMALL | {"precoders": precoders, "bits": 6}
     larger = {"vary": {"power_max_dbm": [20, 30, 46]}, "schemes": "leakage,fast,global:gap=0.1", "draws": 4} | usual
     coordee.sweep(vary={"power_max_dbm": [46, 30]}, schemes="fast", draws=3, out=tmp_path / "grown", **usual)
-    before, solved, solve = files(tmp_path / "grown"), [], evaluation.Evaluator._solve
+    before, solved, solve = files(tmp_path / "grown"), [], evaluation.Evaluator.solve
 
     def counting(self, case, problem, draws, *rest):
         solved.extend((case.point["power_max_dbm"], case.entry.label, draw) for draw in draws)
@@ -69,7 +69,7 @@ def test_a_grown_sweep_solves_only_what_is_new_and_equals_a_fresh_one(tmp_path, 
             raise KeyboardInterrupt
         return solve(self, case, problem, draws, *rest)
 
-    monkeypatch.setattr(evaluation.Evaluator, "_solve", counting)
+    monkeypatch.setattr(evaluation.Evaluator, "solve", counting)
     monkeypatch.setattr("coordee.study.tasks._GROWTH", 1)
     with pytest.raises(KeyboardInterrupt):
         coordee.sweep(out=tmp_path / "grown", **larger)

@@ -56,6 +56,7 @@ def test_moments_do_not_depend_on_the_blocks():
     assert moments.half_interval() == pytest.approx(stats.t.ppf(0.975, 99) * stats.sem(samples))
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_with_nothing_lost_or_repeated(tmp_path):
     arguments = ["sweep", "--scheme", "fast:delay_rounds=1", "--draws", 48, "--jobs", 1, "--out"]
     table = tmp_path / "killed/draws.csv"

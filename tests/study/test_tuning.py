@@ -54,6 +54,7 @@ def test_the_search_follows_a_ridge_and_spends_its_draws_on_the_good():
     assert dict(search.choice(0.895)) == {"x": 4, "y": 4}
 
 
+@pytest.mark.slow
 def test_it_takes_the_most_efficient_then_the_cheapest_that_ties_or_keeps_the_share(scheme, tmp_path):
     grid = {"share": [0.001, 0.01, 0.1, 0.2, 1], "reals": [2, 4, 8]}
     every = coordee.sweep(schemes=scheme, vary=grid, draws=12, out=tmp_path / "all", **ONE_LINK)
@@ -71,6 +72,7 @@ def test_it_takes_the_most_efficient_then_the_cheapest_that_ties_or_keeps_the_sh
     assert fixed["tuned"] == f"{scheme}:share=0.5:reals=2"
 
 
+@pytest.mark.slow
 def test_ranks_and_growing_give_the_same_files_and_tuning_cannot_be_switched(scheme, tmp_path):
     command = ["sweep", "--set", "cells=1", "--set", "users_per_cell=1", "--scheme", f"uncoordinated,{scheme}"]
     whole = [*command, "--tune", "--crossing", 0.5, "--vary", "power_max_dbm=30,60", "--draws", 3, "--out"]
