@@ -78,7 +78,7 @@ class Episodes:
             yield from radio.measure(lead_slots)
             node = yield from self.station(radio.cell, briefing, radio)
             if options.predict:  # the next answer will take as long, and stay on the air until the one after it
-                took = timeline.first_slot_from(self._port.clock_s) - began
+                took = max(timeline.first_slot_from(self._port.on_air_from_s()) - began, 0)
                 lead_slots = took + (max(took, options.period_slots()) - 1) / 2
             if not self._port.live and radio.transmit(node.precoders):
                 self.account.answers += 1

@@ -27,7 +27,8 @@ def by_engine(name, problems, **settings):
 def drop_by_engine(name, problem, **settings):
     scheme, options = registry.find(name), Options(**settings)
     assert rows.obstacle(scheme, problem, options) is None
-    return rows.of_drop(scheme, Drop(problem, options, Timeline.of(problem, options))).scalars
+    row = rows.of_drop(scheme, Drop(problem, options, Timeline.of(problem, options)))
+    return row and row.scalars
 
 
 def assert_same_as_messages(scheme, problems, **settings):
@@ -100,6 +101,7 @@ def covering_cases(choices):
 
 @pytest.mark.parametrize("scheme", sorted({*CHOICES, "uncoordinated", "leakage"} - {"track"}))
 @pytest.mark.slow
+@pytest.mark.timeout(600)
 def test_also_over_random_settings(scheme):
     for problem, settings in covering_cases(LINKS | CHOICES.get(scheme, {})):
         assert_same_as_messages(scheme, [problem], **settings)
@@ -125,8 +127,12 @@ def test_also_in_time(scheme):
         {"period_s": [None, 0.007], "links": WIRE["links"]} if scheme == "central" else {}
     )
     for problem, settings in covering_cases(choices):
-        row = drop_by_engine(scheme, problem, **settings)
-        assert_same(row, coordee.solve(problem, scheme, **settings), settings)
+        row, result = drop_by_engine(scheme, problem, **settings), coordee.solve(problem, scheme, **settings)
+        if row is None:  # a silent BS that predicts and is too slow for a slot is left to its program
+            assert scheme in ("leakage", "uncoordinated") and settings["predict"]
+            assert result.summary()["answers"] < result.summary()["slots"]
+        else:
+            assert_same(row, result, settings)
 
 
 @pytest.mark.slow

@@ -125,7 +125,9 @@ def test_in_time_a_slots_work_is_hidden_and_each_further_one_makes_the_beams_lat
     assert begun.tolist() == [-1] * late + [slot - slot % every for slot in range(60 - late)]
 
 
-@pytest.mark.parametrize("scheme", ["track", "central:solver=fast:predict=true", "fast", "leakage", "gossip"])
+@pytest.mark.parametrize(
+    "scheme", ["track", "central:solver=fast:predict=true", "fast", "leakage:predict=true", "gossip"]
+)
 @pytest.mark.slow
 def test_in_time_a_very_quick_processor_changes_nothing_and_a_slow_one_loses_without_a_backlog(scheme):
     name = str(ROOT / "docs/examples/gossip.py") if scheme == "gossip" else scheme
@@ -138,6 +140,11 @@ def test_in_time_a_very_quick_processor_changes_nothing_and_a_slow_one_loses_wit
         runs = (MOVING | {"duration_s": each, "flops_per_s": 5e7} for each in (0.1, 0.3))
         short_s, long_s = (coordee.compare("macro", [name], **each)[0].summary()["information_age_s"] for each in runs)
         assert 0.005 < long_s < 1.5 * short_s
+
+
+def test_work_that_the_pipeline_hides_does_not_move_a_prediction():
+    free, hidden = (coordee.solve("macro", "leakage", predict=True, flops_per_s=each, **MOVING) for each in (None, 1e9))
+    np.testing.assert_array_equal(hidden.precoders_by_slot, free.precoders_by_slot)
 
 
 def test_an_older_folder_is_retimed_where_its_work_can_be_worked_out(tmp_path):

@@ -55,7 +55,7 @@ def compiled_form(scheme: Scheme, rule: Rule, is_robust: bool, remembering_rule:
         time_s = (known.work / batch.speeds).max(axis=1)
         return Solved(precoders, {"coordination_time_s": time_s, ALL_FLOPS: known.work.sum(axis=1)})
 
-    def in_time(drop: Drop) -> Counts:
+    def in_time(drop: Drop) -> Counts | None:
         pipeline, measured_s = Pipeline.of(drop), drop.timeline.measured_s(np.arange(drop.timeline.slots))
         remembered = [np.zeros((drop.problem.cells, 2))] if remembering_rule else []
         own = (*scheme.settings_under(drop.options).values(), *remembered)
@@ -63,6 +63,8 @@ def compiled_form(scheme: Scheme, rule: Rule, is_robust: bool, remembering_rule:
             precoders = no_precoders(channels)
             advance(drop.network.compiled, own, pipeline, slots.start, measured_s, known, precoders)
             drop.transmit(slots, channels, precoders)
+        if drop.options.predict and pipeline.stations["turns"].min() < drop.timeline.slots:
+            return None  # a BS that takes over a slot looks further ahead, which its program alone works out
         answers = pipeline.stations["answers"].min()
         return {"answers": answers, "converged": answers > 0, "information_age_s": pipeline.mean_age_s(drop)}
 
