@@ -50,6 +50,7 @@ def cost_column(row: Summary) -> str:
 
 
 def duration(seconds: float) -> str:
+    seconds = round(seconds, 12)  # or a sum just short of 1 ms would read as 1000.0 µs
     if seconds >= 1 or seconds == 0:
         return f"{seconds:,.2f} s" if seconds else "0"
     return f"{seconds * 1e3:.1f} ms" if seconds >= 1e-3 else f"{seconds * 1e6:.1f} µs"

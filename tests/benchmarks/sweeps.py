@@ -1,4 +1,4 @@
-"""A sweep's time for a draw, and the first run's, against a release. About a quarter of an hour:
+"""A sweep's time for a draw, and the first run's, against a release. About ten minutes:
 
 python tests/benchmarks/sweeps.py [COMMIT]
 """
