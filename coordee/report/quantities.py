@@ -1,5 +1,6 @@
 """Words and units for the settings and columns that stand on an axis."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 
@@ -78,6 +79,17 @@ def short(number: float) -> str:
         if abs(number) >= size:
             return f"{number / size:g} {prefix}"
     return f"−{-number:g}" if number < 0 else f"{number:g}"
+
+
+def short_paths(texts: Sequence[str]) -> dict[str, str]:
+    """Return each text without its folders, save those that tell it from another."""
+
+    def shortest(text: str) -> str:
+        others, parts = [f"/{other}" for other in texts if other != text], text.split("/")
+        endings = ("/".join(parts[-kept:]) for kept in range(1, len(parts)))
+        return next((end for end in endings if end and not any(other.endswith(f"/{end}") for other in others)), text)
+
+    return {text: shortest(text) for text in set(texts)}
 
 
 def with_unit(name: str, value: object) -> str:

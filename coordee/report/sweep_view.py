@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from coordee.errors import InputError, unknown
 from coordee.report import sweep_table, tables
+from coordee.report.quantities import short_paths
 from coordee.results.result import Table
 from coordee.results.scoring import Summary
 from coordee.study import history, winners
@@ -69,7 +70,7 @@ class Sweep(list[Summary]):
         level, along = self.stored.crossing_level, x or next(iter(self.varied), "")
         is_marked = y == "ee_ratio" and along in self.varied and can_cross(self.stored.layout.points, along)
         marks = self.find_crossings(level, along) if level and is_marked else []
-        return plot_sweep(self, self.varied, ax, x, y, marks, self.stored.folder.name)
+        return plot_sweep(self._as_drawn(self), self.varied, ax, x, y, self._as_drawn(marks), self.stored.folder.name)
 
     def plot_ratio(self, x: str | None = None, ax: "Target" = None) -> "Figure":
         return self.plot(x, "ee_ratio", ax)
@@ -83,14 +84,14 @@ class Sweep(list[Summary]):
     def plot_tradeoff(self, ax: "Target" = None) -> "Figure":
         from coordee.report.plots.sweeps import plot_tradeoff
 
-        return plot_tradeoff(self, self.varied, ax, self.stored.folder.name)
+        return plot_tradeoff(self._as_drawn(self), self.varied, ax, self.stored.folder.name)
 
     def plot_rates(self, ax: "Target" = None) -> "Figure":
         from coordee.report.plots.sweeps import plot_rates
 
         if not all(self.rates):
             raise InputError("this sweep is of format 1, which kept no user's rate")
-        return plot_rates(self, self.varied, self.rates, ax, self.stored.folder.name)
+        return plot_rates(self._as_drawn(self), self.varied, self.rates, ax, self.stored.folder.name)
 
     def plot_map(self, x: str | None = None, y: str | None = None, ax: "Target" = None) -> "Figure":
         """Draw which scheme delivers most, over the two varied settings."""
@@ -101,7 +102,7 @@ class Sweep(list[Summary]):
         for name in {x, y} - {None, *self.varied}:
             raise unknown("varied setting", str(name), self.varied)
         x = x or next(name for name in self.varied if name != y)
-        return plot_map(self.winners, x, next(name for name in self.varied if name != x), ax)
+        return plot_map(self._as_drawn(self.winners), x, next(name for name in self.varied if name != x), ax)
 
     def plot_convergence(self, x: str | None = None, ax: "Target" = None) -> "Figure":
         """Plot the mean efficiency against "rounds", "bits" or both. The sweep must have kept its history."""
@@ -113,14 +114,23 @@ class Sweep(list[Summary]):
         if self.is_in_time:
             raise InputError("a run in time has no convergence to plot; leave out speed_kmh and load")
         curves = {column: self.stored.mean_curves(column) for name, column in columns.items() if x in (None, name)}
-        return plot_convergence(self, self.varied, curves, ax)
+        return plot_convergence(self._as_drawn(self), self.varied, curves, ax)
 
     def plot_kinds(self, ax: "Target" = None) -> "Figure":
         """Plot the mean bits by kind of value. The sweep must have kept its history."""
         from coordee.report.plots.bars import plot_bits_by_kind
         from coordee.report.plots.sweeps import name_of
 
-        return plot_bits_by_kind([name_of(row, self.varied) for row in self], self.stored.mean_bits_by_kind(), ax)
+        names = [name_of(row, self.varied) for row in self._as_drawn(self)]
+        return plot_bits_by_kind(names, self.stored.mean_bits_by_kind(), ax)
+
+    def _as_drawn(self, rows: Table) -> Table:
+        """A file's whole path would leave a plot no room."""
+        shown = {name: short_paths([row[name] for row in self if isinstance(row[name], str)]) for name in self.varied}
+        return [
+            row | {name: paths[row[name]] for name, paths in shown.items() if isinstance(row.get(name), str)}
+            for row in rows
+        ]
 
     @property
     def is_in_time(self) -> bool:

@@ -5,7 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import coordee
-from coordee.report.quantities import quantity_of
+from coordee.report.quantities import quantity_of, short_paths
 from coordee.results.result import SCALARS, TIME_SCALARS
 from coordee.settings.options import ALL
 from tests.support import cli, rows_of
@@ -70,3 +70,37 @@ def test_bits_are_compared_with_their_headers(tmp_path):
     assert runs.plot_load().axes[0].patches[1].get_width() == 128 * 6 * 4 + 8 * 93
     runs.save(tmp_path)
     assert int(rows_of(tmp_path / "fast/history.csv")[-1]["signalling_bits_with_headers"]) == totals[0]
+
+
+@pytest.mark.parametrize(
+    ("texts", "shown"),
+    [
+        (["hub", "/data/nets/line.csv", "nets/fork.csv"], ["hub", "line.csv", "fork.csv"]),
+        (["/data/old/net.csv", "/data/new/net.csv", "net.csv"], ["old/net.csv", "new/net.csv", "net.csv"]),
+        (["ring", "./ring", "/a/b.csv", "a/b.csv"], ["ring", "./ring", "/a/b.csv", "a/b.csv"]),
+    ],
+)
+def test_a_path_keeps_only_the_folders_that_tell_it_apart(texts, shown):
+    assert [short_paths(texts)[text] for text in texts] == shown
+
+
+def test_a_sweep_over_files_can_be_read(tmp_path):
+    cables = tmp_path / "line.csv"
+    cables.write_text("from,to\ncontroller,bs0\nbs0,bs1\nbs1,bs2\n")
+    vary = {"wiring": ["hub", str(cables)], "latency_s": [0.001, 0.005]}
+    sweep = coordee.sweep(schemes="fast,central:solver=fast", vary=vary, draws=2, jobs=1, out=tmp_path / "sweep")
+    times, winners = sweep.plot(y="coordination_time_s").axes[0], sweep.plot_map().axes[0]
+    for axes in (times, winners):
+        assert [tick.get_text() for tick in axes.get_xticklabels()] == ["hub", "line.csv"]
+    assert sweep[-1]["wiring"] == str(cables)
+    points = [each.lines[0] for each in times.containers]
+    assert len({(each.get_color(), each.get_marker()) for each in points}) == len(points) == 4
+
+    figure = sweep.plot_tradeoff()
+    figure.draw_without_rendering()
+    (axes,) = figure.axes
+    rights = [label.get_window_extent().x1 for label in axes.texts if label.get_visible()]
+    assert rights and max(rights) <= axes.bbox.x1
+    low, high = axes.get_xlim()
+    assert high < 3 * low
+    assert all(tick.get_text() for tick in axes.get_xticklabels(minor=True) if low < tick.get_position()[0] < high)

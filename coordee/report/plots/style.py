@@ -173,6 +173,7 @@ def log_scale(axes: Axes, direction: str, unit: float = 1.0) -> None:
     def minor_label(value: float, position: int) -> str:
         """An axis this short may hold a single power of ten, or none."""
         low, high = axis.get_view_interval()
-        return short(value / unit) if high < 100 * low and f"{value:e}"[0] in "25" else ""
+        is_labelled = high < 3 * low or (high < 100 * low and f"{value:e}"[0] in "25")
+        return short(value / unit) if is_labelled else ""
 
     axis.set_minor_formatter(minor_label)

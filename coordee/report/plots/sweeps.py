@@ -25,6 +25,7 @@ Curves = dict[Curve, Table]
 _MOST_CURVES = 24
 _PAIRED = ("ee_ratio", "ee_share_mean", "ee_share_min")
 _MOST_TICKED_VALUES = 8
+_LABEL_OFFSET_PT = (6, -10)
 
 
 def name_of(row: Summary, varied: Sequence[str]) -> str:
@@ -138,10 +139,10 @@ def plot_sweep(
                     continue
                 chosen = [unsorted[n] for n in np.argsort(across.places(unsorted), kind="stable")]
                 style = sheet.look(schemes.index(scheme))
-                if felt:  # one scheme's curves differ in their lines; if it is the only one, in all
-                    shown = sheet.look(groups.index(group))
+                if felt:  # one scheme's curves differ in their lines, or markers where none is drawn
+                    shown, trait = sheet.look(groups.index(group)), "linestyle" if across.is_numeric else "marker"
                     is_plain = len(schemes) == 1 or len(groups) > len(LINES)
-                    style |= {key: shown[key] for key in (("color", "linestyle") if is_plain else ("linestyle",))}
+                    style |= {key: shown[key] for key in (("color", trait) if is_plain else (trait,))}
                 colours[scheme, group] = style["color"]
                 style |= {} if across.is_numeric else {"linestyle": "none"}
                 places, label = (
@@ -223,17 +224,22 @@ def plot_tradeoff(rows: Table, varied: Sequence[str], target: Target = None, sou
         axes.set(xlabel=quantity_of(cost).label, ylabel=quantity_of("ee_bit_per_j").label)
         for n in dict.fromkeys([*front, *np.flatnonzero(costs).tolist()]) if varied else ():
             text = ", ".join(with_unit(name, rows[n][name]) for name in varied)
-            label = _ShyLabel(text, (costs[n], gains[n]), (6, -10), textcoords="offset points", fontsize="x-small")
+            label = _ShyLabel(
+                text, (costs[n], gains[n]), _LABEL_OFFSET_PT, textcoords="offset points", fontsize="x-small"
+            )
             axes.add_artist(label).set_in_layout(False)
     return sheet.figure
 
 
 class _ShyLabel(Annotation):
-    """A label that gives way to those before it. Only when it is drawn is the figure's size known."""
+    """A label that keeps inside the axes and gives way to those before it. Sizes are known only when it is drawn."""
 
     def draw(self, renderer: RendererBase) -> None:
         assert self.axes
-        self.set_visible(True)
+        right, down = _LABEL_OFFSET_PT
+        self.set(visible=True, position=(right, down), horizontalalignment="left")
+        if self.get_window_extent(renderer).x1 > self.axes.bbox.x1:
+            self.set(position=(-right, down), horizontalalignment="right")
         box, earlier = self.get_window_extent(renderer).padded(1), self.axes.texts[: self.axes.texts.index(self)]
         self.set_visible(
             not any(box.overlaps(each.get_window_extent(renderer)) for each in earlier if each.get_visible())
