@@ -1,4 +1,5 @@
 import ast
+import functools
 import graphlib
 import re
 import sys
@@ -20,7 +21,12 @@ HEIGHT = {name: height for height, name in enumerate(LAYERS)} | dict.fromkeys(["
 PACKAGE = ROOT / "coordee"
 
 
+@functools.cache
 def imports():
+    return list(each_import())
+
+
+def each_import():
     """Those for the type checker alone never run, and are left out."""
     for path in (ROOT / "coordee").rglob("*.py"):
         body = ast.parse(path.read_text(encoding="utf-8")).body

@@ -242,6 +242,7 @@ def test_a_sweep_varies_the_wiring_and_notices_an_edited_file(tmp_path):
         "--scheme track:topology=mesh,track,central:solver=fast,fast --set speed_kmh=30 --set duration_s=0.06",
     ],
 )
+@pytest.mark.slow_after(1)
 def test_ranks_change_nothing(run):
     links = ("wiring=ring", "latency_s=0.0007", "rate_bit_per_s=1e6", "jitter_s=2e-4", "links.bs1.down_s=0.01,0.02")
     command = ["compare", *run.split(), "--json", "--set", "loss=0.1", *(f"--set={each}" for each in links)]

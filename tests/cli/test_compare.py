@@ -1,7 +1,10 @@
+import pytest
+
 import coordee
 from tests.support import cli, mpi_cli, rows_of
 
 
+@pytest.mark.slow
 def test_each_row_is_that_schemes_own_run_with_or_without_mpi(tmp_path):
     summaries = mpi_cli(4, "compare", "--set", "backhaul=wireless", "--out", tmp_path, "--json").json()
     assert [s["scheme"] for s in summaries] == ["paper", "dinkelbach", "fast", "central", "uncoordinated"]

@@ -12,6 +12,7 @@ def test_also_when_everything_differs_by_cell(scheme):
         assert_same_as_messages(scheme, [ragged_problem(seed)])
 
 
+@pytest.mark.slow
 def test_also_with_many_antennas_and_with_other_settings():
     assert_same_as_messages("paper", drawn(1, antennas=16))
     assert_same_as_messages("paper", drawn(2), init="random", seed=3, delta=1e-2, epsilon=1e-3)

@@ -203,6 +203,7 @@ def test_suspicious_channels_are_pointed_out(tmp_path):
     assert ran.json()["user_rate_nat_per_s_hz"][2] == 0
 
 
+@pytest.mark.slow
 def test_compare_and_sweep_take_channel_files(tmp_path):
     draws = gaussian(np.random.default_rng(2), 3, 2, 4, 3)
     np.save(tmp_path / "h.npy", draws)

@@ -22,6 +22,7 @@ def on_root(problem):
 
 
 @pytest.mark.parametrize("name", CASE_NAMES)
+@pytest.mark.slow_after(1)
 def test_the_reference_cases_are_met(name):
     summary, expected = coordee.solve(on_root(case(name)), comm=WORLD).summary(), EXPECTED[name]["paper"]
     assert summary["ee_nat_per_j_hz"] == pytest.approx(expected["ee_nat_per_j_hz"], rel=1e-9)
@@ -38,6 +39,7 @@ def test_the_reference_cases_are_met(name):
         ("fast", {"topology": "mesh", "report_users": 2, "loss": 0.3, "dropout_bs": 0, "dropout_round": 2}),
     ],
 )
+@pytest.mark.slow_after(2)
 def test_ranks_change_neither_precoders_nor_counters(scheme, settings):
     alone, together = (coordee.solve(case("ragged"), scheme, comm=comm, **settings) for comm in (None, WORLD))
     assert np.array_equal(together.precoders, alone.precoders)

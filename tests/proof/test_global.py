@@ -30,6 +30,7 @@ def rivals(problem):
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.slow_after(3)
 def test_no_scheme_and_no_optimiser_passes_the_bound(seed):
     problem = awkward_problem(seed)
     best = max(rivals(problem))

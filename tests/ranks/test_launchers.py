@@ -38,6 +38,7 @@ def test_the_launcher_is_told_from_its_variables(monkeypatch, variables, found):
     assert (launch and launch[:3]) == found
 
 
+@pytest.mark.slow
 def test_mpi_is_asked_for_the_size_that_the_launcher_does_not_state():
     mpiexec, *rest = on_ranks(3, *FAST)
     assert run([mpiexec, "-pmi-port", *rest]).out.count("fast on 3 MPI ranks") == 1
@@ -62,6 +63,7 @@ def test_ranks_with_arguments_of_their_own_are_not_merged():
     assert "COORDEE_ALONE=1" in run(on_ranks(1, *FAST, "--seed", 1, ":", "-n", 1, *FAST, "--seed", 2)).error()
 
 
+@pytest.mark.slow
 def test_a_sweep_runs_without_the_compiler_or_fcntl(tmp_path):
     sweep = ["sweep", "--set", "power_max_dbm=30", "--draws", "2", "--jobs", "1", "--out"]
     script = "import sys; sys.modules['fcntl'] = None; from coordee.cli.main import main; sys.exit(main())"

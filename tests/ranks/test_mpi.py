@@ -14,8 +14,10 @@ from tests.support import CASES, ENVIRONMENT, ROOT, cli, finish, mpi_cli, on_ran
 PYTEST_ON_RANKS = [sys.executable, "-m", "pytest", "-qx", "-p", "no:cacheprovider", ROOT / "tests/on_ranks"]
 
 
-def test_the_library_on_four_ranks():
-    ran = finish(start(on_ranks(4, *PYTEST_ON_RANKS, "--with-mpi"), cwd=ROOT), timeout_s=200)
+@pytest.mark.parametrize("chosen", ["not slow", "slow"])
+@pytest.mark.slow_after(1)
+def test_the_library_on_four_ranks(chosen):
+    ran = finish(start(on_ranks(4, *PYTEST_ON_RANKS, "--with-mpi", "-m", chosen), cwd=ROOT), timeout_s=200)
     assert ran.status == 0, ran.out
     assert ran.out.count(" passed") == 4
 
@@ -82,6 +84,7 @@ def wait_for(path, process):
         (1, "os.kill(os.getpid(), signal.SIGKILL)", None),
     ],
 )
+@pytest.mark.slow_after(2)
 def test_one_ranks_failure_ends_the_job(tmp_path, node, action, words):
     timeout = ["--set", "timeout_s=1.5"] if words and "silent" in words else []
     job = start(on_ranks(4, "coordee", *stalling_scheme(tmp_path, node, action), *timeout))
@@ -128,6 +131,7 @@ def test_without_an_mpi_library_a_lone_solve_works_and_a_job_says_how_to_mend_it
     assert "no MPI library" in finish(start(["coordee", "doctor"], env=environment)).error(1)
 
 
+@pytest.mark.slow
 def test_doctor_tries_a_real_exchange_and_sees_through_a_false_launcher(tmp_path):
     assert "exchange: works" in finish(start(["coordee", "doctor"])).out
     (tmp_path / "mpiexec").write_text('#!/bin/sh\nshift 2\nexec "$@"\n')

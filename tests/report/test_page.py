@@ -118,6 +118,7 @@ def test_buttons_keys_and_slider_move_the_replay(open_page, default_page):
     visit_steps(page)
 
 
+@pytest.mark.slow
 def test_lost_and_quantised_values_show_as_such(open_page, tmp_path):
     page = open_page(reported(tmp_path, "--scheme", "fast", "--set", "bits=5", "--set", "loss=0.4"))
     lost, texts = 0, []
@@ -195,6 +196,7 @@ def test_the_map_shows_where_the_power_goes(open_page, default_page):
     assert page.locator("#map .unserved").count() == 2 and page.locator("#map .leak").count() < leaks_at_first
 
 
+@pytest.mark.slow
 def test_page_down_lands_on_each_decision_of_the_bisection(open_page, default_page):
     page, rows = open_page(default_page), [row for row in rows_of(default_page.with_name("history.csv")) if row["f"]]
 
@@ -216,6 +218,7 @@ def test_page_down_lands_on_each_decision_of_the_bisection(open_page, default_pa
     assert 0 < high - low < 1.1e-5
 
 
+@pytest.mark.slow
 def test_floors_and_matrices_show_and_fit_a_phone(open_page, tmp_path):
     schemes = "dinkelbach:min_rate_bit_per_s=2e6:max_rounds=5,fast:bits=4"
     page = open_page(reported(tmp_path, "--set", "user_antennas=2", "--scheme", schemes, command="compare"))

@@ -47,6 +47,7 @@ def open_still(open_page):
 
 
 @pytest.mark.parametrize("settings", [[], ["cells=7", "users_per_cell=3"], ["wiring=hub", "loss=0.3", "seed=4"]])
+@pytest.mark.slow_after(1)
 def test_nothing_covers_a_label_and_neighbours_differ_in_colour(open_still, tmp_path, settings):
     page = open_still(reported(tmp_path, "--scheme", "admm", *sets("max_rounds=2", *settings)))
     for _ in range(4):

@@ -74,6 +74,7 @@ def test_python_warns_of_them():
 
 @pytest.mark.lowest
 @pytest.mark.parametrize("backend", ["module://matplotlib_inline.backend_inline", "no-such-backend"])
+@pytest.mark.slow_after(1)
 def test_files_do_not_depend_on_the_users_matplotlib(tmp_path, backend):
     (tmp_path / "matplotlibrc").write_text("text.usetex: True\n")
     command = ["coordee", "compare", "--scheme", "leakage,fast", "--out", "c"]

@@ -25,6 +25,7 @@ def station(node):
 
 
 @pytest.mark.parametrize("links", [["controller_host=0"], ["latency_s=0", "rate_bit_per_s=1e30"]])
+@pytest.mark.slow_after(1)
 def test_messages_that_take_no_time_cannot_go_on_for_ever(tmp_path, links):
     (tmp_path / "ping.py").write_text(PING_PONG)
     settings = [word for each in links for word in ("--set", each)]

@@ -35,6 +35,7 @@ CAUSAL = [(name, {}) for name in registry.BUILT_IN if name not in ("genie", "glo
 
 
 @pytest.mark.parametrize(("scheme", "settings"), CAUSAL)
+@pytest.mark.slow_after(4)
 def test_nothing_outruns_the_backhaul(scheme, settings):
     latency_slots = 2 if scheme in ("central", "track", GOSSIP) else 0.5
     loose = {name: value for name, value in LOOSE.items() if name in registry.find(scheme).accepts.settings}
@@ -184,6 +185,7 @@ def test_track_needs_nothing_that_a_users_scheme_lacks():
         (2, "track,fast", ["controller_host=0", "dropout_bs=1", "dropout_round=9", "csi_error_db=-20"]),
     ],
 )
+@pytest.mark.slow_after(1)
 def test_any_number_of_ranks_gives_the_same_run(ranks, schemes, settings):
     settings = [word for each in ("speed_kmh=30", "duration_s=0.04", *settings) for word in ("--set", each)]
     arguments = ["compare", "--scheme", schemes, *settings, "--json"]

@@ -87,6 +87,7 @@ def test_a_students_mistake_is_named(tmp_path, name):
 
 
 @pytest.mark.parametrize("name", list(MISTAKES)[:5])
+@pytest.mark.slow_after(1)
 def test_it_is_named_under_mpi_too(tmp_path, name):
     *code, words = MISTAKES[name]
     assert re.search(words, mpi_cli(4, "solve", "--scheme", scheme_file(tmp_path, *code), timeout_s=30).error(1))

@@ -90,6 +90,7 @@ def awkward_problems():
 
 
 @pytest.mark.parametrize("name", awkward_problems())
+@pytest.mark.slow_after(3)
 def test_awkward_problems_give_sound_results_in_every_scheme(name):
     problem = awkward_problems()[name]
     for scheme in STILL_SCHEMES:
@@ -101,6 +102,7 @@ def test_awkward_problems_give_sound_results_in_every_scheme(name):
 
 
 @pytest.mark.parametrize("scheme", ["paper", "fast", "wmmse", "power-mrt", "uncoordinated"])
+@pytest.mark.slow_after(2)
 def test_scaling_channels_and_noise_together_changes_nothing(scheme):
     problem = case("ragged")
     plain = coordee.solve(problem, scheme)

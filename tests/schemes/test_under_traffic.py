@@ -23,6 +23,7 @@ def run(scheme, **settings):
 
 @pytest.mark.filterwarnings("ignore:invalid value:RuntimeWarning:coordee_scheme_")  # an example divides 0 by 0
 @pytest.mark.parametrize("scheme", [*IN_TIME, EXAMPLE, GOSSIP, EXAMPLE.with_name("steering.py")])
+@pytest.mark.slow_after(4)
 def test_an_idle_user_has_no_beam_and_no_news_outruns_the_backhaul(scheme):
     latency_slots = 2 if scheme in ("central", "track", GOSSIP) else 0.3
     usual, changed = BUSY.copy(), BUSY.copy()

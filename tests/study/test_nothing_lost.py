@@ -149,6 +149,7 @@ main(sys.argv[2:])
 
 
 @pytest.mark.parametrize(("moves", "then"), [(0, "load"), (1, "resume"), (3, "load"), (5, "resume")])
+@pytest.mark.slow_after(1)
 def test_the_next_command_finishes_a_swap_that_was_killed(tmp_path, moves, then):
     sweep = ["sweep", "--scheme", "admm:max_rounds=1", "--draws", 1, "--jobs", 1, "--vary"]
     grown, fresh = tmp_path / "grown", tmp_path / "fresh"

@@ -57,6 +57,7 @@ def test_folders_of_every_format_open_and_plot(version):
 
 
 @pytest.mark.parametrize("precoders", [False, True])
+@pytest.mark.slow_after(1)
 def test_a_grown_sweep_solves_only_what_is_new_and_equals_a_fresh_one(tmp_path, monkeypatch, without_plots, precoders):
     usual = SMALL | {"precoders": precoders, "bits": 6}
     larger = {"vary": {"power_max_dbm": [20, 30, 46]}, "schemes": "leakage,fast,global:gap=0.1", "draws": 4} | usual

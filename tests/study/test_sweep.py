@@ -23,6 +23,7 @@ def swept(tmp_path_factory):
 
 
 @pytest.mark.lowest
+@pytest.mark.slow
 def test_the_rows_do_not_depend_on_the_ranks_or_processes(swept, tmp_path):
     assert mpi_cli(3, "sweep", *GRID, "--out", tmp_path / "ranks").status == 0
     assert finish(start(["coordee", "sweep", *GRID, "--jobs", 2, "--out", tmp_path / "jobs"])).status == 0
@@ -70,6 +71,7 @@ def test_a_killed_sweep_resumes_with_nothing_lost_or_repeated(tmp_path):
 
 
 @pytest.mark.parametrize("kept_bytes", [0, 20, 1000, -3])
+@pytest.mark.slow_after(1)
 def test_it_resumes_from_a_half_written_line(swept, tmp_path, kept_bytes):
     (tmp_path / "sweep.json").write_bytes((swept / "sweep.json").read_bytes())
     (tmp_path / "draws.csv").write_bytes((swept / "draws.csv").read_bytes()[:kept_bytes])

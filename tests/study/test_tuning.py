@@ -125,6 +125,7 @@ def test_what_cannot_be_done_is_refused_before_any_work(flags, cause, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_pinned_reference_and_its_crossing(tmp_path):
     deltas, schemes = [0.3, 1e-3, 0.03], "paper:delta=0.001,paper"
     sweep = coordee.sweep(schemes=schemes, vary={"delta": deltas}, crossing=0.99, draws=40, out=tmp_path)
@@ -139,6 +140,7 @@ def test_a_pinned_reference_and_its_crossing(tmp_path):
     assert sweep.find_crossings(2)[1]["verdict"] == "stays below"
 
 
+@pytest.mark.slow
 def test_the_interval_covers_a_known_crossing_about_as_often_as_it_should():
     """Each draw has a level and a slope of its own, as channels give it, and the mean falls through 0 at 2.6."""
     random, values, covered = np.random.default_rng(1), np.arange(1.0, 6.0), []
@@ -153,6 +155,7 @@ def test_the_interval_covers_a_known_crossing_about_as_often_as_it_should():
     assert wide["low"] == -math.inf and not wide["is_certain"]
 
 
+@pytest.mark.slow
 def test_plots_read_in_milliseconds_draw_once_and_tell_two_calls_apart(tmp_path):
     vary, ax = {"latency_s": [0.0004, 0.002, 0.005], "bits": [4, 8]}, Figure().subplots()
     one, other = (
