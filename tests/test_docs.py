@@ -43,6 +43,7 @@ def like_a_checkout(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_launch_run_solves_on_four_ranks_and_says_where_the_replay_is():
     assert commands("README.md")[:2] == [["launch/run"], ["launch/test"]]
     if Path(sys.prefix).resolve().parent != ROOT.resolve():
@@ -235,6 +236,7 @@ def test_the_wiring_pages_file_is_read():
     assert wires["mast->controller"] == 3 * wires["bs2->bs1"]
 
 
+@pytest.mark.slow
 def test_the_primer_has_the_replays_glossary_and_its_pictures_are_made_by_the_product():
     primer = (ROOT / "docs/primer.md").read_text(encoding="utf-8")
     assert dict(re.findall(r"^\| (.*) \| (.*) \|$", primer, re.M)[1:]) == TERMS

@@ -185,6 +185,7 @@ def test_a_cable_that_no_message_takes_is_said_to_have_no_effect():
         coordee.solve("macro", "fast", cells=4, wiring="ring", links={"bs1-bs2": "dsl"})
 
 
+@pytest.mark.slow
 def test_an_outage_holds_the_papers_scheme_up_for_its_whole_length_while_track_goes_on():
     down = {"wiring": "hub", "backhaul": "fibre", "links": {"bs1": {"down_s": [0.05, 0.55]}}}
     assert time_s(**down) - time_s(wiring="hub", backhaul="fibre") == pytest.approx(0.5, abs=0.011)

@@ -7,6 +7,7 @@ from tests.support import EXPECTED, case, ragged_problem
 
 
 @pytest.mark.parametrize("scheme", ["paper", "wmmse", "power-random"])
+@pytest.mark.slow
 def test_also_when_everything_differs_by_cell(scheme):
     for seed in range(4):
         assert_same_as_messages(scheme, [ragged_problem(seed)])

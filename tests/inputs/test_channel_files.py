@@ -20,6 +20,7 @@ def channels_of(source, **how):
 
 
 @pytest.mark.parametrize("scheme", ["paper", "wmmse"])
+@pytest.mark.slow
 def test_a_published_matlab_file_gives_its_known_answer(scheme):
     how = ["--axes", "_,antenna,user,bs", "--serving", "0,0,1,1", "--set", "noise_w=1", "--set", "power_max_dbm=42"]
     ran = mpi_cli(4, "solve", shared("matlab/tran_2cell_channel.mat"), *how, "--scheme", scheme, "--json")

@@ -41,6 +41,7 @@ def test_no_scheme_and_no_optimiser_passes_the_bound(seed):
 
 
 @pytest.mark.parametrize("draw", range(4))
+@pytest.mark.slow
 def test_it_closes_the_gap_on_the_presets(draw):
     problem = coordee.load_problem(("macro", "small-cell")[draw // 3], draw=draw)
     result = coordee.solve(problem, "global")
@@ -75,6 +76,7 @@ def test_it_agrees_with_published_optima():
         assert summary["ee_nat_per_j_hz"] <= optima[links][draw] + 0.01 * math.log(2)
 
 
+@pytest.mark.slow
 def test_ranks_give_the_same_proof():
     assert mpi_cli(4, "solve", "--scheme", "global", "--json").json() == coordee.solve("macro", "global").summary()
 

@@ -87,6 +87,7 @@ def test_stepping_shows_the_values_really_sent(open_page, default_page):
     assert shown(page, "#bits-so-far") == sum(int(row["bits"]) for row in rows if int(row["exchange"]) <= 2)
 
 
+@pytest.mark.slow
 def test_buttons_keys_and_slider_move_the_replay(open_page, default_page):
     page = open_page(default_page)
     for key, step in [("ArrowRight", 1), ("Shift+ArrowRight", 5), ("ArrowLeft", 4), ("Home", 0), ("ArrowLeft", 0)]:

@@ -24,6 +24,7 @@ def test_the_tables_show_the_summarys_numbers():
     assert all(f"{power:.4g}" in out for power in summary["tx_power_w"])
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_live_progress_line_through_mpiexec():
     seen = on_a_terminal(on_ranks(4, "coordee", "solve", "--set", "cells=7"))
     assert len(set(re.findall(rb"\rpaper: outer step \d+, round \d+", seen))) > 1

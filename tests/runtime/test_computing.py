@@ -161,6 +161,7 @@ def test_an_older_folder_is_retimed_where_its_work_can_be_worked_out(tmp_path):
             assert retimed.json()["speedup"] == pytest.approx(summary(scheme, flops_per_s=1e7, **QUICK)["speedup"])
 
 
+@pytest.mark.slow
 def test_ranks_a_sweep_and_the_trace_agree(tmp_path):
     given = ["--scheme", "fast", "--set", "flops_per_s=1e7,2e7,3e6", "--set", "wiring=chain", "--set", "topology=mesh"]
     found = mpi_cli(3, "solve", *given, "--json", "--out", tmp_path / "run").json()

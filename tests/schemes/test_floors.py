@@ -69,6 +69,7 @@ def test_floors_hold_over_mpi_on_an_impaired_backhaul():
     }
 
 
+@pytest.mark.slow
 def test_track_holds_a_floor_on_the_mean():
     free, held = (
         coordee.solve(

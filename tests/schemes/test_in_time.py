@@ -57,6 +57,7 @@ def test_nothing_outruns_the_backhaul(scheme, settings):
 
 
 @pytest.mark.parametrize("scheme", ["paper", "fast"])
+@pytest.mark.slow
 def test_a_still_runs_first_messages_know_nothing_of_other_channels(scheme):
     def first_values(louder):
         problem = coordee.load_problem()

@@ -109,6 +109,7 @@ def test_the_history_gives_the_mean_of_each_runs_own_progress(tmp_path):
     assert (tmp_path / "convergence.png").exists() and (tmp_path / "kinds.png").exists()
 
 
+@pytest.mark.slow
 def test_the_map_names_each_schemes_best_and_ties_by_the_paired_interval(tmp_path):
     schemes, vary = "genie,fast:max_rounds=1,fast,leakage", {"power_max_dbm": [0, 46], "antennas": [1, 4]}
     sweep = coordee.sweep(vary=vary, schemes=schemes, draws=6, out=tmp_path, **SMALL)
