@@ -14,6 +14,7 @@ Candidate = tuple[tuple[str, OwnValue], ...]  # settings, by name; one that is a
 TIE = 0.998  # a candidate that keeps this share of the best ties with it
 _SURVIVING_SHARE, _FEWEST_SURVIVORS = 0.25, 3
 _STANDARD_ERRORS = 2.0
+_ROUNDING = 1e-9
 _MOST_PASSES = 12
 
 
@@ -47,19 +48,19 @@ class Search:
 
     def choice(self, keeping: float | None) -> Candidate:
         start = changed((), {name: values[0] for grid in self._grids for name, values in grid.items()})
-        best = self._walk(start if self._is_allowed(start) else (), self._race, begins_wide=True)
+        best = self._walk(start if self._is_allowed(start) else (), self._climb, begins_wide=True)
         if self._merit(best, self._rungs[-1]).mean() <= 0:
             return best
         chosen = self._cheapest(best, best, max(TIE, keeping or 0), begins_wide=False)
         return self._cheapest(chosen, best, keeping, begins_wide=True) if keeping else chosen
 
     def _walk(
-        self, held: Candidate, pick: Callable[[Candidate, list[Candidate]], Candidate], begins_wide: bool
+        self, held: Candidate, step: Callable[[Candidate, Grid, bool], Candidate], begins_wide: bool
     ) -> Candidate:
         for number in range(_MOST_PASSES):
             before = held
             for grid in self._grids:
-                held = pick(held, list(self._around(held, grid, is_wide=begins_wide and number == 0)))
+                held = step(held, grid, begins_wide and number == 0)
             if held == before:
                 break
         return held
@@ -83,30 +84,44 @@ class Search:
     def _merit(self, candidate: Candidate, draws: int) -> Reals:
         return self._scores(candidate, draws).merit
 
-    def _race(self, held: Candidate, rivals: list[Candidate]) -> Candidate:
-        """Return the most efficient. After each rung go all but the best few, and those that are clearly behind."""
+    def _climb(self, held: Candidate, grid: Grid, is_wide: bool) -> Candidate:
+        """Step to a better candidate. Ridges are jagged, as at a link's capacity, so look past a near tie too."""
+        closest = self._race(held, list(self._around(held, grid, is_wide)))
+        if closest is not None and not self._beats(closest, held):
+            closest = self._race(held, list(self._around(closest, grid, is_wide=False)))
+        return closest if closest is not None and self._beats(closest, held) else held
+
+    def _race(self, held: Candidate, rivals: list[Candidate]) -> Candidate | None:
+        """Return the most efficient rival. After each rung go all but the best few, and those clearly behind."""
         for draws in self._rungs:
-            leads = {rival: self._merit(rival, draws) - self._merit(held, draws) for rival in rivals}
+            leads = {rival: self._lead(rival, held, draws) for rival in rivals}
             room = max(_FEWEST_SURVIVORS, math.ceil(_SURVIVING_SHARE * len(rivals)))
             rivals = sorted(rivals, key=lambda rival: -leads[rival].mean())[:room]
-            noise = 1e-9 * abs(self._merit(held, draws).mean()) if rivals else 0.0
-            is_last = draws == self._rungs[-1]
-            rivals = [each for each in rivals if leads[each].mean() + (0 if is_last else _doubt(leads[each])) > noise]
-        return rivals[0] if rivals else held
+            rivals = [rival for rival in rivals if leads[rival].mean() + _doubt(leads[rival]) > 0]
+        return rivals[0] if rivals else None
+
+    def _lead(self, rival: Candidate, held: Candidate, draws: int) -> Reals:
+        """How far it is ahead in each draw, beyond rounding."""
+        merit = self._merit(held, draws)
+        return self._merit(rival, draws) - merit - _ROUNDING * abs(merit.mean())
+
+    def _beats(self, rival: Candidate, held: Candidate) -> bool:
+        return bool(self._lead(rival, held, self._rungs[-1]).mean() > 0)
 
     def _cheapest(self, start: Candidate, best: Candidate, share: float, begins_wide: bool) -> Candidate:
         def bits(candidate: Candidate, draws: int) -> float:
             return float(self._scores(candidate, draws).bits.mean())
 
-        def pick(held: Candidate, rivals: list[Candidate]) -> Candidate:
+        def step(held: Candidate, grid: Grid, is_wide: bool) -> Candidate:
             few, many = self._rungs[0], self._rungs[-1]
+            rivals = self._around(held, grid, is_wide)
             cheaper = [rival for rival in rivals if bits(rival, few) < bits(held, few)] if bits(held, few) else []
             for rival in sorted(cheaper, key=lambda rival: bits(rival, few)):
                 if self._keeps(rival, best, share) and bits(rival, many) < bits(held, many):
                     return rival
             return held
 
-        return self._walk(start, pick, begins_wide)
+        return self._walk(start, step, begins_wide)
 
     def _keeps(self, candidate: Candidate, best: Candidate, share: float) -> bool:
         """It must show that it does. Of many that only seem to, the cheapest would be the luckiest."""

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import coordee
+from coordee.settings.own import LARGEST_GRID
 from coordee.study.crossings import crossing
 from coordee.study.search import Scores, Search
 from tests.support import ROOT, cli, mpi_cli, rows_of
@@ -52,6 +53,20 @@ def test_the_search_follows_a_ridge_and_spends_its_draws_on_the_good():
     assert dict(search.choice(None)) == {"x": 7, "y": 7}
     assert sum(runs.values()) < 0.2 * noise.size and runs[10, 0] == 2
     assert dict(search.choice(0.895)) == {"x": 4, "y": 4}
+
+
+@pytest.mark.parametrize(("dip", "chosen"), [(99.9, 3), (50, 0)])
+def test_the_search_looks_past_a_near_tie_but_not_past_a_clear_loss(dip, chosen):
+    # The grid is large, so the first look skips the odd values and the peak at x = 3.
+    merits = {0: 100, 2: dip, 3: 101}
+
+    def scores(candidate, count):
+        x = dict(candidate).get("x", 0)
+        noise = (-1.0) ** np.arange(count) * (x == 2)
+        return Scores(merits.get(x, 10) + noise, np.ones(count))
+
+    search = Search([{"x": range(LARGEST_GRID + 1)}], (2, 8), scores, lambda candidate: True)
+    assert dict(search.choice(None)) == {"x": chosen}
 
 
 @pytest.mark.slow
