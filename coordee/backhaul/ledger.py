@@ -134,12 +134,12 @@ class Ledger:
 
     def in_telling_order(self) -> Integers:
         """Return the signalling rows by exchange and hop, so that simultaneous messages stand together."""
-        rows = np.flatnonzero(self["phase"] == SIGNALLING)
+        rows = np.flatnonzero(self.signalling)
         return rows[np.lexsort((self["sender"][rows], self.hops()[rows], self["exchange"][rows]))]
 
     def events(self) -> Iterator[tuple[int, bool]]:
         """Yield (row, whether it is the send or the receipt) for all signalling, causes before effects."""
-        rows = np.flatnonzero(self["phase"] == SIGNALLING)
+        rows = np.flatnonzero(self.signalling)
         received = rows[self["received_tick"][rows] != NEVER]
         order = np.argsort(np.concatenate([self["tick"][rows], self["received_tick"][received]]), kind="stable")
         return zip(np.concatenate([rows, received])[order].tolist(), (order < len(rows)).tolist(), strict=True)
@@ -157,7 +157,7 @@ class Ledger:
         return values
 
     def check_all_received(self, excused: list[int]) -> None:
-        unread = (self["phase"] == SIGNALLING) & (self["received_tick"] == NEVER) & (self["status"] != LOST)
+        unread = self.signalling & (self["received_tick"] == NEVER) & (self["status"] != LOST)
         unread &= ~np.isin(self["receiver"], excused)
         if unread.any():
             row, more = int(unread.argmax()), int(unread.sum()) - 1
@@ -187,7 +187,7 @@ class Ledger:
             "bits_with_headers": traffic["signalling"]["bits"] + header_bits,
             "lost_messages": int((counted & (self["status"] == LOST)).sum()),
             "resent_messages": int((counted & (self["attempt"] > 1)).sum()),
-            "free_messages": int(((self["phase"] == SIGNALLING) & ~counted).sum()),
+            "free_messages": int((self.signalling & ~counted).sum()),
             "by_kind": dict(by_kind["reals"]),
             "bits_by_kind": dict(by_kind["bits"]),
             "messages_by_kind": dict(by_kind["messages"]),

@@ -111,14 +111,13 @@ def begin_again(transport: Transport, nodes: int, draw: int) -> None:
 
 def load_of(wire: Wire, timeline: Timeline) -> float:
     """Return what a wire was offered in the scored slots, over what it can carry."""
-    return wire.offered_bits / ((timeline.slots - timeline.warmup_slots) * timeline.slot_s) / wire.rate_bit_per_s
+    return wire.offered_bits / timeline.scored_s / wire.rate_bit_per_s
 
 
 def rates(timeline: Timeline, senders: list[Sender], wires: Iterable[Wire]) -> dict[str, float]:
     """Return what the backhaul carried in a run in time, under the summary's keys."""
-    scored_s = (timeline.slots - timeline.warmup_slots) * timeline.slot_s
     return {
         "signalling_bit_per_s": sum(each.carried_bits for each in senders) / timeline.duration_s,
-        "steady_bit_per_s": sum(each.carried_bits_when_scored for each in senders) / scored_s,
+        "steady_bit_per_s": sum(each.carried_bits_when_scored for each in senders) / timeline.scored_s,
         "busiest_link_load": max((load_of(wire, timeline) for wire in wires), default=0.0),
     }

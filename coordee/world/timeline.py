@@ -65,6 +65,10 @@ class Timeline:
     def duration_s(self) -> float:
         return self.slots * self.slot_s
 
+    @property
+    def scored_s(self) -> float:
+        return (self.slots - self.warmup_slots) * self.slot_s
+
     def slot_at(self, time_s: float) -> int:
         return math.floor(time_s / self.slot_s + SLOT_ROUNDING)
 

@@ -9,6 +9,7 @@ import numpy as np
 from coordee.backhaul.links import is_timed
 from coordee.backhaul.timing import hop_times_s
 from coordee.model.units import Integers
+from coordee.report.replay import parts
 from coordee.results.result import Record
 from coordee.results.scoring import Summary
 
@@ -44,10 +45,11 @@ class Cables:
         return seconds(self._hops_s[row]) if self.is_timed else None
 
     def message_bytes(self) -> Integers:
-        """Return what each row's times take on the page, with the work that may lead to it."""
+        """Return what each row takes on the page, with its times and the work that may lead to it."""
         hops = np.array([max(len(route), 1) for route in self._routes])[self._pair_of]
         work_bytes = _BYTES_PER_SPELL * self._record.options.computing_takes_time
-        return self.is_timed * (_BYTES_PER_TIME * (2 * hops + 1) + work_bytes)
+        timing_bytes = self.is_timed * (_BYTES_PER_TIME * (2 * hops + 1) + work_bytes)
+        return parts.message_bytes(self._record.ledger, self._record.problem) + timing_bytes
 
     def slot_bytes(self) -> int:
         return (

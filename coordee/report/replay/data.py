@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from coordee.backhaul.frames import SIGNALLING, Form
+from coordee.backhaul.frames import Form
 from coordee.backhaul.ledger import NEVER
 from coordee.backhaul.log import LOST
 from coordee.model.units import Integers
@@ -108,9 +108,9 @@ def _decisions(record: Record) -> list[dict[str, Any]]:
 def _shown_exchanges(record: Record, cables: Cables, budget_bytes: float) -> Integers:
     """Choose whole exchanges: all that have logged values if they fit, else the first and an even spread."""
     ledger, count = record.ledger, len(record.progress.round)
-    signalling = ledger["phase"] == SIGNALLING
+    signalling = ledger.signalling
     exchange = ledger["exchange"][signalling]
-    sizes = (parts.message_bytes(ledger, record.problem) + cables.message_bytes())[signalling]
+    sizes = cables.message_bytes()[signalling]
     state_bytes = parts.state_bytes(record.problem, len(record.progress.notes)) + 4 * QUEUE_BYTES * cables.is_timed
     cost = np.bincount(exchange, sizes, minlength=count + 1) + state_bytes
     unlogged = np.unique(exchange[ledger["values_at"][signalling] == NEVER])

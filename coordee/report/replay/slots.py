@@ -33,7 +33,7 @@ def slot_bytes(result: Result) -> Reals:
     record, busy = record_of(result), result.busy_by_slot
     assert busy is not None
     problem, (rows, slots), cables = record.problem, _in_order(record), Cables(record)
-    sizes = (parts.message_bytes(record.ledger, problem) + cables.message_bytes())[rows]
+    sizes = cables.message_bytes()[rows]
     onsets = (np.diff(busy.astype(int), axis=0, prepend=1) > 0).sum(axis=1)
     state_bytes = parts.state_bytes(problem, len(record.progress.notes)) + _BYTES_PER_USER * problem.users
     news_bytes = onsets * (_BYTES_PER_MOMENT + _BYTES_PER_NEWS * problem.cells)
@@ -46,7 +46,7 @@ def slots_and_flights(result: Result, count: int, budget_bytes: float) -> Summar
     ledger, timeline, times, cables = record.ledger, record.timeline, record.schedule, Cables(record)
     assert timeline
     rows, slots = _in_order(record)
-    sizes = (parts.message_bytes(ledger, record.problem) + cables.message_bytes())[rows]
+    sizes = cables.message_bytes()[rows]
     shown = rows[(slots < count) & ((np.cumsum(sizes) < budget_bytes) | (count > 1))].tolist()
 
     def so_far(bits: Integers) -> Reals:
