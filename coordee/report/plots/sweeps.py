@@ -128,13 +128,15 @@ def plot_sweep(
     curves: Curves = {}
     for row in rows:
         curves.setdefault((row["scheme"], tuple(row[name] for name in others)), []).append(row)
-    schemes, groups = (list(dict.fromkeys(key[part] for key in curves)) for part in (0, 1))
+    schemes = list(dict.fromkeys(scheme for scheme, _ in curves))
+    groups = list(dict.fromkeys(group for _, group in curves))
+    felt_by = {scheme: _felt(curves, scheme, others, ys) for scheme in schemes}
 
     with sheet_for(target, f"{_title(rows)}, with 95% intervals", len(ys)) as sheet:
         for axes, name in zip(sheet.panels, ys, strict=False):
             upward, colours = _Along(rows, name), {}
             for (scheme, group), unsorted in curves.items():
-                felt = _felt(curves, scheme, others, ys)
+                felt = felt_by[scheme]
                 if any(group[n] != groups[0][n] for n, other in enumerate(others) if other not in felt):
                     continue
                 chosen = [unsorted[n] for n in np.argsort(across.places(unsorted), kind="stable")]
@@ -145,10 +147,8 @@ def plot_sweep(
                     style |= {key: shown[key] for key in (("color", trait) if is_plain else (trait,))}
                 colours[scheme, group] = style["color"]
                 style |= {} if across.is_numeric else {"linestyle": "none"}
-                places, label = (
-                    (across.places(chosen), upward.places(chosen)),
-                    sheet.label(name_of(chosen[0], felt), source),
-                )
+                places = across.places(chosen), upward.places(chosen)
+                label = sheet.label(name_of(chosen[0], felt), source)
                 if across.is_logarithmic and np.isnan(places[0]).all():  # such as the bits of a scheme that sends none
                     axes.axhline(
                         places[1].mean(), label=f"{label} (at 0)", color=style["color"], linestyle=style["linestyle"]
