@@ -70,7 +70,8 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
         say(note)
     rows, names = run_sweep(sweeper, arguments.output(parsed))
     print_sweep(rows, design.varied, rows.tuned)
-    for name in design.varied if (level := rows.stored.crossing_level) else ():
+    level = rows.stored.crossing_level
+    for name in design.varied:
         if level and can_cross(rows.stored.layout.points, name):
             print_crossings(rows.find_crossings(level, name), rows[0]["reference"])
     sys.stdout.flush()

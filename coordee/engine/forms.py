@@ -130,9 +130,8 @@ Answer = TypeVar("Answer")
 @dataclass(frozen=True)
 class Form(Generic[Work, Answer]):
     run: Callable[[Work], Answer]
-    settings: frozenset[str] = (
-        frozenset()
-    )  # that it takes, beside the processors, and the wiring with its latency, rate and header
+    # Those that it takes, beside the processors, and the wiring with its latency, rate and header.
+    settings: frozenset[str] = frozenset()
     fits: Callable[[Problem, Options], bool] = lambda problem, options: True
 
     def obstacle(self, problem: Problem, options: Options) -> str | None:

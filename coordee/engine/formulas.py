@@ -44,7 +44,10 @@ def _once(batch: Batch, messages: Pass) -> dict[str, float]:
         transports.send(transport, sender, receiver, transports.Cargo(size, size, must_arrive=True), ready_s)
 
     for bs in range(batch.problem.cells):
-        send(CONTROLLER, bs, messages.down[bs], 0.0) if messages.down else send(bs, CONTROLLER, messages.up[bs], 0.0)
+        if messages.down:
+            send(CONTROLLER, bs, messages.down[bs], 0.0)
+        else:
+            send(bs, CONTROLLER, messages.up[bs], 0.0)
     while (number := next_arrival(transport, math.inf)) != NONE:
         arrived = transport.transmissions[number]
         ended_s = max(ended_s, arrived.arrives_s)

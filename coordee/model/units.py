@@ -51,9 +51,8 @@ def as_array(value: Any) -> NDArray[Any]:
     if "torch" in sys.modules and isinstance(value, list | tuple):
         value = [as_array(item) for item in value]
     array = np.asarray(value)
-    return (
-        np.asarray(array.tolist()) if array.dtype.hasobject and hasattr(value, "to_numpy") else array
-    )  # pandas' own types
+    has_pandas_types = array.dtype.hasobject and hasattr(value, "to_numpy")
+    return np.asarray(array.tolist()) if has_pandas_types else array
 
 
 def link_gains(channels: Complexes, leading_axes: int) -> Reals:

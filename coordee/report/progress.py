@@ -31,8 +31,9 @@ def _showing(line: Callable[[], str]) -> Iterator[None]:
     def log() -> None:
         wait_s, logged = _LOG_QUIET_S, ""
         while not ended.wait(wait_s):
-            if logged != (logged := line()):
-                sys.stderr.write(f"{logged}\n")
+            if (text := line()) != logged:
+                sys.stderr.write(f"{text}\n")
+                logged = text
             wait_s = _LOG_INTERVAL_S
 
     drawer = threading.Thread(target=redraw if is_live else log, daemon=True)

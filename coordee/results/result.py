@@ -171,10 +171,9 @@ def with_traffic(summary: Summary, record: Record) -> Summary:
     if record.ledger.work is not None and "yardstick" not in summary and "gap" not in summary:
         summary = summary | _on_work(record)
     if is_timed(record.options) or record.timeline:
-        busiest = sorted(record.schedule.loads.items(), key=lambda item: (-round(item[1], 12), item[0]))[
-            :_BUSIEST_WIRES
-        ]
-        summary = summary | {"busiest_wires": {record.backhaul.wire_name(wire): load for wire, load in busiest if load}}
+        by_load = sorted(record.schedule.loads.items(), key=lambda item: (-round(item[1], 12), item[0]))
+        busiest = {record.backhaul.wire_name(wire): load for wire, load in by_load[:_BUSIEST_WIRES] if load}
+        summary = summary | {"busiest_wires": busiest}
     return summary | {"traffic": traffic}
 
 

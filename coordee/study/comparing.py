@@ -32,9 +32,8 @@ class Contest:
     @classmethod
     def of(cls, problem: Problem, settings: Settings, schemes: object = None) -> "Contest":
         notes = []
-        if not is_timed(Options.among(without(settings, ["wiring", *PROCESSORS]))) and not isinstance(
-            settings.get("wiring"), dict
-        ):
+        has_own_cables = isinstance(settings.get("wiring"), dict)
+        if not is_timed(Options.among(without(settings, ["wiring", *PROCESSORS]))) and not has_own_cables:
             settings = settings | {"backhaul": _DEFAULT_BACKHAUL}
             notes.append(Note(f"no backhaul is set, so times are for backhaul={_DEFAULT_BACKHAUL}"))
         runs = []

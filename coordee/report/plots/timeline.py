@@ -37,10 +37,8 @@ def plot_timeline(
 
 def _opening_s(record: Record) -> float:
     times, cells = record.schedule, record.problem.cells
-    arrivals_s, ends_s = (
-        np.sort(times.arrives_s[record.ledger.signalling]),
-        sorted(each.ended_s for each in times.spells),
-    )
+    arrivals_s = np.sort(times.arrives_s[record.ledger.signalling])
+    ends_s = sorted(each.ended_s for each in times.spells)
     limits_s = [*arrivals_s[_MESSAGES_A_BS * cells :][:1], *ends_s[_SPELLS_A_NODE * cells :][:1]]
     return float(min([*limits_s, times.coordination_time_s])) or 1e-3
 

@@ -91,11 +91,8 @@ class _Controller:
 
     def __init__(self, drop: Drop, complete_s: list[float]) -> None:
         self.sent_s, self.answered_slots = list[float](), list[int]()
-        self._drop, self._complete_s, self._planner = (
-            drop,
-            complete_s,
-            Planner(drop.network, drop.options, drop.timeline),
-        )
+        self._drop, self._complete_s = drop, complete_s
+        self._planner = Planner(drop.network, drop.options, drop.timeline)
         self._pace, self._report, self._ahead = Pace(), 0, len(complete_s)
         self._speed, self._period = speeds_of(drop.options, drop.problem.cells)[CONTROLLER], drop.options.period_slots()
 
@@ -202,10 +199,8 @@ def _pass_messages(
             arrives_s[message.sender if is_up else message.receiver, message.subject] = message.arrives_s
             queues.release(transport, number)
         for bs in range(controller if row < len(ready_s) else 0):
-            size, (sender, receiver) = (
-                Size(sizes[row, bs, 0], sizes[row, bs, 1]),
-                (bs, controller) if is_up else (controller, bs),
-            )
+            size = Size(sizes[row, bs, 0], sizes[row, bs, 1])
+            sender, receiver = (bs, controller) if is_up else (controller, bs)
             number, _ = transports.send(transport, sender, receiver, transports.Cargo(size, size, True), ready_s[row])
             transport.transmissions[number].subject = first + row
 
