@@ -122,3 +122,46 @@ def test_a_sweep_of_format_3_opens_and_grows_and_only_revised_rows_are_solved_ag
     assert ran.status == 0 and "keeps 8 rows" in ran.err
     assert rows_of(format_3 / "sweep/draws.csv")[:24:3] == before[::2]
     assert rows_of(format_3 / "sweep/draws-earlier-1.csv") == before
+
+
+@pytest.fixture
+def format_4(tmp_path):
+    return shutil.copytree(ROOT / "tests/files/format-4", tmp_path / "stored")
+
+
+@pytest.mark.slow_after(4)
+@pytest.mark.parametrize(
+    "name", ["outage", "deadline", "own", "neighbours", "compare/central_solver_fast", "compare/track_bits_4"]
+)
+def test_a_run_of_format_4_opens_whole_and_repeats(format_4, name):
+    folder = format_4 / name
+    written, run = json.loads((folder / "result.json").read_text(encoding="utf-8")), coordee.load_run(folder)
+    stored_keys = written.keys() - {"input", "settings", "versions"}
+    assert run.summary().items() >= {key: written[key] for key in stored_keys}.items()
+    assert len(run.messages) == len(rows_of(folder / "messages.csv")) and run.history
+    assert cli("report", folder).status == cli("trace", folder).status == 0
+    own = {"own": ["--scheme", folder / "scheme.py"]}.get(name, [])
+    again = cli("solve", folder, *own, "--json").json()
+    for key in written.keys() & {"ee_nat_per_j_hz", "rounds", "coordination_time_s", "steady_bit_per_s"}:
+        assert again[key] == pytest.approx(written[key])
+
+
+def test_a_run_of_format_4_keeps_its_links_when_it_is_timed_again(format_4):
+    written = json.loads((format_4 / "outage/result.json").read_text(encoding="utf-8"))
+    (format_4 / "links.csv").unlink()
+    retimed = coordee.load_run(format_4 / "outage", flops_per_s=1e8).summary()
+    assert retimed["coordination_time_s"] == pytest.approx(written["coordination_time_s"])
+
+
+@pytest.mark.slow
+def test_a_tuned_sweep_of_format_4_opens_and_grows(format_4, without_plots, monkeypatch):
+    monkeypatch.chdir(format_4)
+    before, sweep = rows_of("sweep/draws.csv"), coordee.load_sweep("sweep")
+    assert [row["tuned"] for row in sweep.tuned] == [row["tuned"] for row in rows_of("sweep/tuned.csv")]
+    settings = ["cells=2", "users_per_cell=1,2", "antennas=2", "wiring=links.csv"]
+    grid = ["--vary", "latency_s=0.001,0.01", "--scheme", "fast,central", "--tune", "--crossing", 0.9, "--seed", 7]
+    sets = [word for setting in settings for word in ("--set", setting)]
+    ran = cli("sweep", *sets, *grid, "--draws", 3, "--jobs", 1, "--out", "sweep")
+    assert ran.status == 0, ran.err
+    after = rows_of("sweep/draws.csv")
+    assert len(after) == 12 and after[:8] == before

@@ -1,0 +1,419 @@
+"""`track`: in every slot each BS answers the last prices, interference and η that it has heard, on fresh channels.
+
+Channels change faster than the backhaul can report them, so the BSs trade running means, and only those that have
+moved. Who is busy they tell at once. The two programs come first, then the rules that they follow.
+
+Copy this file to make a scheme of your own. The engine compiles the rules of the original, so there they keep to what
+Numba accepts. A rule sees a cell without its idle users, and updates arrays in place.
+"""
+
+import itertools
+import math
+from dataclasses import replace
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+import coordee
+from coordee import CONTROLLER, Cell, Controller, Field, LogScale, Message, Network, OwnSetting, Program, Station
+
+Reals = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+PERIOD_S = 0.01
+REPEAT_PERIODS = 10  # over a lossy link, silence is no proof that the receiver is up to date
+TOTALS_PRECISION = 3.0  # η matters more than any one price
+TOTALS_PATIENCE = 10.0  # under traffic, rate and power swing with every burst, so their memory is this much longer
+OWN_PRICE_SHARE = 0.1  # its own users' prices only start a BS's search, and full ones shut users out too soon
+PRICE_FLOOR = 0.1  # of α/(noise + interference); changes below it are not worth a message
+FLOOR_MARGIN = 1.1  # a BS knows only the mean interference, so it cannot be sure of its users' rates
+
+
+class Report(NamedTuple):
+    """A BS's means, and which of its users are busy."""
+
+    price: Annotated[Reals, Field.SENDERS_USERS]
+    interference: Annotated[Reals, Field.RECEIVERS_USERS]
+    rate: Annotated[float, Field.NUMBER]
+    power: Annotated[float, Field.NUMBER]
+    busy: Annotated[Flags, Field.SENDERS_FLAGS]
+
+
+class Digest(NamedTuple):
+    """The controller's message to a BS, on all other cells."""
+
+    price: Annotated[Reals, Field.SENDERS_USERS]
+    interference: Annotated[Reals, Field.RECEIVERS_USERS]
+    eta: Annotated[float, Field.NUMBER]
+    busy: Annotated[Flags, Field.SENDERS_FLAGS]
+
+
+def station(node: Station) -> Program[None]:
+    network, options, tuning = node.network, node.options, Tuning.of(node.options, **node.settings)
+    memory = new_memory(network, tuning, node.address)
+    regulator = coordee.FloorRegulator.at(memory.own, network.weights, network.floors_nat_per_s_hz, FLOOR_MARGIN)
+    watched = node.cell.robust().most_disturbed(options.report_users, among=node.neighbours)
+    peers = [j for j in node.neighbours if options.report_users is None or j in network.serving[watched]]
+    told = {peer: nothing_told(network) for peer in ([CONTROLLER] if tuning.is_star else peers)}
+    introduction = {"users": watched} if tuning.is_star and options.report_users is not None else {}
+
+    cell = node.cell.robust().without_idle_users()
+    put(memory.heard.busy, memory.own, node.cell.busy)
+    w = first_precoders(memory, network, cell, watched)
+    node.start(node.cell.with_idle_rows(w))
+    slot, last_slot = 0, -1  # a slow processor skips some
+    for turn in itertools.count():
+        rates, busy = remember(memory, network, tuning, cell, w, turn), node.cell.busy
+        for peer in told:
+            if is_new_period(tuning, slot, last_slot) or has_switched(told[peer], busy):
+                users = watched if tuning.is_star else network.users_of[peer]
+                report = report_on(memory, users)
+                news = news_in_report(report, memory, network, users)
+                if is_due(told[peer], news, tuning, slot * options.slot_s):
+                    mark_told(told[peer], news, slot * options.slot_s)
+                    yield node.send(peer, **packed(report), **introduction)
+                    introduction = {}
+
+        yield node.next_slot()
+        slot, last_slot = round(node.time_s / options.slot_s), slot
+        for message in (yield node.poll()):
+            if tuning.is_star:
+                hear_digest(memory, watched, Digest(**with_flags(message)))
+            else:
+                if message.sender not in told:  # whoever disturbs this cell needs its prices
+                    told[message.sender] = nothing_told(network)
+                hear_neighbour(memory, message.sender, network.users_of[message.sender], Report(**with_flags(message)))
+
+        put(memory.heard.busy, memory.own, node.cell.busy)
+        cell = node.cell.robust().without_idle_users()
+        if regulator:
+            cell = replace(cell, weights=cell.weights.copy())
+            cell.weights[memory.own] = regulator.weights_in_time(rates, busy) * node.cell.busy
+        w = answer(memory, network, cell)
+        node.update(node.cell.with_idle_rows(w))
+
+
+def controller(node: Controller) -> Program[None]:
+    """In a star, add up the interference, work out η, and pass on whatever has changed."""
+    network, tuning = node.network, Tuning.of(node.options, **node.settings)
+    heard, told = nothing_heard(network, network.users), [nothing_told(network) for _ in node.stations]
+    watched = [network.users_near(j) for j in node.stations]
+    while tuning.is_star:
+        first = yield node.listen()
+        yield node.sleep(tuning.gathering_s)
+        for message in [first, *(yield node.poll())]:
+            j = message.sender
+            watched[j] = message.pop("users", watched[j])
+            hear_report(heard, j, network.users_of[j], watched[j], Report(**with_flags(message)))
+        eta, interference_w = efficiency_heard(heard, network), total_interference_w(heard)
+        node.note(eta=eta)
+        node.compute(controllers_flops(len(node.stations), network.users))
+        for j in np.flatnonzero(heard.is_heard).tolist():
+            digest = digest_for(heard, interference_w, eta, network.users_of[j], watched[j])
+            news = news_in_digest(digest, network, interference_w, network.users_of[j], watched[j])
+            if is_due(told[j], news, tuning, node.time_s):
+                mark_told(told[j], news, node.time_s)
+                yield node.send(j, **packed(digest))
+
+
+def packed(values: Report | Digest) -> dict[str, ArrayLike]:
+    """Flags travel only if a user is idle, so full load pays nothing for them."""
+    return {kind: value for kind, value in values._asdict().items() if kind != "busy" or not values.busy.all()}
+
+
+def with_flags(message: Message) -> Message:
+    message.setdefault("busy", np.ones(len(message["price"]), bool))
+    return message
+
+
+def quantisers(network: Network, bits: int) -> dict[str, LogScale]:
+    """Prices and interference matter against the noise, so their ranges need nothing of the channels."""
+    noise_w, top_weight = float(network.noise_w.min()), float(network.weights.max()) or 1.0
+    fine, idle_w = min(max(bits + 6, 10), 64), network.idle_power_w / network.cells
+    boost = 1.0 if network.min_rate_bit_per_s is None else 100.0
+    top_rate = 20 * top_weight * max(map(len, network.users_of))
+    return {
+        "price": LogScale(bits, 0.0, 1e-3 * top_weight / network.noise_w.max(), boost * top_weight / noise_w),
+        "interference": LogScale(bits, 0.0, noise_w, 1e4 * network.noise_w.max(), crowding=1.0),
+        "rate": LogScale(fine, 0.0, 1e-8 * top_rate, top_rate),
+        "power": LogScale(fine, 0.0, idle_w / network.pa_inefficiency, float(network.power_max_w.max())),
+        "eta": LogScale(fine, 0.0, 1e-8 * top_rate / idle_w, top_rate / idle_w),
+    }
+
+
+SCHEME = coordee.Scheme(
+    "track",
+    coordee.Programs(station, controller, quantisers=coordee.Quantisers(quantisers)),
+    coordee.Accepts(
+        coordee.LINK_EFFECTS | {"topology", "report_users", "neighbours", "min_rate_bit_per_s"},
+        {
+            "threshold": OwnSetting(
+                0.3,
+                "A mean is sent when its natural logarithm has moved by more than this",
+                least=0,
+                tries=(0, 0.1, 1, 3, 10),
+            ),
+            "memory_s": OwnSetting(0.1, "The running means forget after about this long", least=0),
+        },
+        controls_a_mesh=False,
+        prices_beams=True,
+        tries=lambda options, is_in_time: [
+            {"topology": ("mesh", "star"), "predict": (False, True)},
+            {"bits": (4, 2, 3, 6, 8, 64)},
+            # A short memory is of use only if it is told often.
+            {
+                "period_s": [round(n * options.slot_s, 12) for n in (10, 1, 3, 30, 100)],
+                "memory_s": (0.1, 0, 0.003, 0.02, 0.5, 2),
+            },
+        ],
+    ),
+    coordee.InTime.ENDLESS,
+    coordee.About(
+        "In every slot, each BS answers the last prices that it has heard, on its own fresh channels",
+        sends="who is busy; and means of prices, interference, rate and power, when they have moved",
+        messages_say={
+            "rate": "{sender} tells {receiver} who is busy, and its mean prices, interference, rate and power.",
+            "eta": "{sender} passes on who is busy, prices, interference and η, for {receiver} to answer.",
+        },
+    ),
+)
+
+
+# What the nodes keep
+
+
+class Tuning(NamedTuple):
+    is_star: bool
+    threshold: float
+    memory_slots: float
+    period_s: float
+    period_slots: int
+    repeat_periods: float  # endless without loss
+    gathering_s: float  # how long the controller waits for the other BSs, which report at the same moments
+
+    @classmethod
+    def of(cls, options: coordee.Options, threshold: float, memory_s: float, **further: object) -> "Tuning":
+        period_s, repeat_periods = options.period_s or PERIOD_S, float(REPEAT_PERIODS) if options.loss else math.inf
+        timing = (memory_s / options.slot_s, period_s, options.period_slots(PERIOD_S), repeat_periods, period_s / 10)
+        return cls(options.topology == "star", threshold, *timing)
+
+
+class Heard(NamedTuple):
+    """The last that a node has heard from each BS. A BS enters its own totals and traffic too."""
+
+    prices: Reals  # [N]
+    busy: Flags  # [N]
+    caused_w: Reals  # [K, the users that this node hears about]
+    rate: Reals  # [K]
+    power_w: Reals
+    is_heard: Flags
+
+
+class Memory(NamedTuple):
+    """All that a BS keeps from one slot to the next."""
+
+    me: int
+    own: Integers
+    heard: Heard
+    from_others_w: Reals  # [N]: the interference from other cells, at its own users
+    mean_price: Reals  # [N], for its own users
+    mean_root_caused: Reals  # [N]; a plain mean of interference would follow its rare peaks
+    busy_slots: Reals  # [N]: a user's means are over the slots in which it was busy, as far as this BS knew
+    told_eta: Reals  # [1]: the controller's, or 0
+
+
+class News(NamedTuple):
+    """A message's values as logarithms, each added to what it is small against, so that changes show what matters."""
+
+    levels: Reals
+    busy: Flags
+
+
+class Told(NamedTuple):
+    """The last news that one receiver was sent."""
+
+    levels: Reals
+    busy: Flags
+    at_s: Reals  # [1]
+
+
+def nothing_heard(network: Network, users_heard_about: int) -> Heard:
+    (rate, power_w), caused_w = np.zeros((2, network.cells)), np.zeros((network.cells, users_heard_about))
+    return Heard(
+        np.zeros(network.users), np.ones(network.users, bool), caused_w, rate, power_w, np.zeros(network.cells, bool)
+    )
+
+
+def new_memory(network: Network, tuning: Tuning, me: int) -> Memory:
+    heard = nothing_heard(network, 0 if tuning.is_star else max(map(len, network.users_of)))
+    return Memory._make([me, network.users_of[me], heard, *np.zeros((4, network.users)), np.zeros(1)])
+
+
+def nothing_told(network: Network) -> Told:
+    return Told(np.zeros(network.users + 2), np.ones(network.users, bool), np.full(1, -math.inf))
+
+
+def put(target: Reals | Flags, places: Integers, values: Reals | Flags) -> None:
+    target[places] = values[: len(places)]
+
+
+# Choosing precoders
+
+
+def first_precoders(memory: Memory, network: Network, cell: Cell, watched: Integers) -> Complexes:
+    w = coordee.informed_start(cell, network.noise_w, network.cell_idle_power_w[memory.me])
+    # Too low a price confirms itself, since a drowned user asks little. So until it hears, a BS assumes the most.
+    put(memory.mean_price, np.arange(len(cell.weights)), network.weights / network.noise_w)
+    prices = coordee.highest_prices(cell, w, network.noise_w) if len(cell.own) else memory.mean_price
+    for users in (memory.own, watched):
+        put(memory.heard.prices, users, prices[users])
+    return w
+
+
+def answer(memory: Memory, network: Network, cell: Cell) -> Complexes:
+    """Return the best response. Sparing an idle user, in case it has just turned busy, costs more than it saves."""
+    prices, outside_w = memory.heard.prices * memory.heard.busy, cell.noise_w + memory.from_others_w[cell.own]
+    return coordee.respond(cell, outside_w, prices, memory.mean_root_caused**2, eta_of(memory, network))
+
+
+def eta_of(memory: Memory, network: Network) -> float:
+    return memory.told_eta[0] or efficiency_heard(memory.heard, network)
+
+
+def efficiency_heard(heard: Heard, network: Network) -> float:
+    """Return the efficiency of the cells that have been heard from."""
+    rate = consumed_w = 0.0
+    for bs in range(len(heard.rate)):
+        if heard.is_heard[bs]:
+            rate += heard.rate[bs]
+            consumed_w += network.pa_inefficiency * heard.power_w[bs] + network.cell_idle_power_w[bs]
+    return rate / consumed_w
+
+
+# Remembering
+
+
+def remember(memory: Memory, network: Network, tuning: Tuning, cell: Cell, w: Complexes, slot: int) -> Reals:
+    """Add this slot to the running means, and return the rates that the BS believes its busy users to have."""
+    own, heard = cell.own, memory.heard
+    signal_w, caused_w = coordee.received(cell, w)
+    disturbance_w = cell.noise_w + memory.from_others_w[own] + caused_w[own]
+    prices, rates = coordee.prices_of(cell.weights[own], signal_w, disturbance_w), np.log1p(signal_w / disturbance_w)
+    rate = 0.0
+    for beam, user in enumerate(own):
+        blend_in(memory.mean_price, user, prices[beam], share_of_newest(memory.busy_slots[user], tuning))
+        heard.prices[user] = OWN_PRICE_SHARE * memory.mean_price[user]
+        rate += network.weights[user] * rates[beam]
+    for user in range(len(caused_w)):
+        if heard.busy[user]:
+            share = share_of_newest(memory.busy_slots[user], tuning)
+            blend_in(memory.mean_root_caused, user, math.sqrt(caused_w[user]), share)
+            memory.busy_slots[user] += 1
+    share = max(1 / (slot + 1), share_of_newest(slot, tuning) / (TOTALS_PATIENCE if cell.load < 1 else 1.0))
+    blend_in(heard.rate, memory.me, rate, share)
+    blend_in(heard.power_w, memory.me, coordee.total_power_w(w), share)
+    heard.is_heard[memory.me] = True
+    return rates
+
+
+def share_of_newest(samples_before: float, tuning: Tuning) -> float:
+    """Return a new sample's weight in a running mean. The memory starts short and grows slowly, to forget the start."""
+    return 1 / max(1.0, min(samples_before + 1.0, 4 + samples_before / 10, tuning.memory_slots))
+
+
+def blend_in(means: Reals, entry: int, sample: float, share: float) -> None:
+    means[entry] = (1 - share) * means[entry] + share * sample
+
+
+# Hearing
+
+
+def hear_report(heard: Heard, sender: int, senders_users: Integers, columns: Integers, report: Report) -> None:
+    put(heard.prices, senders_users, report.price)
+    put(heard.busy, senders_users, report.busy)
+    put(heard.caused_w[sender], columns, report.interference)
+    heard.rate[sender], heard.power_w[sender], heard.is_heard[sender] = report.rate, report.power, True
+
+
+def hear_neighbour(memory: Memory, sender: int, senders_users: Integers, report: Report) -> None:
+    hear_report(memory.heard, sender, senders_users, np.arange(len(memory.own)), report)
+    put(memory.from_others_w, memory.own, total_interference_w(memory.heard))
+
+
+def hear_digest(memory: Memory, watched: Integers, digest: Digest) -> None:
+    put(memory.heard.prices, watched, digest.price)
+    put(memory.heard.busy, watched, digest.busy)
+    put(memory.from_others_w, memory.own, digest.interference)
+    memory.told_eta[0] = digest.eta
+
+
+def total_interference_w(heard: Heard) -> Reals:
+    total_w = np.zeros(heard.caused_w.shape[1])
+    for from_one_bs_w in heard.caused_w:
+        total_w += from_one_bs_w
+    return total_w
+
+
+# Telling
+
+
+def report_on(memory: Memory, users: Integers) -> Report:
+    me, own, heard = memory.me, memory.own, memory.heard
+    return Report(
+        memory.mean_price[own], memory.mean_root_caused[users] ** 2, heard.rate[me], heard.power_w[me], heard.busy[own]
+    )
+
+
+def digest_for(heard: Heard, interference_w: Reals, eta: float, own: Integers, watched: Integers) -> Digest:
+    return Digest(heard.prices[watched], interference_w[own], eta, heard.busy[watched])
+
+
+def news_in_report(report: Report, memory: Memory, network: Network, users: Integers) -> News:
+    idle_w, totals = network.cell_idle_power_w[memory.me], np.empty(2)
+    totals[0] = (report.rate + eta_of(memory, network) * idle_w) ** TOTALS_PRECISION
+    totals[1] = (network.pa_inefficiency * report.power + idle_w) ** TOTALS_PRECISION
+    prices = report.price + least_price(network, memory.own, memory.from_others_w)
+    return News(
+        np.log(np.concatenate((prices, network.noise_w[users] + report.interference, totals)) + 1e-300), report.busy
+    )
+
+
+def news_in_digest(digest: Digest, network: Network, interference_w: Reals, own: Integers, watched: Integers) -> News:
+    prices, eta = digest.price + least_price(network, watched, interference_w), np.full(1, digest.eta**TOTALS_PRECISION)
+    return News(np.log(np.concatenate((prices, network.noise_w[own] + digest.interference, eta)) + 1e-300), digest.busy)
+
+
+def least_price(network: Network, users: Integers, interference_w: Reals) -> Reals:
+    return PRICE_FLOOR * network.weights[users] / (network.noise_w[users] + interference_w[users])
+
+
+def controllers_flops(cells: int, users: int) -> int:
+    """Return the work of a digest for each BS. A BS's own work is counted by its cell."""
+    return 12 * cells * users
+
+
+def is_new_period(tuning: Tuning, slot: int, last_slot: int) -> bool:
+    return slot // tuning.period_slots > last_slot // tuning.period_slots
+
+
+def has_switched(told: Told, busy: Flags) -> bool:
+    for user in range(len(busy)):  # noqa: SIM110, since Numba compiles no generator here
+        if busy[user] != told.busy[user]:
+            return True
+    return False
+
+
+def is_due(told: Told, news: News, tuning: Tuning, now_s: float) -> bool:
+    """Tell whether anything has changed by enough to be worth a message."""
+    has_moved = (np.abs(news.levels - told.levels[: len(news.levels)]) > tuning.threshold).any()
+    is_overdue = (now_s - told.at_s[0]) / tuning.period_s >= tuning.repeat_periods
+    return bool(has_moved) or has_switched(told, news.busy) or is_overdue
+
+
+def mark_told(told: Told, news: News, now_s: float) -> None:
+    put(told.levels, np.arange(len(news.levels)), news.levels)
+    put(told.busy, np.arange(len(news.busy)), news.busy)
+    told.at_s[0] = now_s
