@@ -200,6 +200,7 @@ def sweep(
     reference: str | None = None,
     precoders: bool = False,
     history: bool = False,
+    messages: bool | None = None,
     tune: bool | None = None,
     tune_keeping: float | None = None,
     crossing: float | None = None,
@@ -217,6 +218,7 @@ def sweep(
     The draws are shared among the ranks of `comm`, or else among `jobs` processes (default: all cores).
     `tune` gives each scheme its most efficient settings at each point, and `tune_keeping` those that send least
     and keep that share of it. `crossing` finds where each share of the reference crosses that level.
+    `messages` runs every scheme by passing its messages, as `solve` does, and not in its compiled form.
     """
 
     def lead(team: Team | None) -> "Sweep":
@@ -227,7 +229,13 @@ def sweep(
         from coordee.sweeps import draw_plots, run_sweep
 
         how, own = Reading(axes, variable, serving, conjugate, values, users), own_settings_of(schemes)
-        asked = {"history": history, "tune": tune, "tune_keeping": tune_keeping, "crossing": crossing}
+        asked = {
+            "history": history,
+            "messages": messages,
+            "tune": tune,
+            "tune_keeping": tune_keeping,
+            "crossing": crossing,
+        }
         for name in own & asked.keys():  # a scheme's own setting keeps its name
             if asked[name] is not (False if name == "history" else None):
                 settings[name] = asked.pop(name)
@@ -240,7 +248,15 @@ def sweep(
         output = Output(Path(out), overwrite=False, inputs=files_named(source) + files_named(busy))
         _warn(design.notes, stacklevel=5, otherwise=say)
         keeps_history, level = bool(asked.get("history")), asked.get("crossing")
-        sweeper = Sweeper(design, Workers(team, jobs), reference, precoders, keeps_history, crossing=level)
+        sweeper = Sweeper(
+            design,
+            Workers(team, jobs),
+            reference,
+            precoders,
+            keeps_history,
+            crossing=level,
+            passes_messages=bool(asked.get("messages")),
+        )
         rows, _ = run_sweep(sweeper, output)
         draw_plots(rows)
         return rows

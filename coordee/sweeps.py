@@ -16,9 +16,11 @@ from coordee.results.outputs import Output
 from coordee.study import history
 from coordee.study.stored_sweep import StoredSweep
 from coordee.study.sweeping import Sweeper
+from coordee.words import counted
 
 _TABLES = ("draws.csv", "summary.csv", "map.csv", "tuned.csv", "crossings.csv")
 _PLOTS = ("map", "sweep", "ratio", "tradeoff", "rates", "load", "convergence", "kinds")
+_MOST_DROPPED_NAMED = 5
 
 
 def run_sweep(sweeper: Sweeper, output: Output) -> tuple[Sweep, list[str]]:
@@ -34,6 +36,11 @@ def run_sweep(sweeper: Sweeper, output: Output) -> tuple[Sweep, list[str]]:
             with atomic.replacing(folder / name) as scratch:
                 write_table(scratch, table)
             names.append(name)
+    dropped = list(sweep.stored.dropped.items())
+    for candidate, reason in dropped[:_MOST_DROPPED_NAMED]:
+        say(f"tuning dropped {candidate}, which failed: {reason}")
+    if more := len(dropped[_MOST_DROPPED_NAMED:]):
+        say(f"tuning dropped {counted(more, 'more candidate')}; sweep.json lists all, with the point of each")
     ends = {(row["scheme"], name) for row in sweep.tuned for name in row["at_end_of_range"].split()}
     for scheme, name in sorted(ends):
         say(f"{scheme}'s tuned {name} lies at the end of the values tried, where tuned.csv says so")

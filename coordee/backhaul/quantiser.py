@@ -13,6 +13,9 @@ from coordee.model.units import Amount, Complexes, Reals
 
 EXPONENT_BITS, ROW_SCALE_BITS = 11, 12
 _EXPONENT_BIAS, _MANTISSA_BITS = 1024, 52
+# A precoder at full power, or one along a quantised channel, can lie exactly on a decision threshold. The thresholds of
+# rows are moved by this much, so that the last bit of a computation does not choose the level.
+_THRESHOLD_OFFSET, _LARGEST_OFFSET_LEVELS = 1e-10, 1e-5
 
 Bits = NDArray[np.uint8]
 
@@ -123,8 +126,10 @@ def rounded_rows(rows: Complexes, bits: int) -> Complexes:
 def _row_codes(rows: Complexes, bits: int) -> tuple[Reals, Reals]:
     parts, levels = np.ascontiguousarray(rows, complex).view(float), _top_code(bits) + 1
     largest = np.abs(parts).max(axis=-1, initial=0)
-    codes = np.where(largest > 0, np.ceil(4 * np.log2(np.maximum(largest, 1e-150))) + 2 ** (ROW_SCALE_BITS - 1), 0)
-    return codes, np.floor((parts / np.maximum(_row_scales(codes), 1e-300) + 1) / 2 * levels).clip(0, levels - 1)
+    quarter_octaves = np.ceil(4 * np.log2(np.maximum(largest, 1e-150)) - _THRESHOLD_OFFSET)
+    codes = np.where(largest > 0, quarter_octaves + 2 ** (ROW_SCALE_BITS - 1), 0)
+    positions = (parts / np.maximum(_row_scales(codes), 1e-300) + 1) / 2 * levels
+    return codes, np.floor(positions + min(_THRESHOLD_OFFSET * levels, _LARGEST_OFFSET_LEVELS)).clip(0, levels - 1)
 
 
 def _rows(scales: Reals, shares: Reals, bits: int) -> Complexes:

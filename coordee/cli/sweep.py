@@ -40,6 +40,9 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--history", action="store_true", help="keep and plot each run's progress and bits by kind; slow"
     )
+    command.add_argument(
+        "--messages", action="store_true", help="run each scheme by passing its messages, as solve does; slow"
+    )
     arguments.add_format(command)
     arguments.add_jobs(command)
 
@@ -63,7 +66,15 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     if parsed.tune or parsed.tune_keeping is not None:
         design = design.tuned(parsed.tune_keeping, takes_all_draws=parsed.draws is None)
     workers = Workers(team, parsed.jobs)
-    sweeper = Sweeper(design, workers, parsed.reference, parsed.precoders, parsed.history, crossing=parsed.crossing)
+    sweeper = Sweeper(
+        design,
+        workers,
+        parsed.reference,
+        parsed.precoders,
+        parsed.history,
+        crossing=parsed.crossing,
+        passes_messages=parsed.messages,
+    )
     first = design.cases[0].settings
     arguments.announce(source, source.problem(first), first, as_json=False)
     for note in design.notes:

@@ -17,20 +17,28 @@ from typing import ParamSpec, TypeVar
 
 import numba
 
+from coordee.compiling import sources
 from coordee.compiling.callees import compiled_once
+from coordee.compiling.versions import is_tested_numba
 from coordee.locks import locked
 from coordee.notes import say
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
-_COMPILED_FOLDERS = ("compiling", "model", "world", "backhaul", "engine", "proof", "runtime", "schemes")
 _DIGEST_BYTES = hashlib.sha256().digest_size
 _LONGEST_WAIT_S = 120.0  # for another process that is compiling the same function
 
 
-def cached_jit(function: Callable[P, R], what: str, counts_references: bool) -> Callable[P, R]:
+def cached_jit(function: Callable[P, R], what: str, counts_references: bool, edited: Path | None) -> Callable[P, R]:
+    """Keep the code on disk, unless Numba is unknown or a source file was `edited` after this process imported it."""
     jit = numba.njit(error_model="numpy", no_cfunc_wrapper=True, _nrt=counts_references)
+    if not is_tested_numba():
+        say(f"compiling {what}; this happens in every run, since coordee is not tested with Numba {numba.__version__}")
+        return jit(function)
+    if edited:
+        say(f"compiling {what}; {edited} has changed since Python started, so restart Python to be sure of the edit")
+        return jit(function)
     try:
         return _kept_on_disk(jit, function, what)
     except RuntimeError:  # neither the install nor the home folder is writable
@@ -64,11 +72,7 @@ def _kept_on_disk(jit: "numba.njit", function: Callable[P, R], what: str) -> Cal
 
 @cache
 def _source_digest() -> str:
-    package = Path(__file__).parent.parent
-    hasher = hashlib.sha256(f"{sys.version} {numba.__version__}".encode())
-    for path in sorted(path for folder in _COMPILED_FOLDERS for path in (package / folder).rglob("*.py")):
-        hasher.update(path.read_bytes())
-    return hasher.hexdigest()[:12]
+    return hashlib.sha256(f"{sys.version} {numba.__version__}".encode() + sources.digest()).hexdigest()[:12]
 
 
 class _Files:

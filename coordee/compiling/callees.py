@@ -8,18 +8,16 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING
 
-import numba
+from coordee.compiling.versions import is_tested_numba
 
 if TYPE_CHECKING:
     from numba.core import codegen
-
-_TESTED_VERSIONS = ((0, 61), (0, 68))  # first and last; this reaches into Numba, so any other compiles as usual
 
 
 @contextmanager
 def compiled_once() -> Iterator[None]:
     with ExitStack() as stack:
-        if _TESTED_VERSIONS[0] <= numba.version_info.short <= _TESTED_VERSIONS[1]:
+        if is_tested_numba():
             with suppress(ImportError, AttributeError):
                 _replace_steps(stack)
         yield

@@ -13,6 +13,8 @@ from typing import NamedTuple, ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from coordee.compiling import sources
+
 P = ParamSpec("P")
 R = TypeVar("R")
 Scalar = TypeVar("Scalar", bound=np.generic)
@@ -88,7 +90,7 @@ def compiled(
             from coordee.compiling.cache import cached_jit
 
             _register_marked()
-            return cached_jit(function, what, counts_references=not in_place)
+            return cached_jit(function, what, not in_place, sources.edited_since_import())
 
         @functools.wraps(function)
         def call(*arguments: P.args, **keywords: P.kwargs) -> R:

@@ -1,4 +1,7 @@
-"""The operations of beams.py as plain loops, which Numba compiles in their place; and what both forms cost."""
+"""The operations of beams.py as plain loops, which Numba compiles in their place; and what both forms cost.
+
+tests/engine/test_engine.py holds the two equal.
+"""
 
 import math
 

@@ -1,4 +1,8 @@
-"""What one base station knows, and the closed forms of the paper's Algorithm 2."""
+"""What one base station knows, and the closed forms of the paper's Algorithm 2.
+
+schemes/compiled/lanes/ writes the steps of Algorithm 2 and their start again for sweeps, and
+tests/engine/test_engine.py holds the two equal. After an edit to them, run `coordee sweep --messages`.
+"""
 
 import math
 from collections.abc import Mapping, Sequence

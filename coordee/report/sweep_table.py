@@ -34,7 +34,11 @@ def print_crossings(crossings: Table, reference: str) -> None:
             return [*_case_cells(row, others).values(), found, "" if row["is_certain"] else "the draws cannot tell"]
         found = f"{'up to' if row['verdict'] == 'falls below' else 'from'} {shown(row['value'])}"
         interval = "" if math.isnan(row["low"]) else f"{shown(row['low'])} to {shown(row['high'])}"
-        return [*_case_cells(row, others).values(), found + ", and crosses again" * (row["crossings"] > 1), interval]
+        if row["crossings"] > 1:
+            found += f", and crosses again ({row['crossings']} crossings)"
+        if not row["is_certain"]:
+            interval = f"{interval}; not certain" if interval else "not certain"
+        return [*_case_cells(row, others).values(), found, interval]
 
     heading = f"keeps {100 * rows[0]['level']:g}% of {reference}, by {along}"
     print_table([*others, "scheme", heading, "95% interval"], map(cells, rows), len(others) + 3)

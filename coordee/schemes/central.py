@@ -2,6 +2,10 @@
 
 In time, the BSs send fresh channels without waiting for the answers to earlier ones. A controller that cannot
 keep up answers only the newest. All the work is the controller's.
+
+A sweep calls the same solver and `Planner`. The order of these programs' steps, the first precoders and
+`gather.on_air` are written again in compiled/central.py, and tests/engine/test_engine.py holds the two equal.
+After an edit to those, run `coordee sweep --messages`.
 """
 
 import itertools

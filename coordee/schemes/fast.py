@@ -3,6 +3,9 @@
 Each user has one price, α·s·|μ|². A BS answers the prices with its best response, which takes local work
 but no messages. The controller sets η to the best efficiency so far, and has the BSs take back half of
 any step that made things worse. Users that end up trapped in a poor local optimum get one start in their favour.
+
+A sweep follows an edit to a rule. The order of the programs' steps is written again in compiled/fast.py, and
+tests/engine/test_engine.py holds the two equal. After an edit to a program, run `coordee sweep --messages`.
 """
 
 import math
@@ -23,6 +26,7 @@ from coordee.schemes.protocol.responders import responder_for
 from coordee.settings.options import Options
 from coordee.settings.own import Grid
 
+FIRST_STEP = 1.0  # after a start, the share of the way to its best response that a BS would go
 MOST_RETREATS = 5  # in a row, before it gives up on a direction
 
 
@@ -43,7 +47,7 @@ def controller(node: Controller) -> Program[None]:
             else:
                 yield from exchanges.order(retreat=True)
 
-        second_chance = node.outer_step == 1 and any(report["trapped"] for report in reports)
+        second_chance = gets_second_chance(node.outer_step, any(report["trapped"] for report in reports))
         if not second_chance:
             starts_left -= 1
         if not starts_left or node.must_stop():
@@ -57,7 +61,7 @@ def controller(node: Controller) -> Program[None]:
 def station(node: Station) -> Program[Complexes]:
     exchanges, responder = exchange.AtStation(node), responder_for(node)
     w = kept = anchor = response = responder.start()
-    eta, step = 0.0, 1.0
+    eta, step = 0.0, FIRST_STEP
     node.start(w)
     while True:
         from_others = yield from exchanges.trade_interference(responder.radiate(w), power=power_w(w))
@@ -69,7 +73,7 @@ def station(node: Station) -> Program[Complexes]:
         if "stop" in order:
             return kept
         if "restart" in order:
-            w, step = responder.restart(second_chance=order["restart"]), 1.0
+            w, step = responder.restart(second_chance=order["restart"]), FIRST_STEP
             node.start(w)
             continue
         if "retreat" not in order:
@@ -115,13 +119,25 @@ def judged(search: Search, efficiency: float, limits: Limits) -> Search:
 
 
 @compilable
+def gets_second_chance(outer_step: int, is_any_trapped: bool) -> bool:
+    """Tell whether a start that has ended is followed by one in favour of the trapped users."""
+    return outer_step == 1 and is_any_trapped
+
+
+@compilable
 def next_step(step: float, has_gained: bool) -> float:
     """Return how far a BS goes from its last precoders towards its best response."""
     return min(1.0, step * pricing.STEP_REGROWTH) if has_gained else step / 2
 
 
+@compilable
+def idle_share_w(idle_power_w: float, cells: int) -> float:
+    """Return the part of the network's idle power that a BS counts as its own when it chooses its start."""
+    return idle_power_w / cells
+
+
 def briefing(network: Network) -> dict[str, Value]:
-    return {"all_noise_w": network.noise_w, "idle_share_w": network.idle_power_w / network.cells}
+    return {"all_noise_w": network.noise_w, "idle_share_w": idle_share_w(network.idle_power_w, network.cells)}
 
 
 def refuses(options: Options, demands: Sequence[str]) -> list[str]:

@@ -1,6 +1,9 @@
 """`fast` when users have rate floors. Each BS raises its own users' weights as far as their floors need.
 
 Efficiency may fall while the weights rise, so steps are shortened only while the floors draw no nearer.
+
+A sweep follows an edit to a rule. The order of the programs' steps is written again in compiled/fast.py, and
+tests/engine/test_engine.py holds the two equal. After an edit to a program, run `coordee sweep --messages`.
 """
 
 import math

@@ -2,6 +2,11 @@
 
 The controller runs Algorithm 1, a bisection on the efficiency η. For each η, the base stations run
 Algorithm 2 together, and the controller tells them when it has converged.
+
+The programs come first, and then the rules that they follow. A sweep compiles the same rules, so an edit to one reaches
+it, provided that it keeps to what Numba accepts. The order of the programs' steps, the start W⁰ and steps 2 to 4 are
+written again in compiled/lanes/, and tests/engine/test_engine.py holds the two equal. After an edit to those, run
+`coordee sweep --messages`.
 """
 
 import itertools
@@ -11,7 +16,7 @@ from functools import partial
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.fields import Field
 from coordee.backhaul.ranges import Quantisers
-from coordee.compiling.marks import compilable_in_place
+from coordee.compiling.marks import compilable_in_place, compilable_inline
 from coordee.model.cell import power_w, random_directions
 from coordee.model.units import Complexes
 from coordee.runtime.node import Controller, Network, Program, Station
@@ -21,14 +26,15 @@ from coordee.schemes import tries
 from coordee.schemes.protocol import exchange
 from coordee.schemes.protocol.algebra import Algebra, algebra_for, round_flops
 from coordee.schemes.protocol.referee import Keeper, Referee, referee_for, scales
+from coordee.settings.options import Options
 
 
 def controller(node: Controller) -> Program[None]:
     """Algorithm 1."""
     referee = referee_for(node)
-    low, high = 0.0, node.network.eta_max
+    low, high = first_bracket(node.network.eta_max)
     while True:
-        eta = (low + high) / 2
+        eta = next_eta(low, high)
         node.next_outer_step()
         referee.bracket = {"eta_low": low, "eta_high": high}
 
@@ -36,27 +42,15 @@ def controller(node: Controller) -> Program[None]:
         for attempt in range(node.options.starts or 1):  # the paper has one start; `optimum` has many
             if attempt and node.must_stop():
                 break
-            # A step at too high an η silences beams for good, so a warm start waits for a step below η*.
-            yield from referee.restart(eta, warm=node.options.warm_start and low > 0)
+            yield from referee.restart(eta, warm=starts_warm(node.options.warm_start, low))
             g = max(g, (yield from algorithm_2(node, referee, eta)))
 
-        f = g - eta * node.network.idle_power_w
+        f = f_of(g, eta, node.network.idle_power_w)
         node.note(f=f)
         low, high = narrowed(low, high, eta, f)
         if is_narrow(low, high, node.options.epsilon) or node.must_stop():
             break
     yield from referee.stop()
-
-
-@compilable_in_place
-def narrowed(low: float, high: float, eta: float, f: float) -> tuple[float, float]:
-    """Keep the half of the bracket that holds η*, where F is 0. F falls as η rises."""
-    return (low, eta) if f <= 0 else (eta, high)
-
-
-@compilable_in_place
-def is_narrow(low: float, high: float, epsilon: float) -> bool:
-    return high - low <= epsilon or not low < (low + high) / 2 < high  # or doubles can split it no further
 
 
 def algorithm_2(node: Controller, referee: Referee, eta: float) -> Program[float]:
@@ -65,7 +59,7 @@ def algorithm_2(node: Controller, referee: Referee, eta: float) -> Program[float
     while not node.must_stop():
         yield from referee.go_on(eta)
         previous, g = g, referee.g(eta)
-        if referee.may_end(abs(g - previous) <= node.options.delta, g):  # step 5
+        if referee.may_end(has_settled(g, previous, node.options.delta), g):
             break
     referee.consider_keeping()
     return g
@@ -78,7 +72,7 @@ def station(
     cell = node.cell.unmetered()  # its work is counted as section IV-A has it, for each round
     exchanges, algebra = exchange.AtStation(node), algebra or algebra_for(node)
     if starts is None:
-        starts = random_starts(node) if node.options.init == "random" else itertools.repeat(cell.mrt())
+        starts = random_starts(node) if starts_at_random(node.options) else itertools.repeat(cell.mrt())
     w = next(starts)  # step 1
     keeper = Keeper(w)
     node.start(w)
@@ -109,6 +103,55 @@ def random_starts(node: Station) -> Iterator[Complexes]:
         random = node.random()
         for _ in range(node.options.starts or 1):
             yield node.cell.unmetered().at_full_power(random_directions(random, *node.cell.matched.shape))
+
+
+# The rules
+
+
+@compilable_inline
+def has_settled(g: float, previous: float, delta: float) -> bool:
+    """Tell whether Algorithm 2 has converged, from G after this round and after the one before."""
+    return abs(g - previous) <= delta  # step 5
+
+
+@compilable_in_place
+def first_bracket(eta_max: float) -> tuple[float, float]:
+    return 0.0, eta_max
+
+
+@compilable_in_place
+def next_eta(low: float, high: float) -> float:
+    return (low + high) / 2
+
+
+@compilable_in_place
+def f_of(g: float, eta: float, idle_power_w: float) -> float:
+    """Return F(η), which is G less the cost of the power that does not depend on the precoders."""
+    return g - eta * idle_power_w
+
+
+@compilable_in_place
+def narrowed(low: float, high: float, eta: float, f: float) -> tuple[float, float]:
+    """Keep the half of the bracket that holds η*, where F is 0. F falls as η rises."""
+    return (low, eta) if f <= 0 else (eta, high)
+
+
+@compilable_in_place
+def is_narrow(low: float, high: float, epsilon: float) -> bool:
+    return high - low <= epsilon or not low < next_eta(low, high) < high  # or doubles can split it no further
+
+
+@compilable_in_place
+def starts_warm(warm_start: bool, low: float) -> bool:
+    """A step at too high an η silences beams for good, so a warm start waits for a step below η*."""
+    return warm_start and low > 0
+
+
+def starts_at_random(options: Options) -> bool:
+    return options.init == "random"
+
+
+# The declaration
 
 
 def messages(network: Network, is_star: bool = True) -> exchange.Messages:

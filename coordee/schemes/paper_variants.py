@@ -1,9 +1,14 @@
-"""The schemes that change one thing in the paper's: the search for η, the start, or what a round may change."""
+"""The schemes that change one thing in the paper's: the search for η, the start, or what a round may change.
+
+As in paper.py, a sweep follows an edit to a rule. The order of the programs' steps and the fixed beams are written
+again in compiled/lanes/, and tests/engine/test_engine.py holds the two equal.
+"""
 
 import itertools
 from dataclasses import replace
 from functools import partial
 
+from coordee.compiling.marks import compilable_in_place
 from coordee.model.cell import unit, update_powers
 from coordee.model.units import Complexes
 from coordee.runtime.node import Controller, Program, Station
@@ -13,6 +18,14 @@ from coordee.schemes.paper import ALGORITHM_2_HONOURS, PROGRAMS, SENDS
 from coordee.schemes.protocol.algebra import Algebra
 from coordee.schemes.protocol.referee import Referee, referee_for
 
+WMMSE_ETA = 0.0  # power costs nothing, so G is the weighted sum rate
+
+
+@compilable_in_place
+def dinkelbach_eta(efficiency: float) -> float:
+    """Return the next η of Dinkelbach's method, from the efficiency of the W in use."""
+    return efficiency
+
 
 def dinkelbach(node: Controller) -> Program[None]:
     referee = referee_for(node)
@@ -20,7 +33,7 @@ def dinkelbach(node: Controller) -> Program[None]:
     yield from referee.restart(eta=0.0)  # only to learn the start's efficiency
     referee.consider_keeping()
     while True:
-        eta = referee.efficiency
+        eta = dinkelbach_eta(referee.efficiency)
         yield from paper.algorithm_2(node, referee, eta)
         if referee.has_reached(eta) or node.must_stop():
             break
@@ -32,8 +45,8 @@ def wmmse(node: Controller) -> Program[None]:
     """Sum-rate maximisation is Algorithm 2 with η = 0."""
     referee = Referee(node)
     node.next_outer_step()
-    yield from referee.restart(eta=0.0)
-    yield from paper.algorithm_2(node, referee, eta=0.0)
+    yield from referee.restart(WMMSE_ETA)
+    yield from paper.algorithm_2(node, referee, WMMSE_ETA)
     yield from referee.stop()
 
 

@@ -5,6 +5,9 @@ moved. Who is busy they tell at once. The two programs come first, then the rule
 
 Copy this file to make a scheme of your own. The engine compiles the rules of the original, so there they keep to what
 Numba accepts. A rule sees a cell without its idle users, and updates arrays in place.
+
+A sweep follows an edit to a rule. The order of the programs' steps is written again in compiled/track.py, and
+tests/engine/test_engine.py holds the two equal. After an edit to a program, run `coordee sweep --messages`.
 """
 
 import itertools
@@ -68,7 +71,7 @@ def station(node: Station) -> Program[None]:
     for turn in itertools.count():
         rates, busy = remember(memory, network, tuning, cell, w, turn), node.cell.busy
         for peer in told:
-            if is_new_period(tuning, slot, last_slot) or has_switched(told[peer], busy):
+            if may_report(told[peer], busy, tuning, slot, last_slot):
                 users = watched if tuning.is_star else network.users_of[peer]
                 report = report_on(memory, users)
                 news = news_in_report(report, memory, network, users)
@@ -393,6 +396,11 @@ def least_price(network: Network, users: Integers, interference_w: Reals) -> Rea
 def controllers_flops(cells: int, users: int) -> int:
     """Return the work of a digest for each BS. A BS's own work is counted by its cell."""
     return 12 * cells * users
+
+
+def may_report(told: Told, busy: Flags, tuning: Tuning, slot: int, last_slot: int) -> bool:
+    """A BS considers a report once a period, and at once when one of its users has turned busy or idle."""
+    return is_new_period(tuning, slot, last_slot) or has_switched(told, busy)
 
 
 def is_new_period(tuning: Tuning, slot: int, last_slot: int) -> bool:

@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from coordee.errors import InputError
 from coordee.model.units import Reals
@@ -67,8 +68,13 @@ def crossings(sweep: StoredSweep, reference: str, level: float, along: str) -> T
     return rows
 
 
-def crossing(values: Sequence[float], mean: Reals, half: Reals, step_half: Reals) -> Summary:
-    """Return the first crossing. `half` is of the interval of d at each value, and `step_half` of its changes."""
+def crossing(values: Sequence[float], mean: ArrayLike, half: ArrayLike, step_half: ArrayLike) -> Summary:
+    """Return the first crossing. `half` is of the interval of d at each value, and `step_half` of its changes.
+
+    It is certain only if d is significantly on one side at a value before it, and on the other at a value after it.
+    """
+    mean, half = np.asarray(mean, float), np.broadcast_to(half, len(values)).astype(float)
+    step_half = np.broadcast_to(step_half, len(values) - 1).astype(float)
     (changes,) = np.nonzero(np.diff(mean >= 0))
     if not len(changes):
         verdict = "stays above" if mean[0] >= 0 else "stays below"
@@ -85,20 +91,27 @@ def crossing(values: Sequence[float], mean: Reals, half: Reals, step_half: Reals
     first = int(changes[0])
     place = first + mean[first] / (mean[first] - mean[first + 1])
     low, high = _ends(place, mean, half, step_half) if np.isfinite(half).all() else (math.nan, math.nan)
+    is_significant, has_crossed = abs(mean) >= half, (mean >= 0) != (mean[0] >= 0)
+    is_bracketed = bool(is_significant[: first + 1].any() and (is_significant & has_crossed).any())
     return {
         "verdict": "falls below" if mean[0] >= 0 else "rises above",
         **{"value": value_at(place), "low": value_at(low), "high": value_at(high)},
-        **{"crossings": len(changes), "is_certain": math.isfinite(low) and math.isfinite(high)},
+        **{"crossings": len(changes), "is_certain": is_bracketed and math.isfinite(low) and math.isfinite(high)},
     }
 
 
 def _ends(place: float, mean: Reals, half: Reals, step_half: Reals) -> tuple[float, float]:
-    """Return the nearest places on each side at which d is just told from 0. Infinity if none lies in the range."""
-    edges = []
+    """Return the nearest places on each side at which d is just told from 0. Infinity if none lies in the range.
+
+    After the first crossing, a place at which d is back on the side where it began does not count.
+    """
+    edges, crossed, first_sign = [], [], 1 if mean[0] >= 0 else -1
     for n, (rise, spread) in enumerate(zip(np.diff(mean), step_half**2, strict=True)):
         # At the share t of this step, mean(t)² = half(t)² is a quadratic.
         slope = half[n + 1] ** 2 - half[n] ** 2 - spread
         roots = np.roots([rise**2 - spread, 2 * mean[n] * rise - slope, mean[n] ** 2 - half[n] ** 2])
-        edges += [n + root.real for root in roots if abs(root.imag) < 1e-6 and 0 <= root.real <= 1]
-    below, above = [each for each in edges if each <= place + 1e-6], [each for each in edges if each >= place - 1e-6]
+        shares = [root.real for root in roots if abs(root.imag) < 1e-6 and 0 <= root.real <= 1]
+        edges += [n + share for share in shares]
+        crossed += [n + share for share in shares if first_sign * (mean[n] + share * rise) <= 1e-6 * abs(rise)]
+    below, above = [each for each in edges if each <= place + 1e-6], [each for each in crossed if each >= place - 1e-6]
     return min(max(below, default=-math.inf), place), max(min(above, default=math.inf), place)

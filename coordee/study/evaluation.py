@@ -44,8 +44,11 @@ class Evaluator:
     layout: Layout
     keeps_precoders: bool = False
     skipped: frozenset[int] = frozenset()  # the cases whose rows end after `draw`, for the caller to complete
+    passes_messages: bool = False  # even where a scheme has a compiled form
 
     def obstacle(self, case: Case, problem: Problem) -> str | None:
+        if self.passes_messages:
+            return "--messages asks for it"
         if history.BY_KIND in self.layout.columns:
             return "the engine keeps no history"
         return rows.obstacle(registry.find(case.entry.reference), problem, Options.among(case.settings))

@@ -29,6 +29,7 @@ class Choice(TypedDict):
     at_end_of_range: list[str]
     candidates: int
     runs: int
+    dropped: dict[str, str]  # the candidates that failed, each with the reason; earlier releases stored none
 
 
 @dataclass(frozen=True)

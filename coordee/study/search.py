@@ -25,6 +25,14 @@ class Scores(NamedTuple):
     bits: Reals
 
 
+class CandidateError(Exception):
+    """A run under these settings has failed. A `Search` that gets this for a candidate's scores drops the candidate."""
+
+    def __init__(self, candidate: Candidate, reason: str) -> None:
+        super().__init__(reason)
+        self.candidate = candidate
+
+
 def changed(candidate: Candidate, changes: dict[str, OwnValue | None]) -> Candidate:
     return tuple(sorted((name, value) for name, value in (dict(candidate) | changes).items() if value is not None))
 
@@ -45,10 +53,36 @@ class Search:
     ) -> None:
         """`rungs` are rising counts of draws. `scores` gives a candidate's first so many."""
         self._grids, self._rungs, self._scores, self._is_allowed = grids, rungs, scores, is_allowed
+        self.dropped: dict[Candidate, str] = {}  # each with the reason
 
-    def choice(self, keeping: float | None) -> Candidate:
-        start = changed((), {name: values[0] for grid in self._grids for name, values in grid.items()})
-        best = self._walk(start if self._is_allowed(start) else (), self._climb, begins_wide=True)
+    def choice(self, keeping: float | None) -> Candidate | None:
+        """Return None if every candidate fails.
+
+        Even the best so far may fail on a later draw. So after a failure the search begins again without that
+        candidate, which costs little as long as `scores` remembers its runs.
+        """
+        for start in self._starts():
+            while self._is_open(start):
+                try:
+                    return self._choice_from(start, keeping)
+                except CandidateError as error:
+                    self.dropped[error.candidate] = str(error)
+        return None
+
+    def _is_open(self, candidate: Candidate) -> bool:
+        return candidate not in self.dropped and self._is_allowed(candidate)
+
+    def _starts(self) -> Iterator[Candidate]:
+        """Yield the first values, the defaults, the first values with one grid changed, and then every candidate."""
+        whole = {name: values for grid in self._grids for name, values in grid.items()}
+        first = changed((), {name: values[0] for name, values in whole.items()})
+        yield from (first, ())
+        for grid in (*self._grids, whole):
+            for values in itertools.product(*grid.values()):
+                yield changed(first, dict(zip(grid, values, strict=True)))
+
+    def _choice_from(self, start: Candidate, keeping: float | None) -> Candidate:
+        best = self._walk(start, self._climb, begins_wide=True)
         if self._merit(best, self._rungs[-1]).mean() <= 0:
             return best
         chosen = self._cheapest(best, best, max(TIE, keeping or 0), begins_wide=False)
@@ -78,7 +112,7 @@ class Search:
                 axes.append([value for value in values if value in near or value is None])
         for values in itertools.product(*axes):
             candidate = changed(held, dict(zip(grid, values, strict=True)))
-            if candidate != held and self._is_allowed(candidate):
+            if candidate != held and self._is_open(candidate):
                 yield candidate
 
     def _merit(self, candidate: Candidate, draws: int) -> Reals:

@@ -72,6 +72,13 @@ class StoredSweep:
                 for key, (point, label) in zip(self.layout.keys, self.layout.cases, strict=True)
             ]
 
+    @property
+    def dropped(self) -> dict[str, str]:
+        """The candidates that failed in tuning at any point, each with the reason."""
+        with reading(self.folder / "sweep.json"):
+            choices = self._manifest.get("choices", {}).values()
+            return {name: reason for choice in choices for name, reason in choice.get("dropped", {}).items()}
+
     def _lines(self) -> Iterator[str]:
         """Yield the rows in order. The file may grow meanwhile."""
         if self.tidied is not None:

@@ -44,6 +44,7 @@ class Sweeper:
     keeps_history: bool = False
     show: ShowProgress = lambda done, total, what: None
     crossing: float | None = None
+    passes_messages: bool = False
 
     def __post_init__(self) -> None:
         if self.crossing is not None:
@@ -88,6 +89,8 @@ class Sweeper:
     def _claim(self, folder: Path, columns: tuple[str, ...]) -> Manifest:
         design = self.design
         state = {"draws": len(design.draws), "revisions": design.revisions(), "precoders": self.keeps_precoders}
+        if self.passes_messages:
+            state["messages"] = True
         manifest = sweep_folder.claim(folder, "sweep.json", design.identity(), **state, columns=columns)
         design.check_same(folder, manifest)
         self._check_same_options(folder, manifest)
@@ -96,6 +99,8 @@ class Sweeper:
     def _check_same_options(self, folder: Path, manifest: Manifest) -> None:
         if self.keeps_precoders != manifest.get("precoders", False):
             raise sweep_folder.cannot_resume(folder, "--precoders differs")
+        if self.passes_messages != manifest.get("messages", False):  # after an edit to a scheme, the rows may differ
+            raise sweep_folder.cannot_resume(folder, "--messages differs")
         if self.keeps_history != (history.BY_KIND in manifest.get("columns", ())):
             raise sweep_folder.cannot_resume(folder, "--history differs")
 
@@ -120,9 +125,8 @@ class Sweeper:
             with sweep_folder.appending(folder, line_of(layout.header), done * len(layout.cases)) as file:
                 if done < total or manifest["draws"] != total:
                     sweep_folder.rewrite(folder / "sweep.json", manifest | {"draws": total})
-                for finished in self._append(
-                    folder, file, Evaluator(design, layout, self.keeps_precoders), done, earlier
-                ):
+                evaluator = Evaluator(design, layout, self.keeps_precoders, passes_messages=self.passes_messages)
+                for finished in self._append(folder, file, evaluator, done, earlier):
                     # Sum up while the workers are busy, in blocks that do not depend on how they share the draws.
                     while totals.count + layout.draws_per_block <= finished:
                         totals.add(next(blocks))
@@ -135,7 +139,8 @@ class Sweeper:
 
     def _tuned(self, folder: Path, manifest: Manifest, layout: Layout) -> Design:
         """Return the design under each case's choice. Each goes into the manifest as soon as it is made."""
-        tuner, keys, choices = Tuner(self.design, layout), layout.keys, manifest.get("choices", {})
+        tuner = Tuner(self.design, layout, self.passes_messages)
+        keys, choices = layout.keys, manifest.get("choices", {})
         cases = dict(zip(keys, self.design.cases, strict=True))
         searches = [numbers for numbers in tuner.alike() if any(keys[number] not in choices for number in numbers)]
 

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from coordee.errors import InputError, RunError
+from coordee.errors import InputError, RunError, SilentPeerError
 from coordee.model.units import Reals
 from coordee.ranks.team import Pulse
 from coordee.results.solving import options_for
@@ -19,7 +19,7 @@ from coordee.study.entries import entry_name
 from coordee.study.evaluation import Evaluator, case_key
 from coordee.study.layout import Choice, Layout
 from coordee.study.rows import Row
-from coordee.study.search import Candidate, Scores, Search, numbers_among
+from coordee.study.search import Candidate, CandidateError, Scores, Search, numbers_among
 from coordee.world.timeline import is_in_time
 
 # How many draws a candidate gets while it stays in the race, by whether it is in time and whether it is on the engine.
@@ -30,6 +30,7 @@ _RUNGS = {(False, True): (16, 128, 512), (False, False): (8, 24, 48), (True, Tru
 class Tuner:
     design: Design
     layout: Layout
+    passes_messages: bool = False
 
     def alike(self) -> list[list[int]]:
         """Return the numbers of the cases, in groups that one search serves."""
@@ -47,7 +48,7 @@ class Tuner:
         moves = is_in_time(problem, options)
         grids = [*_free(scheme.accepts.grids(options, moves), names_in(case.settings))]
         if not grids:
-            return numbers, _choice(case, (), [], [])
+            return numbers, _choice(case, (), [], [], {})
 
         @cache
         def is_allowed(candidate: Candidate) -> bool:
@@ -57,20 +58,34 @@ class Tuner:
                 return False
             return True
 
-        trials = _Trials(Evaluator(self.design, replace(self.layout, columns=())), case, draws, pulse)
+        evaluator = Evaluator(self.design, replace(self.layout, columns=()), passes_messages=self.passes_messages)
+        trials = _Trials(evaluator, case, draws, pulse)
         rungs = sorted({min(count, len(draws)) for count in _RUNGS[moves, trials.is_on_engine()]})
-        chosen = Search(grids, rungs, trials.scores, is_allowed).choice(self.design.tuning.keeping)
+        search = Search(grids, rungs, trials.scores, is_allowed)
+        chosen = search.choice(self.design.tuning.keeping)
+        dropped = {":".join([case.entry.label, *_as_text(each)]): reason for each, reason in search.dropped.items()}
+        if chosen is None:
+            name, reason = next(iter(dropped.items()))
+            point = "".join(f" at {setting}={value}" for setting, value in case.point.items())
+            raise RunError(
+                f"every candidate failed while tuning {case.entry.label}{point}; the first, {name}: {reason}"
+            )
         ends = [name for name, value in chosen if _is_at_end(name, value, grids, scheme, options)]
-        return numbers, _choice(case, chosen, ends, [len(rows) for rows in trials.rows.values()])
+        return numbers, _choice(case, chosen, ends, [len(rows) for rows in trials.rows.values()], dropped)
 
 
-def _choice(case: Case, chosen: Candidate, ends: list[str], runs: list[int]) -> Choice:
+def _choice(case: Case, chosen: Candidate, ends: list[str], runs: list[int], dropped: dict[str, str]) -> Choice:
     label, reference, assignments = case.entry.label, case.entry.reference, _as_text(chosen)
     if isinstance(reference, registry.SchemeFile):
         label = reference.path + label.removeprefix(entry_name(label))
     as_scheme = ":".join([label, *assignments])
     return Choice(
-        as_scheme=as_scheme, assignments=assignments, at_end_of_range=ends, candidates=len(runs), runs=sum(runs)
+        as_scheme=as_scheme,
+        assignments=assignments,
+        at_end_of_range=ends,
+        candidates=len(runs),
+        runs=sum(runs),
+        dropped=dropped,
     )
 
 
@@ -97,10 +112,15 @@ class _Trials:
             case = with_choice(self._case, _as_text(candidate))
             try:
                 found = self._evaluator.solve(case, self._problem, more, lambda _: self._channels(more), self._pulse)
-            except RunError as error:
-                raise RunError(f"while tuning {':'.join([case.entry.label, *_as_text(candidate)])}: {error}") from None
+            except SilentPeerError:  # the job has failed, and not the candidate
+                raise
+            except (InputError, RunError) as error:
+                self._pulse()
+                raise CandidateError(candidate, str(error)) from None
             rows += map(_measures, found)
         efficiency, bits, load = np.array(rows[:count]).T
+        if not np.isfinite(efficiency).all():
+            raise CandidateError(candidate, "its efficiency is not finite")
         return Scores(_merit(efficiency, load), bits)
 
 

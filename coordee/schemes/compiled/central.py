@@ -1,4 +1,8 @@
-"""`central` on the engine."""
+"""`central` on the engine.
+
+It writes again the order of the steps in schemes/central.py and protocol/gather.py, the first precoders and `on_air`.
+tests/engine/test_engine.py holds the two equal.
+"""
 
 import bisect
 from typing import NamedTuple

@@ -1,4 +1,7 @@
-"""The four steps of schemes/protocol/exchange.py, for all nodes at once. A lost value leaves the last one in place."""
+"""The four steps of schemes/protocol/exchange.py, for all nodes at once. A lost value leaves the last one in place.
+
+tests/engine/test_engine.py holds the two equal.
+"""
 
 from coordee.compiling.marks import compilable_in_place, compilable_inline
 from coordee.engine.ports import INTERFERENCE, Ports, deliver, rounded, send

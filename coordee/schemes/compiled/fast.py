@@ -1,4 +1,7 @@
-"""`fast` on the engine: the order of its programs' calls, as one loop."""
+"""`fast` on the engine: the order of its programs' calls, as one loop.
+
+It calls the rules of schemes/fast.py for every decision, and tests/engine/test_engine.py holds the two equal.
+"""
 
 import math
 
@@ -17,9 +20,9 @@ from coordee.model.units import Complexes, Reals, Records, records
 from coordee.schemes import fast_under_floors as floors
 from coordee.schemes.compiled import price_exchange
 from coordee.schemes.compiled.exchange import RESTART, RETREAT, STOP
-from coordee.schemes.fast import judged, new_start, next_step
+from coordee.schemes.fast import FIRST_STEP, gets_second_chance, idle_share_w, judged, new_start, next_step
 from coordee.schemes.protocol.price_exchange import QUANTISERS, Limits, messages
-from coordee.schemes.protocol.responders import feedback_of
+from coordee.schemes.protocol.responders import feedback_of, first_precoders, response_to, second_chance_precoders
 from coordee.settings.options import Options
 from coordee.world.network import CompiledNetwork
 
@@ -55,14 +58,14 @@ def _still(batch: Batch) -> Solved:
 def _solve(
     network: CompiledNetwork, known: Known, limits: Limits, ports: Ports | None, kept: Complexes, counts: Records
 ) -> None:
-    idle_w, values = network.idle_power_w / len(network.antennas), price_exchange.no_values(network)
+    idle_w, values = idle_share_w(network.idle_power_w, len(network.antennas)), price_exchange.no_values(network)
     for draw in range(len(kept)):
         cells, count = cells_of(network, known, draw), counts[draw]
         price_exchange.begin(ports, draw)
         w = _starts(cells, network, idle_w)
         anchor, response, search, eta = w.copy(), w.copy(), new_start(-math.inf), 0.0
         while True:
-            count.outer_steps, step = count.outer_steps + 1, 1.0
+            count.outer_steps, step = count.outer_steps + 1, FIRST_STEP
             while True:
                 price_exchange.trade_interference(ports, network, cells, w, values)
                 for bs, cell in enumerate(cells):
@@ -79,9 +82,7 @@ def _solve(
                     for bs, cell in enumerate(cells):
                         outside_w, caused_w = cell.noise_w + values.from_others_w[cell.own], values.caused_w[bs]
                         prices, anchor[bs] = price_exchange.prices_at(ports, values, bs), w[bs]
-                        response[bs] = pricing.best_response(
-                            cell, w[bs], outside_w, prices, caused_w, eta, pricing.LOCAL_STEPS
-                        )
+                        response[bs] = response_to(cell, w[bs], outside_w, prices, caused_w, eta)
                 else:
                     price_exchange.order(ports, RETREAT)
                 step = next_step(step, search.has_gained)
@@ -89,26 +90,24 @@ def _solve(
                     w[bs] = pricing.blend(anchor[bs], response[bs], step)
                 count.rounds += 1
 
-            if count.outer_steps > 1:
-                break
-            second_chance, wronged = False, []
+            is_any_trapped, wronged = False, []
             for bs, cell in enumerate(cells):
                 signal_w, caused_w, from_others_w = price_exchange.known_at(values, cell, bs)
                 disturbance_w = feedback_of(cell, signal_w, caused_w, from_others_w).disturbance_w
                 wronged.append(starts.trapped(cell, signal_w, disturbance_w, eta, idle_w * len(cells)))
-                second_chance |= bool(wronged[bs].any())
-            if not second_chance or price_exchange.must_stop(count, limits):
+                is_any_trapped |= bool(wronged[bs].any())
+            if not gets_second_chance(count.outer_steps, is_any_trapped) or price_exchange.must_stop(count, limits):
                 break
             price_exchange.order(ports, RESTART)
             for bs, cell in enumerate(cells):
-                w[bs] = starts.favouring(starts.moderate_beams(cell, network.noise_w, idle_w), wronged[bs])
+                w[bs] = second_chance_precoders(cell, network.noise_w, idle_w, wronged[bs])
             search = new_start(search.eta)
         price_exchange.order(ports, STOP)
 
 
 @compilable
 def _starts(cells: list[CompiledCell], network: CompiledNetwork, idle_w: float) -> list[Complexes]:
-    return [starts.informed_start(cell, network.noise_w, idle_w) for cell in cells]
+    return [first_precoders(cell, network.noise_w, idle_w) for cell in cells]
 
 
 @compiled("fast under floors")
@@ -123,7 +122,7 @@ def _solve_under_floors(
     inexactness: Inexactness,
     trusted_reports: int,
 ) -> None:
-    idle_w, values = network.idle_power_w / len(network.antennas), price_exchange.no_values(network)
+    idle_w, values = idle_share_w(network.idle_power_w, len(network.antennas)), price_exchange.no_values(network)
     for draw in range(len(kept)):
         cells, count = cells_of(network, known, draw), counts[draw]
         price_exchange.begin(ports, draw)

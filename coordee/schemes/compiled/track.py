@@ -1,4 +1,7 @@
-"""`track` on the engine: the order of its programs' calls, as one loop."""
+"""`track` on the engine: the order of its programs' calls, as one loop.
+
+It calls the rules of schemes/track.py for every decision, and tests/engine/test_engine.py holds the two equal.
+"""
 
 import inspect
 from typing import TypeVar
@@ -35,7 +38,15 @@ _ROOM_GROWTH = 4
 _State = tuple[Memory, Heard, Told, Reals, Pipeline, Ports, Inboxes]  # what lasts from one block of slots to the next
 
 compilable_as(put_each)(track.put)
-_SMALL_RULES = ("eta_of", "efficiency_heard", "share_of_newest", "blend_in", "has_switched", "is_new_period")
+_SMALL_RULES = (
+    "eta_of",
+    "efficiency_heard",
+    "share_of_newest",
+    "blend_in",
+    "has_switched",
+    "is_new_period",
+    "may_report",
+)
 for _name, _rule in inspect.getmembers(track, inspect.isfunction):  # Numba compiles only those that are called
     if _rule.__module__ == track.__name__ and _rule is not track.put:
         (compilable_inline if _name in _SMALL_RULES else compilable)(_rule)
@@ -129,7 +140,7 @@ def _advance(
             remembering_s = pipelines.finish_work(pipeline, me, cell)
             for peer in peers_of[me]:
                 told = _told_on(all_told, inboxes.queues[me, peer].row)
-                if track.is_new_period(tuning, slot, station.last_slot) or track.has_switched(told, busy):
+                if track.may_report(told, busy, tuning, slot, station.last_slot):
                     users = watched_by[me] if tuning.is_star else users_of[peer]
                     report = track.report_on(memory, users)
                     news = track.news_in_report(report, memory, network, users)

@@ -1,4 +1,7 @@
-"""A BS's steps of Algorithm 2: as the paper has them, for users with several antennas, and under rate floors."""
+"""A BS's steps of Algorithm 2: as the paper has them, for users with several antennas, and under rate floors.
+
+compiled/lanes/rounds.py writes these steps again for sweeps, and tests/engine/test_engine.py holds the two equal.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace

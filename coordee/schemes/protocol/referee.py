@@ -1,4 +1,8 @@
-"""The bookkeeping around Algorithm 2: evaluating G, and agreeing on which W to keep."""
+"""The bookkeeping around Algorithm 2: evaluating G, and agreeing on which W to keep.
+
+compiled/lanes/kernel.py calls the same rules, and writes the order of `Referee`'s steps again.
+tests/engine/test_engine.py holds the two equal.
+"""
 
 import math
 from typing import Any
@@ -6,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from coordee.backhaul.quantiser import LogScale
-from coordee.compiling.marks import compilable_in_place
+from coordee.compiling.marks import compilable_in_place, compilable_inline
 from coordee.model import floors
 from coordee.model.units import Complexes
 from coordee.runtime.node import Controller, Network, Program
@@ -21,6 +25,18 @@ _FLOOR_PATIENCE_ROUNDS = 150
 def tie_share(options: Options) -> float:
     """Rounded or stale values can make two W look equally good. The later wins, and not the last bit of a sum."""
     return 1 - 1e-12 if options.quantised or options.loss else 1.0
+
+
+@compilable_inline
+def g_of(sum_rate: float, tx_power_w: float, eta: float, pa_inefficiency: float) -> float:
+    """Return G = Σα·R − ηξ·Σ‖w‖²."""
+    return sum_rate - eta * pa_inefficiency * tx_power_w
+
+
+@compilable_in_place
+def is_worth_keeping(efficiency: float, best_kept: float, tie_share: float) -> bool:
+    """Tell whether the W with which an inner loop ends replaces the answer so far."""
+    return efficiency > best_kept * tie_share
 
 
 @compilable_in_place
@@ -68,8 +84,7 @@ class Referee:
         yield from self._exchanges.order(self._tag("cut-short") if cut_short else self._tag(), stop=None)
 
     def g(self, eta: float) -> float:
-        """Return G = Σα·R − ηξ·Σ‖w‖²."""
-        return self.sum_rate - eta * self._node.network.pa_inefficiency * self.tx_power_w
+        return g_of(self.sum_rate, self.tx_power_w, eta, self._node.network.pa_inefficiency)
 
     def begin(self, eta: float) -> float:
         """Return G as an inner loop begins."""
@@ -86,7 +101,7 @@ class Referee:
 
     def consider_keeping(self) -> None:
         """Have the BSs keep the W in use, if no earlier outer step ended with a more efficient one."""
-        if self.efficiency > self._kept * tie_share(self._node.options):
+        if is_worth_keeping(self.efficiency, self._kept, tie_share(self._node.options)):
             self._kept = max(self._kept, self.efficiency)
             self._verdicts.append("keep")
 

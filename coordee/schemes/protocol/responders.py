@@ -10,7 +10,7 @@ from coordee.model import matrices, pricing, starts
 from coordee.model.beams import received
 from coordee.model.cell import power_w, random_directions, unit
 from coordee.model.cell_view import CellView
-from coordee.model.units import Complexes, Reals
+from coordee.model.units import Complexes, Flags, Reals
 from coordee.runtime.node import Station
 
 
@@ -29,7 +29,26 @@ def feedback_of(cell: CellView, signal_w: Reals, caused_w: Reals, from_others_w:
     return Feedback(outside_w, disturbance_w, prices, pricing.sum_rate(weights, signal_w, disturbance_w))
 
 
+@compilable
+def first_precoders(cell: CellView, all_noise_w: Reals, idle_w: float) -> Complexes:
+    return starts.informed_start(cell, all_noise_w, idle_w)
+
+
+@compilable
+def second_chance_precoders(cell: CellView, all_noise_w: Reals, idle_w: float, trapped: Flags) -> Complexes:
+    return starts.favouring(starts.moderate_beams(cell, all_noise_w, idle_w), trapped)
+
+
+@compilable
+def response_to(
+    cell: CellView, w: Complexes, outside_w: Reals, prices: Reals, caused_w: Reals, eta: float
+) -> Complexes:
+    return pricing.best_response(cell, w, outside_w, prices, caused_w, eta, pricing.LOCAL_STEPS)
+
+
 class Responder:
+    """compiled/fast.py calls the functions above in the same order. tests/engine/test_engine.py holds the two equal."""
+
     blend = staticmethod(pricing.blend)
 
     def __init__(self, node: Station) -> None:
@@ -41,11 +60,12 @@ class Responder:
         self._weights, self._random = self.cell.weights[self.cell.own], node.random()
 
     def start(self) -> Complexes:
-        return starts.informed_start(self.cell, self._all_noise_w, self._idle_w)
+        return first_precoders(self.cell, self._all_noise_w, self._idle_w)
 
     def restart(self, second_chance: bool) -> Complexes:
-        beams = starts.moderate_beams(self.cell, self._all_noise_w, self._idle_w)
-        return starts.favouring(beams, self._wronged) if second_chance else self._scattered(beams)
+        if second_chance:
+            return second_chance_precoders(self.cell, self._all_noise_w, self._idle_w, self._wronged)
+        return self._scattered(starts.moderate_beams(self.cell, self._all_noise_w, self._idle_w))
 
     def _scattered(self, beams: Complexes) -> Complexes:
         """Local optima differ mostly in which users are served, so vary the powers widely."""
@@ -66,7 +86,7 @@ class Responder:
         return feedback.prices, {"rate": feedback.rate, "trapped": bool(self._wronged.any())}
 
     def respond(self, w: Complexes, prices: Any, eta: float) -> Complexes:
-        return pricing.best_response(self.cell, w, self._outside, prices, self._caused, eta, pricing.LOCAL_STEPS)
+        return response_to(self.cell, w, self._outside, prices, self._caused, eta)
 
 
 class MatrixResponder(Responder):

@@ -1,5 +1,6 @@
 """The compiled form of the schemes that are built on Algorithm 2."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,9 @@ from coordee.model.units import Integers, Reals, Records
 from coordee.schemes import paper
 from coordee.schemes.compiled.lanes.jobs import BISECTION, DINKELBACH, ONE_ETA, Jobs, no_results
 from coordee.schemes.compiled.lanes.packing import Packed, fits_lanes
+from coordee.schemes.paper_variants import WMMSE_ETA
 from coordee.schemes.protocol.algebra import round_flops
+from coordee.schemes.protocol.referee import g_of, is_worth_keeping, tie_share
 from coordee.world import metrics
 
 SETTINGS = frozenset({"delta", "epsilon", "init"})
@@ -31,7 +34,8 @@ class InLanes:
 
     def solve(self, batch: Batch) -> Solved:
         packed, options = Packed(batch), batch.options
-        jobs = self._jobs(packed, packed.eta_max if self.outer_loop == BISECTION else np.zeros(len(batch.draws)))
+        etas = {BISECTION: packed.eta_max, ONE_ETA: WMMSE_ETA, DINKELBACH: 0.0}[self.outer_loop]
+        jobs = self._jobs(packed, np.full(len(batch.draws), etas))
         ports = self._ports(batch)
         if (options.starts or 1) > 1:
             each = [self._best_of_starts(jobs.of_draw(row), packed, row) for row in range(len(batch.draws))]
@@ -60,7 +64,7 @@ class InLanes:
 
     def _jobs(self, packed: Packed, eta: Reals) -> Jobs:
         options = packed.batch.options
-        if self.starts_at_random or options.init == "random":
+        if self.starts_at_random or paper.starts_at_random(options):
             return packed.jobs(packed.random_directions(options.starts or 1), eta)
         return packed.jobs(packed.matched[:, None], eta)
 
@@ -83,10 +87,10 @@ class InLanes:
     def _best_of_starts(self, jobs: Jobs, packed: Packed, row: int) -> tuple[Records, Reals]:
         """Bisect on η for one draw, with its starts side by side in the lanes."""
         problem, options = packed.batch.problem, packed.batch.options
-        low, high = 0.0, float(packed.eta_max[row])
+        low, high = paper.first_bracket(float(packed.eta_max[row]))
         answer, beams = no_results(1), np.zeros((1, jobs.best_beams.shape[1]))
         while True:
-            jobs.constants["eta"] = eta = (low + high) / 2
+            jobs.constants["eta"] = eta = paper.next_eta(low, high)
             results = self._run(jobs, packed, ONE_ETA, None)
             packed.batch.pulse()
             answer["outer_steps"] += 1
@@ -94,11 +98,14 @@ class InLanes:
             if np.isnan(results["sum_rate"]).any() or answer["rounds"][0] >= options.round_limit:
                 answer["sum_rate"] = np.nan
                 return answer, beams
-            best = results["efficiency"].argmax()
-            if results["efficiency"][best] > answer["efficiency"][0]:
-                answer["efficiency"], beams[0] = results["efficiency"][best], jobs.best_beams[best]
-            g = (results["sum_rate"] - eta * problem.pa_inefficiency * results["power_w"]).max()
-            low, high = paper.narrowed(low, high, eta, g - eta * problem.idle_power_w)
+            best_kept, g, share = float(answer["efficiency"][0]), -math.inf, tie_share(options)
+            ends = results[["sum_rate", "power_w", "efficiency"]].tolist()
+            for start, (sum_rate, power_w, efficiency) in enumerate(ends):
+                g = max(g, g_of(sum_rate, power_w, eta, problem.pa_inefficiency))
+                if is_worth_keeping(efficiency, best_kept, share):
+                    best_kept, beams[0] = max(best_kept, efficiency), jobs.best_beams[start]
+            answer["efficiency"] = best_kept
+            low, high = paper.narrowed(low, high, eta, paper.f_of(g, eta, problem.idle_power_w))
             if paper.is_narrow(low, high, options.epsilon):
                 return answer, beams
 

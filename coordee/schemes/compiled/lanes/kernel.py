@@ -1,4 +1,8 @@
-"""The controller's loops around `rounds`, one job a lane. A lane that finishes takes the next job."""
+"""The controller's loops around `rounds`, one job a lane. A lane that finishes takes the next job.
+
+This writes again the order of the steps in schemes/paper.py, paper_variants.py and protocol/referee.py, whose rules it
+calls for every decision. tests/engine/test_engine.py holds the two equal.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,18 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coordee.compiling.marks import compilable_in_place, compiled
+from coordee.compiling.marks import compilable_in_place, compilable_inline, compiled
 from coordee.model.units import Integers, Reals, Records
+from coordee.schemes import paper
 from coordee.schemes.compiled.lanes import rounds, wired
 from coordee.schemes.compiled.lanes import vectors as lanes
 from coordee.schemes.compiled.lanes.jobs import BISECTION, DINKELBACH, ONE_ETA, Jobs, Sizes, no_results
 from coordee.schemes.compiled.lanes.vectors import LANES, aligned, bit, has, scratch, vectors
 from coordee.schemes.compiled.lanes.wired import Wired
-from coordee.schemes.paper import is_narrow, narrowed
-from coordee.schemes.protocol.referee import has_converged
+from coordee.schemes.paper_variants import dinkelbach_eta
+from coordee.schemes.protocol.referee import g_of, has_converged, is_worth_keeping
 
 # Rows of Memory.state. Each is a whole vector, and so no field of a record.
-_ETA, _WATT_PRICE, _DELTA, _LAST_G, _RATE, _POWER, _ROUNDS_LEFT, _LOW, _HIGH = _STATE = range(9)
+_ETA, _PA_INEFFICIENCY, _DELTA, _LAST_G, _RATE, _POWER, _ROUNDS_LEFT, _LOW, _HIGH = _STATE = range(9)
 _CONTINUE, _RESTART, _DONE = range(3)
 _FIXED_SIZE_ANTENNAS, _FIXED_SIZE_USERS = 4, 12
 
@@ -68,25 +73,42 @@ def _load(jobs: Jobs, memory: Memory, lane: int, outer_loop: int) -> None:
         memory.weights[user, lane] = jobs.weights[draw, user]
     for cell in range(len(memory.limits_w)):
         memory.limits_w[cell, lane], memory.multipliers[cell, lane] = jobs.limits_w[draw, cell], 0.0
-    state[_LOW, lane], state[_HIGH, lane] = 0.0, constants.eta
-    state[_ETA, lane] = constants.eta / 2 if outer_loop == BISECTION else constants.eta
+    low, high = paper.first_bracket(constants.eta)
+    state[_LOW, lane], state[_HIGH, lane] = low, high
+    state[_ETA, lane] = paper.next_eta(low, high) if outer_loop == BISECTION else constants.eta
     state[_ROUNDS_LEFT, lane] = constants.round_limit
-    # Dinkelbach's first η is the start's efficiency, so its first exchange must be looked at.
-    state[_DELTA, lane] = math.inf if outer_loop == DINKELBACH else constants.delta
+    state[_DELTA, lane], state[_PA_INEFFICIENCY, lane] = constants.delta, constants.pa_inefficiency
 
 
 @compilable_in_place
 def _restart(jobs: Jobs, memory: Memory, lane: int) -> None:
     job, state, power_w = memory.job[lane], memory.state, 0.0
-    is_warm, entries = jobs.constants[job].warm_start and state[_LOW, lane] > 0, len(memory.beams) // len(memory.scales)
+    is_warm = paper.starts_warm(jobs.constants[job].warm_start != 0, state[_LOW, lane])
+    entries = len(memory.beams) // len(memory.scales)
     for user in range(len(memory.scales)):
         memory.scales[user, lane] = 1.0 if is_warm else jobs.start_scales[job, user]
         power_w += 0.0 if is_warm else jobs.start_scales[job, user]
         for entry in range(entries * user, entries * (user + 1)):
             memory.beams[entry, lane] = jobs.best_beams[job, entry] if is_warm else jobs.start_beams[job, entry]
             power_w += jobs.best_beams[job, entry] ** 2 if is_warm else 0.0
-    state[_POWER, lane], state[_LAST_G, lane] = power_w, 1e300
-    state[_WATT_PRICE, lane] = state[_ETA, lane] * jobs.constants[job].pa_inefficiency
+    state[_POWER, lane] = power_w
+
+
+@compilable_inline
+def _g_in(state: Reals, lane: int) -> float:
+    return g_of(state[_RATE, lane], state[_POWER, lane], state[_ETA, lane], state[_PA_INEFFICIENCY, lane])
+
+
+@compilable_inline
+def _evaluate(state: Reals) -> tuple[int, int]:
+    """Bring G up to date. Return the lanes that pass step 5, and those that have failed or have no rounds left."""
+    settled = failed = 0
+    for lane in range(LANES):
+        previous, g = state[_LAST_G, lane], _g_in(state, lane)
+        state[_LAST_G, lane] = g
+        settled |= int(paper.has_settled(g, previous, state[_DELTA, lane])) << lane
+        failed |= int(math.isnan(g) | (state[_ROUNDS_LEFT, lane] <= 0)) << lane
+    return settled, failed
 
 
 @compilable_in_place
@@ -96,13 +118,13 @@ def _keep_if_best(jobs: Jobs, memory: Memory, lane: int, results: Records, tie_s
     constants, result = jobs.constants[job], results[job]
     rate, power_w = memory.state[_RATE, lane], memory.state[_POWER, lane]
     efficiency = rate / (constants.pa_inefficiency * power_w + constants.idle_power_w)
-    if efficiency > result.efficiency * tie_share:
+    if is_worth_keeping(efficiency, result.efficiency, tie_share):
         for user in range(len(memory.scales)):
             amplitude = math.sqrt(memory.scales[user, lane])
             for entry in range(2 * antennas * user, 2 * antennas * (user + 1)):
                 jobs.best_beams[job, entry] = amplitude * memory.beams[entry, lane]
-    if efficiency > result.efficiency:
-        result.sum_rate, result.power_w, result.efficiency = rate, power_w, efficiency
+        if efficiency > result.efficiency:
+            result.sum_rate, result.power_w, result.efficiency = rate, power_w, efficiency
     return efficiency
 
 
@@ -120,16 +142,15 @@ def _end_inner_loop(jobs: Jobs, memory: Memory, lane: int, results: Records, eff
         if result.outer_steps and has_converged(efficiency, eta, constants.epsilon):
             return _DONE
         result.outer_steps += 1
-        state[_ETA, lane], state[_WATT_PRICE, lane] = efficiency, efficiency * constants.pa_inefficiency
-        state[_LAST_G, lane] = state[_RATE, lane] - state[_WATT_PRICE, lane] * state[_POWER, lane]
-        state[_DELTA, lane] = constants.delta
+        state[_ETA, lane] = dinkelbach_eta(efficiency)
+        state[_LAST_G, lane] = _g_in(state, lane)
         return _CONTINUE
 
     result.outer_steps += 1
-    low, high = narrowed(state[_LOW, lane], state[_HIGH, lane], eta, g - eta * constants.idle_power_w)
-    if outer_loop == ONE_ETA or is_narrow(low, high, constants.epsilon):
+    low, high = paper.narrowed(state[_LOW, lane], state[_HIGH, lane], eta, paper.f_of(g, eta, constants.idle_power_w))
+    if outer_loop == ONE_ETA or paper.is_narrow(low, high, constants.epsilon):
         return _DONE
-    state[_LOW, lane], state[_HIGH, lane], state[_ETA, lane] = low, high, (low + high) / 2
+    state[_LOW, lane], state[_HIGH, lane], state[_ETA, lane] = low, high, paper.next_eta(low, high)
     state[_ROUNDS_LEFT, lane] += 1  # the update that the restart overwrites is no round
     return _RESTART
 
@@ -175,7 +196,7 @@ def _kernel_for(fixed_cells: int, fixed_per_cell: int, fixed_antennas: int) -> K
                             wired.restart(wires, lane, jobs.draw[memory.job[lane]], has(free, lane))
                 if not working:
                     return
-            free = restarting = 0
+            at_start, free, restarting = restarting, 0, 0
 
             if wires is None:
                 state[_RATE] = rounds.exchange(sizes, h, x, scales, weights, prices, demand, fixed_beams)
@@ -183,10 +204,10 @@ def _kernel_for(fixed_cells: int, fixed_per_cell: int, fixed_antennas: int) -> K
                 rounds.radiate(sizes, h, x, scales, vectors(wires.signal), vectors(wires.caused))
                 wired.trade(wires, working, fixed_beams)
                 state[_RATE] = rounds.sum_rate(users, weights, vectors(wires.s))
-            g = state[_RATE] - state[_WATT_PRICE] * state[_POWER]
-            moving = (lanes.magnitude(g - state[_LAST_G]) > state[_DELTA]) & (state[_ROUNDS_LEFT] > 0.0)
-            state[_LAST_G] = g
-            settled = working & ~lanes.as_bits(moving)
+            settled, failed = _evaluate(memory.state)
+            # The exchange at a start is no round, but Dinkelbach's method takes its first η from it.
+            settled = settled | at_start if outer_loop == DINKELBACH else settled & ~at_start
+            settled = working & (settled | failed)
             if wires is not None:
                 settled |= working & wired.stalled(wires, memory.state[_LAST_G], memory.state[_DELTA])
             if settled:
@@ -202,11 +223,11 @@ def _kernel_for(fixed_cells: int, fixed_per_cell: int, fixed_antennas: int) -> K
             if wires is not None:
                 wired.answer(wires, working & ~restarting, settled, free, memory.state[_ETA])
 
-            power_w = lanes.splat(0.0)
+            power_w, watt_price = lanes.splat(0.0), state[_ETA] * state[_PA_INEFFICIENCY]
             for cell in range(cells):
                 if wires is not None:
                     prices, demand = vectors(wires.prices[cell * users :]), vectors(wires.demand)
-                terms = (sizes, cell, beams, prices, demand, state[_WATT_PRICE], limits_w[cell])
+                terms = (sizes, cell, beams, prices, demand, watt_price, limits_w[cell])
                 if fixed_beams:
                     power_w += rounds.update_powers(*terms, room[3])
                 else:

@@ -1,6 +1,6 @@
 """One round of Algorithm 2, or of the fixed-beam schemes, in every lane at once.
 
-The mathematics is that of model/cell.py, rearranged for speed:
+The mathematics is that of model/cell.py, to which tests/engine/test_engine.py holds it. It is rearranged for speed:
 - Channels are divided by each user's noise amplitude, so the noise is 1.
 - Every cell has U users and M antennas; the caller pads with zeros. User n = j·U + u.
 - A beam is √scale·x. Its phase changes no received power, so it is not tracked.
