@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import coordee
+from coordee.backhaul.quantiser import rounded_rows
 from coordee.engine.forms import Batch, Drop
 from coordee.results.result import SCALARS, scalars_of
 from coordee.results.solving import options_for
@@ -115,6 +116,25 @@ def test_also_on_shared_cables(scheme, settings):
 @pytest.mark.slow
 def test_also_where_rounded_values_make_two_answers_look_alike():
     assert_same_as_messages("dinkelbach", drawn(12, power_max_dbm=26), bits=4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("bits", [1, 2, 3])
+def test_also_where_a_precoder_lies_on_a_threshold_of_the_quantiser(bits):
+    """At 1 W and along a coarsely quantised channel, its largest part is exactly 2^(-1/2)."""
+    for draw in range(6):
+        problem = coordee.load_problem("small-cell", cells=2, antennas=1, draw=draw)
+        settings = {"solver": "fast", "bits": bits, "speed_kmh": 30, "duration_s": 0.04, "draw": draw}
+        row = drop_by_engine("central", problem, **settings)
+        assert_same(row, coordee.solve(problem, "central", **settings), settings)
+
+
+@pytest.mark.parametrize("bits", [1, 2, 3, 8])
+def test_the_last_bits_of_a_row_do_not_choose_its_levels(bits):
+    on_thresholds = np.array([[0.5**0.5 * (1 + 1j)], [1 + 0j], [2 - 1j], [0.25j]])
+    for error in (1e-15, -1e-15, 1e-15j, -1e-15j):
+        assert (rounded_rows(on_thresholds * (1 + error), bits) == rounded_rows(on_thresholds, bits)).all()
+    assert rounded_rows(on_thresholds, bits)[1].real == 1 - 2.0**-bits  # the top level of a scale of exactly 1
 
 
 @pytest.mark.parametrize("scheme", ["track", "central", "genie", "leakage", "uncoordinated"])
