@@ -7,17 +7,19 @@ import sys
 import pytest
 
 import coordee
+from coordee.results.result import scalars_of
 from tests.support import ENVIRONMENT, ROOT, finish, start
 
 COLUMNS = ("ee_bit_per_j", "rounds", "outer_steps", "signalling_bits")
 SCRIPT = f"""
 import json, sys
 import coordee
+from coordee.results.result import scalars_of
 
 found = []
 for number, (scheme, settings) in enumerate(json.loads(sys.argv[1])):
     (swept,) = coordee.sweep(schemes=scheme, draws=1, jobs=1, out=f"sweep-{{number}}", **settings).draws
-    solved = coordee.solve("macro", scheme, **settings).summary()
+    solved = scalars_of(coordee.solve("macro", scheme, **settings).summary())
     found.append([[each[name] for name in {COLUMNS}] for each in (swept, solved)])
 print(json.dumps(found))
 """
@@ -59,6 +61,6 @@ def test_a_sweep_and_solve_follow_the_same_edits(edits, runs, tmp_path):
     ran = finish(start([sys.executable, "-c", SCRIPT, json.dumps(runs)], cwd=tmp_path, env=environment), 550)
     assert "passes its messages" not in ran.err
     for (scheme, settings), (swept, solved) in zip(runs, ran.json(), strict=True):
-        unedited = coordee.solve("macro", scheme, **settings).summary()
+        unedited = scalars_of(coordee.solve("macro", scheme, **settings).summary())
         assert swept == pytest.approx(solved, rel=1e-6), scheme
         assert swept != pytest.approx([unedited[name] for name in COLUMNS], rel=1e-6), scheme
