@@ -98,6 +98,7 @@ class _Replay:
         kind: type[Transmission] = Transmission,
     ) -> None:
         self._ledger, self._backhaul, self._speeds = ledger, backhaul, speeds_of(options, backhaul.nodes.stop).tolist()
+        self._deadline_s = options.deadline_s
         self._work = ledger.work.tolist() if ledger.work is not None and options.computing_takes_time else []
         self.transport = new_transport(backhaul, options, timeline)._replace(transmissions=defaultdict(kind))
         self._agenda = Agenda(defaultdict(Actor), defaultdict(Act), releases=False)
@@ -161,5 +162,5 @@ class _Replay:
             path_s["sending"] += sending_s
             path_s["queueing"] += message.waited_s
         if len(self._ledger.ready_s):
-            path_s["sleeping"] = max(ended_s - sum(path_s.values()), 0.0)
+            path_s["waiting" if ended_s == self._deadline_s else "sleeping"] = max(ended_s - sum(path_s.values()), 0.0)
         return path_s

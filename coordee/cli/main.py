@@ -40,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if launch and console.watched_live():
         expect_progress_lines()
     if launch and {"-h", "--help", "--version"} & {*arguments}:
-        if rank:
+        if launcher.leaves_speaking_to_rank_0(launch):
             return 0
         launch = None
     if launch and launcher.is_child_of_rank(launch):
@@ -92,9 +92,11 @@ def _as_rank(launch: launcher.Launch, arguments: list[str]) -> int:
         world = mpi.join(launch)
     except RunError as error:
         _ignore_termination()
-        if launch.ranks is None and launch.rank == 1:  # rank 0 may have no sign that there are others
+        is_unknown_to_rank_0 = launch.ranks is None and launch.rank == 1  # which then has no sign of the others
+        if is_unknown_to_rank_0 or (launch.rank and not launcher.leaves_speaking_to_rank_0(launch)):
             _complain(str(error))
-        time.sleep(1.0 if launch.rank else 0)  # with no MPI between them, ranks cannot wait for each other
+        # With no MPI between them, ranks cannot wait for each other. Rank 0 stays until the others have seen it.
+        time.sleep(2.0 if launch.rank else 1.0)
         raise
     if world.Get_size() == 1:
         return _command(arguments, None)

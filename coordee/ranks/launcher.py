@@ -29,6 +29,7 @@ _LAUNCHERS = (
     (HYDRA, "PMI_SIZE", ("PMI_RANK",), "PMI_SIZE"),
     ("an MPI launcher", "", ("PMIX_RANK", "PMI_RANK", "PMI_ID", "MV2_COMM_WORLD_RANK", "ALPS_APP_PE"), ""),
 )
+_LAUNCHER_PROGRAMS = ("mpiexec", "mpirun", "hydra", "pmi_proxy", "prte", "orte", "slurmstepd", "srun", "pals", "apinit")
 
 
 class Launch(NamedTuple):
@@ -86,6 +87,26 @@ def is_child_of_rank(launch: Launch) -> bool:
                 break
             if b"/libmpi" in (process / "maps").read_bytes():
                 return True
+    return False
+
+
+def leaves_speaking_to_rank_0(launch: Launch) -> bool:
+    """Tell whether this is a further rank of a job that has a rank 0 to speak for it.
+
+    A process may also have the variables of a rank only because its shell inherited them.
+    """
+    if launch.rank == 0:
+        return False
+    with suppress(OSError, StopIteration):
+        if (next(ancestors()) / "comm").read_text().startswith(_LAUNCHER_PROGRAMS):
+            return True
+    return any(_is_rank_0_of_this_command(process, launch) for process in Path("/proc").glob("[0-9]*"))
+
+
+def _is_rank_0_of_this_command(process: Path, launch: Launch) -> bool:
+    with suppress(OSError):
+        if (process / "cmdline").read_bytes() == Path("/proc/self/cmdline").read_bytes():
+            return f"{launch.rank_variable}=0".encode() in (process / "environ").read_bytes().split(b"\0")
     return False
 
 

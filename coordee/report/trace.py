@@ -1,5 +1,6 @@
 """A run as Trace Events: one track a node, a slice for each send and receipt, an arrow between, and spans of work."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
@@ -10,6 +11,15 @@ from coordee.backhaul.log import STATUSES
 from coordee.results.result import Record
 
 _SLICE_NS = 2  # an arrow needs a slice at each end
+
+
+def _span(began_ns: int, ended_ns: int) -> dict[str, float]:
+    """Return a span in microseconds whose `ts + dur`, as doubles add, does not pass a span that begins at its end."""
+    began_us, ended_us = began_ns / 1e3, ended_ns / 1e3
+    duration_us = (ended_ns - began_ns) / 1e3
+    while began_us + duration_us > ended_us:
+        duration_us = max(duration_us - math.ulp(ended_us), 0.0)
+    return {"ts": began_us, "dur": duration_us}
 
 
 def trace_events(record: Record) -> Iterator[dict[str, Any]]:
@@ -24,9 +34,11 @@ def trace_events(record: Record) -> Iterator[dict[str, Any]]:
         yield {"ph": "M", "pid": 2, "name": "process_name", "args": {"name": "processors"}}
     for node in sorted({spell.node for spell in times.spells}):
         yield {"ph": "M", "pid": 2, "tid": node + 2, "name": "thread_name", "args": {"name": label(node)}}
-    for node, began_s, ended_s in times.spells:
-        began_ns, ended_ns = round(began_s * 1e9), round(ended_s * 1e9)
-        span = {"ts": began_ns / 1e3, "dur": (ended_ns - began_ns) / 1e3}
+    free_ns: dict[int, int] = defaultdict(int)
+    for node, began_s, ended_s in sorted(times.spells):
+        began_ns = max(round(began_s * 1e9), free_ns[node])
+        free_ns[node] = max(round(ended_s * 1e9), began_ns)
+        span = _span(began_ns, free_ns[node])
         yield {"ph": "X", "pid": 2, "tid": node + 2, "cat": "computing", "name": "compute", **span}
 
     # Slices on a track may not overlap, so simultaneous ones stand a few nanoseconds apart.
@@ -47,6 +59,10 @@ def trace_events(record: Record) -> Iterator[dict[str, Any]]:
         place = {"pid": 1, "tid": node + 2, "ts": slot * _SLICE_NS / 1e3, "cat": "signalling"}
         details = {"from": label(sender), "to": label(receiver), "status": status, "bits": form.size.bits}
         details["round"] = int(ledger["round"][row])
-        yield place | {"ph": "X", "dur": _SLICE_NS / 1e3, "name": f"{verb} {form.kind}", "args": details}
+        yield (
+            place
+            | _span(slot * _SLICE_NS, (slot + 1) * _SLICE_NS)
+            | {"ph": "X", "name": f"{verb} {form.kind}", "args": details}
+        )
         if ledger["received_tick"][row] != NEVER:
             yield (place | {"id": row, "name": form.kind} | ({"ph": "s"} if is_send else {"ph": "f", "bp": "e"}))

@@ -45,6 +45,7 @@ class Waiting(NamedTuple):
     episode: int
     clock_s: float
     offers: Sequence[Offer]
+    has_stopped: bool  # it was cut off by the deadline, so others may wait for it in vain through no fault of theirs
 
     def is_woken_by(self, sender: int) -> bool:
         if isinstance(self.step, Receive):
@@ -53,7 +54,7 @@ class Waiting(NamedTuple):
 
 
 class Grant(NamedTuple):
-    """Nodes that wake before `horizon_s` may go on, and so may `first`. An endless horizon ends a run in time."""
+    """Nodes that wake before `horizon_s` may go on, and so may `first`. An endless horizon ends all waiting."""
 
     horizon_s: float
     first: int | None = None
@@ -84,7 +85,11 @@ class Clock:
             # If a link has no latency, one node goes on at a time, and ties go to the lowest address.
             horizon_s = earliest_s + self._quickest_s
             return Grant(horizon_s, None if horizon_s > earliest_s else first, arrivals, taken)
-        if not self._is_in_time or any(_waits_in_vain(node, waits) for node in waits):
+        if self._is_in_time:
+            is_deadlock = any(_waits_in_vain(node, waits) for node in waits)
+        else:
+            is_deadlock = not any(waiting.has_stopped for waiting in waits.values())
+        if is_deadlock:
             raise _deadlock(waits)
         return Grant(math.inf, None, arrivals, taken)
 

@@ -33,10 +33,20 @@ class Episodes:
         return Context(self._port, self._plan, budget, dict(self._settings), self.account)
 
     def _run(self, node: Node, program: Program[None]) -> Program[None]:
+        port = self._port
         try:
             yield from program
-            self._port.finish_work()
+            port.finish_work()
+        except TimeIsUp:
+            if node.timeline is None:
+                port.stop()
+                return
+            if port.deadline_at_s < node.timeline.duration_s:  # the pass's deadline has come before the run's end
+                port.wait_until(node.timeline.duration_s)
+            raise
         finally:
+            if port.has_stopped or port.is_past_deadline():
+                node.stop_reason = "deadline_s"
             own_verdict = "scheme" if node.converged is not None and not node.converged else None
             self.account.stop_reason = self.account.stop_reason or node.stop_reason or own_verdict
 
@@ -60,11 +70,13 @@ class Episodes:
         if radio and self._programs.needs_bracket and not self._is_silent:
             yield Send(CONTROLLER, SIGNALLING, "", {"bracket": float(cell.top_rates().sum())})
         program = supervised(node, self._programs.station, node.refresh if self._port.live else None)
-        if self._is_silent:
-            next(program, None)  # far enough to choose its start
-            self._port.finish_work()
-        else:
-            yield from self._run(node, program)
+        try:
+            yield from self._run(node, _until_first_step(program) if self._is_silent else program)
+        finally:
+            if self._port.has_stopped or self._port.is_past_deadline():
+                node.fall_back()
+                if radio and not self._port.live:
+                    self.account.answers += radio.transmit(node.precoders, self._port.deadline_at_s)
         return node
 
     def station_in_time(self, radio: Radio, briefing: Message) -> Program[None]:
@@ -80,7 +92,7 @@ class Episodes:
             if options.predict:  # the next answer will take as long, and stay on the air until the one after it
                 took = max(timeline.first_slot_from(self._port.on_air_from_s()) - began, 0)
                 lead_slots = took + (max(took, options.period_slots()) - 1) / 2
-            if not self._port.live and radio.transmit(node.precoders):
+            if not self._port.live and not self._port.is_past_deadline() and radio.transmit(node.precoders):
                 self.account.answers += 1
 
         yield from self.repeated(once)
@@ -100,3 +112,9 @@ class Episodes:
                     slot = max(slot, timeline.first_slot_from(port.clock_s))
                 yield Listen((), slot * timeline.slot_s)
         port.total_episodes()
+
+
+def _until_first_step(program: Program[None]) -> Program[None]:
+    """Run a BS's program far enough to choose its start, and send nothing."""
+    next(program, None)
+    yield from ()

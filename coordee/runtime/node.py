@@ -24,7 +24,7 @@ from coordee.runtime.air import Radio
 from coordee.runtime.budget import Budget
 from coordee.runtime.plan import Plan
 from coordee.runtime.port import Message, Port
-from coordee.runtime.steps import Listen, Program, Receive, Send, Step
+from coordee.runtime.steps import Listen, Program, Receive, Send, Step, TimeIsUp
 from coordee.settings.options import SLOT_ROUNDING, Settings, slots_in
 from coordee.world.network import Network
 from coordee.world.randomness import Purpose, stream
@@ -246,6 +246,8 @@ class Station(Node):
         self.cell, self.briefing = cell, briefing  # the briefing is what the scheme adds to the set-up message
         self.precoders: Complexes = np.zeros_like(cell.matched)  # those in use
         self._radio = radio
+        self._best: Complexes | None = None
+        self._has_precoders = False
         # Until a repeated scheme has its first answer, its start is on the air.
         self._awaits_first_start = not self._port.live and not self._port.episode
 
@@ -261,8 +263,9 @@ class Station(Node):
 
     def start(self, precoders: ArrayLike) -> None:
         """Begin an exchange from these precoders [N_j, M_j], without counting a round."""
+        self._stop_if_late()
         self._begin_exchange(precoders)
-        if self._radio and self._awaits_first_start:
+        if self._radio and self._awaits_first_start and self._has_precoders:
             self._awaits_first_start = False
             self._radio.transmit(self.precoders)
         if not self.in_time:
@@ -270,11 +273,13 @@ class Station(Node):
 
     def update(self, precoders: ArrayLike) -> None:
         """Adopt the precoders that answer an exchange. This is one round."""
+        self._stop_if_late()
         self._port.count_round()
         if self.round > self._port.round_limit:
             raise ProtocolError(
                 f"{prose(self.address)} went past max_rounds = {self.options.round_limit}; "
                 "a scheme should stop once node.must_stop() is true"
+                + ("" if self.in_time else ". One that is meant never to end needs a time-varying run: set speed_kmh")
             )
         self._begin_exchange(precoders)
 
@@ -286,8 +291,39 @@ class Station(Node):
         self.use(precoders)
         self._port.log.snapshot(self._port.exchange, self.precoders)
 
+    def _stop_if_late(self) -> None:
+        if not self.in_time and self._port.is_past_deadline():
+            raise TimeIsUp
+
     def use(self, precoders: ArrayLike) -> None:
-        """Check precoders and transmit with them. A BS that has dropped out stays as it was."""
+        """Check precoders and transmit with them. A BS that has dropped out, or is too late, stays as it was."""
+        checked = self._checked(precoders)
+        if self._port.is_past_deadline():
+            return
+        self._has_precoders = True
+        if not self._port.frozen:
+            self.precoders = checked
+            if self._radio and self._port.live:
+                self._radio.transmit(checked)
+
+    def remember_best(self, precoders: ArrayLike) -> None:
+        """Name the precoders that this BS ends with if `deadline_s` interrupts it, in place of those in use."""
+        if self.options.deadline_s is not None and not self._port.frozen and not self._port.is_past_deadline():
+            self._best = self._checked(precoders)
+
+    def fall_back(self) -> None:
+        """Take the best precoders known at the deadline. The runtime calls this.
+
+        A BS that has not even computed its start uses maximum-ratio transmission, which needs no search.
+        """
+        if self._best is not None and not self._port.frozen:
+            self.precoders = self._best
+        elif not self._has_precoders:
+            self.precoders = self.cell.unmetered().mrt()
+            if not self.in_time:
+                self.start(self.precoders)
+
+    def _checked(self, precoders: ArrayLike) -> Complexes:
         checked: Complexes = np.array(precoders, dtype=complex)
         name, shape = prose(self.address), self.precoders.shape
         if checked.shape != shape:
@@ -302,7 +338,4 @@ class Station(Node):
             raise ProtocolError(
                 f"{name}'s precoders in round {self.round} {fault if np.isfinite(power) else 'are not finite'}"
             )
-        if not self._port.frozen:
-            self.precoders = checked
-            if self._radio and self._port.live:
-                self._radio.transmit(checked)
+        return checked

@@ -129,9 +129,12 @@ def _gather_accounts(own: Account, logs: dict[int, Collected], scheme: Scheme, p
     options = plan.options
     accounts = {node: Account(**log.account) for node, log in logs.items() if node != CONTROLLER}
     everyone = [own, *accounts.values()]
-    if options.budgeted and scheme.source is not None and not any(account.asked_budget for account in everyone):
-        limit = next(name for name in BUDGETS if getattr(options, name) is not None)
-        raise InputError(f"the scheme {scheme.name} cannot honour {limit}: it never asks node.must_stop()")
+    if scheme.source is not None and not any(
+        each.asked_budget or each.stop_reason == "deadline_s" for each in everyone
+    ):
+        for limit in BUDGETS:
+            if limit != "deadline_s" and getattr(options, limit) is not None:  # the runtime itself enforces a deadline
+                raise InputError(f"the scheme {scheme.name} cannot honour {limit}: it never asks node.must_stop()")
     is_aware = scheme.source is None or any(account.asked_neighbours for account in everyone)
     if options.neighbours is not None and not is_aware:
         raise InputError(f"the scheme {scheme.name} cannot honour neighbours: it never reads node.neighbours")

@@ -46,6 +46,7 @@ class Plan:
     timeline: Timeline | None
     detail: int  # exchanges to log in full; 0 logs the counts alone
     run: int = 0  # which of a team's runs this is
+    enforces_deadline: bool = True  # else `deadline_s` is only planned for, and may be overshot
 
     @classmethod
     def of(cls, problem: Problem, options: Options, detail: int = 0) -> "Plan":

@@ -23,6 +23,7 @@ from coordee.errors import ProtocolError
 from coordee.runtime.clock import Offer
 from coordee.runtime.plan import InTime, Plan
 from coordee.runtime.processor import Processor
+from coordee.runtime.steps import TimeIsUp
 from coordee.runtime.watchdog import Watchdog
 from coordee.world.randomness import Purpose, stream
 
@@ -66,6 +67,10 @@ class Port:
         self.round_limit = math.inf if is_unlimited else options.round_limit
         self.own_rounds = 0  # whereas `round` also follows what the others are heard to have done
         self.clock_s = self.began_s = 0.0
+        self._allowed_s = options.deadline_s if options.deadline_s and plan.enforces_deadline else math.inf
+        # A time-varying run has a deadline for each pass. Its nodes go on, so that they begin the next pass together.
+        self.stops_s = math.inf if plan.timeline else self._allowed_s
+        self.has_stopped = False
         self.woke_s = self._heard_s = 0.0  # when it last ended a wait, and when its newest message arrived
         self.processor = Processor(node, float(plan.speeds[node]), options.slot_s if plan.timeline else 0.0)
         self._keeps_own_rounds = self.live and options.computing_takes_time and node != CONTROLLER  # at its own pace
@@ -99,8 +104,28 @@ class Port:
         else:
             self._watchdog.step((self.exchange, self.round), receiver)
 
+    @property
+    def deadline_at_s(self) -> float:
+        """The simulated time by which the present pass of the scheme must have its answer."""
+        return self.began_s + self._allowed_s
+
+    def is_past_deadline(self) -> bool:
+        """Tell whether the deadline passes before the node has done the work that it has begun."""
+        return self._allowed_s < math.inf and self.clock_s + self.processor.pending_s() > self.deadline_at_s
+
+    def stop(self) -> None:
+        """End the node's signalling at `stops_s`, in the middle of whatever it is computing or waiting for."""
+        # The margin keeps the time within the limit when it is added up again from the log, with other rounding.
+        self.processor.abandon_after(self.stops_s * (1 - 1e-12) - self.clock_s)
+        self.finish_work()
+        self.clock_s, self.stops_s = self.stops_s, math.inf
+        self.has_stopped = self.clocked = True
+
     def finish_work(self) -> None:
+        """Move the clock over the work on the meter. Raise `TimeIsUp` if the node must stop before that is done."""
         if self.processor.meter[0]:
+            if self.stops_s < math.inf and self.clock_s + self.processor.pending_s() > self.stops_s:
+                raise TimeIsUp
             self._move_clock(self.clock_s + self.processor.finish(self._tick, self.clock_s))
 
     def on_air_from_s(self) -> float:

@@ -1,5 +1,6 @@
 """One node's processor. Its work is counted and not timed, so that results repeat."""
 
+import math
 from array import array
 
 import numpy as np
@@ -21,6 +22,15 @@ class Processor:
         self._done.extend((self._node, tick, flops, now_s))
         self.ahead_s += (work_s := work_time_s(flops, self._flops_per_s, self._slot_s))
         return work_s
+
+    def pending_s(self) -> float:
+        """Return the time that the work on the meter will take."""
+        return work_time_s(self.meter.item(), self._flops_per_s, self._slot_s)
+
+    def abandon_after(self, time_s: float) -> None:
+        """Take off the meter whatever cannot be done within this time."""
+        if self.meter[0] and math.isfinite(self._flops_per_s):
+            self.meter[0] = min(self.meter[0], max(math.floor(time_s * self._flops_per_s), 0))
 
     def work(self) -> Reals:
         return np.array(self._done).reshape(-1, len(WORK_COLUMNS))

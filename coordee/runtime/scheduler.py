@@ -112,8 +112,8 @@ class Runtime:
                     self._resume(node, self._tasks[node])
 
     def _resume(self, node: int, task: _Task) -> None:
+        reply: object = None
         while True:
-            reply = None
             if (wanted := task.waiting_for) is not None:
                 reply = self._receive(task, wanted) if isinstance(wanted, Receive) else self._listen(task, wanted)
                 if reply is _NOT_YET:
@@ -121,7 +121,11 @@ class Runtime:
                 task.waiting_for = None
             try:
                 step = task.program.throw(TimeIsUp()) if reply is _TIME_IS_UP else task.program.send(reply)
+                reply = None
                 task.port.finish_work()
+            except TimeIsUp:  # in the middle of the work that led to this step
+                reply = _TIME_IS_UP
+                continue
             except StopIteration as end:
                 task.finished = True
                 if node == CONTROLLER:
@@ -138,11 +142,11 @@ class Runtime:
                 task.port.send(*step)
 
     def _receive(self, task: _Task, wanted: Receive) -> object:
-        port, timed = task.port, self._timeline if wanted.phase == SIGNALLING else None
+        port, is_signalling = task.port, wanted.phase == SIGNALLING
         frame = task.inbox.take(wanted.sender, wanted.phase, port.episode)
         if frame is None:
-            return _TIME_IS_UP if timed and self._grant.horizon_s == math.inf else _NOT_YET
-        if timed and timed.is_over(max(frame[0].arrival_s, port.clock_s)):
+            return _TIME_IS_UP if is_signalling and self._grant.horizon_s == math.inf else _NOT_YET
+        if is_signalling and self._is_too_late(port, max(frame[0].arrival_s, port.clock_s)):
             return _TIME_IS_UP
         if wanted.phase >= MEASURING:
             return _measured(*frame[1:])
@@ -159,7 +163,7 @@ class Runtime:
             elif self._grant.horizon_s < math.inf:
                 self.listens = True
                 return _NOT_YET
-        if wakes_s == math.inf:
+        if wakes_s == math.inf or wakes_s > port.stops_s:
             return _TIME_IS_UP
         if not wanted.take_all:
             port.wait_until(wakes_s, wanted.is_timer and wakes_s == wanted.until_s)
@@ -174,6 +178,9 @@ class Runtime:
         wakes_s = max(task.port.clock_s, min(wanted.until_s, arrival_s))
         return math.inf if self._timeline and self._timeline.is_over(wakes_s) else wakes_s
 
+    def _is_too_late(self, port: Port, time_s: float) -> bool:
+        return time_s > port.stops_s or (self._timeline is not None and self._timeline.is_over(time_s))
+
     def waits(self) -> dict[int, Waiting]:
         waits = {}
         for node, task in self._tasks.items():
@@ -181,7 +188,8 @@ class Runtime:
                 None if isinstance(task.waiting_for, Receive) and task.waiting_for.phase == REPORT else task.waiting_for
             )
             wakes_s = self._wakes_s(task, step) if isinstance(step, Listen) else math.inf
-            waits[node] = Waiting(step, wakes_s, task.port.episode, task.port.clock_s, task.port.offers)
+            port = task.port
+            waits[node] = Waiting(step, wakes_s, port.episode, port.clock_s, port.offers, port.has_stopped)
         return waits
 
 

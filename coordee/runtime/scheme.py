@@ -104,6 +104,13 @@ class Scheme:
             *(name for name in options.own or () if name not in self.accepts.own_settings),
         ]
 
+    def _never_ends(self, options: Options) -> bool:
+        if self.in_time is InTime.LIVE and self.source is not None and options.deadline_s is None:
+            from coordee.runtime.endless import never_ends
+
+            return never_ends(self.programs.station)
+        return self.in_time is InTime.ENDLESS
+
     def check(self, options: Options, problem: Problem) -> None:
         """Refuse options that this scheme would ignore, or that do not fit together."""
         timeline = Timeline.of(problem, options)
@@ -114,8 +121,10 @@ class Scheme:
         self.settings_under(options)
         if timeline and self.in_time is InTime.NEVER:
             raise InputError(f"the scheme {self.name} cannot run in time, with speed_kmh, traffic or a time axis")
-        if not timeline and self.in_time is InTime.ENDLESS:
-            raise InputError(f"the scheme {self.name} never ends, so it needs a run in time; set speed_kmh, even to 0")
+        if not timeline and self._never_ends(options):
+            raise InputError(
+                f"the scheme {self.name} never ends, so it needs a time-varying run; set speed_kmh, even to 0"
+            )
         if timeline and options.budgeted and self.in_time in (InTime.ENDLESS, InTime.ANSWERING):
             raise InputError(f"in time, the scheme {self.name} cannot honour a deadline or a bit budget; set period_s")
         _check_backhaul(options, problem.cells)

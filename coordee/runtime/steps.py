@@ -29,7 +29,7 @@ class Listen(NamedTuple):
 
 
 class TimeIsUp(BaseException):
-    """Thrown into a program at the end of a run in time."""
+    """Thrown into a program that may go no further: at the end of a time-varying run, or at a static run's deadline."""
 
 
 Step = Send | Receive | Listen

@@ -66,6 +66,7 @@ def station(node: Station) -> Program[Complexes]:
 
         if order.get("keep"):
             kept = w
+            node.remember_best(w)
         if "stop" in order:
             return kept
         if "restart" in order:

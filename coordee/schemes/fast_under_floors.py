@@ -60,6 +60,7 @@ def station(node: Station) -> Program[Complexes]:
 
         if order["keep"]:
             kept = w
+            node.remember_best(w)
         if "stop" in order:
             return kept
         eta, (step, longest) = order["eta"], next_step(step, longest, order["damp"])

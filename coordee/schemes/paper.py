@@ -80,7 +80,7 @@ def station(
     if starts is None:
         starts = random_starts(node) if node.options.init == "random" else itertools.repeat(cell.mrt())
     w = next(starts)  # step 1
-    keeper = Keeper(w)
+    keeper = Keeper(node, w)
     node.start(w)
     eta = (yield node.receive(CONTROLLER, "eta"))["eta"]
     while True:

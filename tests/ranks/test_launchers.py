@@ -84,3 +84,10 @@ def test_a_huge_grid_is_refused_before_its_values_are_parsed(tmp_path, monkeypat
     monkeypatch.setattr("coordee.study.design.parse_settings", None)
     grid = ["--vary", "power_max_dbm=1:100:0.01", "--vary", "weights=1:10000:1"]
     assert "99,010,000 points" in cli("sweep", *grid, "--out", tmp_path).error()
+
+
+def test_a_process_that_only_inherited_the_variables_of_a_further_rank_speaks_for_itself():
+    first, further = (run(FAST, PMI_RANK=rank, PMI_SIZE="4").error(1) for rank in "01")
+    assert first == further and "COORDEE_ALONE=1" in further
+    assert run(["coordee", "--version"], PMI_RANK="1", PMI_SIZE="4").out.startswith("coordee")
+    assert run(on_ranks(3, "coordee", "--version")).out.count("coordee") == 1

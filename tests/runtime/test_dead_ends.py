@@ -7,7 +7,7 @@ import pytest
 import coordee
 from coordee.report import progress
 from coordee.world import memory
-from tests.support import cli, mpi_cli
+from tests.support import ROOT, cli, mpi_cli
 
 IN_TIME = ["--set", "speed_kmh=3", "--set", "duration_s=0.05"]
 PING_PONG = """
@@ -55,3 +55,22 @@ def test_a_long_step_shows_progress_even_in_a_log(monkeypatch, capsys):
             seen += capsys.readouterr().err
             time.sleep(0.01)
     assert "slow: working" in seen
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        (ROOT / "docs/examples/alone.py").read_text(encoding="utf-8"),
+        PING_PONG,
+        "live = True\ndef loop(node):\n  while 1:\n    yield node.next_slot()\ndef station(n):\n  yield from loop(n)",
+    ],
+)
+def test_a_live_scheme_that_never_ends_is_refused_before_a_static_run_begins(tmp_path, source):
+    (tmp_path / "endless.py").write_text(source, encoding="utf-8")
+    assert "needs a time-varying run" in cli("solve", "--scheme", tmp_path / "endless.py").error()
+
+
+def test_a_live_scheme_that_ends_by_itself_still_runs_on_static_channels(tmp_path):
+    loop = "while True:\n    node.update(node.cell.mrt())\n    if node.round == 3000: break"
+    (tmp_path / "long.py").write_text(f"live = True\ndef station(node):\n  {loop}")
+    assert cli("solve", "--scheme", tmp_path / "long.py", "--json").json()["rounds"] == 3000

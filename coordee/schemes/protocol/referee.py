@@ -9,7 +9,7 @@ from coordee.backhaul.quantiser import LogScale
 from coordee.compiling.marks import compilable_in_place
 from coordee.model import floors
 from coordee.model.units import Complexes
-from coordee.runtime.node import Controller, Network, Program
+from coordee.runtime.node import Controller, Network, Program, Station
 from coordee.schemes.protocol import exchange
 from coordee.schemes.protocol.exchange import AtController
 from coordee.settings.options import Options
@@ -153,14 +153,17 @@ def referee_for(node: Controller) -> Referee:
 class Keeper:
     """A base station's memory of the precoders that the controller told it to keep."""
 
-    def __init__(self, start: Complexes) -> None:
+    def __init__(self, node: Station, start: Complexes) -> None:
+        self._node = node
         self.answer = self._best_so_far = start
+        node.remember_best(start)
 
     def heed(self, tags: list[str], in_use: Complexes) -> None:
         if "keep" in tags:
             self.answer = in_use
         if "best-so-far" in tags:
             self._best_so_far = in_use
+            self._node.remember_best(in_use)
         if "cut-short" in tags:
             self.answer = self._best_so_far
 

@@ -47,6 +47,13 @@ def _by_deadline(node: Controller) -> Options:
     return replace(_own(options), deadline_s=max(left_s, 1e-30), flops_per_s=speeds, latency_s=0.0, rate_bit_per_s=1e30)
 
 
+def _leaves_time_to_answer(node: Controller, flops: float) -> bool:
+    options, network = node.options, node.network
+    backhaul, answers = backhaul_of(options, network.cells), gather.sizes(network, options, gather.ANSWER)
+    answering_s = max(backhaul.mean_s(CONTROLLER, bs, size.bits) for bs, size in enumerate(answers))
+    return bool(flops / speeds_of(options, network.cells)[CONTROLLER] + answering_s <= node.time_left_s())
+
+
 def refuses(options: Options, demands: Sequence[str]) -> list[str]:
     return _SOLVERS[options.solver].unhonoured(_own(options), demands)
 
@@ -56,9 +63,11 @@ def solved(node: Controller, problem: Problem) -> Complexes:
     if problem.min_rate_bit_per_s is not None and node.options.quantised:  # leave room for the rounding
         margin = 1 + 8 / 2 ** (node.options.bits or 64)
         problem = problem.replace(min_rate_bit_per_s=problem.min_rate_bit_per_s * margin)
-    run = run_alone(
-        _SOLVERS[node.options.solver], Plan.of(problem, _by_deadline(node)), problem, lambda _: node.pulse()
-    )
+    solver, plan = _SOLVERS[node.options.solver], Plan.of(problem, _by_deadline(node))
+    # One node of the solver may overrun its share of the processor, as long as the work of all of them fits.
+    run = run_alone(solver, replace(plan, enforces_deadline=False), problem, lambda _: node.pulse())
+    if plan.options.deadline_s and not _leaves_time_to_answer(node, run.ledger.flops_by_node(problem.cells).sum()):
+        run = run_alone(solver, plan, problem, lambda _: node.pulse())
     node.compute(run.ledger.flops_by_node(problem.cells).sum())
     node.stop_reason = node.stop_reason or run.stop_reason
     if not node.in_time:
