@@ -11,9 +11,9 @@ from coordee.model.floors import FloorRegulator
 from coordee.model.pricing import prices_of, respond, total_power_w
 from coordee.model.starts import highest_prices, informed_start
 from coordee.runtime.budget import RoundCost
+from coordee.runtime.codec import Message
 from coordee.runtime.node import Controller, Network, Program, Station
 from coordee.runtime.plan import InTime
-from coordee.runtime.port import Message
 from coordee.runtime.scheme import LINK_EFFECTS, About, Accepts, Programs, Scheme
 from coordee.settings.options import Options
 from coordee.settings.own import OwnSetting

@@ -31,7 +31,7 @@ class Envelope(NamedTuple):
     arrival_s: float  # in simulated time; NaN on shared wires, until the clock has settled it
     run: int = 0  # a frame that nobody read can outlast its run
     episode: int = 0  # in time, how often the scheme has begun again
-    informed_s: float = 0.0  # when a BS measured its channels; from the controller, the oldest that it has heard of
+    measured_s: float = 0.0  # when a BS measured its channels; from the controller, the oldest that it has heard of
     void: bool = False  # nothing got through, and the frame only tells a waiting receiver so
 
 
@@ -52,6 +52,8 @@ class Form(NamedTuple):
         tag, parts = data
         return cls(tag, tuple(Part(kind, coding, tuple(shape), bits) for kind, coding, shape, bits in parts))
 
+
+Frame = tuple[Envelope, Form, list[bytes]]  # with a buffer for each of the form's parts
 
 _HEAD = struct.Struct("<3i5qd2qd?I")
 
@@ -79,7 +81,7 @@ def pack(envelope: Envelope, form: Form, buffers: list[bytes]) -> bytes:
     return b"".join([_HEAD.pack(*envelope, len(text)), text, *buffers])
 
 
-def unpack(frame: bytes) -> tuple[Envelope, Form, list[bytes]]:
+def unpack(frame: bytes) -> Frame:
     head = _HEAD.unpack_from(frame)
     form, places = _parsed_form(frame[_HEAD.size : _HEAD.size + head[-1]])
     return Envelope(*head[:-1]), form, [frame[place] for place in places]

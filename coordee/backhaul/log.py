@@ -63,14 +63,20 @@ class Log:
         self._sent, self._receipts, self._snapshot_exchanges = array("i"), array("i"), array("i")
         self._decoded, self._exact, self._snapshots = bytearray(), bytearray(), bytearray()
         self._forms: dict[Form, int] = {}
-        self.ready_s = array("d")
+        self._ready_s = array("d")
 
     def wants_detail(self, exchange: int) -> bool:
         """Keep every early exchange, then half as many for each doubling of the run's length."""
         return self._detail > 0 and exchange % (1 << (exchange // self._detail).bit_length()) == 0
 
     def sent(
-        self, envelope: Envelope, form: Form, status: int, attempt: int, values: list[tuple[bytes, bytes]] | None
+        self,
+        envelope: Envelope,
+        form: Form,
+        status: int,
+        attempt: int,
+        values: list[tuple[bytes, bytes]] | None,
+        ready_s: float,
     ) -> None:
         """Record one transmission. `values` pairs each part's doubles as decoded with those that the sender meant."""
         values_at = -1 if values is None else len(self._decoded) // 8
@@ -80,6 +86,7 @@ class Log:
                 self._exact += exact[: 8 * VALUES_KEPT_PER_PART]
         form_index = self._forms.setdefault(form, len(self._forms))
         self._sent.fromlist([*envelope[:7], form_index, status, attempt, values_at])
+        self._ready_s.append(ready_s)
 
     def received(self, envelope: Envelope, tick: int) -> None:
         self._receipts.fromlist([envelope.sender, envelope.tick, tick])
@@ -91,7 +98,7 @@ class Log:
 
     def as_parts(self, ended_s: float | None, account: Mapping[str, object]) -> dict[str, Value]:
         """Without `ended_s`, the times follow from the messages alone, and are left out."""
-        further: dict[str, Value] = {} if ended_s is None else {"log_ready_s": np.array([*self.ready_s, ended_s])}
+        further: dict[str, Value] = {} if ended_s is None else {"log_ready_s": np.array([*self._ready_s, ended_s])}
         if account:
             further["log_account"] = np.frombuffer(json.dumps(account).encode(), np.uint8)
         columns = [self._decoded, self._exact] if self._quantised else [self._decoded]

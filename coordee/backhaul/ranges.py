@@ -53,7 +53,7 @@ class Ranges:
             values = {KIND: Exponent(self._known), **values}
         return scales, values
 
-    def hear(self, sender: int, exponent: int) -> None:
+    def receive(self, sender: int, exponent: int) -> None:
         self._heard[sender], self._known = exponent, max(self._known, exponent)
 
     def used_by(self, sender: int) -> Scales:

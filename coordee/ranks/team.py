@@ -15,12 +15,12 @@ from typing import Any, NamedTuple, TypeVar
 from coordee.backhaul.addresses import prose, rank_of
 from coordee.errors import InputError, RunError, SilentPeerError
 from coordee.ranks.mpi import MpiLink, patiently
-from coordee.runtime.clock import Clock, Waiting
 from coordee.runtime.node import Controller, Watcher
 from coordee.runtime.phases import Outcome
 from coordee.runtime.plan import Plan
 from coordee.runtime.scheduler import Runtime
 from coordee.runtime.scheme import Scheme
+from coordee.runtime.synchroniser import Synchroniser, Waiting
 from coordee.world.problem import Problem
 
 _FRAME, _NOTE = 1, 2
@@ -115,7 +115,7 @@ class Team:
         runtime.add_controller(problem, watch_and_pulse)
         standings: dict[int, _Standing] = {}  # each worker's latest since the last grant
         asked_at: dict[int, float] = {}
-        clock, grants, all_report = Clock(plan), 0, False
+        synchroniser, grants, all_report = Synchroniser(plan), 0, False
         while True:
             runtime.advance()
             if runtime.outcome is not None:
@@ -126,7 +126,7 @@ class Team:
             if len(standings) == len(workers) and (
                 waits := _all_waits(standings | {0: self._standing(runtime, grants)})
             ):
-                grant, grants, standings = clock.decide(waits), grants + 1, {}
+                grant, grants, standings = synchroniser.decide(waits), grants + 1, {}
                 self._tell(workers, "grant", grant)
                 runtime.allow(grant)
                 continue

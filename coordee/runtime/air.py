@@ -72,7 +72,7 @@ class Radio:
 
     def measure(self, lead_slots: float = 0.0) -> Program[None]:
         """Bring `cell` up to the present slot. With a lead, its channels are those expected so much later."""
-        slot = self._timeline.slot_at(self._port.clock_s)
+        slot = self._timeline.slot_at(self._port.clock.now_s)
         if slot != self._slot:
             if lead_slots or slot >= self._first + len(self._block["channels"]):
                 yield Send(
@@ -82,7 +82,7 @@ class Radio:
                 self._measured_s = self._timeline.measured_s(slot + np.arange(len(self._block["channels"]))).tolist()
             self.cell, self._slot = self._cell_in(slot - self._first), slot
             self._is_predicted = False
-        self._port.note_measurement(self._measured_s[slot - self._first])
+        self._port.measured_s[self._port.node] = self._measured_s[slot - self._first]
 
     def _cell_in(self, row: int) -> Cell:
         known, cell = {name: values[row].copy() for name, values in self._block.items()}, self._configured
@@ -97,14 +97,14 @@ class Radio:
         """Use these precoders from the next slot that begins after `ready_s`, or after now, if the run has one."""
         if not self._is_predicted:  # channels that no beams go by need no prediction
             self.cell.work[0], self._is_predicted = self.cell.work[0] + self._flops, True
-        on_air_from_s = self._port.on_air_from_s()
+        on_air_from_s = self._port.clock.transmits_from_s()
         slot = max(self._timeline.first_slot_from(on_air_from_s if ready_s is None else ready_s), self._slot)
-        if slot >= self._timeline.slots or self._port.frozen:
+        if slot >= self._timeline.slots or self._port.position.is_frozen:
             return False
         if self._slots and self._slots[-1] == slot:
             del self._slots[-1], self._informed_s[-1], self._precoders[-1]
         self._slots.append(slot)
-        self._informed_s.append(self._port.oldest_s)
+        self._informed_s.append(self._port.oldest_csi_s)
         self._precoders.append(precoders.tobytes())
         return True
 

@@ -11,48 +11,59 @@ from coordee.model.cell import Cell
 from coordee.model.units import link_gains
 from coordee.runtime.air import Radio
 from coordee.runtime.budget import Budget
+from coordee.runtime.codec import Message
 from coordee.runtime.node import Account, Context, Controller, Node, Station, Watcher
 from coordee.runtime.plan import Plan
-from coordee.runtime.port import Message, Port
+from coordee.runtime.port import Port
 from coordee.runtime.scheme import Scheme
 from coordee.runtime.steps import Listen, Program, Receive, Send, TimeIsUp
 from coordee.runtime.supervision import supervised
 
 
 class Episodes:
-    def __init__(self, port: Port, scheme: Scheme, plan: Plan, is_silent: bool) -> None:
-        """`is_silent` means that not even the first exchange fits the budget."""
+    """Runs a node's program once in a static run, and pass after pass in a time-varying one.
+
+    `sends_nothing` means that not even the first exchange fits the budget, so that each BS only takes its start.
+    """
+
+    def __init__(self, port: Port, scheme: Scheme, plan: Plan, sends_nothing: bool) -> None:
         self.account = Account()
-        self._port, self._programs, self._plan, self._is_silent = port, scheme.programs, plan, is_silent
+        self._port, self._clock, self._is_live = port, port.clock, port.position.is_live
+        self._programs, self._plan, self._sends_nothing = scheme.programs, plan, sends_nothing
         self._unspent = Budget(plan, scheme.programs.round_cost(plan.network, plan.options))
         self._settings = scheme.settings_under(plan.options)
 
     def _begin(self, own_snr: float) -> Context:
-        self._port.begin_episode(self._programs.quantisers, own_snr)
+        self._port.begin_pass(self._programs.quantisers, own_snr)
         budget = copy.copy(self._unspent)
         return Context(self._port, self._plan, budget, dict(self._settings), self.account)
 
     def _run(self, node: Node, program: Program[None]) -> Program[None]:
-        port = self._port
+        """Run a program until it ends or must stop, and note why it did not converge."""
+        clock = self._clock
         try:
             yield from program
-            port.finish_work()
+            clock.finish_work()
         except TimeIsUp:
             if node.timeline is None:
-                port.stop()
+                clock.stop()
                 return
-            if port.deadline_at_s < node.timeline.duration_s:  # the pass's deadline has come before the run's end
-                port.wait_until(node.timeline.duration_s)
+            if clock.deadline_at_s < node.timeline.duration_s:  # the pass's deadline has come before the run's end
+                clock.wait_until(node.timeline.duration_s)
             raise
         finally:
-            if port.has_stopped or port.is_past_deadline():
+            if self._has_missed_deadline():
                 node.stop_reason = "deadline_s"
             own_verdict = "scheme" if node.converged is not None and not node.converged else None
             self.account.stop_reason = self.account.stop_reason or node.stop_reason or own_verdict
 
+    def _has_missed_deadline(self) -> bool:
+        return self._clock.has_stopped or self._clock.is_past_deadline()
+
     def controller(self, watch: Watcher, eta_max: float | None) -> Program[None]:
+        """Make one pass at the controller. Without `eta_max`, a scheme that needs it has the BSs send their parts."""
         node = Controller(self._begin(own_snr=0.0), watch)
-        if self._is_silent or self._programs.controller is None:
+        if self._sends_nothing or self._programs.controller is None:
             return
         if eta_max is None and self._programs.needs_bracket:
             eta_max = 0.0
@@ -63,55 +74,57 @@ class Episodes:
         yield from self._run(node, supervised(node, self._programs.controller))
 
     def station(self, cell: Cell, briefing: Message, radio: Radio | None = None) -> Program[Station]:
+        """Make one pass at a BS."""
         top_snr = 0.0
         if self._programs.quantisers.follow_snr:
             top_snr = float((cell.power_max_w * link_gains(cell.channels, 1) / self._plan.network.noise_w).max())
         node = Station(self._begin(top_snr), cell, briefing, radio)
-        if radio and self._programs.needs_bracket and not self._is_silent:
+        if radio and self._programs.needs_bracket and not self._sends_nothing:
             yield Send(CONTROLLER, SIGNALLING, "", {"bracket": float(cell.top_rates().sum())})
-        program = supervised(node, self._programs.station, node.refresh if self._port.live else None)
+        program = supervised(node, self._programs.station, node.refresh if self._is_live else None)
         try:
-            yield from self._run(node, _until_first_step(program) if self._is_silent else program)
+            yield from self._run(node, _until_first_step(program) if self._sends_nothing else program)
         finally:
-            if self._port.has_stopped or self._port.is_past_deadline():
+            if self._has_missed_deadline():
                 node.fall_back()
-                if radio and not self._port.live:
-                    self.account.answers += radio.transmit(node.precoders, self._port.deadline_at_s)
+                if radio and not self._is_live:
+                    self.account.answers += radio.transmit(node.precoders, self._clock.deadline_at_s)
         return node
 
     def station_in_time(self, radio: Radio, briefing: Message) -> Program[None]:
+        """Make all the passes of a time-varying run at a BS, and transmit with the answer of each."""
         timeline, options = self._plan.timeline, self._plan.options
         assert timeline
         lead_slots = 0.0
 
         def once() -> Program[None]:
             nonlocal lead_slots
-            began = timeline.slot_at(self._port.clock_s)
+            began = timeline.slot_at(self._clock.now_s)
             yield from radio.measure(lead_slots)
             node = yield from self.station(radio.cell, briefing, radio)
-            if options.predict:  # the next answer will take as long, and stay on the air until the one after it
-                took = max(timeline.first_slot_from(self._port.on_air_from_s()) - began, 0)
+            if options.predict:  # the next answer will take as long, and stay in use until the one after it
+                took = max(timeline.first_slot_from(self._clock.transmits_from_s()) - began, 0)
                 lead_slots = took + (max(took, options.period_slots()) - 1) / 2
-            if not self._port.live and not self._port.is_past_deadline() and radio.transmit(node.precoders):
-                self.account.answers += 1
+            if not self._is_live and not self._has_missed_deadline():
+                self.account.answers += radio.transmit(node.precoders)
 
         yield from self.repeated(once)
 
     def repeated(self, once: Callable[[], Program[None]]) -> Program[None]:
-        """Begin again as soon as a pass has ended, a period is over, and there are newer channels to go by."""
-        port, timeline = self._port, self._plan.timeline
+        """Begin again as soon as a pass has ended, a period is over, and there is newer CSI."""
+        clock, position, timeline = self._clock, self._port.position, self._plan.timeline
         assert timeline
         period = self._plan.options.period_slots()
         with suppress(TimeIsUp):
-            while not (port.live and port.episode):
-                began_s = port.clock_s
+            while not (self._is_live and position.episode):
+                began_s = clock.now_s
                 yield from once()
-                port.end_episode()
+                self._port.end_pass()
                 slot = timeline.slot_at(began_s) + period
-                if port.woke_s <= began_s < port.clock_s:  # it has only worked, and skips the slots that it has missed
-                    slot = max(slot, timeline.first_slot_from(port.clock_s))
+                if clock.woke_s <= began_s < clock.now_s:  # it has only computed, and skips the slots that it missed
+                    slot = max(slot, timeline.first_slot_from(clock.now_s))
                 yield Listen((), slot * timeline.slot_s)
-        port.total_episodes()
+        position.add_up_passes()
 
 
 def _until_first_step(program: Program[None]) -> Program[None]:

@@ -4,9 +4,7 @@ import math
 from collections import defaultdict, deque
 from collections.abc import Sequence
 
-from coordee.backhaul.frames import SIGNALLING, Envelope, Form
-
-Frame = tuple[Envelope, Form, list[bytes]]
+from coordee.backhaul.frames import SIGNALLING, Frame
 
 
 def _key(sender: int, phase: int, episode: int) -> tuple[int, int, int]:

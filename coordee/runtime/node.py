@@ -22,9 +22,10 @@ from coordee.model.cell import Cell, power_w
 from coordee.model.units import Complexes, Reals
 from coordee.runtime.air import Radio
 from coordee.runtime.budget import Budget
+from coordee.runtime.codec import Message
 from coordee.runtime.plan import Plan
-from coordee.runtime.port import Message, Port
-from coordee.runtime.steps import Listen, Program, Receive, Send, Step, TimeIsUp
+from coordee.runtime.port import Port
+from coordee.runtime.steps import Listen, Program, Receive, Send, Step
 from coordee.settings.options import SLOT_ROUNDING, Settings, slots_in
 from coordee.world.network import Network
 from coordee.world.randomness import Purpose, stream
@@ -47,6 +48,7 @@ class Account:
     asked_neighbours: bool = False
     answers: int = 0
     kept: dict[str, Reals] = field(default_factory=dict)  # by a repeated scheme, from one pass to the next
+    random: "np.random.Generator | None" = None
 
 
 class Context(NamedTuple):
@@ -62,6 +64,7 @@ class Context(NamedTuple):
 class Node:
     def __init__(self, context: Context) -> None:
         self._port, plan, self._budget, self.settings, self._account = context  # `settings` are the scheme's own
+        self._clock, self._position = self._port.clock, self._port.position
         self.address = self._port.node
         self.options, self.network = plan.options, plan.network
         self.stations = range(plan.cells)
@@ -77,18 +80,18 @@ class Node:
     @property
     def round(self) -> int:
         """How many precoder updates this node knows of."""
-        return self._port.round
+        return self._position.round
 
     @property
     def time_s(self) -> float:
         """The simulated clock. It moves while the node waits or computes."""
-        return self._port.read_clock()
+        return self._clock.read()
 
     def compute(self, flops: float) -> None:
         """Add work to this node's clock. It needs no `yield`. The methods of `node.cell` add their own."""
         if isinstance(flops, bool) or not isinstance(flops, _REALS) or not 0 <= float(flops) <= _MOST_FLOPS:
             raise ProtocolError(f"{prose(self.address)} cannot compute {flops!r} flops; give a number from 0 to 1e30")
-        self._port.processor.meter[0] += flops
+        self._clock.meter[0] += flops
 
     @cached_property
     def neighbours(self) -> list[int]:
@@ -99,7 +102,9 @@ class Node:
     @property
     def running_random(self) -> "np.random.Generator":
         """This node's seeded generator, which goes on from where it was last used."""
-        return self._port.running_random
+        if self._account.random is None:
+            self._account.random = stream(self.options.seed, self.options.draw, Purpose.OWN_USE, self.address + 1)
+        return self._account.random
 
     def send(self, receiver: int, tag: str = "", /, **values: Value) -> Send:
         """Yield this to send one message, such as `yield node.send(CONTROLLER, power=1.5)`.
@@ -147,7 +152,7 @@ class Node:
         """Yield this to sleep until the next slot begins. Those that began while the node was at work are skipped."""
         self.check_yielded()
         slot_s = self.options.slot_s
-        slot = max(slots_in(self.time_s, slot_s), math.floor(self._port.woke_s / slot_s + SLOT_ROUNDING) + 1)
+        slot = max(slots_in(self.time_s, slot_s), math.floor(self._clock.woke_s / slot_s + SLOT_ROUNDING) + 1)
         self._unyielded = step = Listen((), slot * slot_s)
         return step
 
@@ -167,7 +172,7 @@ class Node:
 
     def note(self, **values: float) -> None:
         """Record numbers about the current exchange or slot, for history.csv and the replay."""
-        self.notes.setdefault(self._port.exchange, {}).update({k: float(v) for k, v in values.items()})
+        self.notes.setdefault(self._position.exchange, {}).update({k: float(v) for k, v in values.items()})
         self.pulse()
 
     def must_stop(self) -> bool:
@@ -179,14 +184,14 @@ class Node:
         if self.options.budgeted and not self.stop_reason:
             self._budget.spend_to(sum(port.bits_by_sender.values()), self._elapsed_s())
             self.stop_reason = self._budget.exhausted()
-        if not self.stop_reason and self.round >= port.round_limit:
+        if not self.stop_reason and self.round >= port.position.round_limit:
             self.stop_reason = "max_rounds"
         return self.stop_reason is not None
 
     def _elapsed_s(self) -> float:
         """Return how long this pass has taken. Only a deadline may go by it, so the run can still be timed anew."""
-        self._port.finish_work()
-        return self._port.clock_s - self._port.began_s
+        self._clock.finish_work()
+        return self._clock.now_s - self._clock.pass_began_s
 
     def _peer(self, peer: int) -> int:
         if self._unyielded is not None:
@@ -227,10 +232,10 @@ class Controller(Node):
 
     @property
     def outer_step(self) -> int:
-        return self._port.outer_step
+        return self._position.outer_step
 
     def next_outer_step(self) -> None:
-        self._port.outer_step += 1
+        self._position.outer_step += 1
 
     def time_left_s(self) -> float:
         """Return the time until `deadline_s`, or infinity."""
@@ -249,7 +254,7 @@ class Station(Node):
         self._best: Complexes | None = None
         self._has_precoders = False
         # Until a repeated scheme has its first answer, its start is on the air.
-        self._awaits_first_start = not self._port.live and not self._port.episode
+        self._awaits_first_start = not self._position.is_live and not self._position.episode
 
     def refresh(self) -> Program[None]:
         """Bring `cell` up to the present slot. The runtime does this whenever a live node wakes."""
@@ -263,19 +268,19 @@ class Station(Node):
 
     def start(self, precoders: ArrayLike) -> None:
         """Begin an exchange from these precoders [N_j, M_j], without counting a round."""
-        self._stop_if_late()
+        self._clock.check_work_ends_in_time()
         self._begin_exchange(precoders)
         if self._radio and self._awaits_first_start and self._has_precoders:
             self._awaits_first_start = False
             self._radio.transmit(self.precoders)
         if not self.in_time:
-            self._port.log.start_exchanges.append(self._port.exchange)
+            self._port.log.start_exchanges.append(self._position.exchange)
 
     def update(self, precoders: ArrayLike) -> None:
         """Adopt the precoders that answer an exchange. This is one round."""
-        self._stop_if_late()
-        self._port.count_round()
-        if self.round > self._port.round_limit:
+        self._clock.check_work_ends_in_time()
+        self._position.count_round()
+        if self.round > self._position.round_limit:
             raise ProtocolError(
                 f"{prose(self.address)} went past max_rounds = {self.options.round_limit}; "
                 "a scheme should stop once node.must_stop() is true"
@@ -284,31 +289,27 @@ class Station(Node):
         self._begin_exchange(precoders)
 
     def _begin_exchange(self, precoders: ArrayLike) -> None:
-        self._port.note_step()
+        self._position.note_step()
         if self.in_time:  # where slots take the place of exchanges
             return self.use(precoders)
-        self._port.exchange += 1
+        self._position.count_exchange()
         self.use(precoders)
-        self._port.log.snapshot(self._port.exchange, self.precoders)
-
-    def _stop_if_late(self) -> None:
-        if not self.in_time and self._port.is_past_deadline():
-            raise TimeIsUp
+        self._port.log.snapshot(self._position.exchange, self.precoders)
 
     def use(self, precoders: ArrayLike) -> None:
         """Check precoders and transmit with them. A BS that has dropped out, or is too late, stays as it was."""
         checked = self._checked(precoders)
-        if self._port.is_past_deadline():
+        if self._clock.is_past_deadline():
             return
         self._has_precoders = True
-        if not self._port.frozen:
+        if not self._position.is_frozen:
             self.precoders = checked
-            if self._radio and self._port.live:
+            if self._radio and self._position.is_live:
                 self._radio.transmit(checked)
 
     def remember_best(self, precoders: ArrayLike) -> None:
         """Name the precoders that this BS ends with if `deadline_s` interrupts it, in place of those in use."""
-        if self.options.deadline_s is not None and not self._port.frozen and not self._port.is_past_deadline():
+        if self.options.deadline_s is not None and not self._position.is_frozen and not self._clock.is_past_deadline():
             self._best = self._checked(precoders)
 
     def fall_back(self) -> None:
@@ -316,7 +317,7 @@ class Station(Node):
 
         A BS that has not even computed its start uses maximum-ratio transmission, which needs no search.
         """
-        if self._best is not None and not self._port.frozen:
+        if self._best is not None and not self._position.is_frozen:
             self.precoders = self._best
         elif not self._has_precoders:
             self.precoders = self.cell.unmetered().mrt()

@@ -53,15 +53,15 @@ def controller_phases(
     options, timeline, programs = plan.options, plan.timeline, scheme.programs
     cost = programs.round_cost(plan.network, options)
     too_dear = Budget(plan, cost).exhausted() if cost.hops else None
-    episodes = Episodes(port, scheme, plan, is_silent=too_dear is not None)
+    episodes = Episodes(port, scheme, plan, sends_nothing=too_dear is not None)
     account = episodes.account
     account.stop_reason = too_dear
-    top_rates = yield from _set_up(scheme, plan, problem, air, is_silent=too_dear is not None)
+    top_rates = yield from _set_up(scheme, plan, problem, air, sends_nothing=too_dear is not None)
 
     if timeline is None:
         yield from episodes.controller(watch, float(top_rates.sum() / problem.idle_power_w))
     elif programs.controller is None:
-        port.retire()
+        port.position.retire()
     else:
         yield from episodes.repeated(lambda: episodes.controller(watch, None))
 
@@ -79,7 +79,7 @@ def controller_phases(
         else:
             precoders[own, ..., :antennas] = report["precoders"]
         logs[station] = Collected.from_parts((yield Receive(station, REPORT, {})))
-    logs[CONTROLLER], work = Collected.from_parts(_log(port, account)), [port.processor.work()]
+    logs[CONTROLLER], work = Collected.from_parts(_log(port, account)), [port.clock.work()]
     for station in range(plan.cells):
         work.append((yield Receive(station, METERING, {}))["work"])
     if programs.oracle:
@@ -92,18 +92,18 @@ def controller_phases(
     # A node that goes by the clock may end while messages to it are under way.
     ledger.check_all_received([node for node, log in logs.items() if len(log.ready_s) or node == options.dropout_bs])
     stop_reason = _gather_accounts(account, logs, scheme, plan)
-    counts = (timeline.slots if timeline else port.exchange, port.outer_step, port.round)
+    counts = (timeline.slots if timeline else port.position.exchange, port.position.outer_step, port.position.round)
     return Outcome(precoders, ages_s, ledger, logs, account.notes, account.extras, *counts, stop_reason, renewed_slot)
 
 
-def _set_up(scheme: Scheme, plan: Plan, problem: Problem, air: Air, is_silent: bool) -> Program[Reals]:
+def _set_up(scheme: Scheme, plan: Plan, problem: Problem, air: Air, sends_nothing: bool) -> Program[Reals]:
     """Give each BS its slice, and return each user's weighted rate if it had all of its BS's power to itself."""
     briefing, top_rates = scheme.programs.briefing(plan.network), np.zeros(problem.users)
     for station, own in enumerate(plan.network.users_of):
         measured = air.measure(station, slot=0, lead_slots=0.0)
         own_slice = slice_of(problem, station) | {name: measured[name][0] for name in _MEASURED if name in measured}
         top_rates[own] = cell_of(station, plan.network, own_slice).top_rates()
-        yield Send(station, SETUP, _STAY_SILENT if is_silent else "", {**own_slice, **briefing})
+        yield Send(station, SETUP, _STAY_SILENT if sends_nothing else "", {**own_slice, **briefing})
     return top_rates
 
 
@@ -154,22 +154,22 @@ def _log(port: Port, account: Account) -> dict[str, Value]:
         name: getattr(account, name) for name in ("notes", "stop_reason", "asked_budget", "asked_neighbours", "answers")
     }
     said = {name: value for name, value in told.items() if value and port.node != CONTROLLER}
-    return port.log.as_parts(port.clock_s if port.clocked else None, said)
+    return port.log.as_parts(port.clock.now_s if port.clock.was_used else None, said)
 
 
 def station_phases(port: Port, scheme: Scheme, plan: Plan) -> Program[None]:
     setup = yield Receive(CONTROLLER, SETUP, {})
     cell = cell_of(port.node, plan.network, {name: setup.pop(name) for name in _SLICE if name in setup})
-    cell = replace(cell, work=port.processor.meter)
-    episodes = Episodes(port, scheme, plan, is_silent=_STAY_SILENT in setup.tags)
+    cell = replace(cell, work=port.clock.meter)
+    episodes = Episodes(port, scheme, plan, sends_nothing=_STAY_SILENT in setup.tags)
     if plan.timeline:
         radio = Radio(port, plan.timeline, cell, scheme.programs.outlook)
         yield from episodes.station_in_time(radio, setup)
         if scheme.in_time is InTime.ANSWERING:
-            episodes.account.answers = port.own_rounds
+            episodes.account.answers = port.position.own_rounds
         report = radio.as_parts()
     else:
         report = {"precoders": (yield from episodes.station(cell, setup)).precoders}
     yield Send(CONTROLLER, REPORT, "", report)
     yield Send(CONTROLLER, REPORT, "log", _log(port, episodes.account))
-    yield Send(CONTROLLER, METERING, "", {"work": port.processor.work()})
+    yield Send(CONTROLLER, METERING, "", {"work": port.clock.work()})

@@ -15,14 +15,15 @@ from coordee.backhaul.payload import Coder, Value
 from coordee.compiling.marks import making
 from coordee.errors import ProtocolError
 from coordee.runtime.air import Air
-from coordee.runtime.clock import Clock, Grant, Waiting
+from coordee.runtime.codec import Message
 from coordee.runtime.inbox import Inbox
 from coordee.runtime.node import Watcher
 from coordee.runtime.phases import Outcome, controller_phases, station_phases
 from coordee.runtime.plan import Plan
-from coordee.runtime.port import Message, Port
+from coordee.runtime.port import Port
 from coordee.runtime.scheme import Scheme
 from coordee.runtime.steps import Listen, Program, Receive, Send, TimeIsUp
+from coordee.runtime.synchroniser import Grant, Synchroniser, Waiting
 from coordee.world.problem import Problem
 
 _NOT_YET, _TIME_IS_UP = object(), object()
@@ -122,7 +123,7 @@ class Runtime:
             try:
                 step = task.program.throw(TimeIsUp()) if reply is _TIME_IS_UP else task.program.send(reply)
                 reply = None
-                task.port.finish_work()
+                task.port.clock.finish_work()
             except TimeIsUp:  # in the middle of the work that led to this step
                 reply = _TIME_IS_UP
                 continue
@@ -134,25 +135,25 @@ class Runtime:
             if not isinstance(step, Send):
                 task.waiting_for = step
                 if isinstance(step, Listen):
-                    task.port.note_step()
+                    task.port.position.note_step()
             elif step.phase >= MEASURING:
                 self._route(CONTROLLER, _off_the_backhaul(node, CONTROLLER, step.phase, self._plan.run, step.values))
             else:
-                task.port.note_step(step.receiver)
+                task.port.position.note_step(step.receiver)
                 task.port.send(*step)
 
     def _receive(self, task: _Task, wanted: Receive) -> object:
         port, is_signalling = task.port, wanted.phase == SIGNALLING
-        frame = task.inbox.take(wanted.sender, wanted.phase, port.episode)
+        frame = task.inbox.take(wanted.sender, wanted.phase, port.position.episode)
         if frame is None:
             return _TIME_IS_UP if is_signalling and self._grant.horizon_s == math.inf else _NOT_YET
-        if is_signalling and self._is_too_late(port, max(frame[0].arrival_s, port.clock_s)):
+        if is_signalling and self._is_too_late(port, max(frame[0].arrival_s, port.clock.now_s)):
             return _TIME_IS_UP
         if wanted.phase >= MEASURING:
             return _measured(*frame[1:])
-        message = port.receive(*frame)
+        message = port.receive(frame)
         if wanted.expected:
-            _check_expected(port.node, wanted, message, port.round)
+            _check_expected(port.node, wanted, message, port.position.round)
         return message
 
     def _listen(self, task: _Task, wanted: Listen) -> object:
@@ -163,23 +164,23 @@ class Runtime:
             elif self._grant.horizon_s < math.inf:
                 self.listens = True
                 return _NOT_YET
-        if wakes_s == math.inf or wakes_s > port.stops_s:
+        if wakes_s == math.inf or wakes_s > port.clock.stops_s:
             return _TIME_IS_UP
         if not wanted.take_all:
-            port.wait_until(wakes_s, wanted.is_timer and wakes_s == wanted.until_s)
-        arrived = task.inbox.take_arrived(wanted.senders, port.episode, port.clock_s, wanted.take_all)
+            port.clock.wait_until(wakes_s, wanted.is_timer and wakes_s == wanted.until_s)
+        arrived = task.inbox.take_arrived(wanted.senders, port.position.episode, port.clock.now_s, wanted.take_all)
         if not arrived:
             return [] if wanted.take_all else None
-        messages = [port.receive(*frame) for frame in arrived if not port.cut_off]
+        messages = [port.receive(frame) for frame in arrived if not port.position.is_cut_off]
         return messages if wanted.take_all else next(iter(messages), None)
 
     def _wakes_s(self, task: _Task, wanted: Listen) -> float:
-        arrival_s = task.inbox.next_arrival_s(wanted.senders, task.port.episode)
-        wakes_s = max(task.port.clock_s, min(wanted.until_s, arrival_s))
+        arrival_s = task.inbox.next_arrival_s(wanted.senders, task.port.position.episode)
+        wakes_s = max(task.port.clock.now_s, min(wanted.until_s, arrival_s))
         return math.inf if self._timeline and self._timeline.is_over(wakes_s) else wakes_s
 
     def _is_too_late(self, port: Port, time_s: float) -> bool:
-        return time_s > port.stops_s or (self._timeline is not None and self._timeline.is_over(time_s))
+        return time_s > port.clock.stops_s or (self._timeline is not None and self._timeline.is_over(time_s))
 
     def waits(self) -> dict[int, Waiting]:
         waits = {}
@@ -189,7 +190,9 @@ class Runtime:
             )
             wakes_s = self._wakes_s(task, step) if isinstance(step, Listen) else math.inf
             port = task.port
-            waits[node] = Waiting(step, wakes_s, port.episode, port.clock_s, port.offers, port.has_stopped)
+            waits[node] = Waiting(
+                step, wakes_s, port.position.episode, port.clock.now_s, port.offers, port.clock.has_stopped
+            )
         return waits
 
 
@@ -220,8 +223,8 @@ def run_alone(scheme: Scheme, plan: Plan, problem: Problem, watch: Watcher = lam
     runtime = Runtime(scheme, plan, rank=0, ranks=1, post=lambda rank, frame: None)
     runtime.add_controller(problem, watch)
     runtime.advance()
-    clock = Clock(plan)
+    synchroniser = Synchroniser(plan)
     while runtime.outcome is None:
-        runtime.allow(clock.decide(runtime.waits()))
+        runtime.allow(synchroniser.decide(runtime.waits()))
         runtime.advance()
     return runtime.outcome

@@ -20,8 +20,8 @@ from coordee.backhaul.payload import Hermitian, Value
 from coordee.backhaul.quantiser import LogScale
 from coordee.model.units import Reals
 from coordee.runtime.budget import RoundCost
+from coordee.runtime.codec import Message
 from coordee.runtime.node import Controller, Network, Program, Station
-from coordee.runtime.port import Message
 from coordee.settings.options import Options
 
 HONOURS = frozenset({"topology", "report_users", "neighbours", "max_rounds"})

@@ -12,8 +12,8 @@ from coordee.backhaul.payload import Rows
 from coordee.model.cell import Cell
 from coordee.model.units import Complexes, Flags
 from coordee.runtime.budget import RoundCost
+from coordee.runtime.codec import Message
 from coordee.runtime.node import Controller, Network, Program, Station
-from coordee.runtime.port import Message
 from coordee.settings.options import Options
 from coordee.world.problem import FIELDS, Problem
 from coordee.world.timeline import Timeline

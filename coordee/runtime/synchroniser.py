@@ -62,7 +62,7 @@ class Grant(NamedTuple):
     offers_taken: Mapping[int, int] = {}  # by sender
 
 
-class Clock:
+class Synchroniser:
     def __init__(self, plan: Plan) -> None:
         self._is_in_time, self._quickest_s = plan.timeline is not None, plan.backhaul.quickest_s()
         self._transport = new_transport(plan.backhaul, plan.options)
