@@ -28,6 +28,8 @@ from coordee.settings.own import Grid
 
 FIRST_STEP = 1.0  # after a start, the share of the way to its best response that a BS would go
 MOST_RETREATS = 5  # in a row, before it gives up on a direction
+# Quantised channels can make two starts end equally well. The earlier then wins, and not the last bit of a sum.
+_ROUNDING_ERROR = 1e-12
 
 
 def controller(node: Controller) -> Program[None]:
@@ -95,13 +97,14 @@ class Search(NamedTuple):
     reached: float  # the best of this start
     retreats: int  # in a row
     is_best: bool
+    has_led: bool  # this start has been the best at some time
     has_gained: bool
     is_over: bool
 
 
 @compilable
 def new_start(eta: float) -> Search:
-    return Search(eta=eta, reached=-math.inf, retreats=0, is_best=False, has_gained=False, is_over=False)
+    return Search(eta=eta, reached=-math.inf, retreats=0, is_best=False, has_led=False, has_gained=False, is_over=False)
 
 
 @compilable
@@ -109,11 +112,13 @@ def judged(search: Search, efficiency: float, limits: Limits) -> Search:
     gain, reached = efficiency - search.reached, max(search.reached, efficiency)
     retreats = search.retreats + 1 if gain < 0 else 0
     has_settled = -limits.slack * reached <= gain <= limits.tolerance * reached
+    is_best = efficiency > search.eta * (1.0 if search.has_led else 1 + _ROUNDING_ERROR)
     return Search(
-        eta=max(search.eta, efficiency),
+        eta=max(search.eta, efficiency) if is_best else search.eta,
         reached=reached,
         retreats=retreats,
-        is_best=efficiency > search.eta,
+        is_best=is_best,
+        has_led=search.has_led or is_best,
         has_gained=gain > 0,
         is_over=has_settled or retreats > MOST_RETREATS,
     )
