@@ -109,7 +109,7 @@ def solve(
         _warn(source.remarks(given, merged), stacklevel=5)
         found = registry.find(scheme)
         solving.options_for(found, merged, given)
-        _warn(remarks.on_settings(found.name, found, merged, given), stacklevel=5)
+        _warn(remarks.on_settings(found.name, found, merged, given), stacklevel=5, otherwise=say)
         result = solving.solve(given, scheme, merged, team)
         _warn(result._remarks, stacklevel=5)
         _warn([*changes_since(source, merged, result), *map(warning, queue_warnings(result.summary()))], stacklevel=5)
@@ -250,7 +250,9 @@ def sweep(
 
 def load_run(folder: str | os.PathLike[str], **backhaul: Any) -> Result:
     """Return the result stored in a run folder. Backhaul settings re-time it."""
-    return _shown(run_folder.read_run(Path(folder), parse_settings(backhaul)), os.fspath(folder), folder)
+    result = run_folder.read_run(Path(folder), parse_settings(backhaul))
+    _warn(result._remarks, stacklevel=3, otherwise=say)
+    return _shown(result, os.fspath(folder), folder)
 
 
 def load_comparison(folder: str | os.PathLike[str], **backhaul: object) -> Comparison:
@@ -259,6 +261,7 @@ def load_comparison(folder: str | os.PathLike[str], **backhaul: object) -> Compa
     if not any((Path(folder) / name).is_file() for name in ("compare.json", "result.json")):
         raise InputError(f"{os.fspath(folder)} is not a compare folder: it has no compare.json")
     results = compare_folder.read_runs(Path(folder), parse_settings(backhaul))
+    _warn((note for each in results for note in each._remarks), stacklevel=3, otherwise=say)
     return _comparison(
         [_shown(each, os.fspath(folder), folder) for each in results], compare_folder.read_failures(Path(folder))
     )

@@ -2,17 +2,22 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 from coordee.backhaul.addresses import CONTROLLER
+from coordee.backhaul.topology import topology_of
 from coordee.backhaul.wiring import NONE, Direct, Routed
 from coordee.errors import InputError
-from coordee.settings.graphs import site_name
+from coordee.notes import Note, warning
+from coordee.settings.graphs import name_key
 from coordee.settings.options import LINK, PROCESSORS, Options, Settings
 
 HEADER_BYTES = 40
+DEFAULT_BACKHAUL = "fibre"  # of a comparison or a trace, which always show times
+
+Intervals = tuple[tuple[float, float], ...]
 
 
 class Link(NamedTuple):
@@ -20,7 +25,7 @@ class Link(NamedTuple):
     rate_bit_per_s: float
     header_bytes: int = HEADER_BYTES
     jitter_s: float = 0.0  # the mean of an exponential delay on top of the latency
-    outages_s: tuple[tuple[float, float], ...] = ()  # in order; there can be one from each end
+    outages_s: Intervals = ()  # in order, and apart from one another
 
     def sending_s(self, payload_bits: int) -> float:
         return (payload_bits + 8 * self.header_bytes) / self.rate_bit_per_s
@@ -38,15 +43,31 @@ PRESETS = {
     "dsl": Link(40e-3, 20e6),
 }
 GIVEN_BY_PRESET = ("latency_s", "rate_bit_per_s")  # a preset leaves the header and the jitter as they are
-LINK_SETTINGS = (*LINK, "links", "wiring")
+LINK_SETTINGS = (*LINK, "links", "wiring", "sites")
 TIMING = (*LINK_SETTINGS, *PROCESSORS)  # these change no more than the time of a still run without a deadline
+
+
+def outages_in(down_s: Sequence[float] | Sequence[Sequence[float]] | None) -> Intervals:
+    """Return the intervals of a `down_s` setting, which is one of them or a list."""
+    ends = [end for each in down_s or () for end in (each if isinstance(each, Sequence) else [each])]
+    return tuple(zip(ends[::2], ends[1::2], strict=True))
+
+
+def _merged(outages_s: Intervals) -> Intervals:
+    merged: list[tuple[float, float]] = []
+    for down_s, up_s in sorted(outages_s):
+        if merged and down_s <= merged[-1][1]:
+            merged[-1] = (merged[-1][0], max(merged[-1][1], up_s))
+        else:
+            merged.append((down_s, up_s))
+    return tuple(merged)
 
 
 def _fields(table: Mapping[str, object]) -> Settings:
     """Return the fields of a `Link` that a table of settings gives."""
     given: Settings = {name: table[name] for name in (*LINK, "down_s") if table.get(name) is not None}
     if down_s := given.pop("down_s", None):
-        given["outages_s"] = (tuple(down_s),)
+        given["outages_s"] = _merged(outages_in(down_s))
     preset = PRESETS.get(given.pop("backhaul", ""))
     return {name: getattr(preset, name) for name in GIVEN_BY_PRESET if preset} | given
 
@@ -56,7 +77,7 @@ def _worse(one: Settings, other: Settings) -> Settings:
     both = {name: sorted([one[name], other[name]]) for name in one.keys() & other.keys()}
     worse = {name: low if name == "rate_bit_per_s" else high for name, (low, high) in both.items()}
     if "outages_s" in both:
-        worse["outages_s"] = sum(both["outages_s"], ())
+        worse["outages_s"] = _merged(sum(both["outages_s"], ()))
     return one | other | worse
 
 
@@ -67,7 +88,14 @@ def check_station(setting: str, station: int | None, cells: int) -> None:
 
 def is_timed(options: Options) -> bool:
     """Tell whether the settings ask how long a still run takes."""
-    return not options.changed().keys().isdisjoint({*TIMING} - {"header_bytes"})
+    return not options.changed().keys().isdisjoint({*TIMING} - {"header_bytes", "sites"})
+
+
+def names_a_backhaul(settings: Settings) -> bool:
+    """Tell whether the settings give every link a latency. Others, such as jitter or `links`, only adjust one."""
+    return any(settings.get(name) is not None for name in ("backhaul", "latency_s")) or isinstance(
+        settings.get("wiring"), dict
+    )
 
 
 def backhaul_of(options: Options, cells: int) -> "Backhaul":
@@ -87,12 +115,26 @@ class Backhaul:
         check_station("controller_host", options.controller_host, cells)
         self.nodes, self._host = range(CONTROLLER, cells), options.controller_host
         self.is_direct = options.wiring == "direct"
-        self.wiring = wiring = Direct(cells) if self.is_direct else Routed(options.wiring, cells)
         self._default = PRESETS["ideal"]._replace(**_fields(vars(options)))
+        self.notes: list[Note] = []  # on the user's graph and sites
+        self.latency_sources = ""  # for a user's graph, in words
+        graph, site_names = options.wiring, dict[str, str]()
+        if isinstance(graph, dict):
+            graph, site_names, self.notes, self.latency_sources = topology_of(
+                graph, options, cells, _fields, self._default._asdict()
+            )
+        elif options.sites:
+            self.notes.append(warning(f"sites has no effect on wiring={graph}; it names the nodes of a topology file"))
+        self.wiring = wiring = Direct(cells) if self.is_direct else Routed(graph, cells, site_names)
         self._special = self._special_links(options.links or {})
         self._links = {*self._special.values(), *([self._default] if self.is_direct else [])}
         self.has_jitter = any(link.jitter_s for link in self._links)
-        self.has_outage = any(link.outages_s for link in self._links)
+        self.outages_s: list[tuple[float, float]] = []  # of all links, one after another
+        self.first_outage: dict[Intervals, int] = {}  # where those of a link begin in that list
+        for outages_s in sorted({link.outages_s for link in self._links}):
+            self.first_outage[outages_s] = len(self.outages_s)
+            self.outages_s += outages_s
+        self.has_outage = bool(self.outages_s)
         if isinstance(wiring, Routed):
             latencies_s = [self.link(wire).latency_s for wire in wiring.wires]
             wiring.find_routes(latencies_s, sorted({*map(self.site_of, self.nodes)}))
@@ -115,11 +157,12 @@ class Backhaul:
 
     def sites_named(self, name: str) -> list[int]:
         """Return the site, or the two, that an entry of `links` names. A switch's name may have hyphens too."""
-        numbers = {site.casefold(): number for number, site in enumerate(self.wiring.sites)}
+        numbers = {name_key(self.wiring.name_in_file(number)): number for number in range(len(self.wiring.sites))}
+        numbers |= {name_key(site): number for number, site in enumerate(self.wiring.sites)}
         readings = [[name], *([name[:at], name[at + 1 :]] for at, letter in enumerate(name) if letter == "-")]
-        readings = [[site_name(part).casefold() for part in reading] for reading in readings]
+        readings = [[*map(name_key, reading)] for reading in readings]
         for reading in readings:
-            if numbers.keys() >= {*reading} and len({*reading}) == len(reading):
+            if numbers.keys() >= {*reading} and len({numbers[part] for part in reading}) == len(reading):
                 return [numbers[part] for part in reading]
         for part in (part for reading in readings for part in reading):
             if part.startswith("bs") and part[2:].isdecimal():
@@ -141,6 +184,11 @@ class Backhaul:
     def is_free(self, sender: int, receiver: int) -> bool:
         """Tell whether this is the controller talking to the BS that hosts it."""
         return self._host is not None and {sender, receiver} == {CONTROLLER, self._host}
+
+    @property
+    def default_link(self) -> Link:
+        """The link that the run's own settings describe."""
+        return self._default
 
     def link(self, wire: int) -> Link:
         return self._special.get(wire, self._default)

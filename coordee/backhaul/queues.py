@@ -105,10 +105,13 @@ def _cross(
     """Return when a transmission that reaches this wire `at_s` leaves along it, and when it arrives at its end."""
     wire, window = transport.wires[number], transport.window
     bits, leaves_s = bits + 8 * wire.header_bytes, max(at_s, wire.free_s)
-    if wire.down_s <= leaves_s < wire.up_s:
-        leaves_s = wire.up_s
-    if wire.down_again_s <= leaves_s < wire.up_again_s:
-        leaves_s = wire.up_again_s
+    low, high = wire.first_outage, wire.first_outage + wire.outage_count
+    while low < high:  # bisect for an outage that holds it up; a link's outages are in order, and apart
+        middle = (low + high) // 2
+        if leaves_s < transport.outages[middle].down_s:
+            high = middle
+        else:
+            leaves_s, low = max(leaves_s, transport.outages[middle].up_s), middle + 1
     wire.free_s = leaves_s + bits / wire.rate_bit_per_s
     wire.last_arrival_s = max(wire.free_s + wire.latency_s + jitter * wire.jitter_s, wire.last_arrival_s)
     if window.ends_s and ready_s >= window.scored_from_s:

@@ -25,10 +25,8 @@ class Wire:
     rate_bit_per_s: float
     header_bytes: int
     jitter_s: float
-    down_s: float = 0.0
-    up_s: float = 0.0
-    down_again_s: float = 0.0
-    up_again_s: float = 0.0
+    first_outage: int = 0  # its own are a run of the transport's table
+    outage_count: int = 0
     free_s: float = 0.0  # when its last message has left
     last_arrival_s: float = 0.0
     offered_bits: float = 0.0  # in the scored slots
@@ -36,7 +34,14 @@ class Wire:
     @classmethod
     def of(cls, backhaul: Backhaul, number: int) -> "Wire":
         link = backhaul.link(number)
-        return cls(backhaul.wiring.ends(number)[1], *link[:4], *(each for outage in link.outages_s for each in outage))
+        first_outage = backhaul.first_outage[link.outages_s]
+        return cls(backhaul.wiring.ends(number)[1], *link[:4], first_outage, len(link.outages_s))
+
+
+@dataclass(slots=True)
+class Outage:
+    down_s: float
+    up_s: float
 
 
 @dataclass(slots=True)
@@ -125,6 +130,7 @@ class Transport(NamedTuple):
     under_way: MutableMapping[int, int]  # a heap of transmissions, by when each reaches its next wire
     state: Sequence[State]  # one entry
     next_wires: Mapping[tuple[int, int], int]  # by site and receiver; NONE at the receiver's own
+    outages: Sequence[Outage]
     losses: Mapping[tuple[int, int, int], float]  # by draw, sender and attempt: seeded, uniform
     jitters: Mapping[tuple[int, int, int], float]  # likewise, exponential
     loss: float
@@ -161,6 +167,7 @@ def new_transport(backhaul: Backhaul, options: Options, timeline: Timeline | Non
         under_way={},
         state=[State()],
         next_wires=Lazy(lambda key: backhaul.wiring.next_wire(key[0], backhaul.site_of(key[1]))),
+        outages=[Outage(*each) for each in backhaul.outages_s],
         losses=_Draws(options, Purpose.LOSS),
         jitters=_Draws(options, Purpose.JITTER),
         loss=options.loss,

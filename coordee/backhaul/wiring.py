@@ -5,9 +5,11 @@ Sites and wires go by number. The controller's site is 0, that of BS j is j + 1,
 
 import itertools
 import re
+from collections.abc import Mapping
 
 from coordee.backhaul.addresses import CONTROLLER, label
 from coordee.errors import InputError
+from coordee.settings.graph_attributes import Place
 from coordee.settings.graphs import Cable, Graph
 from coordee.words import listed
 
@@ -34,12 +36,20 @@ class Direct:
     def cable(self, wire: int) -> Cable:
         return {}
 
+    def name_in_file(self, site: int) -> str:
+        return self.sites[site]
+
+    def place(self, site: int) -> Place:
+        return {}
+
 
 class Routed:
     """A graph of cables, in which every site forwards."""
 
-    def __init__(self, wiring: str | Graph, cells: int) -> None:
-        nodes = Direct(cells).sites
+    def __init__(self, wiring: str | Graph, cells: int, site_names: Mapping[str, str]) -> None:
+        """`site_names` has the file's name for each node that `sites` has placed."""
+        nodes, self._site_names = Direct(cells).sites, site_names
+        self._places = {} if isinstance(wiring, str) else wiring.get("nodes", {})
         self.name = wiring if isinstance(wiring, str) else wiring["name"]
         self._cables = _named(wiring, nodes) if isinstance(wiring, str) else wiring["cables"]
         self._named = {str(cable[end]) for cable in self._cables for end in ("from", "to")}
@@ -63,6 +73,14 @@ class Routed:
     def cable(self, wire: int) -> Cable:
         return self._cables[wire // 2]
 
+    def name_in_file(self, site: int) -> str:
+        """Return a site's name in the user's graph, such as Denver for bs0."""
+        return self._site_names.get(self.sites[site], self.sites[site])
+
+    def place(self, site: int) -> Place:
+        """Return what the user's graph says of a site: its id, its labels and any coordinates."""
+        return self._places.get(self.sites[site], {})
+
     def find_routes(self, latencies_s: list[float], targets: list[int]) -> None:
         """Take the least latency to each of these sites, then the fewest cables, then the first by the sites' names."""
         import networkx
@@ -73,9 +91,9 @@ class Routed:
         for ends, latency_s in zip(self._ends, latencies_s, strict=True):
             graph.add_edge(*ends, cost=round(latency_s * _STEPS_PER_S) * len(self.sites) + 1)
         largest = max(networkx.connected_components(graph), key=lambda part: len(part.intersection(targets)))
-        if cut_off := [self.sites[site] for site in targets if site not in largest]:
-            joined = self.sites[min(largest)]
-            raise InputError(f"wiring {self.name}: no cables lead from {joined} to {listed(cut_off, 8)}")
+        if cut_off := [self.name_in_file(site) for site in targets if site not in largest]:
+            joined = self.name_in_file(min(largest))
+            raise InputError(f"wiring {self.name}: no links lead from {joined} to {listed(cut_off, 8)}")
         onward = {
             site: sorted((self.sites[other], other, edge["cost"]) for other, edge in graph[site].items())
             for site in largest
@@ -92,12 +110,13 @@ class Routed:
         missing = [self.sites[site] for site in targets if len(targets) > 1 and self.sites[site] not in self._named]
         stations = f"the BSs are bs0 to bs{self._cells - 1}"
         if strangers:
-            advice = "; count them from 0" if "bs0" in missing else "; set cells, or name a switch otherwise"
+            advice = "; count them from 0" if "bs0" in missing else "; set cells or sites, or rename that switch"
             raise InputError(f"wiring {self.name} has {listed(strangers, 8)}, but {stations}{advice}")
-        if missing:
+        if missing and not self._site_names:
             switches = self.sites[self._cells + 1 :]
             others = f", and other names such as {switches[0]!r} are switches" if switches else ""
-            raise InputError(f"wiring {self.name} has no cable at {listed(missing, 8)}; {stations}{others}")
+            advice = "To place the controller and the BSs at other nodes, list those in sites, or set sites=auto"
+            raise InputError(f"wiring {self.name} has no link at {listed(missing, 8)}; {stations}{others}. {advice}")
 
 
 def _named(wiring: str, nodes: list[str]) -> list[Cable]:

@@ -13,6 +13,7 @@ from coordee.report import extras
 from coordee.report.progress import solve_progress
 from coordee.report.tables import print_comparison, warnings_on
 from coordee.results import compare_folder
+from coordee.results.backhaul_text import backhaul_lines
 from coordee.schemes.registry import COMPARED_WHEN_STILL
 from coordee.study.comparing import Contest
 
@@ -53,8 +54,9 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     summaries = [result.summary() for result in results]
     if parsed.json:
         print(json.dumps(summaries, indent=2))
+        print(*backhaul_lines(results), sep="\n", file=sys.stderr)
     else:
-        print_comparison(summaries)
+        print_comparison(summaries, backhaul_lines(results))
     if parsed.out:
         sys.stdout.flush()
         plots = extras.add_plots(arguments.output(parsed), results, ["png", *parsed.format])

@@ -6,7 +6,9 @@ from pathlib import Path
 
 from coordee.cli import arguments
 from coordee.errors import InputError
+from coordee.notes import say
 from coordee.ranks.team import Team
+from coordee.results.backhaul_text import backhaul_lines
 from coordee.results.compare_folder import read_runs
 from coordee.settings.options import parse_assignments
 
@@ -18,12 +20,15 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 
 
 def run(parsed: argparse.Namespace, team: Team | None) -> None:
-    summaries = [result.summary() for result in read_runs(parsed.folder, parse_assignments(parsed.set))]
+    results = read_runs(parsed.folder, parse_assignments(parsed.set))
+    summaries = [result.summary() for result in results]
     if any("coordination_time_s" not in summary and "slots" not in summary for summary in summaries):
         raise InputError("name the backhaul to time the run on, as in --set backhaul=fibre")
+    for note in dict.fromkeys(note for result in results for note in result._remarks):
+        say(note)
     if parsed.json:
         print(json.dumps(summaries if (parsed.folder / "compare.json").exists() else summaries[0], indent=2))
     else:
         from coordee.report.tables import print_comparison
 
-        print_comparison(summaries)
+        print_comparison(summaries, backhaul_lines(results))

@@ -3,6 +3,7 @@
 import argparse
 import json
 
+from coordee.backhaul.links import DEFAULT_BACKHAUL, names_a_backhaul
 from coordee.cli import arguments
 from coordee.notes import say
 from coordee.ranks.team import Team
@@ -19,10 +20,14 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     from coordee.report.trace import trace_events
 
     timing = parse_assignments(parsed.set)
-    result = read_run(parsed.folder, timing)
-    if "coordination_time_s" not in result.summary() and not len(record_of(result).ledger.ready_s):
-        say("the run has no backhaul, so times are for backhaul=fibre")
-        result = read_run(parsed.folder, timing | {"backhaul": "fibre"})
+    stored = read_run(parsed.folder)
+    is_untimed = "coordination_time_s" not in stored.summary() and not len(record_of(stored).ledger.ready_s)
+    if is_untimed and not names_a_backhaul(timing):
+        say(f"the run has no backhaul, so times are for backhaul={DEFAULT_BACKHAUL}")
+        timing |= {"backhaul": DEFAULT_BACKHAUL}
+    result = read_run(parsed.folder, timing) if timing else stored
+    for note in result._remarks:
+        say(note)
     output = arguments.view_output(parsed)
     with output.new_file() as scratch:
         trace = {"displayTimeUnit": "ms", "traceEvents": list(trace_events(record_of(result)))}

@@ -12,7 +12,7 @@ from coordee.backhaul import transport as transports
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.agenda import Act, Actor, Agenda
 from coordee.backhaul.links import Backhaul
-from coordee.backhaul.tables import Pair, Sender, State, Transmission, Transport, Window, Wire
+from coordee.backhaul.tables import Outage, Pair, Sender, State, Transmission, Transport, Window, Wire
 from coordee.engine.forms import Batch, Counts
 from coordee.model.units import Integers, Records
 from coordee.world.randomness import Purpose, stream
@@ -50,8 +50,9 @@ class Tables:
         self._state = _records(State, [State(capacity, chances)])
         transmissions = np.zeros(capacity, _records(Transmission, []).dtype)  # untouched pages take no memory
         changing = (self._wires, pairs.copy(), self._senders, transmissions, np.zeros(capacity, int), self._state)
+        outages = _records(Outage, (Outage(*each) for each in batch.backhaul.outages_s))
         self.transport = Transport._make(
-            [*changing, next_wires, *self._numbers.values(), options.loss, is_shared, Window.of(timeline)]
+            [*changing, next_wires, outages, *self._numbers.values(), options.loss, is_shared, Window.of(timeline)]
         )
         self.draw_more()
 

@@ -6,17 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from coordee import atomic
-from coordee.backhaul.links import TIMING
+from coordee.backhaul.links import TIMING, outages_in
 from coordee.errors import InputError, reading
 from coordee.inputs.channels import Channels, Reading
 from coordee.inputs.numpy_files import npz_variables
 from coordee.inputs.problem_file import check_version, read_problem
 from coordee.inputs.traffic_file import read_traffic
+from coordee.settings.graphs import ends_of, has_lengths
 from coordee.settings.options import OPTIONS, PROCESSORS, Options, Settings, parse_settings
 from coordee.world.problem import Problem
 from coordee.world.sources import FixedProblem
 
-SUMMARY_VERSION = 4
+SUMMARY_VERSION = 5
 SERIES_FILE, TRAFFIC_FILE = "channels_by_slot.npy", "busy.npy"
 _OPTIONS_OF_VERSION_2 = {"jitter_s", "csi_error_db", "own", "solver", "gap", "max_work"}
 _OPTIONS_OF_VERSION_3 = {"load", "burst_s", "csi_period_s", "predict", "bit_budget_with_headers"}
@@ -25,12 +26,23 @@ _OPTIONS_OF_VERSION_4 = {"wiring", "neighbours", *PROCESSORS}
 
 def version_for(problem: Problem, options: Options, in_time: bool) -> int:
     """Return the oldest format that holds a run, so that an older release can still read what it knows."""
+    if _needs_format_5(options):
+        return 5
     has_new_links = any("-" not in name or "down_s" in link for name, link in (options.links or {}).items())
     if problem.wrap_shift_m is not None or has_new_links or options.changed().keys() & _OPTIONS_OF_VERSION_4:
         return 4
     if problem.busy is not None or options.changed().keys() & _OPTIONS_OF_VERSION_3:
         return 3
     return 2 if in_time or problem.demands() or options.changed().keys() & _OPTIONS_OF_VERSION_2 else 1
+
+
+def _needs_format_5(options: Options) -> bool:
+    """Tell whether the backhaul has sites, lengths, parallel links, or a list of outages."""
+    links = options.wiring["cables"] if isinstance(options.wiring, dict) else []
+    has_parallel_links = len({frozenset(ends_of(link)) for link in links}) < len(links)
+    outages = (link["down_s"] for link in (options.links or {}).values() if link.get("down_s") is not None)
+    has_outage_list = any(len(outages_in(down_s)) != 1 for down_s in outages)
+    return bool(options.sites) or has_lengths(options.wiring) or has_parallel_links or has_outage_list
 
 
 def read_header(folder: Path) -> dict[str, Any]:

@@ -171,10 +171,10 @@ def _hardest_worker(summary: Summary) -> str:
     )
 
 
-def print_comparison(summaries: Table) -> None:
+def print_comparison(summaries: Table, backhauls: Sequence[str] = ()) -> None:
     rows = comparison_rows(summaries)
     print_table(list(rows[0]), [list(row.values()) for row in rows])
-    print("", *comparison_notes(summaries), sep="\n")
+    print("", *backhauls, *comparison_notes(summaries), sep="\n")
 
 
 def comparison_rows(summaries: Table) -> Table:

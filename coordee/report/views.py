@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from coordee.report import extras, tables
 from coordee.results import compare_folder, result, run_folder
+from coordee.results.backhaul_text import backhaul_lines
 from coordee.results.outputs import Output
 from coordee.results.result import Table
 from coordee.words import counted
@@ -154,6 +155,11 @@ class Comparison(list[Result], _Pictured):
         return [each.summary() for each in self]
 
     @property
+    def backhaul(self) -> str:
+        """The backhaul that the schemes ran on, in words; a line for each if they differ. Only rank 0 knows it."""
+        return "\n".join(backhaul_lines(self))
+
+    @property
     def table(self) -> Table:
         """The rows of compare.csv, which `pandas.DataFrame` takes."""
         return compare_folder.rows_of(self.summary())
@@ -173,7 +179,8 @@ class Comparison(list[Result], _Pictured):
     def _shown(self) -> tuple[Table, list[str]]:
         summaries = self.summary()
         warnings = [text for summary in summaries for text in tables.warnings_on(summary)]
-        return tables.comparison_rows(summaries), [*tables.comparison_notes(summaries), *warnings, *self.failures]
+        notes = [*backhaul_lines(self), *tables.comparison_notes(summaries), *warnings, *self.failures]
+        return tables.comparison_rows(summaries), notes
 
     def __repr__(self) -> str:
         return _as_text(*self._shown()) if self else "[]"

@@ -10,6 +10,7 @@ from coordee import atomic
 from coordee.errors import InputError, reading
 from coordee.inputs.problem_file import check_version
 from coordee.results import run_folder
+from coordee.results.backhaul_text import backhaul_lines
 from coordee.results.csv_file import write_table
 from coordee.results.result import Result, scalars_of
 from coordee.settings.options import Settings
@@ -31,7 +32,8 @@ def write_comparison(folder: Path, results: list[Result], input_name: str, failu
         run_folder.write_run(folder / names[-1], result, input_name)
     run_folder.write_json(
         folder / "compare.json",
-        {"format_version": COMPARE_VERSION, "runs": names} | ({"failures": failures} if failures else {}),
+        {"format_version": COMPARE_VERSION, "runs": names, "backhaul": backhaul_lines(results)}
+        | ({"failures": failures} if failures else {}),
     )
     write_table(folder / "compare.csv", rows_of(summaries))
 

@@ -53,7 +53,7 @@ def _head(path: Path) -> bytes:
 
 def _belongs_to_comparison(entry: Path) -> bool:
     index = entry.with_name("compare.json")
-    if not index.is_file() or (listing := json.loads(index.read_bytes())).keys() - {"failures"} != {
+    if not index.is_file() or (listing := json.loads(index.read_bytes())).keys() - {"failures", "backhaul"} != {
         "format_version",
         "runs",
     }:

@@ -5,16 +5,18 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from coordee.backhaul.addresses import CONTROLLER
-from coordee.backhaul.ledger import Ledger
-from coordee.backhaul.links import Backhaul, backhaul_of
+from coordee.backhaul.links import Backhaul, Intervals, backhaul_of, outages_in
 from coordee.model.units import Flags
 from coordee.notes import Note, change, warning
-from coordee.runtime.plan import Plan
+from coordee.results.result import Record
 from coordee.runtime.scheme import Scheme
 from coordee.settings.options import Options, Settings
+from coordee.words import listed
 from coordee.world import traffic
 from coordee.world.problem import Problem
 from coordee.world.timeline import Timeline, roundings
+
+_TIME_ROUNDING = 1e-12  # a whole number of slots may miss a round time by this share
 
 
 def on_world(problem: Problem, options: Options) -> Iterator[Note]:
@@ -33,37 +35,83 @@ def on_settings(label: str, scheme: Scheme, settings: Settings, problem: Problem
         yield change(f"neighbours={options.neighbours} has no effect: a BS has only {problem.cells - 1} others")
     if scheme.accepts.is_mesh_only and settings.get("topology") == "star":
         yield change(f"topology=star has no effect on {label}, which is always a mesh")
-    if scheme.source is None:
-        is_mesh = options.topology == "mesh" or scheme.accepts.is_mesh_only
-        has_controller = scheme.programs.controller is not None and (scheme.accepts.controls_a_mesh or not is_mesh)
-        backhaul = backhaul_of(options, problem.cells)
-        pairs = (pair for pair in backhaul.pairs(is_mesh) if has_controller or CONTROLLER not in pair)
-        yield from _unused(label, options, backhaul, pairs, has_controller)
+    backhaul = backhaul_of(options, problem.cells)
+    yield from backhaul.notes
+    if timeline := Timeline.of(problem, options):
+        yield from on_outages(options, timeline.duration_s, timeline.warmup_slots * timeline.slot_s)
+    yield from _foreseen_unused(label, scheme, options, backhaul).values()
 
 
-def on_messages(scheme: Scheme, plan: Plan, ledger: Ledger) -> Iterator[Note]:
-    """Only its messages show whom a user's own scheme talks to."""
-    if scheme.source is not None and (plan.options.links or plan.options.controller_host is not None):
-        ends = np.unique(ledger.rows[ledger.signalling, :2], axis=0)
-        yield from _unused(scheme.name, plan.options, plan.backhaul, ends.tolist(), CONTROLLER in ends)
+def on_messages(label: str, scheme: Scheme, record: Record) -> Iterator[Note]:
+    """Yield what only the run's messages show, and `on_settings` could not say."""
+    foreseen = _foreseen_unused(label, scheme, record.options, record.backhaul)
+    yield from (note for setting, note in _found_unused(label, record).items() if setting not in foreseen)
+    if record.backhaul.has_outage and not record.timeline:
+        yield from on_outages(record.options, record.schedule.coordination_time_s, label=label)
+
+
+def on_retiming(label: str, record: Record) -> Iterator[Note]:
+    """Yield the notes on the backhaul that a stored static run is timed on anew."""
+    yield from record.backhaul.notes
+    yield from _found_unused(label, record).values()
+    if record.backhaul.has_outage:
+        yield from on_outages(record.options, record.schedule.coordination_time_s, label=label)
+
+
+def on_outages(options: Options, ends_s: float, warmup_s: float = 0.0, label: str = "") -> Iterator[Note]:
+    """Name the outages that miss the scored part of a run. A static run's end depends on its scheme, `label`."""
+    for name, link in (options.links or {}).items():
+        outages_s = outages_in(link.get("down_s"))
+        if late := tuple(each for each in outages_s if each[0] >= ends_s * (1 - _TIME_ROUNDING)):
+            end = f"of {label}" if label else f"at {ends_s:g} s"
+            yield change(f"links.{name}.down_s: {_outages(late)} after the end of the run {end}, and so without effect")
+        if early := tuple(each for each in outages_s if each[1] <= warmup_s * (1 + _TIME_ROUNDING)):
+            yield change(
+                f"links.{name}.down_s: {_outages(early)} within the warm-up of {warmup_s:g} s, which is not scored"
+            )
+
+
+def _outages(outages_s: Intervals) -> str:
+    spans = listed([f"from {down_s:g} to {up_s:g} s" for down_s, up_s in outages_s], 3)
+    return f"the outage {spans} is" if len(outages_s) == 1 else f"the outages {spans} are"
+
+
+def _foreseen_unused(label: str, scheme: Scheme, options: Options, backhaul: Backhaul) -> dict[str, Note]:
+    """A built-in scheme's topology tells beforehand which pairs it cannot use. A user's own may use any."""
+    if scheme.source is not None:
+        return {}
+    is_mesh = options.topology == "mesh" or scheme.accepts.is_mesh_only
+    has_controller = scheme.programs.controller is not None and (scheme.accepts.controls_a_mesh or not is_mesh)
+    pairs = (pair for pair in backhaul.pairs(is_mesh) if has_controller or CONTROLLER not in pair)
+    return dict(_unused(label, options, backhaul, pairs, has_controller))
+
+
+def _found_unused(label: str, record: Record) -> dict[str, Note]:
+    if not record.options.links and record.options.controller_host is None:
+        return {}
+    ends = np.unique(record.ledger.rows[record.ledger.signalling, :2], axis=0)
+    return dict(_unused(label, record.options, record.backhaul, ends.tolist(), CONTROLLER in ends))
 
 
 def _unused(
     label: str, options: Options, backhaul: Backhaul, talking: Iterable[Sequence[int]], has_controller: bool
-) -> Iterator[Note]:
+) -> Iterator[tuple[str, Note]]:
+    """Yield each setting that these pairs' messages never meet, with its note."""
     if options.controller_host is not None and not has_controller:
-        yield change(f"controller_host has no effect on {label}: no controller is at work")
+        yield "controller_host", change(f"controller_host has no effect on {label}: no controller is at work")
     used = {wire for pair in talking for wire in backhaul.route(*pair)} if options.links else set()
     for name in options.links or ():
         if used.isdisjoint(backhaul.wires_named(name)):
             nodes = {site - 1 for site in backhaul.sites_named(name)}
             if not backhaul.is_direct or len(nodes) == 1:
                 reason = "none of its messages goes that way"
-            elif CONTROLLER in nodes:
-                reason = "that BS hosts the controller" if has_controller else "no controller is at work"
+            elif CONTROLLER in nodes and not has_controller:
+                reason = "no controller is at work"
+            elif nodes == {CONTROLLER, options.controller_host}:
+                reason = "that BS hosts the controller"
             else:
-                reason = "those two do not talk to each other"
-            yield change(f"links.{name} has no effect on {label}: {reason}")
+                reason = "those two exchange no messages"
+            yield f"links.{name}", change(f"links.{name} has no effect on {label}: {reason}")
 
 
 def on_scored_slots(label: str, timeline: Timeline, busy: Flags, informed_slot: int) -> Iterator[Note]:

@@ -20,6 +20,7 @@ from coordee.inputs.problem_file import write_problem
 from coordee.inputs.stored_run import SERIES_FILE, TRAFFIC_FILE, read_header, stored_problem
 from coordee.model.units import Reals
 from coordee.notes import say
+from coordee.results import remarks
 from coordee.results.csv_file import write_csv
 from coordee.results.result import TIMED_KEYS, Progress, Record, Result, record_of, with_traffic
 from coordee.results.scoring import Summary
@@ -49,7 +50,7 @@ def write_json(path: Path, data: Any) -> None:
 def write_run(folder: Path, result: Result, input_name: str) -> None:
     """Fill an empty folder."""
     record = record_of(result)
-    beside = dict(zip(_BESIDE_SUMMARY, (input_name, record.settings, versions()), strict=True))
+    beside = dict(zip(_BESIDE_SUMMARY, (input_name, _with_sites_fixed(record), versions()), strict=True))
     write_json(folder / "result.json", result.summary() | beside)
     write_problem(folder / "problem.npz", record.problem)
     np.savez(folder / "precoders.npz", **_precoders(result))
@@ -74,6 +75,13 @@ def write_run(folder: Path, result: Result, input_name: str) -> None:
     for name, source in record.scheme_helpers:
         with (folder / f"{name}.py").open("x", encoding="utf-8") as file:
             file.write(source)
+
+
+def _with_sites_fixed(record: Record) -> Settings:
+    """Return the settings with the nodes that `sites` chose, so that the folder names them and keeps them."""
+    if not record.options.sites or not isinstance(record.options.wiring, dict):
+        return record.settings
+    return record.settings | {"sites": [*map(record.backhaul.wiring.name_in_file, range(record.problem.cells + 1))]}
 
 
 def _precoders(result: Result) -> dict[str, Any]:
@@ -184,7 +192,8 @@ def read_run(folder: Path, timing: Settings | None = None) -> Result:
         if "gap" in summary and record.options.computing_takes_time:
             raise InputError(f"{folder} holds a proof, whose work is not counted in flops")
         summary = with_traffic(without(summary, TIMED_KEYS), record)
-    return Result(precoders, summary, record, by_slot, busy)
+    said = tuple(remarks.on_retiming(summary["scheme"], record)) if timing else ()
+    return Result(precoders, summary, record, by_slot, busy, said)
 
 
 def _retimed(settings: Settings, timing: Settings, cells: int) -> Settings:
@@ -194,6 +203,8 @@ def _retimed(settings: Settings, timing: Settings, cells: int) -> Settings:
     if "backhaul" in timing and (replaced := sorted(settings.keys() & {*GIVEN_BY_PRESET, "links"})):
         say(f"backhaul={timing['backhaul']} takes the place of the stored run's {' and '.join(replaced)}")
         settings = without(settings, replaced)
+    if isinstance(timing.get("wiring"), str):  # the stored sites are nodes of the stored graph
+        settings = without(settings, ["sites"])
     settings = layered(settings, timing)
     backhaul_of(Options.among(settings), cells)
     speeds_of(Options.among(settings), cells)

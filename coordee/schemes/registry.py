@@ -58,6 +58,7 @@ _ARGUMENTS = (
 _ONCE_FREE = (
     *("load", "burst_s", "csi_period_s", "predict", "bit_budget_with_headers"),
     *("wiring", "neighbours", "wrap_around", "flops_per_s", "controller_flops_per_s"),
+    "sites",
 )
 _HONOURED_BY_ANY = LINK_EFFECTS | {"max_rounds", "neighbours"}
 _not_yet_run: dict[SchemeFile, Scheme] = {}

@@ -1,33 +1,45 @@
-"""A wiring that the user brings, as a file or a NetworkX graph. The setting holds the cables themselves."""
+"""A wiring that the user brings, as a file or a NetworkX graph. The setting holds the graph itself."""
 
+import csv
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+import unicodedata
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, TypedDict
+from typing import NotRequired, TextIO, TypedDict
 
 from coordee.errors import InputError, reading, unknown
-from coordee.settings.limits import MAX_CABLES, MAX_SITES
-from coordee.settings.parsers import LINK
-from coordee.text import Numbers, Table, open_text
-
-if TYPE_CHECKING:
-    import networkx
+from coordee.notes import Note, change
+from coordee.settings import graph_files
+from coordee.settings.graph_attributes import (
+    LINK_ATTRIBUTES,
+    NUMERIC,
+    AttributeReader,
+    Place,
+    great_circle_km,
+    printable,
+)
+from coordee.settings.graph_files import RawGraph
+from coordee.settings.limits import check_graph_size
+from coordee.settings.parsers import number
+from coordee.text import Numbers, Table, is_windows_1252, open_text
+from coordee.words import counted, listed
 
 NAMED = ("direct", "hub", "ring", "chain")
 _ENDS = ("from", "to")
-_OF_A_CABLE = ("backhaul", "latency_s", "rate_bit_per_s", "jitter_s")
-_OF_A_DRAWING = ("id", "label", "description")  # graph editors add these to every edge
 _SYNONYMS = {"source": "from", "target": "to"}
 _MOST_BYTES = 2**24
 
-Cable = dict[str, object]  # `from`, `to`, and any settings of its own
-_Found = tuple[str, Mapping[str, object]]  # where a cable was found, and all that is said of it
+Cable = dict[str, object]  # `from`, `to`, any settings of its own, and `length_km` if they give no latency
+_Found = tuple[str, Mapping[str, object]]  # where a link was found, and all that is said of it
 
 
 class Graph(TypedDict):
     name: str
-    cables: list[Cable]
+    cables: list[Cable]  # parallel ones too, since the run's settings can decide which is the quickest
+    nodes: NotRequired[dict[str, Place]]  # by the names that the links use
+    notes: NotRequired[list[Note]]  # on reading it
 
 
 def parse_wiring(value: object) -> str | Graph:
@@ -38,14 +50,31 @@ def parse_wiring(value: object) -> str | Graph:
         if not path.exists() and not path.suffix and len(path.parts) == 1:
             raise unknown("wiring or file", str(value), NAMED)
         with reading(path):
-            return _checked(os.fspath(value), _in_file(path))
+            return _in_file(os.fspath(value), path)
     with reading("wiring"):
-        if isinstance(value, Mapping) and isinstance(value.get("cables"), list):  # as a run folder holds it
-            found = ((f"cable {number}", cable) for number, cable in enumerate(value["cables"], start=1))
-            return _checked(str(value.get("name", "graph")), found)
+        if isinstance(value, Mapping) and isinstance(value.get("cables"), list):
+            return _as_stored(value)
+        if isinstance(value, Mapping) and "nodes" in value:
+            name = dict(value.get("graph") or {}).get("name")
+            return _in_graph(str(name or "graph"), graph_files.from_node_link(value))
         if hasattr(value, "edges") and hasattr(value, "graph"):
-            return _checked(str(value.graph.get("name") or "graph"), _in_graph(value))  # type: ignore[arg-type]
+            raw = graph_files.from_networkx(value)  # type: ignore[arg-type]
+            return _in_graph(str(value.graph.get("name") or "graph"), raw)
     raise ValueError(f"one of {', '.join(NAMED)}, a file or a NetworkX graph")
+
+
+def parse_sites(value: object) -> str | list[str]:
+    """Return `auto`, or the names of nodes. Only the wiring knows its nodes, so the names are checked there."""
+    if isinstance(value, str):
+        if value.strip().lower() == "auto":
+            return "auto"
+        text = " ".join(value.splitlines()).strip()
+        text = text[1:-1] if text.startswith("[") and text.endswith("]") else text
+        names = next(csv.reader([text[: csv.field_size_limit()]], skipinitialspace=True), [])
+        value = [re.sub(r"^'(.*)'$", r"\1", name.strip()) for name in names]
+    if not isinstance(value, list | tuple | range) or not value or not all(str(name).strip() for name in value):
+        raise ValueError("auto, or a list of nodes: the controller's, and then each BS's")
+    return [str(name).strip() for name in value]
 
 
 def site_name(given: object) -> str:
@@ -56,85 +85,166 @@ def site_name(given: object) -> str:
     return "controller" if name.lower() == "controller" else name
 
 
-def _in_file(path: Path) -> Iterator[_Found]:
+def name_key(name: str) -> str:
+    """Return what all spellings of a node's name have in common."""
+    return unicodedata.normalize("NFC", site_name(name)).casefold()
+
+
+def ends_of(link: Cable) -> tuple[str, str]:
+    return str(link["from"]), str(link["to"])
+
+
+def has_lengths(wiring: object) -> bool:
+    """Tell whether this is a graph in which some link can take its latency from its length."""
+    return isinstance(wiring, dict) and any("length_km" in link for link in wiring["cables"])
+
+
+def _in_file(name: str, path: Path) -> Graph:
     if path.stat().st_size > _MOST_BYTES:
         raise InputError(f"a wiring is limited to {_MOST_BYTES >> 20} MiB")
     with open_text(path) as file:
-        if (text := file.read().lstrip()).startswith("<"):
-            yield from _in_graphml(text)
-            return
-        file.seek(0)
-        if (table := Table.find(file, _ENDS, _SYNONYMS, delimiters=",;\t| ")) is None:
-            raise InputError("this is neither GraphML nor a table with the columns from and to")
-        header, numbers = table.header, Numbers()
-        _check_names(filter(None, header), f"line {table.line}")
-        for line, row in table.rows(_ENDS, _OF_A_CABLE):
-            if any(text.strip() for name, text in list(zip(header, row, strict=False))[1:] if not name):
-                raise InputError(f"line {line} has a value in a column without a name")
-            given = {name: text.strip() for name, text in zip(header, row, strict=False) if name and text.strip()}
-            are_numbers = given.keys() - {*_ENDS, "backhaul"}
-            yield f"line {line}", given | {name: numbers.parse(given[name], name, line) for name in are_numbers}
-        numbers.check_unambiguous(table.delimiter)
+        text, notes = file.read().lstrip().rstrip("\x1a"), []
+        if is_windows_1252(path):
+            notes.append(Note("the file is not UTF-8, so its names are read as Windows-1252"))
+        if text.startswith("<"):
+            raw = graph_files.from_graphml(text)
+        elif text.startswith("{"):
+            raw = graph_files.from_json(text)
+        elif re.search(r"(?<!\S)graph\s*\[", text) or path.suffix.lower() == ".gml":
+            raw = graph_files.from_gml(text)
+        else:
+            file.seek(0)
+            return _checked(name, _in_table(file, notes), {}, notes, AttributeReader())
+    raw.notes += notes
+    return _in_graph(name, raw)
 
 
-def _in_graphml(text: str) -> Iterator[_Found]:
-    import networkx
+def _in_table(file: TextIO, notes: list[Note]) -> Iterator[_Found]:
+    if (table := Table.find(file, _ENDS, _SYNONYMS, delimiters=",;\t| ")) is None:
+        raise InputError("this is neither GraphML, GML, node-link JSON nor a table with the columns from and to")
+    header, numbers, comments = table.header, Numbers(), list[tuple[int, list[str]]]()
+    rows = []
+    for line, row in table.rows(_ENDS, LINK_ATTRIBUTES, comments):
+        rows.append((line, row))
+        check_graph_size(0, len(rows))
 
-    if "<!ENTITY" in text:
-        raise InputError("GraphML with entities of its own is not read")
-    text = re.sub(r"^<\?xml.*?\?>", "", text)  # it has been decoded already
-    graph = networkx.parse_graphml(text, force_multigraph=True)
-    labels = {site: data["label"] for site, data in graph.nodes(data=True) if data.get("label")}
-    if "bs0" not in map(site_name, graph) and len({*labels.values()}) == len(labels):  # editors number their nodes
-        graph = networkx.relabel_nodes(graph, labels)
-    yield from _in_graph(graph)
+    def ends(row: list[str]) -> list[str]:
+        return [name_key(text) for name, text in zip(header, row, strict=False) if name in _ENDS]
+
+    # A line that begins like a comment is a link if the other lines use its first name, as with a switch called #7.
+    used, skipped = {end for _, row in rows for end in ends(row)}, []
+    for line, row in comments:
+        if len(pair := ends(row)) == 2 and pair[0] in used and pair[0].startswith(("#", "%")):
+            rows.append((line, row))
+        elif len(pair) == 2 and not used.isdisjoint(name_key(end.lstrip("#%")) for end in pair):
+            skipped.append(f"line {line}")
+    if skipped:
+        notes.append(change(f"skipped as a comment, although it reads as a link: {listed(skipped, 8)}"))
+    for line, row in sorted(rows):
+        if any(text.strip() for name, text in list(zip(header, row, strict=False))[1:] if not name):
+            raise InputError(f"line {line} has a value in a column without a name")
+        given = {name: text.strip() for name, text in zip(header, row, strict=False) if name and text.strip()}
+        yield (
+            f"line {line}",
+            given | {name: numbers.parse(given[name], name, line) for name in NUMERIC if name in given},
+        )
+    numbers.check_unambiguous(table.delimiter)
 
 
-def _in_graph(graph: "networkx.Graph[object]") -> Iterator[_Found]:
-    for site, data in graph.nodes(data=True):
-        for name in data.keys() & LINK.keys():
-            raise InputError(f"the site {site} has {name}; give that to its cables, or set links.{site}.{name}")
-    for one, other, data in graph.edges(data=True):
-        given = {str(name).strip().lower(): each for name, each in (graph.graph.get("edge_default", {}) | data).items()}
-        settings = {name: each for name, each in given.items() if name not in _OF_A_DRAWING and each not in (None, "")}
-        yield f"the cable {one}-{other}", settings | {"from": one, "to": other}
+def _in_graph(name: str, raw: RawGraph) -> Graph:
+    reader, notes = AttributeReader(), raw.notes
+    for edge in raw.edges:
+        raw.add_node(edge.source, {})
+        raw.add_node(edge.target, {})
+    places = {node: reader.place(str(node), attributes, raw.node_defaults) for node, attributes in raw.nodes.items()}
+    names, order = _distinct_names(places, notes), {node: index for index, node in enumerate(places)}
+    links, unpaired = [], Counter[tuple[Hashable, Hashable, str]]()
+    for edge in raw.edges:
+        one, other = edge[:2] if edge.is_directed else sorted(edge[:2], key=order.__getitem__)
+        where = f"the link {names[one]}-{names[other]}"
+        link = reader.link(where, edge.attributes, raw.edge_defaults)
+        if all("coordinates_deg" in places[end] for end in (one, other)):
+            link.setdefault("length_km", great_circle_km(*(places[end]["coordinates_deg"] for end in (one, other))))
+        settings = repr(sorted(link.items()))
+        if edge.is_directed and unpaired[other, one, settings]:  # the reverse of a link that is there already
+            unpaired[other, one, settings] -= 1
+        else:
+            unpaired[one, other, settings] += edge.is_directed
+            links.append((order[one], where, link | {"from": names[one], "to": names[other]}))
+    directions = {edge[:2] for edge in raw.edges} | {edge[1::-1] for edge in raw.edges if not edge.is_directed}
+    if one_way := [
+        f"{names[edge.source]}->{names[edge.target]}" for edge in raw.edges if edge[1::-1] not in directions
+    ]:
+        notes.append(
+            change(f"{counted(len(one_way), 'one-way link')} will carry both directions: {listed(one_way, 4)}")
+        )
+    nodes = {names[node]: place for node, place in places.items()}
+    # In NetworkX's order, so that a graph and its file number their links alike.
+    found = [(where, link) for _, where, link in sorted(links, key=lambda each: each[0])]
+    return _checked(name, found, nodes, notes, reader)
 
 
-def _check_names(names: Iterable[str], place: str) -> None:
-    for name in names:
-        if name not in (*_ENDS, *_OF_A_CABLE):
-            meant = [known for known in _OF_A_CABLE if known.partition("_")[0] == re.split(r"[\W_]", name)[0]]
-            advice = f"name it {meant[0]}, and give it in those units" if meant else f"use {', '.join(_OF_A_CABLE)}"
-            raise InputError(f"{place}: a cable cannot have {name!r}; {advice}")
+def _distinct_names(places: Mapping[Hashable, Place], notes: list[Note]) -> dict[Hashable, str]:
+    """Name the nodes by label, name or id: the first of these that has a bs0. Equal names get their ids added."""
+    ids = {node: place["id"] for node, place in places.items()}
+    labels, names = ({node: (place["labels"] or [place["id"]])[at] for node, place in places.items()} for at in (0, -1))
+    chosen = next((each for each in (ids, labels, names) if "bs0" in map(site_name, each.values())), labels)
+    chosen = {node: site_name(printable(name)) or "node" for node, name in chosen.items()}
+    counts = Counter(map(name_key, chosen.values()))
+    taken, repeated = set(counts), [node for node, name in chosen.items() if counts[name_key(name)] > 1]
+    for node in repeated:
+        chosen[node] += f" ({printable(ids[node])})"
+        while name_key(chosen[node]) in taken:
+            chosen[node] += "'"
+        taken.add(name_key(chosen[node]))
+    if repeated:
+        examples = listed([chosen[node] for node in repeated], 4)
+        notes.append(Note(f"{len(repeated)} nodes share their names, and are told apart by their ids: {examples}"))
+    return chosen
 
 
-def _checked(name: str, found: Iterable[_Found]) -> Graph:
-    cables, places, sites = list[Cable](), dict[frozenset[str], str](), dict[str, str]()
+def _as_stored(stored: Mapping[str, object]) -> Graph:
+    """Check a graph as a run folder holds it. Its links have their lengths already."""
+    links, nodes, notes = stored["cables"], stored.get("nodes", {}), stored.get("notes", [])
+    assert isinstance(links, list) and isinstance(nodes, Mapping) and isinstance(notes, list)
+    places = {}
+    for name, given in nodes.items():
+        places[name] = place = Place(id=str(given["id"]), labels=[*map(str, given["labels"])])
+        for key in ("coordinates_deg", "position"):
+            if key in given:
+                x, y = map(number(), given[key])
+                place[key] = [x, y]
+    found = ((f"link {index}", link) for index, link in enumerate(links, start=1))
+    kept = [Note(printable(text), *map(bool, flags)) for text, *flags in notes]
+    return _checked(str(stored.get("name", "graph")), found, places, kept, AttributeReader())
+
+
+def _checked(
+    name: str, found: Iterable[_Found], nodes: dict[str, Place], notes: list[Note], reader: AttributeReader
+) -> Graph:
+    links, sites, loops = list[Cable](), dict[str, str](), []
     for place, given in found:
-        _check_names(given, place)
         ends = [site_name(given.get(end, "")) for end in _ENDS]
         for site in ends:
             if not site or "->" in site or not site.isprintable():
-                raise InputError(f"{place}: a cable needs two sites, with printable names that hold no ->")
+                raise InputError(f"{place}: a link needs two sites, with printable names that hold no ->")
             if sites.setdefault(site.casefold(), site) != site:
                 raise InputError(f"{place}: {site} and {sites[site.casefold()]} differ only in case; use one spelling")
+        settings = reader.link(place, {name: each for name, each in given.items() if name not in _ENDS}, {})
+        if settings.get("latency_s") is not None or settings.get("backhaul"):
+            settings.pop("length_km", None)
         if ends[0] == ends[1]:
-            raise InputError(f"{place}: the cable leads from {ends[0]} to itself")
-        if (first := places.get(frozenset(ends))) is not None:
-            where = "" if first.startswith("the") else f", first on {first}"
-            raise InputError(f"{place}: {'-'.join(ends)} is given twice{where}; one cable carries both directions")
-        places[frozenset(ends)] = place
-        if len(sites) > MAX_SITES or len(places) > MAX_CABLES:
-            raise InputError(f"a wiring is limited to {MAX_SITES:,} sites and {MAX_CABLES:,} cables")
-        settings = {name: _parsed(place, name, given[name]) for name in _OF_A_CABLE if name in given}
-        cables.append(dict[str, object](zip(_ENDS, ends, strict=True)) | settings)
-    if not cables:
-        raise InputError("it has no cables")
-    return Graph(name=name, cables=cables)
-
-
-def _parsed(place: str, name: str, value: object) -> object:
-    try:
-        return LINK[name](value)
-    except ValueError as expected:
-        raise InputError(f"{place}: {name} must be {expected}, not {value!r:.40}") from None
+            loops.append(ends[0])
+        else:
+            links.append(dict[str, object](zip(_ENDS, ends, strict=True)) | settings)
+        check_graph_size(len(sites), len(links))
+    if not links:
+        raise InputError("it has no links")
+    if loops:
+        notes.append(change(f"{counted(len(loops), 'self-loop')} dropped, at {listed(loops, 8)}"))
+    graph = Graph(name=name, cables=links)
+    if nodes:
+        graph["nodes"] = nodes
+    if notes := [*notes, *reader.notes()]:
+        graph["notes"] = notes
+    return graph

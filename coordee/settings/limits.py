@@ -4,6 +4,7 @@ from coordee.errors import InputError
 
 MAX_CELLS = 1024
 MAX_SITES, MAX_CABLES = 4096, 16384  # of a wiring
+MAX_GRAPH_DEPTH = 64  # of the nesting in a wiring's file
 MAX_USERS = 16384
 MAX_ANTENNAS = 1024
 MAX_USER_ANTENNAS = 64
@@ -28,6 +29,11 @@ def check_size(cells: int, users: int, *antennas_at_each_end: int) -> None:
         cells * users * user_antennas * max(antennas, user_antennas),
         f"{cells} cells x {users} users x {antennas} antennas",
     )
+
+
+def check_graph_size(sites: int, links: int) -> None:
+    if sites > MAX_SITES or links > MAX_CABLES:
+        raise InputError(f"a wiring is limited to {MAX_SITES:,} sites and {MAX_CABLES:,} links")
 
 
 def check_entries(entries: int, what: str) -> None:

@@ -9,8 +9,8 @@ from typing import Any
 
 from coordee.errors import InputError, unknown
 from coordee.settings import limits
-from coordee.settings.graphs import Graph, parse_wiring
-from coordee.settings.parsers import LINK, Parser, flag, interval, number, one_of, one_or_list, optional, whole
+from coordee.settings.graphs import Graph, parse_sites, parse_wiring
+from coordee.settings.parsers import LINK, Parser, flag, intervals, number, one_of, one_or_list, optional, whole
 
 Settings = dict[str, Any]
 
@@ -69,7 +69,7 @@ def _links(value: Any) -> dict[str, Settings]:
     links: dict[str, Settings] = {}
     for name, given in value.items():
         table = given if isinstance(given, Mapping) else {"backhaul": given}
-        parsers = LINK | {"down_s": optional(interval)}
+        parsers = LINK | {"down_s": optional(intervals)}
         links[str(name).lower()] = {key: _parse(key, item, parsers, f"links.{name}.") for key, item in table.items()}
     return links
 
@@ -137,10 +137,13 @@ class Options:
     header_bytes: int | None = _option(None, LINK["header_bytes"], "Of every message; 40, unless set")
     jitter_s: float | None = _option(None, LINK["jitter_s"], "The mean of an exponential delay on top of the latency")
     wiring: str | Graph = _option(
-        "direct", parse_wiring, "The cables: `direct`, `hub`, `ring`, `chain`, a file, or a NetworkX graph"
+        "direct", parse_wiring, "The links: `direct`, `hub`, `ring`, `chain`, a topology file, or a NetworkX graph"
+    )
+    sites: str | list[str] | None = _option(
+        None, optional(parse_sites), "The graph's nodes at which the controller and then each BS stand, or `auto`"
     )
     links: dict[str, Settings] | None = _option(
-        None, optional(_links), "For a cable or a site: `links.bs0-bs1.latency_s=0.01`, `links.bs2.down_s=[0.1,0.3]`"
+        None, optional(_links), "For a link or a site: `links.bs0-bs1.latency_s=0.01`, `links.bs2.down_s=[0.1,0.3]`"
     )
 
     flops_per_s: float | list[float] | None = _option(

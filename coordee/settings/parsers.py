@@ -4,6 +4,7 @@ A parser returns a plain Python value, or raises ValueError with what it expecte
 """
 
 import math
+import re
 from collections.abc import Callable
 from numbers import Real
 from typing import TypeVar
@@ -94,8 +95,20 @@ def interval(value: object) -> list[float]:
     except ValueError:
         ends = []
     if not isinstance(ends, list) or len(ends) != 2 or not ends[0] < ends[1]:
-        raise ValueError("[from, to]: two times of at least 0, of which the second is later")
+        raise ValueError("[from, to], or a list of those: two times of at least 0, of which the second is later")
     return ends
+
+
+def intervals(value: object) -> list[float] | list[list[float]]:
+    """Return one interval as [from, to], and any other number of them as a list of those."""
+    if isinstance(value, str):
+        text = re.sub(r"\s*([\[\],])\s*", r"\1", value.replace("(", "[").replace(")", "]"))
+        inner = text[1:-1].removesuffix(",") if text.startswith("[[") and text.endswith(("]]", "],]")) else text
+        value = [] if text == "[]" else re.split(r"(?<=\]),(?=\[)", inner)
+    elif not isinstance(value, list | tuple) or (value and not math.isnan(_real(value[0]))):
+        value = [value]
+    found = [*map(interval, value)]
+    return found[0] if len(found) == 1 else found
 
 
 LINK: dict[str, Parser[object]] = {

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 
-from coordee.backhaul.links import is_timed
+from coordee.backhaul.links import DEFAULT_BACKHAUL, names_a_backhaul
 from coordee.errors import InputError, RunError, SilentPeerError
 from coordee.notes import Note
 from coordee.ranks.team import Team
@@ -12,14 +12,13 @@ from coordee.results import remarks, solving
 from coordee.results.result import Result
 from coordee.runtime.node import Watcher
 from coordee.schemes import registry
-from coordee.settings.options import PROCESSORS, Options, Settings, layered, without
+from coordee.settings.graphs import has_lengths
+from coordee.settings.options import Options, Settings, layered, without
 from coordee.study import touching
 from coordee.study.entries import Entry, entries_of
 from coordee.world.problem import Problem
 from coordee.world.sources import power_model
 from coordee.world.timeline import Timeline
-
-_DEFAULT_BACKHAUL = "fibre"
 
 
 @dataclass(frozen=True)
@@ -31,17 +30,18 @@ class Contest:
 
     @classmethod
     def of(cls, problem: Problem, settings: Settings, schemes: object = None) -> "Contest":
-        notes = []
-        has_own_cables = isinstance(settings.get("wiring"), dict)
-        if not is_timed(Options.among(without(settings, ["wiring", *PROCESSORS]))) and not has_own_cables:
-            settings = settings | {"backhaul": _DEFAULT_BACKHAUL}
-            notes.append(Note(f"no backhaul is set, so times are for backhaul={_DEFAULT_BACKHAUL}"))
+        notes, default = [], {}
+        if not names_a_backhaul(settings):
+            default = {"backhaul": DEFAULT_BACKHAUL}
+            notes.append(Note(f"no backhaul is set, so times are for backhaul={DEFAULT_BACKHAUL}"))
+        given, settings = settings, settings | default
         runs = []
         entries = _default_entries(settings, problem, notes) if schemes is None else entries_of(schemes)
         for entry, unfelt in zip(entries, touching.untouched(entries, settings, problem), strict=True):
             notes += [touching.note_on(name, entry) for name in sorted(unfelt)]
             own = power_model(dict.fromkeys(unfelt) | entry.settings)
-            felt = layered(without(settings, unfelt), entry.settings)
+            shared = given if has_lengths(entry.settings.get("wiring")) else settings  # a preset would hide them
+            felt = layered(without(shared, unfelt), entry.settings)
             scheme, own_problem = registry.find(entry.reference), problem.replace(**own) if own else problem
             solving.options_for(scheme, felt, own_problem)
             notes += remarks.on_settings(entry.label, scheme, felt, own_problem)

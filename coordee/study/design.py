@@ -175,6 +175,11 @@ class Design:
         for name, cables in identity.pop("wirings").items():
             if stored.get("wirings", {}).get(name, cables) != cables:
                 raise sweep_folder.cannot_resume(folder, f"the wiring {name} has changed")
+        for part in ("settings", "shared_settings"):  # format 4 kept only a graph's name and links
+            if isinstance(kept := stored.get(part, {}).get("wiring"), dict) and isinstance(
+                graph := identity[part].get("wiring"), dict
+            ):
+                identity[part]["wiring"] = {key: graph.get(key) for key in kept}
         for (label, *then), (same_label, *now) in zip(stored.get("schemes", ()), identity["schemes"], strict=False):
             if label == same_label and then != now and isinstance(file := references[label], registry.SchemeFile):
                 helpers = [Path(file.path).with_name(f"{name}.py") for name, _ in file.helpers]

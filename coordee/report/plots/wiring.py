@@ -1,13 +1,14 @@
 """The backhaul's graph, with the load on each wire."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import networkx
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
@@ -15,59 +16,111 @@ from coordee.model.units import Reals
 from coordee.report.plots.style import Target, sheet_for
 from coordee.results.result import Record, Result, record_of
 
-_MOST_PANELS, _MOST_LABELS, _MOST_FIGURES = 4, 40, 20
+_MOST_PANELS, _MOST_LABELS, _MOST_FIGURES, _MOST_LAID_OUT = 4, 40, 20, 150
 _COLOURS = LinearSegmentedColormap.from_list("load", colormaps["YlOrRd"](np.linspace(0.3, 1)))
 
 
 def plot_wiring(results: Sequence[Result], target: Target = None) -> Figure:
-    """Draw a panel for each of the first schemes that send anything."""
+    """Draw a panel for each of the first schemes that send anything, all on one colour scale."""
     sending = [result for result in results if record_of(result).schedule.loads] or results[:1]
-    title = "What each wire is offered, as a share of what it can carry"
+    title = "The load on each link, in each direction"
     if len(sending) > _MOST_PANELS:
         title += f" (the first {_MOST_PANELS} of {len(sending)} schemes)"
     with sheet_for(target, title, min(len(sending), _MOST_PANELS), height=1.15) as sheet:
-        for axes, result in zip(sheet.panels, sending, strict=False):
-            _draw(axes, record_of(result))
+        shown = sending[: len(sheet.panels)]
+        top_percent = 100 * max(max(record_of(each).schedule.loads.values(), default=0) for each in shown) or 1
+        for axes, result in zip(sheet.panels, shown, strict=True):
+            _draw(axes, record_of(result), top_percent)
             axes.set_title(textwrap.fill(result.summary()["scheme"], 44), fontsize="medium")
+        scale, label = ScalarMappable(Normalize(0, top_percent), _COLOURS), "offered (% of the link's rate)"
+        sheet.panels[0].figure.colorbar(
+            scale, ax=sheet.panels, location="bottom", shrink=0.6, aspect=30, pad=0.01, label=label
+        )
     return sheet.figure
 
 
-def _draw(axes: Axes, record: Record) -> None:
+def _draw(axes: Axes, record: Record, top_percent: float) -> None:
+    """A hub, ring or chain is drawn whole. Of any other wiring, only the links that carry messages are."""
     wiring, loads = record.backhaul.wiring, record.schedule.loads
-    wires = sorted(loads if record.backhaul.is_direct else wiring.wires, key=lambda wire: loads.get(wire, 0))
+    is_whole = record.options.wiring in ("hub", "ring", "chain")
+    wires = sorted(wiring.wires if is_whole else filter(loads.get, loads), key=lambda wire: loads.get(wire, 0))
     places = _places([wiring.ends(wire) for wire in wires], record)
-    top_percent = 100 * max(loads.values(), default=0) or 1
-    is_small = len(places) <= _MOST_LABELS
+    is_small, lines, colours = len(places) <= _MOST_LABELS, [], []
     for wire in wires:
         (start, end), percent = (places[site] for site in wiring.ends(wire)), 100 * loads.get(wire, 0)
         along = (end - start) / (np.linalg.norm(end - start) or 1)
         aside = np.array([along[1], -along[0]]) * (0.035 if is_small else 0.008)  # each direction keeps to its right
         colour = _COLOURS(percent / top_percent) if percent else "#cccccc"
-        gap, width = (17, 1 + 2.5 * percent / top_percent) if is_small else (2, 1)
-        arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": width, "shrinkA": gap, "shrinkB": gap}
+        if not is_small:  # arrows are slow to draw
+            lines.append([start + aside, end + aside])
+            colours.append(colour)
+            continue
+        width = 1 + 2.5 * percent / top_percent
+        arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": width, "shrinkA": 17, "shrinkB": 17}
         axes.annotate("", tuple(end + aside), tuple(start + aside), arrowprops=arrow)
         if percent and len(wires) <= _MOST_FIGURES:
             turn = (np.degrees(np.arctan2(along[1], along[0])) + 90) % 180 - 90
             x, y = (start + end) / 2 + 3 * aside
             axes.text(x, y, f"{percent:.3g}%", ha="center", va="center", rotation=turn, fontsize="x-small")
+    if not is_small:
+        axes.add_collection(LineCollection(lines, colors=colours, linewidths=1))
+        axes.scatter(*np.transpose([*places.values()]), s=[4 if site else 49 for site in places], c="#333333", zorder=3)
     for site, (x, y) in places.items():
-        if is_small:
-            box = {"boxstyle": "round", "facecolor": "white" if site <= record.problem.cells else "#e3e3e3"}
-            axes.text(x, y, wiring.sites[site][:16], ha="center", va="center", bbox=box, fontsize="small")
-        else:
-            axes.plot(x, y, "o", color="#333333", markersize=2 if site else 7)
+        is_switch = site > record.problem.cells
+        if is_small or (not is_switch and record.problem.cells < _MOST_FIGURES):
+            box = {"boxstyle": "round", "facecolor": "#e3e3e3" if is_switch else "white"}
+            text = "\n".join(name[:16] for name in dict.fromkeys([wiring.sites[site], wiring.name_in_file(site)]))
+            size = "x-small" if record.options.sites else "small"
+            axes.text(x, y, text, ha="center", va="center", bbox=box, fontsize=size, zorder=4)
     axes.set(xlim=(-1.25, 1.25), ylim=(-1.2, 1.2), aspect="equal")
     axes.set_axis_off()
-    scale = ScalarMappable(Normalize(0, top_percent), _COLOURS)
-    axes.figure.colorbar(scale, ax=axes, location="bottom", shrink=0.8, pad=0.01, label="offered (% of its rate)")
 
 
 def _places(cables: list[tuple[int, int]], record: Record) -> dict[int, Reals]:
     graph: networkx.Graph[int] = networkx.Graph()
     graph.add_nodes_from(sorted({site for cable in cables for site in cable}) or range(record.problem.cells + 1))
     graph.add_edges_from(cables)
-    if record.options.wiring in ("direct", "ring", "chain") or len(graph) > 300:
+    if known := _coordinates(graph, record):
+        return _completed(graph, known)
+    if record.options.wiring in ("direct", "ring", "chain") or not networkx.is_connected(graph):
         places = networkx.circular_layout(graph)
+    elif len(graph) > _MOST_LAID_OUT:  # round a circle, with each route's sites side by side
+        places = networkx.circular_layout(networkx.path_graph(networkx.dfs_preorder_nodes(graph)))
     else:
-        places = networkx.kamada_kawai_layout(graph.subgraph(max(networkx.connected_components(graph), key=len)))
-    return {site: np.array(places.get(site, (0, 0))) for site in graph}
+        places = networkx.kamada_kawai_layout(graph)
+    return {site: np.array(places[site]) for site in graph}
+
+
+def _coordinates(sites: Iterable[int], record: Record) -> dict[int, Reals]:
+    """Return the places that the file gives, within the unit square; or none, if they are all one point."""
+    given = {site: record.backhaul.wiring.place(site) for site in sites}
+    on_the_globe = {site: place["coordinates_deg"] for site, place in given.items() if "coordinates_deg" in place}
+    known = on_the_globe or {site: place["position"] for site, place in given.items() if "position" in place}
+    if len({tuple(each) for each in known.values()}) < 2:
+        return {}
+    points = np.array([*known.values()])
+    if on_the_globe:  # an equirectangular map, cut at the widest gap between longitudes
+        longitudes = np.sort(points[:, 0] % 360)
+        west = longitudes[np.diff(longitudes, prepend=longitudes[-1] - 360).argmax()]
+        points[:, 0] = (points[:, 0] % 360 - west) % 360 * np.cos(np.radians(points[:, 1].mean()))
+    points -= (points.min(axis=0) + points.max(axis=0)) / 2
+    return dict(zip(known, points / (np.abs(points).max() or 1), strict=True))
+
+
+def _completed(graph: "networkx.Graph[int]", known: dict[int, Reals]) -> dict[int, Reals]:
+    """Put each site without coordinates amid its neighbours, and move sites apart that would hide one another."""
+    sites = list(graph)
+    points, is_free = np.array([known.get(site, (0.0, 0.0)) for site in sites]), ~np.isin(sites, list(known))
+    if is_free.any():
+        laplacian = networkx.laplacian_matrix(graph, sites).toarray()[is_free]
+        ridge = 1e-9 * np.eye(is_free.sum())  # for a part in which no site has coordinates
+        points[is_free] = np.linalg.solve(laplacian[:, is_free] + ridge, -laplacian[:, ~is_free] @ points[~is_free])
+    if len(sites) <= _MOST_LABELS:
+        room, turns = min(0.45, 1.2 / np.sqrt(len(sites))), 2.4 * np.arange(len(sites))
+        points += 1e-6 * np.column_stack([np.cos(turns), np.sin(turns)])  # so that equal points have a way to part
+        for _ in range(100):
+            offsets = points[:, None] - points
+            distances = np.linalg.norm(offsets, axis=2, keepdims=True) + np.eye(len(sites))[..., None]
+            pushes = offsets / np.maximum(distances, 1e-12) * np.maximum(room - distances, 0)
+            points = np.clip(points + pushes.sum(axis=1) / 4, -1.05, 1.05)
+    return dict(zip(sites, points, strict=True))
