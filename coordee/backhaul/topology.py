@@ -58,7 +58,11 @@ def topology_of(graph: Graph, options: Options, cells: int, fields_of: FieldsOf,
             notes.append(change(f"no message can pass the dead end at {names}; is a name misspelt?"))
     notes.append(Note(f"latencies are {sources}"))
 
-    renamed = _renaming(graph, dict(zip(sites, roles, strict=True))) if options.sites else {}
+    renamed = {}
+    if options.sites:  # without it, a stored run's `links` may name a link of a separate part
+        renamed = _renaming(graph, dict(zip(sites, roles, strict=True)))
+        kept = {node for each in parts if not each.isdisjoint(sites) for node in each}
+        links = [link for link in links if link["from"] in kept]
     placed = Graph(
         name=graph["name"],
         cables=[link | {end: renamed.get(str(link[end]), link[end]) for end in ("from", "to")} for link in links],

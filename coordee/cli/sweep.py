@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import re
 import sys
 from pathlib import Path
 
@@ -82,7 +81,11 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
 def _values(text: str) -> list[str]:
     """Split at the commas outside brackets, so that one value can be a list: [1,2,3],[2,2,2]."""
     if ":" not in text:
-        return re.split(r",(?![^\[]*\])", text)
+        values: list[str] = []
+        for piece in text.split(","):
+            is_inside = values and values[-1].count("[") > values[-1].count("]")
+            values.append(f"{values.pop()},{piece}" if is_inside else piece)
+        return values
     try:
         first, last, step = map(float, text.split(":"))
         count = math.floor((last - first) / step + 1e-9) + 1

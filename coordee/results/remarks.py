@@ -1,6 +1,7 @@
 """What a user must be told of a run: settings that were rounded or had no effect, and scores that mislead."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from coordee.runtime.scheme import Scheme
 from coordee.settings.options import Options, Settings
 from coordee.words import listed
 from coordee.world import traffic
+from coordee.world.neighbours import nearest_stations
 from coordee.world.problem import Problem
 from coordee.world.timeline import Timeline, roundings
 
@@ -39,12 +41,12 @@ def on_settings(label: str, scheme: Scheme, settings: Settings, problem: Problem
     yield from backhaul.notes
     if timeline := Timeline.of(problem, options):
         yield from on_outages(options, timeline.duration_s, timeline.warmup_slots * timeline.slot_s)
-    yield from _foreseen_unused(label, scheme, options, backhaul).values()
+    yield from _foreseen_unused(label, scheme, options, problem).values()
 
 
 def on_messages(label: str, scheme: Scheme, record: Record) -> Iterator[Note]:
     """Yield what only the run's messages show, and `on_settings` could not say."""
-    foreseen = _foreseen_unused(label, scheme, record.options, record.backhaul)
+    foreseen = _foreseen_unused(label, scheme, record.options, record.problem)
     yield from (note for setting, note in _found_unused(label, record).items() if setting not in foreseen)
     if record.backhaul.has_outage and not record.timeline:
         yield from on_outages(record.options, record.schedule.coordination_time_s, label=label)
@@ -76,13 +78,16 @@ def _outages(outages_s: Intervals) -> str:
     return f"the outage {spans} is" if len(outages_s) == 1 else f"the outages {spans} are"
 
 
-def _foreseen_unused(label: str, scheme: Scheme, options: Options, backhaul: Backhaul) -> dict[str, Note]:
+def _foreseen_unused(label: str, scheme: Scheme, options: Options, problem: Problem) -> dict[str, Note]:
     """A built-in scheme's topology tells beforehand which pairs it cannot use. A user's own may use any."""
-    if scheme.source is not None:
+    if scheme.source is not None or (not options.links and options.controller_host is None):
         return {}
     is_mesh = options.topology == "mesh" or scheme.accepts.is_mesh_only
     has_controller = scheme.programs.controller is not None and (scheme.accepts.controls_a_mesh or not is_mesh)
-    pairs = (pair for pair in backhaul.pairs(is_mesh) if has_controller or CONTROLLER not in pair)
+    backhaul, are_near = backhaul_of(options, problem.cells), np.ones((problem.cells,) * 2, bool)
+    if options.neighbours is not None and problem.bs_positions_m is not None:  # else they differ from draw to draw
+        are_near = nearest_stations(problem, options.neighbours)
+    pairs = [pair for pair in backhaul.pairs(is_mesh) if (has_controller if CONTROLLER in pair else are_near[pair])]
     return dict(_unused(label, options, backhaul, pairs, has_controller))
 
 
@@ -94,14 +99,19 @@ def _found_unused(label: str, record: Record) -> dict[str, Note]:
 
 
 def _unused(
-    label: str, options: Options, backhaul: Backhaul, talking: Iterable[Sequence[int]], has_controller: bool
+    label: str, options: Options, backhaul: Backhaul, talking: Sequence[Sequence[int]], has_controller: bool
 ) -> Iterator[tuple[str, Note]]:
     """Yield each setting that these pairs' messages never meet, with its note."""
     if options.controller_host is not None and not has_controller:
         yield "controller_host", change(f"controller_host has no effect on {label}: no controller is at work")
-    used = {wire for pair in talking for wire in backhaul.route(*pair)} if options.links else set()
-    for name in options.links or ():
-        if used.isdisjoint(backhaul.wires_named(name)):
+    links = options.links or {}
+    used = _wires_used(backhaul, talking) if links else set()
+    for name in links:
+        if used.isdisjoint(wires := backhaul.wires_named(name)):
+            others = replace(options, links={other: links[other] for other in links if other != name})
+            if not _wires_used(backhaul_of(others, backhaul.nodes.stop), talking).isdisjoint(wires):
+                yield f"links.{name}", change(f"links.{name} carries no message of {label}: the routes now avoid it")
+                continue
             nodes = {site - 1 for site in backhaul.sites_named(name)}
             if not backhaul.is_direct or len(nodes) == 1:
                 reason = "none of its messages goes that way"
@@ -112,6 +122,10 @@ def _unused(
             else:
                 reason = "those two exchange no messages"
             yield f"links.{name}", change(f"links.{name} has no effect on {label}: {reason}")
+
+
+def _wires_used(backhaul: Backhaul, pairs: Sequence[Sequence[int]]) -> set[int]:
+    return {wire for pair in pairs for wire in backhaul.route(*pair)}
 
 
 def on_scored_slots(label: str, timeline: Timeline, busy: Flags, informed_slot: int) -> Iterator[Note]:

@@ -60,6 +60,10 @@ def of_batch(scheme: Scheme, batch: Batch) -> list[Row | None]:
     if not is_timed(batch.options):
         del counts["coordination_time_s"]
     rows = _rows(problem, metrics.evaluate(problem, precoders, batch.channels), counts, precoders)
+    if batch.backhaul.has_outage:
+        ends_s = np.broadcast_to(counts["coordination_time_s"], len(rows))
+        said = (remarks.on_outages(batch.options, end_s, label=scheme.name) for end_s in ends_s)
+        rows = [row._replace(remarks=tuple(notes)) for row, notes in zip(rows, said, strict=True)]
     return [row if is_good else None for is_good, row in zip(trusted, rows, strict=True)]
 
 

@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 import coordee
@@ -41,3 +43,33 @@ def test_a_failing_scheme_leaves_the_others_results(tmp_path):
     assert "broken failed" in ran.error(status=1) and "leakage" in ran.out
     assert [row["scheme"] for row in rows_of(tmp_path / "out/compare.csv")] == ["fast", "leakage"]
     assert "broken failed" in coordee.load_comparison(tmp_path / "out").failures[0]
+
+
+@pytest.mark.parametrize(
+    "setting", ["links.bs2.down_s=[0,0.001]", "links.bs2=dsl", "jitter_s=1e-4", "header_bytes=8", "rate_bit_per_s=1e6"]
+)
+def test_a_partial_setting_adjusts_the_default_fibre(setting):
+    command = ["compare", "--scheme", "central:solver=fast", "--set", setting, "--json"]
+    ran = cli(*command)
+    assert ran.json() == cli(*command, "--set", "backhaul=fibre").json() and "Backhaul: fibre" in ran.err
+    assert ran.json()[0]["coordination_time_s"] > 0.01
+
+
+@pytest.mark.usefixtures("without_plots")
+def test_every_comparison_says_which_backhaul_it_used(tmp_path):
+    ran = cli("compare", "--scheme", "leakage,fast:backhaul=dsl", "--set", "latency_s=0.002", "--out", tmp_path)
+    lines = [
+        "Backhaul of leakage: ideal with the given latency_s (2 ms, 10,000 Mbit/s), wiring=direct.",
+        "Backhaul of fast:backhaul=dsl: dsl with the given latency_s (2 ms, 20 Mbit/s), wiring=direct.",
+    ]
+    assert json.loads((tmp_path / "compare.json").read_text())["backhaul"] == lines
+    assert "\n".join(lines) in ran.out and "\n".join(lines) in repr(coordee.load_comparison(tmp_path))
+
+
+def test_a_trace_keeps_the_default_fibre_under_a_partial_setting(tmp_path):
+    coordee.solve("macro", "central", solver="fast").save(tmp_path)
+    traces = []
+    for further in ([], ["--set", "backhaul=fibre"]):
+        assert cli("trace", tmp_path, "--set", "links.bs2.down_s=[0,0.001]", *further).status == 0
+        traces.append((tmp_path / "trace.json").read_text())
+    assert traces[0] == traces[1]

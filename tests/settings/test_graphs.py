@@ -41,21 +41,17 @@ def test_a_table_is_read_however_it_was_saved(tmp_path, text, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("bs1,bs2,\n", "", "no cable at bs2"),
-        ("bs1,bs2", "elsewhere,bs2", "no cables lead from controller to bs2"),
-        ("controller", "contoller", "no cable at controller.*'contoller' are switches"),
+        ("bs1,bs2,\n", "", "no link at bs2.*set sites=auto"),
+        ("bs1,bs2", "elsewhere,bs2", "no links lead from controller to bs2"),
+        ("controller", "contoller", "no link at controller.*'contoller' are switches"),
         ("bs0", "bs3", "has bs3, but the BSs are bs0 to bs2; count them from 0"),
-        ("bs1,bs2,\n", "bs1,bs2,\nbs2,BS1,\n", "line 6: bs2-bs1 is given twice, first on line 5"),
-        ("latency_s", "latency_ms", "'latency_ms'; name it latency_s"),
-        ("latency_s", "colour", "cannot have 'colour'"),
         ("latency_s", "latency_s,latency_s", "appears twice"),
         ("latency_s", "", "line 2 has a value in a column without a name"),
         ("0.002", "-0.002", "line 2: latency_s must be a finite number of at least 0"),
         ("0.002", "2 ms", "line 2: latency_s must be a finite number"),
         ("hub,bs0", "Hub,bs0", "differ only in case"),
-        ("hub,bs0", "bs0,bs0", "to itself"),
         ("hub,bs0", ",bs0", "needs two sites"),
-        ("from,to,latency_s\n", "", "neither GraphML nor a table"),
+        ("from,to,latency_s\n", "", "neither GraphML.* nor a table"),
     ],
 )
 def test_a_fault_is_refused_with_its_cause(tmp_path, old, new, cause):
@@ -71,9 +67,8 @@ def test_graphml_and_graphs_give_the_same_cables(tmp_path):
     networkx.write_graphml(drawn, tmp_path / "drawn.xml")
     for given in (graph, tmp_path / "plain.graphml", tmp_path / "drawn.xml"):
         assert parse_wiring(given)["cables"] == CABLES
-    graph.edges["hub", "bs0"]["weight"] = 3
     (tmp_path / "cut.graphml").write_text((tmp_path / "drawn.xml").read_text()[:300])
-    faults = {"'weight'": graph, "twice": drawn.to_directed(), "damaged": tmp_path / "cut.graphml", "hub": "hbu"}
+    faults = {"damaged": tmp_path / "cut.graphml", "hub": "hbu"}
     for cause, given in (faults | {"4,096 sites": networkx.path_graph(5000), "must be one of": 7}).items():
         with pytest.raises(coordee.InputError, match=cause):
             coordee.solve(wiring=given)

@@ -8,7 +8,8 @@ const steadyRate = (summary) => bitRate(summary.steady_bit_per_s ?? summary.sign
 function assignmentsOf([name, value]) {
   if (value?.constructor === Object) return Object.entries(value).flatMap(([key, entry]) => assignmentsOf([`${name}.${key}`, entry]));
   const shown = (each) => (typeof each === "number" && each >= 1e5 ? each.toExponential().replace("e+", "e") : each);
-  return [`${name} = ${[value].flat().map(shown).join(",")}`];
+  const item = (each) => (Array.isArray(each) ? `[${each.map(shown)}]` : shown(each));
+  return [`${name} = ${[value].flat().map(item).join(",")}`];
 }
 
 function tellHeadline({ summary, network, options, exchanges, exchangeCount, time }) {
