@@ -17,6 +17,7 @@ from coordee.report.plots.style import Target, sheet_for
 from coordee.results.result import Record, Result, record_of
 
 _MOST_PANELS, _MOST_LABELS, _MOST_FIGURES, _MOST_LAID_OUT = 4, 40, 20, 150
+_ROOM_FOR_A_FIGURE = 0.6  # the drawing is 2 wide
 _COLOURS = LinearSegmentedColormap.from_list("load", colormaps["YlOrRd"](np.linspace(0.3, 1)))
 
 
@@ -45,6 +46,8 @@ def _draw(axes: Axes, record: Record, top_percent: float) -> None:
     is_whole = record.options.wiring in ("hub", "ring", "chain")
     wires = sorted(wiring.wires if is_whole else filter(loads.get, loads), key=lambda wire: loads.get(wire, 0))
     places = _places([wiring.ends(wire) for wire in wires], record)
+    names = {site: dict.fromkeys([wiring.sites[site], wiring.name_in_file(site)]) for site in places}
+    labels = {site: "\n".join(name[:16] for name in each) for site, each in names.items()}
     is_small, lines, colours = len(places) <= _MOST_LABELS, [], []
     for wire in wires:
         (start, end), percent = (places[site] for site in wiring.ends(wire)), 100 * loads.get(wire, 0)
@@ -56,24 +59,31 @@ def _draw(axes: Axes, record: Record, top_percent: float) -> None:
             colours.append(colour)
             continue
         width = 1 + 2.5 * percent / top_percent
-        arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": width, "shrinkA": 17, "shrinkB": 17}
+        start_gap, end_gap = (_gap_pt(labels[site], along) for site in wiring.ends(wire))
+        arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": width, "shrinkA": start_gap, "shrinkB": end_gap}
         axes.annotate("", tuple(end + aside), tuple(start + aside), arrowprops=arrow)
-        if percent and len(wires) <= _MOST_FIGURES:
+        if percent and len(wires) <= _MOST_FIGURES and np.linalg.norm(end - start) > _ROOM_FOR_A_FIGURE:
             turn = (np.degrees(np.arctan2(along[1], along[0])) + 90) % 180 - 90
             x, y = (start + end) / 2 + 3 * aside
             axes.text(x, y, f"{percent:.3g}%", ha="center", va="center", rotation=turn, fontsize="x-small")
     if not is_small:
         axes.add_collection(LineCollection(lines, colors=colours, linewidths=1))
-        axes.scatter(*np.transpose([*places.values()]), s=[4 if site else 49 for site in places], c="#333333", zorder=3)
+        xs, ys = np.transpose([*places.values()])
+        axes.scatter(xs, ys, s=[4 if site else 49 for site in places], c="#333333", zorder=3)
     for site, (x, y) in places.items():
         is_switch = site > record.problem.cells
         if is_small or (not is_switch and record.problem.cells < _MOST_FIGURES):
             box = {"boxstyle": "round", "facecolor": "#e3e3e3" if is_switch else "white"}
-            text = "\n".join(name[:16] for name in dict.fromkeys([wiring.sites[site], wiring.name_in_file(site)]))
             size = "x-small" if record.options.sites else "small"
-            axes.text(x, y, text, ha="center", va="center", bbox=box, fontsize=size, zorder=4)
+            axes.text(x, y, labels[site], ha="center", va="center", bbox=box, fontsize=size, zorder=4)
     axes.set(xlim=(-1.25, 1.25), ylim=(-1.2, 1.2), aspect="equal")
     axes.set_axis_off()
+
+
+def _gap_pt(label: str, along: Reals) -> float:
+    """Return how far an arrow in this direction must stay from the middle of a label, for its head to show."""
+    half_size_pt = np.array([6 + 2.1 * max(map(len, label.split("\n"))), 14])
+    return max(17.0, float(np.min(half_size_pt / np.maximum(np.abs(along), 1e-9))))
 
 
 def _places(cables: list[tuple[int, int]], record: Record) -> dict[int, Reals]:
