@@ -44,8 +44,12 @@ def on_settings(label: str, scheme: Scheme, settings: Settings, problem: Problem
     yield from _foreseen_unused(label, scheme, options, problem).values()
 
 
-def on_messages(label: str, scheme: Scheme, record: Record) -> Iterator[Note]:
+def on_messages(label: str, scheme: Scheme, record: Record, stopped_by: str | None) -> Iterator[Note]:
     """Yield what only the run's messages show, and `on_settings` could not say."""
+    if stopped_by == "deadline_s" and (deadline_s := record.options.deadline_s):
+        # A slow or failed link may be the very reason that the run ended early, or that nothing crossed it.
+        yield from () if record.timeline else on_outages(record.options, deadline_s)
+        return
     foreseen = _foreseen_unused(label, scheme, record.options, record.problem)
     yield from (note for setting, note in _found_unused(label, record).items() if setting not in foreseen)
     if record.backhaul.has_outage and not record.timeline:

@@ -17,7 +17,7 @@ from coordee.backhaul.links import GIVEN_BY_PRESET, TIMING, backhaul_of, is_time
 from coordee.backhaul.log import STATUSES
 from coordee.errors import InputError, reading
 from coordee.inputs.problem_file import write_problem
-from coordee.inputs.stored_run import SERIES_FILE, TRAFFIC_FILE, read_header, stored_problem
+from coordee.inputs.stored_run import SERIES_FILE, TRAFFIC_FILE, read_header, stored_problem, version_for
 from coordee.model.units import Reals
 from coordee.notes import say
 from coordee.results import remarks
@@ -192,6 +192,7 @@ def read_run(folder: Path, timing: Settings | None = None) -> Result:
         if "gap" in summary and record.options.computing_takes_time:
             raise InputError(f"{folder} holds a proof, whose work is not counted in flops")
         summary = with_traffic(without(summary, TIMED_KEYS), record)
+        summary["format_version"] = max(summary["format_version"], version_for(problem, record.options, in_time=False))
     said = tuple(remarks.on_retiming(summary["scheme"], record)) if timing else ()
     return Result(precoders, summary, record, by_slot, busy, said)
 

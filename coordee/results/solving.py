@@ -59,7 +59,7 @@ def solve(
         getattr(reference, "helpers", ()) if scheme.source else (),
     )
     summary = summarise(scheme, record, outcome, achieved)
-    said = tuple(remarks.on_messages(label or scheme.name, scheme, record))
+    said = tuple(remarks.on_messages(label or scheme.name, scheme, record, outcome.stop_reason))
     if not plan.timeline:
         return Result(outcome.precoders, summary, record, _remarks=said)
     busy, informed = busy_by_slot(problem, options, plan.timeline), informed_slot(record, plan.timeline, outcome)

@@ -58,3 +58,9 @@ def test_the_compiled_simulator_meets_the_same_outages(tmp_path, wiring):
 def test_what_no_message_meets_is_said_once(arguments, note):
     ran = cli("solve", "--scheme", *arguments.split())
     assert ran.status == 0 and ran.err.count(note) == 1, ran.err
+
+
+def test_an_outage_that_makes_a_run_miss_its_deadline_is_not_called_without_effect():
+    settings = ["backhaul=wireless", "wiring=ring", "deadline_s=0.2", "links.bs1.down_s=[[0,5],[6,7]]"]
+    ran = cli("solve", "--scheme", "fast", *(f"--set={each}" for each in settings))
+    assert ran.status == 0 and ran.err.count("effect") == 1 and "from 6 to 7 s is after the end" in ran.err

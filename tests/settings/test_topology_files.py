@@ -233,6 +233,8 @@ def test_a_stored_run_keeps_its_sites_and_latencies_without_the_file(tmp_path):
     assert cli("solve", tmp_path / "run", "--json").json() == ran.json()
     moved = cli("retime", tmp_path / "run", "--set", "sites=A,1,2,3", "--json").json()
     assert moved["coordination_time_s"] == pytest.approx(2 * 6 * DEGREE_S, rel=1e-3)
+    coordee.solve("macro", "leakage").save(tmp_path / "plain")
+    assert coordee.load_run(tmp_path / "plain", wiring=towns(), sites="auto").summary()["format_version"] == 5
     with warnings.catch_warnings(action="error"):
         on_a_hub = coordee.load_run(tmp_path / "run", wiring="hub", latency_s=1).summary()
     assert on_a_hub["coordination_time_s"] == pytest.approx(2, rel=1e-3)
