@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from coordee.backhaul.addresses import CONTROLLER
-from coordee.backhaul.links import Backhaul, Intervals, backhaul_of, outages_in
+from coordee.backhaul.links import Backhaul, Intervals, backhaul_of, names_a_backhaul, outages_in
 from coordee.model.units import Flags
 from coordee.notes import Note, change, warning
 from coordee.results.result import Record
@@ -42,6 +42,12 @@ def on_settings(label: str, scheme: Scheme, settings: Settings, problem: Problem
     if timeline := Timeline.of(problem, options):
         yield from on_outages(options, timeline.duration_s, timeline.warmup_slots * timeline.slot_s)
     yield from _foreseen_unused(label, scheme, options, problem).values()
+
+
+def on_partial_backhaul(settings: Settings) -> Iterator[Note]:
+    """A sweep's table shows no backhaul, and unlike a comparison it has no default one."""
+    if any(settings.get(name) for name in ("links", "jitter_s", "rate_bit_per_s")) and not names_a_backhaul(settings):
+        yield Note("no backhaul is set, so what the settings leave open is as for backhaul=ideal")
 
 
 def on_messages(label: str, scheme: Scheme, record: Record, stopped_by: str | None) -> Iterator[Note]:

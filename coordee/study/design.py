@@ -99,6 +99,7 @@ class Design:
                 own_problem = source.problem(cases[-1].settings) if unfelt or power_model(entry.settings) else problem
                 options_for(scheme := registry.find(entry.reference), cases[-1].settings, own_problem)
                 notes += [touching.note_on(name, entry, name in names_in(varied)) for name in sorted(unfelt)]
+                notes += remarks.on_partial_backhaul(cases[-1].settings)
                 notes += remarks.on_settings(entry.label, scheme, cases[-1].settings, own_problem)
         return cls(source, settings, cases, chosen_draws, tuple(dict.fromkeys(notes)))
 

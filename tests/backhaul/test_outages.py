@@ -64,3 +64,11 @@ def test_an_outage_that_makes_a_run_miss_its_deadline_is_not_called_without_effe
     settings = ["backhaul=wireless", "wiring=ring", "deadline_s=0.2", "links.bs1.down_s=[[0,5],[6,7]]"]
     ran = cli("solve", "--scheme", "fast", *(f"--set={each}" for each in settings))
     assert ran.status == 0 and ran.err.count("effect") == 1 and "from 6 to 7 s is after the end" in ran.err
+
+
+@pytest.mark.usefixtures("without_plots")
+def test_a_sweep_says_which_backhaul_lies_under_a_partial_setting(tmp_path):
+    (tmp_path / "silent.py").write_text("def station(node):\n    pass\n")
+    grid = ["--vary", "links.bs0=dsl,fibre", "--draws", 1, "--jobs", 1, "--out", tmp_path / "sweep"]
+    ran = cli("sweep", "--scheme", tmp_path / "silent.py", *grid)
+    assert ran.status == 0 and ran.err.count("as for backhaul=ideal") == 1, ran.err
