@@ -99,6 +99,7 @@ class Design:
                 own_problem = source.problem(cases[-1].settings) if unfelt or power_model(entry.settings) else problem
                 options_for(scheme := registry.find(entry.reference), cases[-1].settings, own_problem)
                 notes += [touching.note_on(name, entry, name in names_in(varied)) for name in sorted(unfelt)]
+                notes += remarks.on_partial_backhaul(cases[-1].settings)
                 notes += remarks.on_settings(entry.label, scheme, cases[-1].settings, own_problem)
         return cls(source, settings, cases, chosen_draws, tuple(dict.fromkeys(notes)))
 
@@ -175,6 +176,11 @@ class Design:
         for name, cables in identity.pop("wirings").items():
             if stored.get("wirings", {}).get(name, cables) != cables:
                 raise sweep_folder.cannot_resume(folder, f"the wiring {name} has changed")
+        for part in ("settings", "shared_settings"):  # format 4 kept only a graph's name and links
+            if isinstance(kept := stored.get(part, {}).get("wiring"), dict) and isinstance(
+                graph := identity[part].get("wiring"), dict
+            ):
+                identity[part]["wiring"] = {key: graph.get(key) for key in kept}
         for (label, *then), (same_label, *now) in zip(stored.get("schemes", ()), identity["schemes"], strict=False):
             if label == same_label and then != now and isinstance(file := references[label], registry.SchemeFile):
                 helpers = [Path(file.path).with_name(f"{name}.py") for name, _ in file.helpers]
