@@ -86,6 +86,8 @@ def solve(
     scheme: Any = "paper",
     *,
     comm: Any = None,
+    native: bool | None = None,
+    profile: bool | None = None,
     axes: str | Sequence[str] | None = None,
     variable: str | None = None,
     serving: Any = None,
@@ -104,13 +106,18 @@ def solve(
 
     def lead(team: Team | None) -> Result:
         how = Reading(axes, variable, serving, conjugate, values, users)
-        source, merged = _opened(problem, how, settings, busy, registry.find(scheme).accepts.own_settings)
+        own, flags = registry.find(scheme).accepts.own_settings, {"native": native, "profile": profile}
+        for name in own.keys() & flags.keys():  # a scheme's own setting keeps its name
+            settings.update({} if (value := flags.pop(name)) is None else {name: value})
+        source, merged = _opened(problem, how, settings, busy, own)
         given = source.problem(merged)
         _warn(source.remarks(given, merged), stacklevel=5)
         found = registry.find(scheme)
         solving.options_for(found, merged, given)
         _warn(remarks.on_settings(found.name, found, merged, given), stacklevel=5, otherwise=say)
-        result = solving.solve(given, scheme, merged, team)
+        result = solving.solve(
+            given, scheme, merged, team, native=bool(flags.get("native")), profile=bool(flags.get("profile"))
+        )
         _warn(result._remarks, stacklevel=5)
         _warn([*changes_since(source, merged, result), *map(warning, queue_warnings(result.summary()))], stacklevel=5)
         return _shown(result, source.name, problem, busy)

@@ -14,7 +14,19 @@ from tests.support import ROOT, finish, start
 LAYERS = (
     *("errors", "words", "notes", "text", "locks", "atomic", "compiling", "settings", "model", "world", "backhaul"),
     "engine",
-    *("proof", "runtime", "toolkit", "ranks", "schemes", "inputs", "results", "study", "reproduction", "report"),
+    *(
+        "proof",
+        "runtime",
+        "communicator",
+        "toolkit",
+        "ranks",
+        "schemes",
+        "inputs",
+        "results",
+        "study",
+        "reproduction",
+        "report",
+    ),
     "sweeps",
 )
 HEIGHT = {name: height for height, name in enumerate(LAYERS)} | dict.fromkeys(["api", "cli"], len(LAYERS))

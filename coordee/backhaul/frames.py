@@ -11,7 +11,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from coordee.backhaul.fields import Size
-from coordee.backhaul.payload import Part
+from coordee.backhaul.payload import RAW, Part
 
 PHASES = ("setup", "signalling", "report")
 SETUP, SIGNALLING, REPORT = range(3)
@@ -46,6 +46,11 @@ class Form(NamedTuple):
     @property
     def kind(self) -> str:
         return "+".join(part.kind for part in self.parts) or self.tag.partition(" ")[0]
+
+    @property
+    def is_of_mpi_call(self) -> bool:
+        """Whether an MPI program sent it. Its kind is then the name of the call, and its tag an `MpiHeader`."""
+        return any(part.coding.startswith(RAW) for part in self.parts)
 
     @classmethod
     def from_json(cls, data: Any) -> "Form":

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from coordee.backhaul import mpi_header
 from coordee.backhaul.addresses import CONTROLLER, label, prose
 from coordee.backhaul.frames import PHASES, SIGNALLING, Envelope, Form
 from coordee.backhaul.links import Backhaul
@@ -156,16 +157,29 @@ class Ledger:
             offset += count
         return values
 
+    @property
+    def unreceived(self) -> NDArray[np.bool_]:
+        """Select the signalling messages that were not lost on the way, and that their receivers never took."""
+        return self.signalling & (self["received_tick"] == NEVER) & (self["status"] != LOST)
+
+    def lose_messages_to(self, crashed: list[int]) -> None:
+        """Mark as lost what these nodes would have received after they crashed."""
+        vanished = self.unreceived & np.isin(self["receiver"], crashed) & (self["status"] != FREE)
+        self["status"][vanished] = LOST
+
     def check_all_received(self, excused: list[int]) -> None:
-        unread = self.signalling & (self["received_tick"] == NEVER) & (self["status"] != LOST)
-        unread &= ~np.isin(self["receiver"], excused)
-        if unread.any():
-            row, more = int(unread.argmax()), int(unread.sum()) - 1
-            raise ProtocolError(
-                f"{prose(self['sender'][row])} sent {prose(self['receiver'][row])} "
-                f"{self.forms[self['form'][row]].kind!r} in round {self['round'][row]}, "
-                "but it was never received" + (f", nor were {more} other messages" if more else "")
-            )
+        unread = self.unreceived & ~np.isin(self["receiver"], excused)
+        if not unread.any():
+            return
+        row, more = int(unread.argmax()), int(unread.sum()) - 1
+        sender, receiver, form = int(self["sender"][row]), int(self["receiver"][row]), self.forms[self["form"][row]]
+        if form.is_of_mpi_call:
+            fault = mpi_header.never_received(sender + 1, receiver + 1, form.kind, mpi_header.from_text(form.tag))
+            raise ProtocolError(fault + (f"; {more} more went unreceived" if more else ""))
+        raise ProtocolError(
+            f"{prose(sender)} sent {prose(receiver)} {form.kind!r} in round {self['round'][row]}, "
+            "but it was never received" + (f", nor were {more} other messages" if more else "")
+        )
 
     def totals(self, selected: NDArray[np.bool_]) -> dict[str, Any]:
         reals, bits = int(self.reals[selected].sum()), int(self.bits[selected].sum())

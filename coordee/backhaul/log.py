@@ -64,6 +64,7 @@ class Log:
         self._decoded, self._exact, self._snapshots = bytearray(), bytearray(), bytearray()
         self._forms: dict[Form, int] = {}
         self._ready_s = array("d")
+        self.printed: list[tuple[int, str]] = []  # what an MPI program has printed, each with the logical clock
 
     def wants_detail(self, exchange: int) -> bool:
         """Keep every early exchange, then half as many for each doubling of the run's length."""

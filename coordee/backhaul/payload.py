@@ -14,9 +14,30 @@ from coordee.model.units import Reals
 
 INTEGER_BITS = 32
 _PLAIN = {"real": "<f8", "complex": "<c16", "integer": f"<i{INTEGER_BITS // 8}", "byte": "u1"}
-Value = ArrayLike | None  # one named part of a message; None is a bare signal
+PICKLE = "pickle"
+RAW = "mpi:"  # begins the coding of a `Raw`, which goes on with its element
 _DOUBLE, _ONE_DOUBLE = np.dtype(_PLAIN["real"]), struct.Struct("<d")
 _CODING_OF_DTYPE = {"f": "real", "c": "complex", "i": "integer", "u": "integer", "b": "flag"}
+
+
+class Raw(NamedTuple):
+    """The data of an MPI program's message, which travels exactly as it is."""
+
+    element: str  # the name of a NumPy type or of a pair type of MPI, or PICKLE
+    length: int  # in elements, or in bytes for a pickle
+    data: bytes
+
+    def as_doubles(self) -> bytes:
+        """Return its numbers as doubles, with the two parts of a complex one side by side."""
+        reals = _reals_in(self.element)
+        return np.frombuffer(self.data, self.element).astype((float, complex)[reals - 1]).tobytes() if reals else b""
+
+
+def _reals_in(element: str) -> int:
+    return 0 if element == PICKLE or "_" in element else 2 if element.startswith("complex") else 1
+
+
+Value = ArrayLike | Raw | None  # one named part of a message; None is a bare signal
 
 
 class Part(NamedTuple):
@@ -31,6 +52,8 @@ class Part(NamedTuple):
     def reals(self) -> int:
         if self.coding in ("signal", "missing"):
             return 0
+        if self.coding.startswith(RAW):
+            return self.shape[0] * _reals_in(self.coding.removeprefix(RAW))
         return math.prod(self.shape) * (2 if self.coding in ("complex", "rows") else 1)
 
     @property
@@ -95,6 +118,8 @@ class Coder:
         """Return the part and its buffer. Raise TypeError for anything but numbers."""
         if value is None:
             return Part(kind, "signal", (), 0), b""
+        if isinstance(value, Raw):
+            return Part(kind, RAW + value.element, (value.length,), 8 * len(value.data)), value.data
         if type(value) is Exponent:
             return Part(kind, "exponent", (), Exponent.BITS), bytes([value - Exponent.LOWEST << 8 - Exponent.BITS])
         if type(value) is Short and self.bits and kind not in self.scales:
@@ -139,6 +164,8 @@ class Coder:
             return _ONE_DOUBLE.unpack(buffer)[0]
         if part.coding == "signal":
             return None
+        if part.coding.startswith(RAW):
+            return Raw(part.coding.removeprefix(RAW), part.shape[0], buffer)
         if part.coding == "exponent":
             return (buffer[0] >> 8 - Exponent.BITS) + Exponent.LOWEST
         if part.coding == "hermitian":

@@ -4,7 +4,7 @@ import argparse
 from typing import Any, NoReturn
 
 import coordee
-from coordee.cli import compare, doctor, report, reproduce, retime, schemes, settings, solve, sweep, trace
+from coordee.cli import check, compare, doctor, report, reproduce, retime, schemes, settings, solve, sweep, trace
 from coordee.errors import InputError
 
 
@@ -21,7 +21,7 @@ def parser() -> Parser:
     top = Parser(prog="coordee", description=coordee.__doc__, epilog="Try: mpiexec -n 4 coordee solve")
     top.add_argument("--version", action="version", version=f"coordee {coordee.__version__}")
     commands = top.add_subparsers(required=True, metavar="COMMAND")
-    for module in (solve, compare, sweep, reproduce, report, retime, trace, schemes, settings, doctor):
+    for module in (solve, compare, sweep, check, reproduce, report, retime, trace, schemes, settings, doctor):
         command = commands.add_parser(
             module.__name__.rpartition(".")[2], help=module.__doc__, description=module.__doc__
         )

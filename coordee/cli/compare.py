@@ -3,6 +3,7 @@
 import argparse
 import json
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 
 from coordee.cli import arguments
@@ -46,7 +47,8 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     for note in contest.notes:
         say(note)
 
-    results, failures = contest.run(team, solve_progress)
+    with redirect_stdout(sys.stderr if parsed.json else sys.stdout):  # for what a scheme itself prints
+        results, failures = contest.run(team, solve_progress)
     if parsed.out:
         with arguments.output(parsed).new_folder() as folder:
             compare_folder.write_comparison(folder, results, source.name, failures)

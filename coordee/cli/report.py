@@ -5,6 +5,7 @@ import argparse
 from coordee.cli import arguments
 from coordee.ranks.team import Team
 from coordee.results.compare_folder import read_runs
+from coordee.results.result import check_is_emulated
 from coordee.settings.options import parse_assignments
 
 
@@ -16,6 +17,7 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     from coordee.report.replay.page import write_page
 
     results = read_runs(parsed.folder, parse_assignments(parsed.set))
+    check_is_emulated(results[0], "replay")
     output = arguments.view_output(parsed)
     with output.new_file() as scratch:
         write_page(scratch, parsed.folder.resolve().name, results)

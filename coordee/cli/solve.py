@@ -33,6 +33,12 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     arguments.add_overwrite(command)
     command.add_argument("--json", action="store_true", help="print the summary as JSON, and nothing else")
     command.add_argument("--explain", action="store_true", help="narrate the first exchange and each outer step")
+    command.add_argument(
+        "--native", action="store_true", help="run an MPI program on a real communicator, with no emulated backhaul"
+    )
+    command.add_argument(
+        "--profile", action="store_true", help="measure each real rank's wall-clock time, and what it sends through MPI"
+    )
 
 
 def run(parsed: argparse.Namespace, team: Team | None) -> None:
@@ -47,8 +53,18 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     for note in remarks.on_settings(entry.label, registry.find(entry.reference), settings, problem):
         say(note)
 
-    with solve_progress(entry.label) as watch:
-        result = solving.solve(problem, entry.reference, settings, team, watch, label=entry.label)
+    # With --json, standard output is kept for the result, whatever the scheme prints.
+    with solve_progress(entry.label) as watch, redirect_stdout(sys.stderr if parsed.json else sys.stdout):
+        result = solving.solve(
+            problem,
+            entry.reference,
+            settings,
+            team,
+            watch,
+            label=entry.label,
+            native=parsed.native,
+            profile=parsed.profile,
+        )
     if parsed.out:
         _write(parsed, result, source.name)
 
@@ -59,7 +75,11 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
 
             narrate(result, ranks)
         if not parsed.json:
-            print_result(result.summary(), problem, f"on {ranks} MPI ranks" if team else "without MPI")
+            print_result(
+                result.summary(),
+                problem,
+                f"{'natively ' * parsed.native}on {ranks} MPI ranks" if team else "without MPI",
+            )
         if parsed.out:
             plots = [] if _only_mat(parsed) else extras.add_plots(arguments.output(parsed), [result], names=())
             further = f", with {', '.join(plots)}" if plots else ""
@@ -88,6 +108,9 @@ def _only_mat(parsed: argparse.Namespace) -> bool:
 
 
 def _check_out(parsed: argparse.Namespace) -> None:
+    for flag in ("report", "explain"):
+        if getattr(parsed, flag) and parsed.native:
+            raise InputError(f"--{flag} shows a run's messages, but those of a --native run are not measured")
     for flag in ("mat", "report"):
         if getattr(parsed, flag) and (parsed.out is None or _only_mat(parsed)):
             raise InputError(f"--{flag} adds a file to the run folder, so it needs --out DIR")

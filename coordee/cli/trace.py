@@ -7,7 +7,7 @@ from coordee.backhaul.links import DEFAULT_BACKHAUL, names_a_backhaul
 from coordee.cli import arguments
 from coordee.notes import say
 from coordee.ranks.team import Team
-from coordee.results.result import record_of
+from coordee.results.result import check_is_emulated, record_of
 from coordee.results.run_folder import read_run
 from coordee.settings.options import parse_assignments
 
@@ -21,6 +21,7 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
 
     timing = parse_assignments(parsed.set)
     stored = read_run(parsed.folder)
+    check_is_emulated(stored, "trace")
     is_untimed = "coordination_time_s" not in stored.summary() and not len(record_of(stored).ledger.ready_s)
     if is_untimed and not names_a_backhaul(timing):
         say(f"the run has no backhaul, so times are for backhaul={DEFAULT_BACKHAUL}")

@@ -22,11 +22,13 @@ SERIES_FILE, TRAFFIC_FILE = "channels_by_slot.npy", "busy.npy"
 _OPTIONS_OF_VERSION_2 = {"jitter_s", "csi_error_db", "own", "solver", "gap", "max_work"}
 _OPTIONS_OF_VERSION_3 = {"load", "burst_s", "csi_period_s", "predict", "bit_budget_with_headers"}
 _OPTIONS_OF_VERSION_4 = {"wiring", "neighbours", *PROCESSORS}
+_OPTIONS_OF_VERSION_5 = {"crash_s", "collectives", "strict_sends"}
+MPI_PROGRAM_VERSION = 5  # the first whose log can hold an MPI program's messages
 
 
 def version_for(problem: Problem, options: Options, in_time: bool) -> int:
     """Return the oldest format that holds a run, so that an older release can still read what it knows."""
-    if _needs_format_5(options):
+    if _needs_format_5(options) or options.changed().keys() & _OPTIONS_OF_VERSION_5:
         return 5
     has_new_links = any("-" not in name or "down_s" in link for name, link in (options.links or {}).items())
     if problem.wrap_shift_m is not None or has_new_links or options.changed().keys() & _OPTIONS_OF_VERSION_4:

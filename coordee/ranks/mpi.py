@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 from coordee.errors import RunError, SilentPeerError
 from coordee.ranks import launcher
+from coordee.runtime.profiling import IN_MPI, Stopwatch
 
 if TYPE_CHECKING:
-    from mpi4py.MPI import Request
+    from mpi4py.MPI import Intracomm, Request
 
 T = TypeVar("T")
 
@@ -131,6 +132,16 @@ def patiently(attempt: Callable[[], T | None], timeout_s: float) -> T | None:
     return found
 
 
+def _duplicate(comm: "Intracomm", timeout_s: float) -> "Intracomm":
+    copy, copying = comm.Idup()
+    if not patiently(copying.Test, timeout_s):
+        raise SilentPeerError(
+            f"not all {comm.Get_size()} ranks joined rank {comm.Get_rank()} within timeout_s = {timeout_s:g} s; "
+            "every rank of the communicator must make the same call"
+        )
+    return copy
+
+
 class MpiLink:
     """A private copy of a communicator, so that the caller's own messages are never touched."""
 
@@ -138,22 +149,36 @@ class MpiLink:
         self._MPI = library()
         self.rank: int = comm.Get_rank()
         self.ranks: int = comm.Get_size()
-        self._comm, copying = comm.Idup()
-        if not patiently(copying.Test, timeout_s):
-            raise SilentPeerError(
-                f"not all {self.ranks} ranks joined rank {self.rank} within timeout_s = {timeout_s:g} s; "
-                "every rank of the communicator must make the same call"
-            )
+        self._comm = _duplicate(comm, timeout_s)
+        self.stopwatch: Stopwatch | None = None  # while a run is profiled
         self._status = self._MPI.Status()
         self._sending: list[Request] = []
         self._receiving: dict[int, deque[tuple[Request, int, bytearray]]] = {}  # by source: request, tag and buffer
         self._departed: set[int] = set()
 
+    def duplicate(self, timeout_s: float) -> "Intracomm":
+        """Return a further communicator of the same ranks, all of which must make this call."""
+        return _duplicate(self._comm, timeout_s)
+
     def post(self, rank: int, tag: int, data: bytes) -> None:
+        """Send bytes to a rank without waiting. Every message between coordee's processes goes through this `Isend`."""
+        if stopwatch := self.stopwatch:
+            stopwatch.count_message(len(data))
+            before = stopwatch.switch_to(IN_MPI)
         if len(self._sending) > 32:
             self._MPI.Request.Testsome(self._sending)
             self._sending = list(filter(None, self._sending))
         self._sending.append(self._comm.Isend(data, rank, tag))
+        if stopwatch:
+            stopwatch.switch_to(before)
+
+    def receive(self, timeout_s: float) -> tuple[int, int, bytes] | None:
+        """Wait for a message, and return its source, tag and data; or None after the time-out."""
+        if not (stopwatch := self.stopwatch):
+            return patiently(self.poll, timeout_s)
+        before, arrival = stopwatch.switch_to(IN_MPI), patiently(self.poll, timeout_s)
+        stopwatch.switch_to(before)
+        return arrival
 
     def poll(self) -> tuple[int, int, bytes] | None:
         """Return the source, tag and data of a message that has arrived."""

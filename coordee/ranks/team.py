@@ -14,10 +14,11 @@ from typing import Any, NamedTuple, TypeVar
 
 from coordee.backhaul.addresses import prose, rank_of
 from coordee.errors import InputError, RunError, SilentPeerError
-from coordee.ranks.mpi import MpiLink, patiently
+from coordee.ranks.mpi import MpiLink
 from coordee.runtime.node import Controller, Watcher
 from coordee.runtime.phases import Outcome
 from coordee.runtime.plan import Plan
+from coordee.runtime.profiling import RankProfile, Stopwatch
 from coordee.runtime.scheduler import Runtime
 from coordee.runtime.scheme import Scheme
 from coordee.runtime.synchroniser import Synchroniser, Waiting
@@ -69,7 +70,7 @@ class Team:
 
     def _listen(self, timeout_s: float) -> tuple[int, str, Any]:
         """Return the source, word and body of the next frame or note; the word is "" after a time-out."""
-        arrival = patiently(self._link.poll, timeout_s)
+        arrival = self._link.receive(timeout_s)
         if arrival is None:
             return self.rank, "", None
         rank, tag, data = arrival
@@ -111,8 +112,23 @@ class Team:
             self._pulse(workers)
             watch(node)
 
-        runtime = Runtime(scheme, plan, 0, self.ranks, self._post_frame)
+        runtime = self._runtime_for(scheme, plan)
         runtime.add_controller(problem, watch_and_pulse)
+        try:
+            return self._drive(runtime, plan, workers)
+        except BaseException:
+            runtime.print_unreported_output()
+            raise
+
+    def _runtime_for(self, scheme: Scheme, plan: Plan) -> Runtime:
+        if plan.is_native:
+            from coordee.ranks.native import on_real_communicator
+
+            scheme = on_real_communicator(scheme, self._link.duplicate(plan.options.timeout_s))
+        return Runtime(scheme, plan, self.rank, self.ranks, self._post_frame, self._link.stopwatch)
+
+    def _drive(self, runtime: Runtime, plan: Plan, workers: range) -> Outcome:
+        """Run rank 0's own nodes, pass frames to them, and grant simulated time whenever every node waits."""
         standings: dict[int, _Standing] = {}  # each worker's latest since the last grant
         asked_at: dict[int, float] = {}
         synchroniser, grants, all_report = Synchroniser(plan), 0, False
@@ -142,6 +158,26 @@ class Team:
                 unasked = [rank for rank in workers if rank not in asked_at]
                 self._tell(unasked, "roll call")
                 asked_at |= dict.fromkeys(unasked, time.monotonic())
+
+    def start_profile(self) -> None:
+        """Have every rank measure where its wall-clock time goes, and count what it sends through MPI."""
+        self._link.stopwatch = Stopwatch()
+        self._tell(range(1, self.ranks), "start profile")
+
+    def end_profile(self, cells: int) -> list[RankProfile]:
+        self._tell(range(1, self.ranks), "end profile", cells)
+        profiles = [self._own_profile(cells)]
+        while len(profiles) < self.ranks:
+            _, word, body = self._listen(self._timeout_s)
+            if not word:
+                raise _silent("a rank", self._timeout_s)
+            profiles += [body] if word == "profile" else []
+        return sorted(profiles, key=lambda profile: profile["rank"])
+
+    def _own_profile(self, cells: int) -> RankProfile:
+        stopwatch, self._link.stopwatch = self._link.stopwatch, None
+        assert stopwatch
+        return stopwatch.profile(self.rank, self.ranks, cells)
 
     def _check_silence(self, since: dict[int, float], timeout_s: float, cells: int = 0) -> None:
         for rank, moment in since.items():
@@ -251,6 +287,8 @@ class Team:
             patience_s = self._timeout_s + _stagger_s(self.rank) + 1 if running else math.inf
             _, word, body = self._listen(0.0 if owes_report else patience_s)
             if word == "dismiss":
+                if runtime and isinstance(body, Exception):
+                    runtime.print_unreported_output()
                 return body
             if word == "frame":
                 frames.append(body)
@@ -258,10 +296,14 @@ class Team:
                 reference, plan = body
                 self._run = plan.run
                 self._timeout_s, grants, reports = plan.options.timeout_s, 0, False
-                runtime = Runtime(find_scheme(reference), plan, self.rank, self.ranks, self._post_frame)
+                runtime = self._runtime_for(find_scheme(reference), plan)
             elif word == "grant" and runtime:
                 runtime.allow(body)
                 grants += 1
+            elif word == "start profile":
+                self._link.stopwatch = Stopwatch()
+            elif word == "end profile":
+                self._tell([0], "profile", self._own_profile(body))
             elif word == "echo":
                 self._tell([0], "echo")
             elif word == "work":
@@ -274,7 +316,10 @@ class Team:
                 frames = [frame for frame in frames if not runtime.accept(frame)]
                 try:
                     runtime.advance()
+                except SilentPeerError:
+                    raise
                 except (InputError, RunError) as error:  # rank 0 may still have other runs to make
+                    runtime.print_unreported_output()
                     self._tell([0], "failed", (self._run, _portable(error, self.rank)))
                     runtime, owes_report = None, False
                     continue

@@ -13,6 +13,7 @@ from coordee.world.problem import Problem
 _MOST_LINKS_SHOWN = 12
 _DELIVERED = "Rates, powers and signalling are means after the warm-up, with perfect link adaptation."
 _MEND = "a floor mends that, as in --set min_rate_bit_per_s=1e6"
+NOT_MEASURED = "not measured, since a native run's messages do not cross the emulated backhaul"
 QUEUE = "so a queue grows and the news gets ever older; send less, with period_s or bits"
 YARDSTICK = "{} is a yardstick: it knows every true channel at once, and for free."
 
@@ -83,10 +84,14 @@ def print_result(summary: Summary, problem: Problem, where: str) -> None:
         ages = (f"{name.removesuffix(' age')}s {age}" for name, age in _ages(summary).items() if age != "-")
         print(f"mean age    {', '.join(ages)}")
         print(_DELIVERED)
+    elif summary.get("native"):
+        print(f"signalling  {NOT_MEASURED}")
     else:
         signalling = summary["traffic"]["signalling"]
         messages = counted(signalling["messages"], "message")
         print(f"signalling  {signalling['bits_with_headers']:,} bits with headers, in {messages}")
+    for line in _on_crashes(summary):
+        print(line)
     if summary.get("busiest_wires"):
         print(f"busiest     {_busiest(summary)}")
     if "gap" in summary:
@@ -115,7 +120,32 @@ def print_result(summary: Summary, problem: Problem, where: str) -> None:
         print("Every user meets its floor.")
     elif summary["unserved_users"] and "floors_met" not in summary:
         print(f"{summary['unserved_users']} of the {problem.users} users are unserved; {_MEND}.")
-    print_traffic(summary)
+    if not summary.get("native"):
+        print_traffic(summary)
+    if "profile" in summary:
+        _print_profile(summary)
+
+
+def _on_crashes(summary: Summary) -> Iterator[str]:
+    if summary.get("crashed"):
+        yield f"crashed     {', '.join(summary['crashed'])}"
+    yield from (f"for ever    {sentence}" for sentence in summary.get("waiting", ()))
+
+
+def _print_profile(summary: Summary) -> None:
+    rows = [
+        [each["rank"], listed(each["nodes"], 4) or "none"]
+        + [f"{each[name]:.3f}" for name in ("wall_s", "scheme_s", "emulator_s", "mpi_s")]
+        + [each["mpi_messages"], each["mpi_bytes"]]
+        for each in summary["profile"]
+    ]
+    header = ["rank", "nodes", "wall-clock s", "scheme s", "emulator s", "MPI s", "MPI messages", "MPI bytes"]
+    print_table(header, rows, text_columns=2)
+    print("\nThese are real times. The time in MPI includes all waiting for other ranks, so a straggler has the least.")
+    if summary.get("native"):
+        print("Messages and bytes are the program's sending calls and their buffers; what MPI forwards is not seen.")
+    else:
+        print("Messages and bytes are all that the rank handed to MPI, with the emulator's own envelopes and logs.")
 
 
 def _busiest(summary: Summary) -> str:
@@ -209,7 +239,7 @@ def comparison_notes(summaries: Table) -> list[str]:
         ]
     if any(summary.get("unserved_users") and "floors_met" not in summary for summary in summaries):
         notes.append(f"Some users are unserved; {_MEND}.")
-    traffic = [summary["traffic"]["signalling"] for summary in summaries]
+    traffic = [summary["traffic"]["signalling"] for summary in summaries if not summary.get("native")]
     is_forwarded = any(each.get("by_wire", each["by_link"]).keys() != each["by_link"].keys() for each in traffic)
     for summary in summaries:
         name = summary["scheme"]
@@ -222,12 +252,14 @@ def comparison_notes(summaries: Table) -> list[str]:
         if summary.get("yardstick"):
             notes.append(YARDSTICK.format(name))
         if not summary["converged"]:
-            notes.append(f"* {name}: {ending(summary)}")
+            notes.append("; ".join([f"* {name}: {ending(summary)}", *summary.get("waiting", ())[:4]]))
     return notes
 
 
 def _costs(summary: Summary) -> Summary:
     signalling = summary["traffic"]["signalling"]
+    if signalling is None:
+        return {"rounds": summary["rounds"], "signalling": "not measured"}
     if "slots" in summary:
         return {
             "answers": summary.get("answers", "-"),

@@ -113,7 +113,7 @@ class Result(result.Result, _Pictured):
     @property
     def history(self) -> Table:
         """The rows of history.csv: one for each round, or in time for each slot."""
-        return _rows(*run_folder.history(result.record_of(self)))
+        return _rows(*run_folder.history(result.record_of(self), is_measured=not self._summary.get("native")))
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write a run folder. Under MPI rank 0 writes it, and the call does nothing on the others."""
@@ -124,15 +124,18 @@ class Result(result.Result, _Pictured):
             extras.add_plots(output, [self], names=())
 
     def _results(self) -> Sequence[result.Result]:
+        result.check_is_emulated(self, "plot or replay")
         return [self]
 
     def __repr__(self) -> str:
         summary, signalling = self._summary, self._summary["traffic"]["signalling"]
-        return (
-            f"<Result of {summary['scheme']}: {summary['ee_bit_per_j'] / 1e6:.5g} Mbit/J, {tables.ending(summary)}; "
-            f"{counted(signalling['messages'], 'message')}, "
-            f"{signalling['bits_with_headers']:,} bits with headers>"
-        )
+        sent = "signalling not measured"
+        if signalling:
+            sent = (
+                f"{counted(signalling['messages'], 'message')}, {signalling['bits_with_headers']:,} bits with headers"
+            )
+        efficiency = f"{summary['ee_bit_per_j'] / 1e6:.5g} Mbit/J"
+        return f"<Result of {summary['scheme']}: {efficiency}, {tables.ending(summary)}; {sent}>"
 
     def _repr_html_(self) -> str:
         (row,) = tables.comparison_rows([self._summary])

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coordee.backhaul.addresses import CONTROLLER
+from coordee.backhaul.addresses import CONTROLLER, address
 from coordee.backhaul.links import Backhaul, Intervals, backhaul_of, names_a_backhaul, outages_in
 from coordee.model.units import Flags
 from coordee.notes import Note, change, warning
@@ -52,6 +52,8 @@ def on_partial_backhaul(settings: Settings) -> Iterator[Note]:
 
 def on_messages(label: str, scheme: Scheme, record: Record, stopped_by: str | None) -> Iterator[Note]:
     """Yield what only the run's messages show, and `on_settings` could not say."""
+    if stopped_by == "crash_s":
+        return
     if stopped_by == "deadline_s" and (deadline_s := record.options.deadline_s):
         # A slow or failed link may be the very reason that the run ended early, or that nothing crossed it.
         yield from () if record.timeline else on_outages(record.options, deadline_s)
@@ -62,9 +64,20 @@ def on_messages(label: str, scheme: Scheme, record: Record, stopped_by: str | No
         yield from on_outages(record.options, record.schedule.coordination_time_s, label=label)
 
 
+def on_crashes(label: str, options: Options, crashed: Sequence[int]) -> Iterator[Note]:
+    for node, time_s in (options.crash_s or {}).items():
+        if address(node) not in crashed:
+            yield change(f"crash_s.{node} has no effect on {label}: that node has nothing left to do at {time_s:g} s")
+
+
 def on_retiming(label: str, record: Record) -> Iterator[Note]:
     """Yield the notes on the backhaul that a stored static run is timed on anew."""
     yield from record.backhaul.notes
+    if (deadline_s := record.options.deadline_s) and record.schedule.coordination_time_s > deadline_s:
+        yield warning(
+            f"{label} keeps the rounds that it made, and so now takes longer than its deadline_s of {deadline_s:g} s; "
+            "solve it again to see what meets that deadline"
+        )
     yield from _found_unused(label, record).values()
     if record.backhaul.has_outage:
         yield from on_outages(record.options, record.schedule.coordination_time_s, label=label)

@@ -26,7 +26,9 @@ def changes_since(source: Source, settings: Settings, result: Result) -> list[No
     changed = [
         f"{name} was {old:.8g} and is now {new:.8g}"
         for name in _COMPARED
-        if (old := then.get(name)) is not None and not math.isclose(old, new := now[name] or 0, rel_tol=1e-6)
+        if (old := then.get(name)) is not None
+        and now[name] is not None
+        and not math.isclose(old, new := now[name] or 0, rel_tol=1e-6)
     ]
     if not changed:
         return []

@@ -13,7 +13,7 @@ from coordee.backhaul.links import Backhaul, backhaul_of, is_timed
 from coordee.backhaul.log import LOST
 from coordee.backhaul.timing import Schedule, schedule
 from coordee.errors import InputError
-from coordee.inputs.stored_run import version_for
+from coordee.inputs.stored_run import MPI_PROGRAM_VERSION, version_for
 from coordee.model.units import Complexes, Flags, Reals
 from coordee.notes import Note
 from coordee.results import scoring
@@ -100,7 +100,9 @@ def record_of(result: Result) -> Record:
 def summarise(scheme: Scheme, record: Record, outcome: Outcome, achieved: metrics.Performance) -> Summary:
     problem, options, timeline, about = record.problem, record.options, record.timeline, scheme.about
     summary: Summary = {
-        "format_version": version_for(problem, options, timeline is not None),
+        "format_version": max(
+            version_for(problem, options, timeline is not None), MPI_PROGRAM_VERSION * scheme.is_mpi_program
+        ),
         "scheme": scheme.name,
         "converged": outcome.stop_reason is None,
         "stopped_by": outcome.stop_reason,
@@ -112,6 +114,8 @@ def summarise(scheme: Scheme, record: Record, outcome: Outcome, achieved: metric
     }
     if options.dropout_round:
         summary["dropped_out"] = outcome.rounds >= options.dropout_round
+    if options.crash_s:
+        summary |= {"crashed": [*map(label, outcome.crashed)], "waiting": outcome.waits_after_crash}
     if about.runs_algorithm_2 and not problem.streams:
         per_round = metrics.flops_per_round(problem)
         summary["flops"] = {f"phi{i + 1}": flops for i, flops in enumerate(per_round)}
@@ -130,6 +134,20 @@ def summarise(scheme: Scheme, record: Record, outcome: Outcome, achieved: metric
         "channel_age_s": float(channel_ages_s(timeline, summary, outcome.ledger, outcome.ages_s)[scored].mean()),
         "traffic": traffic,
     }
+
+
+def without_signalling(summary: Summary) -> Summary:
+    """Return the summary of a native run, whose messages went past the ports and so were not counted."""
+    return summary | {
+        "native": True,
+        "signalling_measured": False,
+        "traffic": summary["traffic"] | {"signalling": None},
+    }
+
+
+def check_is_emulated(result: Result, purpose: str) -> None:
+    if result._summary.get("native"):
+        raise InputError(f"a native run's signalling is not measured, so it has no messages to {purpose}")
 
 
 def informed_slot(record: Record, timeline: Timeline, outcome: Outcome) -> int:
@@ -247,11 +265,11 @@ Table = list[Summary]  # rows by column, as `pandas.DataFrame` takes them
 
 def scalars_of(summary: Summary) -> Scalars:
     """Return a summary's numbers, as one row of a table."""
-    signalling = summary["traffic"]["signalling"]
+    signalling = summary["traffic"]["signalling"] or {}
     flat = summary | {f"signalling_{name}": value for name, value in signalling.items()}
     flat |= {
         "total_tx_power_w": sum(summary["tx_power_w"]),
-        "paper_formula_reals": signalling["paper_formula_reals"],
+        "paper_formula_reals": signalling.get("paper_formula_reals"),
         "flops": summary.get("flops", {}).get("total"),
     }
     names = (*SCALARS, *(TIME_SCALARS if "slots" in summary else ()), *(n for n in FURTHER_SCALARS if n in flat))

@@ -58,7 +58,7 @@ def write_run(folder: Path, result: Result, input_name: str) -> None:
         _write_series(folder / SERIES_FILE, record, record.timeline)
     if record.problem.busy is not None:
         np.save(folder / TRAFFIC_FILE, record.problem.busy)
-    write_tables(folder, record)
+    write_tables(folder, record, is_measured=not result.summary().get("native"))
     names = json.dumps({"forms": record.ledger.forms, "notes": list(record.progress.notes)})
     np.savez(
         folder / "log.npz",
@@ -98,9 +98,9 @@ def _write_series(path: Path, record: Record, timeline: Timeline) -> None:
             file.write(block.astype("<c16").tobytes())
 
 
-def write_tables(folder: Path, record: Record) -> None:
+def write_tables(folder: Path, record: Record, is_measured: bool = True) -> None:
     write_csv(folder / "messages.csv", *messages(record))
-    write_csv(folder / "history.csv", *history(record))
+    write_csv(folder / "history.csv", *history(record, is_measured))
 
 
 def messages(record: Record) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
@@ -127,7 +127,7 @@ def messages(record: Record) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
     return list(columns), zip(*columns.values(), strict=True)
 
 
-def history(record: Record) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
+def history(record: Record, is_measured: bool = True) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
     progress, exchanges = record.progress, len(record.progress.round)
     columns = {
         "round": progress.round.astype(int),
@@ -143,6 +143,8 @@ def history(record: Record) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
         columns = {"slot": slots, "time_s": slots * timeline.slot_s} | dict(list(columns.items())[3:])
     columns |= {f"noted_{name}" if name in (*columns, WITH_HEADERS) else name: v for name, v in progress.notes.items()}
     columns[WITH_HEADERS] = record.ledger.bits_by_exchange(exchanges, record.backhaul)
+    if not is_measured:  # a native run's signalling
+        columns = {name: values for name, values in columns.items() if not name.startswith(("signalling", "outer"))}
     is_round = np.diff(progress.round, prepend=0) > 0
     return list(columns), zip(*(values[is_round].tolist() for values in columns.values()), strict=True)
 
@@ -152,8 +154,9 @@ def write_mat(path: Path, result: Result) -> None:
 
     summary = result.summary()
     signalling = summary.pop("traffic")["signalling"]
-    plain = {name: value for name, value in summary.items() if not isinstance(value, dict | None)}
-    counts = {f"signalling_{unit}": signalling[unit] for unit in ("messages", "reals", "bits", "bits_with_headers")}
+    plain = {name: value for name, value in summary.items() if not isinstance(value, dict | None) and name != "profile"}
+    units = ("messages", "reals", "bits", "bits_with_headers") if signalling else ()
+    counts = {f"signalling_{unit}": signalling[unit] for unit in units}
     numbers = {k: float(v) if type(v) is int else v for k, v in (plain | counts).items()}
     serving = record_of(result).problem.serving
     savemat(path, numbers | dict(reversed(_precoders(result).items())) | {"serving_from_1": serving + 1.0})
@@ -176,12 +179,19 @@ def read_run(folder: Path, timing: Settings | None = None) -> Result:
             notes, **{name: log[name] for name in _PROGRESS}, **{name: log[name] for name in _LATER if name in log}
         )
     settings = header["settings"]
-    if timing and len(ledger.ready_s):
+    if timing and summary.get("native"):
+        raise InputError(f"{folder} holds a native run, whose signalling is not measured, so it cannot be timed")
+    if timing and (len(ledger.ready_s) or settings.get("crash_s")):
+        is_mpi = any(form.is_of_mpi_call for form in forms) and not settings.get("crash_s")
+        through = ", through ANY_SOURCE, Test, Iprobe, Waitany, Wtime, a sleep or a deadline" if is_mpi else ""
         raise InputError(
-            f"{folder} went by the clock, so another backhaul or processor changes the run; solve it again"
+            f"the course of {folder} depended on the simulated clock{through}, so it would send other messages on "
+            "another backhaul or processor; solve it again"
         )
     if timing:
-        settings = _retimed(settings, timing, problem.cells)
+        stored, settings = settings, _retimed(settings, timing, problem.cells)
+        if stored.get("collectives") == "routes" and _routes(stored, problem.cells) != _routes(settings, problem.cells):
+            raise InputError(f"{folder} ran collectives=routes, and these settings change the routes; solve it again")
     if Options.among(settings).computing_takes_time and ledger.work is None:
         ledger = replace(ledger, work=_worked_out(folder, summary, problem, ledger))
     code = {path.stem: path.read_text(encoding="utf-8", errors="replace") for path in sorted(folder.glob("*.py"))}
@@ -195,6 +205,11 @@ def read_run(folder: Path, timing: Settings | None = None) -> Result:
         summary["format_version"] = max(summary["format_version"], version_for(problem, record.options, in_time=False))
     said = tuple(remarks.on_retiming(summary["scheme"], record)) if timing else ()
     return Result(precoders, summary, record, by_slot, busy, said)
+
+
+def _routes(settings: Settings, cells: int) -> list[list[str]]:
+    backhaul = backhaul_of(Options.among(settings), cells)
+    return [[*map(backhaul.wire_name, backhaul.route(*pair))] for pair in backhaul.pairs(is_mesh=True)]
 
 
 def _retimed(settings: Settings, timing: Settings, cells: int) -> Settings:

@@ -2,18 +2,25 @@
 
 from dataclasses import replace
 
+from coordee.backhaul.links import TIMING
 from coordee.backhaul.log import detailed_exchanges
+from coordee.errors import InputError
 from coordee.ranks.team import Team
 from coordee.results import remarks
-from coordee.results.result import Record, Result, informed_slot, progress_of, summarise
+from coordee.results.result import Record, Result, informed_slot, progress_of, summarise, without_signalling
 from coordee.runtime.node import Watcher
+from coordee.runtime.phases import Outcome
 from coordee.runtime.plan import Plan
+from coordee.runtime.profiling import RankProfile, Stopwatch
 from coordee.runtime.scheduler import run_alone
 from coordee.runtime.scheme import Scheme
 from coordee.schemes import registry
-from coordee.settings.options import Options, Settings
+from coordee.settings.options import BUDGETS, Options, Settings
 from coordee.world.problem import Problem
 from coordee.world.traffic import busy_by_slot
+
+# What only the emulated backhaul can apply. Without its messages, the controller does not even learn the round.
+_NOT_NATIVE = {*TIMING, *BUDGETS, "loss", "controller_host", "crash_s", "collectives", "strict_sends", "max_rounds"}
 
 
 def options_for(scheme: Scheme, settings: Settings, problem: Problem) -> Options:
@@ -31,6 +38,8 @@ def solve(
     watch: Watcher = lambda node: None,
     detailed: bool = True,
     label: str | None = None,
+    native: bool = False,
+    profile: bool = False,
 ) -> Result:
     """Run the scheme that `reference` names. With a team, call this on rank 0 while the others serve."""
     reference = registry.reference_to(reference)
@@ -43,12 +52,12 @@ def solve(
         if detailed
         else 0,
     )
-    if team is None:
-        outcome = run_alone(scheme, plan, problem, watch)
-    else:
-        # An object need not be picklable: each rank uses the one that its own caller passed.
-        portable = reference if isinstance(reference, str | registry.SchemeFile) else None
-        outcome = team.run(scheme, portable, plan, problem, watch)
+    if native:
+        _check_native(scheme, plan, team)
+        plan = replace(plan, is_native=True)
+    outcome, profiles = _run(scheme, reference, plan, problem, team, watch, profile)
+    if outcome.printed:
+        print(outcome.printed, end="" if outcome.printed.endswith("\n") else "\n", flush=True)
     progress, achieved = progress_of(problem, plan, outcome)
     record = Record(
         problem,
@@ -59,9 +68,43 @@ def solve(
         getattr(reference, "helpers", ()) if scheme.source else (),
     )
     summary = summarise(scheme, record, outcome, achieved)
+    summary = (without_signalling(summary) if native else summary) | ({"profile": profiles} if profile else {})
     said = tuple(remarks.on_messages(label or scheme.name, scheme, record, outcome.stop_reason))
+    said += tuple(remarks.on_crashes(label or scheme.name, options, outcome.crashed))
     if not plan.timeline:
         return Result(outcome.precoders, summary, record, _remarks=said)
     busy, informed = busy_by_slot(problem, options, plan.timeline), informed_slot(record, plan.timeline, outcome)
     said += tuple(remarks.on_scored_slots(label or scheme.name, plan.timeline, busy, informed))
     return Result(outcome.precoders[-1].copy(), summary, record, outcome.precoders, busy, said)
+
+
+def _run(
+    scheme: Scheme, reference: object, plan: Plan, problem: Problem, team: Team | None, watch: Watcher, profile: bool
+) -> tuple[Outcome, list[RankProfile]]:
+    if team is None:
+        stopwatch = Stopwatch() if profile else None
+        outcome = run_alone(scheme, plan, problem, watch, stopwatch)
+        return outcome, [stopwatch.profile(0, 1, plan.cells)] if stopwatch else []
+    if profile:
+        team.start_profile()
+    # An object need not be picklable: each rank uses the one that its own caller passed.
+    portable = reference if isinstance(reference, str | registry.SchemeFile) else None
+    outcome = team.run(scheme, portable, plan, problem, watch)
+    return outcome, team.end_profile(plan.cells) if profile else []
+
+
+def _check_native(scheme: Scheme, plan: Plan, team: Team | None) -> None:
+    if not scheme.is_mpi_program:
+        raise InputError(
+            f"a native run needs a scheme with main(comm, node), such as docs/examples/paper_mpi.py; "
+            f"{scheme.name} has none"
+        )
+    if (ranks := team.ranks if team else 1) != (needed := plan.cells + 1):
+        raise InputError(
+            f"a native run needs exactly {needed} MPI ranks, one for the controller and one for each BS, "
+            f"but there {'is 1' if ranks == 1 else f'are {ranks}'}; start it with mpiexec -n {needed}"
+        )
+    if plan.timeline:
+        raise InputError("a native run has no simulated time, so it needs static channels")
+    if refused := sorted(plan.options.changed().keys() & _NOT_NATIVE):
+        raise InputError(f"a native run has no emulated backhaul, so it cannot honour {' or '.join(refused)}")

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Mapping
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from coordee.backhaul.addresses import CONTROLLER, prose
 from coordee.backhaul.frames import SIGNALLING, Frame
 from coordee.backhaul.hermitian import as_reals
-from coordee.backhaul.payload import Coder, Part, Value
+from coordee.backhaul.payload import RAW, Coder, Part, Raw, Value
 from coordee.backhaul.ranges import KIND as RANGE
 from coordee.backhaul.ranges import Quantisers, Ranges, Scales
 from coordee.errors import ProtocolError
@@ -27,12 +27,19 @@ class Message(dict[str, Any]):
     ----------
     sender : int
         The address of the node that sent it: `CONTROLLER`, or the number of a BS.
+    tag : str
+        The tag that it was sent with.
     tags : list of str
-        The words of the tag that it was sent with.
+        The words of that tag.
     """
 
     sender: int
-    tags: list[str]
+    tag: str
+    _arrival_s: float  # not for schemes, since a run that used it could not be timed again
+
+    @cached_property
+    def tags(self) -> list[str]:
+        return self.tag.split()
 
     def __missing__(self, kind: str) -> Any:
         held = ", ".join(self) or "nothing"
@@ -85,6 +92,8 @@ class Codec:
         if part.coding in ("real", "complex", "hermitian", "signal"):
             return buffer, buffer
         decoded = self._coder.decode(part, buffer)
+        if isinstance(decoded, Raw):
+            return (decoded.as_doubles(),) * 2
         if part.coding == "angles":
             return as_reals(decoded).tobytes(), as_reals(np.asarray(exact)).tobytes()
         kind = complex if part.coding == "rows" else float
@@ -94,7 +103,7 @@ class Codec:
         """Return a frame's values. A node that `is_cut_off` from the backhaul sees each of them as lost."""
         envelope, form, buffers = frame
         message, is_signalling = Message(), envelope.phase == SIGNALLING
-        message.sender, message.tags = envelope.sender, form.tag.split()
+        message.sender, message.tag, message._arrival_s = envelope.sender, form.tag, envelope.arrival_s
         coder, ranges = (self._coder, self._ranges) if is_signalling else (_EXACT, None)
         for part, buffer in zip(form.parts, buffers, strict=True):
             if ranges and part.kind == RANGE:
@@ -104,7 +113,7 @@ class Codec:
             if ranges:
                 coder.scales = ranges.used_by(envelope.sender)
             value = None if part.coding == "missing" or is_cut_off else coder.decode(part, buffer)
-            if is_signalling and self._keeps_history and part.coding != "signal":
+            if is_signalling and self._keeps_history and not part.coding.startswith(("signal", RAW)):
                 value = self._after_loss_and_delay(envelope.sender, part, value)
             message[part.kind] = value
         return message

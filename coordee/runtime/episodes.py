@@ -1,22 +1,24 @@
 """One pass of a scheme's program on a node, and in time, its passes one after another."""
 
 import copy
+import math
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.frames import SIGNALLING
 from coordee.model.cell import Cell
 from coordee.model.units import link_gains
+from coordee.runtime.accounts import Account
 from coordee.runtime.air import Radio
 from coordee.runtime.budget import Budget
 from coordee.runtime.codec import Message
-from coordee.runtime.node import Account, Context, Controller, Node, Station, Watcher
+from coordee.runtime.deadlock import described
+from coordee.runtime.node import Context, Controller, Node, Station, Watcher
 from coordee.runtime.plan import Plan
 from coordee.runtime.port import Port
 from coordee.runtime.scheme import Scheme
-from coordee.runtime.steps import Listen, Program, Receive, Send, TimeIsUp
+from coordee.runtime.steps import Listen, Program, Receive, Send, TimeIsUp, WaitsInVain
 from coordee.runtime.supervision import supervised
 
 
@@ -44,12 +46,11 @@ class Episodes:
         try:
             yield from program
             clock.finish_work()
-        except TimeIsUp:
+        except TimeIsUp as end:
             if node.timeline is None:
-                clock.stop()
-                return
-            if clock.deadline_at_s < node.timeline.duration_s:  # the pass's deadline has come before the run's end
-                clock.wait_until(node.timeline.duration_s)
+                return self._halt(end)
+            if clock.deadline_at_s < min(node.timeline.duration_s, clock.stops_s):  # the pass's deadline came first
+                clock.wait_until(min(node.timeline.duration_s, clock.stops_s))
             raise
         finally:
             if self._has_missed_deadline():
@@ -57,8 +58,20 @@ class Episodes:
             own_verdict = "scheme" if node.converged is not None and not node.converged else None
             self.account.stop_reason = self.account.stop_reason or node.stop_reason or own_verdict
 
+    def _halt(self, end: TimeIsUp) -> None:
+        """Stop the node at its crash or deadline, or else note whom it is left waiting for."""
+        clock, options = self._clock, self._plan.options
+        if isinstance(end, WaitsInVain) and options.crash_s:
+            step = end.step
+            self.account.waited_for = [step.sender] if isinstance(step, Receive) else list(step.senders)
+            self.account.wait = described(self._port.node, step)
+        has_time_limit = self._plan.timeline is not None or options.deadline_s is not None
+        if clock.stops_s < math.inf and (has_time_limit or not isinstance(end, WaitsInVain)):
+            clock.stop()
+            self.account.crashed = clock.has_crashed
+
     def _has_missed_deadline(self) -> bool:
-        return self._clock.has_stopped or self._clock.is_past_deadline()
+        return self._clock.is_past_deadline() or (self._clock.has_stopped and not self._clock.has_crashed)
 
     def controller(self, watch: Watcher, eta_max: float | None) -> Program[None]:
         """Make one pass at the controller. Without `eta_max`, a scheme that needs it has the BSs send their parts."""
@@ -115,7 +128,7 @@ class Episodes:
         clock, position, timeline = self._clock, self._port.position, self._plan.timeline
         assert timeline
         period = self._plan.options.period_slots()
-        with suppress(TimeIsUp):
+        try:
             while not (self._is_live and position.episode):
                 began_s = clock.now_s
                 yield from once()
@@ -124,6 +137,8 @@ class Episodes:
                 if clock.woke_s <= began_s < clock.now_s:  # it has only computed, and skips the slots that it missed
                     slot = max(slot, timeline.first_slot_from(clock.now_s))
                 yield Listen((), slot * timeline.slot_s)
+        except TimeIsUp as end:
+            self._halt(end)
         position.add_up_passes()
 
 

@@ -6,7 +6,6 @@ them out, over MPI or in memory.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
 from typing import NamedTuple
@@ -19,7 +18,8 @@ from coordee.backhaul.frames import SIGNALLING
 from coordee.backhaul.payload import Short, Value
 from coordee.errors import ProtocolError
 from coordee.model.cell import Cell, power_w
-from coordee.model.units import Complexes, Reals
+from coordee.model.units import Complexes
+from coordee.runtime.accounts import Account
 from coordee.runtime.air import Radio
 from coordee.runtime.budget import Budget
 from coordee.runtime.codec import Message
@@ -35,20 +35,6 @@ _POWER_SLACK = 1 + 1e-9
 _MOST_FLOPS = 1e30
 _INTEGERS = (int, np.integer)
 _REALS = (float, Real)  # the first is far quicker to test for
-
-
-@dataclass
-class Account:
-    """What a node has to say of the whole run."""
-
-    notes: dict[int, dict[str, float]] = field(default_factory=dict)  # by exchange
-    extras: dict[str, float] = field(default_factory=dict)  # further entries for the summary
-    stop_reason: str | None = None
-    asked_budget: bool = False
-    asked_neighbours: bool = False
-    answers: int = 0
-    kept: dict[str, Reals] = field(default_factory=dict)  # by a repeated scheme, from one pass to the next
-    random: "np.random.Generator | None" = None
 
 
 class Context(NamedTuple):
@@ -299,6 +285,7 @@ class Station(Node):
     def use(self, precoders: ArrayLike) -> None:
         """Check precoders and transmit with them. A BS that has dropped out, or is too late, stays as it was."""
         checked = self._checked(precoders)
+        self._clock.check_work_ends_in_time()
         if self._clock.is_past_deadline():
             return
         self._has_precoders = True

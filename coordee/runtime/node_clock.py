@@ -5,6 +5,7 @@ from array import array
 
 import numpy as np
 
+from coordee.backhaul.addresses import label
 from coordee.backhaul.ledger import WORK_COLUMNS
 from coordee.model.units import Reals
 from coordee.runtime.plan import Plan
@@ -32,8 +33,12 @@ class NodeClock:
 
         self._allowed_s = options.deadline_s if options.deadline_s and plan.enforces_deadline else math.inf
         # A time-varying run has a deadline for each pass. Its nodes go on, so that they begin the next pass together.
-        self.stops_s = math.inf if timeline else self._allowed_s
-        self.has_stopped = False
+        self._crash_s = (options.crash_s or {}).get(label(node), math.inf)
+        if timeline and timeline.is_over(self._crash_s):
+            self._crash_s = math.inf
+        # A node may still act at the instant of its deadline, but not at that of its crash.
+        self.stops_s = min(math.inf if timeline else self._allowed_s, self._crash_s * (1 - 1e-12) - math.ulp(0))
+        self.has_stopped = self.has_crashed = False
 
         self._node, self._timeline, self._flops_per_s = node, timeline, float(plan.speeds[node])
         self._slot_s = options.slot_s if timeline else 0.0
@@ -79,7 +84,7 @@ class NodeClock:
         """Return a row of `WORK_COLUMNS` for each interval of work."""
         return np.array(self._work_log).reshape(-1, len(WORK_COLUMNS))
 
-    # Deadlines
+    # Deadlines and crashes
 
     @property
     def deadline_at_s(self) -> float:
@@ -102,7 +107,8 @@ class NodeClock:
             possible_flops = (self.stops_s * (1 - 1e-12) - self.now_s) * self._flops_per_s
             self.meter[0] = min(self.meter[0], max(math.floor(possible_flops), 0))
         self.finish_work()
-        self._move_to(self.stops_s)
+        self.has_crashed = self._crash_s <= self._allowed_s or self._timeline is not None
+        self._move_to(self._crash_s if self.has_crashed else self.stops_s)
         self.stops_s = math.inf
         self.has_stopped = self.was_used = True
 

@@ -1,5 +1,7 @@
 """The three phases of every run: set-up, the scheme's own signalling, and the report."""
 
+import json
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,14 +12,15 @@ from coordee.backhaul.frames import METERING, REPORT, SETUP
 from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.log import Collected
 from coordee.backhaul.payload import Value
-from coordee.errors import InputError
+from coordee.errors import InputError, ProtocolError
 from coordee.model.cell import Cell
 from coordee.model.matrices import MatrixCell
 from coordee.model.units import Complexes, Reals
+from coordee.runtime.accounts import Account, waits_after_crash
 from coordee.runtime.air import Air, Radio, by_slot
 from coordee.runtime.budget import Budget
 from coordee.runtime.episodes import Episodes
-from coordee.runtime.node import Account, Context, Controller, Watcher
+from coordee.runtime.node import Context, Controller, Watcher
 from coordee.runtime.plan import InTime, Plan
 from coordee.runtime.port import Port
 from coordee.runtime.scheme import Scheme
@@ -45,6 +48,9 @@ class Outcome:
     rounds: int
     stop_reason: str | None
     renewed_slot: int  # in time, the first slot by which every BS has changed the precoders that it started with
+    crashed: list[int]
+    waits_after_crash: list[str]
+    printed: str  # by the ranks of an MPI program
 
 
 def controller_phases(
@@ -80,8 +86,11 @@ def controller_phases(
             precoders[own, ..., :antennas] = report["precoders"]
         logs[station] = Collected.from_parts((yield Receive(station, REPORT, {})))
     logs[CONTROLLER], work = Collected.from_parts(_log(port, account)), [port.clock.work()]
+    printed = {CONTROLLER: port.log.printed}
     for station in range(plan.cells):
-        work.append((yield Receive(station, METERING, {}))["work"])
+        metered = yield Receive(station, METERING, {})
+        work.append(metered["work"])
+        printed[station] = json.loads(metered["printed"].tobytes()) if "printed" in metered else []
     if programs.oracle:
         node = Controller(Context(port, plan, Budget(plan, cost), {}, account), watch)
         precoders, ages_s = programs.oracle(problem, options, node.pulse), np.zeros_like(ages_s)
@@ -89,11 +98,49 @@ def controller_phases(
         precoders = traffic.muted(precoders, air.busy)
 
     ledger = Ledger.of(logs, port.log_deliveries, np.concatenate(work))
-    # A node that goes by the clock may end while messages to it are under way.
-    ledger.check_all_received([node for node, log in logs.items() if len(log.ready_s) or node == options.dropout_bs])
-    stop_reason = _gather_accounts(account, logs, scheme, plan)
-    counts = (timeline.slots if timeline else port.position.exchange, port.position.outer_step, port.position.round)
-    return Outcome(precoders, ages_s, ledger, logs, account.notes, account.extras, *counts, stop_reason, renewed_slot)
+    accounts = {node: account if node == CONTROLLER else Account(**log.account) for node, log in logs.items()}
+    crashed = sorted(node for node, each in accounts.items() if each.crashed)
+    waits = waits_after_crash(accounts, timeline is not None)
+    ledger.lose_messages_to(crashed)
+    _check_nothing_is_left_undone(scheme, plan, ledger, logs, accounts)
+    stop_reason = _gather_accounts(accounts, scheme, plan)
+    return Outcome(
+        precoders=precoders,
+        ages_s=ages_s,
+        ledger=ledger,
+        logs=logs,
+        notes=account.notes,
+        extras=account.extras,
+        exchanges=timeline.slots if timeline else port.position.exchange,
+        outer_steps=port.position.outer_step,
+        rounds=port.position.round,
+        stop_reason="crash_s" if waits else stop_reason,
+        renewed_slot=renewed_slot,
+        crashed=crashed,
+        waits_after_crash=waits,
+        printed=in_logical_order(printed),
+    )
+
+
+def in_logical_order(printed: Mapping[int, Sequence[tuple[int, str]]]) -> str:
+    """Join what the nodes have printed, so that causes come before effects whichever ranks the nodes ran on."""
+    pieces = [(tick, node, text) for node, own in printed.items() for tick, text in own]
+    return "".join(text for _, _, text in sorted(pieces, key=lambda piece: piece[:2]))
+
+
+def _check_nothing_is_left_undone(
+    scheme: Scheme, plan: Plan, ledger: Ledger, logs: dict[int, Collected], accounts: dict[int, Account]
+) -> None:
+    """Refuse a run with a message that was never received, or an MPI request that was never completed."""
+    if any(account.crashed or account.stop_reason == "deadline_s" for account in accounts.values()):
+        return
+    for account in accounts.values():
+        for mistake in account.mistakes:
+            raise ProtocolError(mistake)
+    # A node that goes by the clock may end while messages to it are under way. MPI does not allow that.
+    may_leave_early = plan.timeline is not None or not scheme.is_mpi_program
+    by_the_clock = [node for node, log in logs.items() if len(log.ready_s) and may_leave_early]
+    ledger.check_all_received(by_the_clock + [node for node in logs if node == plan.options.dropout_bs])
 
 
 def _set_up(scheme: Scheme, plan: Plan, problem: Problem, air: Air, sends_nothing: bool) -> Program[Reals]:
@@ -124,13 +171,13 @@ def cell_of(station: int, network: Network, own_slice: dict[str, Any]) -> Cell:
     return Cell(station, **own_slice, all_noise_w=network.noise_w)
 
 
-def _gather_accounts(own: Account, logs: dict[int, Collected], scheme: Scheme, plan: Plan) -> str | None:
+def _gather_accounts(all_accounts: dict[int, Account], scheme: Scheme, plan: Plan) -> str | None:
     """Add what the BSs have to say to the controller's own account, and return why the run stopped."""
-    options = plan.options
-    accounts = {node: Account(**log.account) for node, log in logs.items() if node != CONTROLLER}
+    options, own = plan.options, all_accounts[CONTROLLER]
+    accounts = {node: account for node, account in all_accounts.items() if node != CONTROLLER}
     everyone = [own, *accounts.values()]
     if scheme.source is not None and not any(
-        each.asked_budget or each.stop_reason == "deadline_s" for each in everyone
+        each.asked_budget or each.crashed or each.stop_reason == "deadline_s" for each in everyone
     ):
         for limit in BUDGETS:
             if limit != "deadline_s" and getattr(options, limit) is not None:  # the runtime itself enforces a deadline
@@ -143,17 +190,16 @@ def _gather_accounts(own: Account, logs: dict[int, Collected], scheme: Scheme, p
             own.notes.setdefault(int(exchange), {}).update({f"{k}_{label(node)}": v for k, v in noted.items()})
     reasons = [account.stop_reason for account in everyone]
     if plan.timeline and scheme.in_time in (InTime.REPEATED, InTime.ANSWERING):
-        counts = [account.answers for node, account in accounts.items() if node != options.dropout_bs]
+        counts = [
+            account.answers for node, account in accounts.items() if node != options.dropout_bs and not account.crashed
+        ]
         own.extras["answers"] = min(counts, default=0)
         reasons.append(None if own.extras["answers"] else "duration_s")
     return next(filter(None, reasons), None)
 
 
 def _log(port: Port, account: Account) -> dict[str, Value]:
-    told = {
-        name: getattr(account, name) for name in ("notes", "stop_reason", "asked_budget", "asked_neighbours", "answers")
-    }
-    said = {name: value for name, value in told.items() if value and port.node != CONTROLLER}
+    said = {} if port.node == CONTROLLER else account.reported()
     return port.log.as_parts(port.clock.now_s if port.clock.was_used else None, said)
 
 
@@ -172,4 +218,5 @@ def station_phases(port: Port, scheme: Scheme, plan: Plan) -> Program[None]:
         report = {"precoders": (yield from episodes.station(cell, setup)).precoders}
     yield Send(CONTROLLER, REPORT, "", report)
     yield Send(CONTROLLER, REPORT, "log", _log(port, episodes.account))
-    yield Send(CONTROLLER, METERING, "", {"work": port.clock.work()})
+    printed = {"printed": np.frombuffer(json.dumps(port.log.printed).encode(), np.uint8)} if port.log.printed else {}
+    yield Send(CONTROLLER, METERING, "", {"work": port.clock.work()} | printed)

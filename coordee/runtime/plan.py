@@ -46,6 +46,7 @@ class Plan:
     timeline: Timeline | None
     detail: int  # exchanges to log in full; 0 logs the counts alone
     run: int = 0  # which of a team's runs this is
+    is_native: bool = False  # whether an MPI program runs on a real communicator, with no emulated backhaul
     enforces_deadline: bool = True  # else `deadline_s` is only planned for, and may be overshot
 
     @classmethod

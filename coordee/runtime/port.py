@@ -14,6 +14,7 @@ from coordee.runtime.codec import Codec, Encoded, Message
 from coordee.runtime.node_clock import NodeClock
 from coordee.runtime.plan import InTime, Plan
 from coordee.runtime.position import Position
+from coordee.runtime.profiling import Stopwatch
 from coordee.runtime.synchroniser import Offer
 
 
@@ -25,8 +26,15 @@ class Port:
     """
 
     def __init__(
-        self, node: int, plan: Plan, in_time: InTime, keeps_time: bool, transmit: Callable[[int, bytes], None]
+        self,
+        node: int,
+        plan: Plan,
+        in_time: InTime,
+        keeps_time: bool,
+        transmit: Callable[[int, bytes], None],
+        stopwatch: Stopwatch | None = None,
     ) -> None:
+        self.stopwatch = stopwatch  # of the node's real rank, if the run is profiled
         self.node, self.options, self.backhaul = node, plan.options, plan.backhaul
         self.clock = NodeClock(node, plan)
         self.position = Position(node, plan, in_time, self.clock)

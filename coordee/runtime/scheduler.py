@@ -1,6 +1,7 @@
 """Drives the nodes that live on one rank. Within a rank a frame is copied; other ranks get it by `post`."""
 
 import math
+import sys
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -18,15 +19,16 @@ from coordee.runtime.air import Air
 from coordee.runtime.codec import Message
 from coordee.runtime.inbox import Inbox
 from coordee.runtime.node import Watcher
-from coordee.runtime.phases import Outcome, controller_phases, station_phases
+from coordee.runtime.phases import Outcome, controller_phases, in_logical_order, station_phases
 from coordee.runtime.plan import Plan
 from coordee.runtime.port import Port
+from coordee.runtime.profiling import Stopwatch
 from coordee.runtime.scheme import Scheme
-from coordee.runtime.steps import Listen, Program, Receive, Send, TimeIsUp
+from coordee.runtime.steps import Listen, Program, Receive, Send, TimeIsUp, WaitsInVain
 from coordee.runtime.synchroniser import Grant, Synchroniser, Waiting
 from coordee.world.problem import Problem
 
-_NOT_YET, _TIME_IS_UP = object(), object()
+_NOT_YET = object()
 
 
 @dataclass
@@ -39,7 +41,16 @@ class _Task:
 
 
 class Runtime:
-    def __init__(self, scheme: Scheme, plan: Plan, rank: int, ranks: int, post: Callable[[int, bytes], None]) -> None:
+    def __init__(
+        self,
+        scheme: Scheme,
+        plan: Plan,
+        rank: int,
+        ranks: int,
+        post: Callable[[int, bytes], None],
+        stopwatch: Stopwatch | None = None,
+    ) -> None:
+        self._stopwatch = stopwatch
         self.outcome: Outcome | None = None
         self.listens = scheme.keeps_time(plan) and not plan.backhaul.is_direct  # whether nodes here wait for grants
         self._plan, self._timeline = plan, plan.timeline
@@ -57,7 +68,9 @@ class Runtime:
         self._add(CONTROLLER, lambda port: controller_phases(port, self._scheme, self._plan, problem, air, watch))
 
     def _add(self, node: int, phases: Callable[[Port], Program[Outcome | None]]) -> None:
-        port = Port(node, self._plan, self._scheme.in_time, self._scheme.keeps_time(self._plan), self._route)
+        port = Port(
+            node, self._plan, self._scheme.in_time, self._scheme.keeps_time(self._plan), self._route, self._stopwatch
+        )
         self._tasks[node] = _Task(port, phases(port))
         self._ready.append(node)
 
@@ -121,11 +134,11 @@ class Runtime:
                     return
                 task.waiting_for = None
             try:
-                step = task.program.throw(TimeIsUp()) if reply is _TIME_IS_UP else task.program.send(reply)
+                step = task.program.throw(reply) if isinstance(reply, TimeIsUp) else task.program.send(reply)
                 reply = None
                 task.port.clock.finish_work()
             except TimeIsUp:  # in the middle of the work that led to this step
-                reply = _TIME_IS_UP
+                reply = TimeIsUp()
                 continue
             except StopIteration as end:
                 task.finished = True
@@ -138,6 +151,8 @@ class Runtime:
                     task.port.position.note_step()
             elif step.phase >= MEASURING:
                 self._route(CONTROLLER, _off_the_backhaul(node, CONTROLLER, step.phase, self._plan.run, step.values))
+            elif step.phase == SIGNALLING and task.port.clock.now_s > task.port.clock.stops_s:  # a crash at time 0
+                reply = TimeIsUp()
             else:
                 task.port.position.note_step(step.receiver)
                 task.port.send(*step)
@@ -146,9 +161,9 @@ class Runtime:
         port, is_signalling = task.port, wanted.phase == SIGNALLING
         frame = task.inbox.take(wanted.sender, wanted.phase, port.position.episode)
         if frame is None:
-            return _TIME_IS_UP if is_signalling and self._grant.horizon_s == math.inf else _NOT_YET
+            return WaitsInVain(wanted) if is_signalling and self._grant.horizon_s == math.inf else _NOT_YET
         if is_signalling and self._is_too_late(port, max(frame[0].arrival_s, port.clock.now_s)):
-            return _TIME_IS_UP
+            return TimeIsUp()
         if wanted.phase >= MEASURING:
             return _measured(*frame[1:])
         message = port.receive(frame)
@@ -164,8 +179,10 @@ class Runtime:
             elif self._grant.horizon_s < math.inf:
                 self.listens = True
                 return _NOT_YET
+        if wakes_s == wanted.until_s == math.inf:
+            return WaitsInVain(wanted)
         if wakes_s == math.inf or wakes_s > port.clock.stops_s:
-            return _TIME_IS_UP
+            return TimeIsUp()
         if not wanted.take_all:
             port.clock.wait_until(wakes_s, wanted.is_timer and wakes_s == wanted.until_s)
         arrived = task.inbox.take_arrived(wanted.senders, port.position.episode, port.clock.now_s, wanted.take_all)
@@ -181,6 +198,11 @@ class Runtime:
 
     def _is_too_late(self, port: Port, time_s: float) -> bool:
         return time_s > port.clock.stops_s or (self._timeline is not None and self._timeline.is_over(time_s))
+
+    def print_unreported_output(self) -> None:
+        """Print what this rank's MPI programs have printed, after a failure that leaves no report to carry it."""
+        sys.stdout.write(in_logical_order({node: task.port.log.printed for node, task in self._tasks.items()}))
+        sys.stdout.flush()
 
     def waits(self) -> dict[int, Waiting]:
         waits = {}
@@ -218,13 +240,19 @@ def _check_expected(node: int, wanted: Receive, message: Message, round_: int) -
         )
 
 
-def run_alone(scheme: Scheme, plan: Plan, problem: Problem, watch: Watcher = lambda node: None) -> Outcome:
+def run_alone(
+    scheme: Scheme, plan: Plan, problem: Problem, watch: Watcher = lambda node: None, stopwatch: Stopwatch | None = None
+) -> Outcome:
     """Run all the nodes in this process."""
-    runtime = Runtime(scheme, plan, rank=0, ranks=1, post=lambda rank, frame: None)
+    runtime = Runtime(scheme, plan, rank=0, ranks=1, post=lambda rank, frame: None, stopwatch=stopwatch)
     runtime.add_controller(problem, watch)
-    runtime.advance()
-    synchroniser = Synchroniser(plan)
-    while runtime.outcome is None:
-        runtime.allow(synchroniser.decide(runtime.waits()))
+    try:
         runtime.advance()
+        synchroniser = Synchroniser(plan)
+        while runtime.outcome is None:
+            runtime.allow(synchroniser.decide(runtime.waits()))
+            runtime.advance()
+    except BaseException:
+        runtime.print_unreported_output()
+        raise
     return runtime.outcome

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from coordee.backhaul.addresses import address
 from coordee.backhaul.links import TIMING, backhaul_of, check_station, is_timed
 from coordee.backhaul.payload import Value
 from coordee.backhaul.ranges import Quantisers
@@ -22,7 +23,9 @@ from coordee.world.problem import Problem
 from coordee.world.processors import speeds_of
 from coordee.world.timeline import SOUNDING, TIME_SETTINGS, Timeline
 
-ALWAYS_HONOURED = frozenset({"seed", "draw", "timeout_s", "csi_error_db", "own", *BUDGETS, *TIMING, *TIME_SETTINGS})
+ALWAYS_HONOURED = frozenset(
+    {"seed", "draw", "timeout_s", "csi_error_db", "own", "crash_s", *BUDGETS, *TIMING, *TIME_SETTINGS}
+)
 # The runtime applies these to any scheme that sends per-user values.
 LINK_EFFECTS = frozenset({"bits", "loss", "delay_rounds", "dropout_bs", "dropout_round", "controller_host"})
 
@@ -85,6 +88,7 @@ class Scheme:
     in_time: InTime = InTime.REPEATED
     about: About = field(default_factory=About)
     source: str | None = None  # the text of a user's scheme file
+    is_mpi_program: bool = False  # then both of its programs are one `MpiProgram`, which runs `main(comm, node)`
 
     def settings_under(self, options: Options) -> Settings:
         """Return its own settings, each of its default's type."""
@@ -93,19 +97,29 @@ class Scheme:
 
     def keeps_time(self, plan: Plan) -> bool:
         """Tell whether a node may go by the clock. Any other run is timed afterwards, from its ledger."""
-        return self.source is not None or plan.timeline is not None or plan.options.deadline_s is not None
+        has_time_limit = plan.options.deadline_s is not None or bool(plan.options.crash_s)
+        return self.source is not None or plan.timeline is not None or has_time_limit
 
     def unhonoured(self, options: Options, demands: Sequence[str] = ()) -> list[str]:
         """`demands` are the problem's own."""
         honoured = self.accepts.settings | ALWAYS_HONOURED
+        if self.programs.oracle:  # no node computes its precoders, so none can crash
+            honoured -= {"crash_s"}
         return [
             *(name for name in (*options.changed(), *demands) if name not in honoured),
             *self.accepts.refuses(options, demands),
             *(name for name in options.own or () if name not in self.accepts.own_settings),
         ]
 
+    def _advice_on(self, refused: Sequence[str]) -> str:
+        if self.is_mpi_program and "bits" in refused:
+            return ". An MPI program's messages are exact; to send fewer bits, send a narrower type such as float32"
+        if not self.is_mpi_program and {"collectives", "strict_sends"} & {*refused}:
+            return ", which applies to an MPI program such as docs/examples/paper_mpi.py"
+        return ""
+
     def _never_ends(self, options: Options) -> bool:
-        if self.in_time is InTime.LIVE and self.source is not None and options.deadline_s is None:
+        if self.in_time is InTime.LIVE and self.source is not None and not (options.deadline_s or options.crash_s):
             from coordee.runtime.endless import never_ends
 
             return never_ends(self.programs.station)
@@ -117,7 +131,7 @@ class Scheme:
         if problem.streams and (inexact := [name for name in SOUNDING if name in options.changed()]):
             raise InputError(f"user_antennas above 1 do not go with {' or '.join(inexact)}")
         if refused := self.unhonoured(options, problem.demands()):
-            raise InputError(f"the scheme {self.name} cannot honour {' or '.join(refused)}")
+            raise InputError(f"the scheme {self.name} cannot honour {' or '.join(refused)}{self._advice_on(refused)}")
         self.settings_under(options)
         if timeline and self.in_time is InTime.NEVER:
             raise InputError(f"the scheme {self.name} cannot run in time, with speed_kmh, traffic or a time axis")
@@ -134,6 +148,8 @@ class Scheme:
 def _check_backhaul(options: Options, cells: int) -> None:
     backhaul_of(options, cells)
     speeds_of(options, cells)
+    for node in options.crash_s or ():
+        check_station("crash_s", address(node), cells)
     check_station("dropout_bs", options.dropout_bs, cells)
     if (options.dropout_bs is None) != (options.dropout_round is None):
         raise InputError("dropout_bs and dropout_round go together: which BS drops out, and when")

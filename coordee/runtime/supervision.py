@@ -10,6 +10,7 @@ import numpy as np
 from coordee.backhaul.addresses import prose
 from coordee.errors import InputError, ProtocolError, RunError
 from coordee.runtime.node import Node, Station
+from coordee.runtime.profiling import EMULATOR, SCHEME
 from coordee.runtime.steps import Listen, Program, Receive, Send
 
 N = TypeVar("N", bound=Node)
@@ -18,7 +19,11 @@ N = TypeVar("N", bound=Node)
 def supervised(
     node: N, function: Callable[[N], object], on_waking: Callable[[], Program[None]] | None = None
 ) -> Program[None]:
+    """Run a scheme's function on a node. `on_waking` runs after each of its waits."""
+    stopwatch = node._port.stopwatch
     try:
+        if stopwatch:
+            stopwatch.switch_to(SCHEME)
         answer = function(node)
         if isinstance(answer, Generator):  # a node that never signals may be a plain function
             program, reply = answer, None
@@ -35,20 +40,27 @@ def supervised(
                         f"node.receive(...); {hint}"
                     )
                 node.check_yielded(step)
+                if stopwatch:
+                    stopwatch.switch_to(EMULATOR)
                 reply = yield step
                 if on_waking and not isinstance(step, Send):  # sending takes no time
                     yield from on_waking()
+                if stopwatch:
+                    stopwatch.switch_to(SCHEME)
         node.check_yielded()
         if isinstance(node, Station) and answer is not None:
             node.use(np.array(answer, dtype=complex))
     except (Exception, SystemExit) as error:  # a node that exits would leave the others waiting
-        raise _located(error, node, function) from error
+        raise located(error, node, function) from error
+    finally:
+        if stopwatch:
+            stopwatch.switch_to(EMULATOR)
 
 
-def _located(error: BaseException, node: Node, function: object) -> Exception:
+def located(error: BaseException, node: Node, function: object) -> Exception:
     if isinstance(error, InputError):
         return InputError(str(error))
-    filename = getattr(getattr(function, "__code__", None), "co_filename", None)
+    filename = getattr(getattr(function, "__code__", None), "co_filename", getattr(function, "filename", None))
     lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == filename]
     place = f" ({filename}, line {lines[-1]})" if lines else ""
     if isinstance(error, MemoryError):

@@ -13,12 +13,11 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from coordee.backhaul import queues
-from coordee.backhaul.addresses import prose
 from coordee.backhaul.frames import SIGNALLING
 from coordee.backhaul.tables import new_transport
 from coordee.backhaul.transport import new_transmission
 from coordee.backhaul.wiring import NONE
-from coordee.errors import ProtocolError
+from coordee.runtime.deadlock import deadlock
 from coordee.runtime.plan import Plan
 from coordee.runtime.steps import Listen, Receive
 
@@ -45,7 +44,7 @@ class Waiting(NamedTuple):
     episode: int
     clock_s: float
     offers: Sequence[Offer]
-    has_stopped: bool  # it was cut off by the deadline, so others may wait for it in vain through no fault of theirs
+    has_stopped: bool  # by a deadline or a crash, so others may wait for it in vain through no fault of theirs
 
     def is_woken_by(self, sender: int) -> bool:
         if isinstance(self.step, Receive):
@@ -85,12 +84,10 @@ class Synchroniser:
             # If a link has no latency, one node goes on at a time, and ties go to the lowest address.
             horizon_s = earliest_s + self._quickest_s
             return Grant(horizon_s, None if horizon_s > earliest_s else first, arrivals, taken)
-        if self._is_in_time:
-            is_deadlock = any(_waits_in_vain(node, waits) for node in waits)
-        else:
-            is_deadlock = not any(waiting.has_stopped for waiting in waits.values())
-        if is_deadlock:
-            raise _deadlock(waits)
+        is_explained = any(waiting.has_stopped for waiting in waits.values())
+        if not is_explained and (not self._is_in_time or any(_waits_in_vain(node, waits) for node in waits)):
+            steps = {node: waiting.step for node, waiting in waits.items()}
+            raise deadlock(steps, {node: waiting.episode for node, waiting in waits.items()})
         return Grant(math.inf, None, arrivals, taken)
 
 
@@ -103,18 +100,3 @@ def _waits_in_vain(node: int, waits: dict[int, Waiting]) -> bool:
         chain.add(node)
         node = step.sender
     return False
-
-
-def _deadlock(waits: dict[int, Waiting]) -> ProtocolError:
-    """Return the error that says who waits for whom, and for what."""
-    lines = []
-    for node, (step, _, episode, *_) in sorted(waits.items()):
-        if isinstance(step, Listen):
-            lines.append(f"{prose(node)} listens with no timeout_s")
-        elif step is not None:
-            what = " and ".join(map(repr, step.expected)) or "a message"
-            ended = waits[step.sender].step is None or waits[step.sender].episode > episode
-            sender = f"{prose(step.sender)}, which has finished" if ended else prose(step.sender)
-            lines.append(f"{prose(node)} waits for {what} from {sender}")
-    more = f"; and {len(lines) - 8} more wait" if len(lines) > 8 else ""
-    return ProtocolError(f"deadlock: {'; '.join(lines[:8])}{more}")

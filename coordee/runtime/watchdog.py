@@ -10,6 +10,7 @@ _RUNAWAY_STEPS = 20_000
 class Watchdog:
     def __init__(self, node: int, in_time: bool) -> None:
         self._node, self._in_time = node, in_time
+        self.most_steps = _RUNAWAY_STEPS
         self._position: object = None
         self._steps_there, self._receivers = 0, set[int]()
 
@@ -20,17 +21,17 @@ class Watchdog:
         self._steps_there += 1
         if receiver is not None:
             self._receivers.add(receiver)
-        if self._steps_there > _RUNAWAY_STEPS:
+        if self._steps_there > self.most_steps:
             raise ProtocolError(self._complaint())
 
     def _complaint(self) -> str:
         partners = " and ".join(map(prose, sorted(self._receivers)[:4]))
-        doing = f"trading messages with {partners}" if partners else "polling or updating"
+        doing = f"exchanging messages with {partners}" if partners else "polling or updating"
         if self._in_time:
             stuck, cure = "no simulated time passed", "`yield node.next_slot()` or `yield node.sleep(seconds)`"
         else:
             stuck, cure = "no BS called node.update(...)", "node.update(...), or wait with `yield node.listen()`"
         return (
-            f"{prose(self._node)} took {_RUNAWAY_STEPS:,} steps, {doing}, while {stuck}; the scheme seems to loop "
+            f"{prose(self._node)} took {self.most_steps:,} steps, {doing}, while {stuck}; the scheme seems to loop "
             f"for ever. A poll takes no time, nor does a message to the controller's host: give the loop a {cure}"
         )

@@ -5,8 +5,10 @@ import re
 import sys
 import traceback
 import types
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from coordee.errors import InputError
 
@@ -70,31 +72,79 @@ def _imports(source: str) -> list[str]:
     return plain + [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
 
 
-def execute(file: SchemeFile) -> types.ModuleType:
+def is_mpi_program(source: str) -> bool:
+    """Tell, before running it, whether a file has `main` and no other kind of scheme."""
+    import symtable
+
+    try:
+        symbols = symtable.symtable(source, "scheme", "exec").get_symbols()
+    except (SyntaxError, ValueError):  # `execute` says where
+        return False
+    defined = {symbol.get_name() for symbol in symbols if symbol.is_assigned() or symbol.is_imported()}
+    return "main" in defined and defined.isdisjoint({"station", "SCHEME"})
+
+
+def load_main(file: SchemeFile, mpi: types.ModuleType, modules: dict[str, types.ModuleType]) -> Callable[..., object]:
+    """Run an MPI program's file for one rank, and return its `main`. Its errors are left to the run."""
+    return _run_file(file, mpi, modules).main
+
+
+def execute(file: SchemeFile, mpi: types.ModuleType | None = None) -> types.ModuleType:
+    """Run a scheme's file. With `mpi`, the file gets that module in place of `mpi4py.MPI`."""
+    try:
+        return _run_file(file, mpi, {})
+    except SyntaxError as error:
+        raise InputError(f"{error.filename}, line {error.lineno}: {error.msg}") from None
+    except (Exception, SystemExit) as error:
+        own = (file.path, *(_path_of(file, name) for name, _ in file.helpers))
+        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in own]
+        place = f"{frames[-1].filename}, line {frames[-1].lineno}" if frames else file.path
+        raise InputError(f"{place}: {type(error).__name__}: {error}{_advice(error, file.source)}") from None
+
+
+def _path_of(file: SchemeFile, helper: str) -> str:
+    return str(Path(file.path).with_name(f"{helper}.py"))
+
+
+@lru_cache(maxsize=64)
+def _compiled(source: str, path: str) -> types.CodeType:
+    return compile(source, path, "exec")
+
+
+def _mpi4py_with(mpi: types.ModuleType) -> types.ModuleType:
+    """Return a stand-in for the package. Its `rc` has no effect, since coordee starts MPI."""
+    package = types.ModuleType("mpi4py")
+    vars(package).update(MPI=mpi, rc=lambda **options: None, __version__="4.1")
+    return package
+
+
+def _run_file(file: SchemeFile, mpi: types.ModuleType | None, modules: dict[str, types.ModuleType]) -> types.ModuleType:
     """Each scheme gets helpers of its own, so two schemes may use the same name for different ones."""
     helpers, loaded = dict(file.helpers), dict[str, types.ModuleType]()
-    paths = {name: str(Path(file.path).with_name(f"{name}.py")) for name in helpers}
 
-    def import_(name: str, *arguments: Any, **options: Any) -> types.ModuleType:
+    def import_(
+        name: str,
+        globals: Mapping[str, object] | None = None,
+        locals: Mapping[str, object] | None = None,
+        fromlist: Sequence[str] | None = (),
+        level: int = 0,
+    ) -> types.ModuleType:
         if name in helpers:
-            return loaded.get(name) or run(name, paths[name], helpers[name])
-        return builtins.__import__(name, *arguments, **options)
+            return loaded.get(name) or run(name, _path_of(file, name), helpers[name])
+        if mpi and name.partition(".")[0] == "mpi4py":
+            if name not in ("mpi4py", "mpi4py.MPI"):
+                raise ImportError(f"{name} is not supported in main(comm, node); only mpi4py.MPI is")
+            return mpi if fromlist and name == "mpi4py.MPI" else _mpi4py_with(mpi)
+        return builtins.__import__(name, globals, locals, fromlist or (), level)
 
     def run(name: str, path: str, source: str) -> types.ModuleType:
         module = loaded[name] = types.ModuleType(f"coordee_scheme_{Path(path).stem}")
         module.__dict__.update(__file__=path, __builtins__=vars(builtins) | {"__import__": import_})
-        sys.modules[module.__name__] = module  # dataclasses look their module up
-        exec(compile(source, path, "exec"), module.__dict__)
+        sys.modules[module.__name__] = modules[module.__name__] = module  # dataclasses and pickle look their module up
+        exec(_compiled(source, path), module.__dict__)
         return module
 
-    try:
-        return run("", file.path, file.source)
-    except SyntaxError as error:
-        raise InputError(f"{error.filename}, line {error.lineno}: {error.msg}") from None
-    except (Exception, SystemExit) as error:
-        frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename in (file.path, *paths.values())]
-        place = f"{frames[-1].filename}, line {frames[-1].lineno}" if frames else file.path
-        raise InputError(f"{place}: {type(error).__name__}: {error}{_advice(error, file.source)}") from None
+    return run("", file.path, file.source)
 
 
 def _advice(error: BaseException, source: str) -> str:

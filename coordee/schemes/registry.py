@@ -1,9 +1,13 @@
 """Finding a scheme: by name, in a user's file, or as a Python object."""
 
 import inspect
+import io
 import os
 import re
+from collections.abc import Callable
+from contextlib import redirect_stdout
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +16,7 @@ from coordee.backhaul.ranges import Quantisers
 from coordee.errors import InputError, unknown
 from coordee.runtime.plan import InTime
 from coordee.runtime.scheme import LINK_EFFECTS, About, Accepts, Programs, Scheme
-from coordee.schemes.own_file import SchemeFile, execute, read_scheme
+from coordee.schemes.own_file import SchemeFile, execute, is_mpi_program, load_main, read_scheme
 from coordee.settings.options import ALL
 from coordee.settings.own import OwnSetting, OwnValue
 
@@ -58,9 +62,13 @@ _ARGUMENTS = (
 _ONCE_FREE = (
     *("load", "burst_s", "csi_period_s", "predict", "bit_budget_with_headers"),
     *("wiring", "neighbours", "wrap_around", "flops_per_s", "controller_flops_per_s"),
-    "sites",
+    *("sites", "crash_s", "collectives", "strict_sends"),
 )
 _HONOURED_BY_ANY = LINK_EFFECTS | {"max_rounds", "neighbours"}
+# Its messages are exact and reliable, so `bits` does not apply, and a lost message is only late.
+_HONOURED_BY_MPI_PROGRAMS = frozenset(
+    {"loss", "controller_host", "max_rounds", "neighbours", "collectives", "strict_sends"}
+)
 _not_yet_run: dict[SchemeFile, Scheme] = {}
 
 
@@ -83,7 +91,7 @@ def find(given: object) -> Scheme:
         return getattr(import_module(f"coordee.schemes.{module}"), declaration)  # every rank pays for what it imports
     if isinstance(reference, SchemeFile):
         if reference not in _not_yet_run:
-            _not_yet_run[reference] = _adopt(execute(reference), Path(reference.path).stem, reference.source)
+            _not_yet_run[reference] = _from_file(reference)
         return _not_yet_run[reference]
     name = getattr(reference, "name", getattr(reference, "__name__", type(reference).__name__))
     return _adopt(reference, str(name), source="")
@@ -103,11 +111,22 @@ def compiled_forms(scheme: Scheme) -> "Compiled | None":
     return import_module(f"coordee.schemes.{module}").FORMS[scheme.name] if module else None
 
 
-def _adopt(owner: object, name: str, source: str) -> Scheme:
+def _from_file(file: SchemeFile) -> Scheme:
+    name = Path(file.path).stem
+    if not is_mpi_program(file.source):
+        return _adopt(execute(file), name, file.source)
+    from coordee.communicator.module import MPI
+
+    with redirect_stdout(io.StringIO()):  # each rank runs the file again, and prints for itself
+        module = execute(file, MPI)
+    return _adopt(execute(file) if hasattr(module, "station") else module, name, file.source, file)
+
+
+def _adopt(owner: object, name: str, source: str, file: SchemeFile | None = None) -> Scheme:
     """A scheme declares itself by variables, or by a SCHEME. Where it has both, the variables count."""
     scheme = owner if isinstance(owner, Scheme) else getattr(owner, "SCHEME", None)
     if not isinstance(scheme, Scheme) or any(hasattr(owner, each) for each in ("honours", "own_settings", "live")):
-        scheme = _from_variables(owner, name)
+        scheme = _from_variables(owner, name, file)
     own = scheme.accepts.own_settings
     if not isinstance(own, dict) or not all(
         isinstance(getattr(each, "default", None), OwnValue) for each in own.values()
@@ -121,20 +140,44 @@ def _adopt(owner: object, name: str, source: str) -> Scheme:
     return replace(scheme, name=name, accepts=accepts, source=source)
 
 
-def _from_variables(owner: Any, name: str) -> Scheme:
-    controller = getattr(owner, "controller", None)
-    for role in ["station"] if controller is None else ["station", "controller"]:
-        try:
-            inspect.signature(getattr(owner, role)).bind("node")
-        except (AttributeError, TypeError, ValueError):
-            raise InputError(f"the scheme {name} needs a function {role}(node)") from None
+def _from_variables(owner: Any, name: str, file: SchemeFile | None) -> Scheme:
+    is_mpi = hasattr(owner, "main") and not hasattr(owner, "station")
     own = getattr(owner, "own_settings", {})
     if isinstance(own, dict):
         own = {setting: each if isinstance(each, OwnSetting) else OwnSetting(each) for setting, each in own.items()}
+    honoured = _HONOURED_BY_MPI_PROGRAMS if is_mpi else _HONOURED_BY_ANY
     return Scheme(
         name,
-        Programs(owner.station, controller, quantisers=Quantisers(getattr(owner, "quantisers", Quantisers().scales))),
-        Accepts(_HONOURED_BY_ANY.union(getattr(owner, "honours", ())), own),
+        _mpi_programs(owner, name, file) if is_mpi else _generator_programs(owner, name),
+        Accepts(honoured.union(getattr(owner, "honours", ())), own),
         InTime.LIVE if getattr(owner, "live", False) is True else InTime.REPEATED,
         About(sentence=(inspect.getdoc(owner) or "").partition("\n")[0]),
+        is_mpi_program=is_mpi,
     )
+
+
+def _generator_programs(owner: object, name: str) -> Programs:
+    station = _function(owner, name, "station", "station(node), or main(comm, node)", "node")
+    has_controller = getattr(owner, "controller", None) is not None
+    controller = _function(owner, name, "controller", "controller(node)", "node") if has_controller else None
+    return Programs(station, controller, quantisers=Quantisers(getattr(owner, "quantisers", Quantisers().scales)))
+
+
+def _mpi_programs(owner: object, name: str, file: SchemeFile | None) -> Programs:
+    from coordee.communicator.program import MpiProgram
+
+    main = _function(owner, name, "main", "main(comm, node), or station(node)", "comm", "node")
+    if file:
+        text = "\n".join([file.source, *(source for _, source in file.helpers)])
+        program = MpiProgram(partial(load_main, file), file.path, text)
+    else:
+        program = MpiProgram.of_function(main)
+    return Programs(program, program)  # type: ignore[arg-type]
+
+
+def _function(owner: object, name: str, role: str, wanted: str, *arguments: str) -> Callable[..., None]:
+    try:
+        inspect.signature(function := getattr(owner, role)).bind(*arguments)
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(f"the scheme {name} needs a function {wanted}") from None
+    return function

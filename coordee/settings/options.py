@@ -1,6 +1,7 @@
 """Every setting, under the one name that it has in a scenario file, `--set`, `--vary` and Python."""
 
 import math
+import re
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
@@ -9,7 +10,7 @@ from typing import Any
 
 from coordee.errors import InputError, unknown
 from coordee.settings import limits
-from coordee.settings.graphs import Graph, parse_sites, parse_wiring
+from coordee.settings.graphs import Graph, parse_sites, parse_wiring, site_name
 from coordee.settings.parsers import LINK, Parser, flag, intervals, number, one_of, one_or_list, optional, whole
 
 Settings = dict[str, Any]
@@ -74,6 +75,19 @@ def _links(value: Any) -> dict[str, Settings]:
     return links
 
 
+def _crashes(value: object) -> dict[str, float]:
+    """Only the problem knows its BSs, so their numbers are checked there."""
+    if not isinstance(value, Mapping):
+        raise ValueError("a time for each node that crashes, such as crash_s.controller=0.1 or crash_s.bs1=0.1")
+    crashes = {}
+    for given, time_s in value.items():
+        if not re.fullmatch(r"controller|bs\d+", node := site_name(given)):
+            raise InputError(f"crash_s.{given} names no node; write crash_s.controller, crash_s.bs0, crash_s.bs1, ...")
+        if (parsed := _parse(node, time_s, {node: optional(number(0))}, "crash_s.")) is not None:
+            crashes[node] = parsed
+    return crashes
+
+
 def _own(value: Any) -> Settings:
     """Only the scheme knows their types, so here a number is any text that reads as one."""
     if not isinstance(value, Mapping) or not all(isinstance(item, str | int | float) for item in value.values()):
@@ -125,6 +139,17 @@ class Options:
     delay_rounds: int = _option(0, whole(0, 1000), "How late per-user values arrive")
     dropout_bs: int | None = _option(None, optional(whole(0)), "The BS that leaves the coordination")
     dropout_round: int | None = _option(None, optional(whole(1)), "The round in which it leaves")
+    crash_s: dict[str, float] | None = _option(
+        None, optional(_crashes), "When a node stops for good: `crash_s.controller=0.1`, `crash_s.bs1=0.1`"
+    )
+    collectives: str = _option(
+        "flat",
+        one_of("flat", "binomial", "ring", "routes"),
+        "The algorithm of an MPI program's collectives: `flat`, `binomial`, `ring` or `routes`",
+    )
+    strict_sends: bool = _option(
+        False, flag, "An MPI program's `Send` and `Isend` are not buffered, but act as `Ssend`"
+    )
     deadline_s: float | None = _option(None, optional(_positive), "Stop within this simulated time")
     bit_budget: int | None = _option(None, optional(whole(0)), "Stop within so many payload bits")
     bit_budget_with_headers: int | None = _option(None, optional(whole(0)), "The same, with the headers counted")
@@ -268,7 +293,7 @@ def parse_settings(given: Mapping[str, Any], own: Collection[str] = ()) -> Setti
             value = {key: value}
         if _other_unit(name) in settings:
             raise InputError(f"{name} and {_other_unit(name)} are both set; keep one")
-        if name in settings and name not in ("links", "own"):
+        if name in settings and name not in ("links", "own", "crash_s"):
             raise InputError(f"{name} is set twice")
         settings = layered(settings, {name: _parse(name, value, ALL)})
     return settings
@@ -297,7 +322,7 @@ def layered(*layers: Settings) -> Settings:
             if name == "links" and value and merged.get(name):
                 old = merged[name]
                 value = old | {link: old.get(link, {}) | table for link, table in value.items()}
-            elif name == "own" and value and merged.get(name):
+            elif name in ("own", "crash_s") and value and merged.get(name):
                 value = merged[name] | value
             merged[name] = value
     return merged

@@ -14,6 +14,7 @@ class Purpose(IntEnum):
     JITTER = 5
     OWN_USE = 6
     TRAFFIC = 7
+    GLOBAL_GENERATORS = 8
 
 
 def stream(seed: int, draw: int, purpose: Purpose, owner: int = 0) -> "np.random.Generator":

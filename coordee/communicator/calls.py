@@ -1,0 +1,48 @@
+"""What every MPI call does first: it notes its name and its line, for the log and for any error."""
+
+import functools
+import sys
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar
+
+from coordee.communicator.buffers import BadArgument
+from coordee.communicator.endpoint import Endpoint
+from coordee.errors import InputError, ProtocolError
+from coordee.runtime.profiling import EMULATOR, SCHEME
+from coordee.runtime.steps import MpiCall
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class Running:
+    """The rank whose program runs at this moment. The ranks of one process take turns."""
+
+    endpoint: Endpoint | None = None
+    world: object = None  # its COMM_WORLD
+
+
+def endpoint() -> Endpoint:
+    if Running.endpoint is None:
+        raise InputError("MPI calls that communicate belong in main(comm, node), and not at the top level of the file")
+    return Running.endpoint
+
+
+def mpi_call(method: Callable[P, R]) -> Callable[P, R]:
+    name = method.__name__
+
+    @functools.wraps(method)
+    def call(*arguments: P.args, **keywords: P.kwargs) -> R:
+        own, caller = endpoint(), sys._getframe(1)
+        own.call, stopwatch = MpiCall(name, caller.f_code.co_filename, caller.f_lineno), own.port.stopwatch
+        if stopwatch:
+            stopwatch.switch_to(EMULATOR)
+        try:
+            return method(*arguments, **keywords)
+        except BadArgument as fault:
+            raise ProtocolError(f"{name} on rank {own.rank}: {fault}") from None
+        finally:
+            if stopwatch:
+                stopwatch.switch_to(SCHEME)
+
+    return call

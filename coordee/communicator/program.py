@@ -1,0 +1,142 @@
+"""Running a blocking `main(comm, node)` as a node's program.
+
+`main` runs in a greenlet, which is a coroutine with a stack of its own. When an MPI call must send or wait, the
+greenlet switches out, and the generator around it yields that step to the runtime, as any other scheme would.
+"""
+
+import contextvars
+import inspect
+import re
+import types
+from collections.abc import Callable
+from typing import NoReturn
+
+from greenlet import getcurrent, greenlet
+
+from coordee.backhaul.mpi_header import WORLD
+from coordee.communicator.calls import Running
+from coordee.communicator.comm import Intracomm
+from coordee.communicator.endpoint import Endpoint
+from coordee.communicator.module import MPI
+from coordee.communicator.process_state import ProcessState
+from coordee.errors import ProtocolError
+from coordee.runtime.node import Node
+from coordee.runtime.port import Port
+from coordee.runtime.profiling import EMULATOR
+from coordee.runtime.steps import Listen, Program, Step
+
+Main = Callable[[object, Node], object]
+# Given a module to stand for `mpi4py.MPI`, it runs the file, enters its modules in the dict, and returns `main`.
+Loader = Callable[[types.ModuleType, dict[str, types.ModuleType]], Main]
+
+_STEPS_WITHOUT_A_ROUND = 200_000  # an MPI program may pass many messages that have nothing to do with precoders
+
+
+class MpiProgram:
+    """The program of every node, the controller's too. Each rank gets its own copy of the file's global variables."""
+
+    def __init__(self, load: Loader, filename: str | None, source: str | None) -> None:
+        """Without the `source` text, the program is taken to use everything that its text would show."""
+        self.filename, self._load = filename, load
+        self._may_send_synchronously = source is None or "ssend" in source.lower()
+        self._uses_global_random = source is None or bool(re.search(r"\brandom\b(?!\.default_rng|\(\))", source))
+        self._ranks: dict[int, _Rank] = {}  # by address; a rank lasts from one pass of a time-varying run to the next
+
+    @classmethod
+    def of_function(cls, main: Main) -> "MpiProgram":
+        """Return the program of a caller's own function. The ranks of one process share its global variables."""
+        try:
+            source: str | None = inspect.getsource(inspect.getmodule(main) or main)
+        except (OSError, TypeError):
+            source = None
+        return cls(lambda mpi, modules: main, getattr(getattr(main, "__code__", None), "co_filename", None), source)
+
+    def __call__(self, node: Node) -> Program[object]:
+        port = node._port
+        rank = self._ranks.get(node.address)
+        if rank is None or rank.port is not port:
+            rank = self._ranks[node.address] = _Rank(port, self.state_for(port))
+        may_send_synchronously = self._may_send_synchronously or port.options.strict_sends
+        return rank.run(node, lambda: self.main_for(rank.state, MPI), may_send_synchronously)
+
+    def state_for(self, port: Port) -> ProcessState:
+        return ProcessState(port, self._uses_global_random)
+
+    def main_for(self, state: ProcessState, mpi: types.ModuleType) -> Main:
+        """Load one rank's copy of the program. Call this within its `state`."""
+        main = self._load(mpi, state.modules)
+        if not state.modules:  # it is the caller's own function, and no file that coordee has run
+            state.rebind_mpi(main, mpi)
+        return main
+
+
+class _Rank:
+    def __init__(self, port: Port, state: ProcessState) -> None:
+        self.port, self.state = port, state
+        self._world = Intracomm(range(len(port.backhaul.nodes)), port.node + 1, WORLD, "MPI_COMM_WORLD")
+        self._main: Main | None = None
+        port.position.watchdog.most_steps = _STEPS_WITHOUT_A_ROUND
+
+    def run(self, node: Node, load: Callable[[], Main], may_send_synchronously: bool) -> Program[object]:
+        def body() -> object:
+            self._main = self._main or load()
+            return self._main(self._world, node)
+
+        def carry_out(step: Step) -> object:
+            assert coroutine.parent
+            return coroutine.parent.switch(step)
+
+        endpoint, coroutine, stopwatch = (
+            Endpoint(self.port, carry_out, may_send_synchronously),
+            greenlet(body),
+            self.port.stopwatch,
+        )
+        coroutine.gr_context = contextvars.copy_context()
+        make_blocking(node, carry_out)
+        replies: tuple[object, ...] = ()
+        try:
+            while True:
+                step = self._resume(coroutine, endpoint, coroutine.switch, *replies)
+                if coroutine.dead:
+                    node._account.mistakes += endpoint.mistakes()
+                    return checked_answer(step)
+                replies = ((yield step),)  # type: ignore[misc]
+                if stopwatch:
+                    stopwatch.switch_to(EMULATOR)  # it goes on inside an MPI call
+        finally:
+            while coroutine:  # the node was stopped; a `finally` in its program may try to communicate again
+                self._resume(coroutine, endpoint, coroutine.throw)
+
+    def _resume(self, coroutine: greenlet, endpoint: Endpoint, how: Callable[..., object], *replies: object) -> object:
+        coroutine.parent = getcurrent()
+        before = Running.endpoint, Running.world
+        Running.endpoint, Running.world = endpoint, self._world
+        try:
+            with self.state:
+                return how(*replies)
+        finally:
+            Running.endpoint, Running.world = before
+
+
+def make_blocking(node: Node, carry_out: Callable[[Listen], object]) -> None:
+    """Let `node.sleep` and `node.next_slot` wait without a `yield`, and refuse the node's own ways of sending."""
+
+    def blocking(make_step: Callable[..., Listen]) -> Callable[..., None]:
+        def wait(*arguments: float, **keywords: float) -> None:
+            step = make_step(*arguments, **keywords)
+            node.check_yielded(step)
+            carry_out(step)
+
+        return wait
+
+    def refuse(*arguments: object, **keywords: object) -> NoReturn:
+        raise ProtocolError("main(comm, node) communicates through comm, and not through the node's send or receive")
+
+    vars(node).update(sleep=blocking(node.sleep), next_slot=blocking(node.next_slot))
+    vars(node).update(dict.fromkeys(("send", "receive", "listen", "poll"), refuse))
+
+
+def checked_answer(answer: object) -> object:
+    if isinstance(answer, types.GeneratorType):
+        raise ProtocolError("main(comm, node) is ordinary blocking code, and must not contain `yield`")
+    return answer
