@@ -3,8 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from coordee.errors import InputError as InputError
-from coordee.errors import RunError as RunError
+from coordee.common.errors import InputError as InputError
+from coordee.common.errors import RunError as RunError
 
 __version__ = "0.1.0"
 _EXPORTS = {

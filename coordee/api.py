@@ -10,14 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from coordee import atomic
-from coordee.errors import InputError, SilentPeerError
+from coordee.common import atomic
+from coordee.common.errors import InputError, SilentPeerError
+from coordee.common.notes import Note, say, warning
+from coordee.environment.problem import Problem
+from coordee.environment.sources import Source
+from coordee.environment.timeline import WORLD
 from coordee.inputs.channels import Reading
 from coordee.inputs.opening import files_named, open_input, understood
 from coordee.inputs.traffic_file import Traffic
-from coordee.notes import Note, say, warning
 from coordee.ranks import launcher, mpi
-from coordee.ranks.team import Team
+from coordee.ranks.pool import Team
 from coordee.report.tables import queue_warnings
 from coordee.report.views import Comparison, Result
 from coordee.results import compare_folder, remarks, run_folder, scoring, solving
@@ -25,9 +28,6 @@ from coordee.results.outputs import Output
 from coordee.results.repeating import changes_since
 from coordee.schemes import registry
 from coordee.settings.options import OPTIONS, Options, Settings, parse_settings
-from coordee.world.problem import Problem
-from coordee.world.sources import Source
-from coordee.world.timeline import WORLD
 
 if TYPE_CHECKING:
     from coordee.report.sweep_view import Sweep

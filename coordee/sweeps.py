@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from coordee import atomic
-from coordee.notes import say, warning
+from coordee.common import atomic
+from coordee.common.notes import say, warning
+from coordee.common.words import counted
 from coordee.report import extras
 from coordee.report.palette import FORMATS
 from coordee.report.progress import sweep_progress
@@ -16,7 +17,6 @@ from coordee.results.outputs import Output
 from coordee.study import history
 from coordee.study.stored_sweep import StoredSweep
 from coordee.study.sweeping import Sweeper
-from coordee.words import counted
 
 _TABLES = ("draws.csv", "summary.csv", "map.csv", "tuned.csv", "crossings.csv")
 _PLOTS = ("map", "sweep", "ratio", "tradeoff", "rates", "load", "convergence", "kinds")

@@ -5,10 +5,10 @@ from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.fields import Field
 from coordee.backhaul.quantiser import LogScale
 from coordee.backhaul.ranges import Quantisers
-from coordee.model.beams import received
+from coordee.model.beamforming import received
 from coordee.model.cell import Cell
-from coordee.model.floors import FloorRegulator
 from coordee.model.pricing import prices_of, respond, total_power_w
+from coordee.model.qos import FloorRegulator
 from coordee.model.starts import highest_prices, informed_start
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.codec import Message

@@ -100,5 +100,5 @@ def test_the_papers_scheme_loads_neither_the_engine_nor_another_scheme():
     loaded = set(finish(start([sys.executable, "-c", script])).out.split())
     assert "coordee.schemes.paper" in loaded
     assert loaded.isdisjoint(
-        ["coordee.engine", "numba", "scipy", "networkx", "coordee.schemes.fast", "coordee.schemes.track"]
+        ["coordee.simulator", "numba", "scipy", "networkx", "coordee.schemes.fast", "coordee.schemes.track"]
     )

@@ -14,7 +14,7 @@ from coordee.backhaul.addresses import CONTROLLER, label, prose
 from coordee.backhaul.frames import PHASES, SIGNALLING, Envelope, Form
 from coordee.backhaul.links import Backhaul
 from coordee.backhaul.log import FREE, LOST, SENT_COLUMNS, VALUES_KEPT_PER_PART, Collected
-from coordee.errors import ProtocolError
+from coordee.common.errors import ProtocolError
 from coordee.model.units import Integers, Reals
 
 COLUMNS = (*SENT_COLUMNS, "received_tick")

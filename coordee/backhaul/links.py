@@ -9,8 +9,8 @@ from typing import NamedTuple
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.topology import topology_of
 from coordee.backhaul.wiring import NONE, Direct, Routed
-from coordee.errors import InputError
-from coordee.notes import Note, warning
+from coordee.common.errors import InputError
+from coordee.common.notes import Note, warning
 from coordee.settings.graphs import name_key
 from coordee.settings.options import LINK, PROCESSORS, Options, Settings
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from coordee.backhaul.payload import Exponent, Value
 from coordee.backhaul.quantiser import LogScale
+from coordee.environment.network import Network
 from coordee.model.units import Integers
-from coordee.world.network import Network
 
 KIND = "range"
 Scales = dict[str, LogScale]

@@ -8,9 +8,9 @@ from typing import NamedTuple, TypeVar
 
 from coordee.backhaul.links import Backhaul
 from coordee.backhaul.wiring import NONE
+from coordee.environment.randomness import Purpose, stream
+from coordee.environment.timeline import Timeline
 from coordee.settings.options import SLOT_ROUNDING, Options
-from coordee.world.randomness import Purpose, stream
-from coordee.world.timeline import Timeline
 
 Key = TypeVar("Key")
 Entry = TypeVar("Entry")

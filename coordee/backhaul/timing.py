@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coordee.backhaul import agenda as agendas
+from coordee.backhaul import event_list as agendas
 from coordee.backhaul import transport as transports
-from coordee.backhaul.agenda import AWAITING, SENDING, Act, Actor, Agenda
+from coordee.backhaul.event_list import AWAITING, SENDING, Act, Actor, Agenda
 from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.links import Backhaul
 from coordee.backhaul.tables import Transmission, new_transport
 from coordee.backhaul.wiring import NONE
+from coordee.environment.processors import speeds_of
+from coordee.environment.timeline import Timeline
 from coordee.model.units import Reals
 from coordee.settings.options import Options
-from coordee.world.processors import speeds_of
-from coordee.world.timeline import Timeline
 
 
 class Spell(NamedTuple):

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from coordee.backhaul.addresses import CONTROLLER, label
-from coordee.errors import InputError
-from coordee.notes import Note, change, warning
+from coordee.common.errors import InputError
+from coordee.common.notes import Note, change, warning
+from coordee.common.words import counted, listed
 from coordee.settings.graph_attributes import Place
 from coordee.settings.graphs import Cable, Graph, ends_of, name_key
 from coordee.settings.options import Options, Settings
-from coordee.words import counted, listed
 
 KM_PER_S = 200e3  # light in optical fibre
 _OWN, _RUN, _LENGTH = "from the file", "from the run's own latency_s or backhaul", "from distances, at 200 km/ms"

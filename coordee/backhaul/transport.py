@@ -11,7 +11,7 @@ from coordee.backhaul.queues import offer
 from coordee.backhaul.tables import Sender, Transport, Wire
 from coordee.backhaul.wiring import NONE
 from coordee.compiling.marks import compilable_in_place, compilable_inline
-from coordee.world.timeline import Timeline
+from coordee.environment.timeline import Timeline
 
 
 class Cargo(NamedTuple):

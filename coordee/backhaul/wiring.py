@@ -8,10 +8,10 @@ import re
 from collections.abc import Mapping
 
 from coordee.backhaul.addresses import CONTROLLER, label
-from coordee.errors import InputError
+from coordee.common.errors import InputError
+from coordee.common.words import listed
 from coordee.settings.graph_attributes import Place
 from coordee.settings.graphs import Cable, Graph
-from coordee.words import listed
 
 NONE = -1
 _STEPS_PER_S = 1e12  # latencies are compared in whole picoseconds, so that 0.1 + 0.2 ties with 0.3

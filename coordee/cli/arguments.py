@@ -4,11 +4,14 @@ import argparse
 import sys
 from pathlib import Path
 
+from coordee.common.notes import say
+from coordee.environment.problem import Problem
+from coordee.environment.scenario import PRESETS
+from coordee.environment.sources import Source
 from coordee.inputs.channels import Reading
 from coordee.inputs.opening import files_named, open_input, understood
 from coordee.inputs.tools import TOOLS
-from coordee.notes import say
-from coordee.ranks.team import Team
+from coordee.ranks.pool import Team
 from coordee.report.palette import FORMATS
 from coordee.results.outputs import Output
 from coordee.results.recognition import NAMES
@@ -16,9 +19,6 @@ from coordee.schemes.own_file import read_scheme
 from coordee.schemes.registry import BUILT_IN
 from coordee.settings.options import Settings, layered, parse_assignments
 from coordee.study.entries import entry_name, own_settings_of
-from coordee.world.problem import Problem
-from coordee.world.scenario import PRESETS
-from coordee.world.sources import Source
 
 
 def add_set(command: argparse.ArgumentParser, example: str) -> None:

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 from coordee.backhaul.links import DEFAULT_BACKHAUL, names_a_backhaul
 from coordee.cli import arguments
-from coordee.errors import InputError
-from coordee.notes import say
-from coordee.ranks.team import Team
+from coordee.common.errors import InputError
+from coordee.common.notes import say
+from coordee.ranks.pool import Team
 from coordee.report.tables import duration
 from coordee.settings.options import parse_assignments
 from coordee.settings.parsers import number

@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 
 import coordee
 from coordee.cli import check, compare, doctor, report, reproduce, retime, schemes, settings, solve, sweep, trace
-from coordee.errors import InputError
+from coordee.common.errors import InputError
 
 
 class Parser(argparse.ArgumentParser):

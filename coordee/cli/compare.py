@@ -7,9 +7,9 @@ from contextlib import redirect_stdout
 from pathlib import Path
 
 from coordee.cli import arguments
-from coordee.errors import InputError, RunError
-from coordee.notes import say, warning
-from coordee.ranks.team import Team
+from coordee.common.errors import InputError, RunError
+from coordee.common.notes import say, warning
+from coordee.ranks.pool import Team
 from coordee.report import extras
 from coordee.report.progress import solve_progress
 from coordee.report.tables import print_comparison, warnings_on

@@ -10,15 +10,15 @@ from pathlib import Path
 from statistics import median
 
 import coordee
-from coordee.errors import RunError
+from coordee.common.errors import RunError
+from coordee.environment.scenario import PRESETS, Scenario
 from coordee.ranks import launcher, mpi
-from coordee.ranks.team import Team
+from coordee.ranks.pool import Team
 from coordee.results import solving
 from coordee.runtime.plan import Plan
 from coordee.runtime.scheduler import run_alone
 from coordee.schemes import paper
 from coordee.settings.options import Options
-from coordee.world.scenario import PRESETS, Scenario
 
 _TIMEOUT_S = 60
 _WORKS = "exchange: works"

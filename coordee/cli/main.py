@@ -10,13 +10,13 @@ import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from coordee.errors import InputError, RunError, SilentPeerError
-from coordee.notes import expect_progress_lines, say, warning
+from coordee.common.errors import InputError, RunError, SilentPeerError
+from coordee.common.notes import expect_progress_lines, say, warning
 from coordee.ranks import launcher, mpi
 from coordee.report import console
 
 if TYPE_CHECKING:
-    from coordee.ranks.team import Team
+    from coordee.ranks.pool import Team
 
 _INTERRUPTED = 130
 _JOIN_TIMEOUT_S = 300.0
@@ -100,7 +100,7 @@ def _as_rank(launch: launcher.Launch, arguments: list[str]) -> int:
         raise
     if world.Get_size() == 1:
         return _command(arguments, None)
-    from coordee.ranks.team import Team
+    from coordee.ranks.pool import Team
     from coordee.schemes import registry
 
     team = Team(world, _JOIN_TIMEOUT_S)

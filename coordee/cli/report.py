@@ -3,7 +3,7 @@
 import argparse
 
 from coordee.cli import arguments
-from coordee.ranks.team import Team
+from coordee.ranks.pool import Team
 from coordee.results.compare_folder import read_runs
 from coordee.results.result import check_is_emulated
 from coordee.settings.options import parse_assignments

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from coordee.cli.arguments import add_jobs
-from coordee.errors import InputError, unknown
-from coordee.ranks.team import Team
+from coordee.common.errors import InputError, unknown
+from coordee.ranks.pool import Team
 from coordee.report import extras
 from coordee.settings.options import parse_assignments
 

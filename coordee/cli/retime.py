@@ -5,9 +5,9 @@ import json
 from pathlib import Path
 
 from coordee.cli import arguments
-from coordee.errors import InputError
-from coordee.notes import say
-from coordee.ranks.team import Team
+from coordee.common.errors import InputError
+from coordee.common.notes import say
+from coordee.ranks.pool import Team
 from coordee.results.backhaul_text import backhaul_lines
 from coordee.results.compare_folder import read_runs
 from coordee.settings.options import parse_assignments

@@ -3,7 +3,7 @@
 import argparse
 import textwrap
 
-from coordee.ranks.team import Team
+from coordee.ranks.pool import Team
 from coordee.runtime.plan import InTime
 from coordee.runtime.scheme import ALWAYS_HONOURED, Scheme
 from coordee.schemes.registry import BUILT_IN, find

@@ -5,12 +5,12 @@ import inspect
 import textwrap
 from collections.abc import Iterator
 
-from coordee.ranks.team import Team
+from coordee.environment.problem import Problem
+from coordee.environment.scenario import NOISE_FIGURE_DB, PRESETS
+from coordee.ranks.pool import Team
 from coordee.runtime.scheme import Scheme
 from coordee.schemes.registry import BUILT_IN, find
 from coordee.settings.options import ALL, GEOMETRY, POWER_MODEL, Options
-from coordee.world.problem import Problem
-from coordee.world.scenario import NOISE_FIGURE_DB, PRESETS
 
 _HEADINGS = {  # by the first setting of each group
     next(iter(GEOMETRY)): "Scenario",

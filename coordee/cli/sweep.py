@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 
 from coordee.cli import arguments
-from coordee.errors import InputError
-from coordee.notes import say
-from coordee.ranks.team import Team
+from coordee.common.errors import InputError
+from coordee.common.notes import say
+from coordee.ranks.pool import Team
 
 _LONGEST_RANGE = 10_000
 

@@ -5,8 +5,8 @@ import json
 
 from coordee.backhaul.links import DEFAULT_BACKHAUL, names_a_backhaul
 from coordee.cli import arguments
-from coordee.notes import say
-from coordee.ranks.team import Team
+from coordee.common.notes import say
+from coordee.ranks.pool import Team
 from coordee.results.result import check_is_emulated, record_of
 from coordee.results.run_folder import read_run
 from coordee.settings.options import parse_assignments

@@ -7,11 +7,11 @@ import numpy as np
 
 from coordee.backhaul.mpi_header import COLLECTIVE, MpiHeader
 from coordee.backhaul.payload import Raw
+from coordee.common.errors import ProtocolError
 from coordee.communicator.buffers import BadArgument, packed, pickled, unpack_into, unpickled
 from coordee.communicator.constants import Elements, Op
 from coordee.communicator.endpoint import Endpoint, Pending
 from coordee.communicator.trees import tree_of
-from coordee.errors import ProtocolError
 from coordee.runtime.steps import MpiCall
 
 

@@ -8,8 +8,8 @@ from numbers import Integral
 import numpy as np
 
 from coordee.backhaul.payload import PICKLE, Raw
+from coordee.common.errors import ProtocolError
 from coordee.communicator.constants import DATATYPES, Datatype, Elements, as_emulated
-from coordee.errors import ProtocolError
 
 _UNTYPED = ("uint8", "int8")  # MPI.BYTE and MPI.CHAR, as which any data may be sent or received
 

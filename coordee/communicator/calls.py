@@ -5,9 +5,9 @@ import sys
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
+from coordee.common.errors import InputError, ProtocolError
 from coordee.communicator.buffers import BadArgument
 from coordee.communicator.endpoint import Endpoint
-from coordee.errors import InputError, ProtocolError
 from coordee.runtime.profiling import EMULATOR, SCHEME
 from coordee.runtime.steps import MpiCall
 

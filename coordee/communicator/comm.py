@@ -6,6 +6,7 @@ from typing import NoReturn
 import numpy as np
 
 from coordee.backhaul.payload import Raw
+from coordee.common.errors import ProtocolError
 from coordee.communicator.algorithms import Collective
 from coordee.communicator.buffers import (
     BadArgument,
@@ -21,7 +22,6 @@ from coordee.communicator.calls import endpoint, mpi_call
 from coordee.communicator.constants import IN_PLACE, OPS, SUM, UNDEFINED, Elements, Op, as_emulated
 from coordee.communicator.endpoint import NOTHING
 from coordee.communicator.point_to_point import PointToPoint
-from coordee.errors import ProtocolError
 
 Combine = Callable[[object, object], object]
 

@@ -8,7 +8,7 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from coordee.errors import ProtocolError
+from coordee.common.errors import ProtocolError
 
 # The standard leaves the values open. These are MPICH's.
 ANY_SOURCE, ANY_TAG, PROC_NULL, UNDEFINED, SUCCESS = -2, -1, -1, -32766, 0

@@ -5,11 +5,11 @@ import types
 
 from coordee.backhaul.addresses import label
 from coordee.backhaul.mpi_header import WORLD
+from coordee.common.errors import ProtocolError
 from coordee.communicator import constants
 from coordee.communicator.calls import Running, mpi_call
 from coordee.communicator.comm import COMM_NULL, Intracomm
 from coordee.communicator.requests import Request
-from coordee.errors import ProtocolError
 
 # coordee first runs a file once outside any rank, to read its settings. It then sees the paper's network from rank 0.
 _WORLD_WHILE_READING = Intracomm(range(4), 0, WORLD)

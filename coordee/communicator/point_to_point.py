@@ -5,12 +5,12 @@ from numbers import Integral
 
 from coordee.backhaul.mpi_header import MpiHeader
 from coordee.backhaul.payload import Raw
+from coordee.common.errors import ProtocolError
 from coordee.communicator.buffers import BadArgument, elements_of, packed, pickled, unpack_into, unpickled
 from coordee.communicator.calls import endpoint, mpi_call
 from coordee.communicator.constants import ANY_SOURCE, ANY_TAG, HIGHEST_TAG, PROC_NULL, Elements, MpiObject, Status
 from coordee.communicator.endpoint import SYNCHRONOUS, Incoming, Pending
 from coordee.communicator.requests import Delivery, Request, fill
-from coordee.errors import ProtocolError
 
 
 class PointToPoint(MpiObject):

@@ -9,8 +9,8 @@ from typing import TextIO
 
 import numpy as np
 
+from coordee.environment.randomness import Purpose, stream
 from coordee.runtime.port import Port
-from coordee.world.randomness import Purpose, stream
 
 
 class _Output(io.TextIOBase):

@@ -14,12 +14,12 @@ from typing import NoReturn
 from greenlet import getcurrent, greenlet
 
 from coordee.backhaul.mpi_header import WORLD
+from coordee.common.errors import ProtocolError
 from coordee.communicator.calls import Running
 from coordee.communicator.comm import Intracomm
 from coordee.communicator.endpoint import Endpoint
 from coordee.communicator.module import MPI
 from coordee.communicator.process_state import ProcessState
-from coordee.errors import ProtocolError
 from coordee.runtime.node import Node
 from coordee.runtime.port import Port
 from coordee.runtime.profiling import EMULATOR

@@ -17,11 +17,11 @@ from typing import ParamSpec, TypeVar
 
 import numba
 
+from coordee.common.locks import locked
+from coordee.common.notes import say
 from coordee.compiling import sources
 from coordee.compiling.callees import compiled_once
 from coordee.compiling.versions import is_tested_numba
-from coordee.locks import locked
-from coordee.notes import say
 
 P = ParamSpec("P")
 R = TypeVar("R")

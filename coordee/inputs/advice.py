@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from coordee.errors import InputError
+from coordee.common.errors import InputError
+from coordee.common.notes import Note
 from coordee.inputs import tools
 from coordee.inputs.layout import Layout
 from coordee.inputs.stored import Stored, shown
-from coordee.notes import Note
 
 _MOST_READINGS = 6
 _MOST_AXES = 9

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from coordee.errors import InputError, unknown
+from coordee.common.errors import InputError, unknown
 from coordee.inputs import advice, tools
 from coordee.inputs.layout import ROLES, WHOLE, Layout
 from coordee.inputs.stored import Stored, shown

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from coordee.errors import InputError
+from coordee.common.errors import InputError
+from coordee.common.text import Numbers, Table, open_text
 from coordee.model.units import Complexes, Integers
 from coordee.settings import limits
-from coordee.text import Numbers, Table, open_text
 
 _REQUIRED = ("bs", "user", "antenna", "re", "im")
 _SYNONYMS = {"real": "re", "imag": "im"}

@@ -9,7 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coordee.errors import InputError, reading
+from coordee.common.errors import InputError, reading
+from coordee.common.notes import Note, warning
+from coordee.environment.problem import Problem
+from coordee.environment.scenario import NOISE_FIGURE_DB, PRESETS
+from coordee.environment.sources import Source, digest, file_digest, power_model, refuse_geometry
 from coordee.inputs import advice, tools
 from coordee.inputs.axes import Axes, layout_of, with_users
 from coordee.inputs.formats import format_of
@@ -17,13 +21,9 @@ from coordee.inputs.layout import Layout
 from coordee.inputs.stored import Stored, in_memory, stacked, take
 from coordee.inputs.variables import choose, variables_in
 from coordee.model.units import Complexes, Integers, Reals, as_array, link_gains, squared
-from coordee.notes import Note, warning
 from coordee.settings import parsers
 from coordee.settings.limits import MAX_USERS, check_size
 from coordee.settings.options import Settings
-from coordee.world.problem import Problem
-from coordee.world.scenario import NOISE_FIGURE_DB, PRESETS
-from coordee.world.sources import Source, digest, file_digest, power_model, refuse_geometry
 
 _BLOCK_ENTRIES, _LARGEST = 2**18, 1e60
 _VALUES = ("amplitude", "power", "db")

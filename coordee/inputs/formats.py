@@ -3,7 +3,7 @@
 import struct
 from pathlib import Path
 
-from coordee.errors import InputError
+from coordee.common.errors import InputError
 from coordee.inputs import pickles
 
 _FORMAT_OF_SUFFIX = {

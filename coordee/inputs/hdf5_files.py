@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from coordee.errors import InputError
+from coordee.common.errors import InputError
 from coordee.inputs.stored import MAX_PIECES, Index, Stored, Variables, cells, not_numbers, shown, stacked, take, within
 from coordee.settings.limits import check_entries
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coordee.errors import InputError
+from coordee.common.errors import InputError
 from coordee.inputs.stored import Index, Stored
 from coordee.model.units import Complexes, Integers
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import io
 
-from coordee.errors import InputError
+from coordee.common.errors import InputError
 from coordee.inputs.stored import MAX_PIECES, Index, Stored, Variables, cells, in_memory, shown, take, within
 from coordee.settings.limits import MAX_ENTRIES, check_entries
 

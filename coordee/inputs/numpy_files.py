@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from coordee.errors import InputError
+from coordee.common.errors import InputError
 from coordee.inputs.stored import Index, Stored, Variables, not_numbers, shape_taken, shown, take
 
 _BLOCK_BYTES = 2**24

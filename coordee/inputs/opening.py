@@ -9,7 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from coordee.errors import InputError, reading, unknown
+from coordee.common.errors import InputError, reading, unknown
+from coordee.common.notes import Note, warning
+from coordee.common.words import counted, listed
+from coordee.environment.problem import Problem
+from coordee.environment.scenario import PRESETS, Scenario
+from coordee.environment.sources import FixedProblem, Source, WithTraffic, power_model
+from coordee.environment.timeline import BURSTS
 from coordee.inputs import variables
 from coordee.inputs.axes import SIZES
 from coordee.inputs.channels import Channels, Reading
@@ -18,13 +24,7 @@ from coordee.inputs.problem_file import read_problem
 from coordee.inputs.stored_run import StoredRun
 from coordee.inputs.traffic_file import Traffic, read_traffic
 from coordee.model.units import Complexes, as_array
-from coordee.notes import Note, warning
 from coordee.settings.options import Settings, layered
-from coordee.words import counted, listed
-from coordee.world.problem import Problem
-from coordee.world.scenario import PRESETS, Scenario
-from coordee.world.sources import FixedProblem, Source, WithTraffic, power_model
-from coordee.world.timeline import BURSTS
 
 _PLAUSIBLE_SNR_DB = (-30, 90)
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from coordee.errors import InputError, unknown
+from coordee.common.errors import InputError, unknown
+from coordee.common.notes import Note, change
+from coordee.environment.problem import FIELDS, Problem
 from coordee.inputs.stored import Variables, shown
-from coordee.notes import Note, change
 from coordee.settings import limits
-from coordee.world.problem import FIELDS, Problem
 
 PROBLEM_VERSION = 4
 

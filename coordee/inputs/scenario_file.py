@@ -5,12 +5,12 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from coordee.errors import InputError, unknown
+from coordee.common.errors import InputError, unknown
+from coordee.common.text import open_text
+from coordee.environment.scenario import PRESETS
 from coordee.inputs.problem_file import check_version
 from coordee.settings.graphs import NAMED
 from coordee.settings.options import ALL, LINK, Settings, layered, parse_settings
-from coordee.text import open_text
-from coordee.world.scenario import PRESETS
 
 SCENARIO_VERSION = 1
 _MAX_CHARACTERS = 2**20

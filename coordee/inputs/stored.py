@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coordee.notes import Note
+from coordee.common.notes import Note
 
 Index = tuple[int | slice | list[int], ...]  # for each axis: one position, all of them, or some in rising order
 MAX_PIECES = 2**18

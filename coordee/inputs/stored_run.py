@@ -5,17 +5,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from coordee import atomic
 from coordee.backhaul.links import TIMING, outages_in
-from coordee.errors import InputError, reading
+from coordee.common import atomic
+from coordee.common.errors import InputError, reading
+from coordee.environment.problem import Problem
+from coordee.environment.sources import FixedProblem
 from coordee.inputs.channels import Channels, Reading
 from coordee.inputs.numpy_files import npz_variables
 from coordee.inputs.problem_file import check_version, read_problem
 from coordee.inputs.traffic_file import read_traffic
 from coordee.settings.graphs import ends_of, has_lengths
 from coordee.settings.options import OPTIONS, PROCESSORS, Options, Settings, parse_settings
-from coordee.world.problem import Problem
-from coordee.world.sources import FixedProblem
 
 SUMMARY_VERSION = 5
 SERIES_FILE, TRAFFIC_FILE = "channels_by_slot.npy", "busy.npy"

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from coordee.notes import Note, change, warning
-from coordee.words import listed
+from coordee.common.notes import Note, change, warning
+from coordee.common.words import listed
 
 # A column of numbers under such a name says where or when a row was measured.
 _NAMES_OF_LABELS = re.compile(

@@ -12,15 +12,15 @@ from typing import NamedTuple, TextIO
 
 import numpy as np
 
-from coordee.errors import InputError
+from coordee.common.errors import InputError
+from coordee.common.notes import Note, change, warning
+from coordee.common.text import TRUTHS, Numbers, open_text
+from coordee.common.words import listed
 from coordee.inputs import text_labels
 from coordee.inputs.stored import Variables, in_memory
 from coordee.inputs.text_labels import is_word, only_count
 from coordee.model.units import Complexes
-from coordee.notes import Note, change, warning
 from coordee.settings import limits
-from coordee.text import TRUTHS, Numbers, open_text
-from coordee.words import listed
 
 _REAL = r"(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?|inf|nan)"
 _COMPLEX = re.compile(rf"(?:([+-]?{_REAL})(?=[+-]|$))?(?:\+?([+-]?{_REAL})\*?[ij])?", re.IGNORECASE)

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coordee.errors import InputError, reading
+from coordee.common.errors import InputError, reading
+from coordee.common.notes import Note
 from coordee.inputs.formats import format_of
 from coordee.inputs.stored import Stored, shown
 from coordee.inputs.variables import variables_in
 from coordee.model.units import Flags, Numbers, as_array
-from coordee.notes import Note
 from coordee.settings import limits
 
 Traffic = ArrayLike | os.PathLike[str]  # an array, or the path of a file

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from coordee.errors import InputError
+from coordee.common.errors import InputError
 from coordee.inputs.stored import Stored, Variables, shown, stacked
 
 _MOST_LISTED = 30

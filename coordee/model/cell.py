@@ -1,7 +1,7 @@
 """What one base station knows, and the closed forms of the paper's Algorithm 2.
 
-schemes/compiled/lanes/ writes the steps of Algorithm 2 and their start again for sweeps, and
-tests/engine/test_engine.py holds the two equal. After an edit to them, run `coordee sweep --messages`.
+schemes/compiled/simd/ writes the steps of Algorithm 2 and their start again for sweeps, and
+tests/simulator/test_engine.py holds the two equal. After an edit to them, run `coordee sweep --messages`.
 """
 
 import math
@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coordee.compiling.marks import as_compiled
-from coordee.model import beams, flops, pricing, restraints
+from coordee.model import beamforming, flops, interference_limits, pricing
 from coordee.model.cell_view import CompiledCell
 from coordee.model.units import Complexes, Flags, Integers, Reals, link_gains, squared
 
@@ -183,14 +183,14 @@ class Cell:
             given = self._each(name, otherwise if values is None else values, len(self.serving))
             return np.where(self.serving == self.index, otherwise, given)
 
-        limits = restraints.Restraints(
+        limits = interference_limits.Restraints(
             prices=at_others("prices", prices, 0.0),
             penalties=at_others("penalties", penalties, 0.0),
             targets_w=at_others("targets_w", targets_w, 0.0),
             caps_w=np.maximum(at_others("caps_w", caps_w, math.inf), _LEAST_CAP_W),
         )
         first = self.matched[:0] if start is None else np.array(start, complex).reshape(self.matched.shape)
-        return restraints.respond(self, self.within_limit(first), outside, limits, float(eta))
+        return interference_limits.respond(self, self.within_limit(first), outside, limits, float(eta))
 
     @staticmethod
     def _each(name: str, values: ArrayLike, count: int) -> Reals:
@@ -224,7 +224,7 @@ class Cell:
     def covariance(self, prices: Any) -> Complexes:
         """Return Σ_n price_n·h_n·h_nᴴ, for prices [..., N]."""
         self.work[0] += np.size(prices) // len(self.channels) * flops.covariance(*self.channels.shape)
-        return beams.covariance(self.channels, prices)
+        return beamforming.covariance(self.channels, prices)
 
     @staticmethod
     def unit(rows: Complexes) -> Complexes:

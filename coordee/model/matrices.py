@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from coordee.model import flops
-from coordee.model.beam_loops import RIDGE
+from coordee.model.beamforming_loops import RIDGE
 from coordee.model.cell import Cell, power_w, solve_update, unit
 from coordee.model.units import Complexes, Reals, squared
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from coordee.compiling.marks import compilable, hot
 from coordee.model.arrays import put
-from coordee.model.beams import beam_powers, cost_matrices, mixed, received, scaled, steered
+from coordee.model.beamforming import beam_powers, cost_matrices, mixed, received, scaled, steered
 from coordee.model.cell_view import CellView
 from coordee.model.units import Complexes, Reals
 

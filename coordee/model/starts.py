@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from coordee.compiling.marks import compilable
 from coordee.model.arrays import put
-from coordee.model.beams import beam_powers, cost_matrices, received, scaled, steered
+from coordee.model.beamforming import beam_powers, cost_matrices, received, scaled, steered
 from coordee.model.cell_view import CellView
 from coordee.model.pricing import own_efficiency, respond, solve_alone, total_power_w
 from coordee.model.units import Complexes, Reals

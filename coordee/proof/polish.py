@@ -3,12 +3,12 @@
 import numpy as np
 
 from coordee.compiling.marks import compiled
-from coordee.engine import climbing
-from coordee.engine.cells import Known, cells_of, fetch, store
-from coordee.model import beams, pricing
+from coordee.environment.network import CompiledNetwork, Network, efficiency_of
+from coordee.environment.problem import Problem
+from coordee.model import beamforming, pricing
 from coordee.model.units import Complexes, Reals
-from coordee.world.network import CompiledNetwork, Network, efficiency_of
-from coordee.world.problem import Problem
+from coordee.simulator import best_response
+from coordee.simulator.cells import Known, cells_of, fetch, store
 
 _MOST_SWEEPS, _TOLERANCE = 300, 1e-8
 
@@ -26,15 +26,15 @@ def _polish(network: CompiledNetwork, known: Known, precoders: Complexes, watt_p
     for cell in cells:
         given = fetch(cell, precoders)
         share = min(1.0, cell.power_max_w / (pricing.total_power_w(given) + 1e-300))
-        w.append(beams.scaled(given, beams.beam_powers(given) * share))
-    air, before = climbing.air_under(network, cells, w), -1.0
+        w.append(beamforming.scaled(given, beamforming.beam_powers(given) * share))
+    air, before = best_response.air_under(network, cells, w), -1.0
     for turn in range(_MOST_SWEEPS * len(cells)):
-        eta = efficiency_of(network, climbing.sum_rate(air, network.weights), air.powers_w.sum())
+        eta = efficiency_of(network, best_response.sum_rate(air, network.weights), air.powers_w.sum())
         if turn % len(cells) == 0:
             if eta <= before * (1 + _TOLERANCE):
                 break
             before = eta
-        climbing.take_turn(air, network, cells, w, turn % len(cells), eta)
+        best_response.take_turn(air, network, cells, w, turn % len(cells), eta)
 
     prices = pricing.prices_of(network.weights, air.signal_w, air.disturbance_w)
     for bs, cell in enumerate(cells):

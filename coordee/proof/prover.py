@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coordee.errors import RunError
+from coordee.common.errors import RunError
+from coordee.environment import metrics
+from coordee.environment.problem import Problem
 from coordee.model.units import Complexes, Reals, squared
 from coordee.proof import search
 from coordee.proof.polish import polished
-from coordee.world import metrics
-from coordee.world.problem import Problem
 
 _ROUNDING = 1e-9
 _MOST_USERS, _MOST_FACTOR_ENTRIES = 64, 2**22

@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
-from coordee.errors import RunError, SilentPeerError
+from coordee.common.errors import RunError, SilentPeerError
 from coordee.ranks import launcher
 from coordee.runtime.profiling import IN_MPI, Stopwatch
 

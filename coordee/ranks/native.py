@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 
+from coordee.common.errors import ProtocolError, SilentPeerError
 from coordee.communicator.program import MpiProgram, checked_answer, make_blocking
-from coordee.errors import ProtocolError, SilentPeerError
 from coordee.ranks import mpi
 from coordee.runtime.node import Node, Station
 from coordee.runtime.profiling import IN_MPI, Stopwatch

@@ -8,13 +8,13 @@ from coordee.backhaul.addresses import CONTROLLER, label, prose, rank_of
 from coordee.backhaul.frames import SIGNALLING
 from coordee.backhaul.log import STATUSES
 from coordee.backhaul.payload import Part
+from coordee.common.words import counted, listed
+from coordee.environment.problem import Problem
 from coordee.model.units import Reals
 from coordee.report import glossary
 from coordee.report.tables import print_table
 from coordee.results.result import Record, Result, record_of
 from coordee.runtime.scheme import Scheme
-from coordee.words import counted, listed
-from coordee.world.problem import Problem
 
 _VALUES_SHOWN = 8
 _AGAINST_NOISE = {  # the power of the noise that makes a kind of value a plain number

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 
-from coordee.notes import LINE_COLUMNS, WIPE, expect_progress_lines
+from coordee.common.notes import LINE_COLUMNS, WIPE, expect_progress_lines
 from coordee.report.console import watched_live
 from coordee.runtime.node import Controller, Watcher
 

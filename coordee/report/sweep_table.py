@@ -4,11 +4,11 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
+from coordee.common.words import counted
 from coordee.report.quantities import with_unit
 from coordee.report.tables import QUEUE, YARDSTICK, bit_rate, cost_column, duration, print_table
 from coordee.results.result import Table
 from coordee.results.scoring import Summary
-from coordee.words import counted
 
 
 def print_sweep(rows: Table, varied: list[str], tuned: Table) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from coordee.errors import InputError, unknown
+from coordee.common.errors import InputError, unknown
 from coordee.report import sweep_table, tables
 from coordee.report.quantities import short_paths
 from coordee.results.result import Table

@@ -3,12 +3,12 @@
 import html
 from collections.abc import Iterable, Iterator, Sequence
 
+from coordee.common.words import counted, listed
+from coordee.environment.problem import Problem
 from coordee.model.units import in_bits
 from coordee.report.console import as_shown
 from coordee.results.result import Table
 from coordee.results.scoring import Summary
-from coordee.words import counted, listed
-from coordee.world.problem import Problem
 
 _MOST_LINKS_SHOWN = 12
 _DELIVERED = "Rates, powers and signalling are means after the warm-up, with perfect link adaptation."

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from coordee.common.words import counted
 from coordee.report import extras, tables
 from coordee.results import compare_folder, result, run_folder
 from coordee.results.backhaul_text import backhaul_lines
 from coordee.results.outputs import Output
 from coordee.results.result import Table
-from coordee.words import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

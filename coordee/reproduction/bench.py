@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from coordee import atomic
+from coordee.common import atomic
+from coordee.environment.problem import Problem
+from coordee.environment.scenario import PRESETS, Scenario
 from coordee.model.units import Reals
 from coordee.results import sweep_folder
 from coordee.results.csv_file import write_csv
@@ -16,8 +18,6 @@ from coordee.study import sweeping
 from coordee.study.design import Design
 from coordee.study.stored_sweep import StoredSweep
 from coordee.study.workers import Workers
-from coordee.world.problem import Problem
-from coordee.world.scenario import PRESETS, Scenario
 
 
 @dataclass(frozen=True)

@@ -3,16 +3,16 @@
 from dataclasses import replace
 
 from coordee.compiling.marks import can_compile
-from coordee.engine.forms import Batch
+from coordee.environment.problem import Problem
 from coordee.runtime.node import Controller, Program
 from coordee.runtime.plan import Plan
 from coordee.runtime.scheduler import run_alone
 from coordee.schemes import paper
-from coordee.schemes.compiled.lanes.form import InLanes
+from coordee.schemes.compiled.simd.solver import InLanes
 from coordee.schemes.paper_variants import OPTIMUM
-from coordee.schemes.protocol.referee import Referee
+from coordee.schemes.protocol.convergence import Referee
 from coordee.settings.options import Options
-from coordee.world.problem import Problem
+from coordee.simulator.kernels import Batch
 
 
 def best_sum_rate(problem: Problem, options: Options) -> float:

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from coordee.environment.scenario import Scenario
 from coordee.model.units import Reals
 from coordee.reproduction.bench import Bench, Claim, Figure, Series
 from coordee.reproduction.best_rates import best_sum_rate
 from coordee.results import solving
 from coordee.results.result import SCALARS, record_of
 from coordee.settings.options import Options, Settings
-from coordee.world.scenario import Scenario
 
 SAME = 0.01  # "the same", "saturated": within this share
 CLEAR = 0.05  # "obviously better": by more than this share

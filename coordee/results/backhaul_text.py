@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import PurePath
 
 from coordee.backhaul.links import is_timed
+from coordee.common.words import listed
 from coordee.results.result import Record, Result
-from coordee.words import listed
 
 
 def backhaul_lines(results: Sequence[Result]) -> list[str]:

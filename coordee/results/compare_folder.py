@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from coordee import atomic
-from coordee.errors import InputError, reading
+from coordee.common import atomic
+from coordee.common.errors import InputError, reading
 from coordee.inputs.problem_file import check_version
 from coordee.results import run_folder
 from coordee.results.backhaul_text import backhaul_lines

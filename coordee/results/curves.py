@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from coordee.environment.metrics import performance
 from coordee.model.units import Reals
 from coordee.results.result import Record
-from coordee.world.metrics import performance
 
 
 def best_so_far(record: Record, summary: dict[str, Any]) -> tuple[Reals, Reals, Reals]:

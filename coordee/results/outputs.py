@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from coordee import atomic
-from coordee.errors import InputError
+from coordee.common import atomic
+from coordee.common.errors import InputError
+from coordee.environment.sources import file_digest
 from coordee.results import recognition
 from coordee.results.run_folder import SCHEME_FILE, write_json
-from coordee.world.sources import file_digest
 
 CHECKSUMS = "checksums.json"
 _KEPT = "kept-"

@@ -5,10 +5,10 @@ import math
 import tempfile
 from pathlib import Path
 
+from coordee.environment.metrics import evaluate
 from coordee.inputs.stored_run import SERIES_FILE, TRAFFIC_FILE
 from coordee.results import run_folder
 from coordee.results.result import record_of
-from coordee.world.metrics import evaluate
 
 VIEWS = ("report.html", "trace.json")
 _TABLES = ("messages.csv", "history.csv")

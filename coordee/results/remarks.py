@@ -7,16 +7,16 @@ import numpy as np
 
 from coordee.backhaul.addresses import CONTROLLER, address
 from coordee.backhaul.links import Backhaul, Intervals, backhaul_of, names_a_backhaul, outages_in
+from coordee.common.notes import Note, change, warning
+from coordee.common.words import listed
+from coordee.environment import traffic
+from coordee.environment.neighbours import nearest_stations
+from coordee.environment.problem import Problem
+from coordee.environment.timeline import Timeline, roundings
 from coordee.model.units import Flags
-from coordee.notes import Note, change, warning
 from coordee.results.result import Record
 from coordee.runtime.scheme import Scheme
 from coordee.settings.options import Options, Settings
-from coordee.words import listed
-from coordee.world import traffic
-from coordee.world.neighbours import nearest_stations
-from coordee.world.problem import Problem
-from coordee.world.timeline import Timeline, roundings
 
 _TIME_ROUNDING = 1e-12  # a whole number of slots may miss a round time by this share
 

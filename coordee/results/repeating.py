@@ -2,11 +2,11 @@
 
 import math
 
+from coordee.common.notes import Note, warning
+from coordee.environment.sources import Source
 from coordee.inputs.stored_run import StoredRun
-from coordee.notes import Note, warning
 from coordee.results.result import Result, scalars_of
 from coordee.settings.options import Settings
-from coordee.world.sources import Source
 
 _COMPARED = (
     "ee_nat_per_j_hz",

@@ -12,20 +12,20 @@ from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.links import Backhaul, backhaul_of, is_timed
 from coordee.backhaul.log import LOST
 from coordee.backhaul.timing import Schedule, schedule
-from coordee.errors import InputError
+from coordee.common.errors import InputError
+from coordee.common.notes import Note
+from coordee.environment import metrics
+from coordee.environment.problem import Problem
+from coordee.environment.processors import speeds_of, speedup
+from coordee.environment.timeline import Timeline
 from coordee.inputs.stored_run import MPI_PROGRAM_VERSION, version_for
 from coordee.model.units import Complexes, Flags, Reals
-from coordee.notes import Note
 from coordee.results import scoring
 from coordee.results.scoring import Summary
 from coordee.runtime.phases import Outcome
 from coordee.runtime.plan import Plan
 from coordee.runtime.scheme import Scheme
 from coordee.settings.options import Options, Settings
-from coordee.world import metrics
-from coordee.world.problem import Problem
-from coordee.world.processors import speeds_of, speedup
-from coordee.world.timeline import Timeline
 
 _MOST_BEAM_ENTRIES = 4_000_000
 _BUSIEST_WIRES = 3

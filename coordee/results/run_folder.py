@@ -15,22 +15,22 @@ from coordee.backhaul.frames import PHASES, Form
 from coordee.backhaul.ledger import WORK_COLUMNS, Ledger
 from coordee.backhaul.links import GIVEN_BY_PRESET, TIMING, backhaul_of, is_timed
 from coordee.backhaul.log import STATUSES
-from coordee.errors import InputError, reading
+from coordee.common.errors import InputError, reading
+from coordee.common.notes import say
+from coordee.environment.fading import true_blocks
+from coordee.environment.network import Network
+from coordee.environment.problem import Problem
+from coordee.environment.processors import speeds_of
+from coordee.environment.timeline import Timeline
 from coordee.inputs.problem_file import write_problem
 from coordee.inputs.stored_run import SERIES_FILE, TRAFFIC_FILE, read_header, stored_problem, version_for
 from coordee.model.units import Reals
-from coordee.notes import say
 from coordee.results import remarks
 from coordee.results.csv_file import write_csv
 from coordee.results.result import TIMED_KEYS, Progress, Record, Result, record_of, with_traffic
 from coordee.results.scoring import Summary
-from coordee.schemes.protocol.algebra import round_flops
+from coordee.schemes.protocol.wmmse_update import round_flops
 from coordee.settings.options import Options, Settings, layered, without
-from coordee.world.fading import true_blocks
-from coordee.world.network import Network
-from coordee.world.problem import Problem
-from coordee.world.processors import speeds_of
-from coordee.world.timeline import Timeline
 
 SCHEME_FILE = "scheme.py"
 WITH_HEADERS = "signalling_bits_with_headers"  # the last column of history.csv; formats 1 and 2 lack it

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coordee.errors import InputError
+from coordee.common.errors import InputError
+from coordee.environment import fading, metrics, traffic
+from coordee.environment.problem import Problem
+from coordee.environment.timeline import Timeline
 from coordee.model.units import Complexes, as_array, in_bits
 from coordee.settings.options import Options
-from coordee.world import fading, metrics, traffic
-from coordee.world.problem import Problem
-from coordee.world.timeline import Timeline
 
 Summary = dict[str, Any]  # as JSON holds it; docs/files.md lists the keys
 MAY_BE_UNDEFINED = ("least_rate_bit_per_s", "jain_index", "floors_met")  # as when nobody had data

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 from coordee.backhaul.links import TIMING
 from coordee.backhaul.log import detailed_exchanges
-from coordee.errors import InputError
-from coordee.ranks.team import Team
+from coordee.common.errors import InputError
+from coordee.environment.problem import Problem
+from coordee.environment.traffic import busy_by_slot
+from coordee.ranks.pool import Team
 from coordee.results import remarks
 from coordee.results.result import Record, Result, informed_slot, progress_of, summarise, without_signalling
 from coordee.runtime.node import Watcher
@@ -16,8 +18,6 @@ from coordee.runtime.scheduler import run_alone
 from coordee.runtime.scheme import Scheme
 from coordee.schemes import registry
 from coordee.settings.options import BUDGETS, Options, Settings
-from coordee.world.problem import Problem
-from coordee.world.traffic import busy_by_slot
 
 # What only the emulated backhaul can apply. Without its messages, the controller does not even learn the round.
 _NOT_NATIVE = {*TIMING, *BUDGETS, "loss", "controller_host", "crash_s", "collectives", "strict_sends", "max_rounds"}

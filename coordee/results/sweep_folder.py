@@ -11,10 +11,10 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from coordee import atomic
-from coordee.errors import InputError, reading
+from coordee.common import atomic
+from coordee.common.errors import InputError, reading
+from coordee.common.locks import locked
 from coordee.inputs.problem_file import check_version
-from coordee.locks import locked
 from coordee.model.units import Complexes
 from coordee.results.run_folder import versions, write_json
 

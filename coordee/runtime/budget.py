@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from coordee.backhaul.fields import Fields, Lengths, size_of
+from coordee.environment.network import Network
 from coordee.runtime.plan import Plan
 from coordee.settings.options import Options
-from coordee.world.network import Network
 
 
 class RoundCost(NamedTuple):

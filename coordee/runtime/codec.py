@@ -13,7 +13,7 @@ from coordee.backhaul.hermitian import as_reals
 from coordee.backhaul.payload import RAW, Coder, Part, Raw, Value
 from coordee.backhaul.ranges import KIND as RANGE
 from coordee.backhaul.ranges import Quantisers, Ranges, Scales
-from coordee.errors import ProtocolError
+from coordee.common.errors import ProtocolError
 from coordee.runtime.plan import Plan
 
 Encoded = list[tuple[Part, bytes]]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from coordee.backhaul.addresses import prose
-from coordee.errors import ProtocolError
+from coordee.common.errors import ProtocolError
 from coordee.runtime.steps import Listen, MpiCall, Receive
 
 _MOST_NAMED = 8

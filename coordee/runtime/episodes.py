@@ -10,13 +10,13 @@ from coordee.backhaul.frames import SIGNALLING
 from coordee.model.cell import Cell
 from coordee.model.units import link_gains
 from coordee.runtime.accounts import Account
-from coordee.runtime.air import Radio
 from coordee.runtime.budget import Budget
 from coordee.runtime.codec import Message
 from coordee.runtime.deadlock import described
 from coordee.runtime.node import Context, Controller, Node, Station, Watcher
 from coordee.runtime.plan import Plan
 from coordee.runtime.port import Port
+from coordee.runtime.radio import Radio
 from coordee.runtime.scheme import Scheme
 from coordee.runtime.steps import Listen, Program, Receive, Send, TimeIsUp, WaitsInVain
 from coordee.runtime.supervision import supervised

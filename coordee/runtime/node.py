@@ -16,19 +16,19 @@ from numpy.typing import ArrayLike
 from coordee.backhaul.addresses import CONTROLLER, prose
 from coordee.backhaul.frames import SIGNALLING
 from coordee.backhaul.payload import Short, Value
-from coordee.errors import ProtocolError
+from coordee.common.errors import ProtocolError
+from coordee.environment.network import Network
+from coordee.environment.randomness import Purpose, stream
 from coordee.model.cell import Cell, power_w
 from coordee.model.units import Complexes
 from coordee.runtime.accounts import Account
-from coordee.runtime.air import Radio
 from coordee.runtime.budget import Budget
 from coordee.runtime.codec import Message
 from coordee.runtime.plan import Plan
 from coordee.runtime.port import Port
+from coordee.runtime.radio import Radio
 from coordee.runtime.steps import Listen, Program, Receive, Send, Step
 from coordee.settings.options import SLOT_ROUNDING, Settings, slots_in
-from coordee.world.network import Network
-from coordee.world.randomness import Purpose, stream
 
 __all__ = ["Controller", "Network", "Node", "Program", "Station"]
 _POWER_SLACK = 1 + 1e-9

@@ -7,10 +7,10 @@ import numpy as np
 
 from coordee.backhaul.addresses import label
 from coordee.backhaul.ledger import WORK_COLUMNS
+from coordee.environment.processors import work_time_s
 from coordee.model.units import Reals
 from coordee.runtime.plan import Plan
 from coordee.runtime.steps import TimeIsUp
-from coordee.world.processors import work_time_s
 
 
 class NodeClock:

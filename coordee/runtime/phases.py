@@ -12,23 +12,23 @@ from coordee.backhaul.frames import METERING, REPORT, SETUP
 from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.log import Collected
 from coordee.backhaul.payload import Value
-from coordee.errors import InputError, ProtocolError
+from coordee.common.errors import InputError, ProtocolError
+from coordee.environment import traffic
+from coordee.environment.network import Network
+from coordee.environment.problem import Problem
 from coordee.model.cell import Cell
 from coordee.model.matrices import MatrixCell
 from coordee.model.units import Complexes, Reals
 from coordee.runtime.accounts import Account, waits_after_crash
-from coordee.runtime.air import Air, Radio, by_slot
 from coordee.runtime.budget import Budget
 from coordee.runtime.episodes import Episodes
 from coordee.runtime.node import Context, Controller, Watcher
 from coordee.runtime.plan import InTime, Plan
 from coordee.runtime.port import Port
+from coordee.runtime.radio import Air, Radio, by_slot
 from coordee.runtime.scheme import Scheme
 from coordee.runtime.steps import Program, Receive, Send
 from coordee.settings.options import BUDGETS
-from coordee.world import traffic
-from coordee.world.network import Network
-from coordee.world.problem import Problem
 
 _MEASURED = ("channels", "correlation", "error_gains")
 _SLICE = (*_MEASURED, "serving", "weights", "noise_w", "power_max_w", "pa_inefficiency")

@@ -6,12 +6,12 @@ from functools import cached_property
 
 from coordee.backhaul.links import Backhaul, backhaul_of
 from coordee.compiling.marks import Effort
+from coordee.environment.network import Network
+from coordee.environment.problem import Problem
+from coordee.environment.processors import speeds_of
+from coordee.environment.timeline import Timeline
 from coordee.model.units import Reals
 from coordee.settings.options import Options
-from coordee.world.network import Network
-from coordee.world.problem import Problem
-from coordee.world.processors import speeds_of
-from coordee.world.timeline import Timeline
 
 _RESPONSES_WORTH_HOT, _RESPONSES_WORTH_ALL = 300, 12_000
 

@@ -13,9 +13,9 @@ from coordee.backhaul import frames
 from coordee.backhaul.addresses import CONTROLLER, prose, rank_of
 from coordee.backhaul.frames import MEASURING, REPORT, SIGNALLING, Envelope, Form
 from coordee.backhaul.payload import Coder, Value
+from coordee.common.errors import ProtocolError
 from coordee.compiling.marks import making
-from coordee.errors import ProtocolError
-from coordee.runtime.air import Air
+from coordee.environment.problem import Problem
 from coordee.runtime.codec import Message
 from coordee.runtime.inbox import Inbox
 from coordee.runtime.node import Watcher
@@ -23,10 +23,10 @@ from coordee.runtime.phases import Outcome, controller_phases, in_logical_order,
 from coordee.runtime.plan import Plan
 from coordee.runtime.port import Port
 from coordee.runtime.profiling import Stopwatch
+from coordee.runtime.radio import Air
 from coordee.runtime.scheme import Scheme
 from coordee.runtime.steps import Listen, Program, Receive, Send, TimeIsUp, WaitsInVain
 from coordee.runtime.synchroniser import Grant, Synchroniser, Waiting
-from coordee.world.problem import Problem
 
 _NOT_YET = object()
 

@@ -9,7 +9,12 @@ from coordee.backhaul.addresses import address
 from coordee.backhaul.links import TIMING, backhaul_of, check_station, is_timed
 from coordee.backhaul.payload import Value
 from coordee.backhaul.ranges import Quantisers
-from coordee.errors import InputError
+from coordee.common.errors import InputError
+from coordee.environment import memory
+from coordee.environment.network import Network
+from coordee.environment.problem import Problem
+from coordee.environment.processors import speeds_of
+from coordee.environment.timeline import SOUNDING, TIME_SETTINGS, Timeline
 from coordee.model.units import Complexes
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.node import Controller, Station
@@ -17,11 +22,6 @@ from coordee.runtime.plan import InTime, Outlook, Plan
 from coordee.runtime.steps import Program
 from coordee.settings.options import BUDGETS, Options, Settings
 from coordee.settings.own import LARGEST_GRID, Grid, OwnSetting
-from coordee.world import memory
-from coordee.world.network import Network
-from coordee.world.problem import Problem
-from coordee.world.processors import speeds_of
-from coordee.world.timeline import SOUNDING, TIME_SETTINGS, Timeline
 
 ALWAYS_HONOURED = frozenset(
     {"seed", "draw", "timeout_s", "csi_error_db", "own", "crash_s", *BUDGETS, *TIMING, *TIME_SETTINGS}

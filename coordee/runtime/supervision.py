@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from coordee.backhaul.addresses import prose
-from coordee.errors import InputError, ProtocolError, RunError
+from coordee.common.errors import InputError, ProtocolError, RunError
 from coordee.runtime.node import Node, Station
 from coordee.runtime.profiling import EMULATOR, SCHEME
 from coordee.runtime.steps import Listen, Program, Receive, Send

@@ -1,7 +1,7 @@
 """Ending a node that goes round in circles."""
 
 from coordee.backhaul.addresses import prose
-from coordee.errors import ProtocolError
+from coordee.common.errors import ProtocolError
 
 # No protocol takes this many steps a node without getting anywhere, unless it is looping.
 _RUNAWAY_STEPS = 20_000

@@ -4,7 +4,7 @@ In time, the BSs send fresh channels without waiting for the answers to earlier 
 keep up answers only the newest. All the work is the controller's.
 
 A sweep calls the same solver and `Planner`. The order of these programs' steps, the first precoders and
-`gather.on_air` are written again in compiled/central.py, and tests/engine/test_engine.py holds the two equal.
+`gather.on_air` are written again in compiled/central.py, and tests/simulator/test_engine.py holds the two equal.
 After an edit to those, run `coordee sweep --messages`.
 """
 
@@ -13,7 +13,7 @@ import itertools
 from coordee.runtime.node import Controller, Program, Station
 from coordee.runtime.plan import InTime, Outlook
 from coordee.runtime.scheme import About, Accepts, Programs, Scheme
-from coordee.schemes import paper, tries
+from coordee.schemes import paper, tuning_grids
 from coordee.schemes.protocol import gather, solver
 from coordee.settings.options import Options
 from coordee.settings.own import Grid
@@ -54,8 +54,8 @@ def _tries(options: Options, is_in_time: bool) -> list[Grid]:
     """In time, bits and period go together, since a thin link must carry their quotient."""
     solvers: Grid = {"solver": ("fast", "paper")}
     if not is_in_time:
-        return [solvers, {"bits": tries.BITS}]
-    periods_s = tries.periods_s(options, 1, 2, 3, 4, 6, 8, 10, 12, 16, 24, 32, 64)
+        return [solvers, {"bits": tuning_grids.BITS}]
+    periods_s = tuning_grids.periods_s(options, 1, 2, 3, 4, 6, 8, 10, 12, 16, 24, 32, 64)
     grids: list[Grid] = [
         {"bits": (16, 3, 4, 5, 6, 7, 8, 10, 12, 64), "period_s": periods_s},
         {"predict": (True, False)},

@@ -5,7 +5,7 @@ but no messages. The controller sets η to the best efficiency so far, and has t
 any step that made things worse. Users that end up trapped in a poor local optimum get one start in their favour.
 
 A sweep follows an edit to a rule. The order of the programs' steps is written again in compiled/fast.py, and
-tests/engine/test_engine.py holds the two equal. After an edit to a program, run `coordee sweep --messages`.
+tests/simulator/test_engine.py holds the two equal. After an edit to a program, run `coordee sweep --messages`.
 """
 
 import math
@@ -19,7 +19,7 @@ from coordee.model.cell import power_w
 from coordee.model.units import Complexes
 from coordee.runtime.node import Controller, Network, Program, Station
 from coordee.runtime.scheme import LINK_EFFECTS, About, Accepts, Programs, Scheme
-from coordee.schemes import fast_under_floors, tries
+from coordee.schemes import fast_qos, tuning_grids
 from coordee.schemes.protocol import exchange, price_exchange
 from coordee.schemes.protocol.price_exchange import Limits
 from coordee.schemes.protocol.responders import responder_for
@@ -159,16 +159,16 @@ def _has_floors(node: Controller | Station) -> bool:
 
 def _tries(options: Options, is_in_time: bool) -> list[Grid]:
     if is_in_time:
-        return tries.when_repeated(options)
+        return tuning_grids.when_repeated(options)
     stopping: Grid = {"tolerance": (1e-3, 1e-5, 1e-4, 3e-3, 0.01, 0.03, 0.1), "max_rounds": (None, 1, 2, 3, 5)}
-    return [stopping, {"bits": tries.BITS, "topology": tries.TOPOLOGIES}]
+    return [stopping, {"bits": tuning_grids.BITS, "topology": tuning_grids.TOPOLOGIES}]
 
 
 SCHEME = Scheme(
     "fast",
     Programs(
-        station=lambda node: fast_under_floors.station(node) if _has_floors(node) else station(node),
-        controller=lambda node: fast_under_floors.controller(node) if _has_floors(node) else controller(node),
+        station=lambda node: fast_qos.station(node) if _has_floors(node) else station(node),
+        controller=lambda node: fast_qos.controller(node) if _has_floors(node) else controller(node),
         briefing=briefing,
         quantisers=price_exchange.QUANTISERS,
         round_cost=price_exchange.round_cost,

@@ -9,10 +9,10 @@ from typing import cast
 
 import numpy as np
 
-from coordee.engine import climbing
-from coordee.engine.cells import Known
-from coordee.engine.forms import Compiled, Counts, Drop, Form
-from coordee.model import floors, matrices
+from coordee.environment import metrics, traffic
+from coordee.environment.problem import Problem
+from coordee.environment.timeline import WORLD, Timeline
+from coordee.model import matrices, qos
 from coordee.model.units import Complexes, Reals
 from coordee.runtime.phases import cell_of, slice_of
 from coordee.runtime.plan import InTime, Plan
@@ -21,9 +21,9 @@ from coordee.runtime.scheme import About, Accepts, Programs, Scheme
 from coordee.schemes import fast
 from coordee.schemes.compiled.fast import precoders_for as fast_precoders
 from coordee.settings.options import OPTIONS, Options
-from coordee.world import metrics, traffic
-from coordee.world.problem import Problem
-from coordee.world.timeline import WORLD, Timeline
+from coordee.simulator import best_response
+from coordee.simulator.cells import Known
+from coordee.simulator.kernels import Compiled, Counts, Drop, Form
 
 _MOST_PASSES, _MOST_PASSES_UNDER_FLOORS = 20, 80
 _FLOOR_AIM = 1.002
@@ -75,7 +75,7 @@ def _climb(drop: Drop, precoders: Complexes, eta: float, weights: Reals) -> metr
                 matrices.take_turns(cast(list[matrices.MatrixCell], cells), w, eta)
         else:
             known = Known.exactly(channels, drop.busy[slots])
-            climbing.climb(network, known, np.full(len(channels), eta), tolerance, precoders[slots])
+            best_response.climb(network, known, np.full(len(channels), eta), tolerance, precoders[slots])
         tally.add(precoders[slots], channels)
     return tally.delivered()
 
@@ -94,9 +94,9 @@ def _to_floors(drop: Drop, precoders: Complexes, achieved: metrics.Performance) 
     aims = problem.floors_nat_per_s_hz * metrics.judged_rates(achieved)[1]
 
     def merit(of: metrics.Performance) -> tuple[float, float]:
-        return floors.merit(floors.least_share(metrics.judged_rates(of)[0], aims), float(of.ee_nat_per_j_hz))
+        return qos.merit(qos.least_share(metrics.judged_rates(of)[0], aims), float(of.ee_nat_per_j_hz))
 
-    regulator = floors.FloorRegulator(problem.weights, floors.unit_weights(problem.weights), _FLOOR_AIM * aims)
+    regulator = qos.FloorRegulator(problem.weights, qos.unit_weights(problem.weights), _FLOOR_AIM * aims)
     best, best_merit = precoders.copy(), merit(achieved)
     for _ in range(_MOST_PASSES_UNDER_FLOORS if best_merit[0] < 1 else 0):
         eta, before = float(achieved.ee_nat_per_j_hz), merit(achieved)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from coordee.engine.cells import Known
+from coordee.environment.problem import Problem
 from coordee.model.units import Complexes
 from coordee.proof.prover import prove
 from coordee.runtime.node import Controller, Program
@@ -11,7 +11,7 @@ from coordee.runtime.scheme import About, Accepts, Programs, Scheme
 from coordee.schemes.compiled import fast
 from coordee.schemes.protocol import gather
 from coordee.settings.options import PROCESSORS, Options
-from coordee.world.problem import Problem
+from coordee.simulator.cells import Known
 
 
 def controller(node: Controller) -> Program[None]:

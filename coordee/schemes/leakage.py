@@ -4,15 +4,15 @@ import numpy as np
 
 from coordee.backhaul.links import LINK_SETTINGS
 from coordee.compiling.marks import compilable
+from coordee.environment.network import CompiledNetwork
 from coordee.model import starts
 from coordee.model.cell_view import CellView
 from coordee.model.pricing import own_efficiency, respond, total_power_w
 from coordee.model.units import Complexes, Reals
 from coordee.runtime.node import Station
 from coordee.runtime.scheme import About, Accepts, Programs, Scheme
-from coordee.schemes import tries
+from coordee.schemes import tuning_grids
 from coordee.settings.own import OwnSetting
-from coordee.world.network import CompiledNetwork
 
 # In time, as shares of the highest possible price. The sum hardly moves under a light load, which a BS measures badly.
 _LIGHT_PRICE, _FULL_PRICE = 0.015, 0.3
@@ -63,7 +63,7 @@ SCHEME = Scheme(
         },
         unfelt_in_time=frozenset(LINK_SETTINGS),
         prices_beams=True,
-        tries=tries.when_silent,
+        tries=tuning_grids.when_silent,
     ),
     about=About(
         "Each BS spares the other cells' users at a guessed price", "nothing", revision_in_time=2, can_stall=False

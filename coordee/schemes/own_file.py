@@ -10,7 +10,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from coordee.errors import InputError
+from coordee.common.errors import InputError
 
 
 class SchemeFile(NamedTuple):

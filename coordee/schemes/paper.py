@@ -5,7 +5,7 @@ Algorithm 2 together, and the controller tells them when it has converged.
 
 The programs come first, and then the rules that they follow. A sweep compiles the same rules, so an edit to one reaches
 it, provided that it keeps to what Numba accepts. The order of the programs' steps, the start W⁰ and steps 2 to 4 are
-written again in compiled/lanes/, and tests/engine/test_engine.py holds the two equal. After an edit to those, run
+written again in compiled/lanes/, and tests/simulator/test_engine.py holds the two equal. After an edit to those, run
 `coordee sweep --messages`.
 """
 
@@ -22,10 +22,10 @@ from coordee.model.units import Complexes
 from coordee.runtime.node import Controller, Network, Program, Station
 from coordee.runtime.plan import Outlook
 from coordee.runtime.scheme import LINK_EFFECTS, About, Accepts, Programs, Scheme
-from coordee.schemes import tries
+from coordee.schemes import tuning_grids
 from coordee.schemes.protocol import exchange
-from coordee.schemes.protocol.algebra import Algebra, algebra_for, round_flops
-from coordee.schemes.protocol.referee import Keeper, Referee, referee_for, scales
+from coordee.schemes.protocol.convergence import Keeper, Referee, referee_for, scales
+from coordee.schemes.protocol.wmmse_update import Algebra, algebra_for, round_flops
 from coordee.settings.options import Options
 
 
@@ -178,7 +178,7 @@ SCHEME = Scheme(
     PROGRAMS,
     Accepts(
         ALGORITHM_2_HONOURS | DEMANDS | {"epsilon", "init", "warm_start"},
-        tries=partial(tries.of_algorithm_2, epsilon=tries.EPSILONS, warm_start=(False, True)),
+        tries=partial(tuning_grids.of_algorithm_2, epsilon=tuning_grids.EPSILONS, warm_start=(False, True)),
     ),
     about=About("The paper's scheme as written: a bisection on η around Algorithm 2", SENDS, runs_algorithm_2=True),
 )

@@ -1,7 +1,7 @@
 """The schemes that change one thing in the paper's: the search for η, the start, or what a round may change.
 
 As in paper.py, a sweep follows an edit to a rule. The order of the programs' steps and the fixed beams are written
-again in compiled/lanes/, and tests/engine/test_engine.py holds the two equal.
+again in compiled/lanes/, and tests/simulator/test_engine.py holds the two equal.
 """
 
 import itertools
@@ -13,10 +13,10 @@ from coordee.model.cell import unit, update_powers
 from coordee.model.units import Complexes
 from coordee.runtime.node import Controller, Program, Station
 from coordee.runtime.scheme import About, Accepts, Scheme
-from coordee.schemes import paper, tries
+from coordee.schemes import paper, tuning_grids
 from coordee.schemes.paper import ALGORITHM_2_HONOURS, PROGRAMS, SENDS
-from coordee.schemes.protocol.algebra import Algebra
-from coordee.schemes.protocol.referee import Referee, referee_for
+from coordee.schemes.protocol.convergence import Referee, referee_for
+from coordee.schemes.protocol.wmmse_update import Algebra
 
 WMMSE_ETA = 0.0  # power costs nothing, so G is the weighted sum rate
 
@@ -57,7 +57,7 @@ def with_fixed_beams(node: Station, start: Complexes) -> Program[Complexes]:
     return paper.station(node, itertools.repeat(start), algebra)
 
 
-_TRIES = partial(tries.of_algorithm_2, epsilon=tries.EPSILONS)
+_TRIES = partial(tuning_grids.of_algorithm_2, epsilon=tuning_grids.EPSILONS)
 DINKELBACH = Scheme(
     "dinkelbach",
     replace(PROGRAMS, controller=dinkelbach, needs_bracket=False),
@@ -67,7 +67,7 @@ DINKELBACH = Scheme(
 WMMSE = Scheme(
     "wmmse",
     replace(PROGRAMS, controller=wmmse, needs_bracket=False),
-    Accepts(ALGORITHM_2_HONOURS | {"init", "user_antennas"}, tries=tries.of_algorithm_2),
+    Accepts(ALGORITHM_2_HONOURS | {"init", "user_antennas"}, tries=tuning_grids.of_algorithm_2),
     about=About("Maximises the sum rate, whatever the power costs", SENDS, can_stall=False, runs_algorithm_2=True),
 )
 OPTIMUM = Scheme(

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from coordee.backhaul.ranges import Quantisers
-from coordee.errors import InputError, unknown
+from coordee.common.errors import InputError, unknown
 from coordee.runtime.plan import InTime
 from coordee.runtime.scheme import LINK_EFFECTS, About, Accepts, Programs, Scheme
 from coordee.schemes.own_file import SchemeFile, execute, is_mpi_program, load_main, read_scheme
@@ -21,21 +21,21 @@ from coordee.settings.options import ALL
 from coordee.settings.own import OwnSetting, OwnValue
 
 if TYPE_CHECKING:
-    from coordee.engine.forms import Compiled
+    from coordee.simulator.kernels import Compiled
 
 # In this package: each built-in scheme's declaration, and the module that has it among its FORMS for the engine.
 _HOMES = {
-    "paper": ("paper.SCHEME", "compiled.lanes.form"),
-    "dinkelbach": ("paper_variants.DINKELBACH", "compiled.lanes.form"),
+    "paper": ("paper.SCHEME", "compiled.simd.solver"),
+    "dinkelbach": ("paper_variants.DINKELBACH", "compiled.simd.solver"),
     "fast": ("fast.SCHEME", "compiled.fast"),
     "admm": ("admm.SCHEME", None),
     "central": ("central.SCHEME", "compiled.central"),
-    "uncoordinated": ("uncoordinated.SCHEME", "compiled.silent"),
-    "leakage": ("leakage.SCHEME", "compiled.silent"),
-    "wmmse": ("paper_variants.WMMSE", "compiled.lanes.form"),
-    "power-mrt": ("paper_variants.POWER_MRT", "compiled.lanes.form"),
-    "power-random": ("paper_variants.POWER_RANDOM", "compiled.lanes.form"),
-    "optimum": ("paper_variants.OPTIMUM", "compiled.lanes.form"),
+    "uncoordinated": ("uncoordinated.SCHEME", "compiled.no_coordination"),
+    "leakage": ("leakage.SCHEME", "compiled.no_coordination"),
+    "wmmse": ("paper_variants.WMMSE", "compiled.simd.solver"),
+    "power-mrt": ("paper_variants.POWER_MRT", "compiled.simd.solver"),
+    "power-random": ("paper_variants.POWER_RANDOM", "compiled.simd.solver"),
+    "optimum": ("paper_variants.OPTIMUM", "compiled.simd.solver"),
     "track": ("track.SCHEME", "compiled.track"),
     "genie": ("genie.SCHEME", "genie"),
     "global": ("global_optimum.SCHEME", None),

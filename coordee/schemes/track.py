@@ -7,7 +7,7 @@ Copy this file to make a scheme of your own. The engine compiles the rules of th
 Numba accepts. A rule sees a cell without its idle users, and updates arrays in place.
 
 A sweep follows an edit to a rule. The order of the programs' steps is written again in compiled/track.py, and
-tests/engine/test_engine.py holds the two equal. After an edit to a program, run `coordee sweep --messages`.
+tests/simulator/test_engine.py holds the two equal. After an edit to a program, run `coordee sweep --messages`.
 """
 
 import itertools

@@ -5,13 +5,13 @@ import numpy as np
 from coordee.backhaul.links import LINK_SETTINGS
 from coordee.backhaul.payload import Value
 from coordee.compiling.marks import compilable
+from coordee.environment.network import CompiledNetwork
 from coordee.model import matrices, starts
 from coordee.model.cell_view import CellView
 from coordee.model.units import Complexes
 from coordee.runtime.node import Network, Station
 from coordee.runtime.scheme import About, Accepts, Programs, Scheme
-from coordee.schemes import tries
-from coordee.world.network import CompiledNetwork
+from coordee.schemes import tuning_grids
 
 
 def station(node: Station) -> None:
@@ -40,7 +40,7 @@ SCHEME = Scheme(
         frozenset({"user_antennas"}),
         unfelt_in_time=frozenset(LINK_SETTINGS),
         prices_beams=True,
-        tries=tries.when_silent,
+        tries=tuning_grids.when_silent,
     ),
     about=About(
         "Each BS maximises its own cell's efficiency, as if it were alone", sends="nothing", revision=2, can_stall=False

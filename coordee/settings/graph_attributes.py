@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import TypedDict
 
-from coordee.errors import InputError
-from coordee.notes import Note, change, warning
+from coordee.common.errors import InputError
+from coordee.common.notes import Note, change, warning
+from coordee.common.words import listed
 from coordee.settings.parsers import LINK, Parser, number
-from coordee.words import listed
 
 EARTH_RADIUS_KM = 6371.0
 NUMERIC = ("latency_s", "latency_ms", "rate_bit_per_s", "linkspeedraw", "jitter_s", "length_km", "dist")

@@ -12,8 +12,8 @@ from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
-from coordee.errors import InputError
-from coordee.notes import Note, change
+from coordee.common.errors import InputError
+from coordee.common.notes import Note, change
 from coordee.settings.limits import MAX_GRAPH_DEPTH, check_graph_size
 
 if TYPE_CHECKING:

@@ -9,8 +9,10 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import NotRequired, TextIO, TypedDict
 
-from coordee.errors import InputError, reading, unknown
-from coordee.notes import Note, change
+from coordee.common.errors import InputError, reading, unknown
+from coordee.common.notes import Note, change
+from coordee.common.text import Numbers, Table, is_windows_1252, open_text
+from coordee.common.words import counted, listed
 from coordee.settings import graph_files
 from coordee.settings.graph_attributes import (
     LINK_ATTRIBUTES,
@@ -23,8 +25,6 @@ from coordee.settings.graph_attributes import (
 from coordee.settings.graph_files import RawGraph
 from coordee.settings.limits import check_graph_size
 from coordee.settings.parsers import number
-from coordee.text import Numbers, Table, is_windows_1252, open_text
-from coordee.words import counted, listed
 
 NAMED = ("direct", "hub", "ring", "chain")
 _ENDS = ("from", "to")

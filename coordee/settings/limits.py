@@ -1,6 +1,6 @@
 """The largest problem accepted. Sizes are checked before anything is allocated."""
 
-from coordee.errors import InputError
+from coordee.common.errors import InputError
 
 MAX_CELLS = 1024
 MAX_SITES, MAX_CABLES = 4096, 16384  # of a wiring

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
-from coordee.errors import InputError, unknown
+from coordee.common.errors import InputError, unknown
 from coordee.settings import limits
 from coordee.settings.graphs import Graph, parse_sites, parse_wiring, site_name
 from coordee.settings.parsers import LINK, Parser, flag, intervals, number, one_of, one_or_list, optional, whole

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from coordee.errors import InputError
+from coordee.common.errors import InputError
 from coordee.settings import parsers
 
 OwnValue = bool | int | float | str

@@ -8,7 +8,9 @@ from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from coordee.errors import InputError, RunError
+from coordee.common.errors import InputError, RunError
+from coordee.environment.problem import Problem
+from coordee.environment.scenario import PRESETS, Scenario
 from coordee.model.units import Complexes
 from coordee.results import solving
 from coordee.runtime.node import Station
@@ -16,10 +18,8 @@ from coordee.runtime.plan import Plan
 from coordee.runtime.scheduler import run_alone
 from coordee.schemes import registry
 from coordee.settings.options import Options, Settings, layered, without
-from coordee.study import touching
+from coordee.study import applicability
 from coordee.study.entries import Entry
-from coordee.world.problem import Problem
-from coordee.world.scenario import PRESETS, Scenario
 
 TOLERANCE = 1e-6  # of the norm of all the reference's precoders in that round
 # Each problem differs from the paper's in a way that a common slip overlooks. A tuple is repeated over cells or users.
@@ -75,7 +75,7 @@ class Check:
             entries = [self.candidate, self.reference]
             runs = [
                 layered(without(settings, unhonoured), entry.settings)
-                for entry, unhonoured in zip(entries, touching.untouched(entries, settings, problem), strict=True)
+                for entry, unhonoured in zip(entries, applicability.untouched(entries, settings, problem), strict=True)
             ]
             solving.options_for(
                 registry.find(self.candidate.reference), layered(settings, self.candidate.settings), problem

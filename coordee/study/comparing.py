@@ -5,20 +5,20 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 
 from coordee.backhaul.links import DEFAULT_BACKHAUL, names_a_backhaul
-from coordee.errors import InputError, RunError, SilentPeerError
-from coordee.notes import Note
-from coordee.ranks.team import Team
+from coordee.common.errors import InputError, RunError, SilentPeerError
+from coordee.common.notes import Note
+from coordee.environment.problem import Problem
+from coordee.environment.sources import power_model
+from coordee.environment.timeline import Timeline
+from coordee.ranks.pool import Team
 from coordee.results import remarks, solving
 from coordee.results.result import Result
 from coordee.runtime.node import Watcher
 from coordee.schemes import registry
 from coordee.settings.graphs import has_lengths
 from coordee.settings.options import Options, Settings, layered, without
-from coordee.study import touching
+from coordee.study import applicability
 from coordee.study.entries import Entry, entries_of
-from coordee.world.problem import Problem
-from coordee.world.sources import power_model
-from coordee.world.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,8 @@ class Contest:
         given, settings = settings, settings | default
         runs = []
         entries = _default_entries(settings, problem, notes) if schemes is None else entries_of(schemes)
-        for entry, unfelt in zip(entries, touching.untouched(entries, settings, problem), strict=True):
-            notes += [touching.note_on(name, entry) for name in sorted(unfelt)]
+        for entry, unfelt in zip(entries, applicability.untouched(entries, settings, problem), strict=True):
+            notes += [applicability.note_on(name, entry) for name in sorted(unfelt)]
             own = power_model(dict.fromkeys(unfelt) | entry.settings)
             shared = given if has_lengths(entry.settings.get("wiring")) else settings  # a preset would hide them
             felt = layered(without(shared, unfelt), entry.settings)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coordee.errors import InputError
+from coordee.common.errors import InputError
 from coordee.model.units import Reals
 from coordee.results.result import Table
 from coordee.results.scoring import Summary

@@ -11,8 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from coordee.backhaul.links import HEADER_BYTES
-from coordee.errors import InputError
-from coordee.notes import Note
+from coordee.common.errors import InputError
+from coordee.common.notes import Note
+from coordee.environment.problem import Problem
+from coordee.environment.sources import Source, power_model
+from coordee.environment.timeline import is_in_time
 from coordee.results import remarks, sweep_folder
 from coordee.results.result import FURTHER_SCALARS, SCALARS, TIME_SCALARS
 from coordee.results.solving import options_for
@@ -21,12 +24,9 @@ from coordee.runtime.scheme import Scheme
 from coordee.schemes import registry
 from coordee.settings.options import Options, Settings, layered, names_in, parse_settings, without
 from coordee.settings.parsers import whole
-from coordee.study import touching
+from coordee.study import applicability
 from coordee.study.entries import Entry, entries_of, own_settings_of
 from coordee.study.tuning_draws import Tuning
-from coordee.world.problem import Problem
-from coordee.world.sources import Source, power_model
-from coordee.world.timeline import is_in_time
 
 _MOST_CASES = 100_000
 
@@ -90,7 +90,7 @@ class Design:
             varied = parse_settings(point, own)
             problem = source.problem(here := layered(settings, varied))
             shown = {name: _leaf(varied.get("own", {}) | varied, name) for name in point}
-            for entry, unfelt in zip(entries, touching.untouched(entries, here, problem), strict=True):
+            for entry, unfelt in zip(entries, applicability.untouched(entries, here, problem), strict=True):
                 for name in sorted(names_in(entry.settings) & names_in(varied) - {"links"}):
                     if all(name in names_in(each.settings) for each in entries):
                         raise InputError(f"{name} is varied, but {entry.label} fixes it, and no scheme leaves it free")
@@ -98,7 +98,7 @@ class Design:
                 cases.append(Case(shown, entry, layered(without(here, unfelt), entry.settings)))
                 own_problem = source.problem(cases[-1].settings) if unfelt or power_model(entry.settings) else problem
                 options_for(scheme := registry.find(entry.reference), cases[-1].settings, own_problem)
-                notes += [touching.note_on(name, entry, name in names_in(varied)) for name in sorted(unfelt)]
+                notes += [applicability.note_on(name, entry, name in names_in(varied)) for name in sorted(unfelt)]
                 notes += remarks.on_partial_backhaul(cases[-1].settings)
                 notes += remarks.on_settings(entry.label, scheme, cases[-1].settings, own_problem)
         return cls(source, settings, cases, chosen_draws, tuple(dict.fromkeys(notes)))

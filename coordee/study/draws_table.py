@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from coordee.errors import InputError
+from coordee.common.errors import InputError
+from coordee.common.text import TRUTHS, open_text
 from coordee.results.csv_file import line_of
 from coordee.study.layout import Layout
-from coordee.text import TRUTHS, open_text
 
 Key = tuple[str, ...]
 

@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from coordee.errors import InputError
+from coordee.common.errors import InputError
+from coordee.environment.timeline import WORLD
 from coordee.schemes import registry
 from coordee.settings.options import OPTIONS, Settings, parse_assignments
-from coordee.world.timeline import WORLD
 
 
 @dataclass(frozen=True)

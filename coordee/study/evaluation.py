@@ -8,21 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coordee.engine.forms import Batch, Drop
+from coordee.common.notes import Note
+from coordee.environment.fading import true_blocks
+from coordee.environment.problem import Problem
+from coordee.environment.timeline import Timeline, is_in_time
 from coordee.model.units import Complexes, Integers, in_bits
-from coordee.notes import Note
-from coordee.ranks.team import Pulse
+from coordee.ranks.pool import Pulse
 from coordee.results import solving
 from coordee.results.result import scalars_of
 from coordee.schemes import registry
 from coordee.settings.options import GEOMETRY, OPTIONS, Options
+from coordee.simulator.kernels import Batch, Drop
 from coordee.study import history, rows
 from coordee.study.design import Case, Design
 from coordee.study.layout import RATES, Layout
 from coordee.study.rows import Row
-from coordee.world.fading import true_blocks
-from coordee.world.problem import Problem
-from coordee.world.timeline import Timeline, is_in_time
 
 # The most that a task holds: enough to keep the lanes full. Where draws are slow, `Tasks` hands out fewer.
 _ENGINE_ENTRIES_PER_TASK = 2**17

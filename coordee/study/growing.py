@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from coordee.errors import reading
+from coordee.common.errors import reading
 from coordee.results import sweep_folder
 from coordee.results.result import FURTHER_SCALARS
 from coordee.study.design import Design

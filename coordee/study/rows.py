@@ -7,18 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coordee.backhaul.links import is_timed
-from coordee.engine.forms import ALL_FLOPS, Batch, Compiled, Counts, Drop
+from coordee.common.notes import Note
+from coordee.environment import metrics
+from coordee.environment.problem import Problem
+from coordee.environment.processors import speedup
+from coordee.environment.timeline import Timeline
 from coordee.model.units import Complexes
-from coordee.notes import Note
 from coordee.results import remarks, scoring
 from coordee.results.result import FURTHER_SCALARS, SCALARS, TIME_SCALARS, Scalars
 from coordee.runtime.scheme import Scheme
 from coordee.schemes import registry
 from coordee.settings.options import Options
-from coordee.world import metrics
-from coordee.world.problem import Problem
-from coordee.world.processors import speedup
-from coordee.world.timeline import Timeline
+from coordee.simulator.kernels import ALL_FLOPS, Batch, Compiled, Counts, Drop
 
 _NOTHING_SENT: Counts = {
     **dict.fromkeys(("outer_steps", "rounds"), 0),

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from coordee import atomic
-from coordee.errors import InputError, reading
+from coordee.common import atomic
+from coordee.common.errors import InputError, reading
 from coordee.model.units import Reals
 from coordee.results import sweep_folder
 from coordee.results.csv_file import cell

@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
-from coordee import atomic
-from coordee.errors import InputError, unknown
-from coordee.notes import Note, say
+from coordee.common import atomic
+from coordee.common.errors import InputError, unknown
+from coordee.common.notes import Note, say
+from coordee.common.words import counted
 from coordee.results import sweep_folder
 from coordee.results.csv_file import line_of, write_table
 from coordee.results.result import TIME_SCALARS, Table
@@ -28,7 +29,6 @@ from coordee.study.stored_sweep import StoredSweep, Totals
 from coordee.study.tasks import Tasks
 from coordee.study.tuning import Tuner, with_choice
 from coordee.study.workers import Workers
-from coordee.words import counted
 
 ShowProgress = Callable[[int, int, str], None]  # how many are done, of how many, and of what
 _TASKS_PER_WORKER = 4

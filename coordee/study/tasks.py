@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from coordee import atomic
-from coordee.errors import reading
+from coordee.common import atomic
+from coordee.common.errors import reading
 from coordee.study.evaluation import Finished
 
 _TASK_S = 1.0

@@ -6,9 +6,10 @@ from functools import cache
 
 import numpy as np
 
-from coordee.errors import InputError, RunError, SilentPeerError
+from coordee.common.errors import InputError, RunError, SilentPeerError
+from coordee.environment.timeline import is_in_time
 from coordee.model.units import Reals
-from coordee.ranks.team import Pulse
+from coordee.ranks.pool import Pulse
 from coordee.results.solving import options_for
 from coordee.runtime.scheme import Scheme
 from coordee.schemes import registry
@@ -20,7 +21,6 @@ from coordee.study.evaluation import Evaluator, case_key
 from coordee.study.layout import Choice, Layout
 from coordee.study.rows import Row
 from coordee.study.search import Candidate, CandidateError, Scores, Search, numbers_among
-from coordee.world.timeline import is_in_time
 
 # How many draws a candidate gets while it stays in the race, by whether it is in time and whether it is on the engine.
 _RUNGS = {(False, True): (16, 128, 512), (False, False): (8, 24, 48), (True, True): (2, 5, 12), (True, False): (2, 8)}

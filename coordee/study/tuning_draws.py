@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coordee.errors import InputError
-from coordee.notes import Note
+from coordee.common.errors import InputError
+from coordee.common.notes import Note
+from coordee.common.words import counted
+from coordee.environment.sources import Source
+from coordee.environment.timeline import is_in_time
 from coordee.settings.options import Options, Settings
 from coordee.settings.parsers import number
-from coordee.words import counted
-from coordee.world.sources import Source
-from coordee.world.timeline import is_in_time
 
 _FIRST_DRAW = 4 * 10**9  # of a scenario; no sweep that begins at 0 gets that far
 _MOST_DRAWS, _FEWEST_DRAWS, _FEWEST_SCORED = 512, 4, 2

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from coordee.errors import InputError
-from coordee.ranks.team import Pulse, Team
+from coordee.common.errors import InputError
+from coordee.ranks.pool import Pulse, Team
 
 Task = TypeVar("Task")
 T = TypeVar("T")

@@ -6,11 +6,11 @@ import pytest
 import coordee
 from coordee import CONTROLLER
 from coordee.backhaul.fields import RANGE_SIZE, Field, Lengths, size_of
+from coordee.environment.network import Network
 from coordee.results.result import record_of
 from coordee.schemes import admm, paper, registry
 from coordee.schemes.compiled import track
 from coordee.schemes.protocol import gather, price_exchange
-from coordee.world.network import Network
 
 SIZES = {"users_per_cell": [1, 2, 4], "antennas": [2, 3, 4]}
 DECLARED = {

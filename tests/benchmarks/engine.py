@@ -10,9 +10,9 @@ from numpy_forms import batched, plain_loop
 from threadpoolctl import threadpool_limits
 
 import coordee
-from coordee.engine.forms import Batch
 from coordee.schemes import paper
 from coordee.settings.options import Options
+from coordee.simulator.kernels import Batch
 from coordee.study.rows import of_batch
 
 

@@ -7,7 +7,7 @@ from unittest import mock
 import numpy as np
 
 import coordee
-from coordee.world import metrics
+from coordee.environment import metrics
 
 BASE = {"wiring": "hub", "flops_per_s": 1e10, "latency_s": 0.0023, "duration_s": 0.5, "draws": 40}
 CHANGES = {

@@ -6,11 +6,11 @@ import time
 from threadpoolctl import threadpool_limits
 
 import coordee
-from coordee.engine.cells import Known
+from coordee.environment.network import Network
 from coordee.proof.prover import prove
 from coordee.schemes.compiled import fast
 from coordee.settings.options import Options
-from coordee.world.network import Network
+from coordee.simulator.cells import Known
 
 
 def median_ms(task, problems):

@@ -12,10 +12,10 @@ import coordee
 from coordee.backhaul import queues
 from coordee.backhaul.transport import new_transmission
 from coordee.compiling.marks import compiled
-from coordee.engine.forms import Batch
-from coordee.engine.tables import Tables
+from coordee.environment.timeline import Timeline
 from coordee.settings.options import Options, parse_settings
-from coordee.world.timeline import Timeline
+from coordee.simulator.kernels import Batch
+from coordee.simulator.tables import Tables
 
 sys.path.append(str(CHECKOUT))
 from tests.outside_simulator import OutsideNetwork, random_graph

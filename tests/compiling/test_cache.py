@@ -7,9 +7,9 @@ import sys
 
 import pytest
 
+from coordee.common.locks import locked
 from coordee.compiling.marks import compiled
 from coordee.compiling.sources import ABOVE_COMPILED_CODE
-from coordee.locks import locked
 from tests.support import CASES, ENVIRONMENT, EXPECTED, ROOT, finish, start
 from tests.test_layout import HEIGHT
 
@@ -86,7 +86,7 @@ def test_without_locks_nothing_waits_and_no_other_sweep_is_blamed(tmp_path, faul
         "ENOLCK": "import fcntl, errno\ndef flock(*_): raise OSError(errno.ENOLCK, 'No locks')\nfcntl.flock = flock",
     }
     (tmp_path / "stale").touch()
-    taking = "import pathlib, coordee.locks\nwith coordee.locks.locked(pathlib.Path('stale'), 100): print('in')"
+    taking = "import pathlib, coordee.common.locks\nwith coordee.common.locks.locked(pathlib.Path('stale'), 100): print('in')"
     script = f"{breaking[fault]}\n{taking}"
     ran = finish(start([sys.executable, "-c", script], cwd=tmp_path), timeout_s=30)
     assert ran.out == "in\n" and "waiting" not in ran.err

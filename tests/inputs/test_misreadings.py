@@ -12,9 +12,9 @@ import pytest
 from scipy.io import savemat
 
 import coordee
+from tests.environment.test_fading import series
 from tests.inputs.writers import MATLAB, cell_array
 from tests.support import cli, gaussian
-from tests.world.test_fading import series
 
 UNIT = {"noise_w": 1, "power_max_w": 1}
 

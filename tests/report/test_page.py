@@ -11,8 +11,8 @@ from playwright.sync_api import expect
 import coordee
 from coordee.inputs.problem_file import write_problem
 from coordee.report.palette import COLOURS
+from tests.environment.test_fading import series
 from tests.support import CASES, EXAMPLE, ROOT, STILL_SCHEMES, cli, ragged_problem, rates_of, rows_of
-from tests.world.test_fading import series
 
 
 def reported(folder, *arguments, command="solve"):

@@ -42,7 +42,7 @@ def on_a_terminal(command):
 
 
 def test_a_note_from_any_rank_replaces_the_progress_line(tmp_path):
-    (tmp_path / "chatty.py").write_text("from coordee.notes import say\ndef station(node): say('hello')")
+    (tmp_path / "chatty.py").write_text("from coordee.common.notes import say\ndef station(node): say('hello')")
     sweep = ["coordee", "sweep", "--scheme", tmp_path / "chatty.py", "--draws", "24", "--out", tmp_path / "sweep"]
     seen = on_a_terminal(on_ranks(2, *sweep))
     assert seen.count(b" " * 79 + b"\rnote: hello") == seen.count(b"hello") == 3 * 24

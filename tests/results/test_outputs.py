@@ -9,7 +9,7 @@ import pytest
 from scipy.io import loadmat, savemat
 
 import coordee
-from coordee import atomic
+from coordee.common import atomic
 from tests.support import EXAMPLE, ROOT, cli, gaussian
 
 FAST = ["solve", "--scheme", "fast"]

@@ -5,8 +5,8 @@ import time
 import pytest
 
 import coordee
+from coordee.environment import memory
 from coordee.report import progress
-from coordee.world import memory
 from tests.support import ROOT, cli, mpi_cli
 
 IN_TIME = ["--set", "speed_kmh=3", "--set", "duration_s=0.05"]

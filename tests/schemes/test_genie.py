@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import brentq
 
 import coordee
-from tests.world.test_fading import series
+from tests.environment.test_fading import series
 
 
 def efficiency(source, scheme, **settings):

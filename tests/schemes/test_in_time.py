@@ -7,8 +7,8 @@ import pytest
 
 import coordee
 from coordee.schemes import registry, track
+from tests.environment.test_fading import series
 from tests.support import EXAMPLE, ROOT, cli, gaussian, mpi_cli, powers_of, rates_of, rows_of
-from tests.world.test_fading import series
 
 GOSSIP = ROOT / "docs/examples/gossip.py"
 AXES = {"axes": "time,bs,user,antenna", "serving": [0, 0, 1, 1, 2, 2]}

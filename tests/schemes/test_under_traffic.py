@@ -7,8 +7,8 @@ import pytest
 
 import coordee
 from coordee.schemes import registry
+from tests.environment.test_fading import series
 from tests.support import EXAMPLE, ROOT, cli, mpi_cli, powers_of, rates_of, rows_of
-from tests.world.test_fading import series
 
 GOSSIP = ROOT / "docs/examples/gossip.py"
 IN_TIME = [name for name in registry.BUILT_IN if name not in ("global", "optimum")]

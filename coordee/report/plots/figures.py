@@ -9,11 +9,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Polygon
 from matplotlib.ticker import MaxNLocator
 
+from coordee.environment.hexagons import corners_m
+from coordee.environment.problem import Problem
+from coordee.environment.scenario import PRESETS
 from coordee.report.palette import COLOURS
 from coordee.report.plots.style import LINES, MARKERS, drawing, nth
-from coordee.world.hexagons import corners_m
-from coordee.world.problem import Problem
-from coordee.world.scenario import PRESETS
 
 if TYPE_CHECKING:
     from coordee.reproduction.bench import Figure

@@ -19,8 +19,8 @@ from matplotlib.container import Container
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
-from coordee import atomic
-from coordee.errors import InputError
+from coordee.common import atomic
+from coordee.common.errors import InputError
 from coordee.report.glyphs import one_warning_on_glyphs
 from coordee.report.palette import COLOURS
 from coordee.report.quantities import short

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Annotation
 from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
 
-from coordee.errors import unknown
+from coordee.common.errors import unknown
 from coordee.model.units import Reals
 from coordee.report.plots.style import LINES, Target, log_scale, look, sheet_for, short_ticks
 from coordee.report.quantities import Quantity, quantity_of, short, time_unit, with_unit

@@ -8,16 +8,16 @@ import numpy as np
 from coordee.backhaul.frames import Form
 from coordee.backhaul.ledger import NEVER
 from coordee.backhaul.log import LOST
+from coordee.environment import metrics
 from coordee.model.units import Integers
 from coordee.report import glossary
 from coordee.report.replay import parts, slots
-from coordee.report.replay.cables import QUEUE_BYTES, Cables, seconds
+from coordee.report.replay.links import QUEUE_BYTES, Cables, seconds
 from coordee.report.replay.parts import rounded
 from coordee.results.curves import best_so_far
 from coordee.results.result import Record, Result, record_of
 from coordee.runtime.scheme import Scheme
 from coordee.settings.options import OPTIONS
-from coordee.world import metrics
 
 _CURVE_POINTS = 400
 

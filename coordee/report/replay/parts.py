@@ -6,9 +6,9 @@ import numpy as np
 
 from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.log import STATUSES, VALUES_KEPT_PER_PART
+from coordee.environment.problem import Problem
 from coordee.model.units import Flags, Integers, Reals
 from coordee.results.result import Record
-from coordee.world.problem import Problem
 
 _BYTES_PER_MESSAGE, _BYTES_PER_VALUE, _BYTES_PER_STATE = 55, 10, 250
 _USERS_SHOWN = 6

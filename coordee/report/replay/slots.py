@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from coordee.backhaul.timing import Schedule
+from coordee.environment import fading, metrics
+from coordee.environment.problem import Problem
 from coordee.model.units import Complexes, Integers, Reals
-from coordee.report.replay import news, parts
-from coordee.report.replay.cables import Cables
+from coordee.report.replay import parts, updates
+from coordee.report.replay.links import Cables
 from coordee.results.curves import delivered
 from coordee.results.result import Record, Result, channel_ages_s, record_of
 from coordee.results.scoring import Summary
 from coordee.settings.options import Options
-from coordee.world import fading, metrics
-from coordee.world.problem import Problem
 
 _BYTES_PER_USER, _BYTES_PER_MOMENT, _BYTES_PER_NEWS = 14, 120, 35  # beside a slot's state
 
@@ -80,8 +80,10 @@ def _in_full(result: Result, times: Schedule, count: int) -> Summary:
     assert timeline and result.precoders_by_slot is not None and result.busy_by_slot is not None
     busy, ages_s = result.busy_by_slot[:count], record.progress.ages_s[:count]
     aim_ages_s = channel_ages_s(timeline, summary, ledger, record.progress.ages_s)[:count]
-    receipts = news.receipts_of(ledger, times, timeline, problem.cells, 0.0 if busy.all() else count * timeline.slot_s)
-    knows = news.who_knows(record, summary, times, receipts, busy)
+    receipts = updates.receipts_of(
+        ledger, times, timeline, problem.cells, 0.0 if busy.all() else count * timeline.slot_s
+    )
+    knows = updates.who_knows(record, summary, times, receipts, busy)
     aimed_at = np.arange(count)[:, None] - np.rint(aim_ages_s / timeline.slot_s).astype(int) * (not options.predict)
     aims = [_channels_in(problem, options, bs, aimed_at[:, bs]) for bs in range(problem.cells)]
 
@@ -106,11 +108,11 @@ def _in_full(result: Result, times: Schedule, count: int) -> Summary:
     }
     if result.busy_by_slot.all():
         return data
-    effects = news.Effects(record.progress.rates_nat_per_s_hz, np.concatenate(spared), np.concatenate(leaks))
+    effects = updates.Effects(record.progress.rates_nat_per_s_hz, np.concatenate(spared), np.concatenate(leaks))
     return data | {
         "busy": ["".join(map(str, row)) for row in busy.astype(int).tolist()],
         "leaks": parts.in_db(effects.leaks),
-        "moments": news.moments(record, times, receipts, busy, knows, effects) if problem.cells > 1 else [],
+        "moments": updates.moments(record, times, receipts, busy, knows, effects) if problem.cells > 1 else [],
     }
 
 

@@ -1,7 +1,7 @@
 """`central` on the engine.
 
 It writes again the order of the steps in schemes/central.py and protocol/gather.py, the first precoders and `on_air`.
-tests/engine/test_engine.py holds the two equal.
+tests/simulator/test_engine.py holds the two equal.
 """
 
 import bisect
@@ -17,21 +17,21 @@ from coordee.backhaul.quantiser import rounded_rows
 from coordee.backhaul.tables import Transport
 from coordee.backhaul.wiring import NONE
 from coordee.compiling.marks import compiled
-from coordee.engine import formulas
-from coordee.engine.cells import Known
-from coordee.engine.forms import ALL_FLOPS, Batch, Compiled, Counts, Drop, Form, Solved
-from coordee.engine.tables import Tables
+from coordee.environment import traffic
+from coordee.environment.problem import Problem
+from coordee.environment.processors import speeds_of
+from coordee.environment.timeline import SOUNDING, WORLD
 from coordee.model.cell import unit
 from coordee.model.units import Complexes, Integers, Reals, squared
-from coordee.schemes.compiled.lanes.packing import fits_lanes
+from coordee.schemes.compiled.simd.packing import fits_lanes
 from coordee.schemes.protocol import gather
 from coordee.schemes.protocol.planner import Pace, Planner
 from coordee.schemes.protocol.solver import solved_on_engine
 from coordee.settings.options import Options
-from coordee.world import traffic
-from coordee.world.problem import Problem
-from coordee.world.processors import speeds_of
-from coordee.world.timeline import SOUNDING, WORLD
+from coordee.simulator import closed_form
+from coordee.simulator.cells import Known
+from coordee.simulator.kernels import ALL_FLOPS, Batch, Compiled, Counts, Drop, Form, Solved
+from coordee.simulator.tables import Tables
 
 
 def _still(batch: Batch) -> Solved:
@@ -44,7 +44,7 @@ def _still(batch: Batch) -> Solved:
     )
     precoders[failed] = np.nan
     up, down = (gather.sizes(batch.network, options, fields) for fields in (gather.CHANNELS, gather.ANSWER))
-    sent = formulas.totals(batch, [formulas.Pass(1, up=up), formulas.Pass(1, down)])
+    sent = closed_form.totals(batch, [closed_form.Pass(1, up=up), closed_form.Pass(1, down)])
     sent[ALL_FLOPS] = flops = known.work.sum(axis=1)
     sent["coordination_time_s"] = sent["coordination_time_s"] + flops / batch.speeds[CONTROLLER]
     return Solved(precoders, {"outer_steps": 1, "rounds": 1, **sent})

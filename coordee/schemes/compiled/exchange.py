@@ -1,12 +1,12 @@
 """The four steps of schemes/protocol/exchange.py, for all nodes at once. A lost value leaves the last one in place.
 
-tests/engine/test_engine.py holds the two equal.
+tests/simulator/test_engine.py holds the two equal.
 """
 
 from coordee.compiling.marks import compilable_in_place, compilable_inline
-from coordee.engine.ports import INTERFERENCE, Ports, deliver, rounded, send
 from coordee.model.units import Reals
 from coordee.schemes.protocol.exchange import Messages
+from coordee.simulator.ports import INTERFERENCE, Ports, deliver, rounded, send
 
 CAUSED, SUMMED, FEEDBACK, REPORT = map(Messages._fields.index, ("caused", "summed", "feedback", "report"))
 GO_ON, GO_ON_AND_KEEP, GO_ON_WITH_ETA, RESTART, STOP, RETREAT = range(REPORT + 1, len(Messages._fields))

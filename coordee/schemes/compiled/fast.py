@@ -1,6 +1,6 @@
 """`fast` on the engine: the order of its programs' calls, as one loop.
 
-It calls the rules of schemes/fast.py for every decision, and tests/engine/test_engine.py holds the two equal.
+It calls the rules of schemes/fast.py for every decision, and tests/simulator/test_engine.py holds the two equal.
 """
 
 import math
@@ -8,23 +8,23 @@ import math
 import numpy as np
 
 from coordee.compiling.marks import compilable, compiled
-from coordee.engine.cells import Known, cells_of, store_all
-from coordee.engine.forms import Batch, Compiled, Counts, Form, Solved, no_precoders
-from coordee.engine.ports import PORT_SETTINGS, Ports
-from coordee.engine.tables import Tables
+from coordee.environment.network import CompiledNetwork
 from coordee.model import pricing, starts
 from coordee.model.arrays import put
 from coordee.model.cell_view import CompiledCell
-from coordee.model.floors import Inexactness
+from coordee.model.qos import Inexactness
 from coordee.model.units import Complexes, Reals, Records, records
-from coordee.schemes import fast_under_floors as floors
+from coordee.schemes import fast_qos as floors
 from coordee.schemes.compiled import price_exchange
 from coordee.schemes.compiled.exchange import RESTART, RETREAT, STOP
 from coordee.schemes.fast import FIRST_STEP, gets_second_chance, idle_share_w, judged, new_start, next_step
 from coordee.schemes.protocol.price_exchange import QUANTISERS, Limits, messages
 from coordee.schemes.protocol.responders import feedback_of, first_precoders, response_to, second_chance_precoders
 from coordee.settings.options import Options
-from coordee.world.network import CompiledNetwork
+from coordee.simulator.cells import Known, cells_of, store_all
+from coordee.simulator.kernels import Batch, Compiled, Counts, Form, Solved, no_precoders
+from coordee.simulator.ports import PORT_SETTINGS, Ports
+from coordee.simulator.tables import Tables
 
 _ROUNDS_DRAWN_AHEAD = 200  # under loss or jitter, a longer run passes its messages after all
 

@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from coordee.compiling.marks import compilable, compilable_in_place
-from coordee.engine.ports import ETA, POWER, PRICE, RATE, Ports, begin_draw, compute, end_draw, rounded
+from coordee.environment.network import CompiledNetwork, efficiency_of
 from coordee.model import pricing
 from coordee.model.arrays import assign, put
-from coordee.model.beams import received
+from coordee.model.beamforming import received
 from coordee.model.cell_view import CompiledCell
 from coordee.model.units import Complexes, Reals
 from coordee.schemes.compiled import exchange as steps
 from coordee.schemes.protocol.price_exchange import Limits, controllers_flops
-from coordee.world.network import CompiledNetwork, efficiency_of
+from coordee.simulator.ports import ETA, POWER, PRICE, RATE, Ports, begin_draw, compute, end_draw, rounded
 
 
 class Values(NamedTuple):

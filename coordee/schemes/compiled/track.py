@@ -1,6 +1,6 @@
 """`track` on the engine: the order of its programs' calls, as one loop.
 
-It calls the rules of schemes/track.py for every decision, and tests/engine/test_engine.py holds the two equal.
+It calls the rules of schemes/track.py for every decision, and tests/simulator/test_engine.py holds the two equal.
 """
 
 import inspect
@@ -10,22 +10,22 @@ import numpy as np
 
 from coordee.backhaul.fields import fields_of
 from coordee.compiling.marks import compilable, compilable_as, compilable_inline, compiled
-from coordee.engine import inboxes as reading
-from coordee.engine import pipeline as pipelines
-from coordee.engine.cells import Known, own_view
-from coordee.engine.forms import Batch, Compiled, Counts, Drop, Form, no_precoders
-from coordee.engine.inboxes import BUSY, NUMBERS, Inboxes
-from coordee.engine.pipeline import Pipeline
-from coordee.engine.ports import ETA, INTERFERENCE, PORT_SETTINGS, POWER, PRICE, RATE, Ports, rounded
-from coordee.engine.tables import Tables
+from coordee.environment import fading
+from coordee.environment.network import CompiledNetwork
+from coordee.environment.timeline import SOUNDING, WORLD
 from coordee.model.arrays import put_each
 from coordee.model.units import Complexes, Flags, Integers, Reals
 from coordee.schemes import track
 from coordee.schemes.track import Digest, Heard, Memory, Report, Told, Tuning
 from coordee.settings.options import SLOT_ROUNDING
-from coordee.world import fading
-from coordee.world.network import CompiledNetwork
-from coordee.world.timeline import SOUNDING, WORLD
+from coordee.simulator import inboxes as reading
+from coordee.simulator import pipeline as pipelines
+from coordee.simulator.cells import Known, own_view
+from coordee.simulator.inboxes import BUSY, NUMBERS, Inboxes
+from coordee.simulator.kernels import Batch, Compiled, Counts, Drop, Form, no_precoders
+from coordee.simulator.pipeline import Pipeline
+from coordee.simulator.ports import ETA, INTERFERENCE, PORT_SETTINGS, POWER, PRICE, RATE, Ports, rounded
+from coordee.simulator.tables import Tables
 
 Record = TypeVar("Record", bound=tuple[object, ...])
 MESSAGES = [  # each without its flags, and then with them

@@ -8,7 +8,7 @@
 
 Step 4 may be another order instead, such as the next η or stop.
 
-compiled/exchange.py writes these steps again for sweeps, and tests/engine/test_engine.py holds the two equal.
+compiled/exchange.py writes these steps again for sweeps, and tests/simulator/test_engine.py holds the two equal.
 """
 
 from collections.abc import Mapping, Sequence

@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.fields import Field, Fields, Lengths, Size, size_of
 from coordee.backhaul.payload import Rows
+from coordee.environment.problem import FIELDS, Problem
+from coordee.environment.timeline import Timeline
+from coordee.environment.traffic import muted
 from coordee.model.cell import Cell
 from coordee.model.units import Complexes, Flags
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.codec import Message
 from coordee.runtime.node import Controller, Network, Program, Station
 from coordee.settings.options import Options
-from coordee.world.problem import FIELDS, Problem
-from coordee.world.timeline import Timeline
-from coordee.world.traffic import muted
 
 CHANNELS, FLAGS, ANSWER = {"channels": Field.ROWS}, {"busy": Field.SENDERS_FLAGS}, {"precoders": Field.ROWS}
 

@@ -13,15 +13,15 @@ import numpy as np
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.links import backhaul_of
 from coordee.compiling.marks import compilable, compiled
-from coordee.engine import climbing
-from coordee.engine.cells import Known, cell_among, cell_serving, cells_of, store
+from coordee.environment.network import CompiledNetwork, Network
+from coordee.environment.prediction import Forecaster, GainsSoFar, noise_of
+from coordee.environment.timeline import Timeline
 from coordee.model import flops, pricing
 from coordee.model.units import Complexes, Flags, Integers, Reals, squared
 from coordee.schemes.protocol import gather
 from coordee.settings.options import Options
-from coordee.world.network import CompiledNetwork, Network
-from coordee.world.prediction import Forecaster, GainsSoFar, noise_of
-from coordee.world.timeline import Timeline
+from coordee.simulator import best_response
+from coordee.simulator.cells import Known, cell_among, cell_serving, cells_of, store
 
 _ROUNDING_NOISE = 1.3  # over 4^bits: the error power of a quantised row, relative to the row's
 
@@ -94,7 +94,7 @@ class Planner:
         known, precoders = Known._make(values[first:] for values in known), precoders[first:]
         etas = self._efficiency_so_far(known, precoders)
         if self._options.solver == "fast" and self._network.min_rate_bit_per_s is None:
-            climbing.climb(self._network.compiled, known, etas, self._options.tolerance, precoders)
+            best_response.climb(self._network.compiled, known, etas, self._options.tolerance, precoders)
         _add_standby_beams(self._network.compiled, known, etas, precoders)
 
     def keep_only(self, answers: int) -> None:
@@ -118,7 +118,7 @@ def _add_standby_beams(network: CompiledNetwork, known: Known, etas: Reals, prec
     """Each is its user's best beam if it alone turns busy, at the prices that the busy users then have."""
     for row in range(len(precoders)):
         cells = cells_of(network, known, row)
-        air = climbing.air_under(network, cells, climbing.fetch_all(cells, precoders[row]))
+        air = best_response.air_under(network, cells, best_response.fetch_all(cells, precoders[row]))
         prices = pricing.prices_of(network.weights, air.signal_w, air.disturbance_w)
         exists = known.busy[row].copy()
         for user in range(len(exists)):

@@ -7,12 +7,12 @@ from coordee.backhaul.fields import Field
 from coordee.backhaul.quantiser import LogScale
 from coordee.backhaul.ranges import Quantisers
 from coordee.compiling.marks import compilable_inline
+from coordee.environment.network import Network
 from coordee.model import flops
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.node import Controller
 from coordee.schemes.protocol import exchange
 from coordee.settings.options import Options
-from coordee.world.network import Network
 
 _STEPS_OF_A_START = 9  # which is dearer than a round
 

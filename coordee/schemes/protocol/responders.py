@@ -7,7 +7,7 @@ import numpy as np
 from coordee.backhaul.payload import Value
 from coordee.compiling.marks import compilable
 from coordee.model import matrices, pricing, starts
-from coordee.model.beams import received
+from coordee.model.beamforming import received
 from coordee.model.cell import power_w, random_directions, unit
 from coordee.model.cell_view import CellView
 from coordee.model.units import Complexes, Flags, Reals
@@ -47,7 +47,7 @@ def response_to(
 
 
 class Responder:
-    """compiled/fast.py calls the functions above in the same order. tests/engine/test_engine.py holds the two equal."""
+    """compiled/fast.py calls the functions above in the same order. tests/simulator/test_engine.py holds the two equal."""
 
     blend = staticmethod(pricing.blend)
 

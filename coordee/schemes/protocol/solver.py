@@ -7,28 +7,28 @@ import numpy as np
 
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.links import backhaul_of
-from coordee.engine.cells import Known
-from coordee.engine.forms import Batch
+from coordee.environment import traffic
+from coordee.environment.prediction import as_if_exact
+from coordee.environment.problem import Problem
+from coordee.environment.processors import speeds_of
+from coordee.environment.timeline import Timeline
 from coordee.model.units import Complexes, Flags
 from coordee.runtime.node import Controller
 from coordee.runtime.plan import Plan
 from coordee.runtime.scheduler import run_alone
 from coordee.schemes import fast, paper
 from coordee.schemes.compiled import fast as compiled_fast
-from coordee.schemes.compiled.lanes import form as lanes
+from coordee.schemes.compiled.simd import solver as simd
 from coordee.schemes.protocol import gather
-from coordee.schemes.protocol.algebra import round_flops
 from coordee.schemes.protocol.planner import Pace, Planner
+from coordee.schemes.protocol.wmmse_update import round_flops
 from coordee.settings.options import Options
-from coordee.world import traffic
-from coordee.world.prediction import as_if_exact
-from coordee.world.problem import Problem
-from coordee.world.processors import speeds_of
-from coordee.world.timeline import Timeline
+from coordee.simulator.cells import Known
+from coordee.simulator.kernels import Batch
 
 SETTINGS = ("delta", "epsilon", "init", "warm_start", "max_rounds", "tolerance", "starts")
 _SOLVERS = {"paper": paper.SCHEME, "fast": fast.SCHEME}
-_FORMS = lanes.FORMS | compiled_fast.FORMS
+_FORMS = simd.FORMS | compiled_fast.FORMS
 
 
 def _own(options: Options) -> Options:
@@ -80,7 +80,7 @@ def solved_on_engine(batch: Batch, known: Known) -> Complexes:
     if batch.options.solver == "fast":
         return compiled_fast.precoders_for(batch.network.compiled, known, batch.options.tolerance)
     batch = replace(batch, options=_own(batch.options), channels=_trusted(batch.problem, known))
-    precoders, counts = lanes.InLanes().solve(batch)
+    precoders, counts = simd.InLanes().solve(batch)
     known.work[:, CONTROLLER] += np.asarray(counts["flops"])
     precoders[~batch.in_range()] = np.nan
     return precoders

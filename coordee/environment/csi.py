@@ -1,0 +1,62 @@
+"""A BS's soundings of its own channels: how often, how late and how noisy they are."""
+
+import numpy as np
+
+from coordee.environment import fading
+from coordee.environment.prediction import Estimate, Forecaster, GainsSoFar, noise_of
+from coordee.environment.problem import Problem
+from coordee.environment.randomness import Purpose, stream
+from coordee.environment.timeline import Timeline
+from coordee.model.cell import random_directions
+from coordee.model.units import Complexes, Reals
+from coordee.settings.options import Options
+
+_ONE_SLOT = Timeline(slot_s=1.0, slots=1, warmup_slots=0, csi_delay_slots=0, csi_period_slots=1, is_clarke=True)
+
+
+class Sounder:
+    """Turns one BS's true channels, a block at a time, into what it knows. None of that depends on a later slot."""
+
+    def __init__(self, problem: Problem, options: Options, timeline: Timeline | None, bs: int) -> None:
+        self.block = range(0)  # the slots that can be asked about
+        self._timeline, self._noise = timeline or _ONE_SLOT, noise_of(options)
+        self._is_series = not self._timeline.is_clarke
+        is_late = self._timeline.csi_delay_slots or self._timeline.csi_period_slots > 1
+        self._is_exact = not (is_late or options.predict) and options.csi_error_db is None
+        if not self._is_exact:
+            self._gains, self._gains_so_far = fading.mean_gains(problem, bs), GainsSoFar()
+            self._forecaster = Forecaster(options, problem.users, not self._is_series, self._noise)
+            self._random = stream(options.seed, options.draw, Purpose.ESTIMATES, bs)
+
+    def advance(self, truth: Complexes) -> None:
+        """Go on to the next block of slots [B, N, M_j]."""
+        self.block, self._truth = range(self.block.stop, self.block.stop + len(truth)), truth
+        if self._is_exact:
+            return
+        period = self._timeline.csi_period_slots
+        times = np.array(self.block[-self.block.start % period :: period], int)
+        if len(times):
+            sounded = truth[times - self.block.start]
+            gains = self._gains_after(sounded)
+            wanted_from = int(self._timeline.sounded_in(self.block.start))
+            self._forecaster.add(sounded + self._errors(sounded, gains), times, gains, wanted_from)
+
+    def estimates(self, slots: range, lead_slots: float = 0.0) -> Estimate:
+        """Return what the BS knows in these slots, of the channels so much later."""
+        if self._is_exact:
+            return Estimate(self._truth[slots.start - self.block.start : slots.stop - self.block.start])
+        now = np.arange(slots.start, slots.stop)
+        return self._forecaster.estimate(self._timeline.sounded_in(now), now.astype(float) + lead_slots)
+
+    def _gains_after(self, sounded: Complexes) -> Reals:
+        """Return each link's mean power [S, N]. A file's is only known as far as the series has come."""
+        return self._gains_so_far.after(sounded) if self._is_series else np.tile(self._gains, (len(sounded), 1))
+
+    def _errors(self, sounded: Complexes, gains: Reals) -> Complexes | float:
+        if not self._noise:
+            return 0.0
+        errors = np.sqrt(self._noise * gains / 2)[..., None] * random_directions(self._random, *sounded.shape)
+        if self._is_series:  # the error turns with its link's common phase, so that this phase changes no result
+            first = np.take_along_axis(sounded, (sounded != 0).argmax(axis=-1)[..., None], axis=-1)
+            errors *= np.exp(1j * np.angle(first))
+        return errors

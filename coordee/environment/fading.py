@@ -1,0 +1,91 @@
+"""The true channels, slot by slot. Nothing here holds more than a block of slots."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from coordee.environment.problem import Problem
+from coordee.environment.randomness import Purpose, stream
+from coordee.environment.timeline import Timeline
+from coordee.model.units import Complexes, Reals, squared
+from coordee.settings.options import Options
+
+_LIGHT_M_PER_S = 299_792_458.0
+_PATHS = 32
+_PATH_ARRAYS = 6  # that `_clarke` holds at least
+_BLOCK_SLOTS, _BLOCK_ENTRIES = 128, 2**18
+
+
+def block_slots(problem: Problem) -> int:
+    return max(1, min(_BLOCK_SLOTS, _BLOCK_ENTRIES // problem.channels.size))
+
+
+def memory_bytes(problem: Problem) -> int:
+    """Return what the paths of all links take while a run lasts."""
+    return 0 if problem.series else _PATH_ARRAYS * _PATHS * problem.channels.nbytes
+
+
+def doppler_hz(options: Options, users: int) -> Reals:
+    return np.full(users, options.speed_kmh or 0.0) / 3.6 * options.carrier_hz / _LIGHT_M_PER_S
+
+
+def true_blocks(problem: Problem, options: Options, timeline: Timeline) -> Iterator[tuple[slice, Complexes]]:
+    """Yield runs of slots with their channels [slots, K, N, M]."""
+    streams, size = [blocks_of(problem, options, bs) for bs in range(problem.cells)], block_slots(problem)
+    for first in range(0, timeline.slots, size):
+        block = np.zeros((min(size, timeline.slots - first), *problem.channels.shape), complex)
+        for bs, blocks in enumerate(streams):
+            block[:, bs, ..., : problem.antennas[bs]] = next(blocks)[: len(block)]
+        yield slice(first, first + len(block)), block
+
+
+def blocks_of(problem: Problem, options: Options, bs: int) -> Iterator[Complexes]:
+    """Yield one BS's channels [slots, N, M_j]. The last block may reach past the run's end."""
+    if problem.series is None:
+        yield from _clarke(problem, options, bs)
+        return
+    size = block_slots(problem)
+    for first in range(0, problem.series.slots, size):
+        block = problem.series.read(first, min(size, problem.series.slots - first))
+        yield block[:, bs, ..., : problem.antennas[bs]]
+
+
+def mean_gains(problem: Problem, bs: int) -> Reals:
+    if problem.mean_gains is not None:
+        return problem.mean_gains[bs]
+    return squared(problem.channels[bs, ..., : problem.antennas[bs]]).reshape(problem.users, -1).mean(axis=1)
+
+
+def _clarke(problem: Problem, options: Options, bs: int) -> Iterator[Complexes]:
+    """Each entry is a sum of equal paths from all directions, each with its own Doppler shift.
+
+    The paths are then corrected alike so that slot 0 is the still problem, which keeps the correlation J₀.
+    """
+    first = problem.channels[bs, ..., : problem.antennas[bs]]
+    random = stream(options.seed, options.draw, Purpose.FADING, bs)
+    by_user = (-1, *[1] * first.ndim)
+    angles = math.pi * (np.arange(_PATHS) + random.random((*first.shape, _PATHS))) / _PATHS
+    cycles = (doppler_hz(options, problem.users) * options.slot_s).reshape(by_user) * np.cos(angles)
+    paths = np.sqrt(mean_gains(problem, bs) / _PATHS).reshape(by_user) * np.exp(
+        2j * math.pi * random.random(angles.shape)
+    )
+    paths += (first - paths.sum(axis=-1))[..., None] / _PATHS
+    # A slot of a block is so many long strides and so many short ones on, which makes the sum a matrix product.
+    size, turn = block_slots(problem), np.exp(2j * math.pi * cycles)
+    short = _powers(turn, math.isqrt(size - 1) + 1)
+    long = _powers(short[..., -1, :] * turn, -(-size // short.shape[-2]))
+    whole = np.exp(2j * math.pi * cycles * size)
+    for number in itertools.count():
+        sums = (paths[..., None, :] * long) @ short.swapaxes(-1, -2)
+        block = np.moveaxis(sums.reshape(*first.shape, -1)[..., :size], -1, 0).copy()
+        if not number:
+            block[0] = first
+        yield block
+        paths *= whole
+
+
+def _powers(values: Complexes, count: int) -> Complexes:
+    """Return the powers 0 to count − 1, along a new axis before the last."""
+    return np.stack(list(itertools.accumulate([np.ones_like(values), *[values] * (count - 1)], np.multiply)), axis=-2)

@@ -1,0 +1,52 @@
+"""How much memory a run needs at least, so that what cannot fit is refused before it begins."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from coordee.common.errors import InputError
+from coordee.environment import fading
+from coordee.environment.problem import Problem
+from coordee.environment.timeline import Timeline
+
+_COMPLEX_BYTES, _REAL_BYTES = 16, 8
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def available_bytes() -> float:
+    """Return the least of this machine's memory, its container's limit and `ulimit -v`."""
+    limits = [float("inf")]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with suppress(ImportError):
+        import resource
+
+        limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    for name in _CGROUP_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(name).read_text()))
+    return min(limit for limit in limits if limit > 0)
+
+
+def pricing_bytes(problem: Problem) -> int:
+    """Return what the largest cell needs to price its beams: for each, an M×M cost and every user's share in it."""
+    beams, antennas, receiving = int(np.bincount(problem.serving).max()), problem.beam_shape[-1], problem.user_antennas
+    each_beam = problem.users * receiving * (receiving + antennas) + 2 * antennas**2
+    return _COMPLEX_BYTES * beams * each_beam
+
+
+def check_fits(problem: Problem, timeline: Timeline | None, scheme_bytes: int) -> None:
+    parts = {"the channels": 3 * problem.channels.nbytes, "the scheme's own work": scheme_bytes}
+    if timeline:
+        each_slot = 2 * _COMPLEX_BYTES * int(np.prod(problem.beam_shape)) + _REAL_BYTES * problem.users
+        parts["every slot's precoders"] = timeline.slots * each_slot
+        parts["the fading"] = fading.memory_bytes(problem)
+    needed, available = sum(parts.values()), available_bytes()
+    if needed > available:
+        largest = max(parts, key=parts.__getitem__)
+        raise InputError(
+            f"this run needs at least {needed / 1e9:,.1f} GB of memory, most of it for {largest}, "
+            f"but {available / 1e9:,.1f} GB are allowed; use fewer cells, users, antennas or slots"
+        )

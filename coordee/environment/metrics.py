@@ -1,0 +1,186 @@
+"""What a set of precoders achieves on the true channels, and the paper's own estimates of cost."""
+
+from dataclasses import dataclass
+from types import EllipsisType
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coordee.environment.problem import Problem
+from coordee.model import flops
+from coordee.model.matrices import adjoint, receivers
+from coordee.model.units import Complexes, Flags, Integers, Numbers, Reals, in_bits, squared
+
+_SHARES = 2.0 ** -np.append(np.arange(0, 3, 0.25), np.arange(3, 30, 1.5))[:, None]  # of the power, the first being all
+
+
+@dataclass(frozen=True)
+class Performance:
+    """Any leading axes are those of the precoders evaluated."""
+
+    rates_nat_per_s_hz: Reals  # [..., N], unweighted
+    tx_power_w: Reals  # [..., K]
+    sum_rate_nat_per_s_hz: Reals  # weighted
+    ee_nat_per_j_hz: Reals
+
+
+def evaluate(problem: Problem, precoders: Complexes, channels: Complexes | None = None) -> Performance:
+    """Return rates, powers and Σα·R / (ξ·Σ‖w‖² + idle power) for precoders of shape [..., N, M].
+
+    `channels` [..., K, N, M] stand in for the problem's own.
+    """
+    if problem.streams:
+        return _evaluate_matrices(problem, precoders, problem.channels if channels is None else channels)
+    signal, interference, power = _received(problem, precoders, channels)
+    return performance(problem, np.log1p(signal / (interference + problem.noise_w)), power)
+
+
+@dataclass(frozen=True)
+class UnderTraffic(Performance):
+    busy_share: Reals  # [N], of the scored slots
+
+    @property
+    def rates_when_busy(self) -> Reals:
+        """Each user's mean rate over its busy slots; 0 if it had none."""
+        return self.rates_nat_per_s_hz / np.where(self.busy_share > 0, self.busy_share, 1)
+
+
+def judged_rates(achieved: Performance) -> tuple[Reals, Flags]:
+    """Return the rates that floors and fairness go by, and the users [N] that they apply to."""
+    if isinstance(achieved, UnderTraffic):
+        return achieved.rates_when_busy, achieved.busy_share > 0
+    return achieved.rates_nat_per_s_hz, np.ones(achieved.rates_nat_per_s_hz.shape[-1], bool)
+
+
+class Tally:
+    """The score of a run in time, added up a block of slots at a time."""
+
+    def __init__(self, problem: Problem, warmup_slots: int, busy: Flags) -> None:
+        self._problem, self._warmup_left, self._scored_slots = problem, warmup_slots, 0
+        self._rates, self._powers_w = np.zeros(problem.users), np.zeros(problem.cells)
+        self._busy_share = None if busy.all() else busy[warmup_slots:].mean(axis=0)
+
+    def add(self, precoders: Complexes, channels: Complexes) -> Performance:
+        """Take in what was on the air in the next slots, and return what each achieves."""
+        each = evaluate(self._problem, precoders, channels)
+        scored = slice(min(self._warmup_left, len(precoders)), None)
+        self._rates += each.rates_nat_per_s_hz[scored].sum(axis=0)
+        self._powers_w += each.tx_power_w[scored].sum(axis=0)
+        self._warmup_left -= scored.start
+        self._scored_slots += len(precoders) - scored.start
+        return each
+
+    def delivered(self) -> Performance:
+        """Return the means after the warm-up."""
+        means = performance(self._problem, self._rates / self._scored_slots, self._powers_w / self._scored_slots)
+        return means if self._busy_share is None else UnderTraffic(**vars(means), busy_share=self._busy_share)
+
+
+def over_noise(problem: Problem, precoders: Complexes, channels: Complexes) -> Reals:
+    """Return [..., N, N]: the power that the row's beam puts at the column's user, over the noise there."""
+    powers_w = np.zeros((*precoders.shape[: -len(problem.beam_shape)], problem.users, problem.users))
+    path = "...urm,...bdm->...burd" if problem.streams else "...um,...bm->...bu"
+    for cell, links in enumerate(np.moveaxis(channels, -problem.channels.ndim, 0)):
+        own = problem.users_of(cell)
+        each_w = squared(np.einsum(path, links, precoders.take(own, -len(problem.beam_shape))))
+        powers_w[..., own, :] = each_w.sum(axis=(-1, -2)) / problem.user_antennas if problem.streams else each_w
+    return powers_w / problem.noise_w
+
+
+def is_stalled(problem: Problem, precoders: Complexes, channels: Complexes | None = None) -> Flags:
+    """Tell whether the same beams at less power, all alike, are over 1% more efficient and keep any floors."""
+    if problem.streams:
+        return _gains(problem, evaluate(problem, np.sqrt(_SHARES)[..., None, None] * precoders))
+    received = [each[..., None, :] for each in _received(problem, precoders, channels)]
+
+    def scaled(shares: Reals, chosen: Flags | EllipsisType) -> Performance:
+        signal, interference, power = (shares * each[chosen] for each in received)
+        return performance(problem, np.log1p(signal / (interference + problem.noise_w)), power)
+
+    # Efficiency has one peak over the share, so where the first step down loses, all do.
+    first = scaled(_SHARES[:2], ...).ee_nat_per_j_hz
+    stalled = np.array(first[..., 1] > first[..., 0])
+    stalled[stalled.copy()] = _gains(problem, scaled(_SHARES, stalled))
+    return stalled[()]
+
+
+def _gains(problem: Problem, scaled: Performance) -> Flags:
+    better = scaled.ee_nat_per_j_hz > 1.01 * scaled.ee_nat_per_j_hz[..., :1]
+    if (floors := problem.floors_nat_per_s_hz) is not None:
+        better &= (scaled.rates_nat_per_s_hz >= floors).all(axis=-1)
+    return np.asarray(better.any(axis=-1))
+
+
+def fairness(rates_nat_per_s_hz: Reals, bandwidth_hz: float) -> dict[str, Numbers]:
+    """A user is unserved below a thousandth of the best one's rate. Jain's index is (Σr)²/(N·Σr²); NaN if all are 0."""
+    if not rates_nat_per_s_hz.shape[-1]:  # nobody had data
+        return {"unserved_users": np.array(0), "least_rate_bit_per_s": np.array(np.nan), "jain_index": np.array(np.nan)}
+    best = rates_nat_per_s_hz.max(axis=-1, keepdims=True)
+    shares = rates_nat_per_s_hz / np.where(best > 0, best, 1)
+    squares = np.where(best[..., 0] > 0, (shares**2).sum(axis=-1), np.nan)
+    return {
+        "unserved_users": (shares < 1e-3).sum(axis=-1),
+        "least_rate_bit_per_s": in_bits(rates_nat_per_s_hz.min(axis=-1), bandwidth_hz),
+        "jain_index": shares.sum(axis=-1) ** 2 / (shares.shape[-1] * squares),
+    }
+
+
+def below_floor(floors_nat_per_s_hz: Reals, achieved: Performance) -> Flags:
+    """Mark the users that are more than 0.1% below their floors."""
+    rates, applies = judged_rates(achieved)
+    return (rates < 0.999 * floors_nat_per_s_hz) & applies
+
+
+def _evaluate_matrices(problem: Problem, precoders: Complexes, channels: Complexes) -> Performance:
+    leading, size = precoders.shape[:-3], problem.user_antennas
+    amplitude = np.zeros((*leading, problem.users, size, precoders.shape[-2]), complex)
+    disturbance = np.zeros((*leading, problem.users, size, size), complex)
+    disturbance += problem.noise_w[:, None, None] * np.eye(size)
+    power = np.zeros((*leading, problem.cells))
+    for user, cell in enumerate(problem.serving.tolist()):
+        received = channels[..., cell, :, :, :] @ precoders[..., None, user, :, :].swapaxes(-1, -2)
+        amplitude[..., user, :, :], received[..., user, :, :] = received[..., user, :, :], 0
+        disturbance += received @ adjoint(received)
+        power[..., cell] += squared(precoders[..., user, :, :]).sum(axis=(-1, -2))
+    return performance(problem, receivers(amplitude, disturbance)[1], power)
+
+
+def _received(problem: Problem, precoders: Complexes, channels: Complexes | None) -> tuple[Reals, Reals, Reals]:
+    """Return each user's signal and interference, and each BS's power."""
+    channels = problem.channels if channels is None else channels
+    signal = np.zeros(precoders.shape[:-1])
+    interference = np.zeros_like(signal)
+    power = np.zeros((*precoders.shape[:-2], problem.cells))
+    for cell in range(problem.cells):
+        own = problem.users_of(cell)
+        beams = np.ascontiguousarray(precoders[..., own, :])  # so that sums round alike in a batch of any size
+        received = squared(beams @ channels[..., cell, :, :].swapaxes(-1, -2))  # [..., beam, user]
+        wanted = (..., np.arange(len(own)), own)
+        signal[..., own] = received[wanted]
+        received[wanted] = 0  # not total minus signal, which cancels at high SINR
+        interference += received.sum(axis=-2)
+        power[..., cell] = squared(beams).sum(axis=(-1, -2))
+    return signal, interference, power
+
+
+def performance(problem: Problem, rates: Reals, power: Reals) -> Performance:
+    sum_rate = (rates * problem.weights).sum(axis=-1)  # BLAS would round differently for each batch size
+    consumed_w = problem.pa_inefficiency * power.sum(axis=-1) + problem.idle_power_w
+    return Performance(rates, power, sum_rate, sum_rate / consumed_w)
+
+
+def efficiency_bound(serving_snr: Reals, weights: Reals, idle_power_w: float) -> Reals:
+    """Return η_max: every user alone at full power, and no transmit power paid for."""
+    return (weights * np.log1p(serving_snr)).sum(axis=-1) / idle_power_w
+
+
+def paper_formula_reals(cells: int, users: int, outer_steps: ArrayLike, rounds: ArrayLike) -> Integers:
+    """Return κ₁(3κ₂N + K + 1), where κ₁ counts outer steps and κ₁κ₂ all rounds."""
+    return np.multiply(rounds, 3 * users) + np.multiply(outer_steps, cells + 1)
+
+
+def flops_per_round(problem: Problem) -> tuple[int, int, int]:
+    """Return φ₁, φ₂ and φ₃ of the paper's section IV-A: the updates of μ, s and W."""
+    sizes = zip(np.bincount(problem.serving, minlength=problem.cells).tolist(), problem.antennas.tolist(), strict=True)
+    phi1, phi2, phi3 = zip(*(flops.algorithm_2(problem.cells, problem.users, *each) for each in sizes), strict=True)
+    return round(sum(phi1)), round(sum(phi2)), round(sum(phi3))

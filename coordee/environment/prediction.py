@@ -1,0 +1,221 @@
+"""What a link's recent soundings say of its channel at a later time. docs/time.md gives the method.
+
+Times are in slots. Each function takes soundings [S, N, M], and answers for several moments at once.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from coordee.environment.fading import doppler_hz
+from coordee.model.units import Complexes, Integers, Reals, squared
+from coordee.settings.options import Options
+
+LEARNING_SOUNDINGS = 192  # how far back the statistics of a file's series are taken from
+_WIENER_TAPS, _LEARNT_TAPS = 16, 4
+_LEAST_NOISE = 1e-6  # of a link's mean power; without any, the filter would amplify rounding
+_LEAST_EXAMPLES = 12
+_LEAST_CORRELATION = 1e-3  # a useless estimate still has to point a beam somewhere
+
+
+class Estimate(NamedTuple):
+    """The fields of the same names in `Cell`, each with the moments as its first axis."""
+
+    channels: Complexes
+    correlation: Complexes | None = None
+    error_gains: Reals | None = None
+
+    def robust(self) -> tuple[Complexes, Reals]:
+        """Return the expected channels and their blur, as `Cell.robust` does."""
+        expected = self.channels if self.correlation is None else self.channels * self.correlation[..., None]
+        return expected, np.zeros(self.channels.shape[:2]) if self.error_gains is None else self.error_gains
+
+
+class GainsSoFar:
+    """Each link's mean power at one antenna, over the soundings so far."""
+
+    def __init__(self) -> None:
+        self._total: Reals = np.zeros(())
+        self._count = 0
+
+    def after(self, soundings: Complexes) -> Reals:
+        totals = self._total + np.cumsum(squared(soundings).mean(axis=-1), axis=0)
+        counts = self._count + 1 + np.arange(len(soundings))
+        self._total, self._count = totals[-1], int(counts[-1])
+        return totals / counts[:, None]
+
+
+class Forecaster:
+    """One BS's recent soundings, as it or the controller has them."""
+
+    def __init__(self, options: Options, users: int, is_clarke: bool, noise: float) -> None:
+        """`noise` is a sounding's error power over its link's mean power."""
+        self._predicts, self._noise = options.predict, noise
+        self._cycles_per_slot = doppler_hz(options, users) * options.slot_s if is_clarke else None
+        self._kept = _WIENER_TAPS if is_clarke else LEARNING_SOUNDINGS
+        self._soundings: Complexes = np.zeros(0, complex)
+        self._times: Integers = np.zeros(0, np.int64)
+        self._gains: Reals = np.zeros(0)
+
+    def add(self, soundings: Complexes, times: Integers, gains: Reals, wanted_from: int) -> None:
+        """Take in later soundings, with each link's mean power [S, N] as known then.
+
+        From now on, no question will go by a sounding before `wanted_from`.
+        """
+        if len(self._times):
+            kept = slice(max(0, int(np.searchsorted(self._times, wanted_from)) - self._kept), None)
+            soundings, gains = np.vstack([self._soundings[kept], soundings]), np.vstack([self._gains[kept], gains])
+            times = np.append(self._times[kept], times)
+        self._soundings, self._times, self._gains = soundings, times, gains
+
+    def estimate(self, sounded: Integers, targets: Reals) -> Estimate:
+        """Return what is known of the channels at each target, from the soundings up to the one at `sounded`."""
+        newest = np.searchsorted(self._times, sounded)
+        if self._cycles_per_slot is None:
+            return self._learnt(newest, targets - sounded)
+        if self._predicts:
+            return self._filtered(self._cycles_per_slot, newest, targets)
+        ageing = _clarke_correlation(self._cycles_per_slot * (targets - sounded)[:, None]).astype(complex)
+        ageing[abs(ageing) < _LEAST_CORRELATION] = _LEAST_CORRELATION
+        unknown = np.maximum(1 - squared(ageing) / (1 + self._noise), 0)
+        return Estimate(self._soundings[newest], ageing / (1 + self._noise), self._gains[newest] * unknown)
+
+    def _filtered(self, cycles_per_slot: Reals, newest: Integers, targets: Reals) -> Estimate:
+        taps = newest[:, None] - np.arange(_WIENER_TAPS)
+        lags = np.where(taps >= 0, targets[:, None] - self._times[taps.clip(0)], -1).tolist()
+        speeds, speed_of_user = np.unique(cycles_per_slot, return_inverse=True)
+        filters = [[wiener(speed, tuple(row), self._noise) for speed in speeds.tolist()] for row in lags]
+        weights_and_error = np.array(filters)[:, speed_of_user]
+        expected = np.einsum("tnl,tlnm->tnm", weights_and_error[..., :-1], self._soundings[taps.clip(0)])
+        return Estimate(expected, None, self._gains[newest] * weights_and_error[..., -1])
+
+    def _learnt(self, newest: Integers, leads: Reals) -> Estimate:
+        answers = []
+        for last, lead in zip(newest.tolist(), leads.tolist(), strict=True):
+            first = max(0, last + 1 - LEARNING_SOUNDINGS)
+            spacing = (self._times[last] - self._times[first]) / (last - first) if last > first else math.inf
+            past = _Past(self._soundings[first : last + 1], self._gains[last], self._noise)
+            answers.append(past.at(lead / spacing, self._predicts))
+        channels, correlation, error_gains = map(np.array, zip(*answers, strict=True))
+        if self._predicts:
+            return Estimate(channels * correlation[..., None], None, error_gains)
+        return Estimate(channels, correlation + 0j, error_gains)
+
+
+def _clarke_correlation(cycles: Reals) -> Reals:
+    if not cycles.any():  # a still run need not load SciPy
+        return np.ones_like(cycles)
+    from scipy.special import j0
+
+    return np.asarray(j0(2 * math.pi * cycles))
+
+
+@lru_cache(maxsize=4096)
+def wiener(cycles_per_slot: float, lags: tuple[float, ...], noise: float) -> Reals:
+    """Return the weight of the sounding at each lag, and then the share of the power that stays unknown.
+
+    A negative lag stands for a sounding that has not been made.
+    """
+    ages = np.array([lag for lag in lags if lag >= 0])
+    answer = np.zeros(len(lags) + 1)
+    if not noise and not ages[0]:
+        answer[0] = 1
+        return answer
+    among = _clarke_correlation(cycles_per_slot * (ages[:, None] - ages)) + max(noise, _LEAST_NOISE) * np.eye(len(ages))
+    with_target = _clarke_correlation(cycles_per_slot * ages)
+    answer[: len(ages)] = weights = np.linalg.solve(among, with_target)
+    answer[-1] = max(1 - float(weights @ with_target), 0.0)
+    return answer
+
+
+class _Guess(NamedTuple):
+    """The truth is correlation·channels, in some phase, plus an error of this power at each antenna."""
+
+    channels: Complexes
+    correlation: Reals
+    error_gains: Reals
+
+
+class _Past:
+    """Evenly spaced soundings of unknown statistics, each in an arbitrary common phase."""
+
+    def __init__(self, soundings: Complexes, gains: Reals, noise: float) -> None:
+        self._soundings, self._gains, self._noise = soundings, gains, noise
+
+    def at(self, lead: float, predicts: bool) -> _Guess:
+        """Between two soundings nothing was ever seen, so interpolate between whole leads."""
+        if predicts and lead:
+            self._soundings = _in_phase(self._soundings)
+        whole, part = int(lead), lead % 1
+        before = self._ahead(whole, predicts)
+        if not part:
+            return before
+        after = self._ahead(whole + 1, predicts)
+        return _Guess._make((1 - part) * one + part * other for one, other in zip(before, after, strict=True))
+
+    def _ahead(self, lead: int, predicts: bool) -> _Guess:
+        h, noise = self._soundings, self._noise
+        if not 0 < lead < len(h):
+            return _Guess(h[-1], np.full(len(self._gains), 1 / (1 + noise)), self._gains * noise / (1 + noise))
+        examples = len(h) - lead - _LEARNT_TAPS + 1
+        if not predicts or examples < _LEAST_EXAMPLES:
+            return self._judged(h[:-lead], h[lead:], h[-1])
+
+        # Fit on the older examples. The newer then tell, for each link, whether the filter beats doing nothing.
+        taps, fitted = sliding_window_view(h, _LEARNT_TAPS, axis=0), 2 * examples // 3  # [S, N, M, taps]
+        outcomes = h[lead + _LEARNT_TAPS - 1 :]
+        weights = _least_squares(taps[:fitted], outcomes[:fitted])
+        predicted = (taps[fitted:] @ weights)[..., 0]
+        filtered = self._judged(predicted[:-lead], outcomes[fitted:], predicted[-1])
+        held = self._judged(taps[fitted:-lead, ..., -1], outcomes[fitted:], h[-1])
+        helps = filtered.error_gains < held.error_gains
+        return _Guess._make(np.where(helps, one.T, other.T).T for one, other in zip(filtered, held, strict=True))
+
+    def _judged(self, guesses: Complexes, outcomes: Complexes, newest: Complexes) -> _Guess:
+        """Tell how far to trust the newest guess, from how earlier ones turned out. Only powers enter, no phase."""
+        guessed, total, antennas = squared(guesses).sum(axis=-1), squared(outcomes).sum(axis=-1), guesses.shape[-1]
+        mean_guessed = guessed.mean(axis=0) + 1e-300
+        if antennas > 1:  # the error is what falls outside the guessed direction
+            along = squared(np.vecdot(guesses, outcomes)) / (guessed + 1e-300)
+            error = np.maximum((total - along).mean(axis=0), 0) / (antennas - 1)
+        else:  # it is the part of the power that does not follow the guess
+            spread = guessed / mean_guessed - 1
+            follows = ((spread * total).mean(axis=0) + 1e-9 * total.mean(axis=0)) / ((spread**2).mean(axis=0) + 1e-9)
+            error = np.clip(total.mean(axis=0) - follows, 0, total.mean(axis=0))
+        explained = np.maximum(total.mean(axis=0) - antennas * error, 0) / mean_guessed
+        correlation = np.clip(np.sqrt(explained), _LEAST_CORRELATION, 2)
+        return _Guess(newest, correlation, np.maximum(error - self._noise * self._gains, 0))
+
+
+def _in_phase(soundings: Complexes) -> Complexes:
+    """Turn each sounding into phase with the next, so that the phases in which they came do not matter."""
+    turns = np.exp(1j * np.angle(np.vecdot(soundings[:-1], soundings[1:])))
+    aligned = soundings.copy()
+    aligned[:-1] *= np.cumprod(turns[::-1], axis=0)[::-1, :, None]
+    return aligned
+
+
+def _least_squares(taps: Complexes, outcomes: Complexes) -> Complexes:
+    """Return each link's filter [N, taps, 1], from examples [S, N, M, taps] and what followed them [S, N, M]."""
+    rows = taps.swapaxes(0, 1).reshape(taps.shape[1], -1, taps.shape[-1])
+    adjoint = rows.conj().swapaxes(1, 2)
+    among = adjoint @ rows
+    ridge = _LEAST_NOISE * np.einsum("nll->n", among).real + 1e-300
+    wanted = outcomes.swapaxes(0, 1).reshape(len(rows), -1, 1)
+    return np.asarray(np.linalg.solve(among + ridge[:, None, None] * np.eye(taps.shape[-1]), adjoint @ wanted), complex)
+
+
+def noise_of(options: Options) -> float:
+    return 0.0 if options.csi_error_db is None else 10 ** (options.csi_error_db / 10)
+
+
+def as_if_exact(expected: Complexes, blur: Reals, antennas: Integers | int) -> Complexes:
+    """Scale expected channels up to their whole expected power, for a scheme that takes no robust step.
+
+    A poor prediction is short, and such a scheme would take that for a weak link and fall silent.
+    """
+    known = squared(expected).sum(axis=-1)
+    return expected * np.sqrt(1 + antennas * blur / np.where(known > 0, known, 1))[..., None]

@@ -1,0 +1,79 @@
+"""Which users have data in each slot."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from coordee.common.notes import Note, change, warning
+from coordee.environment.problem import Problem
+from coordee.environment.randomness import Purpose, stream
+from coordee.environment.timeline import BURSTS, Timeline
+from coordee.model.units import Complexes, Flags, Reals
+from coordee.settings.options import Options
+
+_SPELLS_AT_A_TIME = 64  # fixed, so that a longer run extends a shorter one
+
+
+def busy_by_slot(problem: Problem, options: Options, timeline: Timeline) -> Flags:
+    """Return [T, N]: the user's own traffic, or else a seeded two-state Markov chain for each user."""
+    if problem.busy is not None:
+        return np.array(problem.busy[: timeline.slots])
+    busy = np.ones((timeline.slots, problem.users), bool)
+    for user, load in enumerate(np.full(problem.users, options.load or 1.0).tolist()):
+        if load < 1:
+            random = stream(options.seed, options.draw, Purpose.TRAFFIC, user)
+            busy[:, user] = _chain(random, load, max(1.0, options.burst_s / options.slot_s), timeline.slots)
+    return busy
+
+
+def _chain(random: "np.random.Generator", load: float, burst_slots: float, slots: int) -> Flags:
+    """The spells of such a chain are geometric, and so is the rest of the spell in which it starts."""
+    idle_slots = max(burst_slots * (1 - load) / load, 1.0)
+    mean_slots = np.array([idle_slots, idle_slots * load / (1 - load)]).clip(1, 1e15)
+    starts_busy = int(random.random() < load)
+    states = (starts_busy + np.arange(_SPELLS_AT_A_TIME)) % 2
+    spells: list[int] = []
+    covered = 0
+    while covered < slots:
+        lengths = random.geometric(1 / mean_slots[states]).clip(max=slots).tolist()
+        spells, covered = [*spells, *lengths], covered + sum(lengths)
+    spell_of_slot = np.searchsorted(np.cumsum(spells), np.arange(slots), side="right")
+    return (starts_busy + spell_of_slot) % 2 == 1
+
+
+def unmet_bursts(problem: Problem, options: Options) -> Iterator[Note]:
+    if problem.busy is not None:
+        if unused := [name for name in BURSTS if name in options.changed()]:
+            yield warning(f"busy takes the place of {' and '.join(unused)}")
+        return
+    # An idle spell lasts a slot at least, so a load near 1 needs long bursts.
+    load = max((each for each in np.ravel(options.load or 1.0).tolist() if each < 1), default=0.0)
+    least_s = options.slot_s * load / (1 - load)
+    if least_s > options.burst_s * (1 + 1e-9):
+        yield warning(f"to reach load={load:g}, bursts last {least_s:.3g} s on average, not burst_s")
+    if not load and "burst_s" in options.changed():
+        yield change("burst_s has no effect, since every user is always busy; set load below 1")
+
+
+def muted(precoders: Complexes, busy: Flags) -> Complexes:
+    """Return the precoders [..., users, M] or [..., users, D, M] with the idle users' beams at zero."""
+    return precoders if busy.all() else precoders * busy.reshape(*busy.shape, *[1] * (precoders.ndim - busy.ndim))
+
+
+def load_so_far(own_busy: Flags) -> Reals:
+    """Return, for each slot, the share of the slots up to it in which one of these users [T, N_j] had data."""
+    if not own_busy.shape[1]:
+        return np.ones(len(own_busy))
+    return np.cumsum(own_busy.mean(axis=1)) / np.arange(1, len(own_busy) + 1)
+
+
+def has_traffic(problem: Problem, options: Options) -> bool:
+    return problem.busy is not None or bool(np.min(options.load or 1) < 1)
+
+
+def of_busy_users(problem: Problem, channels: Complexes, busy: Flags) -> Problem:
+    """Return one slot's still problem, in which the idle users have no channel and no floor."""
+    floors = None if problem.min_rate_bit_per_s is None else problem.min_rate_bit_per_s * busy
+    still = problem.replace(channels=muted(channels, np.tile(busy, (problem.cells, 1))), min_rate_bit_per_s=floors)
+    still.busy = None
+    return still

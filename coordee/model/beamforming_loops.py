@@ -1,0 +1,134 @@
+"""The operations of beams.py as plain loops, which Numba compiles in their place; and what both forms cost.
+
+tests/simulator/test_engine.py holds the two equal.
+"""
+
+import math
+
+import numpy as np
+
+from coordee.compiling.marks import compilable, compilable_inline
+from coordee.model import flops
+from coordee.model.cell_view import CellView
+from coordee.model.units import Complexes, Reals
+
+RIDGE = 1e-14  # of a covariance's trace; below it, its smallest eigenvalues are rounding
+
+
+@compilable
+def _squared(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag
+
+
+@compilable_inline
+def count_received(cell: CellView) -> None:
+    users, antennas = cell.channels.shape
+    cell.work[0] += flops.radiating(users, len(cell.own), antennas) + flops.bookkeeping(users)
+
+
+@compilable_inline
+def count_cost_matrices(cell: CellView) -> None:
+    cell.work[0] += len(cell.own) * flops.covariance(*cell.channels.shape)
+
+
+@compilable_inline
+def count_steered(cell: CellView) -> None:
+    cell.work[0] += len(cell.own) * flops.solving(cell.channels.shape[1])
+
+
+def received(cell: CellView, precoders: Complexes) -> tuple[Reals, Reals]:
+    count_received(cell)
+    signal_w, caused_w = np.empty(len(precoders)), np.zeros(len(cell.channels))
+    for beam in range(len(precoders)):
+        beam_w = 0.0
+        for m in range(precoders.shape[1]):
+            beam_w += _squared(precoders[beam, m])
+        for user in range(len(caused_w)):
+            amplitude = 0j
+            for m in range(precoders.shape[1]):
+                amplitude += cell.channels[user, m] * precoders[beam, m]
+            if user == cell.own[beam]:
+                signal_w[beam] = _squared(amplitude) + beam_w * cell.blur[user]
+            else:
+                caused_w[user] += _squared(amplitude) + beam_w * cell.blur[user]
+    return signal_w, caused_w
+
+
+def beam_powers(precoders: Complexes) -> Reals:
+    powers_w = np.zeros(len(precoders))
+    for beam in range(len(precoders)):
+        for m in range(precoders.shape[1]):
+            powers_w[beam] += _squared(precoders[beam, m])
+    return powers_w
+
+
+def scaled(precoders: Complexes, powers_w: Reals) -> Complexes:
+    answer = np.empty_like(precoders)
+    for beam in range(len(precoders)):
+        present = 0.0
+        for m in range(precoders.shape[1]):
+            present += _squared(precoders[beam, m])
+        factor = math.sqrt(powers_w[beam]) / math.sqrt(present) if present > 0 else 0.0
+        for m in range(precoders.shape[1]):
+            answer[beam, m] = precoders[beam, m] * factor
+    return answer
+
+
+def mixed(old: Complexes, new: Complexes, share: float) -> Complexes:
+    answer = np.empty_like(old)
+    for beam in range(len(old)):
+        overlap = 0j
+        for m in range(old.shape[1]):
+            overlap += old[beam, m] * new[beam, m].conjugate()
+        turn = overlap * (1 / abs(overlap)) if abs(overlap) > 1e-300 else 1 + 0j
+        for m in range(old.shape[1]):
+            answer[beam, m] = (1 - share) * old[beam, m] + share * new[beam, m] * turn
+    return answer
+
+
+def cost_matrices(cell: CellView, prices: Reals) -> Complexes:
+    """Only the lower triangles are filled."""
+    count_cost_matrices(cell)
+    h, antennas = cell.channels, cell.channels.shape[1]
+    matrices = np.zeros((len(cell.own), antennas, antennas), np.complex128)
+    for beam in range(len(cell.own)):
+        diagonal = 0.0
+        for user in range(len(h)):
+            if user != cell.own[beam] and prices[user] > 0:
+                diagonal += prices[user] * cell.blur[user]
+                for row in range(antennas):
+                    priced = complex(prices[user] * h[user, row].real, -prices[user] * h[user, row].imag)
+                    for column in range(row + 1):
+                        matrices[beam, row, column] += priced * h[user, column]
+        for row in range(antennas):
+            diagonal += RIDGE * matrices[beam, row, row].real
+        for row in range(antennas):
+            matrices[beam, row, row] += diagonal
+    return matrices
+
+
+def steered(cell: CellView, matrices: Complexes, watt_price: float) -> tuple[Complexes, Reals, Reals]:
+    count_steered(cell)
+    count, antennas = cell.matched.shape
+    x, q, lengths = cell.matched.copy(), np.zeros(count), np.zeros(count)
+    lower = np.empty((antennas, antennas), np.complex128)  # Cholesky's factor, with the diagonal inverted
+    for beam in range(count):
+        for row in range(antennas):
+            pivot, entry = matrices[beam, row, row].real + watt_price, x[beam, row]
+            for column in range(row):
+                value = matrices[beam, row, column]
+                for k in range(column):
+                    value -= lower[row, k] * lower[column, k].conjugate()
+                lower[row, column] = value = value * lower[column, column].real
+                pivot -= _squared(value)
+                entry -= value * x[beam, column]
+            lower[row, row] = inverse = 1 / math.sqrt(max(pivot, watt_price))
+            x[beam, row] = entry * inverse
+            q[beam] += _squared(x[beam, row])
+        for row in range(antennas - 1, -1, -1):
+            entry = x[beam, row]
+            for k in range(row + 1, antennas):
+                entry -= lower[k, row].conjugate() * x[beam, k]
+            x[beam, row] = entry * lower[row, row].real
+            lengths[beam] += _squared(x[beam, row])
+    return x, q, lengths

@@ -1,0 +1,77 @@
+"""The schemes that send nothing, on the engine: the rule for one BS, on every draw or slot."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from coordee.compiling.marks import compiled
+from coordee.environment.network import CompiledNetwork
+from coordee.environment.timeline import SOUNDING, WORLD
+from coordee.model.units import Complexes, Reals
+from coordee.runtime.scheme import Scheme
+from coordee.schemes import leakage, uncoordinated
+from coordee.simulator import pipeline as pipelines
+from coordee.simulator.cells import Known, own_view, store
+from coordee.simulator.kernels import ALL_FLOPS, Batch, Compiled, Counts, Drop, Form, Solved, no_precoders
+from coordee.simulator.pipeline import Pipeline
+
+Rule = Callable[..., Complexes]  # a BS's precoders, from its cell, the network, its number and any further arguments
+Own = tuple[float | Reals, ...]  # those: the scheme's own settings, and what the BSs remember
+
+
+def compiled_form(scheme: Scheme, rule: Rule, is_robust: bool, remembering_rule: Rule | None = None) -> Compiled:
+    name, rule_in_time = scheme.name, remembering_rule or rule
+
+    @compiled(name)
+    def solve_each(network: CompiledNetwork, own: Own, known: Known, precoders: Complexes) -> None:
+        for row in range(len(precoders)):
+            for bs in range(len(network.antennas)):
+                cell = own_view(network, known, row, bs)
+                store(cell, rule(cell, network, bs, *own), precoders[row])
+
+    @compiled(f"{name} in time")
+    def advance(
+        network: CompiledNetwork,
+        own: Own,
+        pipeline: Pipeline,
+        first_slot: int,
+        measured_s: Reals,
+        known: Known,
+        on_air: Complexes,
+    ) -> None:
+        for row in range(len(on_air)):
+            slot = first_slot + row
+            for bs in range(len(network.antennas)):
+                if pipeline.stations[bs].free_slot == slot:
+                    cell = own_view(network, known, row, bs)
+                    w = rule_in_time(cell, network, bs, *own)
+                    work_s = pipelines.choose(pipeline, bs, slot, cell, w, measured_s[slot])
+                    pipelines.end_turn(pipeline, bs, slot, work_s)
+            pipelines.transmit(pipeline, slot, on_air[row])
+
+    def still(batch: Batch) -> Solved:
+        precoders, known = no_precoders(batch.channels), Known.exactly(batch.channels)
+        solve_each(batch.network.compiled, tuple(scheme.settings_under(batch.options).values()), known, precoders)
+        time_s = (known.work / batch.speeds).max(axis=1)
+        return Solved(precoders, {"coordination_time_s": time_s, ALL_FLOPS: known.work.sum(axis=1)})
+
+    def in_time(drop: Drop) -> Counts | None:
+        pipeline, measured_s = Pipeline.of(drop), drop.timeline.measured_s(np.arange(drop.timeline.slots))
+        remembered = [np.zeros((drop.problem.cells, 2))] if remembering_rule else []
+        own = (*scheme.settings_under(drop.options).values(), *remembered)
+        for slots, channels, known in drop.known_blocks(is_robust):
+            precoders = no_precoders(channels)
+            advance(drop.network.compiled, own, pipeline, slots.start, measured_s, known, precoders)
+            drop.transmit(slots, channels, precoders)
+        if drop.options.predict and pipeline.stations["turns"].min() < drop.timeline.slots:
+            return None  # a BS that takes over a slot looks further ahead, which its program alone works out
+        answers = pipeline.stations["answers"].min()
+        return {"answers": answers, "converged": answers > 0, "information_age_s": pipeline.mean_age_s(drop)}
+
+    return Compiled(Form(still, frozenset({"own"})), Form(in_time, frozenset({"own", *WORLD, *SOUNDING})))
+
+
+FORMS = {
+    "leakage": compiled_form(leakage.SCHEME, leakage.precoders_of, True, leakage.precoders_in_time),
+    "uncoordinated": compiled_form(uncoordinated.SCHEME, uncoordinated.precoders_of, is_robust=False),
+}

@@ -1,0 +1,129 @@
+"""Algorithm 2's exchange on a backhaul that rounds, delays or loses values. Each lane has ports of its own."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from coordee.compiling.marks import compilable_in_place
+from coordee.model.units import Integers, Reals, Records, records
+from coordee.schemes.compiled import exchange
+from coordee.schemes.compiled.simd.packing import Packed
+from coordee.schemes.compiled.simd.vectors import LANES, aligned, bit, has
+from coordee.schemes.protocol.convergence import stall_after, tie_share
+from coordee.simulator.ports import Ports, S, begin_draw, compute, end_draw
+
+
+class Wired(NamedTuple):
+    # [entries, LANES], in the kernel's order and units.
+    signal: Reals
+    caused: Reals  # K·N entries
+    s: Reals  # as the controller has it
+    demand: Reals
+    prices: Reals  # K·N entries: as each BS has them
+    # In the problem's own order and units.
+    places: Integers  # each user's place in the kernel's order
+    weights: Reals
+    noise_w: Reals
+    caused_w: Reals  # [K, N]
+    feedback: Reals  # [(s, |μ|²), N]
+    round_flops: Reals  # [K]
+    all_ports: tuple[Ports, ...]
+    stalls: Records  # [LANES]
+    tie_share: float
+
+    @classmethod
+    def of(cls, packed: Packed, ports: Ports, round_flops: list[float]) -> "Wired":
+        problem, users = packed.batch.problem, packed.users
+        s = aligned(users)
+        s += 1
+        return cls(
+            signal=aligned(users),
+            caused=aligned(problem.cells * users),
+            s=s,
+            demand=aligned(users),
+            prices=aligned(problem.cells * users),
+            places=packed.places,
+            weights=np.array(problem.weights),
+            noise_w=np.array(problem.noise_w),
+            caused_w=np.zeros((problem.cells, problem.users)),
+            feedback=np.zeros((2, problem.users)),
+            round_flops=np.array(round_flops, float),
+            all_ports=tuple(ports.twin() for _ in range(LANES)),
+            stalls=records(LANES, "highest_g", "rounds_since is_at_start"),
+            tie_share=tie_share(packed.batch.options),
+        )
+
+
+@compilable_in_place
+def restart(wired: Wired, lane: int, draw: int, is_first: bool) -> None:
+    if is_first:
+        begin_draw(wired.all_ports[lane], draw)
+    exchange.order(wired.all_ports[lane], exchange.RESTART)
+    stall = wired.stalls[lane]
+    stall.highest_g, stall.rounds_since, stall.is_at_start = -math.inf, 0, True
+
+
+@compilable_in_place
+def trade(wired: Wired, working: int, fixed_beams: bool) -> None:
+    """Steps 1 to 3 in these lanes: from `signal` and `caused`, fill in `s` and `demand`."""
+    (cells, users), stride = wired.caused_w.shape, len(wired.signal)
+    for lane in range(LANES):
+        if not has(working, lane):
+            continue
+        ports = wired.all_ports[lane]
+        for bs in range(cells):
+            for user in range(users):
+                wired.caused_w[bs, user] = wired.caused[bs * stride + wired.places[user], lane] * wired.noise_w[user]
+        exchange.trade_interference(ports, wired.caused_w)
+        for user in range(users):
+            place, noise_w, weight = wired.places[user], wired.noise_w[user], wired.weights[user]
+            disturbance_w = (
+                wired.caused_w[ports.serving[user], user] + exchange.from_other_cells_w(ports, user) + noise_w
+            )
+            signal_w = wired.signal[place, lane] * noise_w
+            wired.feedback[0, user] = s = 1 + signal_w / disturbance_w
+            wired.feedback[1, user] = mu2 = signal_w / (signal_w + disturbance_w) ** 2
+            wired.demand[place, lane] = weight * s * mu2 * (disturbance_w if fixed_beams else weight * s * noise_w)
+        exchange.trade_feedback(ports, S, wired.feedback)
+        for user in range(users):
+            wired.s[wired.places[user], lane] = ports.feedback[ports.controller, 0, user]
+
+
+@compilable_in_place
+def stalled(wired: Wired, g: Reals, delta: Reals) -> int:
+    """Return the lanes whose inner loop has stalled. The exchange at a start is no round."""
+    lanes = 0
+    for lane in range(LANES):
+        stall = wired.stalls[lane]
+        if stall.is_at_start:
+            stall.is_at_start = False
+            continue
+        stall.highest_g, stall.rounds_since, has_stalled = stall_after(
+            stall.highest_g, stall.rounds_since, g[lane], delta[lane]
+        )
+        if has_stalled:
+            lanes |= bit(lane)
+    return lanes
+
+
+@compilable_in_place
+def answer(wired: Wired, going_on: int, settled: int, done: int, eta: Reals) -> None:
+    """Step 4: fill in `prices`, or stop. A lane that has settled and goes on is Dinkelbach's, with a new η."""
+    (cells, users), stride = wired.caused_w.shape, len(wired.signal)
+    for lane in range(LANES):
+        ports, message = wired.all_ports[lane], exchange.GO_ON
+        if has(done, lane):
+            exchange.order(ports, exchange.STOP)
+            end_draw(ports)
+        if not has(going_on, lane):
+            continue
+        if has(settled, lane):
+            wired.stalls[lane].highest_g, wired.stalls[lane].rounds_since = -math.inf, 0
+            message = exchange.GO_ON_WITH_ETA if eta[lane] else exchange.GO_ON_AND_KEEP
+        exchange.share(ports, S, 2, message)
+        for bs in range(cells):
+            compute(ports, bs, wired.round_flops[bs])
+            for user in range(users):
+                price = wired.weights[user] * ports.feedback[bs, 0, user] * ports.feedback[bs, 1, user]
+                wired.prices[bs * stride + wired.places[user], lane] = price * wired.noise_w[user]

@@ -1,0 +1,183 @@
+"""`fast` when users have rate floors. Each BS raises its own users' weights as far as their floors need.
+
+Efficiency may fall while the weights rise, so steps are shortened only while the floors draw no nearer.
+
+A sweep follows an edit to a rule. The order of the programs' steps is written again in compiled/fast.py, and
+tests/simulator/test_engine.py holds the two equal. After an edit to a program, run `coordee sweep --messages`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from coordee.compiling.marks import compilable
+from coordee.model import pricing, qos, starts
+from coordee.model.arrays import assign
+from coordee.model.beamforming import received
+from coordee.model.cell import power_w
+from coordee.model.cell_view import CellView
+from coordee.model.qos import Inexactness, Patience
+from coordee.model.units import Complexes, Reals
+from coordee.runtime.node import Controller, Program, Station
+from coordee.schemes.protocol import exchange, price_exchange
+from coordee.schemes.protocol.price_exchange import Limits
+from coordee.schemes.protocol.responders import feedback_of
+from coordee.settings.options import Options
+
+_LEAST_STEP, _TIRING, _PATIENCE_ROUNDS = 0.2, 0.97, 40
+_AIM = 1.002  # a little above the floor, so that the last steps of the others do not undo it
+_START_PRICE = 0.3  # of the highest possible price
+_TIE = 1 - 1e-9  # rounded values repeat, and then the last bits of a sum must not decide; the later W wins
+
+
+def controller(node: Controller) -> Program[None]:
+    exchanges, limits = exchange.AtController(node, "price"), Limits.of(node.options)
+    search, shares = new_search(), np.full(reports_to_trust(node.options), math.inf)
+    node.next_outer_step()
+    while True:
+        reports = yield from exchanges.collect()
+        efficiency = price_exchange.efficiency_reported(node, reports)
+        search = judged(search, shares, efficiency, min(report["floor_share"] for report in reports), limits)
+        node.note(eta=efficiency, estimated_ee=efficiency, floor_share=search.share)
+        if search.has_given_up:
+            node.stop_reason = "min_rate_bit_per_s"
+        if search.is_over or node.must_stop():
+            break
+        yield from exchanges.share(eta=efficiency, keep=search.is_best, damp=search.must_damp)
+    yield from exchanges.order(stop=True, keep=search.is_best)
+
+
+def station(node: Station) -> Program[Complexes]:
+    exchanges, cell, inexactness = exchange.AtStation(node), node.cell.robust(), Inexactness.of(node.options)
+    assert node.network.floors_nat_per_s_hz is not None
+    guard = new_guard(cell, cell.of_busy_users(node.network.floors_nat_per_s_hz))
+    w = kept = first_precoders(guard, cell, node.briefing["all_noise_w"], node.briefing["idle_share_w"])
+    eta, step, longest = 0.0, 1.0, 1.0
+    node.start(w)
+    while True:
+        signal_w, caused_w = received(cell, w)
+        from_others_w = yield from exchanges.trade_interference(caused_w, power=power_w(w))
+        prices, rate, share = guarded_feedback(guard, cell, signal_w, caused_w, from_others_w, inexactness)
+        order, everyone = yield from exchanges.trade_feedback({"price": prices}, rate=rate, floor_share=share)
+
+        if order["keep"]:
+            kept = w
+            node.remember_best(w)
+        if "stop" in order:
+            return kept
+        eta, (step, longest) = order["eta"], next_step(step, longest, order["damp"])
+        w = pricing.blend(w, respond(guard, cell, w, everyone["price"], eta), step)
+        node.update(w)
+
+
+# The controller's rules
+
+
+class Search(NamedTuple):
+    """The controller's view after an exchange."""
+
+    efficiency: float
+    share: float  # the lowest rate, as a share of its floor
+    best_merit: tuple[float, float]
+    patience: Patience
+    is_best: bool
+    must_damp: bool
+    is_over: bool
+    has_given_up: bool  # without having met the floors
+
+
+def reports_to_trust(options: Options) -> int:
+    """A BS may have judged by old values, so over such a backhaul one good report is not enough."""
+    return 1 + options.delay_rounds + (2 if options.loss else 0)
+
+
+@compilable
+def new_search() -> Search:
+    return Search(
+        efficiency=-math.inf,
+        share=0.0,
+        best_merit=(-1.0, 0.0),
+        patience=qos.full_patience(),
+        is_best=False,
+        must_damp=False,
+        is_over=False,
+        has_given_up=False,
+    )
+
+
+@compilable
+def judged(search: Search, recent_shares: Reals, efficiency: float, share: float, limits: Limits) -> Search:
+    assign(recent_shares, recent_shares[1:])
+    recent_shares[-1] = share
+    trusted_share = recent_shares.min()
+    merit = qos.merit(trusted_share, efficiency)
+    best_merit = merit if merit > search.best_merit else search.best_merit
+    patience = qos.patience_after(search.patience, share, math.log(efficiency or 1.0))
+    is_exhausted = patience.rounds_since >= _PATIENCE_ROUNDS
+    has_settled = trusted_share >= qos.MET and abs(efficiency - search.efficiency) <= limits.slack * efficiency
+    return Search(
+        efficiency=efficiency,
+        share=share,
+        best_merit=best_merit,
+        patience=patience,
+        is_best=merit[0] >= _TIE * best_merit[0] and merit[1] >= _TIE * best_merit[1],
+        must_damp=share < min(_TIE * search.share, qos.MET),
+        is_over=is_exhausted or has_settled,
+        has_given_up=is_exhausted and best_merit[0] < 1,
+    )
+
+
+# A BS's rules
+
+
+class Guard(NamedTuple):
+    """What a BS keeps for each own user. Updated in place."""
+
+    floors: Reals
+    raised_weights: Reals
+    held_prices: Reals  # SINR/q, from its last response
+    outside_w: Reals  # noise and the other cells' interference, taken cautiously
+
+
+@compilable
+def new_guard(cell: CellView, all_floors: Reals) -> Guard:
+    return Guard(all_floors[cell.own], cell.weights[cell.own], np.zeros(len(cell.own)), cell.noise_w.copy())
+
+
+@compilable
+def first_precoders(guard: Guard, cell: CellView, all_noise_w: Reals, idle_w: float) -> Complexes:
+    beams = starts.moderate_beams(cell, all_noise_w, idle_w)
+    prices = _START_PRICE * starts.highest_prices(cell, beams, all_noise_w)
+    return respond(guard, cell, beams, prices, pricing.own_efficiency(cell, beams, idle_w))
+
+
+@compilable
+def guarded_feedback(
+    guard: Guard, cell: CellView, signal_w: Reals, caused_w: Reals, from_others_w: Reals, inexactness: Inexactness
+) -> tuple[Reals, float, float]:
+    """Return the own users' prices, their sum rate, and the lowest rate as a share of its floor."""
+    plain = feedback_of(cell, signal_w, caused_w, from_others_w)
+    assign(guard.outside_w, plain.outside_w * qos.caution(inexactness, from_others_w / cell.noise_w))
+    share = qos.least_share(np.log1p(signal_w / (guard.outside_w + caused_w[cell.own])), guard.floors)
+    # A user held at its floor keeps the price SINR/q. By its measured SINR, it would ask less as it drowns.
+    is_held = guard.raised_weights > cell.weights[cell.own]
+    return np.maximum(guard.held_prices * is_held, plain.prices), plain.rate, share
+
+
+@compilable
+def respond(guard: Guard, cell: CellView, w: Complexes, prices: Reals, eta: float) -> Complexes:
+    aims = _AIM * guard.floors
+    response, weights, held = qos.best_response(cell, w, guard.outside_w, prices, eta, aims, guard.raised_weights)
+    assign(guard.held_prices, held)
+    assign(guard.raised_weights, weights)
+    return response
+
+
+@compilable
+def next_step(step: float, longest: float, must_damp: bool) -> tuple[float, float]:
+    """Return how far a BS goes towards its best response, and the most that it will go from now on."""
+    if not must_damp:
+        return min(step * pricing.STEP_REGROWTH, longest), longest
+    longest *= _TIRING  # near the highest floors, a step that always grows back goes round in circles
+    return min(max(step / 2, _LEAST_STEP * longest), longest), longest

@@ -1,0 +1,86 @@
+"""A BS's steps of Algorithm 2: as the paper has them, for users with several antennas, and under rate floors.
+
+compiled/lanes/rounds.py writes these steps again for sweeps, and tests/simulator/test_engine.py holds the two equal.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from coordee.model import flops, matrices, qos
+from coordee.model.cell import Cell, receivers, update_precoders
+from coordee.model.units import Complexes, Reals, squared
+from coordee.runtime.node import Network, Station
+
+Update = Callable[[Cell, float, Complexes, Reals, Reals], Complexes]
+
+
+class Receivers(NamedTuple):
+    """Of a BS's own users. With several antennas, U·S stands for μ, det S for s, and USUᴴ for what is shared."""
+
+    mu: Complexes
+    s: Reals
+    s_and_mu2: dict[str, Any]  # what the other BSs need
+    floor_report: Mapping[str, float] = {}
+
+
+def flops_at(network: Network, bs: int, has_fixed_beams: bool = False) -> float:
+    """Return a BS's work in one round. With fixed beams, their gains and costs take the place of φ₃."""
+    phi1, phi2, phi3 = flops.algorithm_2(network.cells, *network.sizes_at(bs))
+    return phi1 + phi2 + (phi1 + flops.bookkeeping(network.users) if has_fixed_beams else phi3)
+
+
+def round_flops(network: Network, has_fixed_beams: bool = False) -> list[float]:
+    return [flops_at(network, bs, has_fixed_beams) for bs in range(network.cells)]
+
+
+class Algebra:
+    def __init__(self, node: Station, update_powers: Update | None = None) -> None:
+        self.cell, self._update = node.cell.unmetered(), update_powers or update_precoders
+        self.round_flops = flops_at(node.network, node.address, has_fixed_beams=update_powers is not None)
+
+    def receivers(self, amplitude: Complexes, disturbance_w: Any) -> Receivers:
+        mu, s = receivers(amplitude, disturbance_w)
+        return Receivers(mu, s, {"s": s, "mu2": squared(mu)})
+
+    def update_precoders(self, eta: float, mu: Complexes, everyone: dict[str, Any]) -> Complexes:
+        return self._update(self.cell, eta, mu, everyone["s"], everyone["mu2"])
+
+
+class MatrixAlgebra(Algebra):
+    def receivers(self, amplitude: Complexes, disturbance_w: Any) -> Receivers:
+        us, rates, usu = matrices.receivers(amplitude, disturbance_w)
+        return Receivers(us, np.exp(rates), {"usu": usu})
+
+    def update_precoders(self, eta: float, mu: Complexes, everyone: dict[str, Any]) -> Complexes:
+        return matrices.update_precoders(self.cell, eta, mu, everyone["usu"])
+
+
+class FlooredAlgebra(Algebra):
+    """Either of those, with |μ|² or USUᴴ scaled so that α + ν takes α's place."""
+
+    def __init__(self, node: Station, plain: Algebra, all_floors: Reals) -> None:
+        cell, unit, self.round_flops = plain.cell, qos.unit_weights(node.cell.weights), plain.round_flops
+        self.cell, self._plain, self._inexactness = cell, plain, qos.Inexactness.of(node.options)
+        self._floors, self._unit = all_floors[cell.own] * cell.busy, unit[cell.own]
+        self._regulator = qos.FloorRegulator(cell.weights[cell.own], self._unit, self._floors)
+        plain.cell = replace(cell, weights=unit)
+
+    def receivers(self, amplitude: Complexes, disturbance_w: Any) -> Receivers:
+        worst_w = disturbance_w.real.reshape(len(disturbance_w), self.cell.noise[:1].size or 1).max(axis=1)
+        cautious_w = (disturbance_w.T * qos.caution(self._inexactness, worst_w / self.cell.noise_w - 1)).T
+        rates = np.log(self._plain.receivers(amplitude, cautious_w).s)
+        mu, s, shared, _ = self._plain.receivers(amplitude, disturbance_w)
+        boost, kind = self._regulator.weights_after(rates) / self._unit, "mu2" if "mu2" in shared else "usu"
+        shared[kind] = (shared[kind].T * boost).T
+        return Receivers((mu.T * boost).T, s, shared, {"floor_share": qos.least_share(rates, self._floors)})
+
+    def update_precoders(self, eta: float, mu: Complexes, everyone: dict[str, Any]) -> Complexes:
+        return self._plain.update_precoders(eta, mu, everyone)
+
+
+def algebra_for(node: Station) -> Algebra:
+    plain, all_floors = (MatrixAlgebra if node.network.streams else Algebra)(node), node.network.floors_nat_per_s_hz
+    return plain if all_floors is None else FlooredAlgebra(node, plain, all_floors)

@@ -1,0 +1,154 @@
+"""What a scheme's compiled form is given, and what it gives back."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coordee.backhaul.links import TIMING, Backhaul, backhaul_of
+from coordee.compiling.marks import can_compile
+from coordee.environment import fading, traffic
+from coordee.environment.csi import Sounder
+from coordee.environment.metrics import Tally
+from coordee.environment.network import Network
+from coordee.environment.problem import Problem
+from coordee.environment.processors import speeds_of
+from coordee.environment.timeline import Timeline
+from coordee.model import flops
+from coordee.model.units import Complexes, Flags, Reals, squared
+from coordee.settings.options import Options
+from coordee.simulator.cells import Known
+
+# Past this the factorisations are too ill-conditioned to follow the message-passing run round for round.
+HIGHEST_SNR = 1e9
+_ALWAYS_TAKEN = frozenset({"seed", "draw", "timeout_s", *TIMING}) - {"jitter_s"}
+
+Counts = dict[str, ArrayLike]  # by the columns of draws.csv: a value for all draws, or one for each. The rest are 0
+ALL_FLOPS = "all_flops"  # a further key of those, for the work of all nodes
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Still draws that share everything in `problem` but its channels."""
+
+    problem: Problem
+    options: Options
+    channels: Complexes  # [D, K, N, M]
+    draws: Sequence[int]
+    pulse: Callable[[], None] = lambda: None  # to call during long work, to show the rank alive
+
+    @classmethod
+    def of_one(cls, problem: Problem, options: Options) -> "Batch":
+        return cls(problem, options, problem.channels[None], [options.draw])
+
+    @cached_property
+    def network(self) -> Network:
+        return Network.of(self.problem, self.options.neighbours)
+
+    @cached_property
+    def backhaul(self) -> Backhaul:
+        return backhaul_of(self.options, self.problem.cells)
+
+    @cached_property
+    def speeds(self) -> Reals:
+        return speeds_of(self.options, self.problem.cells)
+
+    def link_snr(self) -> Reals:
+        """Return the SNR [D, K, N] of each link at full power."""
+        return self.problem.power_max_w[:, None] * squared(self.channels).sum(axis=-1) / self.problem.noise_w
+
+    def in_range(self) -> Flags:
+        return self.link_snr().max(axis=(1, 2)) <= HIGHEST_SNR
+
+
+class Solved(NamedTuple):
+    precoders: Complexes  # [D, N, M]; NaN for a draw that the engine cannot follow
+    counts: Counts
+
+
+@dataclass
+class Drop:
+    """One run in time. Its compiled form reads it a block of slots at a time, and transmits for each."""
+
+    problem: Problem
+    options: Options
+    timeline: Timeline
+    pulse: Callable[[], None] = lambda: None
+    tally: Tally = field(init=False)
+    last_precoders: Complexes = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.network = Network.of(self.problem, self.options.neighbours)
+        self.busy = traffic.busy_by_slot(self.problem, self.options, self.timeline)
+        self.tally = self.new_tally()
+
+    def new_tally(self) -> Tally:
+        return Tally(self.problem, self.timeline.warmup_slots, self.busy)
+
+    def blocks(self) -> Iterator[tuple[slice, Complexes]]:
+        """Yield runs of slots with their true channels."""
+        for block in fading.true_blocks(self.problem, self.options, self.timeline):
+            self.pulse()
+            yield block
+
+    def known_blocks(self, is_robust: bool, predicts: bool = True) -> Iterator[tuple[slice, Complexes, Known]]:
+        """Yield the same, and what the BSs know in those slots. Unless robust, they trust a sounding as it came."""
+        problem, options = self.problem, replace(self.options, predict=self.options.predict and predicts)
+        sounders = [Sounder(problem, options, self.timeline, bs) for bs in range(problem.cells)]
+        loads = np.stack([traffic.load_so_far(self.busy[:, own]) for own in self.network.users_of], axis=1)
+        for slots, truth in self.blocks():
+            known = Known.exactly(truth.copy(), self.busy[slots])._replace(load=loads[slots])
+            for bs, sounder in enumerate(sounders):
+                own_antennas = known.channels[:, bs, :, : problem.antennas[bs]]
+                sounder.advance(truth[:, bs, :, : problem.antennas[bs]])
+                estimate = sounder.estimates(sounder.block)
+                if is_robust or options.predict:
+                    own_antennas[:], known.blur[:, bs] = estimate.robust()
+                else:
+                    own_antennas[:] = estimate.channels
+                known.work[:, bs] = options.predict * flops.predicting(*own_antennas.shape[1:])
+            yield slots, truth, known
+
+    def transmit(self, slots: slice, channels: Complexes, precoders: Complexes) -> None:
+        on_air = traffic.muted(precoders, self.busy[slots])
+        self.tally.add(on_air, channels)
+        self.last_precoders = on_air[-1]
+
+
+def no_precoders(channels: Complexes) -> Complexes:
+    """Return zeros [D, N, M] for channels [D, K, N, M]."""
+    return np.zeros((len(channels), *channels.shape[2:]), complex)
+
+
+Work = TypeVar("Work", Batch, Drop)
+Answer = TypeVar("Answer")
+
+
+@dataclass(frozen=True)
+class Form(Generic[Work, Answer]):
+    run: Callable[[Work], Answer]
+    # Those that it takes, beside the processors, and the wiring with its latency, rate and header.
+    settings: frozenset[str] = frozenset()
+    fits: Callable[[Problem, Options], bool] = lambda problem, options: True
+
+    def obstacle(self, problem: Problem, options: Options) -> str | None:
+        """Return why this form cannot make a run, if it cannot."""
+        asked = [*problem.demands(), *options.changed()]
+        backhaul = backhaul_of(options, problem.cells)
+        asked += ["jitter_s"] * backhaul.has_jitter + ["down_s"] * backhaul.has_outage
+        for name in asked:
+            if name not in self.settings | _ALWAYS_TAKEN:
+                return f"the engine does not have {name} for this scheme"
+        if not can_compile():
+            return "NUMBA_DISABLE_JIT is set"
+        return None if self.fits(problem, options) else "the network does not fit the engine"
+
+
+class Compiled(NamedTuple):
+    """A scheme on the engine. It gives what the scheme's programs give, counters included, and sends nothing."""
+
+    still: Form[Batch, Solved] | None = None
+    in_time: Form[Drop, Counts | None] | None = None  # None from a drop that the engine cannot follow

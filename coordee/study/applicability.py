@@ -1,0 +1,30 @@
+"""Giving each of several schemes the settings that touch it."""
+
+from collections.abc import Sequence
+
+from coordee.common.notes import Note
+from coordee.environment.problem import Problem
+from coordee.schemes import registry
+from coordee.settings.options import Options, Settings, layered, names_in
+from coordee.study.entries import Entry
+
+_SHAPING = {"user_antennas", "csi_error_db"}  # without these a scheme would solve another problem
+
+
+def untouched(entries: Sequence[Entry], settings: Settings, problem: Problem) -> list[set[str]]:
+    """Return the settings that each scheme runs without. One that none can honour stays, and so is refused."""
+    unhonoured = [
+        {
+            *registry.find(entry.reference).unhonoured(
+                Options.among(layered(settings, entry.settings)), problem.demands()
+            )
+        }
+        for entry in entries
+    ]
+    spared = names_in(settings) - set.intersection(*unhonoured) - _SHAPING
+    return [names & spared - names_in(entry.settings) for entry, names in zip(entries, unhonoured, strict=True)]
+
+
+def note_on(name: str, entry: Entry, is_varied: bool = False) -> Note:
+    how = "once for all its values" if is_varied else "without it"
+    return Note(f"{name} does not touch {entry.label}, which runs {how}")
