@@ -20,7 +20,7 @@ from coordee.inputs.channels import Reading
 from coordee.inputs.opening import files_named, open_input, understood
 from coordee.inputs.traffic_file import Traffic
 from coordee.ranks import launcher, mpi
-from coordee.ranks.pool import Team
+from coordee.ranks.pool import RankPool
 from coordee.report.tables import queue_warnings
 from coordee.report.views import Comparison, Result
 from coordee.results import compare_folder, remarks, run_folder, scoring, solving
@@ -104,7 +104,7 @@ def solve(
     problem and settings count, so the others may pass None for the problem.
     """
 
-    def lead(team: Team | None) -> Result:
+    def lead(pool: RankPool | None) -> Result:
         how = Reading(axes, variable, serving, conjugate, values, users)
         own, flags = registry.find(scheme).accepts.own_settings, {"native": native, "profile": profile}
         for name in own.keys() & flags.keys():  # a scheme's own setting keeps its name
@@ -116,7 +116,7 @@ def solve(
         solving.options_for(found, merged, given)
         _warn(remarks.on_settings(found.name, found, merged, given), stacklevel=5, otherwise=say)
         result = solving.solve(
-            given, scheme, merged, team, native=bool(flags.get("native")), profile=bool(flags.get("profile"))
+            given, scheme, merged, pool, native=bool(flags.get("native")), profile=bool(flags.get("profile"))
         )
         _warn(result._remarks, stacklevel=5)
         _warn([*changes_since(source, merged, result), *map(warning, queue_warnings(result.summary()))], stacklevel=5)
@@ -150,21 +150,21 @@ def compare(
     A scheme that fails gives a warning, and is left out. With `comm`, schemes must be names or files.
     """
 
-    def lead(team: Team | None) -> Comparison:
+    def lead(pool: RankPool | None) -> Comparison:
         from coordee.report.progress import solve_progress
-        from coordee.study.comparing import Contest
+        from coordee.study.comparing import ComparisonPlan
         from coordee.study.entries import own_settings_of
 
         how = Reading(axes, variable, serving, conjugate, values, users)
         own = own_settings_of(list(registry.BUILT_IN) if schemes is None else schemes)
         opened, merged = _opened(source, how, settings, busy, own)
         problem = opened.problem(merged)
-        contest = Contest.of(problem, merged, schemes)
-        if team and not all(isinstance(entry.reference, str | registry.SchemeFile) for entry, _, _ in contest.runs):
+        comparison = ComparisonPlan.of(problem, merged, schemes)
+        if pool and not all(isinstance(entry.reference, str | registry.SchemeFile) for entry, _, _ in comparison.runs):
             raise InputError("with comm, compare takes schemes by name or as files")
         _warn(opened.remarks(problem, merged), stacklevel=5)
-        _warn(contest.notes, stacklevel=5, otherwise=say)
-        results, failures = contest.run(team, solve_progress)
+        _warn(comparison.notes, stacklevel=5, otherwise=say)
+        results, failures = comparison.run(pool, solve_progress)
         queues = [text for each in results for text in queue_warnings(each.summary())]
         _warn([*map(warning, failures + queues), *(note for each in results for note in each._remarks)], stacklevel=5)
         return _comparison([_shown(each, opened.name, source, busy) for each in results], failures)
@@ -228,7 +228,7 @@ def sweep(
     `messages` runs every scheme by passing its messages, as `solve` does, and not in its compiled form.
     """
 
-    def lead(team: Team | None) -> "Sweep":
+    def lead(pool: RankPool | None) -> "Sweep":
         from coordee.study.design import Design
         from coordee.study.entries import own_settings_of
         from coordee.study.sweeping import Sweeper
@@ -257,7 +257,7 @@ def sweep(
         keeps_history, level = bool(asked.get("history")), asked.get("crossing")
         sweeper = Sweeper(
             design,
-            Workers(team, jobs),
+            Workers(pool, jobs),
             reference,
             precoders,
             keeps_history,
@@ -303,7 +303,7 @@ def _together(
     comm: Any,
     settings: Mapping[str, Any],
     own_scheme: Any,
-    lead: Callable[[Team | None], Any],
+    lead: Callable[[RankPool | None], Any],
     for_others: Callable[[Any], Any],
 ) -> Any:
     """Have rank 0 call `lead` while the other ranks serve it."""
@@ -325,10 +325,10 @@ def _together(
 
             stack.enter_context(threadpool_limits(1))
         try:
-            team = Team(comm, timeout_s)
-            if team.rank:
-                return team.serve(lambda reference: registry.find_for_run(reference or own_scheme))
-            return team.lead(lambda: lead(team), for_others)
+            pool = RankPool(comm, timeout_s)
+            if pool.rank:
+                return pool.serve(lambda reference: registry.find_for_run(reference or own_scheme))
+            return pool.lead(lambda: lead(pool), for_others)
         except (SilentPeerError, KeyboardInterrupt, SystemExit):
             mpi.abort_at_exit()
             raise

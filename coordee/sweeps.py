@@ -69,7 +69,7 @@ def _plots_of(sweep: Sweep) -> dict[str, Callable[..., object]]:
         (len(sweep) > 1, sweep.plot_tradeoff),
         (all(sweep.rates), sweep.plot_rates),
         (any(row.get("busiest_link_load_mean", 0) > 0 for row in sweep), sweep.plot_load),
-        (has_history and not sweep.is_in_time, sweep.plot_convergence),
+        (has_history and not sweep.is_time_varying, sweep.plot_convergence),
         (has_history, sweep.plot_kinds),
     ]
     return {name: plot for name, (is_wanted, plot) in zip(_PLOTS, plots, strict=True) if is_wanted}

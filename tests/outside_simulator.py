@@ -28,9 +28,9 @@ class OutsideNetwork:
     def __init__(self, graph):
         self.clock, self.ports, self.bits, self.arrivals_s = simpy.Environment(), {}, Counter(), {}
         self.routes = dict(networkx.all_pairs_dijkstra_path(graph, weight="latency_s"))
-        for one, other, cable in graph.to_directed().edges(data=True):
-            port = self.ports[one, other] = Port(self.clock, cable["rate_bit_per_s"])
-            port.out = Wire(self.clock, lambda latency_s=cable["latency_s"]: latency_s)
+        for one, other, edge in graph.to_directed().edges(data=True):
+            port = self.ports[one, other] = Port(self.clock, edge["rate_bit_per_s"])
+            port.out = Wire(self.clock, lambda latency_s=edge["latency_s"]: latency_s)
             port.out.out = Site(self)
 
     def run(self, messages):
@@ -52,6 +52,6 @@ def random_graph(random, cells, switches, rates_bit_per_s=(1e5, 1e6)):
     order = random.permutation(sites).tolist()
     graph = networkx.Graph((site, order[random.integers(place)]) for place, site in enumerate(order) if place)
     graph.add_edges_from(random.choice(sites, 2, replace=False).tolist() for _ in range(2))
-    for *_, cable in graph.edges(data=True):
-        cable.update(latency_s=random.uniform(2e-4, 2e-3), rate_bit_per_s=random.uniform(*rates_bit_per_s))
+    for *_, edge in graph.edges(data=True):
+        edge.update(latency_s=random.uniform(2e-4, 2e-3), rate_bit_per_s=random.uniform(*rates_bit_per_s))
     return graph

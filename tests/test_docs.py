@@ -217,9 +217,9 @@ def test_the_third_lab_shows_what_its_answers_say():
     assert [figure for figure in figures if figure not in text] == []
     assert f"speed-up is {run['speedup']:.2f}" in first and column(one_slow, "time") == column(all_slow, "time")
     assert len(set(column(hub, "time"))) == 1 and re.search("busiest +bs0->controller", ring)
-    wires = coordee.load_run("runs/lab-ring").summary()["traffic"]["signalling"]["by_wire"]
+    links = coordee.load_run("runs/lab-ring").summary()["traffic"]["signalling"]["by_wire"]
     way = ("bs3->bs2", "bs2->bs1", "bs1->bs0", "bs0->controller", "bs6->controller")
-    assert [wires[name] / wires[way[0]] for name in way] == [1, 2, 3, 4, 3] and Path(
+    assert [links[name] / links[way[0]] for name in way] == [1, 2, 3, 4, 3] and Path(
         "runs/lab-ring/wiring.png"
     ).exists()
 
@@ -232,8 +232,8 @@ def test_the_readme_shows_what_the_papers_scheme_prints():
 
 def test_the_wiring_pages_file_is_read():
     Path("cables.csv").write_text(*blocks("docs/wiring.md", "csv"))
-    wires = coordee.solve("macro", "central", wiring="cables.csv").summary()["traffic"]["signalling"]["by_wire"]
-    assert wires["mast->controller"] == 3 * wires["bs2->bs1"]
+    links = coordee.solve("macro", "central", wiring="cables.csv").summary()["traffic"]["signalling"]["by_wire"]
+    assert links["mast->controller"] == 3 * links["bs2->bs1"]
 
 
 @pytest.mark.slow

@@ -12,22 +12,8 @@ from coordee.schemes.registry import BUILT_IN
 from tests.support import ROOT, finish, start
 
 LAYERS = (
-    *("errors", "words", "notes", "text", "locks", "atomic", "compiling", "settings", "model", "world", "backhaul"),
-    "engine",
-    *(
-        "proof",
-        "runtime",
-        "communicator",
-        "toolkit",
-        "ranks",
-        "schemes",
-        "inputs",
-        "results",
-        "study",
-        "reproduction",
-        "report",
-    ),
-    "sweeps",
+    *("common", "compiling", "settings", "model", "environment", "backhaul", "simulator", "proof", "runtime"),
+    *("communicator", "toolkit", "ranks", "schemes", "inputs", "results", "study", "reproduction", "report", "sweeps"),
 )
 HEIGHT = {name: height for height, name in enumerate(LAYERS)} | dict.fromkeys(["api", "cli"], len(LAYERS))
 PACKAGE = ROOT / "coordee"
@@ -84,7 +70,7 @@ def test_a_study_names_no_scheme():
 
 def test_a_schemes_own_file_holds_nothing_of_the_engine():
     students = {("schemes", name) for name in ("paper", "fast", "track", "central", "admm")}
-    assert not [used for own, used in imports() if own in students and {"engine", "compiled"} & {*used}]
+    assert not [used for own, used in imports() if own in students and {"simulator", "compiled"} & {*used}]
 
 
 @pytest.mark.parametrize("name", ["track", "admm"])

@@ -95,12 +95,12 @@ class Ledger:
         ends, link_of_row = np.unique(self.rows[:, :2], axis=0, return_inverse=True)
         return self.bits + np.array([backhaul.header_bits(*each) for each in ends.tolist()])[link_of_row.ravel()]
 
-    def bits_by_wire(self, backhaul: Backhaul) -> dict[int, int]:
+    def bits_by_link(self, backhaul: Backhaul) -> dict[int, int]:
         """Return the signalling bits that each wire was offered, with headers."""
         bits = Counter[int]()
         for ends, totals in self._grouped(self.counted(), "sender", "receiver").items():
-            for wire in backhaul.route(*ends):
-                bits[wire] += totals["bits"] + 8 * backhaul.link(wire).header_bytes * totals["messages"]
+            for link in backhaul.route(*ends):
+                bits[link] += totals["bits"] + 8 * backhaul.spec_of(link).header_bytes * totals["messages"]
         return dict(sorted(bits.items()))
 
     def bits_by_exchange(self, exchanges: int, headers_of: Backhaul | None = None) -> Integers:
@@ -206,7 +206,7 @@ class Ledger:
             "bits_by_kind": dict(by_kind["bits"]),
             "messages_by_kind": dict(by_kind["messages"]),
             "by_link": {f"{label(a)}->{label(b)}": totals for (a, b), totals in by_link.items()},
-            "by_wire": {backhaul.wire_name(wire): bits for wire, bits in self.bits_by_wire(backhaul).items()},
+            "by_wire": {backhaul.link_name(link): bits for link, bits in self.bits_by_link(backhaul).items()},
             "by_outer_step": [{"outer_step": step} | totals for (step,), totals in by_step.items()],
         }
         return traffic

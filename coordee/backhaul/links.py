@@ -20,7 +20,7 @@ DEFAULT_BACKHAUL = "fibre"  # of a comparison or a trace, which always show time
 Intervals = tuple[tuple[float, float], ...]
 
 
-class Link(NamedTuple):
+class LinkSpec(NamedTuple):
     latency_s: float
     rate_bit_per_s: float
     header_bytes: int = HEADER_BYTES
@@ -37,10 +37,10 @@ class Link(NamedTuple):
 
 # Within the ranges of table 3 in doi:10.1186/s13638-015-0426-y.
 PRESETS = {
-    "ideal": Link(2.5e-6, 10e9),
-    "fibre": Link(5e-3, 500e6),
-    "wireless": Link(20e-3, 50e6),
-    "dsl": Link(40e-3, 20e6),
+    "ideal": LinkSpec(2.5e-6, 10e9),
+    "fibre": LinkSpec(5e-3, 500e6),
+    "wireless": LinkSpec(20e-3, 50e6),
+    "dsl": LinkSpec(40e-3, 20e6),
 }
 GIVEN_BY_PRESET = ("latency_s", "rate_bit_per_s")  # a preset leaves the header and the jitter as they are
 LINK_SETTINGS = (*LINK, "links", "wiring", "sites")
@@ -64,7 +64,7 @@ def _merged(outages_s: Intervals) -> Intervals:
 
 
 def _fields(table: Mapping[str, object]) -> Settings:
-    """Return the fields of a `Link` that a table of settings gives."""
+    """Return the fields of a `LinkSpec` that a table of settings gives."""
     given: Settings = {name: table[name] for name in (*LINK, "down_s") if table.get(name) is not None}
     if down_s := given.pop("down_s", None):
         given["outages_s"] = _merged(outages_in(down_s))
@@ -136,23 +136,23 @@ class Backhaul:
             self.outages_s += outages_s
         self.has_outage = bool(self.outages_s)
         if isinstance(wiring, Routed):
-            latencies_s = [self.link(wire).latency_s for wire in wiring.wires]
+            latencies_s = [self.spec_of(directed_link).latency_s for directed_link in wiring.links]
             wiring.find_routes(latencies_s, sorted({*map(self.site_of, self.nodes)}))
 
-    def _special_links(self, links: Mapping[str, Settings]) -> dict[int, Link]:
+    def _special_links(self, links: Mapping[str, Settings]) -> dict[int, LinkSpec]:
         """A cable's own entry wins over its sites', those over the wiring's file, and that over the run's settings."""
-        of_sites, of_cables = defaultdict[int, Settings](dict), dict[int, Settings]()
+        of_sites, of_links = defaultdict[int, Settings](dict), dict[int, Settings]()
         for name, table in links.items():
-            for wire in self.wires_named(name):
+            for link in self.links_named(name):
                 if len(self.sites_named(name)) == 1:
-                    of_sites[wire] = _worse(of_sites[wire], _fields(table))
-                elif wire in of_cables:
+                    of_sites[link] = _worse(of_sites[link], _fields(table))
+                elif link in of_links:
                     raise InputError(f"links: {name} is given in both directions; a link has one entry")
                 else:
-                    of_cables[wire] = _fields(table)
+                    of_links[link] = _fields(table)
         return {
-            wire: self._default._replace(**_fields(self.wiring.cable(wire)) | of_sites[wire] | of_cables.get(wire, {}))
-            for wire in ({*of_sites, *of_cables} if self.is_direct else self.wiring.wires)
+            link: self._default._replace(**_fields(self.wiring.edge(link)) | of_sites[link] | of_links.get(link, {}))
+            for link in ({*of_sites, *of_links} if self.is_direct else self.wiring.links)
         }
 
     def sites_named(self, name: str) -> list[int]:
@@ -169,13 +169,13 @@ class Backhaul:
                 check_station("links", int(part[2:]), self.nodes.stop)
         raise InputError(f"links: {name!r} does not name a link or a site; write controller-bs0, bs0-bs1 or bs0")
 
-    def wires_named(self, name: str) -> list[int]:
+    def links_named(self, name: str) -> list[int]:
         site, *others = self.sites_named(name)
         ends = [each for other in others or range(len(self.wiring.sites)) for each in ((site, other), (other, site))]
-        wires = [wire for each in ends if (wire := self.wiring.between(*each)) != NONE]
-        if not wires:
+        links = [link for each in ends if (link := self.wiring.between(*each)) != NONE]
+        if not links:
             raise InputError(f"links: the wiring has no cable {'between those sites' if others else 'at'} {name}")
-        return wires
+        return links
 
     def site_of(self, node: int) -> int:
         """On private cables, a hosted controller keeps cables of its own to the other BSs."""
@@ -186,26 +186,26 @@ class Backhaul:
         return self._host is not None and {sender, receiver} == {CONTROLLER, self._host}
 
     @property
-    def default_link(self) -> Link:
+    def default_link(self) -> LinkSpec:
         """The link that the run's own settings describe."""
         return self._default
 
-    def link(self, wire: int) -> Link:
-        return self._special.get(wire, self._default)
+    def spec_of(self, link: int) -> LinkSpec:
+        return self._special.get(link, self._default)
 
-    def wire_name(self, wire: int) -> str:
-        return "->".join(self.wiring.sites[site] for site in self.wiring.ends(wire))
+    def link_name(self, link: int) -> str:
+        return "->".join(self.wiring.sites[site] for site in self.wiring.ends(link))
 
     def route(self, sender: int, receiver: int) -> list[int]:
         """Return the wires that a message takes, in order."""
-        site, target, wires = self.site_of(sender), self.site_of(receiver), []
+        site, target, links = self.site_of(sender), self.site_of(receiver), []
         while site != target and not self.is_free(sender, receiver):
-            wires.append(self.wiring.next_wire(site, target))
-            site = self.wiring.ends(wires[-1])[1]
-        return wires
+            links.append(self.wiring.next_link(site, target))
+            site = self.wiring.ends(links[-1])[1]
+        return links
 
-    def links_between(self, sender: int, receiver: int) -> list[Link]:
-        return [*map(self.link, self.route(sender, receiver))]
+    def links_between(self, sender: int, receiver: int) -> list[LinkSpec]:
+        return [*map(self.spec_of, self.route(sender, receiver))]
 
     def header_bits(self, sender: int, receiver: int) -> int:
         """A message counts once, with the header that it has on its first wire."""
@@ -223,7 +223,7 @@ class Backhaul:
         everyone = ((sender, receiver) for sender in self.nodes for receiver in self.nodes if sender != receiver)
         return (pair for pair in everyone if is_mesh or CONTROLLER in pair)
 
-    def shares_wires(self, is_mesh: bool = True) -> bool:
+    def shares_links(self, is_mesh: bool = True) -> bool:
         """Tell whether some message is forwarded, or else each pair has its wire to itself."""
         is_hosted_mesh = is_mesh and self._host is not None
         return not self.is_direct and (is_hosted_mesh or any(self.route(*pair)[1:] for pair in self.pairs(is_mesh)))
@@ -232,7 +232,7 @@ class Backhaul:
         """Return the most that so many messages at once, with this payload in all, take on an idle backhaul."""
         if self.is_direct:
             return max(link.mean_s(payload_bits) for link in self._links)
-        queued_bits = payload_bits + self.shares_wires(is_mesh) * messages * self.longest_header_bits()
+        queued_bits = payload_bits + self.shares_links(is_mesh) * messages * self.longest_header_bits()
         return max(self.mean_s(*pair, queued_bits) for pair in self.pairs(is_mesh))
 
     def longest_header_bits(self) -> int:

@@ -20,7 +20,7 @@ def carry(
     """Return when a transmission leaves and arrives, on a wire that its pair has to itself."""
     pair = transport.pairs[sender, receiver]
     jitter, at_s = _jitter(transport, sender) if pair.has_jitter else 0.0, _turn_s(pair, ready_s, is_resent)
-    leaves_s, arrives_s = _cross(transport, pair.first_wire, bits, ready_s, at_s, jitter)
+    leaves_s, arrives_s = _cross(transport, pair.first_link, bits, ready_s, at_s, jitter)
     _note_sent(transport, sender, pair, bits, at_s, leaves_s)
     return leaves_s, arrives_s
 
@@ -31,8 +31,8 @@ def offer(transport: Transport, number: int, ready_s: float) -> None:
     state, message = transport.state[0], transport.transmissions[number]
     pair = transport.pairs[message.sender, message.receiver]
     message.ready_s = message.leaves_s = message.arrives_s = ready_s
-    message.wire, message.next, message.waited_s = pair.first_wire, NONE, 0.0
-    if pair.first_wire == NONE:
+    message.link, message.next, message.waited_s = pair.first_link, NONE, 0.0
+    if pair.first_link == NONE:
         _note_arrived(transport, number)
     elif not transport.is_shared:
         times_s = carry(transport, message.sender, message.receiver, message.bits, ready_s, message.is_resent)
@@ -42,7 +42,7 @@ def offer(transport: Transport, number: int, ready_s: float) -> None:
         message.jitter = _jitter(transport, message.sender) if pair.has_jitter else 0.0
         message.precedence, state.offered = (pair.address << 44) + state.offered, state.offered + 1
         if pair.last_held == NONE:
-            _let_go(transport, pair, number)
+            heap_push(transport, pair, number)
         else:  # a pair keeps its order, even behind a resend
             transport.transmissions[pair.last_held].next = number
         pair.last_held = number
@@ -72,24 +72,24 @@ def release(transport: Transport, number: int) -> None:
 def _forward_first(transport: Transport) -> None:
     state, number = transport.state[0], transport.under_way[0]
     message = transport.transmissions[number]
-    pair, wire, at_s = transport.pairs[message.sender, message.receiver], message.wire, message.arrives_s
-    leaves_s, message.arrives_s = _cross(transport, wire, message.bits, message.ready_s, at_s, message.jitter)
-    message.wire, held = transport.next_wires[transport.wires[wire].to_site, message.receiver], message.next
-    if wire == pair.first_wire:
+    pair, link, at_s = transport.pairs[message.sender, message.receiver], message.link, message.arrives_s
+    leaves_s, message.arrives_s = _cross(transport, link, message.bits, message.ready_s, at_s, message.jitter)
+    message.link, held = transport.next_links[transport.links[link].to_site, message.receiver], message.next
+    if link == pair.first_link:
         message.leaves_s, message.waited_s, message.next = leaves_s, at_s - message.ready_s, NONE
         _note_sent(transport, message.sender, pair, message.bits, at_s, leaves_s)
         if held == NONE:
             pair.last_held = NONE
     message.waited_s += leaves_s - at_s
-    if message.wire == NONE:
+    if message.link == NONE:
         state.under_way -= 1
-        _sink(transport, transport.under_way[state.under_way])
+        sift_down(transport, transport.under_way[state.under_way])
         _note_arrived(transport, number)
     else:
         message.jitter = _next_jitter(message.jitter) if pair.has_jitter else 0.0
-        _sink(transport, number)
+        sift_down(transport, number)
     if held != NONE:
-        _let_go(transport, pair, held)
+        heap_push(transport, pair, held)
 
 
 @compilable_inline
@@ -103,26 +103,26 @@ def _cross(
     transport: Transport, number: int, bits: int, ready_s: float, at_s: float, jitter: float
 ) -> tuple[float, float]:
     """Return when a transmission that reaches this wire `at_s` leaves along it, and when it arrives at its end."""
-    wire, window = transport.wires[number], transport.window
-    bits, leaves_s = bits + 8 * wire.header_bytes, max(at_s, wire.free_s)
-    low, high = wire.first_outage, wire.first_outage + wire.outage_count
+    link, window = transport.links[number], transport.window
+    bits, leaves_s = bits + 8 * link.header_bytes, max(at_s, link.free_s)
+    low, high = link.first_outage, link.first_outage + link.outage_count
     while low < high:  # bisect for an outage that holds it up; a link's outages are in order, and apart
         middle = (low + high) // 2
         if leaves_s < transport.outages[middle].down_s:
             high = middle
         else:
             leaves_s, low = max(leaves_s, transport.outages[middle].up_s), middle + 1
-    wire.free_s = leaves_s + bits / wire.rate_bit_per_s
-    wire.last_arrival_s = max(wire.free_s + wire.latency_s + jitter * wire.jitter_s, wire.last_arrival_s)
+    link.free_s = leaves_s + bits / link.rate_bit_per_s
+    link.last_arrival_s = max(link.free_s + link.latency_s + jitter * link.jitter_s, link.last_arrival_s)
     if window.ends_s and ready_s >= window.scored_from_s:
-        wire.offered_bits += bits
-    return leaves_s, wire.last_arrival_s
+        link.offered_bits += bits
+    return leaves_s, link.last_arrival_s
 
 
 @compilable_inline
 def _note_sent(transport: Transport, sender: int, pair: Pair, bits: int, at_s: float, leaves_s: float) -> None:
     """What a run in time has carried counts once, on its first wire."""
-    pair.queued_s, pair.sent_s, window = at_s, transport.wires[pair.first_wire].free_s, transport.window
+    pair.queued_s, pair.sent_s, window = at_s, transport.links[pair.first_link].free_s, transport.window
     if window.ends_s:
         counts, before_end = transport.senders[sender], _share_before(window.ends_s, leaves_s, pair.sent_s)
         scored = before_end - _share_before(window.scored_from_s, leaves_s, pair.sent_s)
@@ -175,7 +175,7 @@ def _is_sooner(one: Transmission, other: Transmission) -> bool:
 
 
 @compilable_inline
-def _let_go(transport: Transport, pair: Pair, number: int) -> None:
+def heap_push(transport: Transport, pair: Pair, number: int) -> None:
     """Put a pair's first held transmission on the heap."""
     heap, message, place = transport.under_way, transport.transmissions[number], transport.state[0].under_way
     message.arrives_s = _turn_s(pair, message.ready_s, message.is_resent)
@@ -186,7 +186,7 @@ def _let_go(transport: Transport, pair: Pair, number: int) -> None:
 
 
 @compilable_inline
-def _sink(transport: Transport, number: int) -> None:
+def sift_down(transport: Transport, number: int) -> None:
     """Put a transmission in the place of the heap's first."""
     heap, messages, count, place = transport.under_way, transport.transmissions, transport.state[0].under_way, 0
     while 2 * place + 1 < count:

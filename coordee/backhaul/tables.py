@@ -17,7 +17,7 @@ Entry = TypeVar("Entry")
 
 
 @dataclass(slots=True)
-class Wire:
+class DirectedLink:
     """One direction of a cable, with its queue."""
 
     to_site: int
@@ -32,8 +32,8 @@ class Wire:
     offered_bits: float = 0.0  # in the scored slots
 
     @classmethod
-    def of(cls, backhaul: Backhaul, number: int) -> "Wire":
-        link = backhaul.link(number)
+    def of(cls, backhaul: Backhaul, number: int) -> "DirectedLink":
+        link = backhaul.spec_of(number)
         first_outage = backhaul.first_outage[link.outages_s]
         return cls(backhaul.wiring.ends(number)[1], *link[:4], first_outage, len(link.outages_s))
 
@@ -49,7 +49,7 @@ class Pair:
     """A sender and a receiver."""
 
     address: int  # the sender's
-    first_wire: int  # NONE between the controller and its host
+    first_link: int  # NONE between the controller and its host
     header_bits: int
     round_trip_s: float
     has_jitter: bool
@@ -61,7 +61,7 @@ class Pair:
     @classmethod
     def of(cls, backhaul: Backhaul, sender: int, receiver: int) -> "Pair":
         route, header_bits = backhaul.route(sender, receiver), backhaul.header_bits(sender, receiver)
-        has_jitter = any(backhaul.link(wire).jitter_s for wire in route)
+        has_jitter = any(backhaul.spec_of(link).jitter_s for link in route)
         return cls(sender, next(iter(route), NONE), header_bits, 2 * backhaul.latency_s(sender, receiver), has_jitter)
 
 
@@ -88,7 +88,7 @@ class Transmission:
     leaves_s: float = 0.0  # along its first wire
     arrives_s: float = 0.0  # at its next wire, or in the end at its receiver
     waited_s: float = 0.0  # in queues, and for its turn to be resent
-    wire: int = NONE  # the next that it takes
+    link: int = NONE  # the next that it takes
     jitter: float = 0.0  # on that wire, in units of the mean
     precedence: int = 0  # among those that reach a queue at the same instant
     next: int = NONE  # among those that are held, have arrived, or are unused
@@ -123,13 +123,13 @@ class Window(NamedTuple):
 
 
 class Transport(NamedTuple):
-    wires: Mapping[int, Wire]
+    links: Mapping[int, DirectedLink]
     pairs: Mapping[tuple[int, int], Pair]
     senders: Mapping[int, Sender]
     transmissions: Mapping[int, Transmission]
     under_way: MutableMapping[int, int]  # a heap of transmissions, by when each reaches its next wire
     state: Sequence[State]  # one entry
-    next_wires: Mapping[tuple[int, int], int]  # by site and receiver; NONE at the receiver's own
+    next_links: Mapping[tuple[int, int], int]  # by site and receiver; NONE at the receiver's own
     outages: Sequence[Outage]
     losses: Mapping[tuple[int, int, int], float]  # by draw, sender and attempt: seeded, uniform
     jitters: Mapping[tuple[int, int, int], float]  # likewise, exponential
@@ -160,13 +160,13 @@ class _Draws(dict[tuple[int, int, int], float]):
 
 def new_transport(backhaul: Backhaul, options: Options, timeline: Timeline | None = None) -> Transport:
     return Transport(
-        wires=Lazy(lambda number: Wire.of(backhaul, number)),
+        links=Lazy(lambda number: DirectedLink.of(backhaul, number)),
         pairs=Lazy(lambda ends: Pair.of(backhaul, *ends)),
         senders=defaultdict(Sender),
         transmissions=defaultdict(Transmission),
         under_way={},
         state=[State()],
-        next_wires=Lazy(lambda key: backhaul.wiring.next_wire(key[0], backhaul.site_of(key[1]))),
+        next_links=Lazy(lambda key: backhaul.wiring.next_link(key[0], backhaul.site_of(key[1]))),
         outages=[Outage(*each) for each in backhaul.outages_s],
         losses=_Draws(options, Purpose.LOSS),
         jitters=_Draws(options, Purpose.JITTER),

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coordee.backhaul import event_list as agendas
+from coordee.backhaul import event_list as event_lists
 from coordee.backhaul import transport as transports
-from coordee.backhaul.event_list import AWAITING, SENDING, Act, Actor, Agenda
+from coordee.backhaul.event_list import AWAITING, SENDING, Event, EventList, NodeClock
 from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.links import Backhaul
 from coordee.backhaul.tables import Transmission, new_transport
@@ -21,7 +21,7 @@ from coordee.model.units import Reals
 from coordee.settings.options import Options
 
 
-class Spell(NamedTuple):
+class WorkInterval(NamedTuple):
     """A node at work."""
 
     node: int
@@ -36,7 +36,7 @@ class Schedule:
     ready_s: Reals
     leaves_s: Reals
     arrives_s: Reals
-    spells: list[Spell]
+    work_intervals: list[WorkInterval]
     coordination_time_s: float  # when the last node has all that it waited for, and has done its work
     critical_path_s: dict[str, float]  # how that time divides, in a still run
     rates: dict[str, float]  # in time, under the summary's keys
@@ -51,12 +51,12 @@ def schedule(ledger: Ledger, backhaul: Backhaul, options: Options, timeline: Tim
         column[list(transport.transmissions)] = [getattr(message, name) for message in transport.transmissions.values()]
     ended_s = max([*ledger.ready_s[-1:].tolist(), *map(replay.ended_s, backhaul.nodes)])
     if timeline:
-        path_s, rates = {}, transports.rates(timeline, [*transport.senders.values()], transport.wires.values())
-        loads = {number: transports.load_of(wire, timeline) for number, wire in transport.wires.items()}
+        path_s, rates = {}, transports.rates(timeline, [*transport.senders.values()], transport.links.values())
+        loads = {number: transports.load_of(link, timeline) for number, link in transport.links.items()}
     else:
-        path_s, rates, by_wire = replay.critical_path_s(ended_s), {}, ledger.bits_by_wire(backhaul).items()
-        loads = {wire: bits / backhaul.link(wire).rate_bit_per_s / ended_s for wire, bits in by_wire if ended_s}
-    return Schedule(times_s[0], times_s[1], times_s[2], replay.spells(), ended_s, path_s, rates, loads)
+        path_s, rates, by_wire = replay.critical_path_s(ended_s), {}, ledger.bits_by_link(backhaul).items()
+        loads = {link: bits / backhaul.spec_of(link).rate_bit_per_s / ended_s for link, bits in by_wire if ended_s}
+    return Schedule(times_s[0], times_s[1], times_s[2], replay.work_intervals(), ended_s, path_s, rates, loads)
 
 
 def hop_times_s(
@@ -83,7 +83,7 @@ class _Traced(Transmission):
     def __setattr__(self, name: str, value: object) -> None:
         super().__setattr__(name, value)
         if name == "waited_s":
-            self.trail[getattr(self, "wire", NONE)] = (self.arrives_s, self.waited_s)
+            self.trail[getattr(self, "link", NONE)] = (self.arrives_s, self.waited_s)
 
 
 class _Replay:
@@ -101,12 +101,12 @@ class _Replay:
         self._deadline_s = options.deadline_s
         self._work = ledger.work.tolist() if ledger.work is not None and options.computing_takes_time else []
         self.transport = new_transport(backhaul, options, timeline)._replace(transmissions=defaultdict(kind))
-        self._agenda = Agenda(defaultdict(Actor), defaultdict(Act), releases=False)
+        self._event_list = EventList(defaultdict(NodeClock), defaultdict(Event), releases=False)
         self._before: dict[int, tuple[int, int]] = {}  # by act: its node, and that node's act before it
-        self._fill_agenda(counts_work=timeline is None)  # in time, the logged clocks show the work already
-        agendas.carry_out(self._agenda, self.transport, backhaul.nodes.stop, is_complete=True)
+        self._fill_event_list(counts_work=timeline is None)  # in time, the logged clocks show the work already
+        event_lists.carry_out(self._event_list, self.transport, backhaul.nodes.stop, is_complete=True)
 
-    def _fill_agenda(self, counts_work: bool) -> None:
+    def _fill_event_list(self, counts_work: bool) -> None:
         ledger, undone = self._ledger, defaultdict[int, list[tuple[float, float]]](list)
         names = ("sender", "receiver", "attempt", "tick", "received_tick")
         senders, receivers, attempts, ticks, received_ticks = (ledger[name].tolist() for name in names)
@@ -118,7 +118,7 @@ class _Replay:
             flops = 0.0
             while undone[node] and undone[node][-1][0] < tick:
                 flops += undone[node].pop()[1]
-            self._agenda.actors[node].work_s = flops / self._speeds[node]
+            self._event_list.clocks[node].work_s = flops / self._speeds[node]
 
         for row, is_send in ledger.events():
             node, kind = (senders[row], SENDING) if is_send else (receivers[row], AWAITING)
@@ -128,34 +128,36 @@ class _Replay:
                 message.is_resent = attempts[row] > 1
             if undone:
                 work_before(node, (ticks if is_send else received_ticks)[row])
-            self._before[2 * row + kind] = node, self._agenda.actors[node].last
-            agendas.add(self._agenda, node, row, kind, ready_s[row])
+            self._before[2 * row + kind] = node, self._event_list.clocks[node].last
+            event_lists.add(self._event_list, node, row, kind, ready_s[row])
         for node in self._backhaul.nodes:
             work_before(node, math.inf)
 
     def ended_s(self, node: int) -> float:
-        return self._agenda.actors[node].now_s + self._agenda.actors[node].work_s
+        return self._event_list.clocks[node].now_s + self._event_list.clocks[node].work_s
 
-    def spells(self) -> list[Spell]:
+    def work_intervals(self) -> list[WorkInterval]:
         if len(self._ledger.ready_s):  # the nodes went by their clocks
             found = [(int(node), at_s, flops / self._speeds[int(node)]) for node, _, flops, at_s in self._work]
         else:
-            acts, actors = self._agenda.acts, self._agenda.actors
-            found = [(node, acts[before].done_s, acts[act].work_s) for act, (node, before) in self._before.items()]
-            found += [(node, actor.now_s, actor.work_s) for node, actor in actors.items()]
-        return [Spell(node, at_s, at_s + work_s) for node, at_s, work_s in found if work_s]
+            events, clocks = self._event_list.events, self._event_list.clocks
+            found = [
+                (node, events[before].done_s, events[event].work_s) for event, (node, before) in self._before.items()
+            ]
+            found += [(node, clock.now_s, clock.work_s) for node, clock in clocks.items()]
+        return [WorkInterval(node, at_s, at_s + work_s) for node, at_s, work_s in found if work_s]
 
     def critical_path_s(self, ended_s: float) -> dict[str, float]:
         """Walk back from the end, along whatever each node last waited for. Jitter counts as latency."""
-        acts, last = self._agenda.acts, self._agenda.actors[max(self._backhaul.nodes, key=self.ended_s)]
-        path_s, act = {"computing": last.work_s, "latency": 0.0, "sending": 0.0, "queueing": 0.0}, last.last
-        while act != NONE:
-            (row, kind), before = divmod(act, 2), self._before[act][1]
-            if kind == SENDING or acts[act].not_before_s <= acts[before].done_s + acts[act].work_s:
-                path_s["computing"] += acts[act].work_s
-                act = before
+        events, last = self._event_list.events, self._event_list.clocks[max(self._backhaul.nodes, key=self.ended_s)]
+        path_s, event = {"computing": last.work_s, "latency": 0.0, "sending": 0.0, "queueing": 0.0}, last.last
+        while event != NONE:
+            (row, kind), before = divmod(event, 2), self._before[event][1]
+            if kind == SENDING or events[event].not_before_s <= events[before].done_s + events[event].work_s:
+                path_s["computing"] += events[event].work_s
+                event = before
                 continue
-            message, act = self.transport.transmissions[row], 2 * row + SENDING
+            message, event = self.transport.transmissions[row], 2 * row + SENDING
             links = self._backhaul.links_between(message.sender, message.receiver)
             sending_s = sum(link.sending_s(message.bits) for link in links)
             path_s["latency"] += max(message.arrives_s - message.ready_s - message.waited_s - sending_s, 0.0)

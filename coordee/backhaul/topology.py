@@ -14,13 +14,13 @@ from coordee.common.errors import InputError
 from coordee.common.notes import Note, change, warning
 from coordee.common.words import counted, listed
 from coordee.settings.graph_attributes import Place
-from coordee.settings.graphs import Cable, Graph, ends_of, name_key
+from coordee.settings.graphs import Edge, Graph, ends_of, name_key
 from coordee.settings.options import Options, Settings
 
 KM_PER_S = 200e3  # light in optical fibre
 _OWN, _RUN, _LENGTH = "from the file", "from the run's own latency_s or backhaul", "from distances, at 200 km/ms"
 
-FieldsOf = Callable[[Cable], Settings]  # a link's own latency, rate and jitter, with any preset spelt out
+FieldsOf = Callable[[Edge], Settings]  # a link's own latency, rate and jitter, with any preset spelt out
 
 
 class Topology(NamedTuple):
@@ -72,7 +72,7 @@ def topology_of(graph: Graph, options: Options, cells: int, fields_of: FieldsOf,
     return Topology(placed, dict(zip(roles, sites, strict=True)) if options.sites else {}, named, sources)
 
 
-def _pair(link: Cable) -> tuple[str, ...]:
+def _pair(link: Edge) -> tuple[str, ...]:
     return tuple(sorted(ends_of(link)))
 
 
@@ -85,13 +85,13 @@ def _connected_parts(graph: Graph) -> list[set[str]]:
     return list(networkx.connected_components(joined))
 
 
-def _length_s(link: Cable) -> float | None:
+def _length_s(link: Edge) -> float | None:
     return length_km / KM_PER_S if isinstance(length_km := link.get("length_km"), float) else None
 
 
 def _with_latencies(
-    links: Sequence[Cable], part: Collection[str], fields_of: FieldsOf, default: Settings, has_run_latency: bool
-) -> tuple[list[Cable], str]:
+    links: Sequence[Edge], part: Collection[str], fields_of: FieldsOf, default: Settings, has_run_latency: bool
+) -> tuple[list[Edge], str]:
     """Return the quickest link of each pair with its latency, and in words where those of this part come from."""
     lengths_s = {
         _pair(link): _length_s(link) or 0.0
@@ -101,14 +101,14 @@ def _with_latencies(
     otherwise_s = statistics.median(lengths_s.values()) if lengths_s else default["latency_s"]
     otherwise = f"{'the median of those' if lengths_s else 'the default'}, {otherwise_s * 1e3:.3g} ms,"
 
-    def latency(link: Cable) -> tuple[float, str]:
+    def latency(link: Edge) -> tuple[float, str]:
         if (own_s := fields_of(link).get("latency_s")) is not None:
             return own_s, _OWN
         if has_run_latency:
             return default["latency_s"], _RUN
         return (otherwise_s, otherwise) if (length_s := _length_s(link)) is None else (length_s, _LENGTH)
 
-    parallel = defaultdict[tuple[str, ...], list[Cable]](list)
+    parallel = defaultdict[tuple[str, ...], list[Edge]](list)
     for link in links:
         parallel[_pair(link)].append(link)
     kept = [
@@ -120,7 +120,7 @@ def _with_latencies(
     return [link | {"latency_s": latency(link)[0]} for link in kept], "; ".join(used)
 
 
-def _central_sites(links: Sequence[Cable], part: set[str], cells: int, fields_of: FieldsOf) -> list[str]:
+def _central_sites(links: Sequence[Edge], part: set[str], cells: int, fields_of: FieldsOf) -> list[str]:
     """Return the node whose furthest node is nearest, and the nodes nearest to it.
 
     Distance is by the file's own latencies and lengths, so that the run's other settings never move a site.

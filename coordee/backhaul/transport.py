@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 from coordee.backhaul.fields import Size
 from coordee.backhaul.queues import offer
-from coordee.backhaul.tables import Sender, Transport, Wire
+from coordee.backhaul.tables import DirectedLink, Sender, Transport
 from coordee.backhaul.wiring import NONE
 from coordee.compiling.marks import compilable_in_place, compilable_inline
 from coordee.environment.timeline import Timeline
 
 
-class Cargo(NamedTuple):
+class MessageSize(NamedTuple):
     whole: Size
     essential: Size  # what the receiver cannot do without, and so is sent again after a loss
     must_arrive: bool  # whether there is any such thing, if only a tag
@@ -29,10 +29,10 @@ def is_first_of(transport: Transport, sender: int, receiver: int, kinds: int) ->
 
 
 @compilable_inline
-def attempts_for(transport: Transport, sender: int, receiver: int, cargo: Cargo) -> tuple[int, bool]:
+def attempts_for(transport: Transport, sender: int, receiver: int, message_size: MessageSize) -> tuple[int, bool]:
     """Lose, resend and count one message. Return its transmissions, and whether all of it gets through."""
     counts, header_bits = transport.senders[sender], transport.pairs[sender, receiver].header_bits
-    attempts, size = 0, cargo.whole
+    attempts, size = 0, message_size.whole
     while True:
         attempts += 1
         counts.messages += 1
@@ -41,9 +41,9 @@ def attempts_for(transport: Transport, sender: int, receiver: int, cargo: Cargo)
         counts.bits_with_headers += size.bits + header_bits
         if not (transport.loss and _is_lost(transport, sender)):
             return attempts, attempts == 1
-        if not cargo.must_arrive:
+        if not message_size.must_arrive:
             return attempts, False
-        size = cargo.essential
+        size = message_size.essential
 
 
 @compilable_inline
@@ -74,18 +74,22 @@ def new_transmission(transport: Transport, sender: int, receiver: int, bits: int
 
 
 @compilable_inline
-def attempt_of(transport: Transport, sender: int, receiver: int, cargo: Cargo, attempt: int, attempts: int) -> int:
+def attempt_of(
+    transport: Transport, sender: int, receiver: int, message_size: MessageSize, attempt: int, attempts: int
+) -> int:
     """Return a new transmission for one of a message's attempts. The receiver waits only for the last."""
-    bits = cargo.essential.bits if attempt else cargo.whole.bits
+    bits = message_size.essential.bits if attempt else message_size.whole.bits
     return new_transmission(transport, sender, receiver, bits, attempt > 0, 0 if attempt == attempts - 1 else NONE)
 
 
 @compilable_inline
-def send(transport: Transport, sender: int, receiver: int, cargo: Cargo, ready_s: float) -> tuple[int, bool]:
+def send(
+    transport: Transport, sender: int, receiver: int, message_size: MessageSize, ready_s: float
+) -> tuple[int, bool]:
     """Offer a message. Return the number under which it will arrive, and whether all of it gets through."""
-    attempts, is_whole = attempts_for(transport, sender, receiver, cargo)
+    attempts, is_whole = attempts_for(transport, sender, receiver, message_size)
     for attempt in range(attempts):
-        number = attempt_of(transport, sender, receiver, cargo, attempt, attempts)
+        number = attempt_of(transport, sender, receiver, message_size, attempt, attempts)
         if number == NONE:
             return NONE, False
         offer(transport, number, ready_s)
@@ -98,8 +102,8 @@ def begin_again(transport: Transport, nodes: int, draw: int) -> None:
     state = transport.state[0]
     state.draw, state.has_run_out, state.made, state.under_way = draw, False, 0, 0
     state.first_unused = state.first_arrived = NONE
-    for number in range(len(transport.wires)):
-        transport.wires[number].free_s = transport.wires[number].last_arrival_s = 0.0
+    for number in range(len(transport.links)):
+        transport.links[number].free_s = transport.links[number].last_arrival_s = 0.0
     for sender in range(nodes):
         counts = transport.senders[sender]
         counts.messages = counts.reals = counts.bits = counts.bits_with_headers = 0
@@ -109,15 +113,15 @@ def begin_again(transport: Transport, nodes: int, draw: int) -> None:
             pair.kinds_had, pair.last_held, pair.queued_s, pair.sent_s = 0, NONE, 0.0, 0.0
 
 
-def load_of(wire: Wire, timeline: Timeline) -> float:
+def load_of(link: DirectedLink, timeline: Timeline) -> float:
     """Return what a wire was offered in the scored slots, over what it can carry."""
-    return wire.offered_bits / timeline.scored_s / wire.rate_bit_per_s
+    return link.offered_bits / timeline.scored_s / link.rate_bit_per_s
 
 
-def rates(timeline: Timeline, senders: list[Sender], wires: Iterable[Wire]) -> dict[str, float]:
+def rates(timeline: Timeline, senders: list[Sender], links: Iterable[DirectedLink]) -> dict[str, float]:
     """Return what the backhaul carried in a run in time, under the summary's keys."""
     return {
         "signalling_bit_per_s": sum(each.carried_bits for each in senders) / timeline.duration_s,
         "steady_bit_per_s": sum(each.carried_bits_when_scored for each in senders) / timeline.scored_s,
-        "busiest_link_load": max((load_of(wire, timeline) for wire in wires), default=0.0),
+        "busiest_link_load": max((load_of(link, timeline) for link in links), default=0.0),
     }

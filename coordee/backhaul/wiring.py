@@ -11,7 +11,7 @@ from coordee.backhaul.addresses import CONTROLLER, label
 from coordee.common.errors import InputError
 from coordee.common.words import listed
 from coordee.settings.graph_attributes import Place
-from coordee.settings.graphs import Cable, Graph
+from coordee.settings.graphs import Edge, Graph
 
 NONE = -1
 _STEPS_PER_S = 1e12  # latencies are compared in whole picoseconds, so that 0.1 + 0.2 ties with 0.3
@@ -22,18 +22,18 @@ class Direct:
 
     def __init__(self, cells: int) -> None:
         self.sites = [label(node) for node in range(CONTROLLER, cells)]
-        self.wires = range(len(self.sites) ** 2)
+        self.links = range(len(self.sites) ** 2)
 
-    def ends(self, wire: int) -> tuple[int, int]:
-        return divmod(wire, len(self.sites))
+    def ends(self, link: int) -> tuple[int, int]:
+        return divmod(link, len(self.sites))
 
     def between(self, site: int, other: int) -> int:
         return NONE if site == other else site * len(self.sites) + other
 
-    def next_wire(self, site: int, target: int) -> int:
+    def next_link(self, site: int, target: int) -> int:
         return self.between(site, target)
 
-    def cable(self, wire: int) -> Cable:
+    def edge(self, link: int) -> Edge:
         return {}
 
     def name_in_file(self, site: int) -> str:
@@ -51,27 +51,27 @@ class Routed:
         nodes, self._site_names = Direct(cells).sites, site_names
         self._places = {} if isinstance(wiring, str) else wiring.get("nodes", {})
         self.name = wiring if isinstance(wiring, str) else wiring["name"]
-        self._cables = _named(wiring, nodes) if isinstance(wiring, str) else wiring["cables"]
-        self._named = {str(cable[end]) for cable in self._cables for end in ("from", "to")}
+        self._edges = _named(wiring, nodes) if isinstance(wiring, str) else wiring["cables"]
+        self._named = {str(edge[end]) for edge in self._edges for end in ("from", "to")}
         self.sites = nodes + sorted(self._named - set(nodes))
         numbers = {name: number for number, name in enumerate(self.sites)}
-        pairs = [(numbers[str(cable["from"])], numbers[str(cable["to"])]) for cable in self._cables]
+        pairs = [(numbers[str(edge["from"])], numbers[str(edge["to"])]) for edge in self._edges]
         self._ends = [each for pair in pairs for each in (pair, pair[::-1])]
-        self.wires, self._cells = range(len(self._ends)), cells
-        self._numbers = dict(zip(self._ends, self.wires, strict=True))
+        self.links, self._cells = range(len(self._ends)), cells
+        self._numbers = dict(zip(self._ends, self.links, strict=True))
         self._next: dict[int, list[int]] = {}  # by target, then by site
 
-    def ends(self, wire: int) -> tuple[int, int]:
-        return self._ends[wire]
+    def ends(self, link: int) -> tuple[int, int]:
+        return self._ends[link]
 
     def between(self, site: int, other: int) -> int:
         return self._numbers.get((site, other), NONE)
 
-    def next_wire(self, site: int, target: int) -> int:
+    def next_link(self, site: int, target: int) -> int:
         return self._next[target][site]
 
-    def cable(self, wire: int) -> Cable:
-        return self._cables[wire // 2]
+    def edge(self, link: int) -> Edge:
+        return self._edges[link // 2]
 
     def name_in_file(self, site: int) -> str:
         """Return a site's name in the user's graph, such as Denver for bs0."""
@@ -100,10 +100,10 @@ class Routed:
         }
         for target in targets:
             costs = networkx.single_source_dijkstra_path_length(graph, target, weight="cost")
-            self._next[target] = wires = [NONE] * len(self.sites)
+            self._next[target] = links = [NONE] * len(self.sites)
             for site in largest - {target}:
                 best = next(other for _, other, cost in onward[site] if costs[other] + cost == costs[site])
-                wires[site] = self.between(site, best)
+                links[site] = self.between(site, best)
 
     def _check_sites(self, targets: list[int]) -> None:
         strangers = [name for name in self.sites[self._cells + 1 :] if re.fullmatch(r"bs\d+", name)]
@@ -119,7 +119,7 @@ class Routed:
             raise InputError(f"wiring {self.name} has no link at {listed(missing, 8)}; {stations}{others}. {advice}")
 
 
-def _named(wiring: str, nodes: list[str]) -> list[Cable]:
+def _named(wiring: str, nodes: list[str]) -> list[Edge]:
     pairs = [(nodes[0], bs) for bs in nodes[1:]] if wiring == "hub" else list(itertools.pairwise(nodes))
     if wiring == "ring" and len(nodes) > 2:
         pairs.append((nodes[-1], nodes[0]))

@@ -11,7 +11,7 @@ from coordee.environment.sources import Source
 from coordee.inputs.channels import Reading
 from coordee.inputs.opening import files_named, open_input, understood
 from coordee.inputs.tools import TOOLS
-from coordee.ranks.pool import Team
+from coordee.ranks.pool import RankPool
 from coordee.report.palette import FORMATS
 from coordee.results.outputs import Output
 from coordee.results.recognition import NAMES
@@ -95,11 +95,11 @@ def announce(source: Source, problem: Problem, settings: Settings, as_json: bool
         say(remark)
 
 
-def notice_idle_ranks(team: Team | None, cells: int) -> None:
-    if team is not None and team.ranks > cells + 1:
+def notice_idle_ranks(pool: RankPool | None, cells: int) -> None:
+    if pool is not None and pool.ranks > cells + 1:
         say(
-            f"{team.ranks - cells - 1} of the {team.ranks} ranks will stay idle: the controller and the BSs need "
-            f"{cells + 1}. Use them with a scenario's --set cells={team.ranks - 1}, or in `coordee sweep`"
+            f"{pool.ranks - cells - 1} of the {pool.ranks} ranks will stay idle: the controller and the BSs need "
+            f"{cells + 1}. Use them with a scenario's --set cells={pool.ranks - 1}, or in `coordee sweep`"
         )
 
 

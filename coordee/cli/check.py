@@ -10,7 +10,7 @@ from coordee.backhaul.links import DEFAULT_BACKHAUL, names_a_backhaul
 from coordee.cli import arguments
 from coordee.common.errors import InputError
 from coordee.common.notes import say
-from coordee.ranks.pool import Team
+from coordee.ranks.pool import RankPool
 from coordee.report.tables import duration
 from coordee.settings.options import parse_assignments
 from coordee.settings.parsers import number
@@ -39,7 +39,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     command.add_argument("--json", action="store_true", help="print the outcome as JSON, and nothing else")
 
 
-def run(parsed: argparse.Namespace, team: Team | None) -> int:
+def run(parsed: argparse.Namespace, pool: RankPool | None) -> int:
     from coordee.study.checking import Check, PassMarks
 
     marks = PassMarks(*(_mark(name, getattr(parsed, name.replace("-", "_"))) for name in _MARKS))

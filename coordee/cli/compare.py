@@ -9,14 +9,14 @@ from pathlib import Path
 from coordee.cli import arguments
 from coordee.common.errors import InputError, RunError
 from coordee.common.notes import say, warning
-from coordee.ranks.pool import Team
+from coordee.ranks.pool import RankPool
 from coordee.report import extras
 from coordee.report.progress import solve_progress
 from coordee.report.tables import print_comparison, warnings_on
 from coordee.results import compare_folder
 from coordee.results.backhaul_text import backhaul_lines
-from coordee.schemes.registry import COMPARED_WHEN_STILL
-from coordee.study.comparing import Contest
+from coordee.schemes.registry import COMPARED_WHEN_STATIC
+from coordee.study.comparing import ComparisonPlan
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
@@ -24,7 +24,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--scheme",
         metavar="A,B,...",
-        help=f"the schemes, each with any own settings, as in paper,fast:bits=6 (default: {COMPARED_WHEN_STILL})",
+        help=f"the schemes, each with any own settings, as in paper,fast:bits=6 (default: {COMPARED_WHEN_STATIC})",
     )
     command.add_argument("--out", type=Path, metavar="DIR", help="write each run, the table and the plots")
     command.add_argument("--report", action="store_true", help="add report.html, the replay, to that folder")
@@ -33,7 +33,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     command.add_argument("--json", action="store_true", help="print the list of summaries as JSON")
 
 
-def run(parsed: argparse.Namespace, team: Team | None) -> None:
+def run(parsed: argparse.Namespace, pool: RankPool | None) -> None:
     for flag in ("report", "format"):
         if getattr(parsed, flag) and not parsed.out:
             raise InputError(f"--{flag} adds files to the compare folder, so it needs --out DIR")
@@ -41,14 +41,14 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
         arguments.output(parsed).check_folder()
     source, settings = arguments.opened_input(parsed)
     problem = source.problem(settings)
-    contest = Contest.of(problem, settings, parsed.scheme or None)
+    comparison = ComparisonPlan.of(problem, settings, parsed.scheme or None)
     arguments.announce(source, problem, settings, parsed.json)
-    arguments.notice_idle_ranks(team, problem.cells)
-    for note in contest.notes:
+    arguments.notice_idle_ranks(pool, problem.cells)
+    for note in comparison.notes:
         say(note)
 
     with redirect_stdout(sys.stderr if parsed.json else sys.stdout):  # for what a scheme itself prints
-        results, failures = contest.run(team, solve_progress)
+        results, failures = comparison.run(pool, solve_progress)
     if parsed.out:
         with arguments.output(parsed).new_folder() as folder:
             compare_folder.write_comparison(folder, results, source.name, failures)

@@ -13,7 +13,7 @@ import coordee
 from coordee.common.errors import RunError
 from coordee.environment.scenario import PRESETS, Scenario
 from coordee.ranks import launcher, mpi
-from coordee.ranks.pool import Team
+from coordee.ranks.pool import RankPool
 from coordee.results import solving
 from coordee.runtime.plan import Plan
 from coordee.runtime.scheduler import run_alone
@@ -30,7 +30,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     """There are none."""
 
 
-def run(parsed: argparse.Namespace, team: Team | None) -> None:
+def run(parsed: argparse.Namespace, pool: RankPool | None) -> None:
     from importlib.metadata import version
 
     print(f"coordee {coordee.__version__} on Python {platform.python_version()} ({sys.executable})")
@@ -38,9 +38,9 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     threads = [f"{name}={os.environ[name]}" for name in launcher.BLAS_THREAD_VARIABLES if name in os.environ]
     print(f"BLAS threads: {' '.join(threads)}")
     print(f"MPI library: {mpi.library_name()}", flush=True)
-    if team is not None:
-        _try_exchange(team)
-        _measure(team)
+    if pool is not None:
+        _try_exchange(pool)
+        _measure(pool)
         return
 
     first = shutil.which("mpiexec")
@@ -58,17 +58,17 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
         print(f"There is no mpiexec on PATH; {advice}.")
 
 
-def _try_exchange(team: Team) -> None:
-    settings = PRESETS["macro"] | {"cells": team.ranks - 1, "max_rounds": 3, "timeout_s": _TIMEOUT_S}
+def _try_exchange(pool: RankPool) -> None:
+    settings = PRESETS["macro"] | {"cells": pool.ranks - 1, "max_rounds": 3, "timeout_s": _TIMEOUT_S}
     problem = Scenario("macro").problem(settings)
-    together, alone = (solving.solve(problem, "paper", settings, each).summary() for each in (team, None))
+    together, alone = (solving.solve(problem, "paper", settings, each).summary() for each in (pool, None))
     agree = abs(together["ee_nat_per_j_hz"] / alone["ee_nat_per_j_hz"] - 1) < 1e-9
     if not agree or together["traffic"] != alone["traffic"]:
         raise RunError("the run over MPI differs from the run without it; do all ranks have the same coordee?")
-    print(f"{_WORKS}: {together['traffic']['signalling']['messages']} messages among {team.ranks} ranks")
+    print(f"{_WORKS}: {together['traffic']['signalling']['messages']} messages among {pool.ranks} ranks")
 
 
-def _measure(team: Team) -> None:
+def _measure(pool: RankPool) -> None:
     """The paper's count is far from what LAPACK does, so a speed holds only near the size that it was measured at."""
     settings = PRESETS["macro"] | {"cells": 2, "antennas": _ANTENNAS, "max_rounds": _ROUNDS, "delta": 1e-300}
     problem, speeds = Scenario("macro").problem(settings), []
@@ -76,9 +76,9 @@ def _measure(team: Team) -> None:
         began_s = time.perf_counter()
         outcome = run_alone(paper.SCHEME, Plan.of(problem, Options.among(settings)), problem)
         speeds.append(outcome.ledger.flops_by_node(problem.cells).sum() / (time.perf_counter() - began_s))
-    latency_s = median(team.round_trip_s(team.ranks - 1) for _ in range(_ECHOES)) / 2
+    latency_s = median(pool.round_trip_s(pool.ranks - 1) for _ in range(_ECHOES)) / 2
     print(f"flops_per_s={median(speeds):.2e} on one core, by the paper's count of its scheme at {_ANTENNAS} antennas")
-    print(f"latency_s={latency_s:.2e} for a short message between ranks 0 and {team.ranks - 1}")
+    print(f"latency_s={latency_s:.2e} for a short message between ranks 0 and {pool.ranks - 1}")
 
 
 def _try_launcher(path: str, standing: str) -> bool:

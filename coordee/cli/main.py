@@ -16,7 +16,7 @@ from coordee.ranks import launcher, mpi
 from coordee.report import console
 
 if TYPE_CHECKING:
-    from coordee.ranks.pool import Team
+    from coordee.ranks.pool import RankPool
 
 _INTERRUPTED = 130
 _JOIN_TIMEOUT_S = 300.0
@@ -100,27 +100,27 @@ def _as_rank(launch: launcher.Launch, arguments: list[str]) -> int:
         raise
     if world.Get_size() == 1:
         return _command(arguments, None)
-    from coordee.ranks.pool import Team
+    from coordee.ranks.pool import RankPool
     from coordee.schemes import registry
 
-    team = Team(world, _JOIN_TIMEOUT_S)
-    if team.rank:
-        team.report_in(arguments)
-        return int(team.serve(registry.find_for_run))
+    pool = RankPool(world, _JOIN_TIMEOUT_S)
+    if pool.rank:
+        pool.report_in(arguments)
+        return int(pool.serve(registry.find_for_run))
 
     def lead() -> int:
-        for rank, others in sorted(team.reports().items()):
+        for rank, others in sorted(pool.reports().items()):
             if others != arguments[: len(others)]:  # a rank may leave the arguments to rank 0
                 raise InputError(
                     f"ranks 0 and {rank} were given different arguments, but the ranks of a job share one run. "
                     f"For a run on each, set {launcher.ALONE}=1"
                 )
-        return _command(arguments, team)
+        return _command(arguments, pool)
 
-    return team.lead(lead, lambda status: status)
+    return pool.lead(lead, lambda status: status)
 
 
-def _command(arguments: Sequence[str] | None, team: "Team | None") -> int:
+def _command(arguments: Sequence[str] | None, pool: "RankPool | None") -> int:
     from coordee.cli.commands import parser
 
     try:
@@ -129,7 +129,7 @@ def _command(arguments: Sequence[str] | None, team: "Team | None") -> int:
         return int(done.code or 0)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: say(warning(str(message)))
-        status = parsed.run(parsed, team) or 0
+        status = parsed.run(parsed, pool) or 0
     sys.stdout.flush()
     return int(status)
 

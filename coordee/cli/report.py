@@ -3,7 +3,7 @@
 import argparse
 
 from coordee.cli import arguments
-from coordee.ranks.pool import Team
+from coordee.ranks.pool import RankPool
 from coordee.results.compare_folder import read_runs
 from coordee.results.result import check_is_emulated
 from coordee.settings.options import parse_assignments
@@ -13,7 +13,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     arguments.add_view(command, "a run or compare folder", "report.html")
 
 
-def run(parsed: argparse.Namespace, team: Team | None) -> None:
+def run(parsed: argparse.Namespace, pool: RankPool | None) -> None:
     from coordee.report.replay.page import write_page
 
     results = read_runs(parsed.folder, parse_assignments(parsed.set))

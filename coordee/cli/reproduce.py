@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from coordee.cli.arguments import add_jobs
 from coordee.common.errors import InputError, unknown
-from coordee.ranks.pool import Team
+from coordee.ranks.pool import RankPool
 from coordee.report import extras
 from coordee.settings.options import parse_assignments
 
@@ -24,7 +24,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     add_jobs(command)
 
 
-def run(parsed: argparse.Namespace, team: Team | None) -> None:
+def run(parsed: argparse.Namespace, pool: RankPool | None) -> None:
     from coordee.report.progress import sweep_progress
     from coordee.report.tables import duration
     from coordee.reproduction import bench
@@ -38,7 +38,7 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     if parsed.draws is not None and parsed.draws < 1:
         raise InputError(f"--draws must be 1 or more, not {parsed.draws}")
     seed = parse_assignments([f"seed={parsed.seed}"])["seed"]
-    workers, started = Workers(team, parsed.jobs), time.monotonic()
+    workers, started = Workers(pool, parsed.jobs), time.monotonic()
     bench.claim_folder(parsed.out, seed, parsed.draws)
 
     for name in FIGURES if wanted == "all" else [wanted]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from coordee.cli import arguments
 from coordee.common.errors import InputError
 from coordee.common.notes import say
-from coordee.ranks.pool import Team
+from coordee.ranks.pool import RankPool
 from coordee.results.backhaul_text import backhaul_lines
 from coordee.results.compare_folder import read_runs
 from coordee.settings.options import parse_assignments
@@ -19,7 +19,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     command.add_argument("--json", action="store_true", help="print the summary, or the list of them, as JSON")
 
 
-def run(parsed: argparse.Namespace, team: Team | None) -> None:
+def run(parsed: argparse.Namespace, pool: RankPool | None) -> None:
     results = read_runs(parsed.folder, parse_assignments(parsed.set))
     summaries = [result.summary() for result in results]
     if any("coordination_time_s" not in summary and "slots" not in summary for summary in summaries):

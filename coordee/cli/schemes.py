@@ -3,7 +3,7 @@
 import argparse
 import textwrap
 
-from coordee.ranks.pool import Team
+from coordee.ranks.pool import RankPool
 from coordee.runtime.plan import InTime
 from coordee.runtime.scheme import ALWAYS_HONOURED, Scheme
 from coordee.schemes.registry import BUILT_IN, find
@@ -17,7 +17,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     command.add_argument("--scheme", metavar="NAME", help="only this one, or a scheme file")
 
 
-def run(parsed: argparse.Namespace, team: Team | None) -> None:
+def run(parsed: argparse.Namespace, pool: RankPool | None) -> None:
     for scheme in map(find, [parsed.scheme] if parsed.scheme else BUILT_IN):
         _print(scheme.name, scheme.about.sentence.replace("`", "").rstrip(".") + "." if scheme.about.sentence else "")
         _print("  sends", scheme.about.sends or "what `coordee solve --explain` shows")

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from coordee.environment.problem import Problem
 from coordee.environment.scenario import NOISE_FIGURE_DB, PRESETS
-from coordee.ranks.pool import Team
+from coordee.ranks.pool import RankPool
 from coordee.runtime.scheme import Scheme
 from coordee.schemes.registry import BUILT_IN, find
 from coordee.settings.options import ALL, GEOMETRY, POWER_MODEL, Options
@@ -50,7 +50,7 @@ def groups(*further: Scheme) -> Iterator[tuple[str, list[tuple[str, str, str]]]]
     yield from rows.items()
 
 
-def run(parsed: argparse.Namespace, team: Team | None) -> None:
+def run(parsed: argparse.Namespace, pool: RankPool | None) -> None:
     further = [find(parsed.scheme)] if parsed.scheme and parsed.scheme.lower() not in BUILT_IN else []
     for heading, rows in groups(*further):
         print(heading)

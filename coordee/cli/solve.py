@@ -10,7 +10,7 @@ from coordee.cli import arguments
 from coordee.common.errors import InputError
 from coordee.common.notes import say, warning
 from coordee.inputs.stored_run import read_header
-from coordee.ranks.pool import Team
+from coordee.ranks.pool import RankPool
 from coordee.report import extras
 from coordee.report.progress import solve_progress
 from coordee.report.tables import print_result, warnings_on
@@ -41,7 +41,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     )
 
 
-def run(parsed: argparse.Namespace, team: Team | None) -> None:
+def run(parsed: argparse.Namespace, pool: RankPool | None) -> None:
     _check_out(parsed)
     source, settings = arguments.opened_input(parsed)
     entry = entry_of(parsed.scheme or _stored_scheme(Path(source.name)))
@@ -49,7 +49,7 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     problem = source.problem(settings)
     solving.options_for(registry.find(entry.reference), settings, problem)
     arguments.announce(source, problem, settings, parsed.json)
-    arguments.notice_idle_ranks(team, problem.cells)
+    arguments.notice_idle_ranks(pool, problem.cells)
     for note in remarks.on_settings(entry.label, registry.find(entry.reference), settings, problem):
         say(note)
 
@@ -59,7 +59,7 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
             problem,
             entry.reference,
             settings,
-            team,
+            pool,
             watch,
             label=entry.label,
             native=parsed.native,
@@ -68,7 +68,7 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     if parsed.out:
         _write(parsed, result, source.name)
 
-    ranks = team.ranks if team else 1
+    ranks = pool.ranks if pool else 1
     with redirect_stdout(sys.stderr if parsed.json else sys.stdout):
         if parsed.explain:
             from coordee.report.narration import narrate
@@ -78,7 +78,7 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
             print_result(
                 result.summary(),
                 problem,
-                f"{'natively ' * parsed.native}on {ranks} MPI ranks" if team else "without MPI",
+                f"{'natively ' * parsed.native}on {ranks} MPI ranks" if pool else "without MPI",
             )
         if parsed.out:
             plots = [] if _only_mat(parsed) else extras.add_plots(arguments.output(parsed), [result], names=())

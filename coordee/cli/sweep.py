@@ -8,7 +8,7 @@ from pathlib import Path
 from coordee.cli import arguments
 from coordee.common.errors import InputError
 from coordee.common.notes import say
-from coordee.ranks.pool import Team
+from coordee.ranks.pool import RankPool
 
 _LONGEST_RANGE = 10_000
 
@@ -46,7 +46,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     arguments.add_jobs(command)
 
 
-def run(parsed: argparse.Namespace, team: Team | None) -> None:
+def run(parsed: argparse.Namespace, pool: RankPool | None) -> None:
     from coordee.report.sweep_table import print_crossings, print_sweep
     from coordee.study.crossings import can_cross
     from coordee.study.design import Design
@@ -64,7 +64,7 @@ def run(parsed: argparse.Namespace, team: Team | None) -> None:
     design = Design.of(source, settings, vary, parsed.scheme, parsed.draws)
     if parsed.tune or parsed.tune_keeping is not None:
         design = design.tuned(parsed.tune_keeping, takes_all_draws=parsed.draws is None)
-    workers = Workers(team, parsed.jobs)
+    workers = Workers(pool, parsed.jobs)
     sweeper = Sweeper(
         design,
         workers,

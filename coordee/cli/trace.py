@@ -6,7 +6,7 @@ import json
 from coordee.backhaul.links import DEFAULT_BACKHAUL, names_a_backhaul
 from coordee.cli import arguments
 from coordee.common.notes import say
-from coordee.ranks.pool import Team
+from coordee.ranks.pool import RankPool
 from coordee.results.result import check_is_emulated, record_of
 from coordee.results.run_folder import read_run
 from coordee.settings.options import parse_assignments
@@ -16,7 +16,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     arguments.add_view(command, "a run folder", "trace.json")
 
 
-def run(parsed: argparse.Namespace, team: Team | None) -> None:
+def run(parsed: argparse.Namespace, pool: RankPool | None) -> None:
     from coordee.report.trace import trace_events
 
     timing = parse_assignments(parsed.set)

@@ -40,6 +40,6 @@ def _parent(algorithm: str, members: tuple[int, ...], root: int, rank: int, back
         return (rank - 1) % size
     if algorithm == "routes":  # the last member that a message from the root passes on its way
         rank_at = {backhaul.site_of(member - 1): each for each, member in enumerate(members)}
-        sites = [backhaul.wiring.ends(wire)[1] for wire in backhaul.route(members[root] - 1, members[rank] - 1)]
+        sites = [backhaul.wiring.ends(link)[1] for link in backhaul.route(members[root] - 1, members[rank] - 1)]
         return next((rank_at[site] for site in reversed(sites[:-1]) if site in rank_at), root)
     return root

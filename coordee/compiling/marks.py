@@ -30,14 +30,14 @@ class _Marked(NamedTuple):
     options: dict[str, bool]
 
 
-class Effort(Enum):
+class JitLevel(Enum):
     NONE = auto()  # NumPy ends sooner than Numba loads
     HOT = auto()  # the functions in which a run spends its time
     ALL = auto()
 
 
 _not_yet_registered: list[_Marked] = []
-_effort: ContextVar[Effort | None] = ContextVar("effort", default=None)  # None outside a run
+_jit_level: ContextVar[JitLevel | None] = ContextVar("effort", default=None)  # None outside a run
 
 
 def can_compile() -> bool:
@@ -94,7 +94,7 @@ def compiled(
 
         @functools.wraps(function)
         def call(*arguments: P.args, **keywords: P.kwargs) -> R:
-            if can_wait and _effort.get() in (Effort.NONE, Effort.HOT):
+            if can_wait and _jit_level.get() in (JitLevel.NONE, JitLevel.HOT):
                 return function(*arguments, **keywords)
             return dispatcher()(*arguments, **keywords)
 
@@ -111,7 +111,7 @@ def hot(what: str, loops: Callable[..., object] | None = None) -> Callable[[Call
 
         @functools.wraps(function)
         def call(*arguments: P.args, **keywords: P.kwargs) -> R:
-            if _effort.get() in (None, Effort.NONE):
+            if _jit_level.get() in (None, JitLevel.NONE):
                 return function(*arguments, **keywords)
             return in_machine_code(*map(_as_argument, arguments), **keywords)
 
@@ -133,17 +133,17 @@ def as_compiled(array: NDArray[Scalar], kind: type = float) -> NDArray[Scalar]:
     return array if array.flags.carray and array.dtype == kind else np.array(array, kind, order="C")
 
 
-class making:
+class jit_level:
     """Within this context, say how much a run is worth compiling. A run within a run leaves that as it is."""
 
-    def __init__(self, effort: Effort) -> None:
-        self._effort = effort
+    def __init__(self, level: JitLevel) -> None:
+        self._jit_level = level
 
     def __enter__(self) -> None:
-        self._token = _effort.set(_effort.get() or self._effort)
+        self._token = _jit_level.set(_jit_level.get() or self._jit_level)
 
     def __exit__(self, *error: object) -> None:
-        _effort.reset(self._token)
+        _jit_level.reset(self._token)
 
 
 def _register_marked() -> None:

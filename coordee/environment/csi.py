@@ -14,7 +14,7 @@ from coordee.settings.options import Options
 _ONE_SLOT = Timeline(slot_s=1.0, slots=1, warmup_slots=0, csi_delay_slots=0, csi_period_slots=1, is_clarke=True)
 
 
-class Sounder:
+class CsiEstimator:
     """Turns one BS's true channels, a block at a time, into what it knows. None of that depends on a later slot."""
 
     def __init__(self, problem: Problem, options: Options, timeline: Timeline | None, bs: int) -> None:
@@ -36,27 +36,27 @@ class Sounder:
         period = self._timeline.csi_period_slots
         times = np.array(self.block[-self.block.start % period :: period], int)
         if len(times):
-            sounded = truth[times - self.block.start]
-            gains = self._gains_after(sounded)
-            wanted_from = int(self._timeline.sounded_in(self.block.start))
-            self._forecaster.add(sounded + self._errors(sounded, gains), times, gains, wanted_from)
+            estimated = truth[times - self.block.start]
+            gains = self._gains_after(estimated)
+            wanted_from = int(self._timeline.estimated_in(self.block.start))
+            self._forecaster.add(estimated + self._errors(estimated, gains), times, gains, wanted_from)
 
     def estimates(self, slots: range, lead_slots: float = 0.0) -> Estimate:
         """Return what the BS knows in these slots, of the channels so much later."""
         if self._is_exact:
             return Estimate(self._truth[slots.start - self.block.start : slots.stop - self.block.start])
         now = np.arange(slots.start, slots.stop)
-        return self._forecaster.estimate(self._timeline.sounded_in(now), now.astype(float) + lead_slots)
+        return self._forecaster.estimate(self._timeline.estimated_in(now), now.astype(float) + lead_slots)
 
-    def _gains_after(self, sounded: Complexes) -> Reals:
+    def _gains_after(self, estimated: Complexes) -> Reals:
         """Return each link's mean power [S, N]. A file's is only known as far as the series has come."""
-        return self._gains_so_far.after(sounded) if self._is_series else np.tile(self._gains, (len(sounded), 1))
+        return self._gains_so_far.after(estimated) if self._is_series else np.tile(self._gains, (len(estimated), 1))
 
-    def _errors(self, sounded: Complexes, gains: Reals) -> Complexes | float:
+    def _errors(self, estimated: Complexes, gains: Reals) -> Complexes | float:
         if not self._noise:
             return 0.0
-        errors = np.sqrt(self._noise * gains / 2)[..., None] * random_directions(self._random, *sounded.shape)
+        errors = np.sqrt(self._noise * gains / 2)[..., None] * random_directions(self._random, *estimated.shape)
         if self._is_series:  # the error turns with its link's common phase, so that this phase changes no result
-            first = np.take_along_axis(sounded, (sounded != 0).argmax(axis=-1)[..., None], axis=-1)
+            first = np.take_along_axis(estimated, (estimated != 0).argmax(axis=-1)[..., None], axis=-1)
             errors *= np.exp(1j * np.angle(first))
         return errors

@@ -125,7 +125,7 @@ def fairness(rates_nat_per_s_hz: Reals, bandwidth_hz: float) -> dict[str, Number
     }
 
 
-def below_floor(floors_nat_per_s_hz: Reals, achieved: Performance) -> Flags:
+def below_min_rate(floors_nat_per_s_hz: Reals, achieved: Performance) -> Flags:
     """Mark the users that are more than 0.1% below their floors."""
     rates, applies = judged_rates(achieved)
     return (rates < 0.999 * floors_nat_per_s_hz) & applies

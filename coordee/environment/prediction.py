@@ -14,7 +14,7 @@ from coordee.environment.fading import doppler_hz
 from coordee.model.units import Complexes, Integers, Reals, squared
 from coordee.settings.options import Options
 
-LEARNING_SOUNDINGS = 192  # how far back the statistics of a file's series are taken from
+LEARNING_ESTIMATES = 192  # how far back the statistics of a file's series are taken from
 _WIENER_TAPS, _LEARNT_TAPS = 16, 4
 _LEAST_NOISE = 1e-6  # of a link's mean power; without any, the filter would amplify rounding
 _LEAST_EXAMPLES = 12
@@ -41,9 +41,9 @@ class GainsSoFar:
         self._total: Reals = np.zeros(())
         self._count = 0
 
-    def after(self, soundings: Complexes) -> Reals:
-        totals = self._total + np.cumsum(squared(soundings).mean(axis=-1), axis=0)
-        counts = self._count + 1 + np.arange(len(soundings))
+    def after(self, csi_estimates: Complexes) -> Reals:
+        totals = self._total + np.cumsum(squared(csi_estimates).mean(axis=-1), axis=0)
+        counts = self._count + 1 + np.arange(len(csi_estimates))
         self._total, self._count = totals[-1], int(counts[-1])
         return totals / counts[:, None]
 
@@ -55,33 +55,36 @@ class Forecaster:
         """`noise` is a sounding's error power over its link's mean power."""
         self._predicts, self._noise = options.predict, noise
         self._cycles_per_slot = doppler_hz(options, users) * options.slot_s if is_clarke else None
-        self._kept = _WIENER_TAPS if is_clarke else LEARNING_SOUNDINGS
-        self._soundings: Complexes = np.zeros(0, complex)
+        self._kept = _WIENER_TAPS if is_clarke else LEARNING_ESTIMATES
+        self._csi_estimates: Complexes = np.zeros(0, complex)
         self._times: Integers = np.zeros(0, np.int64)
         self._gains: Reals = np.zeros(0)
 
-    def add(self, soundings: Complexes, times: Integers, gains: Reals, wanted_from: int) -> None:
+    def add(self, csi_estimates: Complexes, times: Integers, gains: Reals, wanted_from: int) -> None:
         """Take in later soundings, with each link's mean power [S, N] as known then.
 
         From now on, no question will go by a sounding before `wanted_from`.
         """
         if len(self._times):
             kept = slice(max(0, int(np.searchsorted(self._times, wanted_from)) - self._kept), None)
-            soundings, gains = np.vstack([self._soundings[kept], soundings]), np.vstack([self._gains[kept], gains])
+            csi_estimates, gains = (
+                np.vstack([self._csi_estimates[kept], csi_estimates]),
+                np.vstack([self._gains[kept], gains]),
+            )
             times = np.append(self._times[kept], times)
-        self._soundings, self._times, self._gains = soundings, times, gains
+        self._csi_estimates, self._times, self._gains = csi_estimates, times, gains
 
-    def estimate(self, sounded: Integers, targets: Reals) -> Estimate:
-        """Return what is known of the channels at each target, from the soundings up to the one at `sounded`."""
-        newest = np.searchsorted(self._times, sounded)
+    def estimate(self, estimated: Integers, targets: Reals) -> Estimate:
+        """Return what is known of the channels at each target, from the soundings up to the one at `estimated`."""
+        newest = np.searchsorted(self._times, estimated)
         if self._cycles_per_slot is None:
-            return self._learnt(newest, targets - sounded)
+            return self._learnt(newest, targets - estimated)
         if self._predicts:
             return self._filtered(self._cycles_per_slot, newest, targets)
-        ageing = _clarke_correlation(self._cycles_per_slot * (targets - sounded)[:, None]).astype(complex)
+        ageing = _clarke_correlation(self._cycles_per_slot * (targets - estimated)[:, None]).astype(complex)
         ageing[abs(ageing) < _LEAST_CORRELATION] = _LEAST_CORRELATION
         unknown = np.maximum(1 - squared(ageing) / (1 + self._noise), 0)
-        return Estimate(self._soundings[newest], ageing / (1 + self._noise), self._gains[newest] * unknown)
+        return Estimate(self._csi_estimates[newest], ageing / (1 + self._noise), self._gains[newest] * unknown)
 
     def _filtered(self, cycles_per_slot: Reals, newest: Integers, targets: Reals) -> Estimate:
         taps = newest[:, None] - np.arange(_WIENER_TAPS)
@@ -89,15 +92,15 @@ class Forecaster:
         speeds, speed_of_user = np.unique(cycles_per_slot, return_inverse=True)
         filters = [[wiener(speed, tuple(row), self._noise) for speed in speeds.tolist()] for row in lags]
         weights_and_error = np.array(filters)[:, speed_of_user]
-        expected = np.einsum("tnl,tlnm->tnm", weights_and_error[..., :-1], self._soundings[taps.clip(0)])
+        expected = np.einsum("tnl,tlnm->tnm", weights_and_error[..., :-1], self._csi_estimates[taps.clip(0)])
         return Estimate(expected, None, self._gains[newest] * weights_and_error[..., -1])
 
     def _learnt(self, newest: Integers, leads: Reals) -> Estimate:
         answers = []
         for last, lead in zip(newest.tolist(), leads.tolist(), strict=True):
-            first = max(0, last + 1 - LEARNING_SOUNDINGS)
+            first = max(0, last + 1 - LEARNING_ESTIMATES)
             spacing = (self._times[last] - self._times[first]) / (last - first) if last > first else math.inf
-            past = _Past(self._soundings[first : last + 1], self._gains[last], self._noise)
+            past = _Past(self._csi_estimates[first : last + 1], self._gains[last], self._noise)
             answers.append(past.at(lead / spacing, self._predicts))
         channels, correlation, error_gains = map(np.array, zip(*answers, strict=True))
         if self._predicts:
@@ -142,13 +145,13 @@ class _Guess(NamedTuple):
 class _Past:
     """Evenly spaced soundings of unknown statistics, each in an arbitrary common phase."""
 
-    def __init__(self, soundings: Complexes, gains: Reals, noise: float) -> None:
-        self._soundings, self._gains, self._noise = soundings, gains, noise
+    def __init__(self, csi_estimates: Complexes, gains: Reals, noise: float) -> None:
+        self._csi_estimates, self._gains, self._noise = csi_estimates, gains, noise
 
     def at(self, lead: float, predicts: bool) -> _Guess:
         """Between two soundings nothing was ever seen, so interpolate between whole leads."""
         if predicts and lead:
-            self._soundings = _in_phase(self._soundings)
+            self._csi_estimates = _in_phase(self._csi_estimates)
         whole, part = int(lead), lead % 1
         before = self._ahead(whole, predicts)
         if not part:
@@ -157,7 +160,7 @@ class _Past:
         return _Guess._make((1 - part) * one + part * other for one, other in zip(before, after, strict=True))
 
     def _ahead(self, lead: int, predicts: bool) -> _Guess:
-        h, noise = self._soundings, self._noise
+        h, noise = self._csi_estimates, self._noise
         if not 0 < lead < len(h):
             return _Guess(h[-1], np.full(len(self._gains), 1 / (1 + noise)), self._gains * noise / (1 + noise))
         examples = len(h) - lead - _LEARNT_TAPS + 1
@@ -190,10 +193,10 @@ class _Past:
         return _Guess(newest, correlation, np.maximum(error - self._noise * self._gains, 0))
 
 
-def _in_phase(soundings: Complexes) -> Complexes:
+def _in_phase(csi_estimates: Complexes) -> Complexes:
     """Turn each sounding into phase with the next, so that the phases in which they came do not matter."""
-    turns = np.exp(1j * np.angle(np.vecdot(soundings[:-1], soundings[1:])))
-    aligned = soundings.copy()
+    turns = np.exp(1j * np.angle(np.vecdot(csi_estimates[:-1], csi_estimates[1:])))
+    aligned = csi_estimates.copy()
     aligned[:-1] *= np.cumprod(turns[::-1], axis=0)[::-1, :, None]
     return aligned
 
@@ -212,10 +215,10 @@ def noise_of(options: Options) -> float:
     return 0.0 if options.csi_error_db is None else 10 ** (options.csi_error_db / 10)
 
 
-def as_if_exact(expected: Complexes, blur: Reals, antennas: Integers | int) -> Complexes:
+def as_if_exact(expected: Complexes, error_variance: Reals, antennas: Integers | int) -> Complexes:
     """Scale expected channels up to their whole expected power, for a scheme that takes no robust step.
 
     A poor prediction is short, and such a scheme would take that for a weak link and fall silent.
     """
     known = squared(expected).sum(axis=-1)
-    return expected * np.sqrt(1 + antennas * blur / np.where(known > 0, known, 1))[..., None]
+    return expected * np.sqrt(1 + antennas * error_variance / np.where(known > 0, known, 1))[..., None]

@@ -16,7 +16,7 @@ from coordee.settings.options import SLOT_ROUNDING, Options, slots_in
 
 BURSTS = ("load", "burst_s")
 WORLD = ("speed_kmh", "carrier_hz", "slot_s", "duration_s", "warmup_s", *BURSTS)  # alike for all schemes compared
-SOUNDING = ("csi_period_s", "csi_delay_s", "csi_error_db", "predict")
+CSI_SETTINGS = ("csi_period_s", "csi_delay_s", "csi_error_db", "predict")
 TIME_SETTINGS = (*WORLD, "period_s", "csi_period_s", "csi_delay_s", "predict")
 _MOST_SLOTS = 10**6
 
@@ -34,7 +34,7 @@ class Timeline:
     def of(cls, problem: Problem, options: Options) -> "Timeline | None":
         """Return None for a still run."""
         slot_s, changed = options.slot_s, options.changed()
-        if not is_in_time(problem, options):
+        if not is_time_varying(problem, options):
             for name in changed.keys() & TIME_SETTINGS:
                 raise InputError(
                     f"{name} applies to a run in time; set speed_kmh or load, or give channels with a time axis"
@@ -83,16 +83,18 @@ class Timeline:
     def is_over(self, time_s: float) -> bool:
         return time_s / self.slot_s + SLOT_ROUNDING >= self.slots
 
-    def sounded_in(self, slots: ArrayLike) -> Integers:
+    def estimated_in(self, slots: ArrayLike) -> Integers:
         """Return the slot of the newest sounding that a BS has in each of these slots. It has the first at once."""
         known_up_to = np.maximum(np.subtract(slots, self.csi_delay_slots), 0)
         return known_up_to - known_up_to % self.csi_period_slots
 
+    sounded_in = estimated_in  # its released name
+
     def measured_s(self, slots: ArrayLike) -> Reals:
-        return np.multiply(self.sounded_in(slots), self.slot_s, dtype=float)
+        return np.multiply(self.estimated_in(slots), self.slot_s, dtype=float)
 
 
-def is_in_time(problem: Problem, options: Options) -> bool:
+def is_time_varying(problem: Problem, options: Options) -> bool:
     return any(each is not None for each in (options.speed_kmh, options.load, problem.series, problem.busy))
 
 

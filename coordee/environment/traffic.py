@@ -74,6 +74,6 @@ def has_traffic(problem: Problem, options: Options) -> bool:
 def of_busy_users(problem: Problem, channels: Complexes, busy: Flags) -> Problem:
     """Return one slot's still problem, in which the idle users have no channel and no floor."""
     floors = None if problem.min_rate_bit_per_s is None else problem.min_rate_bit_per_s * busy
-    still = problem.replace(channels=muted(channels, np.tile(busy, (problem.cells, 1))), min_rate_bit_per_s=floors)
-    still.busy = None
-    return still
+    static = problem.replace(channels=muted(channels, np.tile(busy, (problem.cells, 1))), min_rate_bit_per_s=floors)
+    static.busy = None
+    return static

@@ -23,8 +23,8 @@ def received(cell: CellView, precoders: Complexes) -> tuple[Reals, Reals]:
     """Return the signal power at each own user [N_j], and the interference caused at every user [N]."""
     beamforming_loops.count_received(cell)
     powers_w = squared(precoders @ cell.channels.T)
-    if cell.blur.any():
-        powers_w += beam_powers(precoders)[:, None] * cell.blur
+    if cell.error_variance.any():
+        powers_w += beam_powers(precoders)[:, None] * cell.error_variance
     wanted = (np.arange(len(cell.own)), cell.own)
     signal_w = powers_w[wanted]
     powers_w[wanted] = 0
@@ -57,7 +57,7 @@ def cost_matrices(cell: CellView, prices: Reals) -> Complexes:
     seen[np.arange(len(cell.own)), cell.own] = 0
     matrices = covariance(cell.channels, seen)
     diagonal = np.einsum("kmm->km", matrices)
-    diagonal += (seen @ cell.blur + RIDGE * diagonal.real.sum(axis=1))[:, None]
+    diagonal += (seen @ cell.error_variance + RIDGE * diagonal.real.sum(axis=1))[:, None]
     return matrices
 
 

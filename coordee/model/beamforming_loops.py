@@ -48,9 +48,9 @@ def received(cell: CellView, precoders: Complexes) -> tuple[Reals, Reals]:
             for m in range(precoders.shape[1]):
                 amplitude += cell.channels[user, m] * precoders[beam, m]
             if user == cell.own[beam]:
-                signal_w[beam] = _squared(amplitude) + beam_w * cell.blur[user]
+                signal_w[beam] = _squared(amplitude) + beam_w * cell.error_variance[user]
             else:
-                caused_w[user] += _squared(amplitude) + beam_w * cell.blur[user]
+                caused_w[user] += _squared(amplitude) + beam_w * cell.error_variance[user]
     return signal_w, caused_w
 
 
@@ -95,7 +95,7 @@ def cost_matrices(cell: CellView, prices: Reals) -> Complexes:
         diagonal = 0.0
         for user in range(len(h)):
             if user != cell.own[beam] and prices[user] > 0:
-                diagonal += prices[user] * cell.blur[user]
+                diagonal += prices[user] * cell.error_variance[user]
                 for row in range(antennas):
                     priced = complex(prices[user] * h[user, row].real, -prices[user] * h[user, row].imag)
                     for column in range(row + 1):

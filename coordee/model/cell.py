@@ -103,9 +103,13 @@ class Cell:
     @cached_property
     def compiled(self) -> CompiledCell:
         channels, matched = as_compiled(self.channels, complex), as_compiled(self.matched, complex)
-        weights, noise_w, blur = as_compiled(self.weights), as_compiled(self.noise_w), as_compiled(self.blur)
+        weights, noise_w, error_variance = (
+            as_compiled(self.weights),
+            as_compiled(self.noise_w),
+            as_compiled(self.error_variance),
+        )
         scalars = float(self.load), float(self.power_max_w), float(self.pa_inefficiency)
-        return CompiledCell(channels, matched, self.own, weights, noise_w, blur, *scalars, self.work)
+        return CompiledCell(channels, matched, self.own, weights, noise_w, error_variance, *scalars, self.work)
 
     @cached_property
     def own(self) -> Integers:
@@ -123,11 +127,16 @@ class Cell:
         return self.channels.take(self.own, axis=0).conj()
 
     @cached_property
-    def blur(self) -> Reals:
+    def error_variance(self) -> Reals:
         """[N]: what a watt in any direction adds at each user, beyond what `channels` shows."""
         # A raw estimate is trusted, and only `robust` turns its error on.
         trusted = self.error_gains is None or self.correlation is not None
         return np.zeros(len(self.serving)) if trusted else np.asarray(self.error_gains)
+
+    @property
+    def blur(self) -> Reals:
+        """The released name of `error_variance`."""
+        return self.error_variance
 
     def robust(self) -> "Cell":
         """Return the cell with the expected channels ĥ, and their error C, for which ĥĥᴴ + C stands for hhᴴ."""
@@ -183,7 +192,7 @@ class Cell:
             given = self._each(name, otherwise if values is None else values, len(self.serving))
             return np.where(self.serving == self.index, otherwise, given)
 
-        limits = interference_limits.Restraints(
+        limits = interference_limits.InterferenceLimits(
             prices=at_others("prices", prices, 0.0),
             penalties=at_others("penalties", penalties, 0.0),
             targets_w=at_others("targets_w", targets_w, 0.0),

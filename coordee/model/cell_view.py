@@ -18,7 +18,7 @@ class CompiledCell(NamedTuple):
     own: Integers
     weights: Reals
     noise_w: Reals
-    blur: Reals
+    error_variance: Reals
     load: float
     power_max_w: float
     pa_inefficiency: float

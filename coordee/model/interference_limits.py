@@ -20,7 +20,7 @@ _FIRST_PRICE = 0.01  # over the interference: where a price that was 0 begins
 _TINY = 1e-300
 
 
-class Restraints(NamedTuple):
+class InterferenceLimits(NamedTuple):
     """All are [N]. Interference I costs price·I + penalty·(I − target)²/2, and may not pass its cap."""
 
     prices: Reals
@@ -47,7 +47,9 @@ class Restraints(NamedTuple):
         return prices * np.maximum(for_penalty, for_cap).clip(1 / _LONGEST_STRIDE, _LONGEST_STRIDE)
 
 
-def respond(cell: CellView, start: Complexes, outside_w: Reals, restraints: Restraints, eta: float) -> Complexes:
+def respond(
+    cell: CellView, start: Complexes, outside_w: Reals, restraints: InterferenceLimits, eta: float
+) -> Complexes:
     """Return the best precoders found within the caps. They are no worse than a `start` that keeps the caps."""
     prices, w = restraints.prices, start
     best, best_value = _judged(cell, start if len(start) else 0 * cell.matched, outside_w, restraints, eta)
@@ -67,7 +69,7 @@ def respond(cell: CellView, start: Complexes, outside_w: Reals, restraints: Rest
 
 
 def _judged(
-    cell: CellView, precoders: Complexes, outside_w: Reals, restraints: Restraints, eta: float
+    cell: CellView, precoders: Complexes, outside_w: Reals, restraints: InterferenceLimits, eta: float
 ) -> tuple[Complexes, float]:
     """Return the precoders, turned down until they keep the caps, and what they are then worth."""
     signal_w, caused_w = received(cell, precoders)

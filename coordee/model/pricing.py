@@ -94,11 +94,11 @@ def respond(cell: CellView, outside_w: Reals, prices: Reals, priced_at_w: Reals,
 def water_fill(cell: CellView, prices: Reals, disturbance_w: Reals, eta: float) -> Complexes:
     """Maximise Σ α·log(1 + |hᴴw|²/d) − wᴴ(B + ηξI)w under the power limit, where B prices the other users."""
     weights = cell.weights[cell.own]
-    return fill_to_floors(cell, prices, disturbance_w, eta, (weights, weights, weights))[0]
+    return fill_to_min_rates(cell, prices, disturbance_w, eta, (weights, weights, weights))[0]
 
 
 @compilable
-def fill_to_floors(
+def fill_to_min_rates(
     cell: CellView, prices: Reals, disturbance_w: Reals, eta: float, floors: Floors
 ) -> tuple[Complexes, Reals]:
     """Water-fill with each weight raised as far as its user's floor needs. Return the weights too."""
@@ -139,7 +139,7 @@ def _filled(
     directions, q, powers_w = steered(cell, matrices, watt_price)
     for slot in range(len(q)):
         user, watts_per_cost = cell.own[slot], powers_w[slot] / (q[slot] + _TINY)
-        signal_per_cost = q[slot] + cell.blur[user] * watts_per_cost + _TINY
+        signal_per_cost = q[slot] + cell.error_variance[user] * watts_per_cost + _TINY
         needed = (1 + floors[0][slot]) * disturbance_w[slot] / signal_per_cost
         q[slot] = weight = min(max(needed, floors[1][slot]), floors[2][slot])
         powers_w[slot] = max(weight - disturbance_w[slot] / signal_per_cost, 0.0) * watts_per_cost

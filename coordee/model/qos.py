@@ -86,12 +86,16 @@ class FloorRegulator:
     """Moves the weights by a proportional-integral rule. A purely multiplicative one oscillates."""
 
     def __init__(self, weights: Reals, unit: Reals, floors: Reals) -> None:
-        self._weights, self._unit, self._floors, self._integral = weights, unit, floors, np.zeros(len(floors))
+        self._weights, self._unit, self._min_rates, self._integral = weights, unit, floors, np.zeros(len(floors))
 
     @classmethod
-    def at(cls, own: Integers, weights: Reals, all_floors: Reals | None, margin: float) -> "FloorRegulator | None":
+    def at(cls, own: Integers, weights: Reals, all_min_rates: Reals | None, margin: float) -> "FloorRegulator | None":
         """Return one for a BS's own users, which aims so many times above their floors; None without floors."""
-        return None if all_floors is None else cls(weights[own], unit_weights(weights)[own], margin * all_floors[own])
+        return (
+            None
+            if all_min_rates is None
+            else cls(weights[own], unit_weights(weights)[own], margin * all_min_rates[own])
+        )
 
     def weights_after(self, rates: Reals) -> Reals:
         """For an iteration that settles: each rate is led to its floor."""
@@ -103,12 +107,12 @@ class FloorRegulator:
         return self._moved(0.6 * self._error(rates), 0.0)
 
     def _error(self, rates: Reals) -> Reals:
-        return np.clip(np.log((self._floors + 1e-300) / (rates + 1e-300)), -3, 3) * (self._floors > 0)
+        return np.clip(np.log((self._min_rates + 1e-300) / (rates + 1e-300)), -3, 3) * (self._min_rates > 0)
 
     def weights_in_time(self, rates: Reals, busy: Flags) -> Reals:
         """For a fading link: the mean rate over a user's busy slots is led to its floor. `rates` are of those busy."""
         deficit = np.zeros(len(busy))
-        deficit[busy] = np.where(self._floors[busy] > 0, 1 - rates / (self._floors[busy] + 1e-300), 0)
+        deficit[busy] = np.where(self._min_rates[busy] > 0, 1 - rates / (self._min_rates[busy] + 1e-300), 0)
         return self._moved(0.03 * deficit, 0.0)
 
     def _moved(self, step: Reals, lead: Reals | float) -> Reals:
@@ -134,7 +138,7 @@ def best_response(
     seen = prices.copy()
     put(seen, cell.own, pricing.prices_of(weights, signal_w, disturbance_w))
     for _ in range(2 * pricing.LOCAL_STEPS):
-        precoders, weights = pricing.fill_to_floors(cell, seen, disturbance_w, eta, limits)
+        precoders, weights = pricing.fill_to_min_rates(cell, seen, disturbance_w, eta, limits)
         signal_w, caused_w = received(cell, precoders)
         put(seen, cell.own, pricing.prices_of(weights, signal_w, disturbance_w))  # this is SINR/q
         disturbance_w = outside_w + caused_w[cell.own]

@@ -27,7 +27,7 @@ def _polish(network: CompiledNetwork, known: Known, precoders: Complexes, watt_p
         given = fetch(cell, precoders)
         share = min(1.0, cell.power_max_w / (pricing.total_power_w(given) + 1e-300))
         w.append(beamforming.scaled(given, beamforming.beam_powers(given) * share))
-    air, before = best_response.air_under(network, cells, w), -1.0
+    air, before = best_response.reception_under(network, cells, w), -1.0
     for turn in range(_MOST_SWEEPS * len(cells)):
         eta = efficiency_of(network, best_response.sum_rate(air, network.weights), air.powers_w.sum())
         if turn % len(cells) == 0:

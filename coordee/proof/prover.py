@@ -199,7 +199,7 @@ class _Prover:
 
     def _downlink(self, uplink: search.Uplink, q: Reals, sweeps: int, prices: Reals) -> Complexes:
         """Climb from q, and return the precoders of the same SINRs: the same beams, at the same total cost."""
-        beams, gains = search.climb(uplink, q, sweeps)
+        beams, gains = search.ascend(uplink, q, sweeps)
         serving, on = uplink.serving, np.flatnonzero(q * gains > 0)
         beams = beams[on] / np.linalg.norm(beams[on], axis=1, keepdims=True)
         heard = squared(np.einsum("bum,bm->ub", uplink.h[serving[on]][:, on].conj(), beams))

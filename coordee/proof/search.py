@@ -241,7 +241,7 @@ def search(
 
 
 @compiled("the climb of `global`")
-def climb(uplink: Uplink, q: Reals, sweeps: int) -> tuple[Complexes, Reals]:
+def ascend(uplink: Uplink, q: Reals, sweeps: int) -> tuple[Complexes, Reals]:
     """Raise f from q, one power at a time. Return the receive beams there, and the users' gains."""
     h, serving, weights = uplink.h, uplink.serving, uplink.weights
     users, size = h.shape[1:]

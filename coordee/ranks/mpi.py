@@ -115,7 +115,7 @@ def abort_at_exit() -> None:
     set_abort_status(1)
 
 
-def patiently(attempt: Callable[[], T | None], timeout_s: float) -> T | None:
+def poll_until(attempt: Callable[[], T | None], timeout_s: float) -> T | None:
     """Repeat `attempt` until it gives something or time is up.
 
     A blocking MPI call spins, and starves the working ranks when ranks outnumber cores.
@@ -134,7 +134,7 @@ def patiently(attempt: Callable[[], T | None], timeout_s: float) -> T | None:
 
 def _duplicate(comm: "Intracomm", timeout_s: float) -> "Intracomm":
     copy, copying = comm.Idup()
-    if not patiently(copying.Test, timeout_s):
+    if not poll_until(copying.Test, timeout_s):
         raise SilentPeerError(
             f"not all {comm.Get_size()} ranks joined rank {comm.Get_rank()} within timeout_s = {timeout_s:g} s; "
             "every rank of the communicator must make the same call"
@@ -142,7 +142,7 @@ def _duplicate(comm: "Intracomm", timeout_s: float) -> "Intracomm":
     return copy
 
 
-class MpiLink:
+class MpiConnection:
     """A private copy of a communicator, so that the caller's own messages are never touched."""
 
     def __init__(self, comm: Any, timeout_s: float) -> None:
@@ -175,8 +175,8 @@ class MpiLink:
     def receive(self, timeout_s: float) -> tuple[int, int, bytes] | None:
         """Wait for a message, and return its source, tag and data; or None after the time-out."""
         if not (stopwatch := self.stopwatch):
-            return patiently(self.poll, timeout_s)
-        before, arrival = stopwatch.switch_to(IN_MPI), patiently(self.poll, timeout_s)
+            return poll_until(self.poll, timeout_s)
+        before, arrival = stopwatch.switch_to(IN_MPI), poll_until(self.poll, timeout_s)
         stopwatch.switch_to(before)
         return arrival
 
@@ -228,7 +228,7 @@ class MpiLink:
                 pass
             return len(self._departed) == self.ranks - 1 and self._MPI.Request.Testall(self._sending)
 
-        if not patiently(drained, timeout_s):
+        if not poll_until(drained, timeout_s):
             return False
         self._comm.Free()
         return True

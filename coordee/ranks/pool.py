@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 from coordee.backhaul.addresses import prose, rank_of
 from coordee.common.errors import InputError, RunError, SilentPeerError
 from coordee.environment.problem import Problem
-from coordee.ranks.mpi import MpiLink
+from coordee.ranks.mpi import MpiConnection
 from coordee.runtime.node import Controller, Watcher
 from coordee.runtime.phases import Outcome
 from coordee.runtime.plan import Plan
@@ -46,9 +46,9 @@ class _Standing(NamedTuple):
     received: Counter[int]
 
 
-class Team:
+class RankPool:
     def __init__(self, comm: Any, timeout_s: float) -> None:
-        self._link = MpiLink(comm, timeout_s)
+        self._link = MpiConnection(comm, timeout_s)
         self.rank, self.ranks = self._link.rank, self._link.ranks
         self._timeout_s = timeout_s
         self._sent: Counter[int] = Counter()

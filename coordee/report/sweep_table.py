@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from coordee.common.words import counted
 from coordee.report.quantities import with_unit
-from coordee.report.tables import QUEUE, YARDSTICK, bit_rate, cost_column, duration, print_table
+from coordee.report.tables import QUEUE, REFERENCE_NOTE, bit_rate, cost_column, duration, print_table
 from coordee.results.result import Table
 from coordee.results.scoring import Summary
 
@@ -105,7 +105,7 @@ def sweep_rows(rows: Table, varied: Sequence[str], tuned: Sequence[Summary] = ()
             "of the means, and the _draws columns of summary.csv count the rest."
         )
     if any(row["scheme"] == "genie" for row in rows):
-        notes.append(YARDSTICK.format("genie"))
+        notes.append(REFERENCE_NOTE.format("genie"))
     choices = [{"tuned to": _choice_text(row)} for row in tuned] or [{}] * len(rows)
     return [dict(cells(row)) | choice for row, choice in zip(rows, choices, strict=True)], notes
 

@@ -111,7 +111,7 @@ class Sweep(list[Summary]):
         columns = {"rounds": history.BY_ROUNDS, "bits": history.BY_BITS}
         if x not in (None, *columns):
             raise unknown("axis", str(x), columns)
-        if self.is_in_time:
+        if self.is_time_varying:
             raise InputError("a run in time has no convergence to plot; leave out speed_kmh and load")
         curves = {column: self.stored.mean_curves(column) for name, column in columns.items() if x in (None, name)}
         return plot_convergence(self._as_drawn(self), self.varied, curves, ax)
@@ -133,7 +133,7 @@ class Sweep(list[Summary]):
         ]
 
     @property
-    def is_in_time(self) -> bool:
+    def is_time_varying(self) -> bool:
         return "information_age_s_mean" in self[0]
 
     def _repr_html_(self) -> str | None:

@@ -15,7 +15,7 @@ _DELIVERED = "Rates, powers and signalling are means after the warm-up, with per
 _MEND = "a floor mends that, as in --set min_rate_bit_per_s=1e6"
 NOT_MEASURED = "not measured, since a native run's messages do not cross the emulated backhaul"
 QUEUE = "so a queue grows and the news gets ever older; send less, with period_s or bits"
-YARDSTICK = "{} is a yardstick: it knows every true channel at once, and for free."
+REFERENCE_NOTE = "{} is a yardstick: it knows every true channel at once, and for free."
 
 
 def cell_text(value: object) -> str:
@@ -99,7 +99,7 @@ def print_result(summary: Summary, problem: Problem, where: str) -> None:
             f"proven      no precoders pass {summary['ee_bound_nat_per_j_hz']:.6g} nat/J/Hz, {summary['gap']:.3%} more"
         )
     if summary.get("yardstick"):
-        print(YARDSTICK.format(summary["scheme"]))
+        print(REFERENCE_NOTE.format(summary["scheme"]))
     rates = summary["user_rate_nat_per_s_hz"]
     rows = []
     for j, (power_w, limit_w) in enumerate(zip(summary["tx_power_w"], problem.power_max_w, strict=True)):
@@ -149,9 +149,9 @@ def _print_profile(summary: Summary) -> None:
 
 
 def _busiest(summary: Summary) -> str:
-    (wire, load), *others = summary["busiest_wires"].items()
+    (link, load), *others = summary["busiest_wires"].items()
     then = f"; then {', '.join(f'{name} {100 * share:.3g}%' for name, share in others)}" if others else ""
-    return f"{wire} is offered {100 * load:.3g}% of what it can carry{then}"
+    return f"{link} is offered {100 * load:.3g}% of what it can carry{then}"
 
 
 def print_traffic(summary: Summary) -> None:
@@ -250,7 +250,7 @@ def comparison_notes(summaries: Table) -> list[str]:
         if "gap" in summary:
             notes.append(f"{name} proves that no precoders do over {summary['gap']:.3%} better than its own.")
         if summary.get("yardstick"):
-            notes.append(YARDSTICK.format(name))
+            notes.append(REFERENCE_NOTE.format(name))
         if not summary["converged"]:
             notes.append("; ".join([f"* {name}: {ending(summary)}", *summary.get("waiting", ())[:4]]))
     return notes
@@ -300,5 +300,5 @@ def warnings_on(summary: Summary) -> Iterator[str]:
 
 def queue_warnings(summary: Summary) -> Iterator[str]:
     if (load := summary.get("busiest_link_load", 0)) > 1:
-        wire = "".join(f", {name}," for name in list(summary.get("busiest_wires", ()))[:1])
-        yield f"{summary['scheme']} offers its busiest link{wire} {load:.3g} times what it can carry, {QUEUE}"
+        link = "".join(f", {name}," for name in list(summary.get("busiest_wires", ()))[:1])
+        yield f"{summary['scheme']} offers its busiest link{link} {load:.3g} times what it can carry, {QUEUE}"

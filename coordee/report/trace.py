@@ -30,12 +30,12 @@ def trace_events(record: Record) -> Iterator[dict[str, Any]]:
         yield {"ph": "M", "pid": 1, "tid": node + 2, "name": "thread_name", "args": {"name": label(node)}}
 
     # Messages arrive while a node works, so its work has a track of its own.
-    if times.spells:
+    if times.work_intervals:
         yield {"ph": "M", "pid": 2, "name": "process_name", "args": {"name": "processors"}}
-    for node in sorted({spell.node for spell in times.spells}):
+    for node in sorted({spell.node for spell in times.work_intervals}):
         yield {"ph": "M", "pid": 2, "tid": node + 2, "name": "thread_name", "args": {"name": label(node)}}
     free_ns: dict[int, int] = defaultdict(int)
-    for node, began_s, ended_s in sorted(times.spells):
+    for node, began_s, ended_s in sorted(times.work_intervals):
         began_ns = max(round(began_s * 1e9), free_ns[node])
         free_ns[node] = max(round(ended_s * 1e9), began_ns)
         span = _span(began_ns, free_ns[node])

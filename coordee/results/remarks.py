@@ -130,9 +130,9 @@ def _unused(
     links = options.links or {}
     used = _wires_used(backhaul, talking) if links else set()
     for name in links:
-        if used.isdisjoint(wires := backhaul.wires_named(name)):
+        if used.isdisjoint(directed_links := backhaul.links_named(name)):
             others = replace(options, links={other: links[other] for other in links if other != name})
-            if not _wires_used(backhaul_of(others, backhaul.nodes.stop), talking).isdisjoint(wires):
+            if not _wires_used(backhaul_of(others, backhaul.nodes.stop), talking).isdisjoint(directed_links):
                 yield f"links.{name}", change(f"links.{name} carries no message of {label}: the routes now avoid it")
                 continue
             nodes = {site - 1 for site in backhaul.sites_named(name)}
@@ -148,7 +148,7 @@ def _unused(
 
 
 def _wires_used(backhaul: Backhaul, pairs: Sequence[Sequence[int]]) -> set[int]:
-    return {wire for pair in pairs for wire in backhaul.route(*pair)}
+    return {link for pair in pairs for link in backhaul.route(*pair)}
 
 
 def on_scored_slots(label: str, timeline: Timeline, busy: Flags, informed_slot: int) -> Iterator[Note]:

@@ -28,7 +28,7 @@ from coordee.runtime.scheme import Scheme
 from coordee.settings.options import Options, Settings
 
 _MOST_BEAM_ENTRIES = 4_000_000
-_BUSIEST_WIRES = 3
+_BUSIEST_LINKS = 3
 TIMED_KEYS = ("coordination_time_s", "critical_path_s", "compute_s_by_node", "speedup", "busiest_wires")
 
 
@@ -190,7 +190,7 @@ def with_traffic(summary: Summary, record: Record) -> Summary:
         summary = summary | _on_work(record)
     if is_timed(record.options) or record.timeline:
         by_load = sorted(record.schedule.loads.items(), key=lambda item: (-round(item[1], 12), item[0]))
-        busiest = {record.backhaul.wire_name(wire): load for wire, load in by_load[:_BUSIEST_WIRES] if load}
+        busiest = {record.backhaul.link_name(link): load for link, load in by_load[:_BUSIEST_LINKS] if load}
         summary = summary | {"busiest_wires": busiest}
     return summary | {"traffic": traffic}
 

@@ -209,7 +209,7 @@ def read_run(folder: Path, timing: Settings | None = None) -> Result:
 
 def _routes(settings: Settings, cells: int) -> list[list[str]]:
     backhaul = backhaul_of(Options.among(settings), cells)
-    return [[*map(backhaul.wire_name, backhaul.route(*pair))] for pair in backhaul.pairs(is_mesh=True)]
+    return [[*map(backhaul.link_name, backhaul.route(*pair))] for pair in backhaul.pairs(is_mesh=True)]
 
 
 def _retimed(settings: Settings, timing: Settings, cells: int) -> Settings:

@@ -32,7 +32,7 @@ def scores(problem: Problem, achieved: metrics.Performance) -> dict[str, ArrayLi
     if isinstance(achieved, metrics.UnderTraffic):
         found |= {"user_busy_share": achieved.busy_share, "user_rate_when_busy_nat_per_s_hz": rates}
     if problem.floors_nat_per_s_hz is not None:
-        is_met = ~metrics.below_floor(problem.floors_nat_per_s_hz, achieved).any(axis=-1)
+        is_met = ~metrics.below_min_rate(problem.floors_nat_per_s_hz, achieved).any(axis=-1)
         found["floors_met"] = is_met if applies.any() else np.nan
     return found
 
@@ -41,7 +41,7 @@ def scores_of_one(problem: Problem, achieved: metrics.Performance) -> Summary:
     found = {name: np.asarray(value).tolist() for name, value in scores(problem, achieved).items()}
     found |= {name: None for name in MAY_BE_UNDEFINED if np.isnan(found.get(name, 0))}
     if problem.floors_nat_per_s_hz is not None:
-        below = metrics.below_floor(problem.floors_nat_per_s_hz, achieved)
+        below = metrics.below_min_rate(problem.floors_nat_per_s_hz, achieved)
         found["users_below_floor"] = np.flatnonzero(below).tolist()
     return found
 

@@ -7,7 +7,7 @@ from coordee.backhaul.log import detailed_exchanges
 from coordee.common.errors import InputError
 from coordee.environment.problem import Problem
 from coordee.environment.traffic import busy_by_slot
-from coordee.ranks.pool import Team
+from coordee.ranks.pool import RankPool
 from coordee.results import remarks
 from coordee.results.result import Record, Result, informed_slot, progress_of, summarise, without_signalling
 from coordee.runtime.node import Watcher
@@ -34,7 +34,7 @@ def solve(
     problem: Problem,
     reference: object,
     settings: Settings,
-    team: Team | None = None,
+    pool: RankPool | None = None,
     watch: Watcher = lambda node: None,
     detailed: bool = True,
     label: str | None = None,
@@ -53,9 +53,9 @@ def solve(
         else 0,
     )
     if native:
-        _check_native(scheme, plan, team)
+        _check_native(scheme, plan, pool)
         plan = replace(plan, is_native=True)
-    outcome, profiles = _run(scheme, reference, plan, problem, team, watch, profile)
+    outcome, profiles = _run(scheme, reference, plan, problem, pool, watch, profile)
     if outcome.printed:
         print(outcome.printed, end="" if outcome.printed.endswith("\n") else "\n", flush=True)
     progress, achieved = progress_of(problem, plan, outcome)
@@ -79,27 +79,33 @@ def solve(
 
 
 def _run(
-    scheme: Scheme, reference: object, plan: Plan, problem: Problem, team: Team | None, watch: Watcher, profile: bool
+    scheme: Scheme,
+    reference: object,
+    plan: Plan,
+    problem: Problem,
+    pool: RankPool | None,
+    watch: Watcher,
+    profile: bool,
 ) -> tuple[Outcome, list[RankProfile]]:
-    if team is None:
+    if pool is None:
         stopwatch = Stopwatch() if profile else None
         outcome = run_alone(scheme, plan, problem, watch, stopwatch)
         return outcome, [stopwatch.profile(0, 1, plan.cells)] if stopwatch else []
     if profile:
-        team.start_profile()
+        pool.start_profile()
     # An object need not be picklable: each rank uses the one that its own caller passed.
     portable = reference if isinstance(reference, str | registry.SchemeFile) else None
-    outcome = team.run(scheme, portable, plan, problem, watch)
-    return outcome, team.end_profile(plan.cells) if profile else []
+    outcome = pool.run(scheme, portable, plan, problem, watch)
+    return outcome, pool.end_profile(plan.cells) if profile else []
 
 
-def _check_native(scheme: Scheme, plan: Plan, team: Team | None) -> None:
+def _check_native(scheme: Scheme, plan: Plan, pool: RankPool | None) -> None:
     if not scheme.is_mpi_program:
         raise InputError(
             f"a native run needs a scheme with main(comm, node), such as docs/examples/paper_mpi.py; "
             f"{scheme.name} has none"
         )
-    if (ranks := team.ranks if team else 1) != (needed := plan.cells + 1):
+    if (ranks := pool.ranks if pool else 1) != (needed := plan.cells + 1):
         raise InputError(
             f"a native run needs exactly {needed} MPI ranks, one for the controller and one for each BS, "
             f"but there {'is 1' if ranks == 1 else f'are {ranks}'}; start it with mpiexec -n {needed}"

@@ -55,15 +55,15 @@ class Budget:
         bits, time_s = bits_and_time_s(cost.bits, cost.messages, cost.hops)
         self._planned = bits, time_s + max(map(operator.truediv, cost.flops, plan.speeds.tolist()), default=0.0)
         self._stop = bits_and_time_s(cost.stop_bits, cost.stop_messages, cost.stop_hops)
-        self._spent, self._dearest = (0, 0.0), (0, 0.0)
+        self._spent, self._costliest = (0, 0.0), (0, 0.0)
         self._measured = 0
 
     def spend_to(self, bits: int, clock_s: float) -> None:
         """Note the totals at the end of a round."""
         if (bits, clock_s) != self._spent:
-            self._dearest = (
-                max(self._dearest[0], bits - self._spent[0]),
-                max(self._dearest[1], clock_s - self._spent[1]),
+            self._costliest = (
+                max(self._costliest[0], bits - self._spent[0]),
+                max(self._costliest[1], clock_s - self._spent[1]),
             )
             self._spent = (bits, clock_s)
             self._measured += 1
@@ -72,7 +72,7 @@ class Budget:
         """Return the setting that one more round would break, if any."""
         for axis, (name, limit) in enumerate(self._limits.items()):
             # The first measurement lacks the controller's answer, so it is no whole round.
-            next_round = max(self._dearest[axis], self._planned[axis] if self._measured < 2 else 0)
+            next_round = max(self._costliest[axis], self._planned[axis] if self._measured < 2 else 0)
             if limit is not None and self._spent[axis] + next_round + self._stop[axis] > limit:
                 return name
         return None

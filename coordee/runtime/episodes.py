@@ -104,7 +104,7 @@ class Episodes:
                     self.account.answers += radio.transmit(node.precoders, self._clock.deadline_at_s)
         return node
 
-    def station_in_time(self, radio: Radio, briefing: Message) -> Program[None]:
+    def station_time_varying(self, radio: Radio, briefing: Message) -> Program[None]:
         """Make all the passes of a time-varying run at a BS, and transmit with the answer of each."""
         timeline, options = self._plan.timeline, self._plan.options
         assert timeline

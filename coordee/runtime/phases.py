@@ -25,7 +25,7 @@ from coordee.runtime.episodes import Episodes
 from coordee.runtime.node import Context, Controller, Watcher
 from coordee.runtime.plan import InTime, Plan
 from coordee.runtime.port import Port
-from coordee.runtime.radio import Air, Radio, by_slot
+from coordee.runtime.radio import Radio, RadioChannel, by_slot
 from coordee.runtime.scheme import Scheme
 from coordee.runtime.steps import Program, Receive, Send
 from coordee.settings.options import BUDGETS
@@ -54,15 +54,15 @@ class Outcome:
 
 
 def controller_phases(
-    port: Port, scheme: Scheme, plan: Plan, problem: Problem, air: Air, watch: Watcher
+    port: Port, scheme: Scheme, plan: Plan, problem: Problem, channel: RadioChannel, watch: Watcher
 ) -> Program[Outcome]:
     options, timeline, programs = plan.options, plan.timeline, scheme.programs
     cost = programs.round_cost(plan.network, options)
-    too_dear = Budget(plan, cost).exhausted() if cost.hops else None
-    episodes = Episodes(port, scheme, plan, sends_nothing=too_dear is not None)
+    exhausted_budget = Budget(plan, cost).exhausted() if cost.hops else None
+    episodes = Episodes(port, scheme, plan, sends_nothing=exhausted_budget is not None)
     account = episodes.account
-    account.stop_reason = too_dear
-    top_rates = yield from _set_up(scheme, plan, problem, air, sends_nothing=too_dear is not None)
+    account.stop_reason = exhausted_budget
+    top_rates = yield from _set_up(scheme, plan, problem, channel, sends_nothing=exhausted_budget is not None)
 
     if timeline is None:
         yield from episodes.controller(watch, float(top_rates.sum() / problem.idle_power_w))
@@ -95,7 +95,7 @@ def controller_phases(
         node = Controller(Context(port, plan, Budget(plan, cost), {}, account), watch)
         precoders, ages_s = programs.oracle(problem, options, node.pulse), np.zeros_like(ages_s)
     if timeline:
-        precoders = traffic.muted(precoders, air.busy)
+        precoders = traffic.muted(precoders, channel.busy)
 
     ledger = Ledger.of(logs, port.log_deliveries, np.concatenate(work))
     accounts = {node: account if node == CONTROLLER else Account(**log.account) for node, log in logs.items()}
@@ -143,11 +143,11 @@ def _check_nothing_is_left_undone(
     ledger.check_all_received(by_the_clock + [node for node in logs if node == plan.options.dropout_bs])
 
 
-def _set_up(scheme: Scheme, plan: Plan, problem: Problem, air: Air, sends_nothing: bool) -> Program[Reals]:
+def _set_up(scheme: Scheme, plan: Plan, problem: Problem, channel: RadioChannel, sends_nothing: bool) -> Program[Reals]:
     """Give each BS its slice, and return each user's weighted rate if it had all of its BS's power to itself."""
     briefing, top_rates = scheme.programs.briefing(plan.network), np.zeros(problem.users)
     for station, own in enumerate(plan.network.users_of):
-        measured = air.measure(station, slot=0, lead_slots=0.0)
+        measured = channel.measure(station, slot=0, lead_slots=0.0)
         own_slice = slice_of(problem, station) | {name: measured[name][0] for name in _MEASURED if name in measured}
         top_rates[own] = cell_of(station, plan.network, own_slice).top_rates()
         yield Send(station, SETUP, _STAY_SILENT if sends_nothing else "", {**own_slice, **briefing})
@@ -210,7 +210,7 @@ def station_phases(port: Port, scheme: Scheme, plan: Plan) -> Program[None]:
     episodes = Episodes(port, scheme, plan, sends_nothing=_STAY_SILENT in setup.tags)
     if plan.timeline:
         radio = Radio(port, plan.timeline, cell, scheme.programs.outlook)
-        yield from episodes.station_in_time(radio, setup)
+        yield from episodes.station_time_varying(radio, setup)
         if scheme.in_time is InTime.ANSWERING:
             episodes.account.answers = port.position.own_rounds
         report = radio.as_parts()

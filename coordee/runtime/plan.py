@@ -5,7 +5,7 @@ from enum import Enum, auto
 from functools import cached_property
 
 from coordee.backhaul.links import Backhaul, backhaul_of
-from coordee.compiling.marks import Effort
+from coordee.compiling.marks import JitLevel
 from coordee.environment.network import Network
 from coordee.environment.problem import Problem
 from coordee.environment.processors import speeds_of
@@ -30,12 +30,12 @@ class InTime(Enum):
         return self not in (InTime.NEVER, InTime.REPEATED)
 
 
-class Outlook(Enum):
+class CsiMode(Enum):
     """What `node.cell` holds under `predict`."""
 
     EXPECTED = auto()  # the expected channels, with their error for the robust step
     TRUSTED = auto()  # the same at their whole expected power, for a scheme that takes no robust step
-    SOUNDED = auto()  # the soundings as they came, since the scheme predicts for itself
+    ESTIMATED = auto()  # the soundings as they came, since the scheme predicts for itself
 
 
 @dataclass(frozen=True)
@@ -55,14 +55,14 @@ class Plan:
         return cls(options, network, backhaul, Timeline.of(problem, options), detail)
 
     @property
-    def effort(self) -> Effort:
+    def jit_level(self) -> JitLevel:
         """How much the run is worth compiling. One that logs no detail is among the many of a sweep."""
         if self.timeline is None or self.network.streams:
-            return Effort.NONE
+            return JitLevel.NONE
         responses = self.timeline.slots * self.cells
         if not self.detail or responses > _RESPONSES_WORTH_ALL:
-            return Effort.ALL
-        return Effort.HOT if responses >= _RESPONSES_WORTH_HOT else Effort.NONE
+            return JitLevel.ALL
+        return JitLevel.HOT if responses >= _RESPONSES_WORTH_HOT else JitLevel.NONE
 
     @cached_property
     def speeds(self) -> Reals:

@@ -9,7 +9,7 @@ from coordee.backhaul.log import DELIVERED, FREE, LOST, Log
 from coordee.backhaul.payload import Part, Value
 from coordee.backhaul.ranges import Quantisers
 from coordee.backhaul.tables import new_transport
-from coordee.backhaul.transport import Cargo
+from coordee.backhaul.transport import MessageSize
 from coordee.runtime.codec import Codec, Encoded, Message
 from coordee.runtime.node_clock import NodeClock
 from coordee.runtime.plan import InTime, Plan
@@ -74,8 +74,10 @@ class Port:
         if self.options.loss:
             essential = [item for item in encoded if self._is_essential(receiver, item[0])]
             resent_form = _form_of(form.tag, essential)
-        cargo = Cargo(form.size, resent_form.size, is_reachable and bool(essential or form.tag or not encoded))
-        attempts, is_whole = transport.attempts_for(self._transport, self.node, receiver, cargo)
+        message_size = MessageSize(
+            form.size, resent_form.size, is_reachable and bool(essential or form.tag or not encoded)
+        )
+        attempts, is_whole = transport.attempts_for(self._transport, self.node, receiver, message_size)
         is_void = is_reachable and attempts == 1 and not is_whole
         counts = self._transport.senders[self.node]
         bits = counts.bits if self.options.bit_budget_with_headers is None else counts.bits_with_headers

@@ -12,26 +12,26 @@ import numpy as np
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.frames import MEASURING
 from coordee.environment import fading, traffic
-from coordee.environment.csi import Sounder
+from coordee.environment.csi import CsiEstimator
 from coordee.environment.prediction import Estimate, as_if_exact
 from coordee.environment.problem import Problem
 from coordee.environment.timeline import Timeline
 from coordee.model import flops
 from coordee.model.cell import Cell
 from coordee.model.units import Complexes, Reals
-from coordee.runtime.plan import Outlook, Plan
+from coordee.runtime.plan import CsiMode, Plan
 from coordee.runtime.port import Port
 from coordee.runtime.steps import Program, Receive, Send
 
 
-class Air:
+class RadioChannel:
     """The true channels and traffic, of which each BS is told its own share."""
 
-    def __init__(self, problem: Problem, plan: Plan, outlook: Outlook) -> None:
-        options = replace(plan.options, predict=False) if outlook is Outlook.SOUNDED else plan.options
+    def __init__(self, problem: Problem, plan: Plan, outlook: CsiMode) -> None:
+        options = replace(plan.options, predict=False) if outlook is CsiMode.ESTIMATED else plan.options
         self._timeline, self._users_of = plan.timeline, plan.network.users_of
-        self._is_trusted = options.predict and outlook is Outlook.TRUSTED
-        self._sounders = [Sounder(problem, options, plan.timeline, bs) for bs in range(plan.cells)]
+        self._is_trusted = options.predict and outlook is CsiMode.TRUSTED
+        self._estimators = [CsiEstimator(problem, options, plan.timeline, bs) for bs in range(plan.cells)]
         self._truths = [
             fading.blocks_of(problem, options, bs)
             if plan.timeline
@@ -44,11 +44,11 @@ class Air:
 
     def measure(self, bs: int, slot: int, lead_slots: float | None = None) -> dict[str, Any]:
         """Return what this BS knows in this slot of the channels so much later; or else a block, each of its own."""
-        sounder = self._sounders[bs]
-        while slot >= sounder.block.stop:
-            sounder.advance(next(self._truths[bs]))
-        slots = range(slot, min(sounder.block.stop, len(self.busy)) if lead_slots is None else slot + 1)
-        estimate = sounder.estimates(slots, lead_slots or 0.0)
+        estimator = self._estimators[bs]
+        while slot >= estimator.block.stop:
+            estimator.advance(next(self._truths[bs]))
+        slots = range(slot, min(estimator.block.stop, len(self.busy)) if lead_slots is None else slot + 1)
+        estimate = estimator.estimates(slots, lead_slots or 0.0)
         if self._is_trusted:
             estimate = Estimate(as_if_exact(*estimate.robust(), estimate.channels.shape[-1]))
         known: dict[str, Any] = {name: values for name, values in estimate._asdict().items() if values is not None}
@@ -60,9 +60,9 @@ class Air:
 class Radio:
     """One BS's antennas."""
 
-    def __init__(self, port: Port, timeline: Timeline, cell: Cell, outlook: Outlook) -> None:
+    def __init__(self, port: Port, timeline: Timeline, cell: Cell, outlook: CsiMode) -> None:
         self.cell = self._configured = cell
-        predicts = port.options.predict and outlook is not Outlook.SOUNDED
+        predicts = port.options.predict and outlook is not CsiMode.ESTIMATED
         self._flops = flops.predicting(*cell.channels.shape) if predicts else 0
         self._port, self._timeline = port, timeline
         self._block: dict[str, Any] = {"channels": ()}

@@ -14,7 +14,7 @@ from coordee.backhaul.addresses import CONTROLLER, prose, rank_of
 from coordee.backhaul.frames import MEASURING, REPORT, SIGNALLING, Envelope, Form
 from coordee.backhaul.payload import Coder, Value
 from coordee.common.errors import ProtocolError
-from coordee.compiling.marks import making
+from coordee.compiling.marks import jit_level
 from coordee.environment.problem import Problem
 from coordee.runtime.codec import Message
 from coordee.runtime.inbox import Inbox
@@ -23,7 +23,7 @@ from coordee.runtime.phases import Outcome, controller_phases, in_logical_order,
 from coordee.runtime.plan import Plan
 from coordee.runtime.port import Port
 from coordee.runtime.profiling import Stopwatch
-from coordee.runtime.radio import Air
+from coordee.runtime.radio import RadioChannel
 from coordee.runtime.scheme import Scheme
 from coordee.runtime.steps import Listen, Program, Receive, Send, TimeIsUp, WaitsInVain
 from coordee.runtime.synchroniser import Grant, Synchroniser, Waiting
@@ -54,7 +54,7 @@ class Runtime:
         self.outcome: Outcome | None = None
         self.listens = scheme.keeps_time(plan) and not plan.backhaul.is_direct  # whether nodes here wait for grants
         self._plan, self._timeline = plan, plan.timeline
-        self._scheme, self._effort = scheme, plan.effort
+        self._scheme, self._jit_level = scheme, plan.jit_level
         self._rank, self._ranks, self._post = rank, ranks, post
         self._tasks: dict[int, _Task] = {}
         self._ready: deque[int] = deque()
@@ -64,8 +64,8 @@ class Runtime:
                 self._add(station, lambda port: station_phases(port, self._scheme, plan))
 
     def add_controller(self, problem: Problem, watch: Watcher) -> None:
-        air = self._air = Air(problem, self._plan, self._scheme.programs.outlook)
-        self._add(CONTROLLER, lambda port: controller_phases(port, self._scheme, self._plan, problem, air, watch))
+        channel = self._radio_channel = RadioChannel(problem, self._plan, self._scheme.programs.outlook)
+        self._add(CONTROLLER, lambda port: controller_phases(port, self._scheme, self._plan, problem, channel, watch))
 
     def _add(self, node: int, phases: Callable[[Port], Program[Outcome | None]]) -> None:
         port = Port(
@@ -92,7 +92,7 @@ class Runtime:
         if envelope.run != self._plan.run:
             return envelope.run < self._plan.run
         if envelope.phase == MEASURING and envelope.receiver == CONTROLLER:
-            block = self._air.measure(envelope.sender, **_measured(*unpacked[1:]))
+            block = self._radio_channel.measure(envelope.sender, **_measured(*unpacked[1:]))
             self._route(
                 envelope.sender, _off_the_backhaul(CONTROLLER, envelope.sender, MEASURING, self._plan.run, block)
             )
@@ -119,7 +119,7 @@ class Runtime:
         """Run until every node here has finished, or waits for a message or a grant."""
         if not self._ready:
             return
-        with making(self._effort):
+        with jit_level(self._jit_level):
             while self._ready:
                 node = self._ready.popleft()
                 if not self._tasks[node].finished:

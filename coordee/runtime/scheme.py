@@ -14,11 +14,11 @@ from coordee.environment import memory
 from coordee.environment.network import Network
 from coordee.environment.problem import Problem
 from coordee.environment.processors import speeds_of
-from coordee.environment.timeline import SOUNDING, TIME_SETTINGS, Timeline
+from coordee.environment.timeline import CSI_SETTINGS, TIME_SETTINGS, Timeline
 from coordee.model.units import Complexes
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.node import Controller, Station
-from coordee.runtime.plan import InTime, Outlook, Plan
+from coordee.runtime.plan import CsiMode, InTime, Plan
 from coordee.runtime.steps import Program
 from coordee.settings.options import BUDGETS, Options, Settings
 from coordee.settings.own import LARGEST_GRID, Grid, OwnSetting
@@ -41,7 +41,7 @@ class Programs:
     briefing: Callable[[Network], Mapping[str, Value]] = lambda network: {}
     quantisers: Quantisers = field(default_factory=Quantisers)
     round_cost: Callable[[Network, Options], RoundCost] = lambda network, options: RoundCost()
-    outlook: Outlook = Outlook.EXPECTED
+    outlook: CsiMode = CsiMode.EXPECTED
     needs_bracket: bool = False  # η_max, which only a still run's set-up gives away
     # A yardstick's precoders, [N, M] or in time [T, N, M]. They come from the true channels, and from no node.
     oracle: Callable[[Problem, Options, Callable[[], None]], Complexes] | None = None
@@ -57,13 +57,13 @@ class Accepts:
     is_mesh_only: bool = False
     controls_a_mesh: bool = True  # else its controller works only in a star
     prices_beams: bool = False  # which takes memory for each beam
-    tries: Callable[[Options, bool], Sequence[Grid]] = lambda options, is_in_time: ()  # what `--tune` may change
+    tries: Callable[[Options, bool], Sequence[Grid]] = lambda options, is_time_varying: ()  # what `--tune` may change
 
-    def grids(self, options: Options, is_in_time: bool) -> list[Grid]:
+    def grids(self, options: Options, is_time_varying: bool) -> list[Grid]:
         """Return all that may be tuned. Its own settings are tried together, unless that makes too many."""
         own = {name: values for name, each in self.own_settings.items() if (values := each.values_to_try(name))}
         is_joint = own and math.prod(map(len, own.values())) <= LARGEST_GRID
-        return [*self.tries(options, is_in_time), *([own] if is_joint else ({name: own[name]} for name in own))]
+        return [*self.tries(options, is_time_varying), *([own] if is_joint else ({name: own[name]} for name in own))]
 
 
 class About(NamedTuple):
@@ -128,7 +128,7 @@ class Scheme:
     def check(self, options: Options, problem: Problem) -> None:
         """Refuse options that this scheme would ignore, or that do not fit together."""
         timeline = Timeline.of(problem, options)
-        if problem.streams and (inexact := [name for name in SOUNDING if name in options.changed()]):
+        if problem.streams and (inexact := [name for name in CSI_SETTINGS if name in options.changed()]):
             raise InputError(f"user_antennas above 1 do not go with {' or '.join(inexact)}")
         if refused := self.unhonoured(options, problem.demands()):
             raise InputError(f"the scheme {self.name} cannot honour {' or '.join(refused)}{self._advice_on(refused)}")

@@ -63,7 +63,7 @@ class Grant(NamedTuple):
 
 class Synchroniser:
     def __init__(self, plan: Plan) -> None:
-        self._is_in_time, self._quickest_s = plan.timeline is not None, plan.backhaul.quickest_s()
+        self._is_time_varying, self._quickest_s = plan.timeline is not None, plan.backhaul.quickest_s()
         self._transport = new_transport(plan.backhaul, plan.options)
 
     def decide(self, waits: dict[int, Waiting]) -> Grant:
@@ -85,7 +85,7 @@ class Synchroniser:
             horizon_s = earliest_s + self._quickest_s
             return Grant(horizon_s, None if horizon_s > earliest_s else first, arrivals, taken)
         is_explained = any(waiting.has_stopped for waiting in waits.values())
-        if not is_explained and (not self._is_in_time or any(_waits_in_vain(node, waits) for node in waits)):
+        if not is_explained and (not self._is_time_varying or any(_waits_in_vain(node, waits) for node in waits)):
             steps = {node: waiting.step for node, waiting in waits.items()}
             raise deadlock(steps, {node: waiting.episode for node, waiting in waits.items()})
         return Grant(math.inf, None, arrivals, taken)

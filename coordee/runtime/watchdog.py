@@ -9,7 +9,7 @@ _RUNAWAY_STEPS = 20_000
 
 class Watchdog:
     def __init__(self, node: int, in_time: bool) -> None:
-        self._node, self._in_time = node, in_time
+        self._node, self._time_varying = node, in_time
         self.most_steps = _RUNAWAY_STEPS
         self._position: object = None
         self._steps_there, self._receivers = 0, set[int]()
@@ -27,7 +27,7 @@ class Watchdog:
     def _complaint(self) -> str:
         partners = " and ".join(map(prose, sorted(self._receivers)[:4]))
         doing = f"exchanging messages with {partners}" if partners else "polling or updating"
-        if self._in_time:
+        if self._time_varying:
             stuck, cure = "no simulated time passed", "`yield node.next_slot()` or `yield node.sleep(seconds)`"
         else:
             stuck, cure = "no BS called node.update(...)", "node.update(...), or wait with `yield node.listen()`"

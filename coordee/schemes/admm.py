@@ -131,10 +131,10 @@ SCHEME = coordee.Scheme(
             )
         },
         is_mesh_only=True,
-        tries=lambda options, is_in_time: [
+        tries=lambda options, is_time_varying: [
             {"bits": (8, 3, 4, 6, 16, 64)},
             {"max_rounds": (None, 1, 2, 4, 8)},
-            {"predict": (False, True)} if is_in_time else {"tolerance": (1e-3, 1e-4, 0.01, 0.1)},
+            {"predict": (False, True)} if is_time_varying else {"tolerance": (1e-3, 1e-4, 0.01, 0.1)},
         ],
     ),
     about=coordee.About(

@@ -11,7 +11,7 @@ After an edit to those, run `coordee sweep --messages`.
 import itertools
 
 from coordee.runtime.node import Controller, Program, Station
-from coordee.runtime.plan import InTime, Outlook
+from coordee.runtime.plan import CsiMode, InTime
 from coordee.runtime.scheme import About, Accepts, Programs, Scheme
 from coordee.schemes import paper, tuning_grids
 from coordee.schemes.protocol import gather, solver
@@ -40,7 +40,7 @@ def station(node: Station) -> Program[None]:
     node.start(node.cell.unmetered().mrt())
     for slot in itertools.count():
         if slot % period == 0:
-            yield from gather.report(node, with_channels=bool(gather.has_new_sounding(node.timeline, period, slot)))
+            yield from gather.report(node, with_channels=bool(gather.has_new_estimate(node.timeline, period, slot)))
         was_busy = node.cell.busy
         yield node.next_slot()
         for message in (yield node.poll()):
@@ -50,10 +50,10 @@ def station(node: Station) -> Program[None]:
             node.use(gather.on_air(node.cell, answer))
 
 
-def _tries(options: Options, is_in_time: bool) -> list[Grid]:
+def _tries(options: Options, is_time_varying: bool) -> list[Grid]:
     """In time, bits and period go together, since a thin link must carry their quotient."""
     solvers: Grid = {"solver": ("fast", "paper")}
-    if not is_in_time:
+    if not is_time_varying:
         return [solvers, {"bits": tuning_grids.BITS}]
     periods_s = tuning_grids.periods_s(options, 1, 2, 3, 4, 6, 8, 10, 12, 16, 24, 32, 64)
     grids: list[Grid] = [
@@ -66,7 +66,7 @@ def _tries(options: Options, is_in_time: bool) -> list[Grid]:
 
 SCHEME = Scheme(
     "central",
-    Programs(station, controller, round_cost=gather.round_cost, outlook=Outlook.SOUNDED),
+    Programs(station, controller, round_cost=gather.round_cost, outlook=CsiMode.ESTIMATED),
     Accepts(
         frozenset({*solver.SETTINGS, "solver", "bits", "loss", "controller_host", *paper.DEMANDS}),
         refuses=solver.refuses,

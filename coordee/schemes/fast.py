@@ -33,7 +33,11 @@ _ROUNDING_ERROR = 1e-12
 
 
 def controller(node: Controller) -> Program[None]:
-    exchanges, limits, search = exchange.AtController(node, "price"), Limits.of(node.options), new_start(eta=-math.inf)
+    exchanges, limits, search = (
+        exchange.ControllerSide(node, "price"),
+        Limits.of(node.options),
+        new_start(eta=-math.inf),
+    )
     starts_left = node.options.starts or 1
     node.next_outer_step()
     while True:
@@ -61,14 +65,14 @@ def controller(node: Controller) -> Program[None]:
 
 
 def station(node: Station) -> Program[Complexes]:
-    exchanges, responder = exchange.AtStation(node), responder_for(node)
+    exchanges, responder = exchange.StationSide(node), responder_for(node)
     w = kept = anchor = response = responder.start()
     eta, step = 0.0, FIRST_STEP
     node.start(w)
     while True:
-        from_others = yield from exchanges.trade_interference(responder.radiate(w), power=power_w(w))
+        from_others = yield from exchanges.exchange_interference(responder.radiate(w), power=power_w(w))
         prices, report = responder.feedback(from_others, eta)
-        order, everyone = yield from exchanges.trade_feedback({"price": prices}, **report)
+        order, everyone = yield from exchanges.exchange_feedback({"price": prices}, **report)
 
         if order.get("keep"):
             kept = w
@@ -153,12 +157,12 @@ def refuses(options: Options, demands: Sequence[str]) -> list[str]:
     return [f"{name} together with min_rate_bit_per_s" for name, is_set in clashes.items() if is_set]
 
 
-def _has_floors(node: Controller | Station) -> bool:
+def _has_min_rates(node: Controller | Station) -> bool:
     return node.network.min_rate_bit_per_s is not None
 
 
-def _tries(options: Options, is_in_time: bool) -> list[Grid]:
-    if is_in_time:
+def _tries(options: Options, is_time_varying: bool) -> list[Grid]:
+    if is_time_varying:
         return tuning_grids.when_repeated(options)
     stopping: Grid = {"tolerance": (1e-3, 1e-5, 1e-4, 3e-3, 0.01, 0.03, 0.1), "max_rounds": (None, 1, 2, 3, 5)}
     return [stopping, {"bits": tuning_grids.BITS, "topology": tuning_grids.TOPOLOGIES}]
@@ -167,8 +171,8 @@ def _tries(options: Options, is_in_time: bool) -> list[Grid]:
 SCHEME = Scheme(
     "fast",
     Programs(
-        station=lambda node: fast_qos.station(node) if _has_floors(node) else station(node),
-        controller=lambda node: fast_qos.controller(node) if _has_floors(node) else controller(node),
+        station=lambda node: fast_qos.station(node) if _has_min_rates(node) else station(node),
+        controller=lambda node: fast_qos.controller(node) if _has_min_rates(node) else controller(node),
         briefing=briefing,
         quantisers=price_exchange.QUANTISERS,
         round_cost=price_exchange.round_cost,

@@ -32,7 +32,7 @@ _TIE = 1 - 1e-9  # rounded values repeat, and then the last bits of a sum must n
 
 
 def controller(node: Controller) -> Program[None]:
-    exchanges, limits = exchange.AtController(node, "price"), Limits.of(node.options)
+    exchanges, limits = exchange.ControllerSide(node, "price"), Limits.of(node.options)
     search, shares = new_search(), np.full(reports_to_trust(node.options), math.inf)
     node.next_outer_step()
     while True:
@@ -49,17 +49,17 @@ def controller(node: Controller) -> Program[None]:
 
 
 def station(node: Station) -> Program[Complexes]:
-    exchanges, cell, inexactness = exchange.AtStation(node), node.cell.robust(), Inexactness.of(node.options)
+    exchanges, cell, inexactness = exchange.StationSide(node), node.cell.robust(), Inexactness.of(node.options)
     assert node.network.floors_nat_per_s_hz is not None
-    guard = new_guard(cell, cell.of_busy_users(node.network.floors_nat_per_s_hz))
-    w = kept = first_precoders(guard, cell, node.briefing["all_noise_w"], node.briefing["idle_share_w"])
+    qos_state = new_qos_state(cell, cell.of_busy_users(node.network.floors_nat_per_s_hz))
+    w = kept = first_precoders(qos_state, cell, node.briefing["all_noise_w"], node.briefing["idle_share_w"])
     eta, step, longest = 0.0, 1.0, 1.0
     node.start(w)
     while True:
         signal_w, caused_w = received(cell, w)
-        from_others_w = yield from exchanges.trade_interference(caused_w, power=power_w(w))
-        prices, rate, share = guarded_feedback(guard, cell, signal_w, caused_w, from_others_w, inexactness)
-        order, everyone = yield from exchanges.trade_feedback({"price": prices}, rate=rate, floor_share=share)
+        from_others_w = yield from exchanges.exchange_interference(caused_w, power=power_w(w))
+        prices, rate, share = qos_feedback(qos_state, cell, signal_w, caused_w, from_others_w, inexactness)
+        order, everyone = yield from exchanges.exchange_feedback({"price": prices}, rate=rate, floor_share=share)
 
         if order["keep"]:
             kept = w
@@ -67,7 +67,7 @@ def station(node: Station) -> Program[Complexes]:
         if "stop" in order:
             return kept
         eta, (step, longest) = order["eta"], next_step(step, longest, order["damp"])
-        w = pricing.blend(w, respond(guard, cell, w, everyone["price"], eta), step)
+        w = pricing.blend(w, respond(qos_state, cell, w, everyone["price"], eta), step)
         node.update(w)
 
 
@@ -131,7 +131,7 @@ def judged(search: Search, recent_shares: Reals, efficiency: float, share: float
 # A BS's rules
 
 
-class Guard(NamedTuple):
+class QosState(NamedTuple):
     """What a BS keeps for each own user. Updated in place."""
 
     floors: Reals
@@ -141,36 +141,43 @@ class Guard(NamedTuple):
 
 
 @compilable
-def new_guard(cell: CellView, all_floors: Reals) -> Guard:
-    return Guard(all_floors[cell.own], cell.weights[cell.own], np.zeros(len(cell.own)), cell.noise_w.copy())
+def new_qos_state(cell: CellView, all_min_rates: Reals) -> QosState:
+    return QosState(all_min_rates[cell.own], cell.weights[cell.own], np.zeros(len(cell.own)), cell.noise_w.copy())
 
 
 @compilable
-def first_precoders(guard: Guard, cell: CellView, all_noise_w: Reals, idle_w: float) -> Complexes:
+def first_precoders(qos_state: QosState, cell: CellView, all_noise_w: Reals, idle_w: float) -> Complexes:
     beams = starts.moderate_beams(cell, all_noise_w, idle_w)
     prices = _START_PRICE * starts.highest_prices(cell, beams, all_noise_w)
-    return respond(guard, cell, beams, prices, pricing.own_efficiency(cell, beams, idle_w))
+    return respond(qos_state, cell, beams, prices, pricing.own_efficiency(cell, beams, idle_w))
 
 
 @compilable
-def guarded_feedback(
-    guard: Guard, cell: CellView, signal_w: Reals, caused_w: Reals, from_others_w: Reals, inexactness: Inexactness
+def qos_feedback(
+    qos_state: QosState,
+    cell: CellView,
+    signal_w: Reals,
+    caused_w: Reals,
+    from_others_w: Reals,
+    inexactness: Inexactness,
 ) -> tuple[Reals, float, float]:
     """Return the own users' prices, their sum rate, and the lowest rate as a share of its floor."""
     plain = feedback_of(cell, signal_w, caused_w, from_others_w)
-    assign(guard.outside_w, plain.outside_w * qos.caution(inexactness, from_others_w / cell.noise_w))
-    share = qos.least_share(np.log1p(signal_w / (guard.outside_w + caused_w[cell.own])), guard.floors)
+    assign(qos_state.outside_w, plain.outside_w * qos.caution(inexactness, from_others_w / cell.noise_w))
+    share = qos.least_share(np.log1p(signal_w / (qos_state.outside_w + caused_w[cell.own])), qos_state.floors)
     # A user held at its floor keeps the price SINR/q. By its measured SINR, it would ask less as it drowns.
-    is_held = guard.raised_weights > cell.weights[cell.own]
-    return np.maximum(guard.held_prices * is_held, plain.prices), plain.rate, share
+    is_held = qos_state.raised_weights > cell.weights[cell.own]
+    return np.maximum(qos_state.held_prices * is_held, plain.prices), plain.rate, share
 
 
 @compilable
-def respond(guard: Guard, cell: CellView, w: Complexes, prices: Reals, eta: float) -> Complexes:
-    aims = _AIM * guard.floors
-    response, weights, held = qos.best_response(cell, w, guard.outside_w, prices, eta, aims, guard.raised_weights)
-    assign(guard.held_prices, held)
-    assign(guard.raised_weights, weights)
+def respond(qos_state: QosState, cell: CellView, w: Complexes, prices: Reals, eta: float) -> Complexes:
+    aims = _AIM * qos_state.floors
+    response, weights, held = qos.best_response(
+        cell, w, qos_state.outside_w, prices, eta, aims, qos_state.raised_weights
+    )
+    assign(qos_state.held_prices, held)
+    assign(qos_state.raised_weights, weights)
     return response
 
 

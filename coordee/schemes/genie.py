@@ -23,10 +23,10 @@ from coordee.schemes.compiled.fast import precoders_for as fast_precoders
 from coordee.settings.options import OPTIONS, Options
 from coordee.simulator import best_response
 from coordee.simulator.cells import Known
-from coordee.simulator.kernels import Compiled, Counts, Drop, Form
+from coordee.simulator.kernels import Counts, Drop, Kernel, Kernels
 
-_MOST_PASSES, _MOST_PASSES_UNDER_FLOORS = 20, 80
-_FLOOR_AIM = 1.002
+_MOST_PASSES, _MOST_QOS_PASSES = 20, 80
+_MIN_RATE_AIM = 1.002
 
 
 def precoders_for(problem: Problem, options: Options, pulse: Callable[[], None] = lambda: None) -> Complexes:
@@ -45,10 +45,10 @@ def _over_time(drop: Drop) -> Complexes:
     achieved = _score(drop, precoders)
     for _ in range(_MOST_PASSES):
         eta = float(achieved.ee_nat_per_j_hz)
-        achieved = _climb(drop, precoders, eta, drop.problem.weights)
+        achieved = _ascend(drop, precoders, eta, drop.problem.weights)
         if achieved.ee_nat_per_j_hz <= eta * (1 + drop.options.tolerance / 10):
             break
-    return precoders if drop.problem.floors_nat_per_s_hz is None else _to_floors(drop, precoders, achieved)
+    return precoders if drop.problem.floors_nat_per_s_hz is None else _to_min_rates(drop, precoders, achieved)
 
 
 def _each_slot_alone(drop: Drop, problem: Problem) -> Complexes:
@@ -63,7 +63,7 @@ def _each_slot_alone(drop: Drop, problem: Problem) -> Complexes:
     return traffic.muted(precoders, drop.busy)
 
 
-def _climb(drop: Drop, precoders: Complexes, eta: float, weights: Reals) -> metrics.Performance:
+def _ascend(drop: Drop, precoders: Complexes, eta: float, weights: Reals) -> metrics.Performance:
     """Improve every slot's precoders in their place, and return the run's score with them."""
     network, tolerance = drop.network.compiled._replace(weights=np.array(weights)), drop.options.tolerance
     tally = drop.new_tally()
@@ -75,7 +75,7 @@ def _climb(drop: Drop, precoders: Complexes, eta: float, weights: Reals) -> metr
                 matrices.take_turns(cast(list[matrices.MatrixCell], cells), w, eta)
         else:
             known = Known.exactly(channels, drop.busy[slots])
-            best_response.climb(network, known, np.full(len(channels), eta), tolerance, precoders[slots])
+            best_response.ascend(network, known, np.full(len(channels), eta), tolerance, precoders[slots])
         tally.add(precoders[slots], channels)
     return tally.delivered()
 
@@ -87,7 +87,7 @@ def _score(drop: Drop, precoders: Complexes) -> metrics.Performance:
     return tally.delivered()
 
 
-def _to_floors(drop: Drop, precoders: Complexes, achieved: metrics.Performance) -> Complexes:
+def _to_min_rates(drop: Drop, precoders: Complexes, achieved: metrics.Performance) -> Complexes:
     """A floor holds for a user's mean, so its multiplier is one raised weight for all slots."""
     problem = drop.problem
     assert problem.floors_nat_per_s_hz is not None
@@ -96,11 +96,11 @@ def _to_floors(drop: Drop, precoders: Complexes, achieved: metrics.Performance) 
     def merit(of: metrics.Performance) -> tuple[float, float]:
         return qos.merit(qos.least_share(metrics.judged_rates(of)[0], aims), float(of.ee_nat_per_j_hz))
 
-    regulator = qos.FloorRegulator(problem.weights, qos.unit_weights(problem.weights), _FLOOR_AIM * aims)
+    regulator = qos.FloorRegulator(problem.weights, qos.unit_weights(problem.weights), _MIN_RATE_AIM * aims)
     best, best_merit = precoders.copy(), merit(achieved)
-    for _ in range(_MOST_PASSES_UNDER_FLOORS if best_merit[0] < 1 else 0):
+    for _ in range(_MOST_QOS_PASSES if best_merit[0] < 1 else 0):
         eta, before = float(achieved.ee_nat_per_j_hz), merit(achieved)
-        achieved = _climb(drop, precoders, eta, regulator.weights_between_passes(metrics.judged_rates(achieved)[0]))
+        achieved = _ascend(drop, precoders, eta, regulator.weights_between_passes(metrics.judged_rates(achieved)[0]))
         now = merit(achieved)
         if now > best_merit:
             best, best_merit = precoders.copy(), now
@@ -112,7 +112,7 @@ def _to_floors(drop: Drop, precoders: Complexes, achieved: metrics.Performance) 
     return best
 
 
-def _on_engine(drop: Drop) -> Counts:
+def _by_kernel(drop: Drop) -> Counts:
     precoders = _over_time(drop)
     for slots, channels in drop.blocks():
         drop.transmit(slots, channels, precoders[slots])
@@ -134,4 +134,4 @@ SCHEME = Scheme(
 )
 
 
-FORMS = {"genie": Compiled(in_time=Form(_on_engine, frozenset({*OPTIONS, "min_rate_bit_per_s"})))}
+KERNELS = {"genie": Kernels(time_varying=Kernel(_by_kernel, frozenset({*OPTIONS, "min_rate_bit_per_s"})))}

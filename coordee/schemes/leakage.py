@@ -22,7 +22,7 @@ def station(node: Station) -> None:
     cell, network, guess = node.cell.robust().without_idle_users(), node.network.compiled, node.settings["price_guess"]
     if node.in_time:
         so_far = node.kept.setdefault("so far", np.zeros((node.network.cells, 2)))
-        precoders = precoders_in_time(cell, network, node.address, guess, so_far)
+        precoders = precoders_time_varying(cell, network, node.address, guess, so_far)
     else:
         precoders = precoders_of(cell, network, node.address, guess)
     node.start(node.cell.with_idle_rows(precoders))
@@ -34,7 +34,7 @@ def precoders_of(cell: CellView, network: CompiledNetwork, bs: int, price_guess:
 
 
 @compilable
-def precoders_in_time(cell: CellView, network: CompiledNetwork, bs: int, guess: float, so_far: Reals) -> Complexes:
+def precoders_time_varying(cell: CellView, network: CompiledNetwork, bs: int, guess: float, so_far: Reals) -> Complexes:
     """η is the cell's efficiency so far, so it sends more in good slots. Row `bs` adds up its rates and powers."""
     idle_w, totals = network.idle_power_w / len(network.antennas), so_far[bs]
     if totals[0] > 0:

@@ -20,80 +20,80 @@ from coordee.compiling.marks import compilable_in_place, compilable_inline
 from coordee.model.cell import power_w, random_directions
 from coordee.model.units import Complexes
 from coordee.runtime.node import Controller, Network, Program, Station
-from coordee.runtime.plan import Outlook
+from coordee.runtime.plan import CsiMode
 from coordee.runtime.scheme import LINK_EFFECTS, About, Accepts, Programs, Scheme
 from coordee.schemes import tuning_grids
 from coordee.schemes.protocol import exchange
-from coordee.schemes.protocol.convergence import Keeper, Referee, referee_for, scales
-from coordee.schemes.protocol.wmmse_update import Algebra, algebra_for, round_flops
+from coordee.schemes.protocol.convergence import BestPrecoders, ConvergenceMonitor, monitor_for, scales
+from coordee.schemes.protocol.wmmse_update import WmmseUpdate, round_flops, wmmse_update_for
 from coordee.settings.options import Options
 
 
 def controller(node: Controller) -> Program[None]:
     """Algorithm 1."""
-    referee = referee_for(node)
+    monitor = monitor_for(node)
     low, high = first_bracket(node.network.eta_max)
     while True:
         eta = next_eta(low, high)
         node.next_outer_step()
-        referee.bracket = {"eta_low": low, "eta_high": high}
+        monitor.bracket = {"eta_low": low, "eta_high": high}
 
         g = -float("inf")
         for attempt in range(node.options.starts or 1):  # the paper has one start; `optimum` has many
             if attempt and node.must_stop():
                 break
-            yield from referee.restart(eta, warm=starts_warm(node.options.warm_start, low))
-            g = max(g, (yield from algorithm_2(node, referee, eta)))
+            yield from monitor.restart(eta, warm=starts_warm(node.options.warm_start, low))
+            g = max(g, (yield from algorithm_2(node, monitor, eta)))
 
         f = f_of(g, eta, node.network.idle_power_w)
         node.note(f=f)
         low, high = narrowed(low, high, eta, f)
         if is_narrow(low, high, node.options.epsilon) or node.must_stop():
             break
-    yield from referee.stop()
+    yield from monitor.stop()
 
 
-def algorithm_2(node: Controller, referee: Referee, eta: float) -> Program[float]:
+def algorithm_2(node: Controller, monitor: ConvergenceMonitor, eta: float) -> Program[float]:
     """The controller's part of Algorithm 2: pass on s and |μ|² until G settles. Return that G."""
-    g = referee.begin(eta)
+    g = monitor.begin(eta)
     while not node.must_stop():
-        yield from referee.go_on(eta)
-        previous, g = g, referee.g(eta)
-        if referee.may_end(has_settled(g, previous, node.options.delta), g):
+        yield from monitor.go_on(eta)
+        previous, g = g, monitor.g(eta)
+        if monitor.may_end(has_settled(g, previous, node.options.delta), g):
             break
-    referee.consider_keeping()
+    monitor.consider_keeping()
     return g
 
 
 def station(
-    node: Station, starts: Iterator[Complexes] | None = None, algebra: Algebra | None = None
+    node: Station, starts: Iterator[Complexes] | None = None, wmmse: WmmseUpdate | None = None
 ) -> Program[Complexes]:
     """One base station's part of Algorithm 2."""
     cell = node.cell.unmetered()  # its work is counted as section IV-A has it, for each round
-    exchanges, algebra = exchange.AtStation(node), algebra or algebra_for(node)
+    exchanges, wmmse = exchange.StationSide(node), wmmse or wmmse_update_for(node)
     if starts is None:
         starts = random_starts(node) if starts_at_random(node.options) else itertools.repeat(cell.mrt())
     w = next(starts)  # step 1
-    keeper = Keeper(node, w)
+    best = BestPrecoders(node, w)
     node.start(w)
     eta = (yield node.receive(CONTROLLER, "eta"))["eta"]
     while True:
         amplitude, caused_w = cell.radiate(w)
-        from_others_w = yield from exchanges.trade_interference(caused_w, power=power_w(w))
+        from_others_w = yield from exchanges.exchange_interference(caused_w, power=power_w(w))
         disturbance_w = caused_w[cell.own] + from_others_w + cell.noise
-        own = algebra.receivers(amplitude, disturbance_w)  # step 2 gives own.mu, and step 3 own.s
-        order, everyone = yield from exchanges.trade_feedback(own.s_and_mu2, s=own.s, **own.floor_report)
+        own = wmmse.receivers(amplitude, disturbance_w)  # step 2 gives own.mu, and step 3 own.s
+        order, everyone = yield from exchanges.exchange_feedback(own.s_and_mu2, s=own.s, **own.qos_report)
 
-        keeper.heed(order.tags, w)
+        best.apply(order.tags, w)
         eta = order.get("eta", eta)
         if "stop" in order:
-            return keeper.answer
+            return best.answer
         if "restart" in order.tags:
-            w = keeper.answer if "warm" in order.tags else next(starts)
+            w = best.answer if "warm" in order.tags else next(starts)
             node.start(w)
         else:
-            w = algebra.update_precoders(eta, own.mu, everyone)  # step 4
-            node.compute(algebra.round_flops)
+            w = wmmse.update_precoders(eta, own.mu, everyone)  # step 4
+            node.compute(wmmse.round_flops)
             node.update(w)
 
 
@@ -168,7 +168,7 @@ PROGRAMS = Programs(
     controller,
     quantisers=Quantisers(scales, follow_snr=True),
     round_cost=lambda network, options: exchange.round_cost(network, options, messages(network), round_flops(network)),
-    outlook=Outlook.TRUSTED,
+    outlook=CsiMode.TRUSTED,
     needs_bracket=True,
 )
 SENDS = "interference, s and |μ|² for each user, power and η"

@@ -15,8 +15,8 @@ from coordee.runtime.node import Controller, Program, Station
 from coordee.runtime.scheme import About, Accepts, Scheme
 from coordee.schemes import paper, tuning_grids
 from coordee.schemes.paper import ALGORITHM_2_HONOURS, PROGRAMS, SENDS
-from coordee.schemes.protocol.convergence import Referee, referee_for
-from coordee.schemes.protocol.wmmse_update import Algebra
+from coordee.schemes.protocol.convergence import ConvergenceMonitor, monitor_for
+from coordee.schemes.protocol.wmmse_update import WmmseUpdate
 
 WMMSE_ETA = 0.0  # power costs nothing, so G is the weighted sum rate
 
@@ -28,33 +28,33 @@ def dinkelbach_eta(efficiency: float) -> float:
 
 
 def dinkelbach(node: Controller) -> Program[None]:
-    referee = referee_for(node)
+    monitor = monitor_for(node)
     node.next_outer_step()
-    yield from referee.restart(eta=0.0)  # only to learn the start's efficiency
-    referee.consider_keeping()
+    yield from monitor.restart(eta=0.0)  # only to learn the start's efficiency
+    monitor.consider_keeping()
     while True:
-        eta = dinkelbach_eta(referee.efficiency)
-        yield from paper.algorithm_2(node, referee, eta)
-        if referee.has_reached(eta) or node.must_stop():
+        eta = dinkelbach_eta(monitor.efficiency)
+        yield from paper.algorithm_2(node, monitor, eta)
+        if monitor.has_reached(eta) or node.must_stop():
             break
         node.next_outer_step()
-    yield from referee.stop()
+    yield from monitor.stop()
 
 
 def wmmse(node: Controller) -> Program[None]:
     """Sum-rate maximisation is Algorithm 2 with η = 0."""
-    referee = Referee(node)
+    monitor = ConvergenceMonitor(node)
     node.next_outer_step()
-    yield from referee.restart(WMMSE_ETA)
-    yield from paper.algorithm_2(node, referee, WMMSE_ETA)
-    yield from referee.stop()
+    yield from monitor.restart(WMMSE_ETA)
+    yield from paper.algorithm_2(node, monitor, WMMSE_ETA)
+    yield from monitor.stop()
 
 
 def with_fixed_beams(node: Station, start: Complexes) -> Program[Complexes]:
     """Each round is one step of successive convex approximation on the powers, which needs the same s and |μ|²."""
     beams = unit(start)
-    algebra = Algebra(node, lambda cell, eta, mu, s, mu2: update_powers(cell, beams, eta, s, mu2))
-    return paper.station(node, itertools.repeat(start), algebra)
+    wmmse = WmmseUpdate(node, lambda cell, eta, mu, s, mu2: update_powers(cell, beams, eta, s, mu2))
+    return paper.station(node, itertools.repeat(start), wmmse)
 
 
 _TRIES = partial(tuning_grids.of_algorithm_2, epsilon=tuning_grids.EPSILONS)

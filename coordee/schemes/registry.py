@@ -21,7 +21,7 @@ from coordee.settings.options import ALL
 from coordee.settings.own import OwnSetting, OwnValue
 
 if TYPE_CHECKING:
-    from coordee.simulator.kernels import Compiled
+    from coordee.simulator.kernels import Kernels
 
 # In this package: each built-in scheme's declaration, and the module that has it among its FORMS for the engine.
 _HOMES = {
@@ -42,8 +42,8 @@ _HOMES = {
 }
 BUILT_IN = _HOMES.keys()
 # What `compare` runs unless it is told.
-COMPARED_WHEN_STILL = "paper,dinkelbach,fast,central,uncoordinated"
-COMPARED_IN_TIME = "genie,paper,fast,central,track,uncoordinated"
+COMPARED_WHEN_STATIC = "paper,dinkelbach,fast,central,uncoordinated"
+COMPARED_WHEN_TIME_VARYING = "genie,paper,fast,central,track,uncoordinated"
 
 _ARGUMENTS = (
     "scheme",
@@ -106,9 +106,9 @@ def find_for_run(given: object) -> Scheme:
     return scheme
 
 
-def compiled_forms(scheme: Scheme) -> "Compiled | None":
+def compiled_kernels(scheme: Scheme) -> "Kernels | None":
     module = _HOMES[scheme.name][1] if scheme.source is None else None
-    return import_module(f"coordee.schemes.{module}").FORMS[scheme.name] if module else None
+    return import_module(f"coordee.schemes.{module}").KERNELS[scheme.name] if module else None
 
 
 def _from_file(file: SchemeFile) -> Scheme:

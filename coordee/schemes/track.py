@@ -32,7 +32,7 @@ TOTALS_PRECISION = 3.0  # η matters more than any one price
 TOTALS_PATIENCE = 10.0  # under traffic, rate and power swing with every burst, so their memory is this much longer
 OWN_PRICE_SHARE = 0.1  # its own users' prices only start a BS's search, and full ones shut users out too soon
 PRICE_FLOOR = 0.1  # of α/(noise + interference); changes below it are not worth a message
-FLOOR_MARGIN = 1.1  # a BS knows only the mean interference, so it cannot be sure of its users' rates
+MIN_RATE_MARGIN = 1.1  # a BS knows only the mean interference, so it cannot be sure of its users' rates
 
 
 class Report(NamedTuple):
@@ -57,7 +57,7 @@ class Digest(NamedTuple):
 def station(node: Station) -> Program[None]:
     network, options, tuning = node.network, node.options, Tuning.of(node.options, **node.settings)
     memory = new_memory(network, tuning, node.address)
-    regulator = coordee.FloorRegulator.at(memory.own, network.weights, network.floors_nat_per_s_hz, FLOOR_MARGIN)
+    regulator = coordee.FloorRegulator.at(memory.own, network.weights, network.floors_nat_per_s_hz, MIN_RATE_MARGIN)
     watched = node.cell.robust().most_disturbed(options.report_users, among=node.neighbours)
     peers = [j for j in node.neighbours if options.report_users is None or j in network.serving[watched]]
     told = {peer: nothing_told(network) for peer in ([CONTROLLER] if tuning.is_star else peers)}
@@ -163,7 +163,7 @@ SCHEME = coordee.Scheme(
         },
         controls_a_mesh=False,
         prices_beams=True,
-        tries=lambda options, is_in_time: [
+        tries=lambda options, is_time_varying: [
             {"topology": ("mesh", "star"), "predict": (False, True)},
             {"bits": (4, 2, 3, 6, 8, 64)},
             # A short memory is of use only if it is told often.

@@ -22,12 +22,12 @@ def when_repeated(options: Options) -> list[Grid]:
     ]
 
 
-def of_algorithm_2(options: Options, is_in_time: bool, **further: tuple[float, ...]) -> list[Grid]:
-    if is_in_time:
+def of_algorithm_2(options: Options, is_time_varying: bool, **further: tuple[float, ...]) -> list[Grid]:
+    if is_time_varying:
         return when_repeated(options)
     deltas = (1e-3, 1e-4, 3e-4, 3e-3, 0.01, 0.03, 0.1, 0.3)
     return [{"delta": deltas, **further}, {"bits": BITS}, {"topology": TOPOLOGIES}]
 
 
-def when_silent(options: Options, is_in_time: bool) -> list[Grid]:
-    return [{"predict": (False, True)}] if is_in_time else []
+def when_silent(options: Options, is_time_varying: bool) -> list[Grid]:
+    return [{"predict": (False, True)}] if is_time_varying else []

@@ -31,13 +31,13 @@ _ENDS = ("from", "to")
 _SYNONYMS = {"source": "from", "target": "to"}
 _MOST_BYTES = 2**24
 
-Cable = dict[str, object]  # `from`, `to`, any settings of its own, and `length_km` if they give no latency
+Edge = dict[str, object]  # `from`, `to`, any settings of its own, and `length_km` if they give no latency
 _Found = tuple[str, Mapping[str, object]]  # where a link was found, and all that is said of it
 
 
 class Graph(TypedDict):
     name: str
-    cables: list[Cable]  # parallel ones too, since the run's settings can decide which is the quickest
+    cables: list[Edge]  # the links, under their stored key; parallel ones too, since a run's settings decide among them
     nodes: NotRequired[dict[str, Place]]  # by the names that the links use
     notes: NotRequired[list[Note]]  # on reading it
 
@@ -90,7 +90,7 @@ def name_key(name: str) -> str:
     return unicodedata.normalize("NFC", site_name(name)).casefold()
 
 
-def ends_of(link: Cable) -> tuple[str, str]:
+def ends_of(link: Edge) -> tuple[str, str]:
     return str(link["from"]), str(link["to"])
 
 
@@ -222,7 +222,7 @@ def _as_stored(stored: Mapping[str, object]) -> Graph:
 def _checked(
     name: str, found: Iterable[_Found], nodes: dict[str, Place], notes: list[Note], reader: AttributeReader
 ) -> Graph:
-    links, sites, loops = list[Cable](), dict[str, str](), []
+    links, sites, loops = list[Edge](), dict[str, str](), []
     for place, given in found:
         ends = [site_name(given.get(end, "")) for end in _ENDS]
         for site in ends:

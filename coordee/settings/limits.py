@@ -3,7 +3,7 @@
 from coordee.common.errors import InputError
 
 MAX_CELLS = 1024
-MAX_SITES, MAX_CABLES = 4096, 16384  # of a wiring
+MAX_SITES, MAX_LINKS = 4096, 16384  # of a wiring
 MAX_GRAPH_DEPTH = 64  # of the nesting in a wiring's file
 MAX_USERS = 16384
 MAX_ANTENNAS = 1024
@@ -32,8 +32,8 @@ def check_size(cells: int, users: int, *antennas_at_each_end: int) -> None:
 
 
 def check_graph_size(sites: int, links: int) -> None:
-    if sites > MAX_SITES or links > MAX_CABLES:
-        raise InputError(f"a wiring is limited to {MAX_SITES:,} sites and {MAX_CABLES:,} links")
+    if sites > MAX_SITES or links > MAX_LINKS:
+        raise InputError(f"a wiring is limited to {MAX_SITES:,} sites and {MAX_LINKS:,} links")
 
 
 def check_entries(entries: int, what: str) -> None:

@@ -14,7 +14,7 @@ class Known(NamedTuple):
     """What precoders are chosen by, in each of several draws or slots. `Cell` explains the fields."""
 
     channels: Complexes  # [D, K, N, M]
-    blur: Reals  # [D, K, N]
+    error_variance: Reals  # [D, K, N]
     busy: Flags  # [D, N]
     load: Reals  # [D, K]
     work: Reals  # [D, K + 1], filled with each BS's flops and last the controller's
@@ -51,10 +51,10 @@ def own_view(network: CompiledNetwork, known: Known, row: int, bs: int) -> Compi
 def cell_among(network: CompiledNetwork, known: Known, row: int, bs: int, exists: Flags) -> CompiledCell:
     users, antennas, beams = len(exists), network.antennas[bs], 0
     channels, matched = np.zeros((users, antennas), np.complex128), np.empty((users, antennas), np.complex128)
-    own, weights, noise_w, blur = np.empty(users, np.int64), np.zeros(users), np.zeros(users), np.zeros(users)
+    own, weights, noise_w, error_variance = np.empty(users, np.int64), np.zeros(users), np.zeros(users), np.zeros(users)
     for user in range(users):
         if exists[user]:
-            weights[user], blur[user] = network.weights[user], known.blur[row, bs, user]
+            weights[user], error_variance[user] = network.weights[user], known.error_variance[row, bs, user]
             for m in range(antennas):
                 channels[user, m] = known.channels[row, bs, user, m]
         if exists[user] and network.serving[user] == bs:
@@ -68,7 +68,7 @@ def cell_among(network: CompiledNetwork, known: Known, row: int, bs: int, exists
         own=own[:beams],
         weights=weights,
         noise_w=noise_w[:beams],
-        blur=blur,
+        error_variance=error_variance,
         load=known.load[row, bs],
         power_max_w=network.power_max_w[bs],
         pa_inefficiency=network.pa_inefficiency,

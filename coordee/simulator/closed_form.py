@@ -41,7 +41,7 @@ def _once(batch: Batch, messages: Pass) -> dict[str, float]:
     transport, ended_s = new_transport(batch.backhaul, batch.options), 0.0
 
     def send(sender: int, receiver: int, size: Size, ready_s: float) -> None:
-        transports.send(transport, sender, receiver, transports.Cargo(size, size, must_arrive=True), ready_s)
+        transports.send(transport, sender, receiver, transports.MessageSize(size, size, must_arrive=True), ready_s)
 
     for bs in range(batch.problem.cells):
         if messages.down:

@@ -11,7 +11,7 @@ from coordee.backhaul.wiring import NONE
 from coordee.compiling.marks import compilable_in_place, compilable_inline
 from coordee.environment.timeline import Timeline
 from coordee.model.units import Flags, Reals, Records, records
-from coordee.simulator.ports import INTERFERENCE, PRICE, Ports, cargo_of, rounded
+from coordee.simulator.ports import INTERFERENCE, PRICE, Ports, message_size_of, rounded
 
 BUSY, NUMBERS = PRICE + 1, PRICE + 2  # the further rows of a message's values
 
@@ -54,8 +54,8 @@ def send(
     busy: Flags,
 ) -> int:
     """Return the message's number, for the caller to fill in its NUMBERS. Without room, that is NONE."""
-    cargo, is_essential = cargo_of(ports, sender, receiver, message)
-    number, is_whole = transports.send(ports.transport, sender, receiver, cargo, now_s)
+    message_size, is_essential = message_size_of(ports, sender, receiver, message)
+    number, is_whole = transports.send(ports.transport, sender, receiver, message_size, now_s)
     if number == NONE:
         return NONE
     is_bs, row = sender != ports.controller, inboxes.queues[sender, receiver].row

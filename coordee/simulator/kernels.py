@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from coordee.backhaul.links import TIMING, Backhaul, backhaul_of
 from coordee.compiling.marks import can_compile
 from coordee.environment import fading, traffic
-from coordee.environment.csi import Sounder
+from coordee.environment.csi import CsiEstimator
 from coordee.environment.metrics import Tally
 from coordee.environment.network import Network
 from coordee.environment.problem import Problem
@@ -97,16 +97,16 @@ class Drop:
     def known_blocks(self, is_robust: bool, predicts: bool = True) -> Iterator[tuple[slice, Complexes, Known]]:
         """Yield the same, and what the BSs know in those slots. Unless robust, they trust a sounding as it came."""
         problem, options = self.problem, replace(self.options, predict=self.options.predict and predicts)
-        sounders = [Sounder(problem, options, self.timeline, bs) for bs in range(problem.cells)]
+        estimators = [CsiEstimator(problem, options, self.timeline, bs) for bs in range(problem.cells)]
         loads = np.stack([traffic.load_so_far(self.busy[:, own]) for own in self.network.users_of], axis=1)
         for slots, truth in self.blocks():
             known = Known.exactly(truth.copy(), self.busy[slots])._replace(load=loads[slots])
-            for bs, sounder in enumerate(sounders):
+            for bs, estimator in enumerate(estimators):
                 own_antennas = known.channels[:, bs, :, : problem.antennas[bs]]
-                sounder.advance(truth[:, bs, :, : problem.antennas[bs]])
-                estimate = sounder.estimates(sounder.block)
+                estimator.advance(truth[:, bs, :, : problem.antennas[bs]])
+                estimate = estimator.estimates(estimator.block)
                 if is_robust or options.predict:
-                    own_antennas[:], known.blur[:, bs] = estimate.robust()
+                    own_antennas[:], known.error_variance[:, bs] = estimate.robust()
                 else:
                     own_antennas[:] = estimate.channels
                 known.work[:, bs] = options.predict * flops.predicting(*own_antennas.shape[1:])
@@ -128,7 +128,7 @@ Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True)
-class Form(Generic[Work, Answer]):
+class Kernel(Generic[Work, Answer]):
     run: Callable[[Work], Answer]
     # Those that it takes, beside the processors, and the wiring with its latency, rate and header.
     settings: frozenset[str] = frozenset()
@@ -147,8 +147,8 @@ class Form(Generic[Work, Answer]):
         return None if self.fits(problem, options) else "the network does not fit the engine"
 
 
-class Compiled(NamedTuple):
+class Kernels(NamedTuple):
     """A scheme on the engine. It gives what the scheme's programs give, counters included, and sends nothing."""
 
-    still: Form[Batch, Solved] | None = None
-    in_time: Form[Drop, Counts | None] | None = None  # None from a drop that the engine cannot follow
+    static: Kernel[Batch, Solved] | None = None
+    time_varying: Kernel[Drop, Counts | None] | None = None  # None from a drop that the engine cannot follow

@@ -7,21 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coordee.backhaul import event_list as agendas
+from coordee.backhaul import event_list as event_lists
 from coordee.backhaul import quantiser, queues, ranges
 from coordee.backhaul import transport as transports
-from coordee.backhaul.event_list import AWAITING, SENDING, Agenda
+from coordee.backhaul.event_list import AWAITING, SENDING, EventList
 from coordee.backhaul.fields import RANGE_SIZE, Fields, Lengths, Size, size_of
 from coordee.backhaul.links import is_timed
 from coordee.backhaul.payload import Exponent
 from coordee.backhaul.quantiser import LogScale
 from coordee.backhaul.tables import Transport
-from coordee.backhaul.transport import Cargo
+from coordee.backhaul.transport import MessageSize
 from coordee.backhaul.wiring import NONE
 from coordee.compiling.marks import compilable_in_place, compilable_inline
 from coordee.model.units import Integers, Reals, Records, records
 from coordee.simulator.kernels import ALL_FLOPS, Batch, Counts
-from coordee.simulator.tables import COUNTED, agenda_for, twin_of
+from coordee.simulator.tables import COUNTED, event_list_for, twin_of
 
 KINDS = ("interference", "price", "rate", "power", "eta", "s", "mu2")
 INTERFERENCE, PRICE, RATE, POWER, ETA, S, MU2 = range(len(KINDS))
@@ -41,7 +41,7 @@ class Ports(NamedTuple):
     own_exponents: Integers  # [draws, nodes], as indices into `scales`
     totals: Records  # [draws]
     # The rest is the state of the draw that is running.
-    agenda: Agenda  # on shared wires, one step's messages may meet those of the next, so their times come later
+    event_list: EventList  # on shared wires, one step's messages may meet those of the next, so their times come later
     in_step: Integers  # how many messages this step has there, and then their numbers
     links: Records  # [sender, receiver]
     nodes: Records  # "next_" fields hold once the messages of this step are in
@@ -75,7 +75,7 @@ class Ports(NamedTuple):
             scales=_scale_table(scales),
             own_exponents=own_exponents,
             totals=records(draws, "time_s flops", f"{' '.join(COUNTED)} has_run_out"),
-            agenda=agenda_for(transport),
+            event_list=event_list_for(transport),
             in_step=np.zeros(1 + count**2 * transport.is_shared, int),
             links=links,
             nodes=records(count, "now_s next_now_s", "exponent next_exponent"),
@@ -87,7 +87,7 @@ class Ports(NamedTuple):
     def twin(self) -> "Ports":
         """Return ports on which another draw of the batch can run at the same time."""
         state = {name: getattr(self, name).copy() for name in self._fields[self._fields.index("in_step") :]}
-        return self._replace(transport=twin_of(self.transport), agenda=agenda_for(self.transport), **state)
+        return self._replace(transport=twin_of(self.transport), event_list=event_list_for(self.transport), **state)
 
     def counts(self) -> Counts:
         totals = self.totals
@@ -130,9 +130,9 @@ def begin_draw(ports: Ports, draw: int) -> None:
     transports.begin_again(ports.transport, len(ports.nodes), draw)
     told = NONE if len(ports.scales) > 1 else 0  # fixed ranges need no telling
     for sender in range(len(ports.nodes)):
-        node, actor = ports.nodes[sender], ports.agenda.actors[sender]
-        node.now_s = node.next_now_s = actor.now_s = actor.work_s = 0.0
-        actor.first = NONE
+        node, clock = ports.nodes[sender], ports.event_list.clocks[sender]
+        node.now_s = node.next_now_s = clock.now_s = clock.work_s = 0.0
+        clock.first = NONE
         node.exponent = node.next_exponent = ports.own_exponents[draw, sender]
         for receiver in range(len(ports.nodes)):
             ports.links[sender, receiver].exponent_told = told
@@ -141,13 +141,13 @@ def begin_draw(ports: Ports, draw: int) -> None:
 @compilable_in_place
 def end_draw(ports: Ports) -> None:
     if ports.transport.is_shared:
-        agendas.carry_out(ports.agenda, ports.transport, ports.controller, True)
+        event_lists.carry_out(ports.event_list, ports.transport, ports.controller, True)
     state = ports.transport.state[0]
     totals = ports.totals[state.draw]
     totals.has_run_out = state.has_run_out
     for sender in range(len(ports.nodes)):
         counts = ports.transport.senders[sender]
-        totals.time_s = max(totals.time_s, ports.nodes[sender].now_s, ports.agenda.actors[sender].now_s)
+        totals.time_s = max(totals.time_s, ports.nodes[sender].now_s, ports.event_list.clocks[sender].now_s)
         totals.messages += counts.messages
         totals.reals += counts.reals
         totals.bits += counts.bits
@@ -159,7 +159,7 @@ def compute(ports: Ports, address: int, flops: float) -> None:
     """Let a node work, between two steps and before its next message."""
     ports.totals[ports.transport.state[0].draw].flops += flops
     if ports.transport.is_shared:
-        ports.agenda.actors[address].work_s += flops / ports.speeds[address]
+        ports.event_list.clocks[address].work_s += flops / ports.speeds[address]
     else:
         node = ports.nodes[address]
         node.now_s = node.next_now_s = node.now_s + flops / ports.speeds[address]
@@ -186,7 +186,7 @@ def _level_of(scale: LogScale, value: float) -> tuple[float, float, float]:
 
 
 @compilable_inline
-def cargo_of(ports: Ports, sender: int, receiver: int, message: int) -> tuple[Cargo, bool]:
+def message_size_of(ports: Ports, sender: int, receiver: int, message: int) -> tuple[MessageSize, bool]:
     """Return a message as it goes on this link now, and whether its per-user values are essential."""
     node, link, declared = ports.nodes[sender], ports.links[sender, receiver], ports.declared[message]
     size, added = ports.sizes[message, sender, receiver], Size(0, 0)
@@ -195,21 +195,21 @@ def cargo_of(ports: Ports, sender: int, receiver: int, message: int) -> tuple[Ca
         ports.nodes[receiver].next_exponent = max(ports.nodes[receiver].next_exponent, node.exponent)
     whole = Size(size.reals + added.reals, size.bits + added.bits)
     if transports.is_first_of(ports.transport, sender, receiver, declared.per_user_kinds):
-        return Cargo(whole, whole, True), True
+        return MessageSize(whole, whole, True), True
     control = Size(size.control_reals + added.reals, size.control_bits + added.bits)
-    return Cargo(whole, control, declared.has_control + added.reals > 0), False
+    return MessageSize(whole, control, declared.has_control + added.reals > 0), False
 
 
 @compilable_inline
 def send(ports: Ports, sender: int, receiver: int, message: int) -> bool:
     """Send one of a step's messages, and tell whether its per-user values arrive."""
-    cargo, is_essential = cargo_of(ports, sender, receiver, message)
-    attempts, is_whole = transports.attempts_for(ports.transport, sender, receiver, cargo)
+    message_size, is_essential = message_size_of(ports, sender, receiver, message)
+    attempts, is_whole = transports.attempts_for(ports.transport, sender, receiver, message_size)
     if ports.transport.is_shared:
-        _put_on_agenda(ports, sender, receiver, cargo, attempts)
+        _schedule_send(ports, sender, receiver, message_size, attempts)
     elif ports.is_timed:
         for attempt in range(attempts):
-            bits = cargo.essential.bits if attempt else cargo.whole.bits
+            bits = message_size.essential.bits if attempt else message_size.whole.bits
             _, arrives_s = queues.carry(ports.transport, sender, receiver, bits, ports.nodes[sender].now_s, attempt > 0)
             ports.nodes[receiver].next_now_s = max(ports.nodes[receiver].next_now_s, arrives_s)
     ports.links[sender, receiver].has_arrived = has_arrived = is_whole or is_essential
@@ -217,30 +217,30 @@ def send(ports: Ports, sender: int, receiver: int, message: int) -> bool:
 
 
 @compilable_in_place
-def _put_on_agenda(ports: Ports, sender: int, receiver: int, cargo: Cargo, attempts: int) -> None:
+def _schedule_send(ports: Ports, sender: int, receiver: int, message_size: MessageSize, attempts: int) -> None:
     for attempt in range(attempts):
-        number = transports.attempt_of(ports.transport, sender, receiver, cargo, attempt, attempts)
+        number = transports.attempt_of(ports.transport, sender, receiver, message_size, attempt, attempts)
         if number == NONE:
             return
-        agendas.add(ports.agenda, sender, number, SENDING, 0.0)
+        event_lists.add(ports.event_list, sender, number, SENDING, 0.0)
     ports.in_step[0] += 1
     ports.in_step[ports.in_step[0]] = number
 
 
 @compilable_in_place
-def _await_on_agenda(ports: Ports) -> None:
+def _schedule_receive(ports: Ports) -> None:
     for place in range(1, ports.in_step[0] + 1):
         number = ports.in_step[place]
-        agendas.add(ports.agenda, ports.transport.transmissions[number].receiver, number, AWAITING, 0.0)
+        event_lists.add(ports.event_list, ports.transport.transmissions[number].receiver, number, AWAITING, 0.0)
     ports.in_step[0] = 0
-    agendas.carry_out(ports.agenda, ports.transport, ports.controller, False)
+    event_lists.carry_out(ports.event_list, ports.transport, ports.controller, False)
 
 
 @compilable_inline
 def deliver(ports: Ports) -> None:
     """Let every node receive what was sent in this step."""
     if ports.transport.is_shared:
-        _await_on_agenda(ports)
+        _schedule_receive(ports)
     for address in range(len(ports.nodes)):
         node = ports.nodes[address]
         node.now_s, node.exponent = node.next_now_s, node.next_exponent

@@ -10,9 +10,9 @@ import numpy as np
 
 from coordee.backhaul import transport as transports
 from coordee.backhaul.addresses import CONTROLLER
-from coordee.backhaul.event_list import Act, Actor, Agenda
+from coordee.backhaul.event_list import Event, EventList, NodeClock
 from coordee.backhaul.links import Backhaul
-from coordee.backhaul.tables import Outage, Pair, Sender, State, Transmission, Transport, Window, Wire
+from coordee.backhaul.tables import DirectedLink, Outage, Pair, Sender, State, Transmission, Transport, Window
 from coordee.environment.randomness import Purpose, stream
 from coordee.environment.timeline import Timeline
 from coordee.model.units import Integers, Records
@@ -31,7 +31,7 @@ class Tables:
     def __init__(self, batch: Batch, messages_a_node: int, capacity: int = 0, timeline: Timeline | None = None) -> None:
         """Numbers for loss and jitter are drawn ahead for so many messages, as a port would draw them one by one."""
         options, addresses, is_mesh = batch.options, _addresses(batch.backhaul), batch.options.topology == "mesh"
-        wires, pairs, next_wires, is_shared = _unused(batch.backhaul, is_mesh)
+        links, pairs, next_links, is_shared = _unused(batch.backhaul, is_mesh)
         if is_shared and not timeline:
             capacity = int(_ROOM_FOR_STEPS * len(addresses) ** (1 + is_mesh) / (1 - options.loss))
         chances = int(messages_a_node / (1 - options.loss))
@@ -45,14 +45,21 @@ class Tables:
             for row, draw in enumerate(batch.draws)
             for node, address in enumerate(addresses)
         }
-        self._wires, self._timeline = wires.copy(), timeline
+        self._directed_links, self._timeline = links.copy(), timeline
         self._senders = _records(Sender, [Sender(losses_used=chances, jitters_used=chances)] * len(addresses))
         self._state = _records(State, [State(capacity, chances)])
         transmissions = np.zeros(capacity, _records(Transmission, []).dtype)  # untouched pages take no memory
-        changing = (self._wires, pairs.copy(), self._senders, transmissions, np.zeros(capacity, int), self._state)
+        changing = (
+            self._directed_links,
+            pairs.copy(),
+            self._senders,
+            transmissions,
+            np.zeros(capacity, int),
+            self._state,
+        )
         outages = _records(Outage, (Outage(*each) for each in batch.backhaul.outages_s))
         self.transport = Transport._make(
-            [*changing, next_wires, outages, *self._numbers.values(), options.loss, is_shared, Window.of(timeline)]
+            [*changing, next_links, outages, *self._numbers.values(), options.loss, is_shared, Window.of(timeline)]
         )
         self.draw_more()
 
@@ -70,12 +77,14 @@ class Tables:
     def has_run_out(self) -> bool:
         return bool(self._state["has_run_out"][0])
 
-    def counts_in_time(self) -> Counts:
+    def counts_time_varying(self) -> Counts:
         assert self._timeline
         senders = [Sender(*each) for each in self._senders.tolist()]
-        wires = [Wire(*each) for each in self._wires[self._wires["offered_bits"] > 0].tolist()]
+        links = [
+            DirectedLink(*each) for each in self._directed_links[self._directed_links["offered_bits"] > 0].tolist()
+        ]
         totals: Counts = {f"signalling_{name}": self._senders[name].sum() for name in COUNTED}
-        return totals | transports.rates(self._timeline, senders, wires)
+        return totals | transports.rates(self._timeline, senders, links)
 
 
 def _addresses(backhaul: Backhaul) -> list[int]:
@@ -86,18 +95,18 @@ def _addresses(backhaul: Backhaul) -> list[int]:
 def _unused(backhaul: Backhaul, is_mesh: bool) -> tuple[Records, Records, Integers, bool]:
     """Return the wires, pairs and next wires before any message, and whether pairs share wires."""
     addresses, wiring = _addresses(backhaul), backhaul.wiring
-    wires = _records(Wire, (Wire.of(backhaul, number) for number in wiring.wires))
+    links = _records(DirectedLink, (DirectedLink.of(backhaul, number) for number in wiring.links))
     pairs = _records(Pair, (Pair.of(backhaul, sender, receiver) for sender in addresses for receiver in addresses))
     targets = [*map(backhaul.site_of, addresses)]
-    next_wires = np.array([[wiring.next_wire(site, target) for target in targets] for site in range(len(wiring.sites))])
-    return wires, pairs.reshape(len(addresses), -1), next_wires, backhaul.shares_wires(is_mesh)
+    next_links = np.array([[wiring.next_link(site, target) for target in targets] for site in range(len(wiring.sites))])
+    return links, pairs.reshape(len(addresses), -1), next_links, backhaul.shares_links(is_mesh)
 
 
-def agenda_for(transport: Transport) -> Agenda:
+def event_list_for(transport: Transport) -> EventList:
     """Only a still run on shared wires needs one with room."""
-    acts = 2 * len(transport.transmissions) * (transport.is_shared and not transport.window.ends_s)
-    actors = _records(Actor, [Actor()] * len(transport.senders))
-    return Agenda._make([actors, np.zeros(acts, _records(Act, []).dtype), True])
+    events = 2 * len(transport.transmissions) * (transport.is_shared and not transport.window.ends_s)
+    clocks = _records(NodeClock, [NodeClock()] * len(transport.senders))
+    return EventList._make([clocks, np.zeros(events, _records(Event, []).dtype), True])
 
 
 def twin_of(transport: Transport) -> Transport:

@@ -11,7 +11,7 @@ from coordee.study.entries import Entry
 _SHAPING = {"user_antennas", "csi_error_db"}  # without these a scheme would solve another problem
 
 
-def untouched(entries: Sequence[Entry], settings: Settings, problem: Problem) -> list[set[str]]:
+def inapplicable_settings(entries: Sequence[Entry], settings: Settings, problem: Problem) -> list[set[str]]:
     """Return the settings that each scheme runs without. One that none can honour stays, and so is refused."""
     unhonoured = [
         {

@@ -75,7 +75,9 @@ class Check:
             entries = [self.candidate, self.reference]
             runs = [
                 layered(without(settings, unhonoured), entry.settings)
-                for entry, unhonoured in zip(entries, applicability.untouched(entries, settings, problem), strict=True)
+                for entry, unhonoured in zip(
+                    entries, applicability.inapplicable_settings(entries, settings, problem), strict=True
+                )
             ]
             solving.options_for(
                 registry.find(self.candidate.reference), layered(settings, self.candidate.settings), problem
@@ -90,7 +92,7 @@ class Check:
         listed = [
             len(each) for name in ("users_per_cell", "antennas") if isinstance(each := self.settings.get(name), list)
         ]
-        cells = self.settings.get("cells", listed[0] if listed else (PRESETS["macro"] | pattern)["cells"])
+        cells: int = (PRESETS["macro"] | pattern | ({"cells": listed[0]} if listed else {}) | self.settings)["cells"]
         own = {name: _repeated(value, cells) for name, value in pattern.items()} | {"cells": cells}
         users = np.broadcast_to(layered(PRESETS["macro"], own, self.settings)["users_per_cell"], cells).sum()
         own |= {"weights": _repeated(pattern["weights"], int(users))} if "weights" in pattern else {}

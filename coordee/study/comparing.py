@@ -10,7 +10,7 @@ from coordee.common.notes import Note
 from coordee.environment.problem import Problem
 from coordee.environment.sources import power_model
 from coordee.environment.timeline import Timeline
-from coordee.ranks.pool import Team
+from coordee.ranks.pool import RankPool
 from coordee.results import remarks, solving
 from coordee.results.result import Result
 from coordee.runtime.node import Watcher
@@ -22,14 +22,14 @@ from coordee.study.entries import Entry, entries_of
 
 
 @dataclass(frozen=True)
-class Contest:
+class ComparisonPlan:
     """Runs that have been checked, and not yet made."""
 
     runs: list[tuple[Entry, Problem, Settings]]
     notes: list[Note]
 
     @classmethod
-    def of(cls, problem: Problem, settings: Settings, schemes: object = None) -> "Contest":
+    def of(cls, problem: Problem, settings: Settings, schemes: object = None) -> "ComparisonPlan":
         notes, default = [], {}
         if not names_a_backhaul(settings):
             default = {"backhaul": DEFAULT_BACKHAUL}
@@ -37,7 +37,7 @@ class Contest:
         given, settings = settings, settings | default
         runs = []
         entries = _default_entries(settings, problem, notes) if schemes is None else entries_of(schemes)
-        for entry, unfelt in zip(entries, applicability.untouched(entries, settings, problem), strict=True):
+        for entry, unfelt in zip(entries, applicability.inapplicable_settings(entries, settings, problem), strict=True):
             notes += [applicability.note_on(name, entry) for name in sorted(unfelt)]
             own = power_model(dict.fromkeys(unfelt) | entry.settings)
             shared = given if has_lengths(entry.settings.get("wiring")) else settings  # a preset would hide them
@@ -49,14 +49,14 @@ class Contest:
         return cls(runs, list(dict.fromkeys(notes)))
 
     def run(
-        self, team: Team | None, progress: Callable[[str], AbstractContextManager[Watcher]]
+        self, pool: RankPool | None, progress: Callable[[str], AbstractContextManager[Watcher]]
     ) -> tuple[list[Result], list[str]]:
         """Return the results, and a line for each scheme that failed. If all did, raise that."""
         results, failures = [], []
         for entry, problem, settings in self.runs:
             with progress(entry.label) as watch:
                 try:
-                    result = solving.solve(problem, entry.reference, settings, team, watch, label=entry.label)
+                    result = solving.solve(problem, entry.reference, settings, pool, watch, label=entry.label)
                 except SilentPeerError:
                     raise
                 except RunError as error:
@@ -71,7 +71,9 @@ class Contest:
 def _default_entries(settings: Settings, problem: Problem, notes: list[Note]) -> list[Entry]:
     """The user did not ask for these by name, so leave out any that cannot honour the settings."""
     options = Options.among(settings)
-    entries = entries_of(registry.COMPARED_IN_TIME if Timeline.of(problem, options) else registry.COMPARED_WHEN_STILL)
+    entries = entries_of(
+        registry.COMPARED_WHEN_TIME_VARYING if Timeline.of(problem, options) else registry.COMPARED_WHEN_STATIC
+    )
     refused = {entry.label: registry.find(entry.reference).unhonoured(options, problem.demands()) for entry in entries}
     if all(refused.values()):
         names = sorted({name for names in refused.values() for name in names})

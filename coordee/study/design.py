@@ -15,7 +15,7 @@ from coordee.common.errors import InputError
 from coordee.common.notes import Note
 from coordee.environment.problem import Problem
 from coordee.environment.sources import Source, power_model
-from coordee.environment.timeline import is_in_time
+from coordee.environment.timeline import is_time_varying
 from coordee.results import remarks, sweep_folder
 from coordee.results.result import FURTHER_SCALARS, SCALARS, TIME_SCALARS
 from coordee.results.solving import options_for
@@ -90,7 +90,7 @@ class Design:
             varied = parse_settings(point, own)
             problem = source.problem(here := layered(settings, varied))
             shown = {name: _leaf(varied.get("own", {}) | varied, name) for name in point}
-            for entry, unfelt in zip(entries, applicability.untouched(entries, here, problem), strict=True):
+            for entry, unfelt in zip(entries, applicability.inapplicable_settings(entries, here, problem), strict=True):
                 for name in sorted(names_in(entry.settings) & names_in(varied) - {"links"}):
                     if all(name in names_in(each.settings) for each in entries):
                         raise InputError(f"{name} is varied, but {entry.label} fixes it, and no scheme leaves it free")
@@ -129,7 +129,7 @@ class Design:
     def scalars(self) -> tuple[str, ...]:
         """Return the columns of numbers that these cases fill."""
         first = self.source.problem(self.cases[0].settings)
-        moving = any(is_in_time(first, Options.among(case.settings)) for case in self.cases)
+        moving = any(is_time_varying(first, Options.among(case.settings)) for case in self.cases)
         further = {name for case in self.cases for name in registry.find(case.entry.reference).about.columns}
         if first.min_rate_bit_per_s is not None or any(case.settings.get("min_rate_bit_per_s") for case in self.cases):
             further.add("floors_met")
@@ -173,8 +173,8 @@ class Design:
             raise sweep_folder.cannot_resume(folder, self.source.change_since(stored.get("input")))
         if (then_tuned := stored.get("tuning", "off")) != (now_tuned := identity.get("tuning", "off")):
             raise sweep_folder.cannot_resume(folder, f"tuning was {then_tuned}, and is now {now_tuned}")
-        for name, cables in identity.pop("wirings").items():
-            if stored.get("wirings", {}).get(name, cables) != cables:
+        for name, edges in identity.pop("wirings").items():
+            if stored.get("wirings", {}).get(name, edges) != edges:
                 raise sweep_folder.cannot_resume(folder, f"the wiring {name} has changed")
         for part in ("settings", "shared_settings"):  # format 4 kept only a graph's name and links
             if isinstance(kept := stored.get(part, {}).get("wiring"), dict) and isinstance(
@@ -201,9 +201,9 @@ def _revision(scheme: Scheme, settings: Settings, problem: Problem) -> int:
         problem.series is not None,  # a user's BS is chosen by mean power, and a link's common phase changes nothing
         options.speed_kmh is not None and bool(has_own_rates),  # signalling is what the links carried
     ]
-    in_time = scheme.about.revision_in_time - 1 if is_in_time(problem, options) else 0
-    has_floors = np.any(settings.get("min_rate_bit_per_s", problem.min_rate_bit_per_s))
-    under_floors = scheme.about.revision_under_floors - 1 if has_floors else 0
+    in_time = scheme.about.revision_in_time - 1 if is_time_varying(problem, options) else 0
+    has_min_rates = np.any(settings.get("min_rate_bit_per_s", problem.min_rate_bit_per_s))
+    under_floors = scheme.about.revision_under_floors - 1 if has_min_rates else 0
     return scheme.about.revision + in_time + under_floors + corrections.count(True)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from coordee.common.notes import Note
 from coordee.environment.fading import true_blocks
 from coordee.environment.problem import Problem
-from coordee.environment.timeline import Timeline, is_in_time
+from coordee.environment.timeline import Timeline, is_time_varying
 from coordee.model.units import Complexes, Integers, in_bits
 from coordee.ranks.pool import Pulse
 from coordee.results import solving
@@ -25,8 +25,8 @@ from coordee.study.layout import RATES, Layout
 from coordee.study.rows import Row
 
 # The most that a task holds: enough to keep the lanes full. Where draws are slow, `Tasks` hands out fewer.
-_ENGINE_ENTRIES_PER_TASK = 2**17
-_ENGINE_DRAWS_PER_TASK = 1000
+_COMPILED_ENTRIES_PER_TASK = 2**17
+_COMPILED_DRAWS_PER_TASK = 1000
 _ROWS_PER_TASK = 40_000
 
 
@@ -63,10 +63,12 @@ class Evaluator:
         return list(found.values())
 
     def draws_per_task(self) -> int:
-        most = min(_ENGINE_DRAWS_PER_TASK, _ROWS_PER_TASK // len(self.design.cases))
+        most = min(_COMPILED_DRAWS_PER_TASK, _ROWS_PER_TASK // len(self.design.cases))
         for case in self.design.cases:
             problem = self.design.source.problem(case.settings)
-            most = min(most, _ENGINE_ENTRIES_PER_TASK // problem.channels.size // (_options(case, problem).starts or 1))
+            most = min(
+                most, _COMPILED_ENTRIES_PER_TASK // problem.channels.size // (_options(case, problem).starts or 1)
+            )
         return max(1, most)
 
     def __call__(self, draws: range, pulse: Pulse = lambda: None) -> Finished:
@@ -154,7 +156,7 @@ class Evaluator:
         settings = case.settings | {"draw": draw}
         problem = self.design.source.problem(settings)
         keeps_history = history.BY_KIND in self.layout.columns
-        is_detailed = keeps_history and not is_in_time(problem, Options.among(settings))
+        is_detailed = keeps_history and not is_time_varying(problem, Options.among(settings))
         result = solving.solve(
             problem, case.entry.reference, settings, None, lambda _: pulse(), is_detailed, case.entry.label
         )

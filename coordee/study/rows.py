@@ -18,7 +18,7 @@ from coordee.results.result import FURTHER_SCALARS, SCALARS, TIME_SCALARS, Scala
 from coordee.runtime.scheme import Scheme
 from coordee.schemes import registry
 from coordee.settings.options import Options
-from coordee.simulator.kernels import ALL_FLOPS, Batch, Compiled, Counts, Drop
+from coordee.simulator.kernels import ALL_FLOPS, Batch, Counts, Drop, Kernels
 
 _NOTHING_SENT: Counts = {
     **dict.fromkeys(("outer_steps", "rounds"), 0),
@@ -38,16 +38,20 @@ class Row(NamedTuple):
 
 def obstacle(scheme: Scheme, problem: Problem, options: Options) -> str | None:
     """Return why the engine cannot make a run, if it cannot."""
-    forms, is_in_time = registry.compiled_forms(scheme) or Compiled(), Timeline.of(problem, options) is not None
-    form = forms.in_time if is_in_time else forms.still
-    return form.obstacle(problem, options) if form else "the engine does not have this scheme" + " in time" * is_in_time
+    kernels, is_time_varying = registry.compiled_kernels(scheme) or Kernels(), Timeline.of(problem, options) is not None
+    kernel = kernels.time_varying if is_time_varying else kernels.static
+    return (
+        kernel.obstacle(problem, options)
+        if kernel
+        else "the engine does not have this scheme" + " in time" * is_time_varying
+    )
 
 
 def of_batch(scheme: Scheme, batch: Batch) -> list[Row | None]:
     """Return a row for each still draw, or None where only the message-passing run can be trusted."""
-    forms = registry.compiled_forms(scheme)
-    assert forms and forms.still
-    problem, (precoders, counts) = batch.problem, forms.still.run(batch)
+    kernels = registry.compiled_kernels(scheme)
+    assert kernels and kernels.static
+    problem, (precoders, counts) = batch.problem, kernels.static.run(batch)
     trusted = batch.in_range() & np.isfinite(precoders).all(axis=(1, 2))
     precoders[~trusted] = 0
     counts = _NOTHING_SENT | {"coordination_time_s": 0.0, "stalled": False} | counts
@@ -68,9 +72,9 @@ def of_batch(scheme: Scheme, batch: Batch) -> list[Row | None]:
 
 
 def of_drop(scheme: Scheme, drop: Drop, label: str = "") -> Row | None:
-    forms = registry.compiled_forms(scheme)
-    assert forms and forms.in_time
-    counts = forms.in_time.run(drop)
+    kernels = registry.compiled_kernels(scheme)
+    assert kernels and kernels.time_varying
+    counts = kernels.time_varying.run(drop)
     if counts is None or not np.isfinite((achieved := drop.tally.delivered()).ee_nat_per_j_hz):
         return None
     (row,) = _rows(drop.problem, achieved, _NOTHING_SENT | _NOTHING_SENT_IN_TIME | counts, drop.last_precoders[None])

@@ -82,7 +82,7 @@ class Search:
                 yield changed(first, dict(zip(grid, values, strict=True)))
 
     def _choice_from(self, start: Candidate, keeping: float | None) -> Candidate:
-        best = self._walk(start, self._climb, begins_wide=True)
+        best = self._walk(start, self._ascend, begins_wide=True)
         if self._merit(best, self._rungs[-1]).mean() <= 0:
             return best
         chosen = self._cheapest(best, best, max(TIE, keeping or 0), begins_wide=False)
@@ -118,7 +118,7 @@ class Search:
     def _merit(self, candidate: Candidate, draws: int) -> Reals:
         return self._scores(candidate, draws).merit
 
-    def _climb(self, held: Candidate, grid: Grid, is_wide: bool) -> Candidate:
+    def _ascend(self, held: Candidate, grid: Grid, is_wide: bool) -> Candidate:
         """Step to a better candidate. Ridges are jagged, as at a link's capacity, so look past a near tie too."""
         closest = self._race(held, list(self._around(held, grid, is_wide)))
         if closest is not None and not self._beats(closest, held):

@@ -212,10 +212,10 @@ class Sweeper:
         for label, reason in {case.entry.label: reason for case, reason in slow}.items():
             say(f"{label} passes its messages one by one, which is slow: {reason}")
         most = min(evaluator.draws_per_task(), max(8, len(draws) // (_TASKS_PER_WORKER * workers)))
-        is_in_time = not set(TIME_SCALARS).isdisjoint(evaluator.layout.columns)
+        is_time_varying = not set(TIME_SCALARS).isdisjoint(evaluator.layout.columns)
         name = zlib.crc32(repr((sorted(evaluator.skipped), self.design.revisions())).encode())
         tasks = Tasks(draws, most, folder, f"{name:08x}")
-        is_small = len(draws) <= (1 if slow or is_in_time else most)
+        is_small = len(draws) <= (1 if slow or is_time_varying else most)
         arrivals = self.workers.run(evaluator, tasks, tasks.keep, is_small, self._timeout_s())
         for number, finished in enumerate(tasks.in_order(arrivals), start=1):
             if slow and number == 2 * workers and finished.took_s:  # each worker's first task includes its start-up

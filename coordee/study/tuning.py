@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from coordee.common.errors import InputError, RunError, SilentPeerError
-from coordee.environment.timeline import is_in_time
+from coordee.environment.timeline import is_time_varying
 from coordee.model.units import Reals
 from coordee.ranks.pool import Pulse
 from coordee.results.solving import options_for
@@ -45,7 +45,7 @@ class Tuner:
         case, draws = self.design.cases[numbers[0]], self.design.tuning.draws
         scheme, problem = registry.find(case.entry.reference), self.design.source.problem(case.settings)
         options = Options.among(case.settings)
-        moves = is_in_time(problem, options)
+        moves = is_time_varying(problem, options)
         grids = [*_free(scheme.accepts.grids(options, moves), names_in(case.settings))]
         if not grids:
             return numbers, _choice(case, (), [], [], {})
@@ -60,7 +60,7 @@ class Tuner:
 
         evaluator = Evaluator(self.design, replace(self.layout, columns=()), passes_messages=self.passes_messages)
         trials = _Trials(evaluator, case, draws, pulse)
-        rungs = sorted({min(count, len(draws)) for count in _RUNGS[moves, trials.is_on_engine()]})
+        rungs = sorted({min(count, len(draws)) for count in _RUNGS[moves, trials.is_compiled()]})
         search = Search(grids, rungs, trials.scores, is_allowed)
         chosen = search.choice(self.design.tuning.keeping)
         dropped = {":".join([case.entry.label, *_as_text(each)]): reason for each, reason in search.dropped.items()}
@@ -103,7 +103,7 @@ class _Trials:
         self._channels = cache(lambda some: evaluator.design.source.batch(case.settings, some))
         self.rows: dict[Candidate, list[tuple[float, float, float]]] = {}
 
-    def is_on_engine(self) -> bool:
+    def is_compiled(self) -> bool:
         return self._evaluator.obstacle(self._case, self._problem) is None
 
     def scores(self, candidate: Candidate, count: int) -> Scores:

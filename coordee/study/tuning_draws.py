@@ -8,7 +8,7 @@ from coordee.common.errors import InputError
 from coordee.common.notes import Note
 from coordee.common.words import counted
 from coordee.environment.sources import Source
-from coordee.environment.timeline import is_in_time
+from coordee.environment.timeline import is_time_varying
 from coordee.settings.options import Options, Settings
 from coordee.settings.parsers import number
 
@@ -40,7 +40,7 @@ class Tuning(NamedTuple):
         if not np.array_equal(one.channels, other.channels):
             return cls(share, draws)
         options = Options.among(settings)
-        if one.series is not None or not (is_in_time(one, options) and np.any(options.speed_kmh)):
+        if one.series is not None or not (is_time_varying(one, options) and np.any(options.speed_kmh)):
             raise _too_few(source, 1)
         return cls(share, draws, (Note(f"{source.name} is one drop, so tuning shares it, under other fading"),))
 

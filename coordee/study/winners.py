@@ -12,7 +12,7 @@ from coordee.study.stored_sweep import StoredSweep
 def winners(sweep: StoredSweep) -> Table:
     """Return the rows of map.csv. A scheme that is listed under several settings enters with its best at each point."""
     layout = sweep.layout
-    names = _rival_names(layout.labels, layout.yardsticks)
+    names = _baseline_names(layout.labels, layout.yardsticks)
     yardstick = next((n for n, label in enumerate(layout.labels) if label in layout.yardsticks), None)
     means, leads = Moments(), Moments()
     for block in sweep.numbers():
@@ -46,7 +46,7 @@ def winners(sweep: StoredSweep) -> Table:
     return rows
 
 
-def _rival_names(labels: list[str], yardsticks: frozenset[str]) -> dict[int, str]:
+def _baseline_names(labels: list[str], yardsticks: frozenset[str]) -> dict[int, str]:
     """A yardstick is no rival. Where the rivals are all one scheme, its settings compete instead."""
     rivals = {n: label for n, label in enumerate(labels) if label not in yardsticks} or dict(enumerate(labels))
     names = {n: entry_name(label) for n, label in rivals.items()}

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from coordee.common.errors import InputError
-from coordee.ranks.pool import Pulse, Team
+from coordee.ranks.pool import Pulse, RankPool
 
 Task = TypeVar("Task")
 T = TypeVar("T")
@@ -21,19 +21,19 @@ Work = Callable[[Task, Pulse], T]
 class Workers:
     """The ranks of a team, or else processes on this machine."""
 
-    team: Team | None
+    pool: RankPool | None
     jobs: int | None = None
 
     def __post_init__(self) -> None:
-        if self.jobs is not None and self.team is not None:
+        if self.jobs is not None and self.pool is not None:
             raise InputError("--jobs applies without mpiexec; under it, the ranks share the draws")
         if self.jobs is not None and self.jobs < 1:
             raise InputError(f"--jobs must be 1 or more, not {self.jobs}")
 
     @property
     def count(self) -> int:
-        if self.team is not None:
-            return self.team.ranks
+        if self.pool is not None:
+            return self.pool.ranks
         import joblib
 
         return self.jobs or int(joblib.cpu_count())
@@ -42,8 +42,8 @@ class Workers:
         self, work: Work[Task, T], tasks: Iterable[Task], keep: Callable[[T], None], is_small: bool, timeout_s: float
     ) -> Iterator[T]:
         """Hand each result to `keep` as it arrives, and then yield it. A small job is not worth new processes."""
-        if self.team is not None:
-            yield from self.team.map(work, tasks, keep, timeout_s)
+        if self.pool is not None:
+            yield from self.pool.map(work, tasks, keep, timeout_s)
             return
         here = (work(task, lambda: None) for task in tasks)
         for result in here if self.count == 1 or is_small else self._in_pool(work, tasks):

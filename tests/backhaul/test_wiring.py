@@ -33,7 +33,7 @@ def backhaul(cells=3, **settings):
 
 
 def route(network, sender, receiver):
-    return [network.wire_name(wire) for wire in network.route(sender, receiver)]
+    return [network.link_name(link) for link in network.route(sender, receiver)]
 
 
 def sending(*plan):
@@ -205,11 +205,11 @@ def test_a_run_keeps_its_graph_and_is_retimed_on_another(tmp_path):
     file.write_text("from,to,latency_s\ncontroller,hub,0.002\nhub,bs0,\nhub,bs1,\nbs1,bs2,0.004\n")
     settings = {"topology": "mesh", "loss": 0.2, "jitter_s": 1e-3, "rate_bit_per_s": 1e5}
     coordee.solve("macro", "fast", **settings).save(tmp_path / "direct")
-    (wired := coordee.solve("macro", "fast", wiring=file, **settings)).save(tmp_path / "wired")
+    (impairments := coordee.solve("macro", "fast", wiring=file, **settings)).save(tmp_path / "wired")
     retimed = coordee.load_run(tmp_path / "direct", wiring=file)
     file.unlink()
-    assert (tmp_path / "wired/wiring.png").exists() and wired.summary()["format_version"] == 4
-    assert signalling(retimed) == signalling(wired) == signalling(coordee.load_run(tmp_path / "wired"))
+    assert (tmp_path / "wired/wiring.png").exists() and impairments.summary()["format_version"] == 4
+    assert signalling(retimed) == signalling(impairments) == signalling(coordee.load_run(tmp_path / "wired"))
     repeated = cli("solve", tmp_path / "wired", "--json").json()
     assert repeated["coordination_time_s"] == retimed.summary()["coordination_time_s"]
     assert cli("trace", tmp_path / "wired").status == 0

@@ -28,14 +28,16 @@ def against_numpy(power_dbm):
     truth, _ = engine(problems)
     fastest_ns = {}
     for _ in range(3):
-        for form, draws in ((plain_loop, 20), (engine, 1000), (batched, 400), (engine, 1000)):
+        for kernel, draws in ((plain_loop, 20), (engine, 1000), (batched, 400), (engine, 1000)):
             started = time.perf_counter()
-            efficiencies, rounds = form(problems[:draws])
-            fastest_ns[form] = min(fastest_ns.get(form, np.inf), (time.perf_counter() - started) / rounds * 1e9)
+            efficiencies, rounds = kernel(problems[:draws])
+            fastest_ns[kernel] = min(fastest_ns.get(kernel, np.inf), (time.perf_counter() - started) / rounds * 1e9)
             np.testing.assert_allclose(efficiencies, truth[:draws], rtol=1e-6)
     print(f"{power_dbm} dBm: the engine takes {fastest_ns[engine]:.0f} ns a round")
-    for form in (plain_loop, batched):
-        print(f"  {form.__name__}: {fastest_ns[form] / 1e3:.1f} µs, {fastest_ns[form] / fastest_ns[engine]:.0f} times")
+    for kernel in (plain_loop, batched):
+        print(
+            f"  {kernel.__name__}: {fastest_ns[kernel] / 1e3:.1f} µs, {fastest_ns[kernel] / fastest_ns[engine]:.0f} times"
+        )
 
 
 def sweep(ranks, draws):

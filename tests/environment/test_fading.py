@@ -6,7 +6,7 @@ from scipy.special import j0
 
 import coordee
 from coordee.environment import fading
-from coordee.environment.csi import Sounder
+from coordee.environment.csi import CsiEstimator
 from coordee.environment.timeline import Timeline
 from coordee.settings.options import Options
 
@@ -21,10 +21,10 @@ def series(problem, **settings):
 def known_to_bs_0(problem, options):
     """Return the channels, their correlation if it has one, and the error's power, for every slot."""
     timeline = Timeline.of(problem, options)
-    sounder, blocks = Sounder(problem, options, timeline, 0), []
+    estimator, blocks = CsiEstimator(problem, options, timeline, 0), []
     for _, truth in fading.true_blocks(problem, options, timeline):
-        sounder.advance(truth[:, 0])
-        blocks.append([part for part in sounder.estimates(sounder.block) if part is not None])
+        estimator.advance(truth[:, 0])
+        blocks.append([part for part in estimator.estimates(estimator.block) if part is not None])
     return [np.concatenate(parts) for parts in zip(*blocks, strict=True)]
 
 

@@ -70,13 +70,13 @@ def test_the_callers_messages_are_left_alone():
 
 
 def test_the_counters_equal_the_bytes_on_the_wire(monkeypatch):
-    posted, post = [], mpi.MpiLink.post
+    posted, post = [], mpi.MpiConnection.post
 
     def spy(link, rank, tag, data):
         posted.extend([frames.unpack(data)] if tag == pool._FRAME else [])
         post(link, rank, tag, data)
 
-    monkeypatch.setattr(mpi.MpiLink, "post", spy)
+    monkeypatch.setattr(mpi.MpiConnection, "post", spy)
     traffic = coordee.solve(case("macro-30dbm"), comm=WORLD).summary()["traffic"]
     seen = [frame for part in WORLD.allgather(posted) for frame in part]
     for phase, name in enumerate(frames.PHASES):
@@ -87,7 +87,7 @@ def test_the_counters_equal_the_bytes_on_the_wire(monkeypatch):
 
 
 def test_a_bs_never_receives_or_holds_anothers_channels(monkeypatch):
-    received, poll, problems_held = [], mpi.MpiLink.poll, []
+    received, poll, problems_held = [], mpi.MpiConnection.poll, []
 
     def spy(link):
         arrival = poll(link)
@@ -98,7 +98,7 @@ def test_a_bs_never_receives_or_holds_anothers_channels(monkeypatch):
         problems_held.append(sum(type(item) is coordee.Problem for item in gc.get_objects()) - before)
         return paper.station(node)
 
-    monkeypatch.setattr(mpi.MpiLink, "poll", spy)
+    monkeypatch.setattr(mpi.MpiConnection, "poll", spy)
     gc.collect()
     before = sum(type(item) is coordee.Problem for item in gc.get_objects())
     scheme = SimpleNamespace(controller=paper.controller, station=station)

@@ -151,10 +151,10 @@ def test_a_rank_has_one_blas_thread_unless_told_otherwise(tmp_path, told, thread
 
 
 def test_a_waiting_rank_sleeps_instead_of_spinning():
-    from coordee.ranks.mpi import patiently
+    from coordee.ranks.mpi import poll_until
 
     polls = []
-    assert patiently(lambda: polls.append(time.monotonic()), timeout_s=1.0) is None
+    assert poll_until(lambda: polls.append(time.monotonic()), timeout_s=1.0) is None
     assert sum(moment > polls[0] + 0.2 for moment in polls) <= 0.8 / 5e-3 + 1
 
 

@@ -30,7 +30,7 @@ def sets(*assignments):
 
 def go_to(page, index):
     page.locator("#slider").fill(str(index))
-    page.locator("#slider").blur()
+    page.locator("#slider").error_variance()
 
 
 @pytest.fixture

@@ -85,14 +85,14 @@ def test_a_path_keeps_only_the_folders_that_tell_it_apart(texts, shown):
 
 
 def test_a_sweep_over_files_can_be_read(tmp_path):
-    cables = tmp_path / "line.csv"
-    cables.write_text("from,to\ncontroller,bs0\nbs0,bs1\nbs1,bs2\n")
-    vary = {"wiring": ["hub", str(cables)], "latency_s": [0.001, 0.005]}
+    edges = tmp_path / "line.csv"
+    edges.write_text("from,to\ncontroller,bs0\nbs0,bs1\nbs1,bs2\n")
+    vary = {"wiring": ["hub", str(edges)], "latency_s": [0.001, 0.005]}
     sweep = coordee.sweep(schemes="fast,central:solver=fast", vary=vary, draws=2, jobs=1, out=tmp_path / "sweep")
     times, winners = sweep.plot(y="coordination_time_s").axes[0], sweep.plot_map().axes[0]
     for axes in (times, winners):
         assert [tick.get_text() for tick in axes.get_xticklabels()] == ["hub", "line.csv"]
-    assert sweep[-1]["wiring"] == str(cables)
+    assert sweep[-1]["wiring"] == str(edges)
     points = [each.lines[0] for each in times.containers]
     assert len({(each.get_color(), each.get_marker()) for each in points}) == len(points) == 4
 

@@ -86,17 +86,17 @@ def test_the_score_is_rate_over_energy_on_the_true_channels():
 
 @pytest.mark.parametrize("scheme", ["paper", "fast", "central", "uncoordinated", "genie"])
 def test_users_who_stand_still_end_with_the_still_answer(scheme):
-    still = coordee.solve("macro", scheme, power_max_dbm=30).summary()
+    static = coordee.solve("macro", scheme, power_max_dbm=30).summary()
     timed = coordee.solve("macro", scheme, power_max_dbm=30, speed_kmh=0, duration_s=0.008, warmup_s=0.004).summary()
     climbs_on = 1e-3 if scheme == "genie" else 1e-7  # by up to its tolerance
-    assert 1 - 1e-7 <= timed["ee_nat_per_j_hz"] / still["ee_nat_per_j_hz"] <= 1 + climbs_on
+    assert 1 - 1e-7 <= timed["ee_nat_per_j_hz"] / static["ee_nat_per_j_hz"] <= 1 + climbs_on
 
 
 def test_an_answer_takes_effect_when_it_is_heard_of():
-    still = coordee.solve(MOVING[0], "fast", axes="bs,user,antenna", serving=AXES["serving"], latency_s=0.0011)
-    result, first = run("fast", latency_s=0.0011), math.ceil(still.summary()["coordination_time_s"] / 1e-3)
+    static = coordee.solve(MOVING[0], "fast", axes="bs,user,antenna", serving=AXES["serving"], latency_s=0.0011)
+    result, first = run("fast", latency_s=0.0011), math.ceil(static.summary()["coordination_time_s"] / 1e-3)
     assert changes(result)[0] == first and len(changes(result)) == result.summary()["answers"]
-    np.testing.assert_array_equal(result.precoders_by_slot[first], still.precoders)
+    np.testing.assert_array_equal(result.precoders_by_slot[first], static.precoders)
     assert changes(run("fast", period_s=0.025)) == [1, 26, 51]
     never = run("paper", backhaul="dsl")
     assert (changes(never), never.summary()["answers"], never.summary()["stopped_by"]) == ([], 0, "duration_s")

@@ -61,7 +61,7 @@ def test_a_fault_is_refused_with_its_cause(tmp_path, old, new, cause):
 
 @pytest.mark.lowest
 def test_graphml_and_graphs_give_the_same_cables(tmp_path):
-    graph = networkx.Graph([(cable["from"], cable["to"], dict(list(cable.items())[2:])) for cable in CABLES])
+    graph = networkx.Graph([(edge["from"], edge["to"], dict(list(edge.items())[2:])) for edge in CABLES])
     networkx.write_graphml(graph, tmp_path / "plain.graphml", encoding="utf-16")
     drawn = networkx.convert_node_labels_to_integers(graph, label_attribute="label")
     networkx.write_graphml(drawn, tmp_path / "drawn.xml")

@@ -69,9 +69,9 @@ def plot_links(results: Sequence[Result], target: Target = None) -> Figure:
     names, amounts = [], []
     for result in results:
         summary, record = result.summary(), record_of(result)
-        by_wire = record.ledger.bits_by_wire(record.backhaul)
+        by_wire = record.ledger.bits_by_link(record.backhaul)
         bits = max(
-            by_wire.items(), key=lambda each: each[1] / record.backhaul.link(each[0]).rate_bit_per_s, default=(0, 0)
+            by_wire.items(), key=lambda each: each[1] / record.backhaul.spec_of(each[0]).rate_bit_per_s, default=(0, 0)
         )[1]
         names.append(summary["scheme"])
         amounts.append(bits / summary.get("duration_s", 1))

@@ -38,7 +38,7 @@ def plot_timeline(
 def _opening_s(record: Record) -> float:
     times, cells = record.schedule, record.problem.cells
     arrivals_s = np.sort(times.arrives_s[record.ledger.signalling])
-    ends_s = sorted(each.ended_s for each in times.spells)
+    ends_s = sorted(each.ended_s for each in times.work_intervals)
     limits_s = [*arrivals_s[_MESSAGES_A_BS * cells :][:1], *ends_s[_SPELLS_A_NODE * cells :][:1]]
     return float(min([*limits_s, times.coordination_time_s])) or 1e-3
 
@@ -47,7 +47,7 @@ def _draw(axes: Axes, record: Record, from_s: float, to_s: float) -> None:
     times, ledger, nodes = record.schedule, record.ledger, record.backhaul.nodes
     unit, unit_s = time_unit(to_s)
     axes.barh(nodes, (to_s - from_s) / unit_s, 0.5, from_s / unit_s, color="#ececec", label="waiting")
-    spells = [each for each in times.spells if each.ended_s > from_s and each.began_s < to_s]
+    spells = [each for each in times.work_intervals if each.ended_s > from_s and each.began_s < to_s]
     rows, began, ended = np.reshape(spells, (-1, 3)).T
     axes.barh(
         rows, (ended - began) / unit_s, 0.5, began / unit_s, color=COLOURS[0], label="computing" if spells else ""

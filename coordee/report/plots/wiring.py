@@ -44,13 +44,13 @@ def _draw(axes: Axes, record: Record, top_percent: float) -> None:
     """A hub, ring or chain is drawn whole. Of any other wiring, only the links that carry messages are."""
     wiring, loads = record.backhaul.wiring, record.schedule.loads
     is_whole = record.options.wiring in ("hub", "ring", "chain")
-    wires = sorted(wiring.wires if is_whole else filter(loads.get, loads), key=lambda wire: loads.get(wire, 0))
-    places = _places([wiring.ends(wire) for wire in wires], record)
+    links = sorted(wiring.links if is_whole else filter(loads.get, loads), key=lambda link: loads.get(link, 0))
+    places = _places([wiring.ends(link) for link in links], record)
     names = {site: dict.fromkeys([wiring.sites[site], wiring.name_in_file(site)]) for site in places}
     labels = {site: "\n".join(name[:16] for name in each) for site, each in names.items()}
     is_small, lines, colours = len(places) <= _MOST_LABELS, [], []
-    for wire in wires:
-        (start, end), percent = (places[site] for site in wiring.ends(wire)), 100 * loads.get(wire, 0)
+    for link in links:
+        (start, end), percent = (places[site] for site in wiring.ends(link)), 100 * loads.get(link, 0)
         along = (end - start) / (np.linalg.norm(end - start) or 1)
         aside = np.array([along[1], -along[0]]) * (0.035 if is_small else 0.008)  # each direction keeps to its right
         colour = _COLOURS(percent / top_percent) if percent else "#cccccc"
@@ -59,10 +59,10 @@ def _draw(axes: Axes, record: Record, top_percent: float) -> None:
             colours.append(colour)
             continue
         width = 1 + 2.5 * percent / top_percent
-        start_gap, end_gap = (_gap_pt(labels[site], along) for site in wiring.ends(wire))
+        start_gap, end_gap = (_gap_pt(labels[site], along) for site in wiring.ends(link))
         arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": width, "shrinkA": start_gap, "shrinkB": end_gap}
         axes.annotate("", tuple(end + aside), tuple(start + aside), arrowprops=arrow)
-        if percent and len(wires) <= _MOST_FIGURES and np.linalg.norm(end - start) > _ROOM_FOR_A_FIGURE:
+        if percent and len(links) <= _MOST_FIGURES and np.linalg.norm(end - start) > _ROOM_FOR_A_FIGURE:
             turn = (np.degrees(np.arctan2(along[1], along[0])) + 90) % 180 - 90
             x, y = (start + end) / 2 + 3 * aside
             axes.text(x, y, f"{percent:.3g}%", ha="center", va="center", rotation=turn, fontsize="x-small")
@@ -86,10 +86,10 @@ def _gap_pt(label: str, along: Reals) -> float:
     return max(17.0, float(np.min(half_size_pt / np.maximum(np.abs(along), 1e-9))))
 
 
-def _places(cables: list[tuple[int, int]], record: Record) -> dict[int, Reals]:
+def _places(edges: list[tuple[int, int]], record: Record) -> dict[int, Reals]:
     graph: networkx.Graph[int] = networkx.Graph()
-    graph.add_nodes_from(sorted({site for cable in cables for site in cable}) or range(record.problem.cells + 1))
-    graph.add_edges_from(cables)
+    graph.add_nodes_from(sorted({site for edge in edges for site in edge}) or range(record.problem.cells + 1))
+    graph.add_edges_from(edges)
     if known := _coordinates(graph, record):
         return _completed(graph, known)
     if record.options.wiring in ("direct", "ring", "chain") or not networkx.is_connected(graph):

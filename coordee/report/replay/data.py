@@ -12,7 +12,7 @@ from coordee.environment import metrics
 from coordee.model.units import Integers
 from coordee.report import glossary
 from coordee.report.replay import parts, slots
-from coordee.report.replay.links import QUEUE_BYTES, Cables, seconds
+from coordee.report.replay.links import QUEUE_BYTES, LinkData, seconds
 from coordee.report.replay.parts import rounded
 from coordee.results.curves import best_so_far
 from coordee.results.result import Record, Result, record_of
@@ -77,9 +77,9 @@ def _gone_from(record: Record) -> int:
 
 
 def _exchanges_and_steps(result: Result, budget_bytes: float) -> dict[str, Any]:
-    cables = Cables(record := record_of(result))
-    problem, beams, exchanges = record.problem, record.progress.beams, _shown_exchanges(record, cables, budget_bytes)
-    steps = _steps(record, cables, exchanges)
+    link_data = LinkData(record := record_of(result))
+    problem, beams, exchanges = record.problem, record.progress.beams, _shown_exchanges(record, link_data, budget_bytes)
+    steps = _steps(record, link_data, exchanges)
     rows = exchanges[exchanges > 0] - 1
     bits, _, best = best_so_far(record, result.summary())
     sampled = np.unique(np.geomspace(1, len(bits), _CURVE_POINTS).round().astype(int) - 1)
@@ -91,7 +91,7 @@ def _exchanges_and_steps(result: Result, budget_bytes: float) -> dict[str, Any]:
         "answerBeams": parts.beams(metrics.over_noise(problem, result.precoders, problem.channels)),
         "decisions": _decisions(record),
         "steps": steps,
-        "wiring": cables.data([window_s for *_, window_s, _ in steps if window_s]),
+        "wiring": link_data.data([window_s for *_, window_s, _ in steps if window_s]),
         "curve": {"bits": bits[sampled].tolist(), "efficiency": rounded(best[sampled], 6)},
     }
 
@@ -105,13 +105,13 @@ def _decisions(record: Record) -> list[dict[str, Any]]:
     return [{"outerStep": int(steps[row])} | {key: notes[name][row] for key, name in names.items()} for row in rows]
 
 
-def _shown_exchanges(record: Record, cables: Cables, budget_bytes: float) -> Integers:
+def _shown_exchanges(record: Record, link_data: LinkData, budget_bytes: float) -> Integers:
     """Choose whole exchanges: all that have logged values if they fit, else the first and an even spread."""
     ledger, count = record.ledger, len(record.progress.round)
     signalling = ledger.signalling
     exchange = ledger["exchange"][signalling]
-    sizes = cables.message_bytes()[signalling]
-    state_bytes = parts.state_bytes(record.problem, len(record.progress.notes)) + 4 * QUEUE_BYTES * cables.is_timed
+    sizes = link_data.message_bytes()[signalling]
+    state_bytes = parts.state_bytes(record.problem, len(record.progress.notes)) + 4 * QUEUE_BYTES * link_data.is_timed
     cost = np.bincount(exchange, sizes, minlength=count + 1) + state_bytes
     unlogged = np.unique(exchange[ledger["values_at"][signalling] == NEVER])
     logged = np.setdiff1d(np.arange(count + 1), unlogged)
@@ -134,7 +134,7 @@ def _form(form: Form, built_in: Scheme | None, bits: int | None) -> dict[str, An
     return {"tag": form.tag, "bits": form.size.bits, "parts": described, "glosses": glosses | {"resent": resent}}
 
 
-def _steps(record: Record, cables: Cables, exchanges: Integers) -> list[Any]:
+def _steps(record: Record, link_data: LinkData, exchanges: Integers) -> list[Any]:
     """Return [exchange, outer step, bits so far, with headers, [from, to], messages] for each simultaneous group."""
     ledger, backhaul = record.ledger, record.backhaul
     rows, hops = ledger.in_telling_order(), ledger.hops()
@@ -147,8 +147,8 @@ def _steps(record: Record, cables: Cables, exchanges: Integers) -> list[Any]:
     steps = []
     for (exchange, _), group in itertools.groupby(places, lambda i: (ledger["exchange"][rows[i]], hops[rows[i]])):
         *_, last = members = list(group)
-        window_s = seconds(clock_s[[members[0], last + 1]]) if cables.is_timed else None
-        messages = [parts.message(record, rows[i], cables.times_of(rows[i])) for i in members]
+        window_s = seconds(clock_s[[members[0], last + 1]]) if link_data.is_timed else None
+        messages = [parts.message(record, rows[i], link_data.times_of(rows[i])) for i in members]
         steps.append(
             [int(exchange), int(outer_steps[last]), int(bits[last]), int(with_headers[last]), window_s, messages]
         )

@@ -23,7 +23,7 @@ def seconds(times_s: Iterable[float]) -> list[float]:
     return [float(f"{time_s:.9g}") for time_s in times_s]
 
 
-class Cables:
+class LinkData:
     def __init__(self, record: Record) -> None:
         self._record, self._backhaul = record, record.backhaul
         self.is_timed = is_timed(record.options) or record.timeline is not None
@@ -59,14 +59,14 @@ class Cables:
     def data(self, windows_s: Sequence[Sequence[float]]) -> Summary:
         """`windows_s` are the beginning and the end of each step that the page shows. A site goes by its number."""
         backhaul, wiring = self._backhaul, self._backhaul.wiring
-        wires = {wire for route in self._used.values() for wire in route} if backhaul.is_direct else wiring.wires
-        cables = {tuple(sorted(wiring.ends(wire))): backhaul.link(wire).outages_s for wire in sorted(wires)}
+        links = {link for route in self._used.values() for link in route} if backhaul.is_direct else wiring.links
+        edges = {tuple(sorted(wiring.ends(link))): backhaul.spec_of(link).outages_s for link in sorted(links)}
         return {
             "isDirect": backhaul.is_direct,
             "sites": wiring.sites,
-            "cables": [[*ends, outages_s] for ends, outages_s in cables.items()],
+            "cables": [[*ends, outages_s] for ends, outages_s in edges.items()],
             "forwarders": {
-                f"{sender} {receiver}": [wiring.ends(wire)[1] for wire in route[:-1]]
+                f"{sender} {receiver}": [wiring.ends(link)[1] for link in route[:-1]]
                 for (sender, receiver), route in self._used.items()
                 if route[1:]
             },
@@ -79,24 +79,24 @@ class Cables:
         """Return for each step the longest queues, as [from, to, messages]. Those that the page lacks count too."""
         waits_s = defaultdict[int, list[tuple[float, float]]](list)
         for row, times_s in self._hops_s.items():
-            for wire, at_s, leaves_s in zip(
+            for link, at_s, leaves_s in zip(
                 self._routes[self._pair_of[row]], times_s[::2], times_s[1::2], strict=False
             ):
                 if leaves_s > at_s:
-                    waits_s[wire].append((at_s, leaves_s))
+                    waits_s[link].append((at_s, leaves_s))
         instants_s = [began_s + RESTING_SHARE * (ended_s - began_s) for began_s, ended_s in windows_s]
         queues: list[list[list[int]]] = [[] for _ in instants_s]
-        for wire, waits in waits_s.items():
+        for link, waits in waits_s.items():
             joined, left = (np.searchsorted(np.sort(each), instants_s, "right") for each in zip(*waits, strict=True))
             for step in np.flatnonzero(joined > left).tolist():
-                queues[step].append([*self._backhaul.wiring.ends(wire), int(joined[step] - left[step])])
+                queues[step].append([*self._backhaul.wiring.ends(link), int(joined[step] - left[step])])
         return [sorted(each, key=lambda queue: -queue[2])[:_MOST_QUEUES] for each in queues]
 
     def _spells(self, windows_s: Sequence[Sequence[float]]) -> list[list[float]]:
         """Return [node, began, ended] for the work that falls into the windows, with spells that touch joined."""
         began_s, ended_s = np.reshape(windows_s, (-1, 2)).T
         joined: list[list[float]] = []
-        for node, from_s, to_s in sorted(self._record.schedule.spells):
+        for node, from_s, to_s in sorted(self._record.schedule.work_intervals):
             if joined and joined[-1][0] == node and from_s <= joined[-1][2] * (1 + 1e-12):
                 joined[-1][2] = to_s
             elif (n := np.searchsorted(ended_s, from_s, "right")) < len(began_s) and began_s[n] < to_s:

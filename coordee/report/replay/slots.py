@@ -11,7 +11,7 @@ from coordee.environment import fading, metrics
 from coordee.environment.problem import Problem
 from coordee.model.units import Complexes, Integers, Reals
 from coordee.report.replay import parts, updates
-from coordee.report.replay.links import Cables
+from coordee.report.replay.links import LinkData
 from coordee.results.curves import delivered
 from coordee.results.result import Record, Result, channel_ages_s, record_of
 from coordee.results.scoring import Summary
@@ -32,21 +32,21 @@ def slot_bytes(result: Result) -> Reals:
     """Return the most that each slot takes on the page."""
     record, busy = record_of(result), result.busy_by_slot
     assert busy is not None
-    problem, (rows, slots), cables = record.problem, _in_order(record), Cables(record)
-    sizes = cables.message_bytes()[rows]
+    problem, (rows, slots), link_data = record.problem, _in_order(record), LinkData(record)
+    sizes = link_data.message_bytes()[rows]
     onsets = (np.diff(busy.astype(int), axis=0, prepend=1) > 0).sum(axis=1)
     state_bytes = parts.state_bytes(problem, len(record.progress.notes)) + _BYTES_PER_USER * problem.users
     news_bytes = onsets * (_BYTES_PER_MOMENT + _BYTES_PER_NEWS * problem.cells)
-    return np.bincount(slots, sizes, len(busy)) + state_bytes + cables.slot_bytes() + news_bytes
+    return np.bincount(slots, sizes, len(busy)) + state_bytes + link_data.slot_bytes() + news_bytes
 
 
 def slots_and_flights(result: Result, count: int, budget_bytes: float) -> Summary:
     """Return the first `count` slots. The budget binds only if the first alone is too large."""
     record = record_of(result)
-    ledger, timeline, times, cables = record.ledger, record.timeline, record.schedule, Cables(record)
+    ledger, timeline, times, link_data = record.ledger, record.timeline, record.schedule, LinkData(record)
     assert timeline
     rows, slots = _in_order(record)
-    sizes = cables.message_bytes()[rows]
+    sizes = link_data.message_bytes()[rows]
     shown = rows[(slots < count) & ((np.cumsum(sizes) < budget_bytes) | (count > 1))].tolist()
 
     def so_far(bits: Integers) -> Reals:
@@ -54,7 +54,7 @@ def slots_and_flights(result: Result, count: int, budget_bytes: float) -> Summar
 
     in_full = _in_full(result, times, count)
     return {
-        "wiring": cables.data([(slot * timeline.slot_s, (slot + 1) * timeline.slot_s) for slot in range(count)]),
+        "wiring": link_data.data([(slot * timeline.slot_s, (slot + 1) * timeline.slot_s) for slot in range(count)]),
         "rows": np.arange(count),
         "bits": so_far(ledger.bits),
         "withHeaders": so_far(ledger.bits_with_headers(record.backhaul)),
@@ -63,7 +63,7 @@ def slots_and_flights(result: Result, count: int, budget_bytes: float) -> Summar
             "slot": timeline.slot_s,
             "warmup": timeline.warmup_slots * timeline.slot_s,
             "delivered": parts.rounded(np.column_stack(delivered(record)[:2])),
-            "flights": [parts.message(record, row, cables.times_of(row)) for row in shown],
+            "flights": [parts.message(record, row, link_data.times_of(row)) for row in shown],
             **in_full,
         },
     }

@@ -20,24 +20,24 @@ from coordee.compiling.marks import compiled
 from coordee.environment import traffic
 from coordee.environment.problem import Problem
 from coordee.environment.processors import speeds_of
-from coordee.environment.timeline import SOUNDING, WORLD
+from coordee.environment.timeline import CSI_SETTINGS, WORLD
 from coordee.model.cell import unit
 from coordee.model.units import Complexes, Integers, Reals, squared
-from coordee.schemes.compiled.simd.packing import fits_lanes
+from coordee.schemes.compiled.simd.packing import fits_simd
 from coordee.schemes.protocol import gather
 from coordee.schemes.protocol.planner import Pace, Planner
-from coordee.schemes.protocol.solver import solved_on_engine
+from coordee.schemes.protocol.solver import solved_by_kernel
 from coordee.settings.options import Options
 from coordee.simulator import closed_form
 from coordee.simulator.cells import Known
-from coordee.simulator.kernels import ALL_FLOPS, Batch, Compiled, Counts, Drop, Form, Solved
+from coordee.simulator.kernels import ALL_FLOPS, Batch, Counts, Drop, Kernel, Kernels, Solved
 from coordee.simulator.tables import Tables
 
 
-def _still(batch: Batch) -> Solved:
+def _static(batch: Batch) -> Solved:
     problem, options = batch.problem, batch.options
     known = Known.exactly(_as_received(batch.channels, problem.antennas[:, None], options))
-    precoders = solved_on_engine(batch, known)
+    precoders = solved_by_kernel(batch, known)
     failed = np.isnan(precoders).any(axis=(1, 2))
     precoders = _within_limits(
         problem, _as_received(np.nan_to_num(precoders), problem.antennas[problem.serving], options)
@@ -50,17 +50,17 @@ def _still(batch: Batch) -> Solved:
     return Solved(precoders, {"outer_steps": 1, "rounds": 1, **sent})
 
 
-def _in_time(drop: Drop) -> Counts | None:
+def _time_varying(drop: Drop) -> Counts | None:
     problem, timeline, users = drop.problem, drop.timeline, np.arange(drop.problem.users)
     post = _Post(drop)
     controller, starts_s = _Controller(drop, post.complete_s), np.multiply(range(timeline.slots), timeline.slot_s)
     answers, first_held = np.zeros((1, *problem.beam_shape), complex), 0  # number 0 is what a BS starts with
     in_use = np.zeros((timeline.slots, problem.cells), int)
-    for slots, truth, sounded in drop.known_blocks(is_robust=False, predicts=False):
+    for slots, truth, estimated in drop.known_blocks(is_robust=False, predicts=False):
         if not slots.start:
             each_w = problem.power_max_w[problem.serving] / np.bincount(problem.serving)[problem.serving]
-            answers[0] = unit(sounded.channels[0, problem.serving, users].conj()) * np.sqrt(each_w)[:, None]
-        if (new := controller.answers_to(slots, sounded.channels)) is None:
+            answers[0] = unit(estimated.channels[0, problem.serving, users].conj()) * np.sqrt(each_w)[:, None]
+        if (new := controller.answers_to(slots, estimated.channels)) is None:
             return None
         answers = np.concatenate([answers, *new])
         post.hand_out(controller.sent_s, slots.stop * timeline.slot_s if slots.stop < timeline.slots else np.inf)
@@ -71,7 +71,7 @@ def _in_time(drop: Drop) -> Counts | None:
         drop.transmit(slots, truth, _within_limits(problem, offered))
         answers, first_held = answers[held[-1].min() :], first_held + held[-1].min()
     ages_s = starts_s[:, None] - timeline.measured_s(np.array([0, *controller.answered_slots])[in_use])
-    return post.tables.counts_in_time() | {
+    return post.tables.counts_time_varying() | {
         "outer_steps": len(controller.sent_s) + 1,
         "rounds": in_use.max(),
         "answers": in_use[-1].min(),
@@ -108,21 +108,21 @@ class _Controller:
             report = bisect.bisect_right(self._complete_s, began_s) - 1
         return _Turn(report, self._planner.targets(began_s, pace), began_s) if report < reports else None
 
-    def answers_to(self, slots: slice, sounded: Complexes) -> list[Complexes] | None:
+    def answers_to(self, slots: slice, estimated: Complexes) -> list[Complexes] | None:
         """Return the answers to what the BSs sent in these slots, or None where the engine cannot follow."""
         problem, options, found = self._drop.problem, self._drop.options, []
         first, reports = (-(-slot // self._period) for slot in (slots.start, slots.stop))
         if first == reports or self._drop.timeline.is_over(self._complete_s[first]):
             return []
         sent = np.arange(first, reports) * self._period
-        received = _as_received(sounded[sent - slots.start], problem.antennas[:, None], options)
+        received = _as_received(estimated[sent - slots.start], problem.antennas[:, None], options)
         self._planner.hear(sent, received, self._drop.busy[sent])
         while turns := self._planned(reports):
             rows = np.array([turn.report for turn in turns]) - first
-            batch = Batch(problem, options, sounded[sent[rows] - slots.start], [options.draw] * len(rows))
+            batch = Batch(problem, options, estimated[sent[rows] - slots.start], [options.draw] * len(rows))
             targets = [turn.targets for turn in turns]
             known = self._planner.expected(sent[rows], received[rows], self._drop.busy[sent[rows]], targets)
-            precoders = solved_on_engine(batch, known)
+            precoders = solved_by_kernel(batch, known)
             if not (np.isfinite(precoders).all() and batch.in_range().all()):
                 return None
             self._planner.provide_for_traffic(sent[rows], known, precoders)
@@ -174,7 +174,7 @@ class _Post:
             np.array(gather.sizes(network, options, each)) for each in (gather.CHANNELS, gather.FLAGS, gather.ANSWER)
         )
         has_flags = np.stack([~drop.busy[sent][:, own].all(axis=1) for own in network.users_of], axis=1)
-        up = gather.has_new_sounding(timeline, period, sent)[:, None, None] * channels + has_flags[..., None] * flags
+        up = gather.has_new_estimate(timeline, period, sent)[:, None, None] * channels + has_flags[..., None] * flags
         self.tables = Tables(Batch.of_one(drop.problem, options), has_flags.size, has_flags.size, timeline)
         reports_s, self.arrives_s = np.full((2, network.cells, len(sent)), np.inf)
         _pass_messages(self.tables.transport, True, 0, np.multiply(sent, timeline.slot_s), up, np.inf, reports_s)
@@ -205,14 +205,16 @@ def _pass_messages(
         for bs in range(controller if row < len(ready_s) else 0):
             size = Size(sizes[row, bs, 0], sizes[row, bs, 1])
             sender, receiver = (bs, controller) if is_up else (controller, bs)
-            number, _ = transports.send(transport, sender, receiver, transports.Cargo(size, size, True), ready_s[row])
+            number, _ = transports.send(
+                transport, sender, receiver, transports.MessageSize(size, size, True), ready_s[row]
+            )
             transport.transmissions[number].subject = first + row
 
 
 def _fits(problem: Problem, options: Options) -> bool:
-    return options.solver == "fast" or fits_lanes(problem)
+    return options.solver == "fast" or fits_simd(problem)
 
 
 _TAKEN = frozenset({"delta", "epsilon", "init", "warm_start", "bits", "solver", "tolerance"})
-_TAKEN_IN_TIME = _TAKEN.union(WORLD, SOUNDING, ["period_s", "jitter_s", "down_s"])
-FORMS = {"central": Compiled(Form(_still, _TAKEN, _fits), Form(_in_time, _TAKEN_IN_TIME, _fits))}
+_TAKEN_IN_TIME = _TAKEN.union(WORLD, CSI_SETTINGS, ["period_s", "jitter_s", "down_s"])
+KERNELS = {"central": Kernels(Kernel(_static, _TAKEN, _fits), Kernel(_time_varying, _TAKEN_IN_TIME, _fits))}

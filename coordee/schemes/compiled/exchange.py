@@ -19,7 +19,7 @@ def from_other_cells_w(ports: Ports, user: int) -> float:
 
 
 @compilable_in_place
-def trade_interference(ports: Ports, caused_w: Reals) -> None:
+def exchange_interference(ports: Ports, caused_w: Reals) -> None:
     """Steps 1 and 2, for the interference [K, N] that each BS causes."""
     controller, users = ports.controller, len(ports.serving)
     for bs in range(controller):
@@ -44,7 +44,7 @@ def trade_interference(ports: Ports, caused_w: Reals) -> None:
 
 
 @compilable_in_place
-def trade_feedback(ports: Ports, first_kind: int, feedback: Reals) -> None:
+def exchange_feedback(ports: Ports, first_kind: int, feedback: Reals) -> None:
     """Step 3, for each user's `feedback` [kinds, N]. The controller gets the kinds that the report declares."""
     controller, (kinds, users) = ports.controller, feedback.shape
     for receiver in range(controller if ports.is_star else 0, controller + 1):

@@ -22,7 +22,7 @@ from coordee.schemes.protocol.price_exchange import QUANTISERS, Limits, messages
 from coordee.schemes.protocol.responders import feedback_of, first_precoders, response_to, second_chance_precoders
 from coordee.settings.options import Options
 from coordee.simulator.cells import Known, cells_of, store_all
-from coordee.simulator.kernels import Batch, Compiled, Counts, Form, Solved, no_precoders
+from coordee.simulator.kernels import Batch, Counts, Kernel, Kernels, Solved, no_precoders
 from coordee.simulator.ports import PORT_SETTINGS, Ports
 from coordee.simulator.tables import Tables
 
@@ -40,15 +40,15 @@ def _no_counts(draws: int) -> Records:
     return records(draws, "", "outer_steps rounds is_cut_short")
 
 
-def _still(batch: Batch) -> Solved:
+def _static(batch: Batch) -> Solved:
     transport = Tables(batch, 2 * (batch.problem.cells + 1) * _ROUNDS_DRAWN_AHEAD).transport
     ports = Ports.of(batch, QUANTISERS, messages(batch.network, batch.options.topology == "star"), transport)
     precoders, counts = no_precoders(batch.channels), _no_counts(len(batch.draws))
     given = (batch.network.compiled, Known.exactly(batch.channels), Limits.of(batch.options), ports, precoders, counts)
-    if (all_floors := batch.problem.floors_nat_per_s_hz) is None:
+    if (all_min_rates := batch.problem.floors_nat_per_s_hz) is None:
         _solve(*given)
     else:
-        _solve_under_floors(*given, all_floors, Inexactness.of(batch.options), floors.reports_to_trust(batch.options))
+        _solve_with_qos(*given, all_min_rates, Inexactness.of(batch.options), floors.reports_to_trust(batch.options))
     precoders[ports.totals["has_run_out"] != 0] = np.nan
     own: Counts = {name: counts[name] for name in ("outer_steps", "rounds")}
     return Solved(precoders, own | {"converged": counts["is_cut_short"] == 0} | ports.counts())
@@ -67,12 +67,14 @@ def _solve(
         while True:
             count.outer_steps, step = count.outer_steps + 1, FIRST_STEP
             while True:
-                price_exchange.trade_interference(ports, network, cells, w, values)
+                price_exchange.exchange_interference(ports, network, cells, w, values)
                 for bs, cell in enumerate(cells):
                     feedback = feedback_of(cell, *price_exchange.known_at(values, cell, bs))
                     put(values.prices[0], cell.own, feedback.prices)
                     values.rates[bs] = feedback.rate
-                search = judged(search, price_exchange.trade_prices(ports, network, values, known.work[draw]), limits)
+                search = judged(
+                    search, price_exchange.exchange_prices(ports, network, values, known.work[draw]), limits
+                )
                 if search.is_best:
                     store_all(cells, w, kept[draw])
                 if search.is_over or price_exchange.must_stop(count, limits):
@@ -90,17 +92,17 @@ def _solve(
                     w[bs] = pricing.blend(anchor[bs], response[bs], step)
                 count.rounds += 1
 
-            is_any_trapped, wronged = False, []
+            is_any_trapped, starved_users = False, []
             for bs, cell in enumerate(cells):
                 signal_w, caused_w, from_others_w = price_exchange.known_at(values, cell, bs)
                 disturbance_w = feedback_of(cell, signal_w, caused_w, from_others_w).disturbance_w
-                wronged.append(starts.trapped(cell, signal_w, disturbance_w, eta, idle_w * len(cells)))
-                is_any_trapped |= bool(wronged[bs].any())
+                starved_users.append(starts.trapped(cell, signal_w, disturbance_w, eta, idle_w * len(cells)))
+                is_any_trapped |= bool(starved_users[bs].any())
             if not gets_second_chance(count.outer_steps, is_any_trapped) or price_exchange.must_stop(count, limits):
                 break
             price_exchange.order(ports, RESTART)
             for bs, cell in enumerate(cells):
-                w[bs] = second_chance_precoders(cell, network.noise_w, idle_w, wronged[bs])
+                w[bs] = second_chance_precoders(cell, network.noise_w, idle_w, starved_users[bs])
             search = new_start(search.eta)
         price_exchange.order(ports, STOP)
 
@@ -111,14 +113,14 @@ def _starts(cells: list[CompiledCell], network: CompiledNetwork, idle_w: float) 
 
 
 @compiled("fast under floors")
-def _solve_under_floors(
+def _solve_with_qos(
     network: CompiledNetwork,
     known: Known,
     limits: Limits,
     ports: Ports,
     kept: Complexes,
     counts: Records,
-    all_floors: Reals,
+    all_min_rates: Reals,
     inexactness: Inexactness,
     trusted_reports: int,
 ) -> None:
@@ -126,21 +128,21 @@ def _solve_under_floors(
     for draw in range(len(kept)):
         cells, count = cells_of(network, known, draw), counts[draw]
         price_exchange.begin(ports, draw)
-        guards, w = [], []
+        qos_states, w = [], []
         for cell in cells:
-            guards.append(floors.new_guard(cell, all_floors))
-            w.append(floors.first_precoders(guards[-1], cell, network.noise_w, idle_w))
+            qos_states.append(floors.new_qos_state(cell, all_min_rates))
+            w.append(floors.first_precoders(qos_states[-1], cell, network.noise_w, idle_w))
         search, shares, step, longest = floors.new_search(), np.full(trusted_reports, math.inf), 1.0, 1.0
         count.outer_steps = 1
         while True:
-            price_exchange.trade_interference(ports, network, cells, w, values)
+            price_exchange.exchange_interference(ports, network, cells, w, values)
             share = 1.0
             for bs, cell in enumerate(cells):
                 heard = price_exchange.known_at(values, cell, bs)
-                prices, own_rate, own_share = floors.guarded_feedback(guards[bs], cell, *heard, inexactness)
+                prices, own_rate, own_share = floors.qos_feedback(qos_states[bs], cell, *heard, inexactness)
                 put(values.prices[0], cell.own, prices)
                 values.rates[bs], share = own_rate, min(share, own_share)
-            efficiency = price_exchange.trade_prices(ports, network, values, known.work[draw])
+            efficiency = price_exchange.exchange_prices(ports, network, values, known.work[draw])
             search = floors.judged(search, shares, efficiency, share, limits)
             if search.is_best:
                 store_all(cells, w, kept[draw])
@@ -151,10 +153,10 @@ def _solve_under_floors(
             eta = price_exchange.share(ports, search.efficiency)
             step, longest = floors.next_step(step, longest, search.must_damp)
             for bs, cell in enumerate(cells):
-                response = floors.respond(guards[bs], cell, w[bs], price_exchange.prices_at(ports, values, bs), eta)
+                response = floors.respond(qos_states[bs], cell, w[bs], price_exchange.prices_at(ports, values, bs), eta)
                 w[bs] = pricing.blend(w[bs], response, step)
             count.rounds += 1
         price_exchange.order(ports, STOP)
 
 
-FORMS = {"fast": Compiled(still=Form(_still, PORT_SETTINGS | {"tolerance", "max_rounds", "min_rate_bit_per_s"}))}
+KERNELS = {"fast": Kernels(static=Kernel(_static, PORT_SETTINGS | {"tolerance", "max_rounds", "min_rate_bit_per_s"}))}

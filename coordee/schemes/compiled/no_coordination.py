@@ -6,21 +6,21 @@ import numpy as np
 
 from coordee.compiling.marks import compiled
 from coordee.environment.network import CompiledNetwork
-from coordee.environment.timeline import SOUNDING, WORLD
+from coordee.environment.timeline import CSI_SETTINGS, WORLD
 from coordee.model.units import Complexes, Reals
 from coordee.runtime.scheme import Scheme
 from coordee.schemes import leakage, uncoordinated
 from coordee.simulator import pipeline as pipelines
 from coordee.simulator.cells import Known, own_view, store
-from coordee.simulator.kernels import ALL_FLOPS, Batch, Compiled, Counts, Drop, Form, Solved, no_precoders
+from coordee.simulator.kernels import ALL_FLOPS, Batch, Counts, Drop, Kernel, Kernels, Solved, no_precoders
 from coordee.simulator.pipeline import Pipeline
 
 Rule = Callable[..., Complexes]  # a BS's precoders, from its cell, the network, its number and any further arguments
 Own = tuple[float | Reals, ...]  # those: the scheme's own settings, and what the BSs remember
 
 
-def compiled_form(scheme: Scheme, rule: Rule, is_robust: bool, remembering_rule: Rule | None = None) -> Compiled:
-    name, rule_in_time = scheme.name, remembering_rule or rule
+def compiled_kernel(scheme: Scheme, rule: Rule, is_robust: bool, remembering_rule: Rule | None = None) -> Kernels:
+    name, time_varying_rule = scheme.name, remembering_rule or rule
 
     @compiled(name)
     def solve_each(network: CompiledNetwork, own: Own, known: Known, precoders: Complexes) -> None:
@@ -44,12 +44,12 @@ def compiled_form(scheme: Scheme, rule: Rule, is_robust: bool, remembering_rule:
             for bs in range(len(network.antennas)):
                 if pipeline.stations[bs].free_slot == slot:
                     cell = own_view(network, known, row, bs)
-                    w = rule_in_time(cell, network, bs, *own)
+                    w = time_varying_rule(cell, network, bs, *own)
                     work_s = pipelines.choose(pipeline, bs, slot, cell, w, measured_s[slot])
                     pipelines.end_turn(pipeline, bs, slot, work_s)
             pipelines.transmit(pipeline, slot, on_air[row])
 
-    def still(batch: Batch) -> Solved:
+    def static(batch: Batch) -> Solved:
         precoders, known = no_precoders(batch.channels), Known.exactly(batch.channels)
         solve_each(batch.network.compiled, tuple(scheme.settings_under(batch.options).values()), known, precoders)
         time_s = (known.work / batch.speeds).max(axis=1)
@@ -68,10 +68,10 @@ def compiled_form(scheme: Scheme, rule: Rule, is_robust: bool, remembering_rule:
         answers = pipeline.stations["answers"].min()
         return {"answers": answers, "converged": answers > 0, "information_age_s": pipeline.mean_age_s(drop)}
 
-    return Compiled(Form(still, frozenset({"own"})), Form(in_time, frozenset({"own", *WORLD, *SOUNDING})))
+    return Kernels(Kernel(static, frozenset({"own"})), Kernel(in_time, frozenset({"own", *WORLD, *CSI_SETTINGS})))
 
 
-FORMS = {
-    "leakage": compiled_form(leakage.SCHEME, leakage.precoders_of, True, leakage.precoders_in_time),
-    "uncoordinated": compiled_form(uncoordinated.SCHEME, uncoordinated.precoders_of, is_robust=False),
+KERNELS = {
+    "leakage": compiled_kernel(leakage.SCHEME, leakage.precoders_of, True, leakage.precoders_time_varying),
+    "uncoordinated": compiled_kernel(uncoordinated.SCHEME, uncoordinated.precoders_of, is_robust=False),
 }

@@ -54,7 +54,7 @@ def must_stop(count: np.record, limits: Limits) -> bool:
 
 
 @compilable
-def trade_interference(
+def exchange_interference(
     ports: Ports | None, network: CompiledNetwork, cells: list[CompiledCell], w: list[Complexes], values: Values
 ) -> None:
     """Steps 1 and 2."""
@@ -75,7 +75,7 @@ def trade_interference(
         cell.work[0] = 0.0
     if ports.is_star:
         _round_each(ports, POWER, values.powers_w)
-    steps.trade_interference(ports, values.caused_w)
+    steps.exchange_interference(ports, values.caused_w)
     for user in range(len(network.serving)):
         values.from_others_w[user] = steps.from_other_cells_w(ports, user)
 
@@ -87,7 +87,7 @@ def known_at(values: Values, cell: CompiledCell, bs: int) -> tuple[Reals, Reals,
 
 
 @compilable_in_place
-def trade_prices(ports: Ports | None, network: CompiledNetwork, values: Values, work: Reals) -> float:
+def exchange_prices(ports: Ports | None, network: CompiledNetwork, values: Values, work: Reals) -> float:
     """Step 3, once `prices` and `rates` are filled in. Return the efficiency that the controller sees."""
     flops = controllers_flops(len(network.antennas), len(network.serving))
     work[-1] += flops
@@ -95,7 +95,7 @@ def trade_prices(ports: Ports | None, network: CompiledNetwork, values: Values, 
         _round_each(ports, RATE, values.rates)
         if not ports.is_star:
             _round_each(ports, POWER, values.powers_w)
-        steps.trade_feedback(ports, PRICE, values.prices)
+        steps.exchange_feedback(ports, PRICE, values.prices)
         compute(ports, ports.controller, flops)
     rate = power_w = 0.0
     for bs in range(len(values.rates)):

@@ -12,7 +12,7 @@ from coordee.backhaul.fields import fields_of
 from coordee.compiling.marks import compilable, compilable_as, compilable_inline, compiled
 from coordee.environment import fading
 from coordee.environment.network import CompiledNetwork
-from coordee.environment.timeline import SOUNDING, WORLD
+from coordee.environment.timeline import CSI_SETTINGS, WORLD
 from coordee.model.arrays import put_each
 from coordee.model.units import Complexes, Flags, Integers, Reals
 from coordee.schemes import track
@@ -22,7 +22,7 @@ from coordee.simulator import inboxes as reading
 from coordee.simulator import pipeline as pipelines
 from coordee.simulator.cells import Known, own_view
 from coordee.simulator.inboxes import BUSY, NUMBERS, Inboxes
-from coordee.simulator.kernels import Batch, Compiled, Counts, Drop, Form, no_precoders
+from coordee.simulator.kernels import Batch, Counts, Drop, Kernel, Kernels, no_precoders
 from coordee.simulator.pipeline import Pipeline
 from coordee.simulator.ports import ETA, INTERFERENCE, PORT_SETTINGS, POWER, PRICE, RATE, Ports, rounded
 from coordee.simulator.tables import Tables
@@ -52,7 +52,7 @@ for _name, _rule in inspect.getmembers(track, inspect.isfunction):  # Numba comp
         (compilable_inline if _name in _SMALL_RULES else compilable)(_rule)
 
 
-def _in_time(drop: Drop) -> Counts:
+def _time_varying(drop: Drop) -> Counts:
     """Memory follows the messages under way: a drop that finds too little room for them begins again with more."""
     room = 1
     while (counts := _with_room(drop, room)) is None:
@@ -83,7 +83,7 @@ def _with_room(drop: Drop, room: int) -> Counts | None:
             return None
         drop.transmit(slots, channels, precoders)
         tables.draw_more()
-    return tables.counts_in_time() | {
+    return tables.counts_time_varying() | {
         "rounds": pipeline.stations["turns"].max() - 1,
         "information_age_s": pipeline.mean_age_s(drop),
         "informed_slot": inboxes.informed_slot(timeline),
@@ -210,6 +210,8 @@ def _digest_in(values: Reals) -> Digest:
     return Digest(values[PRICE], values[INTERFERENCE], values[NUMBERS, 0], values[BUSY] > 0)
 
 
-FORMS = {
-    "track": Compiled(in_time=Form(_in_time, PORT_SETTINGS.union(WORLD, SOUNDING, ["period_s", "neighbours", "own"])))
+KERNELS = {
+    "track": Kernels(
+        time_varying=Kernel(_time_varying, PORT_SETTINGS.union(WORLD, CSI_SETTINGS, ["period_s", "neighbours", "own"]))
+    )
 }

@@ -1,6 +1,6 @@
 """The bookkeeping around Algorithm 2: evaluating G, and agreeing on which W to keep.
 
-compiled/lanes/kernel.py calls the same rules, and writes the order of `Referee`'s steps again.
+compiled/lanes/kernel.py calls the same rules, and writes the order of `ConvergenceMonitor`'s steps again.
 tests/simulator/test_engine.py holds the two equal.
 """
 
@@ -15,11 +15,11 @@ from coordee.model import qos
 from coordee.model.units import Complexes
 from coordee.runtime.node import Controller, Network, Program, Station
 from coordee.schemes.protocol import exchange
-from coordee.schemes.protocol.exchange import AtController
+from coordee.schemes.protocol.exchange import ControllerSide
 from coordee.settings.options import Options
 
 STALL_ROUNDS = 10
-_FLOOR_PATIENCE_ROUNDS = 150
+_QOS_PATIENCE_ROUNDS = 150
 
 
 def tie_share(options: Options) -> float:
@@ -56,11 +56,11 @@ def has_converged(efficiency: float, eta: float, epsilon: float) -> bool:
     return efficiency - eta <= epsilon
 
 
-class Referee:
+class ConvergenceMonitor:
     """The controller's view of the W in use. It needs only s and the transmit powers."""
 
     def __init__(self, node: Controller) -> None:
-        self._node, self._exchanges = node, AtController(node, *(["usu"] if node.network.streams else ["s", "mu2"]))
+        self._node, self._exchanges = node, ControllerSide(node, *(["usu"] if node.network.streams else ["s", "mu2"]))
         self._s = np.zeros(node.network.users)
         self._reports: list[dict[str, Any]] = []
         self.sum_rate = self.tx_power_w = self.efficiency = 0.0
@@ -127,7 +127,7 @@ class Referee:
         return tag
 
 
-class FloorReferee(Referee):
+class QosConvergenceMonitor(ConvergenceMonitor):
     """Under floors, G may fall while the weights move. The answer is the best W of any round."""
 
     def __init__(self, node: Controller) -> None:
@@ -147,7 +147,7 @@ class FloorReferee(Referee):
     def may_end(self, settled: bool, g: float) -> bool:
         self._calm = self._calm + 1 if settled and self._share >= qos.MET else 0
         self._patience = qos.patience_after(self._patience, self._share, g / (abs(self.sum_rate) or 1))
-        exhausted = self._patience.rounds_since >= _FLOOR_PATIENCE_ROUNDS
+        exhausted = self._patience.rounds_since >= _QOS_PATIENCE_ROUNDS
         if exhausted and self._best[0] < 1:
             self._node.stop_reason = "min_rate_bit_per_s"
         return exhausted or self._calm > 1
@@ -161,11 +161,11 @@ class FloorReferee(Referee):
         """Every round has been considered."""
 
 
-def referee_for(node: Controller) -> Referee:
-    return Referee(node) if node.network.min_rate_bit_per_s is None else FloorReferee(node)
+def monitor_for(node: Controller) -> ConvergenceMonitor:
+    return ConvergenceMonitor(node) if node.network.min_rate_bit_per_s is None else QosConvergenceMonitor(node)
 
 
-class Keeper:
+class BestPrecoders:
     """A base station's memory of the precoders that the controller told it to keep."""
 
     def __init__(self, node: Station, start: Complexes) -> None:
@@ -173,7 +173,7 @@ class Keeper:
         self.answer = self._best_so_far = start
         node.remember_best(start)
 
-    def heed(self, tags: list[str], in_use: Complexes) -> None:
+    def apply(self, tags: list[str], in_use: Complexes) -> None:
         if "keep" in tags:
             self.answer = in_use
         if "best-so-far" in tags:

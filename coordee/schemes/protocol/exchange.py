@@ -73,7 +73,7 @@ def _typed(values: Any) -> Any:
     return values.view(Hermitian) if values.ndim == 3 else values
 
 
-class AtController:
+class ControllerSide:
     """The controller's side. `kinds` names the per-user feedback that the BSs need of one another."""
 
     def __init__(self, node: Controller, *kinds: str) -> None:
@@ -118,7 +118,7 @@ class AtController:
             yield self._node.send(j, tag, **control)
 
 
-class AtStation:
+class StationSide:
     """A base station's side."""
 
     def __init__(self, node: Station) -> None:
@@ -131,7 +131,7 @@ class AtStation:
         self._watching = {j: self.watched[self._cell.serving[self.watched] == j] for j in node.neighbours}
         self._watchers = {j: np.arange(len(self._cell.own)) for j in node.neighbours}
 
-    def trade_interference(self, caused: Reals, **control: Value) -> Program[Reals]:
+    def exchange_interference(self, caused: Reals, **control: Value) -> Program[Reals]:
         """Steps 1 and 2: report the interference caused, and return that from the other cells [N_j]."""
         node, own = self._node, self._cell.own
         if self._star:
@@ -159,7 +159,7 @@ class AtStation:
             self._watchers[j] = np.searchsorted(self._cell.own, (yield self._node.receive(j))["users"])
         self._introduced = True
 
-    def trade_feedback(
+    def exchange_feedback(
         self, own: dict[str, Reals], **for_controller: Value
     ) -> Program[tuple[Message, dict[str, Reals]]]:
         """Steps 3 and 4: return the controller's answer, and each kind of feedback for all users [N].

@@ -85,10 +85,10 @@ def station(node: Station) -> Program[None]:
     node.update(on_air(node.cell, (yield node.receive(CONTROLLER, "precoders"))["precoders"]))
 
 
-def has_new_sounding(timeline: Timeline, period: int, slots: ArrayLike) -> Flags:
+def has_new_estimate(timeline: Timeline, period: int, slots: ArrayLike) -> Flags:
     """Tell whether a report in each of these slots needs the channels. Where a BS sounds in every slot, all do."""
     before = np.subtract(slots, period)
-    is_new = timeline.sounded_in(slots) > timeline.sounded_in(before)
+    is_new = timeline.estimated_in(slots) > timeline.estimated_in(before)
     return is_new | (before < 0) | (timeline.csi_period_slots == 1)
 
 

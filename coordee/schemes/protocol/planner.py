@@ -46,7 +46,7 @@ class Planner:
         self._network, self._options, self._timeline = network, options, timeline
         noise = noise_of(options) + (_ROUNDING_NOISE / 4.0 ** (options.bits or 64) if options.quantised else 0.0)
         self._forecasters = [Forecaster(options, network.users, timeline.is_clarke, noise) for _ in network.antennas]
-        self._gains, self._last_sounded = [GainsSoFar() for _ in network.antennas], -1
+        self._gains, self._last_estimated = [GainsSoFar() for _ in network.antennas], -1
         self._first_idle_slot = math.inf
         self._totals = np.zeros((1, 2))  # of rate and power: before the last answers, and after each of them
 
@@ -58,11 +58,13 @@ class Planner:
         self._first_idle_slot = min([self._first_idle_slot, *slots[~busy.all(axis=1)][:1]])
         if not self._options.predict:
             return
-        sounded = self._timeline.sounded_in(slots)
-        is_new, self._last_sounded = np.diff(sounded, prepend=self._last_sounded) > 0, int(sounded[-1])
+        estimated = self._timeline.estimated_in(slots)
+        is_new, self._last_estimated = np.diff(estimated, prepend=self._last_estimated) > 0, int(estimated[-1])
         for bs, (forecaster, antennas) in enumerate(zip(self._forecasters, self._network.antennas, strict=True)):
-            if len(soundings := channels[is_new, bs, :, :antennas]):
-                forecaster.add(soundings, sounded[is_new], self._gains[bs].after(soundings), int(sounded[0]))
+            if len(csi_estimates := channels[is_new, bs, :, :antennas]):
+                forecaster.add(
+                    csi_estimates, estimated[is_new], self._gains[bs].after(csi_estimates), int(estimated[0])
+                )
 
     def targets(self, began_s: float, pace: Pace) -> list[float]:
         """Return, for each BS, the slot in the middle of an answer's time on the air, if the work takes as usual."""
@@ -74,11 +76,11 @@ class Planner:
 
     def expected(self, slots: Integers, channels: Complexes, busy: Flags, targets: Sequence[list[float]]) -> Known:
         """Return the channels to solve for: those sent in these slots, or with `predict` those of the targets."""
-        known, sounded = Known.exactly(channels.copy(), busy), self._timeline.sounded_in(slots)
+        known, estimated = Known.exactly(channels.copy(), busy), self._timeline.estimated_in(slots)
         for bs, wanted in enumerate(np.array(targets).T):
             antennas = self._network.antennas[bs]
-            estimate = self._forecasters[bs].estimate(sounded, wanted)
-            known.channels[:, bs, :, :antennas], known.blur[:, bs] = estimate.robust()
+            estimate = self._forecasters[bs].estimate(estimated, wanted)
+            known.channels[:, bs, :, :antennas], known.error_variance[:, bs] = estimate.robust()
             known.work[:, CONTROLLER] += flops.predicting(self._network.users, antennas)
         return known
 
@@ -94,7 +96,7 @@ class Planner:
         known, precoders = Known._make(values[first:] for values in known), precoders[first:]
         etas = self._efficiency_so_far(known, precoders)
         if self._options.solver == "fast" and self._network.min_rate_bit_per_s is None:
-            best_response.climb(self._network.compiled, known, etas, self._options.tolerance, precoders)
+            best_response.ascend(self._network.compiled, known, etas, self._options.tolerance, precoders)
         _add_standby_beams(self._network.compiled, known, etas, precoders)
 
     def keep_only(self, answers: int) -> None:
@@ -118,8 +120,8 @@ def _add_standby_beams(network: CompiledNetwork, known: Known, etas: Reals, prec
     """Each is its user's best beam if it alone turns busy, at the prices that the busy users then have."""
     for row in range(len(precoders)):
         cells = cells_of(network, known, row)
-        air = best_response.air_under(network, cells, best_response.fetch_all(cells, precoders[row]))
-        prices = pricing.prices_of(network.weights, air.signal_w, air.disturbance_w)
+        reception = best_response.reception_under(network, cells, best_response.fetch_all(cells, precoders[row]))
+        prices = pricing.prices_of(network.weights, reception.signal_w, reception.disturbance_w)
         exists = known.busy[row].copy()
         for user in range(len(exists)):
             if exists[user]:
@@ -141,6 +143,6 @@ def _heard_at(network: CompiledNetwork, known: Known, row: int, precoders: Compl
             amplitude, bs = 0j, network.serving[beam]
             for m in range(precoders.shape[1]):
                 amplitude += known.channels[row, bs, user, m] * precoders[beam, m]
-                total_w += known.blur[row, bs, user] * abs(precoders[beam, m]) ** 2
+                total_w += known.error_variance[row, bs, user] * abs(precoders[beam, m]) ** 2
             total_w += abs(amplitude) ** 2
     return total_w

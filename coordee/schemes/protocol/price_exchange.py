@@ -18,12 +18,12 @@ _STEPS_OF_A_START = 9  # which is dearer than a round
 
 
 def messages(network: Network, is_star: bool = True) -> exchange.Messages:
-    number, flag, has_floors = Field.NUMBER, Field.FLAG, network.min_rate_bit_per_s is not None
+    number, flag, has_min_rates = Field.NUMBER, Field.FLAG, network.min_rate_bit_per_s is not None
     return exchange.messages(
         is_star,
         feedback=["price"],
-        report={"rate": number} | ({"floor_share": number} if has_floors else {"trapped": flag}),
-        go_on={"eta": number, "keep": flag} | ({"damp": flag} if has_floors else {}),
+        report={"rate": number} | ({"floor_share": number} if has_min_rates else {"trapped": flag}),
+        go_on={"eta": number, "keep": flag} | ({"damp": flag} if has_min_rates else {}),
         retreat={"retreat": flag},
         restart={"restart": flag, "keep": flag},
         stop={"stop": flag, "keep": flag},

@@ -64,7 +64,7 @@ class Responder:
 
     def restart(self, second_chance: bool) -> Complexes:
         if second_chance:
-            return second_chance_precoders(self.cell, self._all_noise_w, self._idle_w, self._wronged)
+            return second_chance_precoders(self.cell, self._all_noise_w, self._idle_w, self._starved_users)
         return self._scattered(starts.moderate_beams(self.cell, self._all_noise_w, self._idle_w))
 
     def _scattered(self, beams: Complexes) -> Complexes:
@@ -82,8 +82,10 @@ class Responder:
         """Return the own users' prices, and the report for the controller."""
         feedback = feedback_of(self.cell, self._signal, self._caused, from_others)
         self._outside = feedback.outside_w
-        self._wronged = starts.trapped(self.cell, self._signal, feedback.disturbance_w, eta, self._idle_w * self._cells)
-        return feedback.prices, {"rate": feedback.rate, "trapped": bool(self._wronged.any())}
+        self._starved_users = starts.trapped(
+            self.cell, self._signal, feedback.disturbance_w, eta, self._idle_w * self._cells
+        )
+        return feedback.prices, {"rate": feedback.rate, "trapped": bool(self._starved_users.any())}
 
     def respond(self, w: Complexes, prices: Any, eta: float) -> Complexes:
         return response_to(self.cell, w, self._outside, prices, self._caused, eta)

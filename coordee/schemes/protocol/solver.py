@@ -28,7 +28,7 @@ from coordee.simulator.kernels import Batch
 
 SETTINGS = ("delta", "epsilon", "init", "warm_start", "max_rounds", "tolerance", "starts")
 _SOLVERS = {"paper": paper.SCHEME, "fast": fast.SCHEME}
-_FORMS = simd.FORMS | compiled_fast.FORMS
+_KERNELS = simd.KERNELS | compiled_fast.KERNELS
 
 
 def _own(options: Options) -> Options:
@@ -75,12 +75,12 @@ def solved(node: Controller, problem: Problem) -> Complexes:
     return run.precoders
 
 
-def solved_on_engine(batch: Batch, known: Known) -> Complexes:
+def solved_by_kernel(batch: Batch, known: Known) -> Complexes:
     """Return the solver's precoders, or NaN where the engine cannot follow it. Its work is added to `known`'s."""
     if batch.options.solver == "fast":
         return compiled_fast.precoders_for(batch.network.compiled, known, batch.options.tolerance)
     batch = replace(batch, options=_own(batch.options), channels=_trusted(batch.problem, known))
-    precoders, counts = simd.InLanes().solve(batch)
+    precoders, counts = simd.SimdSolver().solve(batch)
     known.work[:, CONTROLLER] += np.asarray(counts["flops"])
     precoders[~batch.in_range()] = np.nan
     return precoders
@@ -88,7 +88,7 @@ def solved_on_engine(batch: Batch, known: Known) -> Complexes:
 
 def _trusted(problem: Problem, known: Known) -> Complexes:
     """Return the busy users' channels for a solver that takes no robust step."""
-    return as_if_exact(known.channels, known.blur, problem.antennas[:, None]) * known.busy[:, None, :, None]
+    return as_if_exact(known.channels, known.error_variance, problem.antennas[:, None]) * known.busy[:, None, :, None]
 
 
 class Answers:
@@ -97,8 +97,10 @@ class Answers:
     def __init__(self, node: Controller, timeline: Timeline) -> None:
         self._node, self._planner = node, Planner(node.network, node.options, timeline)
         self._problem = problem = gather.problem_of(node.network, gather.no_channels(node.network))
-        form, own = _FORMS[node.options.solver].still, _own(node.options)
-        self._is_on_engine = form and not problem.demands() and not own.max_rounds and not form.obstacle(problem, own)
+        kernel, own = _KERNELS[node.options.solver].static, _own(node.options)
+        self._is_compiled = (
+            kernel and not problem.demands() and not own.max_rounds and not kernel.obstacle(problem, own)
+        )
         self._pace = Pace()
 
     def hear(self, slot: int, channels: Complexes, busy: Flags) -> None:
@@ -111,7 +113,7 @@ class Answers:
             return solved(node, traffic.of_busy_users(problem, channels, busy))
         node.pulse()
         known = self._planner.expected(slots, channels[None], busy[None], [self._planner.targets(began_s, self._pace)])
-        precoders = solved_on_engine(Batch.of_one(problem, node.options), known) if self._is_on_engine else None
+        precoders = solved_by_kernel(Batch.of_one(problem, node.options), known) if self._is_compiled else None
         if precoders is None or not np.isfinite(precoders).all():
             precoders = solved(node, traffic.of_busy_users(problem, _trusted(problem, known)[0], busy))[None]
         self._planner.provide_for_traffic(slots, known, precoders)

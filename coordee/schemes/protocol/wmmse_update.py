@@ -23,7 +23,7 @@ class Receivers(NamedTuple):
     mu: Complexes
     s: Reals
     s_and_mu2: dict[str, Any]  # what the other BSs need
-    floor_report: Mapping[str, float] = {}
+    qos_report: Mapping[str, float] = {}
 
 
 def flops_at(network: Network, bs: int, has_fixed_beams: bool = False) -> float:
@@ -36,7 +36,7 @@ def round_flops(network: Network, has_fixed_beams: bool = False) -> list[float]:
     return [flops_at(network, bs, has_fixed_beams) for bs in range(network.cells)]
 
 
-class Algebra:
+class WmmseUpdate:
     def __init__(self, node: Station, update_powers: Update | None = None) -> None:
         self.cell, self._update = node.cell.unmetered(), update_powers or update_precoders
         self.round_flops = flops_at(node.network, node.address, has_fixed_beams=update_powers is not None)
@@ -49,7 +49,7 @@ class Algebra:
         return self._update(self.cell, eta, mu, everyone["s"], everyone["mu2"])
 
 
-class MatrixAlgebra(Algebra):
+class MatrixWmmseUpdate(WmmseUpdate):
     def receivers(self, amplitude: Complexes, disturbance_w: Any) -> Receivers:
         us, rates, usu = matrices.receivers(amplitude, disturbance_w)
         return Receivers(us, np.exp(rates), {"usu": usu})
@@ -58,14 +58,14 @@ class MatrixAlgebra(Algebra):
         return matrices.update_precoders(self.cell, eta, mu, everyone["usu"])
 
 
-class FlooredAlgebra(Algebra):
+class QosWmmseUpdate(WmmseUpdate):
     """Either of those, with |μ|² or USUᴴ scaled so that α + ν takes α's place."""
 
-    def __init__(self, node: Station, plain: Algebra, all_floors: Reals) -> None:
+    def __init__(self, node: Station, plain: WmmseUpdate, all_min_rates: Reals) -> None:
         cell, unit, self.round_flops = plain.cell, qos.unit_weights(node.cell.weights), plain.round_flops
         self.cell, self._plain, self._inexactness = cell, plain, qos.Inexactness.of(node.options)
-        self._floors, self._unit = all_floors[cell.own] * cell.busy, unit[cell.own]
-        self._regulator = qos.FloorRegulator(cell.weights[cell.own], self._unit, self._floors)
+        self._min_rates, self._unit = all_min_rates[cell.own] * cell.busy, unit[cell.own]
+        self._regulator = qos.FloorRegulator(cell.weights[cell.own], self._unit, self._min_rates)
         plain.cell = replace(cell, weights=unit)
 
     def receivers(self, amplitude: Complexes, disturbance_w: Any) -> Receivers:
@@ -75,12 +75,15 @@ class FlooredAlgebra(Algebra):
         mu, s, shared, _ = self._plain.receivers(amplitude, disturbance_w)
         boost, kind = self._regulator.weights_after(rates) / self._unit, "mu2" if "mu2" in shared else "usu"
         shared[kind] = (shared[kind].T * boost).T
-        return Receivers((mu.T * boost).T, s, shared, {"floor_share": qos.least_share(rates, self._floors)})
+        return Receivers((mu.T * boost).T, s, shared, {"floor_share": qos.least_share(rates, self._min_rates)})
 
     def update_precoders(self, eta: float, mu: Complexes, everyone: dict[str, Any]) -> Complexes:
         return self._plain.update_precoders(eta, mu, everyone)
 
 
-def algebra_for(node: Station) -> Algebra:
-    plain, all_floors = (MatrixAlgebra if node.network.streams else Algebra)(node), node.network.floors_nat_per_s_hz
-    return plain if all_floors is None else FlooredAlgebra(node, plain, all_floors)
+def wmmse_update_for(node: Station) -> WmmseUpdate:
+    plain, all_min_rates = (
+        (MatrixWmmseUpdate if node.network.streams else WmmseUpdate)(node),
+        node.network.floors_nat_per_s_hz,
+    )
+    return plain if all_min_rates is None else QosWmmseUpdate(node, plain, all_min_rates)

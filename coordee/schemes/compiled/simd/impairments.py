@@ -14,7 +14,7 @@ from coordee.schemes.protocol.convergence import stall_after, tie_share
 from coordee.simulator.ports import Ports, S, begin_draw, compute, end_draw
 
 
-class Wired(NamedTuple):
+class Impairments(NamedTuple):
     # [entries, LANES], in the kernel's order and units.
     signal: Reals
     caused: Reals  # K·N entries
@@ -33,7 +33,7 @@ class Wired(NamedTuple):
     tie_share: float
 
     @classmethod
-    def of(cls, packed: Packed, ports: Ports, round_flops: list[float]) -> "Wired":
+    def of(cls, packed: Packed, ports: Ports, round_flops: list[float]) -> "Impairments":
         problem, users = packed.batch.problem, packed.users
         s = aligned(users)
         s += 1
@@ -56,46 +56,50 @@ class Wired(NamedTuple):
 
 
 @compilable_in_place
-def restart(wired: Wired, lane: int, draw: int, is_first: bool) -> None:
+def restart(impairments: Impairments, lane: int, draw: int, is_first: bool) -> None:
     if is_first:
-        begin_draw(wired.all_ports[lane], draw)
-    exchange.order(wired.all_ports[lane], exchange.RESTART)
-    stall = wired.stalls[lane]
+        begin_draw(impairments.all_ports[lane], draw)
+    exchange.order(impairments.all_ports[lane], exchange.RESTART)
+    stall = impairments.stalls[lane]
     stall.highest_g, stall.rounds_since, stall.is_at_start = -math.inf, 0, True
 
 
 @compilable_in_place
-def trade(wired: Wired, working: int, fixed_beams: bool) -> None:
+def trade(impairments: Impairments, working: int, fixed_beams: bool) -> None:
     """Steps 1 to 3 in these lanes: from `signal` and `caused`, fill in `s` and `demand`."""
-    (cells, users), stride = wired.caused_w.shape, len(wired.signal)
+    (cells, users), stride = impairments.caused_w.shape, len(impairments.signal)
     for lane in range(LANES):
         if not has(working, lane):
             continue
-        ports = wired.all_ports[lane]
+        ports = impairments.all_ports[lane]
         for bs in range(cells):
             for user in range(users):
-                wired.caused_w[bs, user] = wired.caused[bs * stride + wired.places[user], lane] * wired.noise_w[user]
-        exchange.trade_interference(ports, wired.caused_w)
+                impairments.caused_w[bs, user] = (
+                    impairments.caused[bs * stride + impairments.places[user], lane] * impairments.noise_w[user]
+                )
+        exchange.exchange_interference(ports, impairments.caused_w)
         for user in range(users):
-            place, noise_w, weight = wired.places[user], wired.noise_w[user], wired.weights[user]
+            place, noise_w, weight = impairments.places[user], impairments.noise_w[user], impairments.weights[user]
             disturbance_w = (
-                wired.caused_w[ports.serving[user], user] + exchange.from_other_cells_w(ports, user) + noise_w
+                impairments.caused_w[ports.serving[user], user] + exchange.from_other_cells_w(ports, user) + noise_w
             )
-            signal_w = wired.signal[place, lane] * noise_w
-            wired.feedback[0, user] = s = 1 + signal_w / disturbance_w
-            wired.feedback[1, user] = mu2 = signal_w / (signal_w + disturbance_w) ** 2
-            wired.demand[place, lane] = weight * s * mu2 * (disturbance_w if fixed_beams else weight * s * noise_w)
-        exchange.trade_feedback(ports, S, wired.feedback)
+            signal_w = impairments.signal[place, lane] * noise_w
+            impairments.feedback[0, user] = s = 1 + signal_w / disturbance_w
+            impairments.feedback[1, user] = mu2 = signal_w / (signal_w + disturbance_w) ** 2
+            impairments.demand[place, lane] = (
+                weight * s * mu2 * (disturbance_w if fixed_beams else weight * s * noise_w)
+            )
+        exchange.exchange_feedback(ports, S, impairments.feedback)
         for user in range(users):
-            wired.s[wired.places[user], lane] = ports.feedback[ports.controller, 0, user]
+            impairments.s[impairments.places[user], lane] = ports.feedback[ports.controller, 0, user]
 
 
 @compilable_in_place
-def stalled(wired: Wired, g: Reals, delta: Reals) -> int:
+def stalled(impairments: Impairments, g: Reals, delta: Reals) -> int:
     """Return the lanes whose inner loop has stalled. The exchange at a start is no round."""
     lanes = 0
     for lane in range(LANES):
-        stall = wired.stalls[lane]
+        stall = impairments.stalls[lane]
         if stall.is_at_start:
             stall.is_at_start = False
             continue
@@ -108,22 +112,22 @@ def stalled(wired: Wired, g: Reals, delta: Reals) -> int:
 
 
 @compilable_in_place
-def answer(wired: Wired, going_on: int, settled: int, done: int, eta: Reals) -> None:
+def answer(impairments: Impairments, going_on: int, settled: int, done: int, eta: Reals) -> None:
     """Step 4: fill in `prices`, or stop. A lane that has settled and goes on is Dinkelbach's, with a new η."""
-    (cells, users), stride = wired.caused_w.shape, len(wired.signal)
+    (cells, users), stride = impairments.caused_w.shape, len(impairments.signal)
     for lane in range(LANES):
-        ports, message = wired.all_ports[lane], exchange.GO_ON
+        ports, message = impairments.all_ports[lane], exchange.GO_ON
         if has(done, lane):
             exchange.order(ports, exchange.STOP)
             end_draw(ports)
         if not has(going_on, lane):
             continue
         if has(settled, lane):
-            wired.stalls[lane].highest_g, wired.stalls[lane].rounds_since = -math.inf, 0
+            impairments.stalls[lane].highest_g, impairments.stalls[lane].rounds_since = -math.inf, 0
             message = exchange.GO_ON_WITH_ETA if eta[lane] else exchange.GO_ON_AND_KEEP
         exchange.share(ports, S, 2, message)
         for bs in range(cells):
-            compute(ports, bs, wired.round_flops[bs])
+            compute(ports, bs, impairments.round_flops[bs])
             for user in range(users):
-                price = wired.weights[user] * ports.feedback[bs, 0, user] * ports.feedback[bs, 1, user]
-                wired.prices[bs * stride + wired.places[user], lane] = price * wired.noise_w[user]
+                price = impairments.weights[user] * ports.feedback[bs, 0, user] * ports.feedback[bs, 1, user]
+                impairments.prices[bs * stride + impairments.places[user], lane] = price * impairments.noise_w[user]

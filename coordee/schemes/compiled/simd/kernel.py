@@ -16,7 +16,7 @@ from coordee.model.units import Integers, Reals, Records
 from coordee.schemes import paper
 from coordee.schemes.compiled.simd import impairments, rounds
 from coordee.schemes.compiled.simd import vectors as lanes
-from coordee.schemes.compiled.simd.impairments import Wired
+from coordee.schemes.compiled.simd.impairments import Impairments
 from coordee.schemes.compiled.simd.jobs import BISECTION, DINKELBACH, ONE_ETA, Jobs, Sizes, no_results
 from coordee.schemes.compiled.simd.vectors import LANES, aligned, bit, has, scratch, vectors
 from coordee.schemes.paper_variants import dinkelbach_eta
@@ -41,11 +41,11 @@ class Memory(NamedTuple):
     job: Integers  # [LANES]
 
 
-Kernel = Callable[[Jobs, Memory, Sizes, int, bool, Wired | None, Records], None]
+Kernel = Callable[[Jobs, Memory, Sizes, int, bool, Impairments | None, Records], None]
 
 
-def run(jobs: Jobs, sizes: Sizes, outer_loop: int, fixed_beams: bool, wires: Wired | None) -> Records:
-    """Return each job's results. With `wires`, the exchanges cross a backhaul."""
+def run(jobs: Jobs, sizes: Sizes, outer_loop: int, fixed_beams: bool, links: Impairments | None) -> Records:
+    """Return each job's results. With `links`, the exchanges cross a backhaul."""
     cells, per_cell, antennas = sizes
     users = cells * per_cell
     memory = Memory(
@@ -60,7 +60,7 @@ def run(jobs: Jobs, sizes: Sizes, outer_loop: int, fixed_beams: bool, wires: Wir
     )
     results = no_results(len(jobs.draw))
     is_small = antennas <= _FIXED_SIZE_ANTENNAS and users <= _FIXED_SIZE_USERS and not fixed_beams
-    _kernel_for(*(sizes if is_small else (0, 0, 0)))(jobs, memory, sizes, outer_loop, fixed_beams, wires, results)
+    _kernel_for(*(sizes if is_small else (0, 0, 0)))(jobs, memory, sizes, outer_loop, fixed_beams, links, results)
     return results
 
 
@@ -166,7 +166,7 @@ def _kernel_for(fixed_cells: int, fixed_per_cell: int, fixed_antennas: int) -> K
         sizes: Sizes,
         outer_loop: int,
         fixed_beams: bool,
-        wires: Wired | None,
+        links: Impairments | None,
         results: Records,
     ) -> None:
         if fixed_cells:
@@ -179,8 +179,8 @@ def _kernel_for(fixed_cells: int, fixed_per_cell: int, fixed_antennas: int) -> K
         weights, limits_w = vectors(memory.weights), vectors(memory.limits_w)
         multipliers, state = vectors(memory.multipliers), vectors(memory.state)
         tie_share = 1.0
-        if wires is not None:
-            tie_share = wires.tie_share
+        if links is not None:
+            tie_share = links.tie_share
 
         next_job, working = 0, 0  # this and the next two are sets of lanes
         free = restarting = lanes.EVERY_LANE
@@ -192,24 +192,24 @@ def _kernel_for(fixed_cells: int, fixed_per_cell: int, fixed_antennas: int) -> K
                         _load(jobs, memory, lane, outer_loop)
                     if has(restarting & working, lane):
                         _restart(jobs, memory, lane)
-                        if wires is not None:
-                            impairments.restart(wires, lane, jobs.draw[memory.job[lane]], has(free, lane))
+                        if links is not None:
+                            impairments.restart(links, lane, jobs.draw[memory.job[lane]], has(free, lane))
                 if not working:
                     return
             at_start, free, restarting = restarting, 0, 0
 
-            if wires is None:
+            if links is None:
                 state[_RATE] = rounds.exchange(sizes, h, x, scales, weights, prices, demand, fixed_beams)
             else:
-                rounds.radiate(sizes, h, x, scales, vectors(wires.signal), vectors(wires.caused))
-                impairments.trade(wires, working, fixed_beams)
-                state[_RATE] = rounds.sum_rate(users, weights, vectors(wires.s))
+                rounds.radiate(sizes, h, x, scales, vectors(links.signal), vectors(links.caused))
+                impairments.trade(links, working, fixed_beams)
+                state[_RATE] = rounds.sum_rate(users, weights, vectors(links.s))
             settled, failed = _evaluate(memory.state)
             # The exchange at a start is no round, but Dinkelbach's method takes its first η from it.
             settled = settled | at_start if outer_loop == DINKELBACH else settled & ~at_start
             settled = working & (settled | failed)
-            if wires is not None:
-                settled |= working & impairments.stalled(wires, memory.state[_LAST_G], memory.state[_DELTA])
+            if links is not None:
+                settled |= working & impairments.stalled(links, memory.state[_LAST_G], memory.state[_DELTA])
             if settled:
                 for lane in range(LANES):
                     if has(settled, lane):
@@ -220,13 +220,13 @@ def _kernel_for(fixed_cells: int, fixed_per_cell: int, fixed_antennas: int) -> K
                         if step == _DONE:
                             free |= bit(lane)
                 working &= ~free
-            if wires is not None:
-                impairments.answer(wires, working & ~restarting, settled, free, memory.state[_ETA])
+            if links is not None:
+                impairments.answer(links, working & ~restarting, settled, free, memory.state[_ETA])
 
             power_w, watt_price = lanes.splat(0.0), state[_ETA] * state[_PA_INEFFICIENCY]
             for cell in range(cells):
-                if wires is not None:
-                    prices, demand = vectors(wires.prices[cell * users :]), vectors(wires.demand)
+                if links is not None:
+                    prices, demand = vectors(links.prices[cell * users :]), vectors(links.demand)
                 terms = (sizes, cell, beams, prices, demand, watt_price, limits_w[cell])
                 if fixed_beams:
                     power_w += rounds.update_powers(*terms, room[3])

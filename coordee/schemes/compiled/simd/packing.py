@@ -14,7 +14,7 @@ from coordee.simulator.kernels import Batch
 _MOST_DIMENSIONS, _MOST_ENTRIES = 64, 2**17
 
 
-def fits_lanes(problem: Problem) -> bool:
+def fits_simd(problem: Problem) -> bool:
     dimensions = min(problem.channels.shape[1:])
     entries = problem.cells**2 * np.bincount(problem.serving).max() * dimensions
     small = dimensions <= _MOST_DIMENSIONS and entries <= _MOST_ENTRIES

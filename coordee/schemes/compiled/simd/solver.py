@@ -10,12 +10,12 @@ from coordee.environment import metrics
 from coordee.model.units import Integers, Reals, Records
 from coordee.schemes import paper
 from coordee.schemes.compiled.simd.jobs import BISECTION, DINKELBACH, ONE_ETA, Jobs, no_results
-from coordee.schemes.compiled.simd.packing import Packed, fits_lanes
+from coordee.schemes.compiled.simd.packing import Packed, fits_simd
 from coordee.schemes.paper_variants import WMMSE_ETA
 from coordee.schemes.protocol.convergence import g_of, is_worth_keeping, tie_share
 from coordee.schemes.protocol.wmmse_update import round_flops
 from coordee.simulator import closed_form
-from coordee.simulator.kernels import Batch, Compiled, Counts, Form, Solved
+from coordee.simulator.kernels import Batch, Counts, Kernel, Kernels, Solved
 from coordee.simulator.ports import PORT_SETTINGS, Ports
 from coordee.simulator.tables import Tables
 
@@ -24,13 +24,13 @@ _ROUNDS_DRAWN_AHEAD = 2000  # under loss or jitter, a longer run passes its mess
 
 
 @dataclass(frozen=True)
-class InLanes:
+class SimdSolver:
     outer_loop: int = BISECTION
     has_fixed_beams: bool = False
     starts_at_random: bool = False
 
-    def compiled(self, settings: frozenset[str] = SETTINGS | PORT_SETTINGS) -> Compiled:
-        return Compiled(still=Form(self.solve, settings, lambda problem, options: fits_lanes(problem)))
+    def compiled(self, settings: frozenset[str] = SETTINGS | PORT_SETTINGS) -> Kernels:
+        return Kernels(static=Kernel(self.solve, settings, lambda problem, options: fits_simd(problem)))
 
     def solve(self, batch: Batch) -> Solved:
         packed, options = Packed(batch), batch.options
@@ -79,11 +79,11 @@ class InLanes:
         )
 
     def _run(self, jobs: Jobs, packed: Packed, outer_loop: int, ports: Ports | None) -> Records:
-        from coordee.schemes.compiled.simd import (
-            kernel,
-        )
+        from coordee.schemes.compiled.simd import impairments, kernel  # these load Numba
 
-        all_ports = None if ports is None else wired.Wired.of(packed, ports, self._round_flops(packed.batch))
+        all_ports = (
+            None if ports is None else impairments.Impairments.of(packed, ports, self._round_flops(packed.batch))
+        )
         return kernel.run(jobs, packed.sizes, outer_loop, self.has_fixed_beams, all_ports)
 
     def _best_of_starts(self, jobs: Jobs, packed: Packed, row: int) -> tuple[Records, Reals]:
@@ -135,11 +135,11 @@ class InLanes:
         return closed_form.totals(batch, passes)
 
 
-FORMS = {
-    "paper": InLanes().compiled(SETTINGS | PORT_SETTINGS | {"warm_start"}),
-    "dinkelbach": InLanes(DINKELBACH).compiled(),
-    "wmmse": InLanes(ONE_ETA).compiled(),
-    "power-mrt": InLanes(has_fixed_beams=True).compiled(),
-    "power-random": InLanes(has_fixed_beams=True, starts_at_random=True).compiled(),
-    "optimum": InLanes(starts_at_random=True).compiled(SETTINGS | {"starts"}),
+KERNELS = {
+    "paper": SimdSolver().compiled(SETTINGS | PORT_SETTINGS | {"warm_start"}),
+    "dinkelbach": SimdSolver(DINKELBACH).compiled(),
+    "wmmse": SimdSolver(ONE_ETA).compiled(),
+    "power-mrt": SimdSolver(has_fixed_beams=True).compiled(),
+    "power-random": SimdSolver(has_fixed_beams=True, starts_at_random=True).compiled(),
+    "optimum": SimdSolver(starts_at_random=True).compiled(SETTINGS | {"starts"}),
 }
