@@ -33,6 +33,7 @@ class Envelope(NamedTuple):
     episode: int = 0  # in time, how often the scheme has begun again
     measured_s: float = 0.0  # when a BS measured its channels; from the controller, the oldest that it has heard of
     void: bool = False  # nothing got through, and the frame only tells a waiting receiver so
+    known_bits: bytes = b""  # under a bit budget, what an MPI program's rank knows of every node's `bits_so_far`
 
 
 class Form(NamedTuple):
@@ -60,7 +61,7 @@ class Form(NamedTuple):
 
 Frame = tuple[Envelope, Form, list[bytes]]  # with a buffer for each of the form's parts
 
-_HEAD = struct.Struct("<3i5qd2qd?I")
+_HEAD = struct.Struct("<3i5qd2qd?2I")
 
 
 @lru_cache(maxsize=4096)
@@ -83,10 +84,12 @@ def _parsed_form(text: bytes) -> tuple[Form, list[slice]]:
 
 def pack(envelope: Envelope, form: Form, buffers: list[bytes]) -> bytes:
     text = _form_bytes(form)
-    return b"".join([_HEAD.pack(*envelope, len(text)), text, *buffers])
+    return b"".join(
+        [_HEAD.pack(*envelope[:-1], len(envelope.known_bits), len(text)), text, *buffers, envelope.known_bits]
+    )
 
 
 def unpack(frame: bytes) -> Frame:
     head = _HEAD.unpack_from(frame)
     form, places = _parsed_form(frame[_HEAD.size : _HEAD.size + head[-1]])
-    return Envelope(*head[:-1]), form, [frame[place] for place in places]
+    return Envelope(*head[:-2], frame[len(frame) - head[-2] :]), form, [frame[place] for place in places]

@@ -75,6 +75,7 @@ class _Rank:
         self.port, self.state = port, state
         self._world = Intracomm(range(len(port.backhaul.nodes)), port.node + 1, WORLD, "MPI_COMM_WORLD")
         self._main: Main | None = None
+        port.relays_bit_counts = port.options.budgeted
         port.position.watchdog.most_steps = _STEPS_WITHOUT_A_ROUND
 
     def run(self, node: Node, load: Callable[[], Main], may_send_synchronously: bool) -> Program[object]:

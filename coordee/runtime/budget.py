@@ -39,7 +39,8 @@ class RoundCost(NamedTuple):
 
 
 class Budget:
-    def __init__(self, plan: Plan, cost: RoundCost) -> None:
+    def __init__(self, plan: Plan, cost: RoundCost, stop_may_cost_a_round: bool = False) -> None:
+        self._stop_may_cost_a_round = stop_may_cost_a_round
         options, backhaul = plan.options, plan.backhaul
         has_headers, is_mesh = options.bit_budget_with_headers is not None, cost.is_mesh or options.topology == "mesh"
         header_bits = backhaul.longest_header_bits() if has_headers else 0
@@ -73,6 +74,7 @@ class Budget:
         for axis, (name, limit) in enumerate(self._limits.items()):
             # The first measurement lacks the controller's answer, so it is no whole round.
             next_round = max(self._costliest[axis], self._planned[axis] if self._measured < 2 else 0)
-            if limit is not None and self._spent[axis] + next_round + self._stop[axis] > limit:
+            stop = next_round if self._stop_may_cost_a_round else self._stop[axis]
+            if limit is not None and self._spent[axis] + next_round + stop > limit:
                 return name
         return None

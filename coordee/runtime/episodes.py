@@ -32,7 +32,7 @@ class Episodes:
         self.account = Account()
         self._port, self._clock, self._is_live = port, port.clock, port.position.is_live
         self._programs, self._plan, self._sends_nothing = scheme.programs, plan, sends_nothing
-        self._unspent = Budget(plan, scheme.programs.round_cost(plan.network, plan.options))
+        self._unspent = Budget(plan, scheme.programs.round_cost(plan.network, plan.options), scheme.is_mpi_program)
         self._settings = scheme.settings_under(plan.options)
 
     def _begin(self, own_snr: float) -> Context:

@@ -1,6 +1,8 @@
 """A node's connection to the backhaul: every message that it sends or receives passes through its port."""
 
+import itertools
 import math
+from array import array
 from collections.abc import Callable, Mapping
 
 from coordee.backhaul import frames, queues, transport
@@ -41,6 +43,7 @@ class Port:
         self.log = Log(plan.detail, plan.options.quantised)
         self.offers: list[Offer] = []  # transmissions for shared links, until the synchroniser has taken them
         self.bits_by_sender = {node: 0}  # in this pass, as a bit budget counts them
+        self.relays_bit_counts = False  # along a collective's tree, a node has messages from only a few of the others
         self.measured_s: dict[int, float] = {}  # by sender, or this node itself: when its CSI was estimated
         # A log cannot list its own delivery, so the controller lists those as they arrive.
         self.log_deliveries: list[tuple[Envelope, Form, int]] = []
@@ -111,6 +114,8 @@ class Port:
             *(self.node, receiver, phase, self.clock.tick, position.exchange, position.round, position.outer_step),
             *(self.bits_by_sender[self.node], arrival_s, self._plan.run, position.episode),
             self.oldest_csi_s if measured_s is None else measured_s,
+            False,
+            array("q", itertools.chain(*self.bits_by_sender.items())).tobytes() if self.relays_bit_counts else b"",
         )
 
     def _log(
@@ -138,6 +143,10 @@ class Port:
             if not envelope.void:
                 self.measured_s[envelope.sender] = envelope.measured_s
             self.bits_by_sender[envelope.sender] = envelope.bits_so_far
+            if envelope.known_bits:
+                counts = array("q", envelope.known_bits)
+                for node, bits in zip(counts[::2], counts[1::2], strict=True):
+                    self.bits_by_sender[node] = max(self.bits_by_sender.get(node, 0), bits)
             self.log.received(envelope, clock.tick)
         return self._codec.decode(frame, has_dropped_out and self.position.is_live)
 

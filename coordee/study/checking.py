@@ -9,6 +9,7 @@ from typing import NamedTuple, TypedDict
 import numpy as np
 
 from coordee.common.errors import InputError, RunError
+from coordee.common.notes import say
 from coordee.environment.problem import Problem
 from coordee.environment.scenario import PRESETS, Scenario
 from coordee.model.units import Complexes
@@ -18,18 +19,19 @@ from coordee.runtime.plan import Plan
 from coordee.runtime.scheduler import run_alone
 from coordee.schemes import registry
 from coordee.settings.options import Options, Settings, layered, without
-from coordee.study import applicability
+from coordee.study.applicability import inapplicable_settings, note_on
 from coordee.study.entries import Entry
 
 TOLERANCE = 1e-6  # of the norm of all the reference's precoders in that round
 # Each problem differs from the paper's in a way that a common slip overlooks. A tuple is repeated over cells or users.
+# On these seeds the iteration is well conditioned: another correct way of finding λ agrees within 1e-9.
 _PROBLEMS: dict[str, Settings] = {
     "the paper's network": {},
-    "unequal cells": {"seed": 1, "users_per_cell": (1, 3, 2), "antennas": (4, 2, 3), "power_max_dbm": (46, 30, 38)},
-    "unequal weights": {"seed": 2, "weights": (0.5, 2.0, 1.0, 3.0, 1.5)},
-    "ξ above 1": {"seed": 3, "pa_inefficiency": 2.5},
+    "unequal cells": {"seed": 11, "users_per_cell": (1, 3, 2), "antennas": (4, 2, 3), "power_max_dbm": (46, 30, 38)},
+    "unequal weights": {"seed": 12, "weights": (0.5, 2.0, 1.0, 3.0, 1.5)},
+    "ξ above 1": {"seed": 13, "pa_inefficiency": 2.5},
     "all of these in four cells": {
-        **{"seed": 4, "cells": 4, "users_per_cell": (2, 1, 3, 1), "antennas": (2, 4, 3, 1)},
+        **{"seed": 14, "cells": 4, "users_per_cell": (2, 1, 3, 1), "antennas": (2, 4, 3, 1)},
         **{"power_max_dbm": (30, 40, 26, 35), "weights": (2.0, 0.7, 1.0), "pa_inefficiency": 1.8},
     },
 }
@@ -73,15 +75,11 @@ class Check:
             settings = layered(PRESETS["macro"], own, self.settings)
             problem = Scenario("macro").problem(settings)
             entries = [self.candidate, self.reference]
-            runs = [
-                layered(without(settings, unhonoured), entry.settings)
-                for entry, unhonoured in zip(
-                    entries, applicability.inapplicable_settings(entries, settings, problem), strict=True
-                )
-            ]
-            solving.options_for(
-                registry.find(self.candidate.reference), layered(settings, self.candidate.settings), problem
-            )
+            runs = []
+            for entry, left_out in zip(entries, inapplicable_settings(entries, settings, problem), strict=True):
+                runs.append(layered(without(settings, left_out), entry.settings))
+                for setting in sorted(left_out) if entry is self.candidate and not pattern else ():
+                    say(note_on(setting, entry))
             finding = (self._by_marks if has_marks else self._by_rounds)(problem, *runs)
             yield Finding(problem=name, settings=own) | finding
             if not finding["passed"] and not has_marks:

@@ -1,6 +1,7 @@
-"""Run on four ranks by tests/network/test_mpi.py."""
+"""Run on four ranks by tests/ranks/test_mpi.py."""
 
 import gc
+import time
 from types import SimpleNamespace
 
 import numpy as np
@@ -121,3 +122,34 @@ def test_every_rank_gets_the_error_and_the_next_solve_is_unharmed():
     with pytest.raises(coordee.RunError, match="raised KeyError"):
         coordee.solve(comm=WORLD, scheme=SimpleNamespace(controller=lambda node: None, station=station))
     assert coordee.solve(case("macro-30dbm"), comm=WORLD).summary()["rounds"] == 39
+
+
+def test_a_profile_counts_the_bytes_that_cross_the_mpi_interface():
+    sent = []
+
+    class Counting(MPI.Intracomm):
+        def Isend(self, data, *arguments):
+            sent.append(bytes(data))
+            return super().Isend(data, *arguments)
+
+    profile = coordee.solve(comm=Counting(WORLD), profile=True, max_rounds=20).summary()["profile"]
+    own = profile[WORLD.rank]
+    # All is counted but the last words: a rank's profile itself or the result, and its farewell to each other rank.
+    last_words = WORLD.size - 1 + (1 if WORLD.rank else WORLD.size - 1)
+    assert own["mpi_messages"] == len(sent) - last_words > 40
+    assert own["mpi_bytes"] == sum(map(len, sent[:-last_words]))
+    assert own["wall_s"] == pytest.approx(own["scheme_s"] + own["emulator_s"] + own["mpi_s"])
+    assert [each["nodes"] for each in profile] == [["controller"], ["bs0"], ["bs1"], ["bs2"]]
+
+
+@pytest.mark.parametrize("native", [False, True])
+def test_a_profile_charges_a_stragglers_time_to_its_scheme_and_the_others_to_mpi(native):
+    def main(comm, node):
+        time.sleep(0.3 * (comm.rank == 2))
+        MPI.Request.Waitall([comm.Isend(np.ones(5), comm.rank ^ 1), comm.Irecv(np.ones(5), comm.rank ^ 1)])
+        MPI.COMM_WORLD.Allreduce(MPI.IN_PLACE, np.ones(3))
+
+    scheme = SimpleNamespace(main=main)
+    profile = coordee.solve("macro", scheme, comm=WORLD, native=native, profile=True).summary()["profile"]
+    assert profile[2]["scheme_s"] >= 0.3 and all(each["mpi_s"] > 0 for each in profile)
+    assert sum(each["mpi_s"] for each in profile) > sum(each["scheme_s"] for each in profile) - 0.3

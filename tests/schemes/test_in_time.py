@@ -230,7 +230,7 @@ def test_each_tools_time_axis_is_read(tmp_path):
     ("settings", "said"),
     [
         ({"slot_s": 0.01}, "applies to a run in time"),
-        ({}, "needs a run in time"),
+        ({}, "needs a time-varying run"),
         ({"speed_kmh": [1, 2]}, "2 values for 6 users"),
         ({"speed_kmh": 3, "warmup_s": 1}, "no slot to score"),
         ({"speed_kmh": 3, "duration_s": 1e9}, "limit"),
