@@ -1,8 +1,17 @@
-"""Distributed, energy-efficient coordinated beamforming, with every message counted."""
+"""Emulate distributed, energy-efficient coordinated beamforming, and count every backhaul message.
+
+`solve` runs one scheme on one problem, `compare` runs several, and `sweep` repeats them over settings and channel
+draws. `load_problem` builds a problem, and `evaluate` scores precoders that were computed elsewhere. `load_run`,
+`load_comparison` and `load_sweep` read stored results. The other exports serve to write a scheme of your own.
+
+Array shapes use K for the base stations (BSs), N for the users of all cells, M for the antennas of a BS, R for the
+antennas of a user, D for the streams of a user, and T for the time slots.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from coordee.common import aliases as _aliases
 from coordee.common.errors import InputError as InputError
 from coordee.common.errors import RunError as RunError
 
@@ -17,6 +26,8 @@ _EXPORTS = {
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 
+_aliases.install()
+
 if TYPE_CHECKING:
     from coordee.api import *  # noqa: F403
     from coordee.toolkit import *  # noqa: F403
@@ -24,7 +35,9 @@ else:
     __all__ = ["InputError", "RunError", *_HOMES]
 
     def __getattr__(name: str) -> object:
-        # Lazy, because the command line has to choose the number of BLAS threads before NumPy loads.
+        # Exports load on first use, because the command line must set the BLAS thread count before NumPy loads.
+        if f"coordee.{name}" in _aliases.MOVED_MODULES:
+            return import_module(f"coordee.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module 'coordee' has no attribute {name!r}")
         return globals().setdefault(name, getattr(import_module(f"coordee.{_HOMES[name]}"), name))

@@ -1,4 +1,4 @@
-"""The Python interface, which `coordee/__init__.py` exports."""
+"""The functions of the Python interface, which `coordee/__init__.py` exports."""
 
 import os
 import warnings
@@ -45,9 +45,58 @@ def load_problem(
     busy: Traffic | None = None,
     **settings: Any,
 ) -> Problem:
-    """Return the problem of a preset, a file, a run folder or an array of channels.
+    """Build the problem of a preset, a file, a run folder or an array of channels.
 
-    The arguments are the command line's: `load_problem(h, axes="user,bs,antenna", noise_dbm=-95)`.
+    Parameters
+    ----------
+    source : str, path, list of paths or array_like, optional
+        A preset (``"macro"``, ``"macro-edge"``, ``"small-cell"`` or ``"hotspot"``), a scenario ``.toml``, a problem
+        ``.npz``, a run folder, or your own channels as an array or a file. Several files are stacked along a new
+        first axis.
+    axes : str or sequence of str, optional
+        The name of each axis of your channels, in order, as in ``"user,bs,antenna"``. ``bs+antenna`` is a flattened
+        axis, and ``subcarrier=0`` selects one index. The name of a channel simulator, such as ``"sionna"``, stands
+        for its layout. See docs/channels.md.
+    variable : str, optional
+        The array to read, if the file holds several.
+    serving : array_like of int, shape (N,), or "strongest", optional
+        The BS that serves each user. Without it or a ``cell`` axis, each user is served by its strongest BS.
+    conjugate : bool, optional
+        True if the data is the paper's h, for which a user receives hᴴw, so that it must be conjugated.
+    values : {"amplitude", "power", "db"}, optional
+        Whether the numbers are amplitudes (the default), power gains, or gains in dB.
+    users : sequence of int or str, optional
+        The users to read, counted from 0, as a list or as ``"FIRST:LAST:STEP"``. By default all are read.
+    busy : array_like of bool, shape (T, N), or path, optional
+        Your own traffic: true where a user is active, that is, has data in that slot.
+    **settings
+        Settings of the scenario and the power model, such as ``cells=7`` or ``noise_dbm=-95``, and ``seed`` and
+        ``draw``. `coordee settings` lists them.
+
+    Returns
+    -------
+    Problem
+        The channels, of shape (K, N, M) or (K, N, R, M), with the user association and the power model. It holds no
+        settings of a run, such as ``speed_kmh``; pass those to `solve`.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be read, or a setting is unknown, out of range or a setting of a run.
+
+    Examples
+    --------
+    >>> import coordee
+    >>> coordee.load_problem("small-cell", users_per_cell=3, seed=1).channels.shape
+    (3, 9, 4)
+
+    Your own channels may have their axes in any order:
+
+    >>> import numpy as np
+    >>> h = np.exp(1j * np.arange(24)).reshape(4, 2, 3)
+    >>> problem = coordee.load_problem(h, axes="user,bs,antenna", serving=[0, 0, 1, 1], noise_w=0.1, power_max_w=1)
+    >>> problem.channels.shape
+    (2, 4, 3)
     """
     opened, merged = _opened(source, Reading(axes, variable, serving, conjugate, values, users), settings, busy)
     of_a_run = sorted(merged.keys() & OPTIONS.keys() - {"seed", "draw"})
@@ -67,13 +116,17 @@ def load_problem(
 def _opened(
     source: object, how: Reading, settings: Settings, busy: Traffic | None, own: Collection[str] = ()
 ) -> tuple[Source, Settings]:
-    """`own` names the schemes' own settings. A scheme that has one called `busy` keeps that keyword."""
+    """Open an input, and return it with the merged settings.
+
+    `own` names the schemes' own settings. A scheme that has one called `busy` keeps that keyword.
+    """
     if "busy" in own and np.isscalar(busy):
         settings, busy = settings | {"busy": busy}, None
     return open_input(source, how, parse_settings(settings, own), busy)
 
 
 def _warn(notes: Iterable[Note], stacklevel: int, otherwise: Callable[[Note], None] = lambda note: None) -> None:
+    """Issue warnings and notes of changed input as Python warnings, and pass the other notes to `otherwise`."""
     for note in dict.fromkeys(notes):
         if note.is_warning or note.is_change:
             warnings.warn(note.text, stacklevel=stacklevel)
@@ -97,11 +150,61 @@ def solve(
     busy: Traffic | None = None,
     **settings: Any,
 ) -> Result:
-    """Run a scheme on a Problem, or on anything that `load_problem` takes.
+    """Run one scheme on one problem, and count the messages that it sends over the backhaul.
 
-    `scheme` is a name, the path of a `.py` file, or an object with `controller` and `station`.
-    With `comm`, every rank of it makes this call and gets the result, or the same error. Only rank 0's
-    problem and settings count, so the others may pass None for the problem.
+    The objective is the energy efficiency, equation (4) of the paper: the weighted sum rate divided by the total
+    power consumption.
+
+    Parameters
+    ----------
+    problem : Problem, str, path or array_like, optional
+        A `Problem`, or anything that `load_problem` takes.
+    scheme : str, path or object, optional
+        A name that `coordee schemes` lists, the path of a ``.py`` file, or an object such as a module or a `Scheme`.
+        A file or an object defines either the node programs ``controller`` and ``station``, or an ordinary mpi4py
+        program ``main(comm, node)``, in which rank 0 is the controller and rank j + 1 is BS j.
+    comm : mpi4py.MPI.Intracomm, optional
+        The ranks that run the controller and the BSs. Every rank must make this call, and gets the result or the same
+        error. Only rank 0's problem and settings are used, so the others may pass None for the problem. Without
+        `comm`, all nodes run in this process.
+    native : bool, optional
+        Run a ``main(comm, node)`` program on a real communicator, with no emulated backhaul, so that its messages are
+        neither counted nor timed. This needs static channels and a `comm` of exactly K + 1 ranks.
+    profile : bool, optional
+        Measure each real rank's wall-clock time and what it sends through MPI, and add them to the summary under
+        ``"profile"``.
+    axes, variable, serving, conjugate, values, users, busy : optional
+        How to read your own channels and traffic; see `load_problem`.
+    **settings
+        Any setting that `coordee settings` lists, such as ``bits=6`` or ``backhaul="fibre"``, or a scheme's own.
+
+    Returns
+    -------
+    Result
+        Its ``precoders`` are complex, in √W, of shape (N, M), or (N, D, M) for multi-antenna users. Its ``summary()``
+        has the energy efficiency, the rates and the signalling overhead. Only rank 0's result has the message log.
+
+    Raises
+    ------
+    InputError
+        If an input is wrong, or the scheme does not support a setting.
+    RunError
+        If the run cannot finish, as when the scheme fails or deadlocks.
+
+    See Also
+    --------
+    compare : Run several schemes on one problem.
+    sweep : Run schemes over many settings and channel draws.
+
+    Examples
+    --------
+    >>> import coordee
+    >>> result = coordee.solve("small-cell", scheme="fast", seed=1, backhaul="fibre")
+    >>> result.precoders.shape
+    (6, 4)
+    >>> summary = result.summary()
+    >>> summary["ee_bit_per_j"] > 0, summary["traffic"]["signalling"]["messages"] > 0
+    (True, True)
     """
 
     def lead(pool: RankPool | None) -> Result:
@@ -127,6 +230,7 @@ def solve(
 
 
 def _shown(result: Any, input_name: str, *inputs: object) -> Result:
+    """Return a result as the public `Result`, which knows its input files so that saving cannot overwrite them."""
     files = [path.absolute() for given in inputs for path in files_named(given)]
     return Result(**vars(result), _input_name=input_name, _input_files=files)
 
@@ -145,9 +249,40 @@ def compare(
     busy: Traffic | None = None,
     **settings: Any,
 ) -> Comparison:
-    """Run several schemes on one problem, as in `schemes=["paper", "fast:bits=6"]`, and return their results.
+    """Run several schemes on the same problem.
 
-    A scheme that fails gives a warning, and is left out. With `comm`, schemes must be names or files.
+    Parameters
+    ----------
+    source : Problem, str, path or array_like, optional
+        A `Problem`, or anything that `load_problem` takes.
+    schemes : sequence or str, optional
+        The schemes, each as `solve` takes it, or their names separated by commas. A name may carry settings for that
+        scheme alone, as in ``"fast:bits=6"``. The default is the paper's scheme and a set of baselines.
+    comm : mpi4py.MPI.Intracomm, optional
+        As in `solve`. With it, the schemes must be names or files.
+    axes, variable, serving, conjugate, values, users, busy : optional
+        How to read your own channels and traffic; see `load_problem`.
+    **settings
+        Any setting that `coordee settings` lists, such as ``bits=6`` or ``backhaul="fibre"``, or a scheme's own.
+
+    Returns
+    -------
+    Comparison
+        A list with a `Result` for each scheme, which can also be indexed by name. A scheme that fails is left out,
+        with a warning and an entry in ``failures``.
+
+    Raises
+    ------
+    InputError
+        If an input is wrong, or none of the schemes supports a setting.
+
+    Examples
+    --------
+    >>> import coordee
+    >>> comparison = coordee.compare("small-cell", ["fast", "fast:bits=6"], seed=1)
+    >>> exact, quantised = (result.summary()["traffic"]["signalling"]["bits"] for result in comparison)
+    >>> quantised < exact
+    True
     """
 
     def lead(pool: RankPool | None) -> Comparison:
@@ -182,13 +317,44 @@ def _comparison(results: list[Result], failures: Sequence[str] = ()) -> Comparis
 
 
 def evaluate(problem: Any, precoders: Any, *, busy: Traffic | None = None, **settings: Any) -> dict[str, Any]:
-    """Score anyone's precoders on a Problem, or on a preset or file, under the summary's keys.
+    """Compute the rates and the energy efficiency of given precoders.
 
-    In time they are one set for all slots, or a set for each. `within_power_limits` is added.
+    Parameters
+    ----------
+    problem : Problem, str or path
+        A `Problem`, a preset, a scenario or problem file, or a run folder.
+    precoders : array_like of complex
+        The precoders in √W, of shape (N, M), or (N, D, M) for multi-antenna users. With time-varying channels or
+        traffic they apply to every slot, unless they have a leading axis of T slots.
+    busy : array_like of bool, shape (T, N), or path, optional
+        Your own traffic: true where a user is active.
+    **settings
+        Settings of the problem, the fading and the traffic. Those that only affect a scheme are refused.
+
+    Returns
+    -------
+    dict
+        The scores under the keys of a run's summary, such as ``ee_bit_per_j``, ``sum_rate_bit_per_s`` and
+        ``tx_power_w``, and also ``within_power_limits``. Exceeding a power limit gives a warning, not an error.
+
+    Raises
+    ------
+    InputError
+        If an input is wrong, or the precoders have the wrong shape or are not finite.
+
+    Examples
+    --------
+    One user at an SNR of 1 has a rate of ln 2 nat/s/Hz:
+
+    >>> import coordee
+    >>> problem = coordee.Problem([[[1 + 0j]]], [0], noise_w=1, power_max_w=2)
+    >>> scores = coordee.evaluate(problem, [[1.0]])
+    >>> round(scores["sum_rate_nat_per_s_hz"], 4), scores["within_power_limits"]
+    (0.6931, True)
     """
     given = parse_settings(settings)
     for name in sorted(given.keys() & OPTIONS.keys() - {"seed", "draw", *WORLD}):
-        raise InputError(f"{name} is a setting of a run, and changes no score")
+        raise InputError(f"{name} is a setting of a run, and does not affect the scores of given precoders")
     source, merged = open_input(problem, Reading(), given, busy)
     scored, options = source.problem(merged), Options.among(merged)
     _warn([*source.remarks(scored, merged), *remarks.on_world(scored, options)], stacklevel=3)
@@ -220,12 +386,70 @@ def sweep(
     busy: Traffic | None = None,
     **settings: Any,
 ) -> "Sweep":
-    """Run, resume or grow a sweep in the folder `out`, and return the rows of its summary.csv.
+    """Run schemes over a grid of settings and many channel draws, and store the results in a folder.
 
-    The draws are shared among the ranks of `comm`, or else among `jobs` processes (default: all cores).
-    `tune` gives each scheme its most efficient settings at each point, and `tune_keeping` those that send least
-    and keep that share of it. `crossing` finds where each share of the reference crosses that level.
-    `messages` runs every scheme by passing its messages, as `solve` does, and not in its compiled form.
+    Calling it again with the same folder resumes the sweep, or extends it by further draws, values or schemes.
+
+    Parameters
+    ----------
+    source : Problem, str, path or array_like, optional
+        A `Problem`, or anything that `load_problem` takes.
+    out : str or path
+        The sweep folder, which receives the tables and the plots.
+    vary : mapping of str to sequence, optional
+        The values of each varied setting. Every combination is one point of the grid.
+    schemes : sequence or str, optional
+        The schemes, as in `compare`.
+    draws : int, optional
+        The number of channel draws at each point. By default, all that a channel file holds.
+    comm : mpi4py.MPI.Intracomm, optional
+        The ranks among which the draws are distributed. Every rank must make this call.
+    jobs : int, optional
+        The number of processes when there is no `comm`. By default there is one for each core.
+    reference : str, optional
+        The scheme to which the others' energy efficiency is compared. By default it is the first.
+    precoders : bool, optional
+        Also save each draw's precoders and channels as ``.npy`` files.
+    history : bool, optional
+        Also store and plot each run's convergence and its bits by message kind. This is slow.
+    messages : bool, optional
+        Run every scheme by message passing, as `solve` does, instead of in the compiled simulator. This is slow.
+    tune : bool, optional
+        At each point, give each scheme the settings that maximise its energy efficiency.
+    tune_keeping : float, optional
+        Tune for the fewest bits instead, among the settings that reach this fraction of the scheme's best energy
+        efficiency.
+    crossing : float, optional
+        Find where each scheme's energy efficiency, as a fraction of the reference's, crosses this level.
+    axes, variable, serving, conjugate, values, users, busy : optional
+        How to read your own channels and traffic; see `load_problem`.
+    **settings
+        Any setting that `coordee settings` lists, such as ``bits=6`` or ``backhaul="fibre"``, or a scheme's own.
+
+    Returns
+    -------
+    Sweep
+        The rows of ``summary.csv`` as a list of dicts, one for each point and scheme. Its ``draws`` has the rows of
+        the single draws, and its methods draw the plots.
+
+    Raises
+    ------
+    InputError
+        If an input is wrong, or the folder holds something other than this sweep.
+    RunError
+        If the sweep cannot finish.
+
+    Examples
+    --------
+    A sweep as small as this one is quicker by message passing, which needs no compilation:
+
+    >>> import coordee
+    >>> grid = {"power_max_dbm": [20, 30]}
+    >>> rows = coordee.sweep("small-cell", vary=grid, schemes="fast", draws=2, out="runs/power", jobs=1, messages=True)
+    >>> [row["power_max_dbm"] for row in rows], len(rows.draws)
+    ([20.0, 30.0], 4)
+    >>> len(coordee.load_sweep("runs/power"))
+    2
     """
 
     def lead(pool: RankPool | None) -> "Sweep":
@@ -272,14 +496,60 @@ def sweep(
 
 
 def load_run(folder: str | os.PathLike[str], **backhaul: Any) -> Result:
-    """Return the result stored in a run folder. Backhaul settings re-time it."""
+    """Read the result that is stored in a run folder.
+
+    Parameters
+    ----------
+    folder : str or path
+        A folder written by `Result.save` or by ``coordee solve --out``.
+    **backhaul
+        Backhaul settings, such as ``backhaul="dsl"`` or ``latency_s=0.002``. With them, the stored messages are timed
+        again on that backhaul. The folder is not changed.
+
+    Returns
+    -------
+    Result
+        The result, as `solve` returned it.
+
+    Raises
+    ------
+    InputError
+        If the folder is not a run folder or is damaged, or the run cannot be timed on another backhaul.
+
+    Examples
+    --------
+    >>> import coordee
+    >>> coordee.solve("small-cell", scheme="fast").save("runs/fast")
+    >>> fibre, dsl = (coordee.load_run("runs/fast", backhaul=name).summary() for name in ("fibre", "dsl"))
+    >>> fibre["coordination_time_s"] < dsl["coordination_time_s"]
+    True
+    """
     result = run_folder.read_run(Path(folder), parse_settings(backhaul))
     _warn(result._remarks, stacklevel=3, otherwise=say)
     return _shown(result, os.fspath(folder), folder)
 
 
 def load_comparison(folder: str | os.PathLike[str], **backhaul: object) -> Comparison:
-    """Return the results stored in a compare folder, as `compare` gave them. Backhaul settings re-time them."""
+    """Read the results that are stored in a compare folder.
+
+    Parameters
+    ----------
+    folder : str or path
+        A folder written by `Comparison.save` or by ``coordee compare --out``.
+    **backhaul
+        Backhaul settings, such as ``backhaul="dsl"`` or ``latency_s=0.002``. With them, the stored messages are timed
+        again on that backhaul. The folder is not changed.
+
+    Returns
+    -------
+    Comparison
+        The results, as `compare` returned them.
+
+    Raises
+    ------
+    InputError
+        If the folder is not a compare folder or is damaged, or a run cannot be timed on another backhaul.
+    """
     atomic.finish_exchange(Path(folder))
     if not any((Path(folder) / name).is_file() for name in ("compare.json", "result.json")):
         raise InputError(f"{os.fspath(folder)} is not a compare folder: it has no compare.json")
@@ -291,7 +561,23 @@ def load_comparison(folder: str | os.PathLike[str], **backhaul: object) -> Compa
 
 
 def load_sweep(folder: str | os.PathLike[str]) -> "Sweep":
-    """Return what `sweep` gave for this folder. `.draws` has the rows of single draws."""
+    """Read the results that are stored in a sweep folder.
+
+    Parameters
+    ----------
+    folder : str or path
+        A folder written by `sweep` or by ``coordee sweep``.
+
+    Returns
+    -------
+    Sweep
+        The rows of the summary, as `sweep` returned them. Its ``draws`` has the rows of the single draws.
+
+    Raises
+    ------
+    InputError
+        If the folder is not a sweep folder or is damaged.
+    """
     from coordee.report.sweep_view import Sweep
     from coordee.study.stored_sweep import StoredSweep
 
@@ -306,7 +592,10 @@ def _together(
     lead: Callable[[RankPool | None], Any],
     for_others: Callable[[Any], Any],
 ) -> Any:
-    """Have rank 0 call `lead` while the other ranks serve it."""
+    """Call `lead` on rank 0 while the other ranks of `comm` run the nodes or tasks that it assigns to them.
+
+    Rank 0 returns the result of `lead`, and the other ranks return `for_others` of that result.
+    """
     if comm is None:
         return lead(None)
     if not hasattr(comm, "Idup") or not comm or comm.Is_inter():

@@ -1,4 +1,4 @@
-"""A sweep from its design to its plots, as both the command line and Python run it."""
+"""Running a sweep and writing its tables and plots, for both the command line and Python."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -24,7 +24,7 @@ _MOST_DROPPED_NAMED = 5
 
 
 def run_sweep(sweeper: Sweeper, output: Output) -> tuple[Sweep, list[str]]:
-    """Return the summary's rows, and the names of the tables."""
+    """Run a sweep and write its tables. Return the summary's rows and the tables' file names."""
     folder, pictures = output.path, [f"{name}.{suffix}" for name in _PLOTS for suffix in FORMATS]
     output.check_spares_inputs(*(folder / name for name in (*_TABLES, *pictures)))
     with sweep_progress("sweep") as show:
@@ -50,17 +50,17 @@ def run_sweep(sweeper: Sweeper, output: Output) -> tuple[Sweep, list[str]]:
 
 
 def draw_plots(sweep: Sweep, formats: Sequence[str] = ("png",)) -> list[str]:
-    """Return the names of the files."""
+    """Draw a sweep's plots into its folder, and return their file names."""
     plots = {}
     for name, plot in _plots_of(sweep).items():
         for path in (sweep.stored.folder / f"{name}.{suffix}" for suffix in FORMATS):
-            if path.suffix[1:] in formats or path.exists():  # an earlier one would show other rows
+            if path.suffix[1:] in formats or path.exists():  # an existing plot would be out of date
                 plots[path.name] = partial(plot, ax=path)
     return extras.draw_each(plots)
 
 
 def _plots_of(sweep: Sweep) -> dict[str, Callable[..., object]]:
-    """Return the plots that say something of this sweep."""
+    """Return the plots that apply to this sweep, by name."""
     has_history = history.BY_KIND in sweep.stored.layout.columns
     plots: list[tuple[bool, Callable[..., object]]] = [
         (len(sweep.varied) == 2, sweep.plot_map),

@@ -1,4 +1,4 @@
-"""What `coordee` exports for writing schemes. docs/own-scheme.md describes each."""
+"""The names that `coordee` exports for writing a scheme. docs/own-scheme.md describes them."""
 
 # ruff: noqa: F401
 from coordee.backhaul.addresses import CONTROLLER

@@ -18,7 +18,8 @@ class Parser(argparse.ArgumentParser):
 
 
 def parser() -> Parser:
-    top = Parser(prog="coordee", description=coordee.__doc__, epilog="Try: mpiexec -n 4 coordee solve")
+    summary = (coordee.__doc__ or "").partition("\n")[0]
+    top = Parser(prog="coordee", description=summary, epilog="Try: mpiexec -n 4 coordee solve")
     top.add_argument("--version", action="version", version=f"coordee {coordee.__version__}")
     commands = top.add_subparsers(required=True, metavar="COMMAND")
     for module in (solve, compare, sweep, check, reproduce, report, retime, trace, schemes, settings, doctor):

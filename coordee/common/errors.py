@@ -7,11 +7,36 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """A file, setting or argument is wrong. The command line exits with status 2."""
+    """A file, a setting or an argument is wrong.
+
+    The message names the cause. The command line prints it and exits with status 2.
+
+    Parameters
+    ----------
+    *args
+        The message, as for `ValueError`.
+
+    Examples
+    --------
+    >>> import coordee
+    >>> try:
+    ...     coordee.solve(antenas=4)
+    ... except coordee.InputError as error:
+    ...     print(error)
+    unknown setting 'antenas'; did you mean antennas?
+    """
 
 
 class RunError(RuntimeError):
-    """A run could not finish. The command line exits with status 1."""
+    """A run could not finish, as when a scheme fails or deadlocks, or an MPI rank stops responding.
+
+    The message names the cause. The command line prints it and exits with status 1.
+
+    Parameters
+    ----------
+    *args
+        The message, as for `RuntimeError`.
+    """
 
 
 class ProtocolError(RunError):
@@ -19,7 +44,7 @@ class ProtocolError(RunError):
 
 
 class SilentPeerError(RunError):
-    """A rank stopped answering, so the job can only be aborted."""
+    """A rank did not respond within the time-out, so the MPI job can only be aborted."""
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
@@ -33,7 +58,10 @@ def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
 
 @contextmanager
 def reading(path: object) -> Iterator[None]:
-    """Name the file in any error. The libraries raise all kinds of exception on a damaged one."""
+    """Turn any error while reading a file into an InputError that names the file.
+
+    The libraries raise many kinds of exception on a damaged file.
+    """
     try:
         yield
     except InputError as error:
