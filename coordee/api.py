@@ -62,7 +62,7 @@ def load_problem(
     serving : array_like of int, shape (N,), or "strongest", optional
         The BS that serves each user. Without it or a ``cell`` axis, each user is served by its strongest BS.
     conjugate : bool, optional
-        True if the data is the paper's h, for which a user receives hᴴw, so that it must be conjugated.
+        True if a user receives hᴴw, as in the paper. By default it receives h·w, without conjugation.
     values : {"amplitude", "power", "db"}, optional
         Whether the numbers are amplitudes (the default), power gains, or gains in dB.
     users : sequence of int or str, optional

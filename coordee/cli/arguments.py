@@ -34,20 +34,25 @@ def add_overwrite(command: argparse.ArgumentParser) -> None:
 def add_view(command: argparse.ArgumentParser, folder_help: str, file_name: str) -> None:
     """Add the arguments of a command that turns a stored folder into one file."""
     command.add_argument("folder", type=Path, metavar="DIR", help=folder_help)
-    add_set(command, "backhaul=dsl, to re-time the run")
-    command.add_argument("--out", type=Path, metavar="FILE", help=f"default: DIR/{file_name}, made anew each time")
+    add_set(command, "backhaul=dsl, to recompute the run's timing")
+    command.add_argument(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help=f"the file to write (default: DIR/{file_name}, which is replaced each time)",
+    )
     add_overwrite(command)
     command.set_defaults(file_name=file_name)
 
 
 def view_output(parsed: argparse.Namespace) -> Output:
-    """Return where that file goes. Only the folder's own copy is replaced unasked."""
+    """Return the output of a command set up by `add_view`. Only the default file is replaced without --overwrite."""
     inputs = [path for path in parsed.folder.rglob("*") if path.name in NAMES]
     return Output(parsed.out or parsed.folder / parsed.file_name, parsed.overwrite or not parsed.out, inputs)
 
 
 def output(parsed: argparse.Namespace) -> Output:
-    """Return --out, knowing the files that the command reads."""
+    """Return the output that --out names, guarded against overwriting the files that the command reads."""
     schemes = [entry_name(text) for text in (parsed.scheme or "").split(",")]
     inputs = files_named(parsed.input) + files_named(parsed.busy)
     for path in (Path(name) for name in schemes if name.lower().endswith(".py")):
@@ -56,30 +61,42 @@ def output(parsed: argparse.Namespace) -> Output:
 
 
 def add_input(command: argparse.ArgumentParser) -> None:
+    """Add INPUT and the flags that say how to read it."""
     command.add_argument(
         "input",
         nargs="*",
         default=["macro"],
         metavar="INPUT",
         help=f"a preset ({', '.join(PRESETS)}), a scenario .toml, a problem .npz, a run folder or a "
-        "channel file, or several to stack (default: macro)",
+        "channel file, or several channel files to stack (default: macro)",
     )
     add_set(command, "users_per_cell=4 or backhaul=fibre")
     command.add_argument("--seed", metavar="S", help="the seed of all random draws (default: 0)")
-    command.add_argument("--busy", type=Path, metavar="FILE", help="your own traffic: [slots, users] of true or false")
+    command.add_argument(
+        "--busy",
+        type=Path,
+        metavar="FILE",
+        help="your own traffic: a [slots, users] array, true where a user is active",
+    )
     files = command.add_argument_group("channel files")
     files.add_argument(
         "--axes",
-        help=f"each axis in order, as in user,bs+antenna,subcarrier=0; or {', '.join(TOOLS)}",
+        help=f"the name of each axis in order, as in user,bs+antenna,subcarrier=0, or the simulator that saved "
+        f"the file: {', '.join(TOOLS)}",
     )
     files.add_argument("--variable", metavar="NAME", help="the array to read, if the file has several")
     files.add_argument("--values", metavar="KIND", help="what the numbers are: amplitude (default), power or db")
-    files.add_argument("--users", metavar="LIST", help="read only these, counted from 0: 7,12 or FIRST:LAST:STEP")
-    files.add_argument("--serving", metavar="LIST", help="each user's BS, as in 0,0,1,1, or strongest")
-    files.add_argument("--conjugate", action="store_true", help="the file holds the paper's h, so y = hᴴw")
+    files.add_argument("--users", metavar="LIST", help="read only these users, counted from 0: 7,12 or FIRST:LAST:STEP")
+    files.add_argument("--serving", metavar="LIST", help="each user's serving BS, as in 0,0,1,1, or strongest")
+    files.add_argument(
+        "--conjugate",
+        action="store_true",
+        help="conjugate the channels: the file holds the paper's h, for which y = hᴴw",
+    )
 
 
 def opened_input(parsed: argparse.Namespace) -> tuple[Source, Settings]:
+    """Open INPUT, and return it with its settings, overridden by --set and --seed."""
     seed = [] if parsed.seed is None else [f"seed={parsed.seed}"]
     own = own_settings_of(parsed.scheme or ",".join(BUILT_IN)) if parsed.set else ()
     settings = layered(parse_assignments(parsed.set, own), parse_assignments(seed))
@@ -88,7 +105,7 @@ def opened_input(parsed: argparse.Namespace) -> tuple[Source, Settings]:
 
 
 def announce(source: Source, problem: Problem, settings: Settings, as_json: bool) -> None:
-    """Say what was understood. With --json, standard output is kept for the result."""
+    """Print a description of the problem, and any notes on it. With --json they go to standard error."""
     line, remarks = understood(source, problem, settings)
     print(line, file=sys.stderr if as_json else sys.stdout, flush=True)
     for remark in remarks:
@@ -96,6 +113,7 @@ def announce(source: Source, problem: Problem, settings: Settings, as_json: bool
 
 
 def notice_idle_ranks(pool: RankPool | None, cells: int) -> None:
+    """Print a note if the job has more MPI ranks than the controller and the BSs can use."""
     if pool is not None and pool.ranks > cells + 1:
         say(
             f"{pool.ranks - cells - 1} of the {pool.ranks} ranks will stay idle: the controller and the BSs need "
@@ -104,7 +122,12 @@ def notice_idle_ranks(pool: RankPool | None, cells: int) -> None:
 
 
 def add_jobs(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--jobs", type=int, metavar="J", help="processes without mpiexec (default: all cores)")
+    command.add_argument(
+        "--jobs",
+        type=int,
+        metavar="J",
+        help="the number of processes when not under mpiexec (default: one for each core)",
+    )
 
 
 def add_format(command: argparse.ArgumentParser) -> None:
@@ -113,7 +136,7 @@ def add_format(command: argparse.ArgumentParser) -> None:
         type=_formats,
         default=[],
         metavar="pdf,svg",
-        help="draw the plots in these formats too, one journal column wide",
+        help="also save the plots in these formats, one journal column wide",
     )
 
 

@@ -1,4 +1,4 @@
-"""Run several schemes on one problem, and set their efficiency beside their cost."""
+"""Run several schemes on one problem, and compare their energy efficiency and signalling overhead."""
 
 import argparse
 import json
@@ -24,10 +24,10 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--scheme",
         metavar="A,B,...",
-        help=f"the schemes, each with any own settings, as in paper,fast:bits=6 (default: {COMPARED_WHEN_STATIC})",
+        help=f"the schemes, each optionally with settings, as in paper,fast:bits=6 (default: {COMPARED_WHEN_STATIC})",
     )
-    command.add_argument("--out", type=Path, metavar="DIR", help="write each run, the table and the plots")
-    command.add_argument("--report", action="store_true", help="add report.html, the replay, to that folder")
+    command.add_argument("--out", type=Path, metavar="DIR", help="the folder for each run, the table and the plots")
+    command.add_argument("--report", action="store_true", help="add report.html, an interactive replay, to that folder")
     arguments.add_format(command)
     arguments.add_overwrite(command)
     command.add_argument("--json", action="store_true", help="print the list of summaries as JSON")

@@ -1,4 +1,4 @@
-"""Show which MPI was found, try a real exchange, and measure the settings that describe this machine."""
+"""Check the MPI installation with a real message exchange, and measure this machine's speed and latency."""
 
 import argparse
 import os
@@ -27,7 +27,7 @@ _ANTENNAS, _ROUNDS, _ECHOES = 128, 30, 300  # with fewer rounds, the set-up woul
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
-    """There are none."""
+    """Add nothing, since this command has no arguments."""
 
 
 def run(parsed: argparse.Namespace, pool: RankPool | None) -> None:
@@ -59,6 +59,7 @@ def run(parsed: argparse.Namespace, pool: RankPool | None) -> None:
 
 
 def _try_exchange(pool: RankPool) -> None:
+    """Check that a short run over MPI gives the same result and traffic as in one process."""
     settings = PRESETS["macro"] | {"cells": pool.ranks - 1, "max_rounds": 3, "timeout_s": _TIMEOUT_S}
     problem = Scenario("macro").problem(settings)
     together, alone = (solving.solve(problem, "paper", settings, each).summary() for each in (pool, None))
@@ -69,7 +70,10 @@ def _try_exchange(pool: RankPool) -> None:
 
 
 def _measure(pool: RankPool) -> None:
-    """The paper's count is far from what LAPACK does, so a speed holds only near the size that it was measured at."""
+    """Print this machine's `flops_per_s` and `latency_s`.
+
+    The paper's flop count differs greatly from LAPACK's work, so the speed is valid only near the measured size.
+    """
     settings = PRESETS["macro"] | {"cells": 2, "antennas": _ANTENNAS, "max_rounds": _ROUNDS, "delta": 1e-300}
     problem, speeds = Scenario("macro").problem(settings), []
     for _ in range(5):
@@ -77,11 +81,12 @@ def _measure(pool: RankPool) -> None:
         outcome = run_alone(paper.SCHEME, Plan.of(problem, Options.among(settings)), problem)
         speeds.append(outcome.ledger.flops_by_node(problem.cells).sum() / (time.perf_counter() - began_s))
     latency_s = median(pool.round_trip_s(pool.ranks - 1) for _ in range(_ECHOES)) / 2
-    print(f"flops_per_s={median(speeds):.2e} on one core, by the paper's count of its scheme at {_ANTENNAS} antennas")
+    print(f"flops_per_s={median(speeds):.2e} on one core, by the paper's flop count at {_ANTENNAS} antennas")
     print(f"latency_s={latency_s:.2e} for a short message between ranks 0 and {pool.ranks - 1}")
 
 
 def _try_launcher(path: str, standing: str) -> bool:
+    """Run `coordee doctor` on two ranks under this mpiexec, print the outcome, and return whether it works."""
     import subprocess
 
     print(f"mpiexec: {path} ({standing})", flush=True)

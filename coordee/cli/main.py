@@ -1,4 +1,4 @@
-"""The entry point: rank 0 runs the command, the other ranks serve it, and any failure ends them all."""
+"""The entry point. Rank 0 runs the command, the other ranks work for it, and any failure ends them all."""
 
 import gc
 import os
@@ -23,7 +23,7 @@ _JOIN_TIMEOUT_S = 300.0
 
 
 def program() -> int:
-    """Run as a process of its own, where the garbage collector would only slow the start and the end."""
+    """Run the command as its own process, with less garbage collection, which would only slow start-up and exit."""
     gc.set_threshold(100_000)
     status = main()
     gc.freeze()
@@ -31,7 +31,7 @@ def program() -> int:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Return the exit status: 0 done, 2 bad input, 1 any other failure."""
+    """Run a command, and return the exit status: 0 for success, 2 for bad input and 1 for any other failure."""
     launcher.default_to_one_blas_thread()
     launch = launcher.detect()
     rank = launch.rank if launch else 0
@@ -55,7 +55,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         _ignore_termination()
         if rank:
-            time.sleep(1.5)  # Ctrl-C reaches every rank, and rank 0 speaks for them
+            time.sleep(1.5)  # Ctrl-C reaches every rank, and rank 0 reports it for all
         _complain(f"rank {rank} was interrupted" if rank else "interrupted")
         status = _INTERRUPTED
     except SilentPeerError as error:
@@ -78,21 +78,25 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _ignore_termination() -> None:
-    """Open MPI terminates the other ranks when one fails. This one is leaving already, and must not fail twice."""
+    """Ignore SIGTERM while this rank is already exiting.
+
+    Open MPI sends it to the other ranks when one fails, and it must not cause a second error.
+    """
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
 
 
 def _everyone_knows(error: Exception) -> bool:
-    """A team hands every failure round as one of these."""
+    """Return whether all ranks have this error. The rank pool broadcasts every failure as one of these types."""
     return isinstance(error, InputError | RunError)
 
 
 def _as_rank(launch: launcher.Launch, arguments: list[str]) -> int:
+    """Join the MPI job, run this rank's part of the command, and return the exit status."""
     try:
         world = mpi.join(launch)
     except RunError as error:
         _ignore_termination()
-        is_unknown_to_rank_0 = launch.ranks is None and launch.rank == 1  # which then has no sign of the others
+        is_unknown_to_rank_0 = launch.ranks is None and launch.rank == 1  # rank 0 cannot detect the others
         if is_unknown_to_rank_0 or (launch.rank and not launcher.leaves_speaking_to_rank_0(launch)):
             _complain(str(error))
         # With no MPI between them, ranks cannot wait for each other. Rank 0 stays until the others have seen it.
@@ -121,6 +125,7 @@ def _as_rank(launch: launcher.Launch, arguments: list[str]) -> int:
 
 
 def _command(arguments: Sequence[str] | None, pool: "RankPool | None") -> int:
+    """Parse the arguments, run the command, and return its exit status."""
     from coordee.cli.commands import parser
 
     try:
@@ -135,7 +140,8 @@ def _command(arguments: Sequence[str] | None, pool: "RankPool | None") -> int:
 
 
 def _report(error: Exception) -> None:
-    if isinstance(error, BrokenPipeError):  # the reader, such as `head`, has had enough
+    """Print an error as one line, or with its traceback if COORDEE_TRACEBACK is set."""
+    if isinstance(error, BrokenPipeError):  # the reader, such as `head`, has closed the pipe
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     elif os.environ.get("COORDEE_TRACEBACK"):
         traceback.print_exception(error)

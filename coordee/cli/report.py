@@ -1,4 +1,4 @@
-"""Turn a run or compare folder into report.html, a replay that works offline."""
+"""Turn a run or compare folder into report.html, an interactive replay that works offline."""
 
 import argparse
 

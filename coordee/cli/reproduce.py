@@ -1,4 +1,4 @@
-"""Redraw the paper's figures, and check the claims that its text makes of them."""
+"""Reproduce the paper's figures, and check the claims that the paper makes about them."""
 
 import argparse
 import time
@@ -18,9 +18,13 @@ if TYPE_CHECKING:
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
     command.add_argument("figure", metavar="FIGURE", help="fig1 to fig9, or all")
-    command.add_argument("--draws", type=int, metavar="D", help="for a quick look (default: the paper's count)")
+    command.add_argument(
+        "--draws", type=int, metavar="D", help="the number of channel draws (default: as in the paper)"
+    )
     command.add_argument("--seed", default="0", metavar="S", help="the seed of all random draws (default: 0)")
-    command.add_argument("--out", type=Path, required=True, metavar="DIR", help="run it again to resume")
+    command.add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="the output folder; repeat the command to resume"
+    )
     add_jobs(command)
 
 

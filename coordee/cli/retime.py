@@ -1,4 +1,4 @@
-"""Time a stored run's messages on another backhaul."""
+"""Recompute a stored run's duration for another backhaul."""
 
 import argparse
 import json

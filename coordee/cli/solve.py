@@ -1,4 +1,4 @@
-"""Run one scheme on one problem, and count its messages."""
+"""Run one scheme on one problem, and count its backhaul messages."""
 
 import argparse
 import json
@@ -27,12 +27,18 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--scheme", metavar="NAME", help=f"{', '.join(registry.BUILT_IN)}, or a .py file (default: paper)"
     )
-    command.add_argument("--out", type=Path, metavar="DIR", help="write a run folder, or only a .mat file")
+    command.add_argument(
+        "--out", type=Path, metavar="DIR", help="the run folder to write, or the name of a single .mat file"
+    )
     command.add_argument("--mat", action="store_true", help="add result.mat to the run folder")
-    command.add_argument("--report", action="store_true", help="add report.html to the run folder")
+    command.add_argument(
+        "--report", action="store_true", help="add report.html, an interactive replay, to the run folder"
+    )
     arguments.add_overwrite(command)
     command.add_argument("--json", action="store_true", help="print the summary as JSON, and nothing else")
-    command.add_argument("--explain", action="store_true", help="narrate the first exchange and each outer step")
+    command.add_argument(
+        "--explain", action="store_true", help="describe the messages of the first exchange, and each outer iteration"
+    )
     command.add_argument(
         "--native", action="store_true", help="run an MPI program on a real communicator, with no emulated backhaul"
     )
@@ -94,7 +100,7 @@ def run(parsed: argparse.Namespace, pool: RankPool | None) -> None:
 
 
 def _stored_scheme(folder: Path) -> str:
-    """A run folder is repeated with its own scheme, unless that means running code that it brought along."""
+    """Return the default scheme: a run folder's own, or else `paper`. Code stored in a folder never runs unasked."""
     if not (folder / "result.json").is_file():
         return "paper"
     name = read_header(folder)["scheme"].partition(":")[0]
@@ -108,6 +114,7 @@ def _only_mat(parsed: argparse.Namespace) -> bool:
 
 
 def _check_out(parsed: argparse.Namespace) -> None:
+    """Refuse conflicting output flags and an unusable --out before the run starts."""
     for flag in ("report", "explain"):
         if getattr(parsed, flag) and parsed.native:
             raise InputError(f"--{flag} shows a run's messages, but those of a --native run are not measured")

@@ -1,4 +1,4 @@
-"""Vary settings over schemes and many draws. Run it again to resume, or to add draws, values or schemes."""
+"""Run schemes over a grid of settings and many channel draws. Repeat the command to resume or extend a sweep."""
 
 import argparse
 import math
@@ -20,27 +20,44 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="KEY=V1,V2",
-        help="values to try: a list, or FIRST:LAST:STEP. Several --vary make a grid",
+        help="a setting and its values: a list, or FIRST:LAST:STEP. Several --vary make a grid",
     )
-    command.add_argument("--scheme", default="paper", metavar="A,B", help="as in paper,wmmse,fast:bits=6")
-    command.add_argument("--draws", type=int, metavar="D", help="how many (default: all of a channel file's)")
+    command.add_argument(
+        "--scheme", default="paper", metavar="A,B", help="the schemes, as in paper,wmmse,fast:bits=6 (default: paper)"
+    )
+    command.add_argument(
+        "--draws",
+        type=int,
+        metavar="D",
+        help="the number of channel draws at each point (default: all in a channel file)",
+    )
     command.add_argument("--out", type=Path, required=True, metavar="DIR", help="the sweep folder")
-    command.add_argument("--reference", metavar="SCHEME", help="the one to compare with (default: the first)")
     command.add_argument(
-        "--tune", action="store_true", help="give each scheme its most efficient settings at each point"
+        "--reference", metavar="SCHEME", help="the scheme to compare the others with (default: the first)"
     )
     command.add_argument(
-        "--tune-keeping", metavar="SHARE", help="or those that send least, and keep this share of that efficiency"
+        "--tune",
+        action="store_true",
+        help="tune each scheme's settings for the highest energy efficiency at each point",
     )
     command.add_argument(
-        "--crossing", metavar="SHARE", help="find where each scheme's share of the reference crosses this level"
+        "--tune-keeping",
+        metavar="SHARE",
+        help="tune for the fewest bits that reach this fraction of the scheme's highest energy efficiency",
+    )
+    command.add_argument(
+        "--crossing",
+        metavar="SHARE",
+        help="find where each scheme's energy efficiency crosses this fraction of the reference's",
     )
     command.add_argument("--precoders", action="store_true", help="save each draw's precoders and channels as .npy")
     command.add_argument(
-        "--history", action="store_true", help="keep and plot each run's progress and bits by kind; slow"
+        "--history", action="store_true", help="store and plot each run's convergence and bits by message kind (slow)"
     )
     command.add_argument(
-        "--messages", action="store_true", help="run each scheme by passing its messages, as solve does; slow"
+        "--messages",
+        action="store_true",
+        help="run each scheme by message passing, as solve does, not in the compiled simulator (slow)",
     )
     arguments.add_format(command)
     arguments.add_jobs(command)
@@ -90,7 +107,10 @@ def run(parsed: argparse.Namespace, pool: RankPool | None) -> None:
 
 
 def _values(text: str) -> list[str]:
-    """Split at the commas outside brackets, so that one value can be a list: [1,2,3],[2,2,2]."""
+    """Return the values of one --vary, from a range or a list.
+
+    Commas inside brackets do not split, so that one value can itself be a list: [1,2,3],[2,2,2].
+    """
     if ":" not in text:
         values: list[str] = []
         for piece in text.split(","):

@@ -1,4 +1,4 @@
-"""Writing results so that they appear whole or not at all, and keep their place's permissions."""
+"""Atomic writes: a result appears completely or not at all, and keeps the permissions of what it replaces."""
 
 import json
 import os
@@ -13,18 +13,18 @@ from coordee.common.locks import locked
 from coordee.common.notes import say
 
 SCRATCH_PREFIX = ".partial-"
-# In the scratch folder of an exchange. Once the bin exists, the exchange is decided.
+# In the scratch folder of an exchange. Once _BIN, which takes the old entries, exists, the exchange is committed.
 _BIN, _OLD_NAMES, _LOCK = (f"{SCRATCH_PREFIX}{name}" for name in ("replaced", "old-names", "exchanging"))
 _LONGEST_WAIT_S = 60.0
 
 
 def is_protected(path: Path) -> bool:
-    """The mode counts for root too, whom `access` allows everything."""
+    """Return whether a path is write-protected. Its mode is checked too, since `os.access` allows root everything."""
     return not (os.access(path, os.W_OK) and path.stat().st_mode & (stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH))
 
 
 def check_writable(path: Path) -> None:
-    """Fail before a long run, not after it."""
+    """Raise InputError if a path cannot be written, so that a long run fails before it starts."""
     target = Path(os.path.realpath(path))
     if target.exists() and is_protected(target):
         raise InputError(f"{path} is write-protected; it is left alone")
@@ -68,9 +68,10 @@ def scratch_folder(folder: Path) -> Iterator[Path]:
 
 
 def exchange(folder: Path, scratch: Path, old: Sequence[Path]) -> None:
-    """Put the entries of `scratch` in place of `old`, or change nothing. After a kill, `finish_exchange` goes on.
+    """Put the entries of `scratch` in place of `old`, or change nothing.
 
-    The folder itself stays, and with it its mode, its owner and any shell that stands in it.
+    If the process is killed midway, `finish_exchange` completes the exchange. The folder itself is kept, so its
+    mode and owner stay, and it remains valid as a shell's working directory.
     """
     target = Path(os.path.realpath(folder))
     if not target.exists():
@@ -113,7 +114,10 @@ def finish_exchange(folder: Path) -> None:
 
 
 def _moves_left(scratch: Path) -> list[tuple[Path, Path]]:
-    """JSON files say what a folder is. They leave first and come last, so no mixture passes for a result."""
+    """Return the moves that remain in an exchange, as pairs of source and destination.
+
+    JSON files identify a result folder. They leave first and arrive last, so a partial exchange never looks valid.
+    """
     target, bin_, listing = scratch.parent, scratch / _BIN, scratch / _OLD_NAMES
     names = json.loads(listing.read_bytes()) if listing.exists() else []
     old = [entry for entry in entries(target) if entry.name in names and not (bin_ / entry.name).exists()]
@@ -123,10 +127,11 @@ def _moves_left(scratch: Path) -> list[tuple[Path, Path]]:
 
 
 def _clear_away(scratch: Path) -> None:
+    """Delete the scratch folder of a finished exchange."""
     (scratch / _OLD_NAMES).unlink(missing_ok=True)  # first, or the new entries could be taken for the old
     shutil.rmtree(scratch, ignore_errors=True)
 
 
 def entries(folder: Path) -> list[Path]:
-    """Return what a folder holds, but for scratch files."""
+    """Return a folder's entries in order, without scratch files."""
     return sorted(entry for entry in folder.iterdir() if not entry.name.startswith(SCRATCH_PREFIX))

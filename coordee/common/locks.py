@@ -1,4 +1,4 @@
-"""File locks that end with the process that holds them."""
+"""File locks that are released when the process that holds them ends."""
 
 import inspect
 import os
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def locked(path: Path, wait_s: float = 0.0, holder: str = "") -> Iterator[None]:
     """Hold a lock, or raise TimeoutError. Where the file system has no locks, as on some clusters, go on without.
 
-    `holder` tells the user whom we wait for.
+    `holder` describes the lock's holder in the note that is printed while waiting.
     """
     lock = _lock_at(path)
     if lock and not _take(lock) and _has_locks(path):
@@ -32,7 +32,10 @@ def locked(path: Path, wait_s: float = 0.0, holder: str = "") -> Iterator[None]:
 
 
 def _lock_at(path: Path) -> "BaseFileLock | None":
-    """A lock that is only a file would outlive a killed process, so decline those."""
+    """Return an operating-system lock, or None if there is none.
+
+    A soft lock, which is only a file, would outlive a killed process.
+    """
     from filelock import FileLock, SoftFileLock
 
     if issubclass(FileLock, SoftFileLock):
@@ -43,13 +46,18 @@ def _lock_at(path: Path) -> "BaseFileLock | None":
 
 
 def _take(lock: "BaseFileLock") -> bool:
+    """Try to acquire a lock without waiting, and return whether it is held."""
     with suppress(OSError, NotImplementedError):  # a time-out is an OSError
         lock.acquire(timeout=0)
     return lock.is_locked
 
 
 def _has_locks(beside: Path) -> bool:
-    """Older versions of filelock report any failure as a lock that is held, so try one that nobody can hold."""
+    """Return whether the file system supports locks.
+
+    Older versions of filelock report any failure as a held lock, so this tries a new lock that no other process can
+    hold.
+    """
     path = beside.with_name(f"{beside.name}-{os.urandom(4).hex()}")
     probe = _lock_at(path)
     assert probe

@@ -1,4 +1,4 @@
-"""Remarks for the user that are no errors."""
+"""Notes and warnings for the user, which do not stop a run."""
 
 import sys
 from typing import NamedTuple
@@ -11,20 +11,22 @@ class Note(NamedTuple):
 
 
 def warning(text: str) -> Note:
+    """Return a note that the result may not be what the user intended."""
     return Note(text, is_warning=True)
 
 
 def change(text: str) -> Note:
+    """Return a note that something the user gave is rounded, skipped or without effect."""
     return Note(text, is_change=True)
 
 
 LINE_COLUMNS = 79
-WIPE = f"\r{' ' * LINE_COLUMNS}\r"  # a notebook knows no other way to clear a line
+WIPE = f"\r{' ' * LINE_COLUMNS}\r"  # the only way to clear a line that also works in a notebook
 _is_watched = False
 
 
 def expect_progress_lines() -> None:
-    """Say that standard error is watched live, though it may be a pipe to mpiexec or to a notebook."""
+    """Declare that standard error shows live progress lines, though it may be a pipe to mpiexec or a notebook."""
     global _is_watched
     _is_watched = True
 

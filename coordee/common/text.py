@@ -1,4 +1,4 @@
-"""Text files as people save them."""
+"""Reading text files and tables in any common encoding, delimiter and decimal mark."""
 
 import codecs
 import csv
@@ -52,7 +52,7 @@ def open_text(path: Path) -> TextIO:
 
 
 def is_windows_1252(path: Path) -> bool:
-    """Tell whether `open_text` has to guess at some of a small file's characters."""
+    """Return whether `open_text` falls back on Windows-1252 for some bytes. This reads the whole file."""
     try:
         path.read_bytes().decode(_encoding_of(path))
     except UnicodeDecodeError:
@@ -92,7 +92,7 @@ class Table:
     def find(
         cls, file: TextIO, required: Sequence[str], synonyms: Mapping[str, str], delimiters: str = ",;\t|"
     ) -> "Table | None":
-        """Read past any titles to the header. None means that no line comes near to naming these columns."""
+        """Skip any title lines, and read the header. Return None if no line names two of the required columns."""
         nearest: list[str] = []
         for line, text in enumerate(itertools.islice(file, _TITLE_LINES), start=1):
             for delimiter in delimiters:
@@ -137,7 +137,7 @@ class Table:
             yield line, row
 
     def _with_blank_cells(self, least: int) -> Iterator[str]:
-        """Yield the lines of a table of spaces, with "" for each cell that aligned columns show to be blank."""
+        """Yield the lines of a space-separated table, with "" for each cell that the alignment shows to be blank."""
         header_text = re.sub(r"^[#%]+", lambda marks: " " * len(marks[0]), self.header_text)
         columns = [cell.span() for cell in _CELL.finditer(header_text)]
         for line, text in enumerate(self.file, start=self.line + 1):
@@ -186,6 +186,7 @@ class Numbers:
         return value
 
     def check_unambiguous(self, delimiter: str) -> None:
+        """Raise InputError if the file mixes decimal marks, or if its mark could be a thousands separator."""
         if len(self._first) > 1:
             (line, text), (other_line, other) = self._first.values()
             raise InputError(f"line {line} has {text} and line {other_line} has {other}; use one decimal mark")

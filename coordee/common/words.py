@@ -1,9 +1,10 @@
-"""Small pieces of English."""
+"""Formatting counts and lists for messages."""
 
 from collections.abc import Sequence
 
 
 def counted(number: int, noun: str) -> str:
+    """Return a number with its noun in the singular or the plural, as in `3 cells`."""
     return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
 
 

@@ -1,4 +1,4 @@
-"""Readings to suggest when `--axes` does not fit. Each keeps all that the user has said."""
+"""Suggestions for `--axes` when it does not match the array. Each keeps the names that the user gave."""
 
 import itertools
 import math
@@ -18,6 +18,7 @@ _NEEDED = ("bs", "user", "antenna")
 
 
 def for_unnamed(stored: Stored) -> str:
+    """Suggest axes for an array whose axes were not named."""
     axes, named = len(stored.shape), []
     for tool, forms in tools.TOOLS.items():
         fits = any(form.count(",") + 1 == axes and ("reim" not in form or stored.shape[0] == 2) for form in forms)
@@ -26,21 +27,24 @@ def for_unnamed(stored: Stored) -> str:
     own = list(itertools.islice(_completions(stored, [], {}), _MOST_READINGS))
     if own and own[0].endswith("reim"):  # no tool saves the parts last
         return _offer(own)
-    # So many axes mostly come from a simulator, whose own layout also knows its scaling.
+    # So many axes mostly come from a simulator, whose named layout also applies its scaling.
     return _offer(named + own if axes > 4 else own + named)
 
 
 def for_named(stored: Stored, names: list[str], picks: dict[str, int]) -> str:
+    """Suggest axes when the number of names does not match the array."""
     if len(names) < len(stored.shape):
         return _offer(itertools.islice(_completions(stored, names, picks), _MOST_READINGS))
     return _offer(_flattenings(_with_picks(names, picks), stored.shape))
 
 
 def for_tool(tool: str) -> str:
+    """List the layouts that a channel simulator saves."""
     return f"{tool} saves {' | '.join(tools.TOOLS[tool])}; or name every axis after the tool's name"
 
 
 def for_unpicked(stored: Stored, layout: Layout, name: str) -> str:
+    """Explain that an axis needs an index, and how to give one."""
     length, other = layout.length(name), tools.other_reading(layout.tool, layout.names)
     fact = f"the {name} axis of the {shown(stored.shape)} array has {length} entries"
     choose = f"choose one in --axes, from {name}=0 to {name}={length - 1}"
@@ -53,11 +57,12 @@ def for_unpicked(stored: Stored, layout: Layout, name: str) -> str:
 
 
 def looks_swapped(layout: Layout) -> bool:
+    """Return whether BSs and users seem swapped: users have more antennas than BSs, or BSs outnumber users."""
     return layout.length("rx_ant") > layout.length("antenna") or layout.length("bs") > layout.sizes[1]
 
 
 def on_restored(stored: Stored, layout: Layout) -> Note:
-    """Say that dropped axes were restored, and how the array reads if they were flattened instead."""
+    """Return a note that dropped axes were restored, with the `--axes` to use if they were flattened instead."""
     lengths = ", ".join(f"{name}={layout.length(name)}" for name in (*layout.names, *layout.restored) if name != "_")
     said = (
         f"the array is {shown(stored.shape)}, so {' and '.join(layout.restored)} "
@@ -83,7 +88,7 @@ def _with_picks(groups: list[str], picks: dict[str, int]) -> list[str]:
 
 
 def _may_hold_parts(stored: Stored) -> bool:
-    """Real and imaginary parts are real numbers of either sign."""
+    """Return whether the array could hold real and imaginary parts, which are real numbers of either sign."""
     if stored.outer_axes > 1:
         return False
     try:

@@ -17,7 +17,7 @@ SIZES = {"antenna": "antennas", "bs": "cells", "cell": "cells", "user": "users_p
 
 
 def layout_of(stored: Stored, axes: Axes, sizes: Settings) -> Layout:
-    """Match `--axes` to the array, or say what would match."""
+    """Match `--axes` to the array, or raise an InputError that suggests what would match."""
     shape = shown(stored.shape)
     if 0 in stored.shape:
         raise InputError(f"the array is empty: its shape is {shape}")
@@ -68,7 +68,7 @@ def layout_of(stored: Stored, axes: Axes, sizes: Settings) -> Layout:
 
 
 def _states_total(names: list[str], picks: dict[str, int], stored: Stored) -> bool:
-    """Tell DeepMIMO's total, subcarriers=512, from an axis of that name."""
+    """Return whether an entry is DeepMIMO's total, as in subcarriers=512, and not an axis of that name."""
     return bool(picks.get("subcarriers")) and ("subcarrier" in names or len(names) > len(stored.shape))
 
 
@@ -129,7 +129,7 @@ def _of_tool(tool: str, given: list[str], picks: dict[str, int], stored: Stored)
 
 
 def _fits(names: list[str], stored: Stored, split_known: bool) -> list[tuple[tuple[str, ...], bool]]:
-    """Return each way to give the stored axes these names, and whether it supposes no dropped axis."""
+    """Return each way to assign these names to the stored axes, and whether it assumes no dropped axis."""
     if not stored.outer_axes:
         matched = _matched(names, stored.shape, stored.matlab)
         return [] if matched is None else [(matched, True)]
@@ -138,7 +138,7 @@ def _fits(names: list[str], stored: Stored, split_known: bool) -> list[tuple[tup
     for split in [len(outer)] if split_known else range(len(names) + 1):
         head, tail = _matched(names[:split], outer, stored.matlab), _matched(names[split:], inner, stored.matlab)
         if head is not None and tail is not None:
-            # Every vector shows a second axis, so a name that lands on it proves nothing.
+            # MATLAB stores every vector with two axes, so matching a name to the second is no evidence.
             shown_as_is = list(tail) == names[split:] and (inner[-1:] != (1,) or tail[-1] == "_")
             one_for_a_vector = len(names) - split == 1
             fits.append((head + tail, split == len(outer) and (shown_as_is or one_for_a_vector)))

@@ -68,6 +68,8 @@ def _index(text: str, name: str, line: int) -> int:
 
 
 def _check_complete(flat: Integers, shape: tuple[int, ...], axes: list[str], base: int, lines: Integers) -> None:
+    """Raise InputError unless every combination of indices has exactly one row."""
+
     def named(position: np.integer) -> str:
         indices = np.unravel_index(position, shape)
         return ", ".join(f"{axis} {index + base}" for axis, index in zip(axes, indices, strict=True))

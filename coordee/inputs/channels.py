@@ -27,12 +27,12 @@ from coordee.settings.options import Settings
 
 _BLOCK_ENTRIES, _LARGEST = 2**18, 1e60
 _VALUES = ("amplitude", "power", "db")
-_HELD_IN_MEMORY = 2**22  # entries; a sweep would otherwise unpack a small file once a draw
+_HELD_IN_MEMORY = 2**22  # entries; a sweep would otherwise unpack a small file for every draw
 
 
 @dataclass(frozen=True)
 class Reading:
-    """How to read a channel file: the options of the same names."""
+    """How to read a channel file. Each field is the command-line flag of the same name."""
 
     axes: Axes = None
     variable: str | None = None
@@ -50,7 +50,7 @@ class Channels(Source):
     data: list[Path] | NDArray[Any]  # several files stack along a new first axis
     how: Reading
     sizes: Settings = field(default_factory=dict)  # those that split a flattened axis
-    # Where relative paths start. A worker, or the caller later on, may stand elsewhere.
+    # The base of relative paths. A worker, or the caller later on, may have another working directory.
     _folder: Path = field(default_factory=Path.cwd, init=False)
     _serving: Integers | None = field(default=None, init=False)
     _link_gains: dict[int, Reals] = field(default_factory=dict, init=False)  # by draw
@@ -68,7 +68,7 @@ class Channels(Source):
             self.notes.append(advice.on_restored(stored, layout))
 
     def __getstate__(self) -> dict[str, Any]:
-        """Another process opens the file for itself."""
+        """Leave the open file out when pickling, since another process opens it for itself."""
         return {name: value for name, value in vars(self).items() if name != "_opened"}
 
     @cached_property
@@ -109,6 +109,7 @@ class Channels(Source):
             return choose(found, self.how.variable or (links[0] if len(links) == 1 else None), fits)
 
     def _understood_serving(self, layout: Layout) -> Integers | None:
+        """Return each user's serving BS, from `--serving` or by default, and note any assumption made."""
         (cells, users, _), given = layout.sizes, self.how.serving
         if isinstance(given, str) and given.strip().lower() == "strongest":
             return None
@@ -180,7 +181,7 @@ class Channels(Source):
             channels, antennas = layout.channels(stored, draw, slots), layout.antennas(stored, draw)
             channels = _amplitudes(channels, self.how.values)
         for cell, count in enumerate([] if antennas is None else antennas):
-            channels[:, cell, ..., count:] = 0  # padding is no gain of 0 dB
+            channels[:, cell, ..., count:] = 0  # zero padding must not be read as a gain of 0 dB
         if layout.amplitude_scale != 1:
             channels *= layout.amplitude_scale
         return np.conjugate(channels, out=channels) if self.how.conjugate else channels
@@ -198,7 +199,7 @@ class Channels(Source):
         return self.notes + remarks + self._doubts(problem)
 
     def _doubts(self, problem: Problem) -> list[Note]:
-        """Return warnings of the misreadings that leave a trace in the numbers."""
+        """Return warnings where the values suggest that the file is being misread."""
         (stored, layout), doubts = self._opened, []
         if self.how.values is None and not problem.channels.imag.any():
             doubts.append(
@@ -258,6 +259,8 @@ class Channels(Source):
 
 @dataclass
 class StoredSeries:
+    """A time series of channels, read from the user's file one block of slots at a time."""
+
     source: Channels
     draw: int
     slots: int

@@ -1,4 +1,4 @@
-"""Telling a file's format by its first bytes, and saying how to convert one that coordee does not read."""
+"""Detecting a file's format from its first bytes, with advice on converting an unsupported one."""
 
 import struct
 from pathlib import Path
@@ -32,7 +32,7 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
 def format_of(path: Path) -> str:
-    """Return the format of the contents, which must be what the name promises."""
+    """Return the format of a file's contents, which must agree with its suffix."""
     with path.open("rb") as file:
         head = file.read(4104)
     if not head:
@@ -61,7 +61,11 @@ def format_of(path: Path) -> str:
 
 
 def _is_matlab_v4(head: bytes) -> bool:
-    """It has no signature, only a first variable: type, rows, columns, whether complex, and the name's length."""
+    """Return whether a file starts as MATLAB v4 does.
+
+    That format has no signature, only the first variable's header: type, rows, columns, whether complex, and the name's
+    length.
+    """
     for order in "<>" if len(head) > 20 else "":
         kind, rows, columns, imaginary, name = struct.unpack_from(f"{order}5i", head)
         if 0 <= kind % 1000 <= 52 and kind // 1000 == (order == ">") and imaginary in (0, 1):
@@ -70,6 +74,7 @@ def _is_matlab_v4(head: bytes) -> bool:
 
 
 def _refuse_foreign(path: Path, head: bytes) -> None:
+    """Raise InputError, with instructions for converting it, if the file has a known but unsupported format."""
     if advice := pickles.how_to_convert(path, head):
         raise InputError(advice)
     kind = next((kind for mark, kind in _OCTAVE.items() if head.startswith(mark)), None)

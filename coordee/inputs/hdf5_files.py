@@ -33,14 +33,17 @@ def hdf5_variables(path: Path) -> Variables:
 
 
 class _Walk:
-    """Follows every link. An array that has several names is the same `Stored` under each."""
+    """A traversal of an HDF5 file that follows every link.
+
+    An array with several names is the same `Stored` under each of them.
+    """
 
     def __init__(self, matlab: bool) -> None:
         self._matlab = matlab
         self._seen: dict[Any, Variables] = {}
 
     def contents(self, item: Any) -> Variables:
-        """Return the arrays in or under an item, by what must be added to its name."""
+        """Return the arrays in or under an item, keyed by the suffix to add to its name."""
         if item is None:
             return {"": "a link that leads nowhere"}
         if item.id not in self._seen:

@@ -44,7 +44,7 @@ class Layout:
         return self.length("bs"), self.length("cell") * users, self.length("antenna")
 
     def spelled(self) -> str:
-        """Return the --axes that can only be read in this way."""
+        """Return an unambiguous `--axes` for this layout."""
         axes = []
         for group in self.names:
             parts = [name for name in group.split("+") if self.length(name) > 1]

@@ -1,4 +1,4 @@
-"""INPUT: a preset, a scenario, a problem file, a run folder or the user's own channels."""
+"""Opening INPUT: a preset, a scenario, a problem file, a run folder or the user's own channels."""
 
 import glob
 import os
@@ -30,7 +30,7 @@ _PLAUSIBLE_SNR_DB = (-30, 90)
 
 
 def open_input(given: object, how: Reading, settings: Settings, busy: Traffic | None = None) -> tuple[Source, Settings]:
-    """Return the source of problems, and its own settings with `settings` on top."""
+    """Return the source of problems, and its own settings overridden by `settings`."""
     source = _source(given, how, settings)
     if how.given() and not isinstance(source, Channels):
         raise InputError(f"{how.given()[0]} applies to a channel file read with --axes, not to {source.name}")
@@ -123,7 +123,7 @@ def _several_files(paths: list[Path], how: Reading, sizes: Settings) -> Source:
     order = f"the {len(paths)} files make the first axis, in this order: {listed([path.name for path in paths], 12)}"
     notes = [Note(order)]
     if paths == sorted(paths, key=str) != sorted(paths, key=_by_number):
-        notes = [warning(f"{order}. That is the alphabet's; put a pattern in quotes to order them by number")]
+        notes = [warning(f"{order}. That order is alphabetical; put a pattern in quotes to order them by number")]
     tables = [table for path in paths if (table := _table(path))]
     if not tables:
         return Channels(name, notes=notes, data=paths, how=how, sizes=sizes)
@@ -135,7 +135,7 @@ def _several_files(paths: list[Path], how: Reading, sizes: Settings) -> Source:
 
 
 def understood(source: Source, problem: Problem, settings: Settings) -> tuple[str, list[Note]]:
-    """Return a line on what was read, and any remarks and warnings."""
+    """Return a one-line description of the problem that was read, and any notes and warnings."""
     snr = problem.serving_snr()
     if problem.series:
         gains = problem.series.link_gains()[problem.serving, np.arange(problem.users)]

@@ -8,7 +8,7 @@ _OLD_TORCH_MAGIC = b"\x8a\x0a\x6c\xfc\x9c\x46"
 
 
 def how_to_convert(path: Path, head: bytes) -> str | None:
-    """Return None for a file that is no pickle."""
+    """Return instructions for converting a pickle, or None if the file is not one."""
     is_pickle = head[:1] == b"\x80" and head[1:2] in (b"\2", b"\3", b"\4", b"\5")
     is_torch = is_pickle and _OLD_TORCH_MAGIC in head[:24]
     if head.startswith(b"PK"):

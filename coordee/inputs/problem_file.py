@@ -29,7 +29,7 @@ def write_problem(path: Path, problem: Problem) -> None:
 
 
 def read_problem(variables: Variables, overrides: dict[str, Any]) -> tuple[Problem, list[Note]]:
-    """Return the problem, and notes on anything passed over. `overrides` can supply what the file lacks."""
+    """Return the problem, and notes on anything ignored. `overrides` can supply what the file lacks."""
 
     def read(name: str) -> Any:
         array = variables[name]

@@ -1,4 +1,4 @@
-"""Arrays in users' files, known by their shape before any of their data is read."""
+"""Arrays in users' files, read lazily so that their shape is known before their data is loaded."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -16,6 +16,8 @@ MAX_PIECES = 2**18
 
 @dataclass(frozen=True, eq=False)
 class Stored:
+    """An array in a file: its shape, and a function that reads a part of it."""
+
     shape: tuple[int, ...]  # in the order that the user's own tool shows
     read: Callable[[Index], NDArray[Any]]
     matlab: bool = False  # so trailing axes of length one may have been dropped
@@ -25,7 +27,7 @@ class Stored:
     nested: bool = False  # cell arrays within a cell array
     outer_exact: bool = False  # no outer axis can have been dropped
     is_flags: bool = False  # true and false, which only traffic may be
-    notes: tuple[Note, ...] = ()  # on what reading a text file passed over
+    notes: tuple[Note, ...] = ()  # on what was skipped in a text file
     skipped_columns: tuple[int, ...] = ()  # of numbers that only label a text file's rows
 
     def whole(self) -> NDArray[Any]:
@@ -99,7 +101,7 @@ def _as_level(pieces: NDArray[Any], array: Stored) -> NDArray[Any]:
 
 
 def _joined(pieces: NDArray[Any], matlab: bool) -> Stored:
-    """Short pieces are padded with zeros."""
+    """Join the pieces into one array, padding short ones with zeros."""
     depth = max(len(piece.shape) for piece in pieces.flat)
     shapes = {piece.shape + (1,) * (depth - len(piece.shape)) for piece in pieces.flat}
     inner = tuple(map(max, zip(*shapes, strict=True)))

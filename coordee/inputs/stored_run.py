@@ -27,7 +27,7 @@ MPI_PROGRAM_VERSION = 5  # the first whose log can hold an MPI program's message
 
 
 def version_for(problem: Problem, options: Options, in_time: bool) -> int:
-    """Return the oldest format that holds a run, so that an older release can still read what it knows."""
+    """Return the oldest format that holds a run, so that an older release can read it where possible."""
     if _needs_format_5(options) or options.changed().keys() & _OPTIONS_OF_VERSION_5:
         return 5
     has_new_links = any("-" not in name or "down_s" in link for name, link in (options.links or {}).items())
@@ -39,7 +39,7 @@ def version_for(problem: Problem, options: Options, in_time: bool) -> int:
 
 
 def _needs_format_5(options: Options) -> bool:
-    """Tell whether the backhaul has sites, lengths, parallel links, or a list of outages."""
+    """Return whether the backhaul has sites, lengths, parallel links, or a list of outages."""
     links = options.wiring["cables"] if isinstance(options.wiring, dict) else []
     has_parallel_links = len({frozenset(ends_of(link)) for link in links}) < len(links)
     outages = (link["down_s"] for link in (options.links or {}).values() if link.get("down_s") is not None)
@@ -83,7 +83,7 @@ class StoredRun(FixedProblem):
         return cls(str(folder), options, given=stored_problem(folder), header=header)
 
     def is_repeated_by(self, scheme: str, settings: Settings) -> bool:
-        """Tell whether these would make the stored run again. Timing alone changes none of a still run's numbers."""
+        """Return whether these would repeat the stored run. Timing settings alone change no result of a static run."""
         differing = {name for name in settings if settings[name] != self.settings.get(name)} - {"timeout_s"}
         if "slots" not in self.header and not Options.among(settings).budgeted:
             differing -= set(TIMING)

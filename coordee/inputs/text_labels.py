@@ -1,4 +1,4 @@
-"""Telling a text matrix's values from the names of its columns and the labels of its rows."""
+"""Distinguishing a text matrix's values from its column names and row labels."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -52,5 +52,5 @@ def notes_on(header: Sequence[str], columns: int, labels: set[int]) -> Iterator[
 
 
 def only_count(fields: Sequence[str]) -> bool:
-    """Tell whether these are 0, 1, 2, … or 1, 2, 3, …"""
+    """Return whether these values are 0, 1, 2, … or 1, 2, 3, …"""
     return any(list(fields) == [str(first + n) for n in range(len(fields))] for first in (0, 1))

@@ -46,7 +46,7 @@ def matrix_variables(path: Path, with_flags: bool = False) -> Variables:
 
 
 class _Text:
-    """One pass over the file, with notes on all that it passes over."""
+    """One pass over the file, with notes on everything that is skipped."""
 
     def __init__(self, file: TextIO, with_flags: bool) -> None:
         self._file, self._with_flags, self._delimiter = file, with_flags, ""
@@ -99,11 +99,11 @@ class _Text:
         return bool(field and _COMPLEX.fullmatch(self._as_number(field)))
 
     def _below_header(self, rows: Iterator[_Row]) -> list[_Row]:
-        """Pass over titles and the columns' names, and return the first two rows of values."""
+        """Skip the titles and column names, and return the first two rows of values."""
         for row in rows:
             first, *others = row.fields
             has_numbered_columns = len(others) > 1 and text_labels.names_labels(first) and only_count(others)
-            # One bad value among numbers is an error, and no title.
+            # One bad value among numbers is an error, not a title.
             is_title = not any(map(self._is_value, row.fields)) and (first[:1].isalpha() or first in ("", "<NA>"))
             if not is_title and not has_numbered_columns:
                 break
@@ -149,7 +149,7 @@ class _Text:
 
 
 def _doubts(matrix: Complexes, first_line: int, has_names: bool, has_labels: bool) -> Iterator[Note]:
-    """Refuse a first row or column that only counts, or among whole numbers warn of it."""
+    """Refuse a first row or column that looks like an index. In a matrix of integers, only warn of it."""
     for edge, rest, what, is_explained in (
         (matrix[0], matrix[1:], f"the first row, line {first_line},", has_names),
         (matrix[:, 0], matrix[:, 1:], "the first column", has_labels),
@@ -163,7 +163,7 @@ def _doubts(matrix: Complexes, first_line: int, has_names: bool, has_labels: boo
 
 
 def _without_brackets(fields: list[str]) -> list[str]:
-    """Brackets may hold a whole row, a complex number as NumPy writes it, or a spreadsheet's negative number."""
+    """Remove brackets, which may enclose a row, a NumPy complex number, or a spreadsheet's negative number."""
     if fields[0].startswith("(") and fields[-1].endswith(")") and not {"(", ")"} & {*",".join(fields)[1:-1]}:
         fields = [fields[0][1:], *fields[1:-1], fields[-1][:-1]] if len(fields) > 1 else fields
     bare = []
@@ -178,7 +178,7 @@ def _counts(values: np.ndarray) -> bool:
 
 
 def _parts(field: str, numbers: Numbers, name: str, line: int) -> list[float]:
-    if field.lower() == "-inf":  # no gain at all, in dB
+    if field.lower() == "-inf":  # a gain of zero, in dB
         return [-math.inf, 0.0]
     match = _COMPLEX.fullmatch(field)
     if not field or match is None:

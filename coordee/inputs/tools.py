@@ -5,7 +5,7 @@ from coordee.inputs.stored import Stored
 _SIONNA = "user,rx_ant,bs,antenna,time,subcarrier"
 _UPLINK = "bs,antenna,user,rx_ant,time,subcarrier"  # the BS receives; reciprocity gives the downlink
 _DEEPMIMO = "user,rx_ant,antenna,subcarrier"
-# The number of axes tells a tool's forms apart, and then whether --axes mentions time.
+# A simulator's layouts are distinguished by their number of axes, and then by whether --axes mentions time.
 TOOLS = {
     "sionna": (f"draw,{_SIONNA}",),
     "sionna-uplink": (f"draw,{_UPLINK}",),
@@ -29,7 +29,7 @@ def time_step(tool: str) -> str:
 
 
 def form_of(tool: str, stored: Stored, mentions_time: bool) -> list[str]:
-    """Return the names of the axes of the tool's form that suits an array."""
+    """Return the axis names of the simulator's layout that matches an array."""
     forms = [form.split(",") for form in TOOLS[tool]]
     if tool == "deepmimo" and stored.nested and stored.outer_axes == 3:  # dataset{scene}{bs}.user{u}.channel
         return ["time", *forms[0]]

@@ -53,7 +53,7 @@ def choose(variables: Variables, wanted: str | None, fits: Callable[[Stored], bo
     """Return the named variable, or the only candidate. Several names stack along a new first axis."""
     arrays = {name: array for name, array in variables.items() if isinstance(array, Stored)}
     if wanted is None:
-        # Scalars and lists saved beside the channels, such as a noise level, are no candidates.
+        # Scalars and lists saved beside the channels, such as a noise level, are not candidates.
         matrices = [a for a in arrays.values() if sum(length > 1 for length in a.shape) > 1]
         candidates = matrices or [a for a in arrays.values() if max(a.shape, default=1) > 1]
         candidates = candidates or [a for a in arrays.values() if a.shape] or list(arrays.values())

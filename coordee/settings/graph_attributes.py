@@ -25,7 +25,7 @@ _LIKE_A_LATENCY_OR_RATE = re.compile(
 
 
 class Place(TypedDict, total=False):
-    """What a file says of a node, beside its links."""
+    """A node's attributes in a topology file."""
 
     id: str
     labels: list[str]  # its label and its name
@@ -34,7 +34,7 @@ class Place(TypedDict, total=False):
 
 
 def is_blank(value: object) -> bool:
-    """igraph and pandas write NaN for a missing value."""
+    """Return whether an attribute's value is missing. igraph and pandas write NaN for that."""
     return value is None or str(value).strip().lower() in ("", "nan")
 
 
@@ -58,7 +58,7 @@ class AttributeReader:
         self._off_the_globe: list[str] = []
 
     def link(self, where: str, attributes: Mapping[str, object], defaults: Mapping[str, object]) -> dict[str, object]:
-        """Return a link's settings. What it says itself, even through a preset, wins over the file's defaults."""
+        """Return a link's settings. Its own attributes, including a preset, override the file's defaults."""
         own, inherited = self._link(where, attributes), self._link("the default", defaults)
         if own.get("backhaul"):
             inherited = {name: each for name, each in inherited.items() if name not in ("latency_s", "rate_bit_per_s")}

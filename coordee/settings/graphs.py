@@ -1,4 +1,4 @@
-"""A wiring that the user brings, as a file or a NetworkX graph. The setting holds the graph itself."""
+"""The user's backhaul topology, from a file or a NetworkX graph. The setting `wiring` holds the graph itself."""
 
 import csv
 import os
@@ -32,17 +32,18 @@ _SYNONYMS = {"source": "from", "target": "to"}
 _MOST_BYTES = 2**24
 
 Edge = dict[str, object]  # `from`, `to`, any settings of its own, and `length_km` if they give no latency
-_Found = tuple[str, Mapping[str, object]]  # where a link was found, and all that is said of it
+_Found = tuple[str, Mapping[str, object]]  # where a link was found, and its attributes
 
 
 class Graph(TypedDict):
     name: str
     cables: list[Edge]  # the links, under their stored key; parallel ones too, since a run's settings decide among them
     nodes: NotRequired[dict[str, Place]]  # by the names that the links use
-    notes: NotRequired[list[Note]]  # on reading it
+    notes: NotRequired[list[Note]]  # from reading the file
 
 
 def parse_wiring(value: object) -> str | Graph:
+    """Parse the setting `wiring` into the name of a built-in topology, or a graph."""
     if isinstance(value, str) and value.strip().lower() in NAMED:
         return value.strip().lower()
     if isinstance(value, str | os.PathLike):
@@ -64,7 +65,7 @@ def parse_wiring(value: object) -> str | Graph:
 
 
 def parse_sites(value: object) -> str | list[str]:
-    """Return `auto`, or the names of nodes. Only the wiring knows its nodes, so the names are checked there."""
+    """Parse the setting `sites` into `auto` or node names, which are checked later against the topology."""
     if isinstance(value, str):
         if value.strip().lower() == "auto":
             return "auto"
@@ -78,7 +79,7 @@ def parse_sites(value: object) -> str | list[str]:
 
 
 def site_name(given: object) -> str:
-    """Return a node's site under its one name, such as bs1 for BS_01. Any other name stays as it is."""
+    """Return the canonical name of a node's site, such as bs1 for BS_01. Any other name stays as it is."""
     name = str(given).strip()
     if station := re.fullmatch(r"(?:bs|base[\s_-]*station)[\s_.#:-]*0*([0-9]{1,9})", name, re.IGNORECASE):
         return f"bs{station[1]}"
@@ -86,7 +87,7 @@ def site_name(given: object) -> str:
 
 
 def name_key(name: str) -> str:
-    """Return what all spellings of a node's name have in common."""
+    """Return a key that is equal for all spellings of a node's name."""
     return unicodedata.normalize("NFC", site_name(name)).casefold()
 
 
@@ -95,7 +96,7 @@ def ends_of(link: Edge) -> tuple[str, str]:
 
 
 def has_lengths(wiring: object) -> bool:
-    """Tell whether this is a graph in which some link can take its latency from its length."""
+    """Return whether this is a graph in which some link can take its latency from its length."""
     return isinstance(wiring, dict) and any("length_km" in link for link in wiring["cables"])
 
 

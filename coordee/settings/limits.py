@@ -1,10 +1,10 @@
-"""The largest problem accepted. Sizes are checked before anything is allocated."""
+"""The size limits of a problem and a topology. Sizes are checked before anything is allocated."""
 
 from coordee.common.errors import InputError
 
 MAX_CELLS = 1024
-MAX_SITES, MAX_LINKS = 4096, 16384  # of a wiring
-MAX_GRAPH_DEPTH = 64  # of the nesting in a wiring's file
+MAX_SITES, MAX_LINKS = 4096, 16384  # of a backhaul topology
+MAX_GRAPH_DEPTH = 64  # of the nesting in a topology file
 MAX_USERS = 16384
 MAX_ANTENNAS = 1024
 MAX_USER_ANTENNAS = 64

@@ -399,7 +399,8 @@ ALL = GEOMETRY | POWER_MODEL | OPTIONS
 def _with_parameters(docstring: str) -> str:
     """Add a Parameters section to the docstring of `Options`, so that each meaning is written only once."""
     entries = [
-        f"{each.name} : {inspect.formatannotation(each.type)}, default {each.default!r}\n    {OPTIONS[each.name].meaning}."
+        f"{each.name} : {inspect.formatannotation(each.type)}, default {each.default!r}\n"
+        f"    {OPTIONS[each.name].meaning}."
         for each in fields(Options)
     ]
     section = "\n".join(["Parameters", "----------", *entries])

@@ -16,7 +16,7 @@ Parser = Callable[[object], T]
 
 
 def _real(value: object) -> float:
-    """Return NaN, which no range holds, for anything but a number."""
+    """Return a value as a float. Anything but a number gives NaN, which fails every range check."""
     if isinstance(value, bool) or not isinstance(value, str | Real):
         return math.nan
     try:
@@ -26,6 +26,8 @@ def _real(value: object) -> float:
 
 
 def number(least: float = -1e30, most: float = 1e30, *, above: bool = False) -> Parser[float]:
+    """Return a parser of real numbers from `least` to `most`. With `above`, `least` itself is excluded."""
+
     def parse(value: object) -> float:
         real = _real(value)
         if not least <= real <= most or (above and real == least):
@@ -37,6 +39,8 @@ def number(least: float = -1e30, most: float = 1e30, *, above: bool = False) -> 
 
 
 def whole(least: int, most: int = 2**63 - 1) -> Parser[int]:
+    """Return a parser of integers from `least` to `most`."""
+
     def parse(value: object) -> int:
         real = _real(value)
         if real.is_integer():
@@ -67,6 +71,8 @@ def flag(value: object) -> bool:
 
 
 def optional(parser: Parser[T]) -> Parser[T | None]:
+    """Return a parser that also accepts None, `none` and `off`, all as None."""
+
     def parse(value: object) -> T | None:
         absent = value is None or (isinstance(value, str) and value.strip().lower() in ("none", "off"))
         return None if absent else parser(value)
@@ -90,6 +96,7 @@ def one_or_list(parser: Parser[T]) -> Parser[T | list[T]]:
 
 
 def interval(value: object) -> list[float]:
+    """Parse a time interval [from, to]."""
     try:
         ends = one_or_list(number(0))(value)
     except ValueError:
