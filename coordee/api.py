@@ -223,13 +223,13 @@ def solve(
         )
         _warn(result._remarks, stacklevel=5)
         _warn([*changes_since(source, merged, result), *map(warning, queue_warnings(result.summary()))], stacklevel=5)
-        return _shown(result, source.name, problem, busy)
+        return _public_result(result, source.name, problem, busy)
 
     # The other ranks get no record: it holds every BS's channels.
-    return _together(comm, settings, scheme, lead, lambda result: replace(result, _record=None))
+    return _run_on_ranks(comm, settings, scheme, lead, lambda result: replace(result, _record=None))
 
 
-def _shown(result: Any, input_name: str, *inputs: object) -> Result:
+def _public_result(result: Any, input_name: str, *inputs: object) -> Result:
     """Return a result as the public `Result`, which knows its input files so that saving cannot overwrite them."""
     files = [path.absolute() for given in inputs for path in files_named(given)]
     return Result(**vars(result), _input_name=input_name, _input_files=files)
@@ -302,12 +302,12 @@ def compare(
         results, failures = comparison.run(pool, solve_progress)
         queues = [text for each in results for text in queue_warnings(each.summary())]
         _warn([*map(warning, failures + queues), *(note for each in results for note in each._remarks)], stacklevel=5)
-        return _comparison([_shown(each, opened.name, source, busy) for each in results], failures)
+        return _comparison([_public_result(each, opened.name, source, busy) for each in results], failures)
 
     def for_others(found: Comparison) -> Comparison:
         return _comparison([replace(each, _record=None) for each in found], found.failures)
 
-    return _together(comm, settings, None, lead, for_others)
+    return _run_on_ranks(comm, settings, None, lead, for_others)
 
 
 def _comparison(results: list[Result], failures: Sequence[str] = ()) -> Comparison:
@@ -492,7 +492,7 @@ def sweep(
         draw_plots(rows)
         return rows
 
-    return _together(comm, settings, None, lead, lambda rows: rows)
+    return _run_on_ranks(comm, settings, None, lead, lambda rows: rows)
 
 
 def load_run(folder: str | os.PathLike[str], **backhaul: Any) -> Result:
@@ -526,7 +526,7 @@ def load_run(folder: str | os.PathLike[str], **backhaul: Any) -> Result:
     """
     result = run_folder.read_run(Path(folder), parse_settings(backhaul))
     _warn(result._remarks, stacklevel=3, otherwise=say)
-    return _shown(result, os.fspath(folder), folder)
+    return _public_result(result, os.fspath(folder), folder)
 
 
 def load_comparison(folder: str | os.PathLike[str], **backhaul: object) -> Comparison:
@@ -556,7 +556,8 @@ def load_comparison(folder: str | os.PathLike[str], **backhaul: object) -> Compa
     results = compare_folder.read_runs(Path(folder), parse_settings(backhaul))
     _warn((note for each in results for note in each._remarks), stacklevel=3, otherwise=say)
     return _comparison(
-        [_shown(each, os.fspath(folder), folder) for each in results], compare_folder.read_failures(Path(folder))
+        [_public_result(each, os.fspath(folder), folder) for each in results],
+        compare_folder.read_failures(Path(folder)),
     )
 
 
@@ -585,7 +586,7 @@ def load_sweep(folder: str | os.PathLike[str]) -> "Sweep":
     return Sweep.of(stored, stored.summary())
 
 
-def _together(
+def _run_on_ranks(
     comm: Any,
     settings: Mapping[str, Any],
     own_scheme: Any,

@@ -85,11 +85,11 @@ def _measure(pool: RankPool) -> None:
     print(f"latency_s={latency_s:.2e} for a short message between ranks 0 and {pool.ranks - 1}")
 
 
-def _try_launcher(path: str, standing: str) -> bool:
+def _try_launcher(path: str, path_status: str) -> bool:
     """Run `coordee doctor` on two ranks under this mpiexec, print the outcome, and return whether it works."""
     import subprocess
 
-    print(f"mpiexec: {path} ({standing})", flush=True)
+    print(f"mpiexec: {path} ({path_status})", flush=True)
     command = [path, "-n", "2", sys.executable, "-m", "coordee", "doctor"]
     try:
         with subprocess.Popen(

@@ -44,7 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return 0
         launch = None
     if launch and launcher.is_child_of_rank(launch):
-        _complain(f"a rank of an MPI job started this process, which cannot join that job. {launcher.ALONE_HELP}")
+        _print_error(f"a rank of an MPI job started this process, which cannot join that job. {launcher.ALONE_HELP}")
         return 1
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -56,17 +56,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _ignore_termination()
         if rank:
             time.sleep(1.5)  # Ctrl-C reaches every rank, and rank 0 reports it for all
-        _complain(f"rank {rank} was interrupted" if rank else "interrupted")
+        _print_error(f"rank {rank} was interrupted" if rank else "interrupted")
         status = _INTERRUPTED
     except SilentPeerError as error:
         _ignore_termination()
-        _complain(str(error))
+        _print_error(str(error))
         status = 1
     except Exception as error:
         _ignore_termination()
         if rank == 0:
             _report(error)
-        elif not _everyone_knows(error):
+        elif not _is_known_to_all_ranks(error):
             _report(error)
             mpi.abort(1)
         else:
@@ -85,7 +85,7 @@ def _ignore_termination() -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
 
 
-def _everyone_knows(error: Exception) -> bool:
+def _is_known_to_all_ranks(error: Exception) -> bool:
     """Return whether all ranks have this error. The rank pool broadcasts every failure as one of these types."""
     return isinstance(error, InputError | RunError)
 
@@ -98,7 +98,7 @@ def _as_rank(launch: launcher.Launch, arguments: list[str]) -> int:
         _ignore_termination()
         is_unknown_to_rank_0 = launch.ranks is None and launch.rank == 1  # rank 0 cannot detect the others
         if is_unknown_to_rank_0 or (launch.rank and not launcher.leaves_speaking_to_rank_0(launch)):
-            _complain(str(error))
+            _print_error(str(error))
         # With no MPI between them, ranks cannot wait for each other. Rank 0 stays until the others have seen it.
         time.sleep(2.0 if launch.rank else 1.0)
         raise
@@ -146,12 +146,12 @@ def _report(error: Exception) -> None:
     elif os.environ.get("COORDEE_TRACEBACK"):
         traceback.print_exception(error)
     elif isinstance(error, MemoryError):
-        _complain(f"out of memory ({error}); use fewer cells, users, antennas or slots")
+        _print_error(f"out of memory ({error}); use fewer cells, users, antennas or slots")
     elif isinstance(error, InputError | RunError | OSError):
-        _complain(str(error))
+        _print_error(str(error))
     else:
-        _complain(f"{type(error).__name__}: {error} (set COORDEE_TRACEBACK=1 to see where)")
+        _print_error(f"{type(error).__name__}: {error} (set COORDEE_TRACEBACK=1 to see where)")
 
 
-def _complain(message: str) -> None:
+def _print_error(message: str) -> None:
     print(f"coordee: error: {message}", file=sys.stderr, flush=True)

@@ -119,7 +119,7 @@ def _parsed(axes: str | Sequence[str]) -> tuple[list[str], dict[str, int]]:
 
 
 def _of_tool(tool: str, given: list[str], picks: dict[str, int], stored: Stored) -> list[str]:
-    names = tools.form_of(tool, stored, "time" in given)
+    names = tools.axis_names_of(tool, stored, "time" in given)
     if "snapshot" in names and "snapshot" not in picks:  # QuaDRiGa's word for time
         names, given = [*names[:-1], "time"], [name for name in given if name != "snapshot"]
     for name in given:

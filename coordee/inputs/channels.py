@@ -62,7 +62,7 @@ class Channels(Source):
             self.how = replace(self.how, values=kind)
         stored, layout = self._opened
         with reading(self.name):
-            self._serving = self._understood_serving(layout)
+            self._serving = self._serving_bss(layout)
         self.notes += stored.notes
         if layout.restored:
             self.notes.append(advice.on_restored(stored, layout))
@@ -108,7 +108,7 @@ class Channels(Source):
             links = [name for name in found if name.endswith("user.channel")]  # as MATLAB's DeepMIMO nests them
             return choose(found, self.how.variable or (links[0] if len(links) == 1 else None), fits)
 
-    def _understood_serving(self, layout: Layout) -> Integers | None:
+    def _serving_bss(self, layout: Layout) -> Integers | None:
         """Return each user's serving BS, from `--serving` or by default, and note any assumption made."""
         (cells, users, _), given = layout.sizes, self.how.serving
         if isinstance(given, str) and given.strip().lower() == "strongest":
@@ -196,20 +196,20 @@ class Channels(Source):
             remarks.append(warning(f"{assumed}. {tools.time_step(tool)}") if tool else Note(assumed))
         if tool.startswith("sionna") and 0.3 < squared(problem.channels).mean() < 3:
             remarks.append(warning("the gains average about 1; normalize=True erases path loss between cells"))
-        return self.notes + remarks + self._doubts(problem)
+        return self.notes + remarks + self._misreading_warnings(problem)
 
-    def _doubts(self, problem: Problem) -> list[Note]:
+    def _misreading_warnings(self, problem: Problem) -> list[Note]:
         """Return warnings where the values suggest that the file is being misread."""
-        (stored, layout), doubts = self._opened, []
+        (stored, layout), suspicions = self._opened, []
         if self.how.values is None and not problem.channels.imag.any():
-            doubts.append(
+            suspicions.append(
                 "the values are all real, and are read as amplitudes; "
                 "say what they are with --values amplitude, --values power or --values db"
             )
         if self.how.values in ("power", "db") and problem.antennas.max() > 1:
-            doubts.append("gains have no phases, so every antenna of a BS is taken to be in phase")
+            suspicions.append("gains have no phases, so every antenna of a BS is taken to be in phase")
         if (other := tools.other_reading(layout.tool, layout.names)) and advice.looks_swapped(layout):
-            doubts.append(f"BSs and users may have changed places. {other}")
+            suspicions.append(f"BSs and users may have changed places. {other}")
         if layout.tool and (last := layout.length("subcarrier") - 1):
             with reading(self.name):
                 first, final = (
@@ -220,8 +220,8 @@ class Channels(Source):
             if (final[reached] == 0).any() or (
                 reached.sum() > 3 and np.mean(final[reached] < first[reached] / 30) > 0.75
             ):
-                doubts.append("the subcarriers fade out as path taps do; save a frequency response, not a CIR")
-        return [warning(doubt) for doubt in doubts]
+                suspicions.append("the subcarriers fade out as path taps do; save a frequency response, not a CIR")
+        return [warning(doubt) for doubt in suspicions]
 
     def identity(self) -> Any:
         if isinstance(self.data, list):

@@ -46,15 +46,15 @@ def read_problem(variables: Variables, overrides: dict[str, Any]) -> tuple[Probl
     if "format_version" in variables:
         version = read("format_version")
         check_version(version.item() if version.size == 1 else version, PROBLEM_VERSION)
-    strangers = [name for name in variables if name not in (*FIELDS, "format_version")]
-    for name in strangers:
+    unknown_keys = [name for name in variables if name not in (*FIELDS, "format_version")]
+    for name in unknown_keys:
         if difflib.get_close_matches(name.lower(), FIELDS, cutoff=0.85) or name.endswith("_dbm"):
             raise unknown("key", name, FIELDS)
     arguments = overrides | {name: read(name) for name in FIELDS if name in variables}
     for name in ("noise_w", "power_max_w"):
         if name not in arguments:
             raise InputError(f"a problem file needs {name}; add it, or pass --set {name}=...")
-    notes = [change(f"these keys are no part of a problem: {', '.join(strangers)}")] if strangers else []
+    notes = [change(f"these keys are no part of a problem: {', '.join(unknown_keys)}")] if unknown_keys else []
     if "serving" not in arguments:
         notes.append(Note("there is no `serving`, so each user is served by its strongest BS"))
     return Problem(**arguments), notes

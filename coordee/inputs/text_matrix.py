@@ -38,7 +38,10 @@ def matrix_variables(path: Path, with_flags: bool = False) -> Variables:
     with open_text(path) as file:
         text = _Text(file, with_flags)
         matrix, labels = text.read()
-    notes = [*text.notes, *_doubts(matrix, text.first_line, has_names=bool(text.header), has_labels=bool(labels))]
+    notes = [
+        *text.notes,
+        *_misreading_warnings(matrix, text.first_line, has_names=bool(text.header), has_labels=bool(labels)),
+    ]
     stored = in_memory(matrix)
     assert not isinstance(stored, str)
     named = tuple(note._replace(text=f"{path.name}: {note.text}") for note in notes)
@@ -148,7 +151,7 @@ class _Text:
         return sorted(labels)
 
 
-def _doubts(matrix: Complexes, first_line: int, has_names: bool, has_labels: bool) -> Iterator[Note]:
+def _misreading_warnings(matrix: Complexes, first_line: int, has_names: bool, has_labels: bool) -> Iterator[Note]:
     """Refuse a first row or column that looks like an index. In a matrix of integers, only warn of it."""
     for edge, rest, what, is_explained in (
         (matrix[0], matrix[1:], f"the first row, line {first_line},", has_names),

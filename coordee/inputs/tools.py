@@ -28,7 +28,7 @@ def time_step(tool: str) -> str:
     return _TIME_STEPS[tool.removesuffix("-uplink")]
 
 
-def form_of(tool: str, stored: Stored, mentions_time: bool) -> list[str]:
+def axis_names_of(tool: str, stored: Stored, mentions_time: bool) -> list[str]:
     """Return the axis names of the simulator's layout that matches an array."""
     forms = [form.split(",") for form in TOOLS[tool]]
     if tool == "deepmimo" and stored.nested and stored.outer_axes == 3:  # dataset{scene}{bs}.user{u}.channel
