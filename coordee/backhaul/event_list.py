@@ -57,18 +57,18 @@ def carry_out(event_list: EventList, transport: Transport, cells: int, is_comple
     """Go as far as is certain. Unless the agenda is complete, a node that has done all of it may yet send more."""
     until_s = math.inf
     for node in range(-1, cells):
-        until_s = min(until_s, _go_on(event_list, transport, node))
+        until_s = min(until_s, _advance_node(event_list, transport, node))
     while True:
         number = queues.next_arrival(transport, math.inf if is_complete else until_s)
         if number == NONE:
             return
         arrived = transport.transmissions[number]
         event_list.events[2 * number + AWAITING].not_before_s = arrived.arrives_s
-        until_s = min(until_s, _go_on(event_list, transport, arrived.receiver))
+        until_s = min(until_s, _advance_node(event_list, transport, arrived.receiver))
 
 
 @compilable_in_place
-def _go_on(event_list: EventList, transport: Transport, node: int) -> float:
+def _advance_node(event_list: EventList, transport: Transport, node: int) -> float:
     """Return the node's clock if it has nothing left to do. While it waits for a message, return infinity."""
     clock = event_list.clocks[node]
     while clock.first != NONE:

@@ -28,22 +28,27 @@ def encode(matrices: Complexes, scale: LogScale) -> Bits:
     root = np.sqrt(np.maximum(diagonal, 1e-300))
     correlation = matrices / root[:, :, None] / root[:, None, :]
     values, vectors = np.linalg.eigh(correlation)
-    mended = (vectors * np.maximum(values, 1e-13)[:, None, :]) @ vectors.conj().swapaxes(1, 2)
-    factor = np.linalg.cholesky(mended)
+    positive_definite = (vectors * np.maximum(values, 1e-13)[:, None, :]) @ vectors.conj().swapaxes(1, 2)
+    factor = np.linalg.cholesky(positive_definite)
     rest = np.sqrt(np.cumsum(np.abs(factor[..., ::-1]) ** 2, axis=-1))[..., ::-1]
     partial = (factor / np.maximum(rest, 1e-300))[(slice(None), *np.tril_indices(size, -1))].ravel()
-    tilts = np.rint(np.arcsin(np.minimum(np.abs(partial), 1)) / (math.pi / 2) * (levels - 1))
-    turns = np.rint(np.angle(partial) / math.tau * levels) % levels
-    return np.concatenate([scale.encode(diagonal.ravel()), to_bits(np.append(tilts, turns), scale.bits)])
+    magnitude_angles = np.rint(np.arcsin(np.minimum(np.abs(partial), 1)) / (math.pi / 2) * (levels - 1))
+    phase_angles = np.rint(np.angle(partial) / math.tau * levels) % levels
+    return np.concatenate(
+        [scale.encode(diagonal.ravel()), to_bits(np.append(magnitude_angles, phase_angles), scale.bits)]
+    )
 
 
 def decode(stream: Bits, scale: LogScale, shape: tuple[int, ...]) -> Complexes:
     (count, size, _), levels = shape, 2 ** min(scale.bits, 50)
     head, angles = np.split(stream, [count * size * scale.bits])
-    tilts, turns = from_bits(angles, scale.bits).reshape(2, count, size * (size - 1) // 2)
-    tilts, below = tilts / (levels - 1) * math.pi / 2, (slice(None), *np.tril_indices(size, -1))
+    magnitude_angles, phase_angles = from_bits(angles, scale.bits).reshape(2, count, size * (size - 1) // 2)
+    magnitude_angles, below = magnitude_angles / (levels - 1) * math.pi / 2, (slice(None), *np.tril_indices(size, -1))
     partial, cosines = np.zeros(shape, complex) + np.eye(size), np.ones(shape)
-    partial[below], cosines[below] = np.sin(tilts) * np.exp(1j * math.tau * turns / levels), np.cos(tilts)
+    partial[below], cosines[below] = (
+        np.sin(magnitude_angles) * np.exp(1j * math.tau * phase_angles / levels),
+        np.cos(magnitude_angles),
+    )
     rest = np.concatenate([np.ones((count, size, 1)), np.cumprod(cosines, axis=-1)[..., :-1]], axis=-1)
     factor = np.sqrt(scale.decode(head)).reshape(count, size, 1) * partial * rest
     return factor @ factor.conj().swapaxes(1, 2)

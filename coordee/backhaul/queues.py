@@ -19,9 +19,9 @@ def carry(
 ) -> tuple[float, float]:
     """Return when a transmission leaves and arrives, on a wire that its pair has to itself."""
     pair = transport.pairs[sender, receiver]
-    jitter, at_s = _jitter(transport, sender) if pair.has_jitter else 0.0, _turn_s(pair, ready_s, is_resent)
-    leaves_s, arrives_s = _cross(transport, pair.first_link, bits, ready_s, at_s, jitter)
-    _note_sent(transport, sender, pair, bits, at_s, leaves_s)
+    jitter, at_s = _jitter(transport, sender) if pair.has_jitter else 0.0, _enqueue_time_s(pair, ready_s, is_resent)
+    leaves_s, arrives_s = _transmit(transport, pair.first_link, bits, ready_s, at_s, jitter)
+    _record_departure(transport, sender, pair, bits, at_s, leaves_s)
     return leaves_s, arrives_s
 
 
@@ -33,11 +33,11 @@ def offer(transport: Transport, number: int, ready_s: float) -> None:
     message.ready_s = message.leaves_s = message.arrives_s = ready_s
     message.link, message.next, message.waited_s = pair.first_link, NONE, 0.0
     if pair.first_link == NONE:
-        _note_arrived(transport, number)
+        _record_arrival(transport, number)
     elif not transport.is_shared:
         times_s = carry(transport, message.sender, message.receiver, message.bits, ready_s, message.is_resent)
         message.leaves_s, message.arrives_s, message.waited_s = times_s[0], times_s[1], times_s[0] - ready_s
-        _note_arrived(transport, number)
+        _record_arrival(transport, number)
     else:
         message.jitter = _jitter(transport, message.sender) if pair.has_jitter else 0.0
         message.precedence, state.offered = (pair.address << 44) + state.offered, state.offered + 1
@@ -73,18 +73,18 @@ def _forward_first(transport: Transport) -> None:
     state, number = transport.state[0], transport.under_way[0]
     message = transport.transmissions[number]
     pair, link, at_s = transport.pairs[message.sender, message.receiver], message.link, message.arrives_s
-    leaves_s, message.arrives_s = _cross(transport, link, message.bits, message.ready_s, at_s, message.jitter)
+    leaves_s, message.arrives_s = _transmit(transport, link, message.bits, message.ready_s, at_s, message.jitter)
     message.link, held = transport.next_links[transport.links[link].to_site, message.receiver], message.next
     if link == pair.first_link:
         message.leaves_s, message.waited_s, message.next = leaves_s, at_s - message.ready_s, NONE
-        _note_sent(transport, message.sender, pair, message.bits, at_s, leaves_s)
+        _record_departure(transport, message.sender, pair, message.bits, at_s, leaves_s)
         if held == NONE:
             pair.last_held = NONE
     message.waited_s += leaves_s - at_s
     if message.link == NONE:
         state.under_way -= 1
         sift_down(transport, transport.under_way[state.under_way])
-        _note_arrived(transport, number)
+        _record_arrival(transport, number)
     else:
         message.jitter = _next_jitter(message.jitter) if pair.has_jitter else 0.0
         sift_down(transport, number)
@@ -93,13 +93,13 @@ def _forward_first(transport: Transport) -> None:
 
 
 @compilable_inline
-def _turn_s(pair: Pair, ready_s: float, is_resent: bool) -> float:
+def _enqueue_time_s(pair: Pair, ready_s: float, is_resent: bool) -> float:
     """A sender learns of a loss when no acknowledgement has come after one round trip."""
     return max(ready_s, pair.sent_s + pair.round_trip_s if is_resent else pair.queued_s)
 
 
 @compilable_inline
-def _cross(
+def _transmit(
     transport: Transport, number: int, bits: int, ready_s: float, at_s: float, jitter: float
 ) -> tuple[float, float]:
     """Return when a transmission that reaches this wire `at_s` leaves along it, and when it arrives at its end."""
@@ -120,7 +120,7 @@ def _cross(
 
 
 @compilable_inline
-def _note_sent(transport: Transport, sender: int, pair: Pair, bits: int, at_s: float, leaves_s: float) -> None:
+def _record_departure(transport: Transport, sender: int, pair: Pair, bits: int, at_s: float, leaves_s: float) -> None:
     """What a run in time has carried counts once, on its first wire."""
     pair.queued_s, pair.sent_s, window = at_s, transport.links[pair.first_link].free_s, transport.window
     if window.ends_s:
@@ -138,7 +138,7 @@ def _share_before(time_s: float, leaves_s: float, sent_s: float) -> float:
 
 
 @compilable_inline
-def _note_arrived(transport: Transport, number: int) -> None:
+def _record_arrival(transport: Transport, number: int) -> None:
     state = transport.state[0]
     if transport.transmissions[number].subject == NONE:
         release(transport, number)
@@ -170,7 +170,7 @@ def _next_jitter(last: float) -> float:
 
 
 @compilable_inline
-def _is_sooner(one: Transmission, other: Transmission) -> bool:
+def _precedes(one: Transmission, other: Transmission) -> bool:
     return one.arrives_s < other.arrives_s or (one.arrives_s == other.arrives_s and one.precedence < other.precedence)
 
 
@@ -178,9 +178,9 @@ def _is_sooner(one: Transmission, other: Transmission) -> bool:
 def heap_push(transport: Transport, pair: Pair, number: int) -> None:
     """Put a pair's first held transmission on the heap."""
     heap, message, place = transport.under_way, transport.transmissions[number], transport.state[0].under_way
-    message.arrives_s = _turn_s(pair, message.ready_s, message.is_resent)
+    message.arrives_s = _enqueue_time_s(pair, message.ready_s, message.is_resent)
     transport.state[0].under_way += 1
-    while place and _is_sooner(message, transport.transmissions[heap[(place - 1) // 2]]):
+    while place and _precedes(message, transport.transmissions[heap[(place - 1) // 2]]):
         heap[place], place = heap[(place - 1) // 2], (place - 1) // 2
     heap[place] = number
 
@@ -191,9 +191,9 @@ def sift_down(transport: Transport, number: int) -> None:
     heap, messages, count, place = transport.under_way, transport.transmissions, transport.state[0].under_way, 0
     while 2 * place + 1 < count:
         child = 2 * place + 1
-        if child + 1 < count and _is_sooner(messages[heap[child + 1]], messages[heap[child]]):
+        if child + 1 < count and _precedes(messages[heap[child + 1]], messages[heap[child]]):
             child += 1
-        if not _is_sooner(messages[heap[child]], messages[number]):
+        if not _precedes(messages[heap[child]], messages[number]):
             break
         heap[place], place = heap[child], child
     heap[place] = number

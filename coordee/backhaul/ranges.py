@@ -42,19 +42,19 @@ class Ranges:
     def __init__(self, scales_at: Callable[[int], Scales], own_snr: float) -> None:
         self._scales = scales_at
         self._known = int(exponents_of(own_snr))
-        self._told: dict[int, int] = {}
-        self._heard: dict[int, int] = {}
+        self._sent_exponents: dict[int, int] = {}
+        self._received_exponents: dict[int, int] = {}
 
     def sending(self, receiver: int, values: Mapping[str, Value]) -> tuple[Scales, Mapping[str, Value]]:
         """Return the scales to encode with, and the values with any statement added."""
         scales = self._scales(self._known)
-        if self._told.get(receiver) != self._known and not scales.keys().isdisjoint(values):
-            self._told[receiver] = self._known
+        if self._sent_exponents.get(receiver) != self._known and not scales.keys().isdisjoint(values):
+            self._sent_exponents[receiver] = self._known
             values = {KIND: Exponent(self._known), **values}
         return scales, values
 
     def receive(self, sender: int, exponent: int) -> None:
-        self._heard[sender], self._known = exponent, max(self._known, exponent)
+        self._received_exponents[sender], self._known = exponent, max(self._known, exponent)
 
     def used_by(self, sender: int) -> Scales:
-        return self._scales(self._heard.get(sender, self._known))
+        return self._scales(self._received_exponents.get(sender, self._known))

@@ -54,8 +54,8 @@ def schedule(ledger: Ledger, backhaul: Backhaul, options: Options, timeline: Tim
         path_s, rates = {}, transports.rates(timeline, [*transport.senders.values()], transport.links.values())
         loads = {number: transports.load_of(link, timeline) for number, link in transport.links.items()}
     else:
-        path_s, rates, by_wire = replay.critical_path_s(ended_s), {}, ledger.bits_by_link(backhaul).items()
-        loads = {link: bits / backhaul.spec_of(link).rate_bit_per_s / ended_s for link, bits in by_wire if ended_s}
+        path_s, rates, by_link = replay.critical_path_s(ended_s), {}, ledger.bits_by_link(backhaul).items()
+        loads = {link: bits / backhaul.spec_of(link).rate_bit_per_s / ended_s for link, bits in by_link if ended_s}
     return Schedule(times_s[0], times_s[1], times_s[2], replay.work_intervals(), ended_s, path_s, rates, loads)
 
 
@@ -107,17 +107,17 @@ class _Replay:
         event_lists.carry_out(self._event_list, self.transport, backhaul.nodes.stop, is_complete=True)
 
     def _fill_event_list(self, counts_work: bool) -> None:
-        ledger, undone = self._ledger, defaultdict[int, list[tuple[float, float]]](list)
+        ledger, pending_work = self._ledger, defaultdict[int, list[tuple[float, float]]](list)
         names = ("sender", "receiver", "attempt", "tick", "received_tick")
         senders, receivers, attempts, ticks, received_ticks = (ledger[name].tolist() for name in names)
         bits, ready_s = ledger.bits.tolist(), ledger.ready_s.tolist() or [0.0] * len(ledger)
         for node, tick, flops, _ in reversed(self._work) if counts_work else ():
-            undone[int(node)].append((tick, flops))
+            pending_work[int(node)].append((tick, flops))
 
         def work_before(node: int, tick: float) -> None:
             flops = 0.0
-            while undone[node] and undone[node][-1][0] < tick:
-                flops += undone[node].pop()[1]
+            while pending_work[node] and pending_work[node][-1][0] < tick:
+                flops += pending_work[node].pop()[1]
             self._event_list.clocks[node].work_s = flops / self._speeds[node]
 
         for row, is_send in ledger.events():
@@ -126,7 +126,7 @@ class _Replay:
                 message = self.transport.transmissions[row]
                 message.sender, message.receiver, message.bits = node, receivers[row], bits[row]
                 message.is_resent = attempts[row] > 1
-            if undone:
+            if pending_work:
                 work_before(node, (ticks if is_send else received_ticks)[row])
             self._before[2 * row + kind] = node, self._event_list.clocks[node].last
             event_lists.add(self._event_list, node, row, kind, ready_s[row])

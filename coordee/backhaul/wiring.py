@@ -106,12 +106,12 @@ class Routed:
                 links[site] = self.between(site, best)
 
     def _check_sites(self, targets: list[int]) -> None:
-        strangers = [name for name in self.sites[self._cells + 1 :] if re.fullmatch(r"bs\d+", name)]
+        unknown_stations = [name for name in self.sites[self._cells + 1 :] if re.fullmatch(r"bs\d+", name)]
         missing = [self.sites[site] for site in targets if len(targets) > 1 and self.sites[site] not in self._named]
         stations = f"the BSs are bs0 to bs{self._cells - 1}"
-        if strangers:
+        if unknown_stations:
             advice = "; count them from 0" if "bs0" in missing else "; set cells or sites, or rename that switch"
-            raise InputError(f"wiring {self.name} has {listed(strangers, 8)}, but {stations}{advice}")
+            raise InputError(f"wiring {self.name} has {listed(unknown_stations, 8)}, but {stations}{advice}")
         if missing and not self._site_names:
             switches = self.sites[self._cells + 1 :]
             others = f", and other names such as {switches[0]!r} are switches" if switches else ""

@@ -155,10 +155,12 @@ def fig5(bench: Bench) -> Figure:
     curves, inner = _curves(rows, "power_max_dbm", "ee_nat_per_j_hz"), _users_sweep(bench, "ee_nat_per_j_hz")
     claims = []
     for scheme in ("paper", "wmmse"):
-        leads = {beams: _lead(curves, over=beams, of=scheme) for beams in fixed}
-        value = "; ".join(f"over {beams}, {lead.min():+.1%} to {lead.max():+.1%}" for beams, lead in leads.items())
+        leads = {baseline: _lead(curves, over=baseline, of=scheme) for baseline in fixed}
+        value = "; ".join(
+            f"over {baseline}, {lead.min():+.1%} to {lead.max():+.1%}" for baseline, lead in leads.items()
+        )
         claims.append(Claim(f"{scheme} is above both kinds of fixed beams", value, bool(np.min([*leads.values()]) > 0)))
-    rises = [curves[beams, None].y[-1] / curves[beams, None].y[-2] - 1 for beams in fixed]
+    rises = [curves[baseline, None].y[-1] / curves[baseline, None].y[-2] - 1 for baseline in fixed]
     drops = [curves[scheme, None].y[-1] / inner[scheme, 2].y[-1] - 1 for scheme in ("paper", "wmmse")]
     edge_lead, inner_lead = _lead(curves)[-1], _lead(inner, 2)[-1]
     claims += [

@@ -41,7 +41,7 @@ def on_settings(label: str, scheme: Scheme, settings: Settings, problem: Problem
     yield from backhaul.notes
     if timeline := Timeline.of(problem, options):
         yield from on_outages(options, timeline.duration_s, timeline.warmup_slots * timeline.slot_s)
-    yield from _foreseen_unused(label, scheme, options, problem).values()
+    yield from _unused_by_topology(label, scheme, options, problem).values()
 
 
 def on_partial_backhaul(settings: Settings) -> Iterator[Note]:
@@ -58,8 +58,8 @@ def on_messages(label: str, scheme: Scheme, record: Record, stopped_by: str | No
         # A slow or failed link may be the very reason that the run ended early, or that nothing crossed it.
         yield from () if record.timeline else on_outages(record.options, deadline_s)
         return
-    foreseen = _foreseen_unused(label, scheme, record.options, record.problem)
-    yield from (note for setting, note in _found_unused(label, record).items() if setting not in foreseen)
+    foreseen = _unused_by_topology(label, scheme, record.options, record.problem)
+    yield from (note for setting, note in _unused_by_messages(label, record).items() if setting not in foreseen)
     if record.backhaul.has_outage and not record.timeline:
         yield from on_outages(record.options, record.schedule.coordination_time_s, label=label)
 
@@ -78,7 +78,7 @@ def on_retiming(label: str, record: Record) -> Iterator[Note]:
             f"{label} keeps the rounds that it made, and so now takes longer than its deadline_s of {deadline_s:g} s; "
             "solve it again to see what meets that deadline"
         )
-    yield from _found_unused(label, record).values()
+    yield from _unused_by_messages(label, record).values()
     if record.backhaul.has_outage:
         yield from on_outages(record.options, record.schedule.coordination_time_s, label=label)
 
@@ -101,7 +101,7 @@ def _outages(outages_s: Intervals) -> str:
     return f"the outage {spans} is" if len(outages_s) == 1 else f"the outages {spans} are"
 
 
-def _foreseen_unused(label: str, scheme: Scheme, options: Options, problem: Problem) -> dict[str, Note]:
+def _unused_by_topology(label: str, scheme: Scheme, options: Options, problem: Problem) -> dict[str, Note]:
     """A built-in scheme's topology tells beforehand which pairs it cannot use. A user's own may use any."""
     if scheme.source is not None or (not options.links and options.controller_host is None):
         return {}
@@ -114,7 +114,7 @@ def _foreseen_unused(label: str, scheme: Scheme, options: Options, problem: Prob
     return dict(_unused(label, options, backhaul, pairs, has_controller))
 
 
-def _found_unused(label: str, record: Record) -> dict[str, Note]:
+def _unused_by_messages(label: str, record: Record) -> dict[str, Note]:
     if not record.options.links and record.options.controller_host is None:
         return {}
     ends = np.unique(record.ledger.rows[record.ledger.signalling, :2], axis=0)
@@ -122,17 +122,17 @@ def _found_unused(label: str, record: Record) -> dict[str, Note]:
 
 
 def _unused(
-    label: str, options: Options, backhaul: Backhaul, talking: Sequence[Sequence[int]], has_controller: bool
+    label: str, options: Options, backhaul: Backhaul, pairs: Sequence[Sequence[int]], has_controller: bool
 ) -> Iterator[tuple[str, Note]]:
     """Yield each setting that these pairs' messages never meet, with its note."""
     if options.controller_host is not None and not has_controller:
         yield "controller_host", change(f"controller_host has no effect on {label}: no controller is at work")
     links = options.links or {}
-    used = _wires_used(backhaul, talking) if links else set()
+    used = _links_used(backhaul, pairs) if links else set()
     for name in links:
         if used.isdisjoint(directed_links := backhaul.links_named(name)):
             others = replace(options, links={other: links[other] for other in links if other != name})
-            if not _wires_used(backhaul_of(others, backhaul.nodes.stop), talking).isdisjoint(directed_links):
+            if not _links_used(backhaul_of(others, backhaul.nodes.stop), pairs).isdisjoint(directed_links):
                 yield f"links.{name}", change(f"links.{name} carries no message of {label}: the routes now avoid it")
                 continue
             nodes = {site - 1 for site in backhaul.sites_named(name)}
@@ -147,7 +147,7 @@ def _unused(
             yield f"links.{name}", change(f"links.{name} has no effect on {label}: {reason}")
 
 
-def _wires_used(backhaul: Backhaul, pairs: Sequence[Sequence[int]]) -> set[int]:
+def _links_used(backhaul: Backhaul, pairs: Sequence[Sequence[int]]) -> set[int]:
     return {link for pair in pairs for link in backhaul.route(*pair)}
 
 

@@ -27,7 +27,7 @@ from coordee.runtime.plan import Plan
 from coordee.runtime.scheme import Scheme
 from coordee.settings.options import Options, Settings
 
-_MOST_BEAM_ENTRIES = 4_000_000
+_MOST_RECEIVED_POWER_ENTRIES = 4_000_000
 _BUSIEST_LINKS = 3
 TIMED_KEYS = ("coordination_time_s", "critical_path_s", "compute_s_by_node", "speedup", "busiest_wires")
 
@@ -157,9 +157,10 @@ def informed_slot(record: Record, timeline: Timeline, outcome: Outcome) -> int:
         return 0
     if "answers" in outcome.extras:
         return outcome.renewed_slot
-    arrives_s, is_news = record.schedule.arrives_s, ledger.signalling & (ledger["status"] != LOST)
+    arrives_s, is_delivered = record.schedule.arrives_s, ledger.signalling & (ledger["status"] != LOST)
     first_s = [
-        arrives_s[is_news & (ledger["receiver"] == bs)].min() for bs in set(ledger["receiver"][is_news]) - {CONTROLLER}
+        arrives_s[is_delivered & (ledger["receiver"] == bs)].min()
+        for bs in set(ledger["receiver"][is_delivered]) - {CONTROLLER}
     ]
     return timeline.first_slot_from(max(first_s, default=0.0))
 
@@ -170,10 +171,12 @@ def channel_ages_s(timeline: Timeline, summary: Summary, ledger: Ledger, ages_s:
     A live BS aims by its own newest sounding, however old its prices are, unless it is sent complex values.
     """
     is_complex = np.array([any(part.coding in ("complex", "rows") for part in form.parts) for form in ledger.forms])
-    is_told = np.isin(np.arange(ages_s.shape[1]), ledger["receiver"][ledger.counted() & is_complex[ledger["form"]]])
+    receives_precoders = np.isin(
+        np.arange(ages_s.shape[1]), ledger["receiver"][ledger.counted() & is_complex[ledger["form"]]]
+    )
     slots = np.arange(timeline.slots)
     own_s = slots * timeline.slot_s - timeline.measured_s(slots)
-    return np.where(is_told | ("answers" in summary or "yardstick" in summary), ages_s, own_s[:, None])
+    return np.where(receives_precoders | ("answers" in summary or "yardstick" in summary), ages_s, own_s[:, None])
 
 
 def with_traffic(summary: Summary, record: Record) -> Summary:
@@ -231,7 +234,7 @@ def progress_of(problem: Problem, plan: Plan, outcome: Outcome) -> tuple[Progres
         return table
 
     beams: NDArray[np.floating] = np.zeros(0)
-    if plan.detail and count * problem.users**2 <= _MOST_BEAM_ENTRIES:
+    if plan.detail and count * problem.users**2 <= _MOST_RECEIVED_POWER_ENTRIES:
         beams = spread(metrics.over_noise(problem, precoders, problem.channels).clip(0, 1e30)).astype(np.float32)
     is_round = np.ones(count)
     is_round[np.concatenate([log.start_exchanges for log in stations]) - 1] = 0

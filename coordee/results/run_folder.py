@@ -193,7 +193,7 @@ def read_run(folder: Path, timing: Settings | None = None) -> Result:
         if stored.get("collectives") == "routes" and _routes(stored, problem.cells) != _routes(settings, problem.cells):
             raise InputError(f"{folder} ran collectives=routes, and these settings change the routes; solve it again")
     if Options.among(settings).computing_takes_time and ledger.work is None:
-        ledger = replace(ledger, work=_worked_out(folder, summary, problem, ledger))
+        ledger = replace(ledger, work=_reconstructed_work(folder, summary, problem, ledger))
     code = {path.stem: path.read_text(encoding="utf-8", errors="replace") for path in sorted(folder.glob("*.py"))}
     source = code.pop(Path(SCHEME_FILE).stem, None)
     helpers = tuple(item for item in code.items() if source and item[0].isidentifier())
@@ -203,8 +203,8 @@ def read_run(folder: Path, timing: Settings | None = None) -> Result:
             raise InputError(f"{folder} holds a proof, whose work is not counted in flops")
         summary = with_traffic(without(summary, TIMED_KEYS), record)
         summary["format_version"] = max(summary["format_version"], version_for(problem, record.options, in_time=False))
-    said = tuple(remarks.on_retiming(summary["scheme"], record)) if timing else ()
-    return Result(precoders, summary, record, by_slot, busy, said)
+    run_notes = tuple(remarks.on_retiming(summary["scheme"], record)) if timing else ()
+    return Result(precoders, summary, record, by_slot, busy, run_notes)
 
 
 def _routes(settings: Settings, cells: int) -> list[list[str]]:
@@ -227,7 +227,7 @@ def _retimed(settings: Settings, timing: Settings, cells: int) -> Settings:
     return settings
 
 
-def _worked_out(folder: Path, summary: Summary, problem: Problem, ledger: Ledger) -> Reals:
+def _reconstructed_work(folder: Path, summary: Summary, problem: Problem, ledger: Ledger) -> Reals:
     """Return the work of an older run of Algorithm 2: it comes before a node's first message of each round."""
     shares, signalling = round_flops(Network.of(problem)), ledger.signalling
     if "flops" in summary:

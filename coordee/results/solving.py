@@ -69,13 +69,13 @@ def solve(
     )
     summary = summarise(scheme, record, outcome, achieved)
     summary = (without_signalling(summary) if native else summary) | ({"profile": profiles} if profile else {})
-    said = tuple(remarks.on_messages(label or scheme.name, scheme, record, outcome.stop_reason))
-    said += tuple(remarks.on_crashes(label or scheme.name, options, outcome.crashed))
+    notes = tuple(remarks.on_messages(label or scheme.name, scheme, record, outcome.stop_reason))
+    notes += tuple(remarks.on_crashes(label or scheme.name, options, outcome.crashed))
     if not plan.timeline:
-        return Result(outcome.precoders, summary, record, _remarks=said)
+        return Result(outcome.precoders, summary, record, _remarks=notes)
     busy, informed = busy_by_slot(problem, options, plan.timeline), informed_slot(record, plan.timeline, outcome)
-    said += tuple(remarks.on_scored_slots(label or scheme.name, plan.timeline, busy, informed))
-    return Result(outcome.precoders[-1].copy(), summary, record, outcome.precoders, busy, said)
+    notes += tuple(remarks.on_scored_slots(label or scheme.name, plan.timeline, busy, informed))
+    return Result(outcome.precoders[-1].copy(), summary, record, outcome.precoders, busy, notes)
 
 
 def _run(

@@ -8,7 +8,7 @@ from coordee.schemes import registry
 from coordee.settings.options import Options, Settings, layered, names_in
 from coordee.study.entries import Entry
 
-_SHAPING = {"user_antennas", "csi_error_db"}  # without these a scheme would solve another problem
+_DEFINE_THE_PROBLEM = {"user_antennas", "csi_error_db"}  # without these a scheme would solve another problem
 
 
 def inapplicable_settings(entries: Sequence[Entry], settings: Settings, problem: Problem) -> list[set[str]]:
@@ -21,7 +21,7 @@ def inapplicable_settings(entries: Sequence[Entry], settings: Settings, problem:
         }
         for entry in entries
     ]
-    spared = names_in(settings) - set.intersection(*unhonoured) - _SHAPING
+    spared = names_in(settings) - set.intersection(*unhonoured) - _DEFINE_THE_PROBLEM
     return [names & spared - names_in(entry.settings) for entry, names in zip(entries, unhonoured, strict=True)]
 
 

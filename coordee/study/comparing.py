@@ -37,15 +37,17 @@ class ComparisonPlan:
         given, settings = settings, settings | default
         runs = []
         entries = _default_entries(settings, problem, notes) if schemes is None else entries_of(schemes)
-        for entry, unfelt in zip(entries, applicability.inapplicable_settings(entries, settings, problem), strict=True):
-            notes += [applicability.note_on(name, entry) for name in sorted(unfelt)]
-            own = power_model(dict.fromkeys(unfelt) | entry.settings)
+        for entry, inapplicable in zip(
+            entries, applicability.inapplicable_settings(entries, settings, problem), strict=True
+        ):
+            notes += [applicability.note_on(name, entry) for name in sorted(inapplicable)]
+            own = power_model(dict.fromkeys(inapplicable) | entry.settings)
             shared = given if has_lengths(entry.settings.get("wiring")) else settings  # a preset would hide them
-            felt = layered(without(shared, unfelt), entry.settings)
+            applied = layered(without(shared, inapplicable), entry.settings)
             scheme, own_problem = registry.find(entry.reference), problem.replace(**own) if own else problem
-            solving.options_for(scheme, felt, own_problem)
-            notes += remarks.on_settings(entry.label, scheme, felt, own_problem)
-            runs.append((entry, own_problem, felt))
+            solving.options_for(scheme, applied, own_problem)
+            notes += remarks.on_settings(entry.label, scheme, applied, own_problem)
+            runs.append((entry, own_problem, applied))
         return cls(runs, list(dict.fromkeys(notes)))
 
     def run(

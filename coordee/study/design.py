@@ -90,15 +90,19 @@ class Design:
             varied = parse_settings(point, own)
             problem = source.problem(here := layered(settings, varied))
             shown = {name: _leaf(varied.get("own", {}) | varied, name) for name in point}
-            for entry, unfelt in zip(entries, applicability.inapplicable_settings(entries, here, problem), strict=True):
+            for entry, inapplicable in zip(
+                entries, applicability.inapplicable_settings(entries, here, problem), strict=True
+            ):
                 for name in sorted(names_in(entry.settings) & names_in(varied) - {"links"}):
                     if all(name in names_in(each.settings) for each in entries):
                         raise InputError(f"{name} is varied, but {entry.label} fixes it, and no scheme leaves it free")
                     notes.append(Note(f"{entry.label} keeps its own {name}, and runs once for all its values"))
-                cases.append(Case(shown, entry, layered(without(here, unfelt), entry.settings)))
-                own_problem = source.problem(cases[-1].settings) if unfelt or power_model(entry.settings) else problem
+                cases.append(Case(shown, entry, layered(without(here, inapplicable), entry.settings)))
+                own_problem = (
+                    source.problem(cases[-1].settings) if inapplicable or power_model(entry.settings) else problem
+                )
                 options_for(scheme := registry.find(entry.reference), cases[-1].settings, own_problem)
-                notes += [applicability.note_on(name, entry, name in names_in(varied)) for name in sorted(unfelt)]
+                notes += [applicability.note_on(name, entry, name in names_in(varied)) for name in sorted(inapplicable)]
                 notes += remarks.on_partial_backhaul(cases[-1].settings)
                 notes += remarks.on_settings(entry.label, scheme, cases[-1].settings, own_problem)
         return cls(source, settings, cases, chosen_draws, tuple(dict.fromkeys(notes)))
@@ -129,13 +133,17 @@ class Design:
     def scalars(self) -> tuple[str, ...]:
         """Return the columns of numbers that these cases fill."""
         first = self.source.problem(self.cases[0].settings)
-        moving = any(is_time_varying(first, Options.among(case.settings)) for case in self.cases)
+        has_time_varying_case = any(is_time_varying(first, Options.among(case.settings)) for case in self.cases)
         further = {name for case in self.cases for name in registry.find(case.entry.reference).about.columns}
         if first.min_rate_bit_per_s is not None or any(case.settings.get("min_rate_bit_per_s") for case in self.cases):
             further.add("floors_met")
-        if not moving and any(case.settings.get("flops_per_s") for case in self.cases):
+        if not has_time_varying_case and any(case.settings.get("flops_per_s") for case in self.cases):
             further.add("speedup")
-        return (*SCALARS, *(TIME_SCALARS if moving else ()), *(name for name in FURTHER_SCALARS if name in further))
+        return (
+            *SCALARS,
+            *(TIME_SCALARS if has_time_varying_case else ()),
+            *(name for name in FURTHER_SCALARS if name in further),
+        )
 
     def revisions(self) -> dict[str, int]:
         """Return a number for each scheme that rises whenever a release changes its rows."""
@@ -201,10 +209,10 @@ def _revision(scheme: Scheme, settings: Settings, problem: Problem) -> int:
         problem.series is not None,  # a user's BS is chosen by mean power, and a link's common phase changes nothing
         options.speed_kmh is not None and bool(has_own_rates),  # signalling is what the links carried
     ]
-    in_time = scheme.about.revision_in_time - 1 if is_time_varying(problem, options) else 0
+    time_varying_revisions = scheme.about.revision_in_time - 1 if is_time_varying(problem, options) else 0
     has_min_rates = np.any(settings.get("min_rate_bit_per_s", problem.min_rate_bit_per_s))
-    under_floors = scheme.about.revision_under_floors - 1 if has_min_rates else 0
-    return scheme.about.revision + in_time + under_floors + corrections.count(True)
+    qos_revisions = scheme.about.revision_under_floors - 1 if has_min_rates else 0
+    return scheme.about.revision + time_varying_revisions + qos_revisions + corrections.count(True)
 
 
 def _code(reference: object) -> list[object]:

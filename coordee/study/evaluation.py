@@ -86,8 +86,8 @@ class Evaluator:
         for number, case in enumerate(self.design.cases):
             problem = self.design.source.problem(case.settings | {"draw": draws[0]})
             if self.keeps_precoders and (file := self.layout.channels_file(number)) not in arrays:
-                moving = Timeline.of(problem, Options.among(case.settings))
-                arrays[file] = self._last_channels(case, draws, moving) if moving else channels_for(case)[0]
+                timeline = Timeline.of(problem, Options.among(case.settings))
+                arrays[file] = self._last_channels(case, draws, timeline) if timeline else channels_for(case)[0]
             if number in self.skipped:
                 tails.append([""] * len(draws))
                 continue
@@ -169,9 +169,11 @@ class Evaluator:
 def case_key(case: Case, problem: Problem) -> str:
     """Cases with the same key have the same rows."""
     options = Options.among(case.settings)
-    unfelt = registry.find(case.entry.reference).accepts.unfelt_in_time if Timeline.of(problem, options) else ()
-    felt = {name: value for name, value in options.changed().items() if name not in unfelt}
-    return repr((case.entry.label, felt, {name: value for name, value in case.settings.items() if name not in OPTIONS}))
+    inapplicable = registry.find(case.entry.reference).accepts.unfelt_in_time if Timeline.of(problem, options) else ()
+    applied = {name: value for name, value in options.changed().items() if name not in inapplicable}
+    return repr(
+        (case.entry.label, applied, {name: value for name, value in case.settings.items() if name not in OPTIONS})
+    )
 
 
 def _options(case: Case, problem: Problem) -> Options:

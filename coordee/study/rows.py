@@ -25,7 +25,7 @@ _NOTHING_SENT: Counts = {
     **{f"signalling_{unit}": 0 for unit in ("messages", "reals", "bits", "bits_with_headers")},
     "converged": True,
 }
-_NOTHING_SENT_IN_TIME: Counts = {name: 0.0 for name in TIME_SCALARS if name != "answers"}
+_NOTHING_SENT_WHEN_TIME_VARYING: Counts = {name: 0.0 for name in TIME_SCALARS if name != "answers"}
 
 
 class Row(NamedTuple):
@@ -77,7 +77,9 @@ def of_drop(scheme: Scheme, drop: Drop, label: str = "") -> Row | None:
     counts = kernels.time_varying.run(drop)
     if counts is None or not np.isfinite((achieved := drop.tally.delivered()).ee_nat_per_j_hz):
         return None
-    (row,) = _rows(drop.problem, achieved, _NOTHING_SENT | _NOTHING_SENT_IN_TIME | counts, drop.last_precoders[None])
+    (row,) = _rows(
+        drop.problem, achieved, _NOTHING_SENT | _NOTHING_SENT_WHEN_TIME_VARYING | counts, drop.last_precoders[None]
+    )
     informed_slot = np.asarray(counts.get("informed_slot", 0)).item()
     return row._replace(remarks=tuple(remarks.on_scored_slots(label, drop.timeline, drop.busy, informed_slot)))
 

@@ -89,21 +89,21 @@ class Search:
         return self._cheapest(chosen, best, keeping, begins_wide=True) if keeping else chosen
 
     def _walk(
-        self, held: Candidate, step: Callable[[Candidate, Grid, bool], Candidate], begins_wide: bool
+        self, incumbent: Candidate, step: Callable[[Candidate, Grid, bool], Candidate], begins_wide: bool
     ) -> Candidate:
         for number in range(_MOST_PASSES):
-            before = held
+            before = incumbent
             for grid in self._grids:
-                held = step(held, grid, begins_wide and number == 0)
-            if held == before:
+                incumbent = step(incumbent, grid, begins_wide and number == 0)
+            if incumbent == before:
                 break
-        return held
+        return incumbent
 
-    def _around(self, held: Candidate, grid: Grid, is_wide: bool) -> Iterator[Candidate]:
+    def _around(self, incumbent: Candidate, grid: Grid, is_wide: bool) -> Iterator[Candidate]:
         """Yield the whole grid, thinned if it is large; or only its values next to those held."""
         axes, stride = [], 1 if math.prod(map(len, grid.values())) <= LARGEST_GRID else 2
         for name, values in grid.items():
-            numbers, now = numbers_among(values), dict(held).get(name)
+            numbers, now = numbers_among(values), dict(incumbent).get(name)
             if is_wide or now not in numbers:
                 axes.append([value for value in values if value in numbers[::stride] or value not in numbers])
             else:
@@ -111,60 +111,68 @@ class Search:
                 near = numbers[max(place - 1, 0) : place + 2]
                 axes.append([value for value in values if value in near or value is None])
         for values in itertools.product(*axes):
-            candidate = changed(held, dict(zip(grid, values, strict=True)))
-            if candidate != held and self._is_open(candidate):
+            candidate = changed(incumbent, dict(zip(grid, values, strict=True)))
+            if candidate != incumbent and self._is_open(candidate):
                 yield candidate
 
     def _merit(self, candidate: Candidate, draws: int) -> Reals:
         return self._scores(candidate, draws).merit
 
-    def _ascend(self, held: Candidate, grid: Grid, is_wide: bool) -> Candidate:
+    def _ascend(self, incumbent: Candidate, grid: Grid, is_wide: bool) -> Candidate:
         """Step to a better candidate. Ridges are jagged, as at a link's capacity, so look past a near tie too."""
-        closest = self._race(held, list(self._around(held, grid, is_wide)))
-        if closest is not None and not self._beats(closest, held):
-            closest = self._race(held, list(self._around(closest, grid, is_wide=False)))
-        return closest if closest is not None and self._beats(closest, held) else held
+        closest = self._successive_halving(incumbent, list(self._around(incumbent, grid, is_wide)))
+        if closest is not None and not self._beats(closest, incumbent):
+            closest = self._successive_halving(incumbent, list(self._around(closest, grid, is_wide=False)))
+        return closest if closest is not None and self._beats(closest, incumbent) else incumbent
 
-    def _race(self, held: Candidate, rivals: list[Candidate]) -> Candidate | None:
+    def _successive_halving(self, incumbent: Candidate, challengers: list[Candidate]) -> Candidate | None:
         """Return the most efficient rival. After each rung go all but the best few, and those clearly behind."""
         for draws in self._rungs:
-            leads = {rival: self._lead(rival, held, draws) for rival in rivals}
-            room = max(_FEWEST_SURVIVORS, math.ceil(_SURVIVING_SHARE * len(rivals)))
-            rivals = sorted(rivals, key=lambda rival: -leads[rival].mean())[:room]
-            rivals = [rival for rival in rivals if leads[rival].mean() + _doubt(leads[rival]) > 0]
-        return rivals[0] if rivals else None
+            leads = {challenger: self._lead(challenger, incumbent, draws) for challenger in challengers}
+            room = max(_FEWEST_SURVIVORS, math.ceil(_SURVIVING_SHARE * len(challengers)))
+            challengers = sorted(challengers, key=lambda challenger: -leads[challenger].mean())[:room]
+            challengers = [
+                challenger
+                for challenger in challengers
+                if leads[challenger].mean() + _error_margin(leads[challenger]) > 0
+            ]
+        return challengers[0] if challengers else None
 
-    def _lead(self, rival: Candidate, held: Candidate, draws: int) -> Reals:
+    def _lead(self, challenger: Candidate, incumbent: Candidate, draws: int) -> Reals:
         """How far it is ahead in each draw, beyond rounding."""
-        merit = self._merit(held, draws)
-        return self._merit(rival, draws) - merit - _ROUNDING * abs(merit.mean())
+        merit = self._merit(incumbent, draws)
+        return self._merit(challenger, draws) - merit - _ROUNDING * abs(merit.mean())
 
-    def _beats(self, rival: Candidate, held: Candidate) -> bool:
-        return bool(self._lead(rival, held, self._rungs[-1]).mean() > 0)
+    def _beats(self, challenger: Candidate, incumbent: Candidate) -> bool:
+        return bool(self._lead(challenger, incumbent, self._rungs[-1]).mean() > 0)
 
     def _cheapest(self, start: Candidate, best: Candidate, share: float, begins_wide: bool) -> Candidate:
         def bits(candidate: Candidate, draws: int) -> float:
             return float(self._scores(candidate, draws).bits.mean())
 
-        def step(held: Candidate, grid: Grid, is_wide: bool) -> Candidate:
+        def step(incumbent: Candidate, grid: Grid, is_wide: bool) -> Candidate:
             few, many = self._rungs[0], self._rungs[-1]
-            rivals = self._around(held, grid, is_wide)
-            cheaper = [rival for rival in rivals if bits(rival, few) < bits(held, few)] if bits(held, few) else []
-            for rival in sorted(cheaper, key=lambda rival: bits(rival, few)):
-                if self._keeps(rival, best, share) and bits(rival, many) < bits(held, many):
-                    return rival
-            return held
+            challengers = self._around(incumbent, grid, is_wide)
+            cheaper = (
+                [challenger for challenger in challengers if bits(challenger, few) < bits(incumbent, few)]
+                if bits(incumbent, few)
+                else []
+            )
+            for challenger in sorted(cheaper, key=lambda challenger: bits(challenger, few)):
+                if self._reaches_share(challenger, best, share) and bits(challenger, many) < bits(incumbent, many):
+                    return challenger
+            return incumbent
 
         return self._walk(start, step, begins_wide)
 
-    def _keeps(self, candidate: Candidate, best: Candidate, share: float) -> bool:
+    def _reaches_share(self, candidate: Candidate, best: Candidate, share: float) -> bool:
         """It must show that it does. Of many that only seem to, the cheapest would be the luckiest."""
         for draws in self._rungs:
             margin = self._merit(candidate, draws) - share * self._merit(best, draws)
-            if margin.mean() + _doubt(margin) < 0:
+            if margin.mean() + _error_margin(margin) < 0:
                 return False
-        return bool(margin.mean() - _doubt(margin) >= 0)
+        return bool(margin.mean() - _error_margin(margin) >= 0)
 
 
-def _doubt(samples: Reals) -> float:
+def _error_margin(samples: Reals) -> float:
     return _STANDARD_ERRORS * float(np.std(samples, ddof=1)) / math.sqrt(len(samples))

@@ -13,7 +13,7 @@ def winners(sweep: StoredSweep) -> Table:
     """Return the rows of map.csv. A scheme that is listed under several settings enters with its best at each point."""
     layout = sweep.layout
     names = _baseline_names(layout.labels, layout.yardsticks)
-    yardstick = next((n for n, label in enumerate(layout.labels) if label in layout.yardsticks), None)
+    reference = next((n for n, label in enumerate(layout.labels) if label in layout.yardsticks), None)
     means, leads = Moments(), Moments()
     for block in sweep.numbers():
         efficiency = block[..., layout.scalars.index("ee_bit_per_j")].reshape(len(block), len(layout.points), -1)
@@ -28,7 +28,7 @@ def winners(sweep: StoredSweep) -> Table:
             best_of.setdefault(names[scheme], scheme)
         first, *others = best_of.values()
         tied = [scheme for scheme in others if not lead[first, scheme] > half[first, scheme]]
-        shares = mean / mean[yardstick] if yardstick is not None and mean[yardstick] else np.full(len(mean), np.nan)
+        shares = mean / mean[reference] if reference is not None and mean[reference] else np.full(len(mean), np.nan)
         row = point_cells(point) | {"draws": means.count}
         for place, scheme in zip(("winner", "second"), best_of.values(), strict=False):
             row |= {
@@ -48,6 +48,6 @@ def winners(sweep: StoredSweep) -> Table:
 
 def _baseline_names(labels: list[str], yardsticks: frozenset[str]) -> dict[int, str]:
     """A yardstick is no rival. Where the rivals are all one scheme, its settings compete instead."""
-    rivals = {n: label for n, label in enumerate(labels) if label not in yardsticks} or dict(enumerate(labels))
-    names = {n: entry_name(label) for n, label in rivals.items()}
-    return names if len(set(names.values())) > 1 else rivals
+    competing = {n: label for n, label in enumerate(labels) if label not in yardsticks} or dict(enumerate(labels))
+    names = {n: entry_name(label) for n, label in competing.items()}
+    return names if len(set(names.values())) > 1 else competing
