@@ -9,6 +9,7 @@ def label(node: int) -> str:
 
 
 def address(text: str) -> int:
+    """Return the address of the node with this label, such as 0 for `bs0`."""
     return CONTROLLER if text == "controller" else int(text.removeprefix("bs"))
 
 

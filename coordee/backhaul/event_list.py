@@ -1,6 +1,7 @@
-"""Timing nodes whose acts are known already: each works, sends and waits in its own order, as soon as it can.
+"""Discrete-event simulation of nodes whose sequences of computations, sends and receives are known in advance.
 
-`schedule` times a stored run by this, and the engine its exchanges on shared wires.
+Each node processes its own events in order, as early as it can. `schedule` uses this to time a stored run, and the
+compiled simulator uses it to time its exchanges on shared links.
 """
 
 import math
@@ -13,21 +14,23 @@ from coordee.backhaul.tables import Transport
 from coordee.backhaul.wiring import NONE
 from coordee.compiling.marks import compilable_in_place, compilable_inline
 
-SENDING, AWAITING = range(2)  # an act's number is one of these, plus twice its transmission's
+SENDING, AWAITING = range(2)  # an event's index is its type, plus twice the index of its transmission
 
 
 @dataclass(slots=True)
 class Event:
+    """A send or a receive, as an entry in its node's linked list of events."""
     next: int = NONE
-    work_s: float = 0.0  # that comes before it
-    not_before_s: float = 0.0  # for awaiting, that is the arrival, and endless until that is known
+    work_s: float = 0.0  # the computing time that precedes the event
+    not_before_s: float = 0.0  # for a receive, the arrival time, which is infinite until it is known
     done_s: float = 0.0
 
 
 @dataclass(slots=True)
 class NodeClock:
+    """A node's simulated time, and the two ends of its list of pending events."""
     now_s: float = 0.0
-    work_s: float = 0.0  # that follows its last act
+    work_s: float = 0.0  # the computing time that follows its last event
     first: int = NONE
     last: int = NONE
 
@@ -35,12 +38,12 @@ class NodeClock:
 class EventList(NamedTuple):
     clocks: Mapping[int, NodeClock]
     events: Mapping[int, Event]
-    releases: bool  # whether a transmission's place is used again, once its receiver has it
+    releases: bool  # whether a transmission's table entry is reused after it has been received
 
 
 @compilable_inline
 def add(event_list: EventList, node: int, number: int, kind: int, not_before_s: float) -> None:
-    """Have a node send or await a transmission, after all that it has to do already."""
+    """Append the send or the receive of a transmission to a node's pending events."""
     clock, new = event_list.clocks[node], 2 * number + kind
     event = event_list.events[new]
     event.next, event.not_before_s = NONE, not_before_s if kind == SENDING else math.inf
@@ -54,7 +57,11 @@ def add(event_list: EventList, node: int, number: int, kind: int, not_before_s: 
 
 @compilable_in_place
 def carry_out(event_list: EventList, transport: Transport, cells: int, is_complete: bool) -> None:
-    """Go as far as is certain. Unless the agenda is complete, a node that has done all of it may yet send more."""
+    """Process every event whose time can be determined.
+
+    Unless the event list `is_complete`, a node without pending events may send more later, so the simulation cannot
+    advance past that node's clock.
+    """
     until_s = math.inf
     for node in range(-1, cells):
         until_s = min(until_s, _advance_node(event_list, transport, node))
@@ -69,7 +76,7 @@ def carry_out(event_list: EventList, transport: Transport, cells: int, is_comple
 
 @compilable_in_place
 def _advance_node(event_list: EventList, transport: Transport, node: int) -> float:
-    """Return the node's clock if it has nothing left to do. While it waits for a message, return infinity."""
+    """Process a node's events. Return its clock if none is left, or infinity if it is blocked in a receive."""
     clock = event_list.clocks[node]
     while clock.first != NONE:
         (number, kind), event = divmod(clock.first, 2), event_list.events[clock.first]

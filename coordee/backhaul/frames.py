@@ -1,7 +1,7 @@
-"""The bytes that pass between two nodes: an envelope, a form, then the payload.
+"""The frame that passes between two nodes: an envelope, a header (`Form`), and then the payload.
 
-Only the payload is counted. The form stands for a real link's header, which the backhaul model
-prices. The envelope is the emulator's own bookkeeping, and no scheme can read it.
+Only the payload is counted. The `Form` stands for a real link's header, whose size the backhaul model sets. The
+envelope is the emulator's own bookkeeping, and no scheme can read it.
 """
 
 import itertools
@@ -15,11 +15,12 @@ from coordee.backhaul.payload import RAW, Part
 
 PHASES = ("setup", "signalling", "report")
 SETUP, SIGNALLING, REPORT = range(3)
-MEASURING = 3  # the emulator hands a BS its own channels; no link carries them
-METERING = 4  # nor does one carry what the emulator has noted of a BS's work
+MEASURING = 3  # the emulator gives a BS its local CSI, which no link carries
+METERING = 4  # the emulator's count of a BS's computation, which no link carries either
 
 
 class Envelope(NamedTuple):
+    """The emulator's metadata on a frame: its addresses, its place in the run, and its timing."""
     sender: int
     receiver: int
     phase: int
@@ -28,14 +29,15 @@ class Envelope(NamedTuple):
     round: int
     outer_step: int
     bits_so_far: int  # all signalling that the sender has sent, for the bit budget
-    arrival_s: float  # in simulated time; NaN on shared wires, until the clock has settled it
-    run: int = 0  # a frame that nobody read can outlast its run
-    episode: int = 0  # in time, how often the scheme has begun again
-    measured_s: float = 0.0  # when a BS measured its channels; from the controller, the oldest that it has heard of
-    void: bool = False  # nothing got through, and the frame only tells a waiting receiver so
+    arrival_s: float  # in simulated time; on shared links, NaN until the queues have been simulated
+    run: int = 0  # identifies an unread frame that is left over from an earlier run
+    episode: int = 0  # in a time-varying run, how often the scheme has restarted
+    measured_s: float = 0.0  # when a BS measured its channels; from the controller, the oldest that it has received
+    void: bool = False  # the whole message was lost, and the frame only unblocks a waiting receiver
 
 
 class Form(NamedTuple):
+    """A message's header: its tag, and the name, coding and shape of each part of its payload."""
     tag: str
     parts: tuple[Part, ...]
 
@@ -82,6 +84,7 @@ def _parsed_form(text: bytes) -> tuple[Form, list[slice]]:
 
 
 def pack(envelope: Envelope, form: Form, buffers: list[bytes]) -> bytes:
+    """Serialise a frame."""
     text = _form_bytes(form)
     return b"".join([_HEAD.pack(*envelope, len(text)), text, *buffers])
 

@@ -9,7 +9,7 @@ from coordee.model.units import Complexes, Reals
 
 
 def as_reals(matrices: Complexes) -> Reals:
-    """Put the real parts on and below the diagonal, and the imaginary parts above it."""
+    """Return real matrices with the real parts on and below the diagonal, and the imaginary parts above it."""
     return np.tril(matrices.real) + np.triu(matrices.imag, 1)
 
 
@@ -19,7 +19,7 @@ def from_reals(reals: Reals) -> Complexes:
 
 
 def encode(matrices: Complexes, scale: LogScale) -> Bits:
-    """Send the diagonal on its scale, and each partial correlation as two angles.
+    """Quantise the diagonal with `scale`, and each partial correlation as two angles.
 
     Any angles make a Cholesky factor, so whatever the rounding, the matrix stays positive semi-definite.
     """
@@ -40,6 +40,7 @@ def encode(matrices: Complexes, scale: LogScale) -> Bits:
 
 
 def decode(stream: Bits, scale: LogScale, shape: tuple[int, ...]) -> Complexes:
+    """Rebuild the matrices from the bits that `encode` returned."""
     (count, size, _), levels = shape, 2 ** min(scale.bits, 50)
     head, angles = np.split(stream, [count * size * scale.bits])
     magnitude_angles, phase_angles = from_bits(angles, scale.bits).reshape(2, count, size * (size - 1) // 2)

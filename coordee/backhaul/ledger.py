@@ -24,17 +24,18 @@ NEVER = -1
 
 @dataclass(frozen=True)
 class Ledger:
-    """One row a transmission, in an order that respects cause and effect however ranks are laid out."""
+    """One row for each transmission, in a causal order that does not depend on how nodes are mapped to ranks."""
 
     rows: Integers  # [messages, COLUMNS]
     forms: list[Form]
     values: Reals  # as in Collected
     ready_s: Reals  # when each row was sent, and when the last node ended; empty unless a node read the clock
 
-    work: Reals | None  # [spells, WORK_COLUMNS]; formats 1 to 3 may lack it
+    work: Reals | None  # [intervals, WORK_COLUMNS]; formats 1 to 3 may lack it
 
     @classmethod
     def of(cls, logs: dict[int, Collected], log_deliveries: list[tuple[Envelope, Form, int]], work: Reals) -> "Ledger":
+        """Merge the nodes' logs, and match each send with its receive."""
         form_column, values_column = COLUMNS.index("form"), COLUMNS.index("values_at")
         forms: dict[Form, int] = {}
         blocks, values_before = [], 0
@@ -51,7 +52,7 @@ class Ledger:
         rows = np.concatenate(blocks)
         sender, _, phase, tick = rows.T[:4]
         steps = rows[:, COLUMNS.index("outer_step")]
-        # A BS that speaks first has not yet heard that the first outer step has begun.
+        # A BS that sends before it has received anything does not know that the first outer step has begun.
         steps[(phase == SIGNALLING) & (steps == 0)] = min(steps.max(), 1)
         order = np.lexsort((sender, tick, phase))
         rows, ready_s = rows[order], np.zeros(0)
@@ -96,7 +97,7 @@ class Ledger:
         return self.bits + np.array([backhaul.header_bits(*each) for each in ends.tolist()])[link_of_row.ravel()]
 
     def bits_by_link(self, backhaul: Backhaul) -> dict[int, int]:
-        """Return the signalling bits that each wire was offered, with headers."""
+        """Return the signalling bits offered to each directed link, with headers."""
         bits = Counter[int]()
         for ends, totals in self._grouped(self.counted(), "sender", "receiver").items():
             for link in backhaul.route(*ends):
@@ -117,7 +118,7 @@ class Ledger:
         return np.maximum.accumulate(steps)[1:]
 
     def flops_by_node(self, cells: int) -> Reals:
-        """Return each BS's work, and last the controller's."""
+        """Return the floating-point operations of each BS, followed by the controller's."""
         assert self.work is not None
         return np.bincount(self.work[:, 0].astype(int) % (cells + 1), self.work[:, 2], cells + 1).astype(float)
 
@@ -159,7 +160,7 @@ class Ledger:
 
     @property
     def unreceived(self) -> NDArray[np.bool_]:
-        """Select the signalling messages that were not lost on the way, and that their receivers never took."""
+        """Select the signalling messages that were not lost on the way, and that were never received."""
         return self.signalling & (self["received_tick"] == NEVER) & (self["status"] != LOST)
 
     def lose_messages_to(self, crashed: list[int]) -> None:
@@ -168,6 +169,7 @@ class Ledger:
         self["status"][vanished] = LOST
 
     def check_all_received(self, excused: list[int]) -> None:
+        """Raise ProtocolError if a delivered message was never received, unless its receiver is `excused`."""
         unread = self.unreceived & ~np.isin(self["receiver"], excused)
         if not unread.any():
             return
@@ -212,6 +214,7 @@ class Ledger:
         return traffic
 
     def _grouped(self, selected: NDArray[np.bool_], *columns: str) -> dict[tuple[int, ...], dict[str, int]]:
+        """Return the totals of the selected messages, grouped by their values in these columns."""
         keys = np.zeros(int(selected.sum()), np.int64)
         for column in columns:
             keys = (keys << 31) + self[column][selected] + 1

@@ -1,4 +1,4 @@
-"""The backhaul as the settings describe it: each wire's latency and rate, and each pair's route."""
+"""The backhaul as the settings describe it: each link's latency and rate, and each pair's route."""
 
 import json
 from collections import defaultdict
@@ -21,17 +21,19 @@ Intervals = tuple[tuple[float, float], ...]
 
 
 class LinkSpec(NamedTuple):
+    """The parameters of one direction of a link."""
     latency_s: float
     rate_bit_per_s: float
     header_bytes: int = HEADER_BYTES
     jitter_s: float = 0.0  # the mean of an exponential delay on top of the latency
-    outages_s: Intervals = ()  # in order, and apart from one another
+    outages_s: Intervals = ()  # sorted and disjoint
 
     def sending_s(self, payload_bits: int) -> float:
+        """Return the transmission (serialisation) delay of a payload and its header."""
         return (payload_bits + 8 * self.header_bytes) / self.rate_bit_per_s
 
     def mean_s(self, payload_bits: int) -> float:
-        """Return how long a node can expect a message to take, when the link is idle."""
+        """Return the mean delay of a message when the link's queue is empty."""
         return self.sending_s(payload_bits) + self.latency_s + self.jitter_s
 
 
@@ -44,7 +46,7 @@ PRESETS = {
 }
 GIVEN_BY_PRESET = ("latency_s", "rate_bit_per_s")  # a preset leaves the header and the jitter as they are
 LINK_SETTINGS = (*LINK, "links", "wiring", "sites")
-TIMING = (*LINK_SETTINGS, *PROCESSORS)  # these change no more than the time of a still run without a deadline
+TIMING = (*LINK_SETTINGS, *PROCESSORS)  # in a static run without a deadline, these change only the duration
 
 
 def outages_in(down_s: Sequence[float] | Sequence[Sequence[float]] | None) -> Intervals:
@@ -73,7 +75,7 @@ def _fields(table: Mapping[str, object]) -> Settings:
 
 
 def _worse(one: Settings, other: Settings) -> Settings:
-    """Where the sites at a cable's two ends both set something, it has the worse value, and both outages."""
+    """Merge the settings of a link's two end sites. Where both set a value, take the worse one, or both outages."""
     both = {name: sorted([one[name], other[name]]) for name in one.keys() & other.keys()}
     worse = {name: low if name == "rate_bit_per_s" else high for name, (low, high) in both.items()}
     if "outages_s" in both:
@@ -87,19 +89,19 @@ def check_station(setting: str, station: int | None, cells: int) -> None:
 
 
 def is_timed(options: Options) -> bool:
-    """Tell whether the settings ask how long a still run takes."""
+    """Return whether the settings ask for the duration of a static run."""
     return not options.changed().keys().isdisjoint({*TIMING} - {"header_bytes", "sites"})
 
 
 def names_a_backhaul(settings: Settings) -> bool:
-    """Tell whether the settings give every link a latency. Others, such as jitter or `links`, only adjust one."""
+    """Return whether the settings give every link a latency. Others, such as jitter or `links`, only adjust one."""
     return any(settings.get(name) is not None for name in ("backhaul", "latency_s")) or isinstance(
         settings.get("wiring"), dict
     )
 
 
 def backhaul_of(options: Options, cells: int) -> "Backhaul":
-    """A sweep's draws share one, since finding routes takes time."""
+    """Return the backhaul for these options. It is cached, because routing is slow and a sweep's draws share it."""
     return _backhaul(json.dumps({name: getattr(options, name) for name in (*LINK_SETTINGS, "controller_host")}), cells)
 
 
@@ -109,7 +111,7 @@ def _backhaul(settings: str, cells: int) -> "Backhaul":
 
 
 class Backhaul:
-    """Full-duplex cables between sites, and a fixed route for each pair of nodes."""
+    """Full-duplex links between sites, and a fixed route for each pair of nodes."""
 
     def __init__(self, options: Options, cells: int) -> None:
         check_station("controller_host", options.controller_host, cells)
@@ -140,7 +142,11 @@ class Backhaul:
             wiring.find_routes(latencies_s, sorted({*map(self.site_of, self.nodes)}))
 
     def _special_links(self, links: Mapping[str, Settings]) -> dict[int, LinkSpec]:
-        """A cable's own entry wins over its sites', those over the wiring's file, and that over the run's settings."""
+        """Return the parameters of each link that may differ from the default.
+
+        In falling precedence, they come from the link's entry in `links`, its sites' entries, the topology file, and
+        the run's settings.
+        """
         of_sites, of_links = defaultdict[int, Settings](dict), dict[int, Settings]()
         for name, table in links.items():
             for link in self.links_named(name):
@@ -170,19 +176,20 @@ class Backhaul:
         raise InputError(f"links: {name!r} does not name a link or a site; write controller-bs0, bs0-bs1 or bs0")
 
     def links_named(self, name: str) -> list[int]:
+        """Return the directed links that an entry of `links` applies to."""
         site, *others = self.sites_named(name)
         ends = [each for other in others or range(len(self.wiring.sites)) for each in ((site, other), (other, site))]
         links = [link for each in ends if (link := self.wiring.between(*each)) != NONE]
         if not links:
-            raise InputError(f"links: the wiring has no cable {'between those sites' if others else 'at'} {name}")
+            raise InputError(f"links: the wiring has no link {'between those sites' if others else 'at'} {name}")
         return links
 
     def site_of(self, node: int) -> int:
-        """On private cables, a hosted controller keeps cables of its own to the other BSs."""
+        """Return a node's site. With `wiring=direct`, a hosted controller keeps its dedicated links to other BSs."""
         return 1 + (self._host if node == CONTROLLER and self._host is not None and not self.is_direct else node)
 
     def is_free(self, sender: int, receiver: int) -> bool:
-        """Tell whether this is the controller talking to the BS that hosts it."""
+        """Return whether these are the controller and the BS that hosts it, whose messages cross no link."""
         return self._host is not None and {sender, receiver} == {CONTROLLER, self._host}
 
     @property
@@ -197,7 +204,7 @@ class Backhaul:
         return "->".join(self.wiring.sites[site] for site in self.wiring.ends(link))
 
     def route(self, sender: int, receiver: int) -> list[int]:
-        """Return the wires that a message takes, in order."""
+        """Return the directed links that a message crosses, in order."""
         site, target, links = self.site_of(sender), self.site_of(receiver), []
         while site != target and not self.is_free(sender, receiver):
             links.append(self.wiring.next_link(site, target))
@@ -208,14 +215,14 @@ class Backhaul:
         return [*map(self.spec_of, self.route(sender, receiver))]
 
     def header_bits(self, sender: int, receiver: int) -> int:
-        """A message counts once, with the header that it has on its first wire."""
+        """Return a message's header size. A message is counted once, with the header of its first hop."""
         return 8 * next(iter(self.links_between(sender, receiver)), self._default).header_bytes
 
     def latency_s(self, sender: int, receiver: int) -> float:
         return sum(link.latency_s for link in self.links_between(sender, receiver))
 
     def mean_s(self, sender: int, receiver: int, payload_bits: int) -> float:
-        """Return the mean time of a message, when its route is idle."""
+        """Return the mean end-to-end delay of a message when the queues on its route are empty."""
         return sum(link.mean_s(payload_bits) for link in self.links_between(sender, receiver))
 
     def pairs(self, is_mesh: bool) -> Iterable[tuple[int, int]]:
@@ -224,12 +231,12 @@ class Backhaul:
         return (pair for pair in everyone if is_mesh or CONTROLLER in pair)
 
     def shares_links(self, is_mesh: bool = True) -> bool:
-        """Tell whether some message is forwarded, or else each pair has its wire to itself."""
+        """Return whether some message is forwarded. If none is, each pair of nodes has a dedicated link."""
         is_hosted_mesh = is_mesh and self._host is not None
         return not self.is_direct and (is_hosted_mesh or any(self.route(*pair)[1:] for pair in self.pairs(is_mesh)))
 
     def slowest_s(self, payload_bits: int, messages: int, is_mesh: bool) -> float:
-        """Return the most that so many messages at once, with this payload in all, take on an idle backhaul."""
+        """Return the longest mean delay of simultaneous messages with this total payload, given empty queues."""
         if self.is_direct:
             return max(link.mean_s(payload_bits) for link in self._links)
         queued_bits = payload_bits + self.shares_links(is_mesh) * messages * self.longest_header_bits()
@@ -239,5 +246,5 @@ class Backhaul:
         return 8 * max(link.header_bytes for link in self._links)
 
     def quickest_s(self) -> float:
-        """Return a time that no message can beat."""
+        """Return a lower bound on the delay of any message."""
         return 0.0 if self._host is not None else min(link.latency_s for link in self._links)

@@ -39,7 +39,7 @@ class Collected:
     snapshot_exchanges: Integers
     snapshots: Complexes  # the precoders in use at those exchanges, flattened
     ready_s: Reals  # the node's clock at each row of `sent`, and at its end; empty unless it read the clock
-    account: dict[str, Any]  # what a BS has to say of the run: notes, whether it converged, and so on
+    account: dict[str, Any]  # a BS's report on the run: notes, whether it converged, and so on
 
     @classmethod
     def from_parts(cls, parts: dict[str, Any]) -> "Collected":
@@ -57,6 +57,7 @@ class Collected:
 
 
 class Log:
+    """The messages that one node sends and receives, and snapshots of its precoders."""
     def __init__(self, detail: int, quantised: bool) -> None:
         self._detail, self._quantised = detail, quantised
         self.start_exchanges = array("i")
@@ -67,7 +68,7 @@ class Log:
         self.printed: list[tuple[int, str]] = []  # what an MPI program has printed, each with the logical clock
 
     def wants_detail(self, exchange: int) -> bool:
-        """Keep every early exchange, then half as many for each doubling of the run's length."""
+        """Return whether to log an exchange's values: all at first, then half as many each time the run doubles."""
         return self._detail > 0 and exchange % (1 << (exchange // self._detail).bit_length()) == 0
 
     def sent(
@@ -79,7 +80,7 @@ class Log:
         values: list[tuple[bytes, bytes]] | None,
         ready_s: float,
     ) -> None:
-        """Record one transmission. `values` pairs each part's doubles as decoded with those that the sender meant."""
+        """Record one transmission. `values` pairs each part's doubles as decoded with those before quantisation."""
         values_at = -1 if values is None else len(self._decoded) // 8
         for decoded, exact in values or ():
             self._decoded += decoded[: 8 * VALUES_KEPT_PER_PART]
@@ -98,7 +99,10 @@ class Log:
             self._snapshots += precoders.tobytes()
 
     def as_parts(self, ended_s: float | None, account: Mapping[str, object]) -> dict[str, Value]:
-        """Without `ended_s`, the times follow from the messages alone, and are left out."""
+        """Return the log as the values of a message to the controller.
+
+        Without `ended_s`, the times follow from the messages alone, and are left out.
+        """
         further: dict[str, Value] = {} if ended_s is None else {"log_ready_s": np.array([*self._ready_s, ended_s])}
         if account:
             further["log_account"] = np.frombuffer(json.dumps(account).encode(), np.uint8)

@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 WORLD = "0"
 COLLECTIVE = -1000  # takes the place of the MPI tag in the messages of a collective, so that no receive matches them
-ACKNOWLEDGEMENT = "acknowledgement"  # the kind of message that tells a synchronous sender of the matching receive
+ACKNOWLEDGEMENT = "acknowledgement"  # the kind of message that confirms the matching receive to a synchronous sender
 
 
 class MpiHeader(NamedTuple):
-    """As text, it reads like `at=ring.py:12 tag=7` or `at=ring.py:20 root=0 op=SUM`."""
+    """The MPI envelope of a message, with the call that sent it.
+
+    As text, it reads like `at=ring.py:12 tag=7` or `at=ring.py:20 root=0 op=SUM`.
+    """
 
     at: str  # the file and the line of the call that sent the message
     tag: int = COLLECTIVE

@@ -1,4 +1,4 @@
-"""How the values of a message become plain numeric buffers, and back."""
+"""Serialisation of a message's values into numeric buffers, and back."""
 
 import math
 import struct
@@ -15,7 +15,7 @@ from coordee.model.units import Reals
 INTEGER_BITS = 32
 _PLAIN = {"real": "<f8", "complex": "<c16", "integer": f"<i{INTEGER_BITS // 8}", "byte": "u1"}
 PICKLE = "pickle"
-RAW = "mpi:"  # begins the coding of a `Raw`, which goes on with its element
+RAW = "mpi:"  # begins the coding of a `Raw`, which ends with its element type
 _DOUBLE, _ONE_DOUBLE = np.dtype(_PLAIN["real"]), struct.Struct("<d")
 _CODING_OF_DTYPE = {"f": "real", "c": "complex", "i": "integer", "u": "integer", "b": "flag"}
 
@@ -62,7 +62,10 @@ class Part(NamedTuple):
 
     @property
     def per_user(self) -> bool:
-        """A vector of reals or of Hermitian matrices may be quantised, lost or late, unlike a control value."""
+        """Whether this is a vector of reals or of Hermitian matrices.
+
+        Unlike a control value, such a part may be quantised, lost or late.
+        """
         return self.coding in ("hermitian", "angles") or (
             len(self.shape) == 1 and (self.coding == "real" or self.quantised)
         )
@@ -94,17 +97,17 @@ class Exponent(int):
 
 
 class Short(float):
-    """A scalar that `bits` applies to. Its mantissa takes so many bits more."""
+    """A scalar that is quantised when `bits` is set, with a mantissa of `bits + extra_bits` bits."""
 
     extra_bits: int = 0
 
 
 class Rows(np.ndarray):
-    """A view of a complex matrix that `bits` applies to, row by row."""
+    """A view of a complex matrix that is quantised row by row when `bits` is set."""
 
 
 class Hermitian(np.ndarray):
-    """A view of one positive semi-definite matrix a user, [users, R, R]."""
+    """A view of one positive semi-definite matrix for each user, [users, R, R]."""
 
 
 class Coder:

@@ -21,10 +21,30 @@ Bits = NDArray[np.uint8]
 
 
 class LogScale(NamedTuple):
-    """2^bits levels from `low` to `high`: evenly spaced up to `low + knee`, geometrically beyond.
+    """A scalar quantiser with logarithmic companding, like the μ-law.
 
-    Both ends of a link learn the scale at set-up, so a value costs `bits` and nothing else.
-    A `crowding` c above 0 takes the logarithm again, log(1 + c·log(…)), to spend more levels near the knee.
+    A value x is clipped to [low, high] and compressed to p(x) = ln(1 + (x − low) / knee), which is then quantised
+    uniformly. The levels are therefore almost uniform up to `low + knee`, and almost geometric beyond it.
+    Both ends of a link know the quantiser from set-up, so a value costs `bits` and needs no side information.
+
+    Parameters
+    ----------
+    bits : int
+        Bits for each value. There are 2^bits levels, but at most 2^50.
+    low : float
+        The lowest level, in the unit of the values.
+    knee : float
+        The distance above `low`, in the same unit, at which the spacing turns from uniform to geometric. Positive.
+    high : float
+        The highest level, in the same unit.
+    crowding : float, optional
+        If this is c > 0, the compressor is ln(1 + c·p(x)), which puts more levels near the knee.
+
+    Examples
+    --------
+    >>> scale = LogScale(bits=2, low=0.0, knee=1.0, high=7.0)  # the levels are 0, 1, 3 and 7
+    >>> scale.decode(scale.encode(np.array([0.1, 2.5, 100.0]))).round(6).tolist()
+    [0.0, 3.0, 7.0]
     """
 
     bits: int
@@ -34,13 +54,38 @@ class LogScale(NamedTuple):
     crowding: float = 0.0
 
     def encode(self, values: Reals) -> Bits:
+        """Quantise values, and return their codes as a bit stream.
+
+        Parameters
+        ----------
+        values : ndarray of float, shape (n,)
+            The values. Those outside [low, high] are clipped.
+
+        Returns
+        -------
+        ndarray of uint8, shape (n * bits,)
+            Zeros and ones, with the most significant bit of each code first.
+        """
         return to_bits(code_of(self, values), self.bits)
 
     def decode(self, bits: Bits) -> Reals:
+        """Return the levels that a bit stream encodes.
+
+        Parameters
+        ----------
+        bits : ndarray of uint8, shape (n * self.bits,)
+            Zeros and ones, as `encode` returns them.
+
+        Returns
+        -------
+        ndarray of float, shape (n,)
+            The quantised values.
+        """
         return value_of(self, from_bits(bits, self.bits))
 
     @property
     def step(self) -> float:
+        """The distance between adjacent levels, after compression."""
         return _step_of(self)
 
 
@@ -51,18 +96,20 @@ def _step_of(scale: LogScale) -> float:
 
 @compilable_in_place
 def _position_of(scale: LogScale, values: Amount) -> Amount:
+    """Apply the quantiser's compressor."""
     position = np.log1p((values - scale.low) / scale.knee)
     return np.log1p(scale.crowding * position) if scale.crowding else position
 
 
 @compilable_in_place
 def code_of(scale: LogScale, values: Amount) -> Amount:
-    """Return the number of the nearest level."""
+    """Return the index of the level that is nearest after compression."""
     return np.rint(_position_of(scale, np.minimum(np.maximum(values, scale.low), scale.high)) / scale.step)
 
 
 @compilable_in_place
 def value_of(scale: LogScale, codes: Amount) -> Amount:
+    """Return the level with this index."""
     position = codes * scale.step
     return scale.low + scale.knee * np.expm1(np.expm1(position) / scale.crowding if scale.crowding else position)
 
@@ -77,7 +124,7 @@ def _self_scale(exponent: int, bits: int) -> LogScale:
 
 
 def encode_self_scaled(values: Reals, bits: int, signed: bool) -> Bits:
-    """Encode values of no agreed scale: one shared exponent, the magnitudes, then any signs."""
+    """Encode values in block floating point: one shared exponent, the magnitudes, and then any signs."""
     magnitudes = np.abs(values)
     exponent = int(np.clip(math.frexp(magnitudes.max())[1], -960, 1023))
     parts = [
@@ -109,7 +156,10 @@ def _place_values(width: int) -> Reals:
 
 
 def encode_rows(rows: Complexes, bits: int) -> Bits:
-    """Encode each complex row as its largest part, rounded up to a quarter of an octave, and evenly spaced shares."""
+    """Quantise each complex row uniformly, relative to a scale factor that is sent with it.
+
+    The scale factor is the row's largest real or imaginary part, rounded up to a quarter of an octave.
+    """
     scales, shares = _row_codes(rows, bits)
     return np.append(to_bits(scales, ROW_SCALE_BITS), to_bits(shares.ravel(), bits))
 
@@ -120,6 +170,7 @@ def decode_rows(stream: Bits, bits: int, shape: tuple[int, ...]) -> Complexes:
 
 
 def rounded_rows(rows: Complexes, bits: int) -> Complexes:
+    """Return the rows as their receiver would decode them."""
     return _rows(*_row_codes(rows, bits), bits)
 
 

@@ -1,7 +1,7 @@
-"""The transport's wires: each is one queue, first in and first out, and a site forwards a message once it is whole.
+"""Store-and-forward queueing: each directed link is a FIFO queue, and a site forwards only complete messages.
 
-Where pairs share wires, a message's arrival depends on what others send later. So it stays under way until the caller
-can say that nothing more will be offered before some time.
+Where pairs of nodes share links, a message's arrival time depends on what others send later. It therefore stays in
+flight until the caller guarantees that nothing more will be offered before a given time.
 """
 
 import math
@@ -17,7 +17,7 @@ _PRIME, _ROOT = 2**31 - 1, 48271  # of Park and Miller's generator
 def carry(
     transport: Transport, sender: int, receiver: int, bits: int, ready_s: float, is_resent: bool
 ) -> tuple[float, float]:
-    """Return when a transmission leaves and arrives, on a wire that its pair has to itself."""
+    """Return when a transmission leaves and arrives, on a link that is dedicated to its pair of nodes."""
     pair = transport.pairs[sender, receiver]
     jitter, at_s = _jitter(transport, sender) if pair.has_jitter else 0.0, _enqueue_time_s(pair, ready_s, is_resent)
     leaves_s, arrives_s = _transmit(transport, pair.first_link, bits, ready_s, at_s, jitter)
@@ -27,7 +27,7 @@ def carry(
 
 @compilable_in_place
 def offer(transport: Transport, number: int, ready_s: float) -> None:
-    """Start a transmission on its way. Its ends, bits and subject have been filled in."""
+    """Hand a transmission to the network. Its sender, receiver, bits and subject must have been filled in."""
     state, message = transport.state[0], transport.transmissions[number]
     pair = transport.pairs[message.sender, message.receiver]
     message.ready_s = message.leaves_s = message.arrives_s = ready_s
@@ -43,7 +43,7 @@ def offer(transport: Transport, number: int, ready_s: float) -> None:
         message.precedence, state.offered = (pair.address << 44) + state.offered, state.offered + 1
         if pair.last_held == NONE:
             heap_push(transport, pair, number)
-        else:  # a pair keeps its order, even behind a resend
+        else:  # a pair keeps its order, even behind a retransmission
             transport.transmissions[pair.last_held].next = number
         pair.last_held = number
 
@@ -63,13 +63,14 @@ def next_arrival(transport: Transport, until_s: float) -> int:
 
 @compilable_inline
 def release(transport: Transport, number: int) -> None:
-    """Give an arrived transmission's place in the table back."""
+    """Return a delivered transmission's table entry to the free list."""
     state = transport.state[0]
     transport.transmissions[number].next, state.first_unused = state.first_unused, number
 
 
 @compilable_inline
 def _forward_first(transport: Transport) -> None:
+    """Move the earliest transmission on the event heap across the next link of its route."""
     state, number = transport.state[0], transport.under_way[0]
     message = transport.transmissions[number]
     pair, link, at_s = transport.pairs[message.sender, message.receiver], message.link, message.arrives_s
@@ -94,7 +95,10 @@ def _forward_first(transport: Transport) -> None:
 
 @compilable_inline
 def _enqueue_time_s(pair: Pair, ready_s: float, is_resent: bool) -> float:
-    """A sender learns of a loss when no acknowledgement has come after one round trip."""
+    """Return when a transmission joins the queue of its first link.
+
+    A retransmission waits for one round-trip time, after which the missing acknowledgement reveals the loss.
+    """
     return max(ready_s, pair.sent_s + pair.round_trip_s if is_resent else pair.queued_s)
 
 
@@ -102,11 +106,11 @@ def _enqueue_time_s(pair: Pair, ready_s: float, is_resent: bool) -> float:
 def _transmit(
     transport: Transport, number: int, bits: int, ready_s: float, at_s: float, jitter: float
 ) -> tuple[float, float]:
-    """Return when a transmission that reaches this wire `at_s` leaves along it, and when it arrives at its end."""
+    """Return the departure and arrival times of a transmission that joins this link's queue at `at_s`."""
     link, window = transport.links[number], transport.window
     bits, leaves_s = bits + 8 * link.header_bytes, max(at_s, link.free_s)
     low, high = link.first_outage, link.first_outage + link.outage_count
-    while low < high:  # bisect for an outage that holds it up; a link's outages are in order, and apart
+    while low < high:  # bisect for an outage that delays it; a link's outages are sorted and disjoint
         middle = (low + high) // 2
         if leaves_s < transport.outages[middle].down_s:
             high = middle
@@ -121,7 +125,7 @@ def _transmit(
 
 @compilable_inline
 def _record_departure(transport: Transport, sender: int, pair: Pair, bits: int, at_s: float, leaves_s: float) -> None:
-    """What a run in time has carried counts once, on its first wire."""
+    """Record a transmission on its first link, which is the only one where a time-varying run counts its bits."""
     pair.queued_s, pair.sent_s, window = at_s, transport.links[pair.first_link].free_s, transport.window
     if window.ends_s:
         counts, before_end = transport.senders[sender], _share_before(window.ends_s, leaves_s, pair.sent_s)
@@ -132,6 +136,7 @@ def _record_departure(transport: Transport, sender: int, pair: Pair, bits: int, 
 
 @compilable_inline
 def _share_before(time_s: float, leaves_s: float, sent_s: float) -> float:
+    """Return the fraction of a transmission that has been sent by `time_s`."""
     if sent_s <= time_s:
         return 1.0
     return (time_s - leaves_s) / (sent_s - leaves_s) if leaves_s < time_s else 0.0
@@ -139,6 +144,7 @@ def _share_before(time_s: float, leaves_s: float, sent_s: float) -> float:
 
 @compilable_inline
 def _record_arrival(transport: Transport, number: int) -> None:
+    """Append a transmission to the list of arrivals, or release it if nobody waits for it."""
     state = transport.state[0]
     if transport.transmissions[number].subject == NONE:
         release(transport, number)
@@ -151,6 +157,7 @@ def _record_arrival(transport: Transport, number: int) -> None:
 
 @compilable_inline
 def _jitter(transport: Transport, sender: int) -> float:
+    """Return the sender's next jitter sample, which is exponential with mean 1."""
     state, counts = transport.state[0], transport.senders[sender]
     if counts.jitters_used == state.chances:
         state.has_run_out = True
@@ -161,12 +168,15 @@ def _jitter(transport: Transport, sender: int) -> float:
 
 @compilable_inline
 def _next_jitter(last: float) -> float:
-    """The low digits of one hop's draw seed the next, so a message's delays do not depend on the order of events."""
+    """Return the jitter sample for a message's next hop.
+
+    The low digits of one hop's sample seed the next, so that the delays do not depend on the order of events.
+    """
     seed = int(last * 2**36) % (_PRIME - 1) + 1
     return -math.log(seed * _ROOT % _PRIME / _PRIME)
 
 
-# The heap, written out because Numba's heapq needs lists, and those need reference counts.
+# The event heap, written out because Numba's heapq needs lists, and those need reference counts.
 
 
 @compilable_inline
@@ -187,7 +197,7 @@ def heap_push(transport: Transport, pair: Pair, number: int) -> None:
 
 @compilable_inline
 def sift_down(transport: Transport, number: int) -> None:
-    """Put a transmission in the place of the heap's first."""
+    """Replace the heap's root with a transmission, and restore the heap order."""
     heap, messages, count, place = transport.under_way, transport.transmissions, transport.state[0].under_way, 0
     while 2 * place + 1 < count:
         child = 2 * place + 1

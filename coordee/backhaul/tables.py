@@ -1,4 +1,4 @@
-"""What the transport keeps. Python holds each table as objects, and the engine as an array of records."""
+"""The transport's state. Python holds each table as objects, and the compiled simulator as an array of records."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, MutableMapping, Sequence
@@ -18,14 +18,14 @@ Entry = TypeVar("Entry")
 
 @dataclass(slots=True)
 class DirectedLink:
-    """One direction of a cable, with its queue."""
+    """One direction of a link, with its queue."""
 
     to_site: int
     latency_s: float
     rate_bit_per_s: float
     header_bytes: int
     jitter_s: float
-    first_outage: int = 0  # its own are a run of the transport's table
+    first_outage: int = 0  # its outages are a slice of `Transport.outages`
     outage_count: int = 0
     free_s: float = 0.0  # when its last message has left
     last_arrival_s: float = 0.0
@@ -46,15 +46,15 @@ class Outage:
 
 @dataclass(slots=True)
 class Pair:
-    """A sender and a receiver."""
+    """The state of the flow from one sender to one receiver."""
 
     address: int  # the sender's
     first_link: int  # NONE between the controller and its host
     header_bits: int
     round_trip_s: float
     has_jitter: bool
-    kinds_had: int = 0  # a bit for each kind of per-user value that the receiver has had
-    last_held: int = NONE  # the last of its transmissions that have yet to reach their first wire
+    kinds_had: int = 0  # a bit for each kind of per-user value that the receiver has been sent
+    last_held: int = NONE  # the last of its transmissions that have yet to reach their first link
     queued_s: float = 0.0  # when the last one did reach it
     sent_s: float = 0.0  # and when all of that one had left
 
@@ -67,11 +67,12 @@ class Pair:
 
 @dataclass(slots=True)
 class Sender:
+    """One node's traffic counters, and how many random samples it has used."""
     messages: int = 0
     reals: int = 0
     bits: int = 0
     bits_with_headers: int = 0
-    carried_bits: float = 0.0  # by the end of a run in time, with headers
+    carried_bits: float = 0.0  # by the end of a time-varying run, with headers
     carried_bits_when_scored: float = 0.0
     losses_used: int = 0
     jitters_used: int = 0
@@ -79,25 +80,27 @@ class Sender:
 
 @dataclass(slots=True)
 class Transmission:
+    """One attempt to send a message."""
     sender: int = 0
     receiver: int = 0
     bits: int = 0
     is_resent: bool = False
     subject: int = 0  # the caller's own number for it; NONE if nobody asks when it arrives
     ready_s: float = 0.0
-    leaves_s: float = 0.0  # along its first wire
-    arrives_s: float = 0.0  # at its next wire, or in the end at its receiver
-    waited_s: float = 0.0  # in queues, and for its turn to be resent
+    leaves_s: float = 0.0  # on its first link
+    arrives_s: float = 0.0  # at its next link, or in the end at its receiver
+    waited_s: float = 0.0  # in queues, and for the retransmission time-out
     link: int = NONE  # the next that it takes
-    jitter: float = 0.0  # on that wire, in units of the mean
-    precedence: int = 0  # among those that reach a queue at the same instant
+    jitter: float = 0.0  # on that link, in units of the mean
+    precedence: int = 0  # breaks ties among those that reach a queue at the same instant
     next: int = NONE  # among those that are held, have arrived, or are unused
 
 
 @dataclass(slots=True)
 class State:
-    capacity: int = NONE  # for transmissions; the engine's table has an end
-    chances: int = NONE  # likewise, of each sender's numbers for loss and for jitter
+    """The transport's scalar state: its limits, the size of the event heap, and the ends of its linked lists."""
+    capacity: int = NONE  # of the table of transmissions, which is finite in the compiled simulator
+    chances: int = NONE  # likewise, the number of each sender's random samples for loss and for jitter
     has_run_out: bool = False  # of either
     draw: int = 0
     made: int = 0  # how many transmissions of the table have ever been in use
@@ -109,7 +112,7 @@ class State:
 
 
 class Window(NamedTuple):
-    """When a run's scored slots begin and end. Both are 0 for a still run."""
+    """When a run's scored slots begin and end. Both are 0 for a static run."""
 
     scored_from_s: float
     ends_s: float
@@ -123,18 +126,19 @@ class Window(NamedTuple):
 
 
 class Transport(NamedTuple):
+    """All the state of the simulated backhaul: links, flows, transmissions in flight and random samples."""
     links: Mapping[int, DirectedLink]
     pairs: Mapping[tuple[int, int], Pair]
     senders: Mapping[int, Sender]
     transmissions: Mapping[int, Transmission]
-    under_way: MutableMapping[int, int]  # a heap of transmissions, by when each reaches its next wire
+    under_way: MutableMapping[int, int]  # a heap of transmissions, by when each reaches its next link
     state: Sequence[State]  # one entry
     next_links: Mapping[tuple[int, int], int]  # by site and receiver; NONE at the receiver's own
     outages: Sequence[Outage]
     losses: Mapping[tuple[int, int, int], float]  # by draw, sender and attempt: seeded, uniform
     jitters: Mapping[tuple[int, int, int], float]  # likewise, exponential
     loss: float
-    is_shared: bool  # else each pair has a wire to itself, and a message's arrival is known when it is sent
+    is_shared: bool  # else each pair has a dedicated link, and a message's arrival is known when it is sent
     window: Window
 
 
@@ -149,6 +153,7 @@ class Lazy(dict[Key, Entry]):
 
 
 class _Draws(dict[tuple[int, int, int], float]):
+    """Random samples for loss or jitter, taken on demand from each sender's seeded stream."""
     def __init__(self, options: Options, purpose: Purpose) -> None:
         self._streams = cache(lambda node: stream(options.seed, options.draw, purpose, node + 1))
         self._is_loss = purpose == Purpose.LOSS

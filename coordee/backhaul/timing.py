@@ -1,4 +1,4 @@
-"""When each logged message would leave and arrive, and each node work, on a given backhaul and processors."""
+"""The simulated times of a run's logged messages and computations, for a given backhaul and processors."""
 
 import itertools
 import math
@@ -22,7 +22,7 @@ from coordee.settings.options import Options
 
 
 class WorkInterval(NamedTuple):
-    """A node at work."""
+    """An interval during which a node computes."""
 
     node: int
     began_s: float
@@ -38,13 +38,16 @@ class Schedule:
     arrives_s: Reals
     work_intervals: list[WorkInterval]
     coordination_time_s: float  # when the last node has all that it waited for, and has done its work
-    critical_path_s: dict[str, float]  # how that time divides, in a still run
-    rates: dict[str, float]  # in time, under the summary's keys
-    loads: dict[int, float]  # by wire: what it was offered over what it can carry, in the scored slots or the whole run
+    critical_path_s: dict[str, float]  # how that time divides, in a static run
+    rates: dict[str, float]  # of a time-varying run, under the summary's keys
+    loads: dict[int, float]  # offered load over capacity by directed link, in the scored slots or the whole run
 
 
 def schedule(ledger: Ledger, backhaul: Backhaul, options: Options, timeline: Timeline | None = None) -> Schedule:
-    """Replay the work, sends and receipts in logical order. As it ran, these are its ports' very times."""
+    """Replay the logged computations, sends and receives in causal order, and return their simulated times.
+
+    With the run's own backhaul and processors, these are exactly the times that its ports computed.
+    """
     replay = _Replay(ledger, backhaul, options, timeline)
     transport, times_s = replay.transport, np.full((3, len(ledger)), np.nan)
     for column, name in zip(times_s, ("ready_s", "leaves_s", "arrives_s"), strict=True):
@@ -62,7 +65,7 @@ def schedule(ledger: Ledger, backhaul: Backhaul, options: Options, timeline: Tim
 def hop_times_s(
     ledger: Ledger, backhaul: Backhaul, options: Options, timeline: Timeline | None
 ) -> dict[int, list[float]]:
-    """Return for each signalling row when it reaches and leaves each wire of its route, and last its arrival."""
+    """Return for each signalling row when it reaches and leaves each link of its route, and last its arrival."""
     times_s = {}
     for row, message in _Replay(ledger, backhaul, options, timeline, _Traced).transport.transmissions.items():
         assert isinstance(message, _Traced)
@@ -73,7 +76,7 @@ def hop_times_s(
 
 
 class _Traced(Transmission):
-    """It notes its time and its wait so far before each wire, so that the queues need keep no record."""
+    """A transmission that records its time and accumulated wait at each hop, so that the queues need not."""
 
     def __init__(self) -> None:
         self.trail: dict[int, tuple[float, float]] = {}
@@ -87,7 +90,7 @@ class _Traced(Transmission):
 
 
 class _Replay:
-    """A transmission's number is its row."""
+    """A discrete-event simulation of a ledger. Each transmission's index is its row in the ledger."""
 
     def __init__(
         self,
@@ -102,8 +105,9 @@ class _Replay:
         self._work = ledger.work.tolist() if ledger.work is not None and options.computing_takes_time else []
         self.transport = new_transport(backhaul, options, timeline)._replace(transmissions=defaultdict(kind))
         self._event_list = EventList(defaultdict(NodeClock), defaultdict(Event), releases=False)
-        self._before: dict[int, tuple[int, int]] = {}  # by act: its node, and that node's act before it
-        self._fill_event_list(counts_work=timeline is None)  # in time, the logged clocks show the work already
+        self._before: dict[int, tuple[int, int]] = {}  # by event: its node, and that node's previous event
+        # In a time-varying run, the logged clocks already include the computing time.
+        self._fill_event_list(counts_work=timeline is None)
         event_lists.carry_out(self._event_list, self.transport, backhaul.nodes.stop, is_complete=True)
 
     def _fill_event_list(self, counts_work: bool) -> None:
@@ -137,7 +141,7 @@ class _Replay:
         return self._event_list.clocks[node].now_s + self._event_list.clocks[node].work_s
 
     def work_intervals(self) -> list[WorkInterval]:
-        if len(self._ledger.ready_s):  # the nodes went by their clocks
+        if len(self._ledger.ready_s):  # the nodes read their clocks, so the log has the start times
             found = [(int(node), at_s, flops / self._speeds[int(node)]) for node, _, flops, at_s in self._work]
         else:
             events, clocks = self._event_list.events, self._event_list.clocks
@@ -148,7 +152,7 @@ class _Replay:
         return [WorkInterval(node, at_s, at_s + work_s) for node, at_s, work_s in found if work_s]
 
     def critical_path_s(self, ended_s: float) -> dict[str, float]:
-        """Walk back from the end, along whatever each node last waited for. Jitter counts as latency."""
+        """Split the duration by cause, along the critical path traced back from the end. Jitter counts as latency."""
         events, last = self._event_list.events, self._event_list.clocks[max(self._backhaul.nodes, key=self.ended_s)]
         path_s, event = {"computing": last.work_s, "latency": 0.0, "sending": 0.0, "queueing": 0.0}, last.last
         while event != NONE:

@@ -1,4 +1,4 @@
-"""A user's graph made ready for a run: where the controller and the BSs stand, and which latency each link has."""
+"""Preparing a user's topology for a run: placing the controller and the BSs, and giving each link a latency."""
 
 import difflib
 import re
@@ -31,7 +31,7 @@ class Topology(NamedTuple):
 
 
 def topology_of(graph: Graph, options: Options, cells: int, fields_of: FieldsOf, default: Settings) -> Topology:
-    """Apply `sites` and the rules for latencies. `default` has the fields of a link that says nothing itself."""
+    """Apply `sites` and the rules for latencies. `default` has the fields of a link that sets none of its own."""
     notes, roles = [Note(*note) for note in graph.get("notes", ())], [label(node) for node in range(CONTROLLER, cells)]
     parts, sites = _connected_parts(graph), roles
     if options.sites == "auto":
@@ -92,7 +92,7 @@ def _length_s(link: Edge) -> float | None:
 def _with_latencies(
     links: Sequence[Edge], part: Collection[str], fields_of: FieldsOf, default: Settings, has_run_latency: bool
 ) -> tuple[list[Edge], str]:
-    """Return the quickest link of each pair with its latency, and in words where those of this part come from."""
+    """Return each pair's lowest-latency link with its latency, and a text on the sources of this part's latencies."""
     lengths_s = {
         _pair(link): _length_s(link) or 0.0
         for link in sorted(links, key=lambda link: -(_length_s(link) or 0.0))  # the shortest of parallel ones is last
@@ -121,7 +121,7 @@ def _with_latencies(
 
 
 def _central_sites(links: Sequence[Edge], part: set[str], cells: int, fields_of: FieldsOf) -> list[str]:
-    """Return the node whose furthest node is nearest, and the nodes nearest to it.
+    """Return the graph's centre (the node of least eccentricity), and the nodes nearest to it.
 
     Distance is by the file's own latencies and lengths, so that the run's other settings never move a site.
     """
@@ -147,6 +147,7 @@ def _central_sites(links: Sequence[Edge], part: set[str], cells: int, fields_of:
 
 
 def _named_sites(graph: Graph, given: Sequence[str], host: int | None, cells: int, notes: list[Note]) -> list[str]:
+    """Return the nodes that the setting `sites` names, the controller's first."""
     nodes = _NodeIndex(graph)
     names = list(nodes.rejoined(given) if len(given) > cells + 1 else given)
     sites = [nodes.find(name, notes) for name in names]

@@ -1,6 +1,6 @@
-"""The one place where messages are lost, resent and counted. Its `queues` time them, in simulated time.
+"""Message loss, retransmission and traffic counters. The module `queues` computes the simulated delays.
 
-Ports and `schedule` run these functions as Python, and the engine compiles them.
+Ports and `schedule` run these functions as Python, and the compiled simulator compiles them.
 """
 
 from collections.abc import Iterable
@@ -16,13 +16,16 @@ from coordee.environment.timeline import Timeline
 
 class MessageSize(NamedTuple):
     whole: Size
-    essential: Size  # what the receiver cannot do without, and so is sent again after a loss
-    must_arrive: bool  # whether there is any such thing, if only a tag
+    essential: Size  # the part that the receiver needs, which is retransmitted after a loss
+    must_arrive: bool  # whether there is an essential part, even if it is only a tag
 
 
 @compilable_inline
 def is_first_of(transport: Transport, sender: int, receiver: int, kinds: int) -> bool:
-    """Note that these kinds of per-user value are sent. The first of each is essential; later ones have a stand-in."""
+    """Record that these kinds of per-user value are sent, and return whether any is sent for the first time.
+
+    The first value of a kind must arrive. If a later one is lost, the receiver reuses the previous value.
+    """
     pair = transport.pairs[sender, receiver]
     is_first, pair.kinds_had = kinds & ~pair.kinds_had != 0, pair.kinds_had | kinds
     return is_first
@@ -30,7 +33,7 @@ def is_first_of(transport: Transport, sender: int, receiver: int, kinds: int) ->
 
 @compilable_inline
 def attempts_for(transport: Transport, sender: int, receiver: int, message_size: MessageSize) -> tuple[int, bool]:
-    """Lose, resend and count one message. Return its transmissions, and whether all of it gets through."""
+    """Simulate one message's losses and count its traffic. Return the attempts, and whether all of it arrives."""
     counts, header_bits = transport.senders[sender], transport.pairs[sender, receiver].header_bits
     attempts, size = 0, message_size.whole
     while True:
@@ -58,7 +61,7 @@ def _is_lost(transport: Transport, sender: int) -> bool:
 
 @compilable_inline
 def new_transmission(transport: Transport, sender: int, receiver: int, bits: int, is_resent: bool, subject: int) -> int:
-    """Return its number, or NONE if the table is full."""
+    """Allocate a transmission and return its index, or NONE if the table is full."""
     state = transport.state[0]
     if state.first_unused != NONE:
         number, state.first_unused = state.first_unused, transport.transmissions[state.first_unused].next
@@ -98,7 +101,7 @@ def send(
 
 @compilable_in_place
 def begin_again(transport: Transport, nodes: int, draw: int) -> None:
-    """Forget a still run that has ended, for the next draw."""
+    """Reset the transport after a static run, for the next draw."""
     state = transport.state[0]
     state.draw, state.has_run_out, state.made, state.under_way = draw, False, 0, 0
     state.first_unused = state.first_arrived = NONE
@@ -114,12 +117,12 @@ def begin_again(transport: Transport, nodes: int, draw: int) -> None:
 
 
 def load_of(link: DirectedLink, timeline: Timeline) -> float:
-    """Return what a wire was offered in the scored slots, over what it can carry."""
+    """Return a directed link's offered load in the scored slots, as a fraction of its capacity."""
     return link.offered_bits / timeline.scored_s / link.rate_bit_per_s
 
 
 def rates(timeline: Timeline, senders: list[Sender], links: Iterable[DirectedLink]) -> dict[str, float]:
-    """Return what the backhaul carried in a run in time, under the summary's keys."""
+    """Return the signalling rates and the highest link load of a time-varying run, under the summary's keys."""
     return {
         "signalling_bit_per_s": sum(each.carried_bits for each in senders) / timeline.duration_s,
         "steady_bit_per_s": sum(each.carried_bits_when_scored for each in senders) / timeline.scored_s,

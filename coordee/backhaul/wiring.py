@@ -1,6 +1,6 @@
-"""Which cables there are, and which way a message takes. A wire is one direction of a cable.
+"""The backhaul's topology and routing. Here a `link` is directed: one direction of a full-duplex edge.
 
-Sites and wires go by number. The controller's site is 0, that of BS j is j + 1, and switches follow.
+Sites and links are numbered. The controller's site is 0, that of BS j is j + 1, and the switches follow.
 """
 
 import itertools
@@ -18,7 +18,7 @@ _STEPS_PER_S = 1e12  # latencies are compared in whole picoseconds, so that 0.1 
 
 
 class Direct:
-    """A private cable for each pair of nodes."""
+    """A full mesh, with a dedicated link for each pair of nodes."""
 
     def __init__(self, cells: int) -> None:
         self.sites = [label(node) for node in range(CONTROLLER, cells)]
@@ -44,7 +44,7 @@ class Direct:
 
 
 class Routed:
-    """A graph of cables, in which every site forwards."""
+    """A multi-hop topology, in which every site forwards messages."""
 
     def __init__(self, wiring: str | Graph, cells: int, site_names: Mapping[str, str]) -> None:
         """`site_names` has the file's name for each node that `sites` has placed."""
@@ -82,7 +82,7 @@ class Routed:
         return self._places.get(self.sites[site], {})
 
     def find_routes(self, latencies_s: list[float], targets: list[int]) -> None:
-        """Take the least latency to each of these sites, then the fewest cables, then the first by the sites' names."""
+        """Compute the shortest paths by latency to these sites. Break ties by hop count, and then by site name."""
         import networkx
 
         self._check_sites(targets)
@@ -106,6 +106,7 @@ class Routed:
                 links[site] = self.between(site, best)
 
     def _check_sites(self, targets: list[int]) -> None:
+        """Raise InputError if the graph names a BS that does not exist, or has no link at one that does."""
         unknown_stations = [name for name in self.sites[self._cells + 1 :] if re.fullmatch(r"bs\d+", name)]
         missing = [self.sites[site] for site in targets if len(targets) > 1 and self.sites[site] not in self._named]
         stations = f"the BSs are bs0 to bs{self._cells - 1}"
@@ -120,6 +121,7 @@ class Routed:
 
 
 def _named(wiring: str, nodes: list[str]) -> list[Edge]:
+    """Return the edges of a built-in topology."""
     pairs = [(nodes[0], bs) for bs in nodes[1:]] if wiring == "hub" else list(itertools.pairwise(nodes))
     if wiring == "ring" and len(nodes) > 2:
         pairs.append((nodes[-1], nodes[0]))
