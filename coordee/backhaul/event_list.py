@@ -20,6 +20,7 @@ SENDING, AWAITING = range(2)  # an event's index is its type, plus twice the ind
 @dataclass(slots=True)
 class Event:
     """A send or a receive, as an entry in its node's linked list of events."""
+
     next: int = NONE
     work_s: float = 0.0  # the computing time that precedes the event
     not_before_s: float = 0.0  # for a receive, the arrival time, which is infinite until it is known
@@ -29,6 +30,7 @@ class Event:
 @dataclass(slots=True)
 class NodeClock:
     """A node's simulated time, and the two ends of its list of pending events."""
+
     now_s: float = 0.0
     work_s: float = 0.0  # the computing time that follows its last event
     first: int = NONE

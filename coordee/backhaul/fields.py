@@ -58,6 +58,7 @@ Fields = Mapping[str, Field]  # by kind
 
 class Lengths(NamedTuple):
     """The dimensions on which the size of a message depends."""
+
     senders_users: int = 0
     receivers_users: int = 0
     reals_a_user: int = 1

@@ -21,6 +21,7 @@ METERING = 4  # the emulator's count of a BS's computation, which no link carrie
 
 class Envelope(NamedTuple):
     """The emulator's metadata on a frame: its addresses, its place in the run, and its timing."""
+
     sender: int
     receiver: int
     phase: int
@@ -38,6 +39,7 @@ class Envelope(NamedTuple):
 
 class Form(NamedTuple):
     """A message's header: its tag, and the name, coding and shape of each part of its payload."""
+
     tag: str
     parts: tuple[Part, ...]
 

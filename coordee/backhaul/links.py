@@ -22,6 +22,7 @@ Intervals = tuple[tuple[float, float], ...]
 
 class LinkSpec(NamedTuple):
     """The parameters of one direction of a link."""
+
     latency_s: float
     rate_bit_per_s: float
     header_bytes: int = HEADER_BYTES

@@ -58,6 +58,7 @@ class Collected:
 
 class Log:
     """The messages that one node sends and receives, and snapshots of its precoders."""
+
     def __init__(self, detail: int, quantised: bool) -> None:
         self._detail, self._quantised = detail, quantised
         self.start_exchanges = array("i")

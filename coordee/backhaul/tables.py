@@ -68,6 +68,7 @@ class Pair:
 @dataclass(slots=True)
 class Sender:
     """One node's traffic counters, and how many random samples it has used."""
+
     messages: int = 0
     reals: int = 0
     bits: int = 0
@@ -81,6 +82,7 @@ class Sender:
 @dataclass(slots=True)
 class Transmission:
     """One attempt to send a message."""
+
     sender: int = 0
     receiver: int = 0
     bits: int = 0
@@ -99,6 +101,7 @@ class Transmission:
 @dataclass(slots=True)
 class State:
     """The transport's scalar state: its limits, the size of the event heap, and the ends of its linked lists."""
+
     capacity: int = NONE  # of the table of transmissions, which is finite in the compiled simulator
     chances: int = NONE  # likewise, the number of each sender's random samples for loss and for jitter
     has_run_out: bool = False  # of either
@@ -127,6 +130,7 @@ class Window(NamedTuple):
 
 class Transport(NamedTuple):
     """All the state of the simulated backhaul: links, flows, transmissions in flight and random samples."""
+
     links: Mapping[int, DirectedLink]
     pairs: Mapping[tuple[int, int], Pair]
     senders: Mapping[int, Sender]
@@ -154,6 +158,7 @@ class Lazy(dict[Key, Entry]):
 
 class _Draws(dict[tuple[int, int, int], float]):
     """Random samples for loss or jitter, taken on demand from each sender's seeded stream."""
+
     def __init__(self, options: Options, purpose: Purpose) -> None:
         self._streams = cache(lambda node: stream(options.seed, options.draw, purpose, node + 1))
         self._is_loss = purpose == Purpose.LOSS

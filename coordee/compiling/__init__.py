@@ -1,1 +1,1 @@
-"""Numba: marking functions for it, and keeping what it compiles."""
+"""Just-in-time compilation with Numba: decorators for compilable functions, and a disk cache of compiled code."""

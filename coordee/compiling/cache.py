@@ -1,7 +1,7 @@
-"""Compiled code on disk. Whatever befalls the cache, the worst outcome is to compile again.
+"""A disk cache of compiled code. If it is damaged or stale, the worst outcome is to compile again.
 
-Numba's own files will not do: a cut one ends every later run, two processes can claim the same one, and only an
-edit to the compiled function's own file makes one stale.
+Numba's own cache is not enough: a truncated file breaks every later run, two processes can claim the same file, and
+only an edit to the compiled function's own source file invalidates it.
 """
 
 import hashlib
@@ -31,7 +31,10 @@ _LONGEST_WAIT_S = 120.0  # for another process that is compiling the same functi
 
 
 def cached_jit(function: Callable[P, R], what: str, counts_references: bool, edited: Path | None) -> Callable[P, R]:
-    """Keep the code on disk, unless Numba is unknown or a source file was `edited` after this process imported it."""
+    """Wrap a function for compilation, with its code cached on disk.
+
+    The cache is not used with an untested release of Numba, or if a source file was `edited` after its import.
+    """
     jit = numba.njit(error_model="numpy", no_cfunc_wrapper=True, _nrt=counts_references)
     if not is_tested_numba():
         say(f"compiling {what}; this happens in every run, since coordee is not tested with Numba {numba.__version__}")
@@ -49,7 +52,10 @@ def cached_jit(function: Callable[P, R], what: str, counts_references: bool, edi
 
 
 def _kept_on_disk(jit: "numba.njit", function: Callable[P, R], what: str) -> Callable[P, R]:
-    """Replace private parts of Numba. Raise ImportError, AttributeError or TypeError if they are not as expected."""
+    """Return a Numba dispatcher whose private cache is replaced with ours.
+
+    Raise ImportError, AttributeError or TypeError if Numba's internals are not as expected.
+    """
     from numba.core import caching, serialize
 
     if function.__closure__:  # closures of one function must not share a symbol
@@ -88,7 +94,10 @@ class _Files:
         return self._folder / f"{self._stem}.{_source_digest()}.{variant}.nbc"
 
     def load(self, key: object) -> object:
-        """Code that is there needs no lock. Otherwise one process compiles, while the others wait for its file."""
+        """Return the cached code, or None if this process must compile it.
+
+        A hit needs no lock. After a miss, one process compiles while the others wait for its file.
+        """
         if (code := self._read(key)) is None:
             holder = f"another process that is compiling {self._what}"
             with suppress(OSError):  # after a time-out, compile too
@@ -106,6 +115,7 @@ class _Files:
         return None
 
     def save(self, key: object, data: object) -> None:
+        """Write the code atomically, and delete the files that were compiled from other sources."""
         code, path = self._dumps(data), self._path(key)
         scratch = path.with_suffix(f".{os.urandom(4).hex()}.partial")
         with suppress(OSError):

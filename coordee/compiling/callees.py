@@ -1,4 +1,4 @@
-"""Sparing Numba the work that makes nested functions slow to compile.
+"""Shorter compile times for nested functions, by skipping Numba's code generation for callees.
 
 Numba optimises every function together with all that it calls, and makes machine code of it, though only the
 outermost is ever run. So a function that is five calls deep is compiled five times. Here it is compiled once.
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 @contextmanager
 def compiled_once() -> Iterator[None]:
+    """Within this context, make Numba optimise and generate machine code only for the outermost function."""
     with ExitStack() as stack:
         if is_tested_numba():
             with suppress(ImportError, AttributeError):
@@ -43,6 +44,8 @@ Step = Callable[["codegen.JITCodeLibrary"], None]
 
 
 def _unless_callee(usual: Step, instead: Step) -> Step:
+    """Return a compiler step that runs `usual` for an entry point or cached code, and `instead` for a callee."""
+
     def step(library: "codegen.JITCodeLibrary") -> None:
         has_entry = any("cpython" in each.name or "cfunc" in each.name for each in library._final_module.functions)
         # Then the module is empty, and the code ready.
@@ -61,6 +64,8 @@ SetEnvironment = Callable[["codegen.JITCPUCodegen", str, object], None]
 
 
 def _where_built(usual: SetEnvironment) -> SetEnvironment:
+    """Return a version of Numba's `set_env` that skips functions without machine code."""
+
     def set_environment(engine: "codegen.JITCPUCodegen", name: str, environment: object) -> None:
         if engine._engine.is_symbol_defined(name):
             usual(engine, name, environment)

@@ -1,4 +1,4 @@
-"""Marking functions for Numba. It is loaded by the first call of a compiled function, and no sooner.
+"""Decorators that mark functions for Numba, which is imported only when a compiled function is first called.
 
 Keep a list comprehension in a function of its own. Beside one, Numba drops assignments to a record's arrays.
 It also fails to type some loops that have `:=` in their condition.
@@ -31,8 +31,10 @@ class _Marked(NamedTuple):
 
 
 class JitLevel(Enum):
-    NONE = auto()  # NumPy ends sooner than Numba loads
-    HOT = auto()  # the functions in which a run spends its time
+    """How much of a run is compiled."""
+
+    NONE = auto()  # the run takes less time in NumPy than Numba takes to load
+    HOT = auto()  # only the hot spots, in which a run spends most of its time
     ALL = auto()
 
 
@@ -53,13 +55,16 @@ def compilable(function: F) -> F:
 
 
 def compilable_in_place(function: F) -> F:
-    """As `compilable`, without reference counts, so records pass cheaply. It must neither make nor return an array."""
+    """Mark as `compilable`, but without reference counting, which makes passing records cheap.
+
+    The function must neither allocate nor return an array.
+    """
     _not_yet_registered.append(_Marked(function, function, {"_nrt": False}))
     return function
 
 
 def compilable_inline(function: F) -> F:
-    """As `compilable_in_place`, and copied into each caller."""
+    """Mark as `compilable_in_place`, and inline the function into each caller."""
     _not_yet_registered.append(_Marked(function, function, {"_nrt": False, "forceinline": True}))
     return function
 
@@ -77,9 +82,10 @@ def compilable_as(loops: Callable[..., object]) -> Callable[[F], F]:
 def compiled(
     what: str, *, in_place: bool = False, can_wait: bool = False
 ) -> Callable[[Callable[P, R]], Callable[P, R]]:
-    """Compile a function when it is first called, and keep the code on disk. The user is told `what` is compiling.
+    """Compile a function when it is first called, and cache the code on disk.
 
-    One that `can_wait` spends its time in hot functions. A single run ends sooner if it leaves the rest to Python.
+    `what` names it in the message that the user sees meanwhile. A function that `can_wait` spends its time in `hot`
+    functions. It runs as Python in a single run, which then ends sooner than if all of it were compiled.
     """
 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
@@ -104,7 +110,7 @@ def compiled(
 
 
 def hot(what: str, loops: Callable[..., object] | None = None) -> Callable[[Callable[P, R]], Callable[P, R]]:
-    """As `compilable` or `compilable_as`. In a long run, Python's own calls go to compiled code too."""
+    """Mark a hot spot as `compilable` or `compilable_as` does. In a long run, calls from Python use compiled code too."""
 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
         in_machine_code: Callable[..., R] = compiled(what)(loops or function)  # type: ignore[arg-type]
@@ -122,19 +128,19 @@ def hot(what: str, loops: Callable[..., object] | None = None) -> Callable[[Call
 
 
 def _as_argument(value: object) -> object:
-    """Numba cannot read an object, so one that is passed offers a record as its `compiled`."""
+    """Convert an argument for Numba, which cannot read objects: an object passes its `compiled` record instead."""
     if isinstance(value, np.ndarray):
         return value if value.flags.carray else value.copy()
     return getattr(value, "compiled", value)
 
 
 def as_compiled(array: NDArray[Scalar], kind: type = float) -> NDArray[Scalar]:
-    """Numba would compile again for an array that is read-only, strided or of another type."""
+    """Return a writable, contiguous array of this type, because Numba would compile again for any other."""
     return array if array.flags.carray and array.dtype == kind else np.array(array, kind, order="C")
 
 
 class jit_level:
-    """Within this context, say how much a run is worth compiling. A run within a run leaves that as it is."""
+    """A context that sets how much of a run is compiled. A nested run keeps the outer run's level."""
 
     def __init__(self, level: JitLevel) -> None:
         self._jit_level = level
@@ -147,6 +153,7 @@ class jit_level:
 
 
 def _register_marked() -> None:
+    """Register the marked functions with Numba, so that compiled code can call them."""
     from numba.extending import overload
 
     while _not_yet_registered:

@@ -14,12 +14,13 @@ _LOADED_AT_S = time.time()
 
 @cache
 def _files() -> list[Path]:
-    found = (path for path in _PACKAGE.rglob("*.py") if path.is_file())  # an editor's lock is a link to nowhere
+    found = (path for path in _PACKAGE.rglob("*.py") if path.is_file())  # an editor's lock is a broken symlink
     return sorted(path for path in found if path.relative_to(_PACKAGE).parts[0] not in ABOVE_COMPILED_CODE)
 
 
 @cache
 def digest() -> bytes:
+    """Return a hash of all the source files on which compiled code can depend."""
     hasher = hashlib.sha256()
     for path in _files():
         hasher.update(path.relative_to(_PACKAGE).as_posix().encode() + hashlib.sha256(path.read_bytes()).digest())

@@ -1,4 +1,4 @@
-"""What the paper's figures are made with, and made of."""
+"""The data of the paper's figures and claims, and the means to compute and store them."""
 
 import csv
 from dataclasses import dataclass, field
@@ -22,6 +22,8 @@ from coordee.study.workers import Workers
 
 @dataclass(frozen=True)
 class Claim:
+    """A statement from section V of the paper, what was measured for it, and whether it holds."""
+
     text: str
     value: str
     holds: bool
@@ -40,6 +42,8 @@ class Series:
 
 @dataclass(frozen=True)
 class Figure:
+    """The curves, labels and claims of one of the paper's figures."""
+
     title: str
     method: str  # with the parameters chosen where the paper states none
     x_label: str
@@ -51,6 +55,8 @@ class Figure:
 
 @dataclass(frozen=True)
 class Bench:
+    """What all figures share: the output folder, the seed, the number of draws and the workers."""
+
     folder: Path
     seed: int
     draws: int | None  # None for the paper's own counts
@@ -68,11 +74,13 @@ class Bench:
         return sweeping.Sweeper(design, self.workers, show=self.show).run(self.folder / "sweeps" / name)
 
     def each_draw(self, name: str, design: Design) -> Reals:
+        """Run or resume a sweep, and return its numbers as [draws, cases, scalars]."""
         self.sweep(name, design)
         return np.concatenate(list(StoredSweep.of(self.folder / "sweeps" / name).numbers()))
 
 
 def claim_folder(folder: Path, seed: int, draws: int | None) -> None:
+    """Start a folder for the figures, or check that it was started with the same seed and draws."""
     identity = {"seed": seed, "draws": draws or "the paper's"}
     sweep_folder.check_same(folder, sweep_folder.claim(folder, "reproduce.json", identity), identity)
 

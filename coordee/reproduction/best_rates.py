@@ -1,4 +1,4 @@
-"""The best sum rate that Algorithm 2 reaches from many random starts: the yardstick of figure 3."""
+"""The best sum rate that Algorithm 2 reaches from many random starts: the reference of figure 3."""
 
 from dataclasses import replace
 

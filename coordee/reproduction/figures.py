@@ -30,6 +30,7 @@ Curves = dict[tuple[str, object], Series]  # by scheme and group
 
 
 def _curves(rows: list[dict[str, Any]], x: str, y: str, group: str = "", label: str = "") -> Curves:
+    """Return a curve of `y` against `x` from a sweep's summary, for each scheme and each value of `group`."""
     curves = {}
     for scheme, member in dict.fromkeys((row["scheme"], row.get(group)) for row in rows):
         chosen = [row for row in rows if (row["scheme"], row.get(group)) == (scheme, member)]
@@ -39,6 +40,7 @@ def _curves(rows: list[dict[str, Any]], x: str, y: str, group: str = "", label: 
 
 
 def _lead(curves: Curves, member: object = None, over: str = "wmmse", of: str = "paper") -> Reals:
+    """Return the relative gain of the scheme `of` over the baseline `over`, at each point of their curves."""
     return curves[of, member].y / curves[over, member].y - 1
 
 
@@ -69,6 +71,7 @@ def _same_at_low_power(curves: Curves, quantity: str) -> Claim:
 
 
 def fig1(bench: Bench) -> Figure:
+    """Draw the layout of the three cells and their users."""
     problem = _SCENARIO.problem(bench.settings("macro"))
     assert problem.bs_positions_m is not None and problem.user_positions_m is not None
     series = [Series("base station", "", *problem.bs_positions_m.T)]
@@ -83,6 +86,7 @@ def _few_draws(bench: Bench) -> tuple[int, int]:
 
 
 def fig2(bench: Bench) -> Figure:
+    """Compare the paper's energy efficiency with the optimum, draw by draw."""
     draws, starts = _few_draws(bench)
     design = bench.design(bench.settings("macro", users_per_cell=1), [{}], f"paper,optimum:starts={starts}", draws)
     paper, optimum = bench.each_draw("optimum", design)[..., SCALARS.index("ee_nat_per_j_hz")].T
@@ -103,6 +107,7 @@ def fig2(bench: Bench) -> Figure:
 
 
 def fig3(bench: Bench) -> Figure:
+    """Show the convergence of Algorithm 2 from random starts."""
     draws, starts = _few_draws(bench)
     series, shares = [], []
     for draw in range(draws):
@@ -128,19 +133,20 @@ def fig3(bench: Bench) -> Figure:
 
 
 def fig4(bench: Bench) -> Figure:
+    """Show energy efficiency against the power limit, for 1 to 4 users a cell."""
     curves = _users_sweep(bench, "ee_nat_per_j_hz")
     leads = np.array([_lead(curves, n)[-1] for n in _USERS])
     added = np.diff([curves["paper", n].y[-1] for n in _USERS])
     claims = [
         _same_at_low_power(curves, "efficiency"),
-        Claim("a clear lead over WMMSE at high power", f"{_listed(leads)} at 46 dBm", bool(leads.min() > CLEAR)),
+        Claim("a clear gain over WMMSE at high power", f"{_listed(leads)} at 46 dBm", bool(leads.min() > CLEAR)),
         Claim(
             "efficiency grows with more users, by less each time",
             f"each further user a cell adds {', '.join(f'{step:.4f}' for step in added)} nat/J/Hz at 46 dBm",
             bool(added.min() > 0 and (np.diff(added) < 0).all()),
         ),
         Claim(
-            "the lead over WMMSE shrinks with more users",
+            "the gain over WMMSE shrinks with more users",
             f"{_listed(leads)} for 1 to 4 users a cell",
             bool((np.diff(leads) < 0).all()),
         ),
@@ -150,6 +156,7 @@ def fig4(bench: Bench) -> Figure:
 
 
 def fig5(bench: Bench) -> Figure:
+    """Compare optimised beamforming with power allocation on fixed beamformers, near the cell edge."""
     fixed = ("power-mrt", "power-random")
     rows = _power_sweep(bench, "edge", "macro-edge", ",".join(("paper", "wmmse", *fixed)), [{}])
     curves, inner = _curves(rows, "power_max_dbm", "ee_nat_per_j_hz"), _users_sweep(bench, "ee_nat_per_j_hz")
@@ -159,13 +166,15 @@ def fig5(bench: Bench) -> Figure:
         value = "; ".join(
             f"over {baseline}, {lead.min():+.1%} to {lead.max():+.1%}" for baseline, lead in leads.items()
         )
-        claims.append(Claim(f"{scheme} is above both kinds of fixed beams", value, bool(np.min([*leads.values()]) > 0)))
+        claims.append(
+            Claim(f"{scheme} is above both kinds of fixed beamformers", value, bool(np.min([*leads.values()]) > 0))
+        )
     rises = [curves[baseline, None].y[-1] / curves[baseline, None].y[-2] - 1 for baseline in fixed]
     drops = [curves[scheme, None].y[-1] / inner[scheme, 2].y[-1] - 1 for scheme in ("paper", "wmmse")]
     edge_lead, inner_lead = _lead(curves)[-1], _lead(inner, 2)[-1]
     claims += [
         Claim(
-            "fixed beams saturate at high power",
+            "fixed beamformers saturate at high power",
             f"the last 2 dB change them by {_listed(rises)}",
             max(map(abs, rises)) <= SAME,
         ),
@@ -175,27 +184,29 @@ def fig5(bench: Bench) -> Figure:
             max(drops) < 0,
         ),
         Claim(
-            "the lead over WMMSE grows nearer the cell edge",
+            "the gain over WMMSE grows nearer the cell edge",
             f"{inner_lead:.1%} beyond 400 m and {edge_lead:.1%} beyond 415 m, at 46 dBm",
             bool(edge_lead > inner_lead),
         ),
     ]
     method = f"`macro-edge`, {bench.draws or _DRAWS:,} draws. Chosen: 2 users a cell."
-    return Figure("Optimised against fixed beams", method, _POWER, _EFFICIENCY, list(curves.values()), claims)
+    return Figure("Optimised against fixed beamformers", method, _POWER, _EFFICIENCY, list(curves.values()), claims)
 
 
 def fig6(bench: Bench) -> Figure:
+    """Show energy efficiency against the power limit in small cells."""
     powers_dbm = np.arange(20.0, 41.0, 2.0)
     rows = _power_sweep(bench, "small-cell", "small-cell", "paper,wmmse", [{}], powers_dbm)
     curves = _curves(rows, "power_max_dbm", "ee_nat_per_j_hz")
     lead = _lead(curves)[powers_dbm <= 30]
     value = f"it is {lead[0]:+.2%} at 20 dBm and {lead[-1]:+.2%} at 30 dBm"
-    claim = Claim("in small cells, a lead over WMMSE already at 20–30 dBm", value, bool(lead.min() > SAME))
+    claim = Claim("in small cells, a gain over WMMSE already at 20–30 dBm", value, bool(lead.min() > SAME))
     method = f"`small-cell`, {bench.draws or _DRAWS:,} draws. Chosen: 2 users a cell, 20 to 40 dBm."
     return Figure("Efficiency in small cells", method, _POWER, _EFFICIENCY, list(curves.values()), [claim])
 
 
 def fig7(bench: Bench) -> Figure:
+    """Show energy efficiency against the number of antennas."""
     draws = bench.draws or _ANTENNA_DRAWS
     points = [{"antennas": m, "users_per_cell": m // 4} for m in (4, 8, 16, 24, 32)]
     rows = bench.sweep("antennas", bench.design(bench.settings("macro"), points, "paper,wmmse", draws))
@@ -204,7 +215,7 @@ def fig7(bench: Bench) -> Figure:
     rising = all((np.diff(series.y) > 0).all() for series in curves.values())
     claims = [
         Claim("efficiency grows with the antennas", f"{' and '.join(ends)} nat/J/Hz", rising),
-        Claim("the lead over WMMSE shrinks with more antennas", _listed(lead), bool((np.diff(lead) < 0).all())),
+        Claim("the gain over WMMSE shrinks with more antennas", _listed(lead), bool((np.diff(lead) < 0).all())),
     ]
     method = f"`macro`, 46 dBm, one user for every four antennas of a BS, {draws:,} draws. Chosen: 4 to 32 antennas."
     return Figure(
@@ -218,6 +229,7 @@ def fig7(bench: Bench) -> Figure:
 
 
 def fig8(bench: Bench) -> Figure:
+    """Show energy efficiency against the power limit, for three circuit powers."""
     rows = _power_sweep(bench, "circuit", "macro", "paper,wmmse", [{"circuit_power_dbm": p} for p in (30, 35, 40)])
     curves = _curves(rows, "power_max_dbm", "ee_nat_per_j_hz", "circuit_power_dbm", "circuit power {:g} dBm")
     gain = curves["paper", 30].y / curves["paper", 40].y - 1
@@ -230,7 +242,7 @@ def fig8(bench: Bench) -> Figure:
             bool(gain.min() > 1),
         ),
         Claim(
-            "the point where the methods part moves from 42 to 38 dBm",
+            "the point where the methods diverge moves from 42 to 38 dBm",
             f"they agree up to {parting[0]:g} dBm, then up to {parting[1]:g} dBm",
             parting == [42, 38],
         ),
@@ -240,6 +252,7 @@ def fig8(bench: Bench) -> Figure:
 
 
 def fig9(bench: Bench) -> Figure:
+    """Show the sum rate against the power limit, for 1 to 4 users a cell."""
     curves = _users_sweep(bench, "sum_rate_nat_per_s_hz")
     rises = {s: max(abs(curves[s, n].y[-1] / curves[s, n].y[-2] - 1) for n in _USERS) for s in ("paper", "wmmse")}
     claims = [

@@ -23,6 +23,7 @@ def rows_of(summaries: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def write_comparison(folder: Path, results: list[Result], input_name: str, failures: Sequence[str] = ()) -> None:
+    """Fill an empty folder with a run folder for each result, compare.json and compare.csv."""
     summaries = [result.summary() for result in results]
     names: list[str] = []
     for result, summary in zip(results, summaries, strict=True):

@@ -1,4 +1,4 @@
-"""Efficiency against what has been spent on it."""
+"""Energy efficiency as a function of the signalling overhead and of time."""
 
 from typing import Any
 
@@ -10,7 +10,10 @@ from coordee.results.result import Record
 
 
 def best_so_far(record: Record, summary: dict[str, Any]) -> tuple[Reals, Reals, Reals]:
-    """Return bits with headers, seconds and the best true efficiency after each exchange, then at the answer."""
+    """Return the cumulative bits with headers, the seconds and the best true energy efficiency so far.
+
+    Each array has an entry for the end of each exchange, and a last one for the final precoders.
+    """
     ledger, efficiency = record.ledger, record.progress.ee_nat_per_j_hz
     backhaul = record.backhaul
     times = record.schedule
@@ -25,7 +28,7 @@ def best_so_far(record: Record, summary: dict[str, Any]) -> tuple[Reals, Reals, 
 
 
 def delivered(record: Record, points: int = 100) -> tuple[Reals, Reals, float]:
-    """Return the times and the delivered efficiency of equal windows of a run in time, and a window's length."""
+    """Return the centre times and energy efficiencies of equal windows of a time-varying run, and a window's length."""
     timeline, progress = record.timeline, record.progress
     assert timeline
     window = -(-timeline.slots // points)

@@ -1,4 +1,4 @@
-"""Where results may go: never over an input, and only over what coordee can show that it wrote."""
+"""Safe output paths: a result never replaces an input, or a file that coordee cannot show that it wrote."""
 
 import json
 import warnings
@@ -19,11 +19,14 @@ _KEPT = "kept-"
 
 @dataclass(frozen=True)
 class Output:
+    """A file or folder to be written, and the inputs that it must not replace."""
+
     path: Path
     overwrite: bool
     inputs: Sequence[Path] = ()
 
     def check_spares_inputs(self, *replaced: Path) -> None:
+        """Raise InputError if one of these paths is an input."""
         for path in replaced:
             for given in self.inputs:
                 if path.exists() and given.exists() and path.samefile(given):
@@ -31,6 +34,7 @@ class Output:
                     raise InputError(f"{path} is the input{also}, which no output may replace; choose another --out")
 
     def check_file(self) -> None:
+        """Raise InputError unless the output may be written as a single file."""
         path = self.path
         self.check_spares_inputs(path)
         if path.is_dir():
@@ -45,6 +49,7 @@ class Output:
 
     @contextmanager
     def new_file(self) -> Iterator[Path]:
+        """Yield a scratch file, which replaces the output atomically if no error occurs."""
         self.check_file()
         with atomic.replacing(self.path) as scratch:
             yield scratch
@@ -53,13 +58,13 @@ class Output:
 
     @contextmanager
     def addition(self, name: str) -> Iterator[Path]:
-        """Yield a scratch file, which joins the saved folder under this name."""
+        """Yield a scratch file, which is added to the saved folder under this name."""
         with atomic.replacing(self.path / name) as scratch:
             yield scratch
             _list(self.path / name, scratch)
 
     def check_folder(self) -> list[Path]:
-        """Return the entries that a new result would replace."""
+        """Raise InputError unless the output may be written as a folder. Return the entries that would be replaced."""
         folder = self.path
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder} is a file, not a folder")
@@ -126,6 +131,7 @@ def _listed(folder: Path) -> dict[str, str] | None:
 
 
 def _is_ours(entry: Path, listed: dict[str, str] | None) -> bool:
+    """Return whether coordee wrote this entry, going by its checksum or, without one, by its contents."""
     if listed is None:
         return recognition.is_recognised(entry)
     if entry.name in listed:
@@ -138,7 +144,10 @@ def _is_kept(entry: Path) -> bool:
 
 
 def _keep_unproven_schemes(folder: Path, scratch: Path) -> list[Path]:
-    """Without a checksum, nothing shows whether a copied scheme was edited. Keep it, unless the new run has it."""
+    """Keep each copied scheme file that has no checksum and differs from the new run's. Return the new paths.
+
+    Without a checksum, nothing shows whether the user has edited the copy.
+    """
     known = {path.read_bytes() for path in (*scratch.rglob(SCHEME_FILE), *filter(_is_kept, atomic.entries(folder)))}
     kept = []
     for path in sorted(folder.rglob(SCHEME_FILE)):

@@ -1,4 +1,4 @@
-"""Telling coordee's files by their contents, where no checksums came with them."""
+"""Recognising coordee's files by their contents, where no checksums came with them."""
 
 import json
 import math
@@ -30,7 +30,7 @@ def is_recognised(entry: Path) -> bool:
 
 
 def is_single_file(path: Path) -> bool:
-    """Tell a replay, a trace or a result for MATLAB, under any name."""
+    """Return whether this is a replay page, a trace or a result for MATLAB, whatever its name."""
     if not path.is_file():
         return False
     head = _head(path)
@@ -64,7 +64,10 @@ def _belongs_to_comparison(entry: Path) -> bool:
 
 
 def _belongs_to_run(entry: Path) -> bool:
-    """A run's files prove one another: the precoders give the summary, and the log gives the tables."""
+    """Return whether this file agrees with the rest of its run folder.
+
+    The precoders must reproduce the summary's energy efficiency, and the log must reproduce the tables.
+    """
     if entry.name not in _RUN or not entry.is_file():
         return False
     result = run_folder.read_run(entry.parent)

@@ -1,4 +1,4 @@
-"""What a user must be told of a run: settings that were rounded or had no effect, and scores that mislead."""
+"""Notes and warnings on a run: settings that were rounded or had no effect, and scores that could mislead."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -22,6 +22,7 @@ _TIME_ROUNDING = 1e-12  # a whole number of slots may miss a round time by this 
 
 
 def on_world(problem: Problem, options: Options) -> Iterator[Note]:
+    """Yield the notes on the time-varying environment: its slots, its traffic and its mobility."""
     if timeline := Timeline.of(problem, options):
         yield from roundings(options, timeline)
         yield from traffic.unmet_bursts(problem, options)
@@ -30,7 +31,7 @@ def on_world(problem: Problem, options: Options) -> Iterator[Note]:
 
 
 def on_settings(label: str, scheme: Scheme, settings: Settings, problem: Problem) -> Iterator[Note]:
-    """Yield what can be said before the run."""
+    """Yield the notes that follow from the settings alone, before the run."""
     options = Options.among(settings)
     yield from on_world(problem, options)
     if options.neighbours is not None and options.neighbours >= problem.cells - 1:
@@ -45,13 +46,16 @@ def on_settings(label: str, scheme: Scheme, settings: Settings, problem: Problem
 
 
 def on_partial_backhaul(settings: Settings) -> Iterator[Note]:
-    """A sweep's table shows no backhaul, and unlike a comparison it has no default one."""
+    """Yield a note if a sweep's settings adjust a backhaul without naming one.
+
+    A sweep's table does not show the backhaul, and unlike a comparison it has no default one.
+    """
     if any(settings.get(name) for name in ("links", "jitter_s", "rate_bit_per_s")) and not names_a_backhaul(settings):
         yield Note("no backhaul is set, so what the settings leave open is as for backhaul=ideal")
 
 
 def on_messages(label: str, scheme: Scheme, record: Record, stopped_by: str | None) -> Iterator[Note]:
-    """Yield what only the run's messages show, and `on_settings` could not say."""
+    """Yield the notes that follow from the run's messages, and that `on_settings` has not given."""
     if stopped_by == "crash_s":
         return
     if stopped_by == "deadline_s" and (deadline_s := record.options.deadline_s):
@@ -65,13 +69,14 @@ def on_messages(label: str, scheme: Scheme, record: Record, stopped_by: str | No
 
 
 def on_crashes(label: str, options: Options, crashed: Sequence[int]) -> Iterator[Note]:
+    """Yield a note for each node that had finished before the time at which it was to crash."""
     for node, time_s in (options.crash_s or {}).items():
         if address(node) not in crashed:
             yield change(f"crash_s.{node} has no effect on {label}: that node has nothing left to do at {time_s:g} s")
 
 
 def on_retiming(label: str, record: Record) -> Iterator[Note]:
-    """Yield the notes on the backhaul that a stored static run is timed on anew."""
+    """Yield the notes on the backhaul that a stored static run is re-timed on."""
     yield from record.backhaul.notes
     if (deadline_s := record.options.deadline_s) and record.schedule.coordination_time_s > deadline_s:
         yield warning(
@@ -102,7 +107,10 @@ def _outages(outages_s: Intervals) -> str:
 
 
 def _unused_by_topology(label: str, scheme: Scheme, options: Options, problem: Problem) -> dict[str, Note]:
-    """A built-in scheme's topology tells beforehand which pairs it cannot use. A user's own may use any."""
+    """Return a note for each setting that the scheme's topology leaves without effect.
+
+    Only a built-in scheme's communicating pairs are known before the run. A user's scheme may use any pair.
+    """
     if scheme.source is not None or (not options.links and options.controller_host is None):
         return {}
     is_mesh = options.topology == "mesh" or scheme.accepts.is_mesh_only
@@ -115,6 +123,7 @@ def _unused_by_topology(label: str, scheme: Scheme, options: Options, problem: P
 
 
 def _unused_by_messages(label: str, record: Record) -> dict[str, Note]:
+    """Return a note for each setting that affected none of the run's messages."""
     if not record.options.links and record.options.controller_host is None:
         return {}
     ends = np.unique(record.ledger.rows[record.ledger.signalling, :2], axis=0)
@@ -124,9 +133,9 @@ def _unused_by_messages(label: str, record: Record) -> dict[str, Note]:
 def _unused(
     label: str, options: Options, backhaul: Backhaul, pairs: Sequence[Sequence[int]], has_controller: bool
 ) -> Iterator[tuple[str, Note]]:
-    """Yield each setting that these pairs' messages never meet, with its note."""
+    """Yield each setting that does not affect these pairs' messages, with its note."""
     if options.controller_host is not None and not has_controller:
-        yield "controller_host", change(f"controller_host has no effect on {label}: no controller is at work")
+        yield "controller_host", change(f"controller_host has no effect on {label}: the controller takes no part")
     links = options.links or {}
     used = _links_used(backhaul, pairs) if links else set()
     for name in links:
@@ -139,7 +148,7 @@ def _unused(
             if not backhaul.is_direct or len(nodes) == 1:
                 reason = "none of its messages goes that way"
             elif CONTROLLER in nodes and not has_controller:
-                reason = "no controller is at work"
+                reason = "the controller takes no part"
             elif nodes == {CONTROLLER, options.controller_host}:
                 reason = "that BS hosts the controller"
             else:
@@ -152,11 +161,14 @@ def _links_used(backhaul: Backhaul, pairs: Sequence[Sequence[int]]) -> set[int]:
 
 
 def on_scored_slots(label: str, timeline: Timeline, busy: Flags, informed_slot: int) -> Iterator[Note]:
-    """`informed_slot` is the first in which every BS has had an answer, or under a live scheme any news."""
+    """Yield a warning if the scored slots have no active user, or include the scheme's start-up.
+
+    `informed_slot` is as `result.informed_slot` returns it.
+    """
     if not busy[timeline.warmup_slots :].any():
-        yield warning("nobody is busy in the slots after warmup_s, so the efficiency is 0; raise duration_s or load")
+        yield warning("no user is active after warmup_s, so the energy efficiency is 0; raise duration_s or load")
     elif informed_slot > timeline.warmup_slots:
         yield warning(
-            f"{label} has its first answer only after the warm-up of {timeline.warmup_slots * timeline.slot_s:g} s, "
-            "so its start is scored too; raise warmup_s or duration_s"
+            f"{label} has its first coordinated precoders only after the warm-up of {timeline.warmup_slots * timeline.slot_s:g} s, "
+            "so its start-up is scored too; raise warmup_s or duration_s"
         )

@@ -1,4 +1,4 @@
-"""Holding a repeated run against the folder that it repeats."""
+"""Comparing a repeated run with the stored run that it repeats."""
 
 import math
 

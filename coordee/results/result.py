@@ -34,7 +34,10 @@ TIMED_KEYS = ("coordination_time_s", "critical_path_s", "compute_s_by_node", "sp
 
 @dataclass(frozen=True)
 class Progress:
-    """The state at each exchange, a start or a round, or in time at each slot. NaN marks what was not logged."""
+    """The state after each exchange (an initialisation or a round), or in each slot of a time-varying run.
+
+    NaN marks what was not logged.
+    """
 
     notes: dict[str, Reals]  # what the controller noted: η, G and so on
     ee_nat_per_j_hz: Reals  # [exchanges], on the true channels
@@ -42,9 +45,9 @@ class Progress:
     rates_nat_per_s_hz: Reals  # [exchanges, N]
     tx_power_w: Reals  # [exchanges, K]
     round: Reals  # rounds made so far
-    # In a still run, [exchanges, N, N]: the power that each user's beam puts at each user, over the noise there.
+    # In a static run, [exchanges, N, N]: the power that each user receives from each precoder, over its noise power.
     beams: NDArray[np.floating] = field(default_factory=lambda: np.zeros(0))
-    ages_s: Reals = field(default_factory=lambda: np.zeros(0))  # in time, [slots, K]
+    ages_s: Reals = field(default_factory=lambda: np.zeros(0))  # information ages, [slots, K], if time-varying
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,20 @@ class Record:
 
 @dataclass(frozen=True)
 class Result:
-    """`precoders` is complex [N, M], a row a user, or [N, D, M], a row a stream. In time it is the last slot's."""
+    """The outcome of one run, as `coordee.solve` returns it.
+
+    N is the number of users, M the largest number of antennas at a BS, D the streams of a user, and T the slots.
+
+    Attributes
+    ----------
+    precoders : ndarray of complex, shape (N, M) or (N, D, M)
+        Each user's precoder at its serving BS, or each stream's. Its squared norm is its transmit power in W.
+        For a time-varying run, these are the precoders of the last slot.
+    precoders_by_slot : ndarray of complex, shape (T, N, M) or (T, N, D, M), or None
+        The precoders of every slot of a time-varying run. None for a static run.
+    busy_by_slot : ndarray of bool, shape (T, N), or None
+        Which users are active in each slot of a time-varying run. None for a static run.
+    """
 
     precoders: Complexes
     _summary: Summary = field(repr=False)
@@ -87,7 +103,36 @@ class Result:
     _remarks: tuple[Note, ...] = field(default=(), repr=False)  # on a run that has just been made
 
     def summary(self) -> Summary:
-        """Return the dict that `coordee solve --json` prints."""
+        """Return the run's performance and signalling overhead, as `coordee solve --json` prints them.
+
+        Returns
+        -------
+        dict
+            A copy, which the caller may change. docs/files.md lists all its keys. The main ones are:
+
+            scheme : str
+                The name of the scheme.
+            converged : bool
+                Whether the scheme met its own stopping criterion. If not, `stopped_by` names what stopped it.
+            ee_nat_per_j_hz, ee_bit_per_j : float
+                The energy efficiency on the true channels, equation (4) of the paper: the weighted sum rate over
+                the total power consumption.
+            sum_rate_nat_per_s_hz, sum_rate_bit_per_s : float
+                The sum rate.
+            user_rate_nat_per_s_hz : list of N floats
+                The rate of each user.
+            tx_power_w : list of K floats
+                The transmit power of each BS.
+            outer_steps, rounds : int
+                The numbers of outer iterations and of coordination rounds.
+            traffic : dict
+                The `messages`, `reals` and `bits` sent in each of the phases `setup`, `signalling` and `report`.
+                `signalling` is None for a native run, which does not measure it.
+            coordination_time_s : float
+                The simulated duration. Only a static run with backhaul or processor settings has it.
+
+            In a time-varying run, rates and powers are means over the slots after the warm-up.
+        """
         return copy.deepcopy(self._summary)
 
 
@@ -98,6 +143,7 @@ def record_of(result: Result) -> Record:
 
 
 def summarise(scheme: Scheme, record: Record, outcome: Outcome, achieved: metrics.Performance) -> Summary:
+    """Build a run's summary from its outcome and its performance on the true channels."""
     problem, options, timeline, about = record.problem, record.options, record.timeline, scheme.about
     summary: Summary = {
         "format_version": max(
@@ -137,7 +183,7 @@ def summarise(scheme: Scheme, record: Record, outcome: Outcome, achieved: metric
 
 
 def without_signalling(summary: Summary) -> Summary:
-    """Return the summary of a native run, whose messages went past the ports and so were not counted."""
+    """Return the summary of a native run, whose messages bypassed the emulated backhaul and so were not counted."""
     return summary | {
         "native": True,
         "signalling_measured": False,
@@ -146,12 +192,17 @@ def without_signalling(summary: Summary) -> Summary:
 
 
 def check_is_emulated(result: Result, purpose: str) -> None:
+    """Raise InputError for a native run, which has no log of its messages."""
     if result._summary.get("native"):
         raise InputError(f"a native run's signalling is not measured, so it has no messages to {purpose}")
 
 
 def informed_slot(record: Record, timeline: Timeline, outcome: Outcome) -> int:
-    """Return the first slot in which every BS has had an answer, or under a live scheme any news."""
+    """Return the first slot in which every BS has been coordinated.
+
+    For a scheme that restarts, that is when every BS has its first solution. For a scheme that tracks the channels
+    continuously, it is when every BS has received its first update.
+    """
     ledger = outcome.ledger
     if not ledger.signalling.any():
         return 0
@@ -166,9 +217,10 @@ def informed_slot(record: Record, timeline: Timeline, outcome: Outcome) -> int:
 
 
 def channel_ages_s(timeline: Timeline, summary: Summary, ledger: Ledger, ages_s: Reals) -> Reals:
-    """Return [T, K]: the age of the channels that each BS's beams were aimed at.
+    """Return the age [T, K] of the CSI from which each BS's precoders were computed.
 
-    A live BS aims by its own newest sounding, however old its prices are, unless it is sent complex values.
+    Under a tracking scheme a BS uses its own latest CSI estimate, however old its interference prices are, unless it is
+    sent complex values such as precoders.
     """
     is_complex = np.array([any(part.coding in ("complex", "rows") for part in form.parts) for form in ledger.forms])
     receives_precoders = np.isin(
@@ -180,7 +232,7 @@ def channel_ages_s(timeline: Timeline, summary: Summary, ledger: Ledger, ages_s:
 
 
 def with_traffic(summary: Summary, record: Record) -> Summary:
-    """Return the summary with the ledger's totals, and in a still run its time on the record's backhaul."""
+    """Return the summary with the ledger's totals, and in a static run its duration on the record's backhaul."""
     problem, traffic = record.problem, record.ledger.traffic(record.backhaul)
     traffic["signalling"]["paper_formula_reals"] = int(
         metrics.paper_formula_reals(problem.cells, problem.users, summary["outer_steps"], summary["rounds"])
@@ -199,6 +251,7 @@ def with_traffic(summary: Summary, record: Record) -> Summary:
 
 
 def _on_work(record: Record) -> Summary:
+    """Return the summary's entries on computation: each node's flops and computing time, and the speed-up."""
     options, nodes = record.options, record.backhaul.nodes
     flops, speeds = record.ledger.flops_by_node(nodes.stop), speeds_of(options, nodes.stop)
     found: Summary = {"flops_by_node": {label(node): float(flops[node]) for node in nodes}}
@@ -244,6 +297,7 @@ def progress_of(problem: Problem, plan: Plan, outcome: Outcome) -> tuple[Progres
 
 
 def _notes(outcome: Outcome) -> dict[str, Reals]:
+    """Return each quantity that the nodes noted, as an array over the exchanges."""
     notes: dict[str, Reals] = {}
     for exchange, noted in outcome.notes.items():
         for name, value in noted.items() if exchange else ():

@@ -48,7 +48,7 @@ def write_json(path: Path, data: Any) -> None:
 
 
 def write_run(folder: Path, result: Result, input_name: str) -> None:
-    """Fill an empty folder."""
+    """Write a run's files into an empty folder."""
     record = record_of(result)
     beside = dict(zip(_BESIDE_SUMMARY, (input_name, _with_sites_fixed(record), versions()), strict=True))
     write_json(folder / "result.json", result.summary() | beside)
@@ -104,6 +104,7 @@ def write_tables(folder: Path, record: Record, is_measured: bool = True) -> None
 
 
 def messages(record: Record) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
+    """Return the header and the rows of messages.csv."""
     ledger = record.ledger
 
     def named(column: str, names: Any) -> list[str]:
@@ -128,6 +129,7 @@ def messages(record: Record) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
 
 
 def history(record: Record, is_measured: bool = True) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
+    """Return the header and the rows of history.csv."""
     progress, exchanges = record.progress, len(record.progress.round)
     columns = {
         "round": progress.round.astype(int),
@@ -150,6 +152,7 @@ def history(record: Record, is_measured: bool = True) -> tuple[list[str], Iterat
 
 
 def write_mat(path: Path, result: Result) -> None:
+    """Write a run's summary and precoders as a MATLAB file."""
     from scipy.io import savemat
 
     summary = result.summary()
@@ -213,6 +216,7 @@ def _routes(settings: Settings, cells: int) -> list[list[str]]:
 
 
 def _retimed(settings: Settings, timing: Settings, cells: int) -> Settings:
+    """Return the stored settings with these timing settings applied. Refuse any other kind of setting."""
     for name in timing:
         if name not in TIMING:
             raise InputError(f"{name} would change the run; only {', '.join(TIMING)} can re-time it")
@@ -228,7 +232,10 @@ def _retimed(settings: Settings, timing: Settings, cells: int) -> Settings:
 
 
 def _reconstructed_work(folder: Path, summary: Summary, problem: Problem, ledger: Ledger) -> Reals:
-    """Return the work of an older run of Algorithm 2: it comes before a node's first message of each round."""
+    """Reconstruct the computation log of an older run of Algorithm 2, whose folder has none.
+
+    A BS computes before its first message of each round.
+    """
     shares, signalling = round_flops(Network.of(problem)), ledger.signalling
     if "flops" in summary:
         work = []

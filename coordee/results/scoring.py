@@ -1,4 +1,4 @@
-"""What precoders achieve, under the summary's keys, whoever made them."""
+"""The performance of any given precoders, under the summary's keys."""
 
 import warnings
 from typing import Any
@@ -14,7 +14,7 @@ from coordee.model.units import Complexes, as_array, in_bits
 from coordee.settings.options import Options
 
 Summary = dict[str, Any]  # as JSON holds it; docs/files.md lists the keys
-MAY_BE_UNDEFINED = ("least_rate_bit_per_s", "jain_index", "floors_met")  # as when nobody had data
+MAY_BE_UNDEFINED = ("least_rate_bit_per_s", "jain_index", "floors_met")  # as when no user was active
 
 
 def scores(problem: Problem, achieved: metrics.Performance) -> dict[str, ArrayLike]:
@@ -38,6 +38,7 @@ def scores(problem: Problem, achieved: metrics.Performance) -> dict[str, ArrayLi
 
 
 def scores_of_one(problem: Problem, achieved: metrics.Performance) -> Summary:
+    """Return the scores of a single run as plain Python values, with None for what is undefined."""
     found = {name: np.asarray(value).tolist() for name, value in scores(problem, achieved).items()}
     found |= {name: None for name in MAY_BE_UNDEFINED if np.isnan(found.get(name, 0))}
     if problem.floors_nat_per_s_hz is not None:
@@ -58,6 +59,7 @@ def in_time(
 
 
 def evaluate(problem: Problem, options: Options, given: ArrayLike) -> Summary:
+    """Check a user's precoders and return their scores. Warn if they exceed a power limit."""
     timeline = Timeline.of(problem, options)
     precoders = _checked(problem, timeline, given)
     if timeline:
@@ -83,7 +85,7 @@ def _checked(problem: Problem, timeline: Timeline | None, given: ArrayLike) -> C
     shapes = [problem.beam_shape, *([(timeline.slots, *problem.beam_shape)] if timeline else [])]
     if precoders.shape not in shapes:
         wanted = " or ".join(map(str, shapes))
-        raise InputError(f"precoders have the shape {precoders.shape}, not {wanted}: a row for each user's beam")
+        raise InputError(f"precoders have the shape {precoders.shape}, not {wanted}: a row for each user's precoder")
     if not np.isfinite(precoders).all():
         raise InputError("precoders hold NaN or infinity")
     absent = np.arange(precoders.shape[-1]) >= problem.antennas[problem.serving][:, None]

@@ -1,4 +1,4 @@
-"""Running one scheme on one problem, in this process or over a team of ranks."""
+"""Running one scheme on one problem, in this process or on a pool of MPI ranks."""
 
 from dataclasses import replace
 
@@ -41,7 +41,7 @@ def solve(
     native: bool = False,
     profile: bool = False,
 ) -> Result:
-    """Run the scheme that `reference` names. With a team, call this on rank 0 while the others serve."""
+    """Run the scheme that `reference` names. With a pool, call this on rank 0 while the others serve."""
     reference = registry.reference_to(reference)
     scheme = registry.find_for_run(reference)
     options = options_for(scheme, settings, problem)

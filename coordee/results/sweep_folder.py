@@ -18,7 +18,7 @@ from coordee.inputs.problem_file import check_version
 from coordee.model.units import Complexes
 from coordee.results.run_folder import versions, write_json
 
-SWEEP_VERSION = 4  # of a tuned sweep, which an earlier release would go on with untuned; any other is 3
+SWEEP_VERSION = 4  # of a tuned sweep, which an earlier release would resume without tuning; any other is 3
 Manifest = dict[str, Any]  # as JSON holds it
 _SINCE_VERSION_3 = ("shared_settings",)
 _LOCK = f"{atomic.SCRATCH_PREFIX}lock"
@@ -48,6 +48,7 @@ def read_manifest(path: Path) -> Manifest:
 
 
 def check_same(folder: Path, stored: Manifest, identity: Manifest) -> None:
+    """Raise InputError if the folder was started with other settings."""
     for name, now in json.loads(json.dumps(identity)).items():
         if (then := stored.get(name, now if name in _SINCE_VERSION_3 else None)) != now:
             raise cannot_resume(folder, _first_difference(name, then, now))
@@ -75,7 +76,7 @@ def rewrite(manifest: Path, contents: Manifest) -> None:
 
 
 def save_rows(path: Path, first: int, rows: NDArray[Any]) -> None:
-    """Write these rows of a growing .npy file. Its header comes last, and so never promises too many."""
+    """Write these rows of a growing .npy file. The header is written last, so it never counts missing rows."""
     with path.open("r+b" if first else "wb") as file:
         file.seek(_NPY_HEADER_BYTES + first * rows[0].nbytes)
         file.write(rows.astype("<c16").tobytes())
@@ -95,6 +96,7 @@ def saved_rows(path: Path) -> Complexes:
 
 @contextmanager
 def locked_for_writing(folder: Path) -> Iterator[None]:
+    """Hold the folder's lock, or raise InputError if another sweep holds it."""
     path = folder / _LOCK
     with ExitStack() as stack:
         try:

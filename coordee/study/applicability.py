@@ -1,4 +1,4 @@
-"""Giving each of several schemes the settings that touch it."""
+"""Deciding which of the shared settings apply to each of several schemes."""
 
 from collections.abc import Sequence
 
@@ -26,5 +26,6 @@ def inapplicable_settings(entries: Sequence[Entry], settings: Settings, problem:
 
 
 def note_on(name: str, entry: Entry, is_varied: bool = False) -> Note:
+    """Return the note that a setting does not apply to a scheme."""
     how = "once for all its values" if is_varied else "without it"
-    return Note(f"{name} does not touch {entry.label}, which runs {how}")
+    return Note(f"{name} does not apply to {entry.label}, which runs {how}")

@@ -42,7 +42,7 @@ class ComparisonPlan:
         ):
             notes += [applicability.note_on(name, entry) for name in sorted(inapplicable)]
             own = power_model(dict.fromkeys(inapplicable) | entry.settings)
-            shared = given if has_lengths(entry.settings.get("wiring")) else settings  # a preset would hide them
+            shared = given if has_lengths(entry.settings.get("wiring")) else settings  # a preset would override lengths
             applied = layered(without(shared, inapplicable), entry.settings)
             scheme, own_problem = registry.find(entry.reference), problem.replace(**own) if own else problem
             solving.options_for(scheme, applied, own_problem)
@@ -71,7 +71,10 @@ class ComparisonPlan:
 
 
 def _default_entries(settings: Settings, problem: Problem, notes: list[Note]) -> list[Entry]:
-    """The user did not ask for these by name, so leave out any that cannot honour the settings."""
+    """Return the default schemes, without those that cannot honour the settings.
+
+    The user did not ask for them by name, so leaving one out is a note and not an error.
+    """
     options = Options.among(settings)
     entries = entries_of(
         registry.COMPARED_WHEN_TIME_VARYING if Timeline.of(problem, options) else registry.COMPARED_WHEN_STATIC

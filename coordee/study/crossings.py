@@ -1,7 +1,8 @@
-"""Where, along a varied setting, a scheme's share of the reference crosses a level.
+"""The value of a varied setting at which a scheme's efficiency crosses a given fraction of the reference's.
 
-A scheme is at the level where d = its efficiency − level · the reference's is 0 in the mean. Between two varied values,
-each draw's d is taken to be a straight line. The interval is where a paired t-test cannot tell d from 0.
+Let d = the scheme's energy efficiency − level · the reference's. The crossing is where the mean of d is 0. Each draw's
+d is interpolated linearly between the varied values. The confidence interval is the range in which a paired t-test
+finds no significant difference between d and 0.
 """
 
 import math
@@ -25,10 +26,12 @@ _HIGHEST_LEVEL = 10
 
 
 def is_wide(values: Sequence[float]) -> bool:
+    """Return whether these values span enough of a range for a logarithmic axis."""
     return bool(values) and min(values) > 0 and max(values) > WIDE_RANGE * min(values)
 
 
 def can_cross(points: Sequence[Settings], name: str) -> bool:
+    """Return whether this setting takes at least two values, all of them numbers."""
     values = [point[name] for point in points]
     return all(type(value) in (int, float) for value in values) and len(set(values)) > 1
 
@@ -69,7 +72,7 @@ def crossings(sweep: StoredSweep, reference: str, level: float, along: str) -> T
 
 
 def crossing(values: Sequence[float], mean: ArrayLike, half: ArrayLike, step_half: ArrayLike) -> Summary:
-    """Return the first crossing. `half` is of the interval of d at each value, and `step_half` of its changes.
+    """Return the first crossing, from the half-widths of the 95% intervals of d (`half`) and its steps (`step_half`).
 
     It is certain only if d is significantly on one side at a value before it, and on the other at a value after it.
     """
@@ -101,9 +104,9 @@ def crossing(values: Sequence[float], mean: ArrayLike, half: ArrayLike, step_hal
 
 
 def _ends(place: float, mean: Reals, half: Reals, step_half: Reals) -> tuple[float, float]:
-    """Return the nearest places on each side at which d is just told from 0. Infinity if none lies in the range.
+    """Return the nearest positions on each side at which d becomes significant, or infinity if none is in range.
 
-    After the first crossing, a place at which d is back on the side where it began does not count.
+    After the first crossing, a position at which d is back on the side where it began does not count.
     """
     edges, crossed, first_sign = [], [], 1 if mean[0] >= 0 else -1
     for n, (rise, spread) in enumerate(zip(np.diff(mean), step_half**2, strict=True)):

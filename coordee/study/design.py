@@ -33,6 +33,8 @@ _MOST_CASES = 100_000
 
 @dataclass(frozen=True)
 class Case:
+    """One scheme at one point of the grid."""
+
     point: Settings  # the varied settings
     entry: Entry
     settings: Settings  # all of them
@@ -40,6 +42,8 @@ class Case:
 
 @dataclass(frozen=True)
 class Design:
+    """The cases and the channel draws of a sweep."""
+
     source: Source
     settings: Settings  # those that are set for all schemes
     cases: list[Case]
@@ -174,7 +178,7 @@ class Design:
         }
 
     def check_same(self, folder: Path, stored: Manifest) -> None:
-        """Refuse to go on with a folder whose rows rest on anything else, and name the file that has changed."""
+        """Refuse to resume a folder whose rows depend on anything else, and name the file that has changed."""
         identity = json.loads(json.dumps(self.identity()))
         references = {case.entry.label: case.entry.reference for case in self.cases}
         if stored.get("input") != identity["input"]:
@@ -198,14 +202,14 @@ class Design:
 
 
 def _revision(scheme: Scheme, settings: Settings, problem: Problem) -> int:
-    """Return a scheme's own revision, and one more for each correction to the runtime that these runs feel."""
+    """Return a scheme's own revision, and one more for each correction to the runtime that affects these runs."""
     options = Options.among(settings)
     links = (options.links or {}).values()
     has_own_rates = options.rate_bit_per_s or any("rate_bit_per_s" in link for link in links)
     has_link_preset = any(link.get("backhaul") and link.get("header_bytes") is None for link in links)
     corrections = [
         has_link_preset and options.header_bytes not in (None, HEADER_BYTES),  # a preset leaves the header alone
-        scheme.programs.quantisers.follow_snr and bool(options.quantised or options.loss),  # ranges are told, not known
+        scheme.programs.quantisers.follow_snr and bool(options.quantised or options.loss),  # ranges are signalled
         problem.series is not None,  # a user's BS is chosen by mean power, and a link's common phase changes nothing
         options.speed_kmh is not None and bool(has_own_rates),  # signalling is what the links carried
     ]
@@ -224,6 +228,7 @@ def _code(reference: object) -> list[object]:
 
 
 def _leaf(settings: Settings, dotted: str) -> object:
+    """Return the value of a dotted setting as a table shows it: a link by its preset, and a graph by its name."""
     value = settings
     for key in dotted.split("."):
         value = value[key]
@@ -231,6 +236,7 @@ def _leaf(settings: Settings, dotted: str) -> object:
 
 
 def _draws(source: Source, first: int, wanted: int | None) -> range:
+    """Return the indices of the draws to run, after checking that the source holds them."""
     stored = source.stored_draws()
     if wanted is None:
         if stored is None:

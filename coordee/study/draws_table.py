@@ -23,7 +23,7 @@ def draws_as_written(path: Path, layout: Layout) -> int | None:
         if not f"{line_of(layout.header)}\n".encode().startswith(file.readline()):
             return None
         for line in file:
-            if not line.endswith(b"\n"):  # a kill cut it short
+            if not line.endswith(b"\n"):  # the sweep was killed while it wrote this line
                 break
             draw, case = divmod(rows, len(heads))
             start = b"%b,%d," % (heads[case], layout.draws.start + draw)
@@ -78,7 +78,7 @@ def _plain(text: str) -> str:
 
 
 class _Cases:
-    """Tells a row's case from its first cells."""
+    """Identifies a row's case from its first cells."""
 
     def __init__(self, layout: Layout) -> None:
         heads = list(csv.reader(layout.heads))

@@ -12,6 +12,8 @@ from coordee.settings.options import OPTIONS, Settings, parse_assignments
 
 @dataclass(frozen=True)
 class Entry:
+    """One scheme of a list, with the settings that apply to it alone."""
+
     label: str
     reference: object  # as `registry.reference_to` returns it
     settings: Settings
@@ -26,6 +28,7 @@ def entry_name(text: str) -> str:
 
 
 def entry_of(given: object) -> Entry:
+    """Parse one entry, such as `fast:bits=6`."""
     name, assignments = (entry_name(given), _split(given)[1:]) if isinstance(given, str) else (given, [])
     reference = registry.reference_to(name)
     settings = parse_assignments(assignments, registry.find(reference).accepts.own_settings)

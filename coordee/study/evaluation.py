@@ -1,4 +1,4 @@
-"""Solving a run of draws for every case of a design: by the engine where it can, else by messages."""
+"""Solving a range of draws for every case: in the compiled simulator where possible, else by message passing."""
 
 import time
 from collections import deque
@@ -24,13 +24,15 @@ from coordee.study.design import Case, Design
 from coordee.study.layout import RATES, Layout
 from coordee.study.rows import Row
 
-# The most that a task holds: enough to keep the lanes full. Where draws are slow, `Tasks` hands out fewer.
+# The most that a task holds: enough to keep the SIMD lanes full. Where draws are slow, `Tasks` hands out fewer.
 _COMPILED_ENTRIES_PER_TASK = 2**17
 _COMPILED_DRAWS_PER_TASK = 1000
 _ROWS_PER_TASK = 40_000
 
 
 class Finished(NamedTuple):
+    """The result of one task of a sweep."""
+
     draws: range
     lines: str  # of draws.csv: by draw, then point, then scheme
     arrays: dict[str, Complexes]  # to save, by file name, each with the draws first
@@ -40,17 +42,20 @@ class Finished(NamedTuple):
 
 @dataclass(frozen=True)
 class Evaluator:
+    """The work that a sweep hands to its workers: called with a range of draws, it solves every case for them."""
+
     design: Design
     layout: Layout
     keeps_precoders: bool = False
     skipped: frozenset[int] = frozenset()  # the cases whose rows end after `draw`, for the caller to complete
-    passes_messages: bool = False  # even where a scheme has a compiled form
+    passes_messages: bool = False  # even where a scheme has a compiled kernel
 
     def obstacle(self, case: Case, problem: Problem) -> str | None:
+        """Return why the compiled simulator cannot run this case, or None if it can."""
         if self.passes_messages:
             return "--messages asks for it"
         if history.BY_KIND in self.layout.columns:
-            return "the engine keeps no history"
+            return "the compiled simulator keeps no history"
         return rows.obstacle(registry.find(case.entry.reference), problem, Options.among(case.settings))
 
     def slow_cases(self) -> list[tuple[Case, str]]:
@@ -63,6 +68,7 @@ class Evaluator:
         return list(found.values())
 
     def draws_per_task(self) -> int:
+        """Return the most draws that one task may hold, which bounds its memory."""
         most = min(_COMPILED_DRAWS_PER_TASK, _ROWS_PER_TASK // len(self.design.cases))
         for case in self.design.cases:
             problem = self.design.source.problem(case.settings)
@@ -104,7 +110,7 @@ class Evaluator:
         return Finished(draws, "".join(lines), arrays, [note for _, note in remarks], time.monotonic() - began_s)
 
     def _as_text(self, row: Row, problem: Problem) -> str:
-        """These need no quoting, which in `csv` would be much of a draw's time."""
+        """Return a row's cells as CSV text. They need no quoting, and `csv` would take much of a draw's time."""
         columns = self.layout.columns
         cells = ["" if value is None or value != value else str(value) for value in map(row.scalars.get, columns)]
         for column, text in row.texts.items():
@@ -115,7 +121,7 @@ class Evaluator:
         return ",".join(cells)
 
     def _last_channels(self, case: Case, draws: range, timeline: Timeline) -> Complexes:
-        """In time, a row's precoders are the last slot's, and fit no other slot's channels."""
+        """Return each draw's channels in the last slot, to which a time-varying row's precoders belong."""
         last = []
         for draw in draws:
             settings = case.settings | {"draw": draw}
@@ -132,6 +138,7 @@ class Evaluator:
         channels_for: Callable[[Case], tuple[Complexes, Integers]],
         pulse: Pulse,
     ) -> list[Row]:
+        """Return one case's row for each draw. Any draw that the compiled simulator cannot do is run by messages."""
         scheme, found = registry.find(case.entry.reference), dict[int, Row | None]()
         if self.obstacle(case, problem):
             return [self._by_messages(case, draw, pulse) for draw in draws]
@@ -167,7 +174,7 @@ class Evaluator:
 
 
 def case_key(case: Case, problem: Problem) -> str:
-    """Cases with the same key have the same rows."""
+    """Return a key that is equal for cases whose rows are equal, so that they are solved only once."""
     options = Options.among(case.settings)
     inapplicable = registry.find(case.entry.reference).accepts.unfelt_in_time if Timeline.of(problem, options) else ()
     applied = {name: value for name, value in options.changed().items() if name not in inapplicable}

@@ -1,4 +1,4 @@
-"""How a run got to its answer, as further cells of its row in draws.csv."""
+"""A run's convergence curves and its bits by kind of value, as further cells of its row in draws.csv."""
 
 from urllib.parse import quote, unquote
 
@@ -29,6 +29,7 @@ def bits_by_kind(result: Result) -> dict[str, float]:
 
 
 def cells_of(result: Result) -> dict[str, str]:
+    """Return a run's history as text, by column. A time-varying run has only its bits by kind."""
     cells = {BY_KIND: " ".join(f"{bits}:{quote(kind, safe='')}" for kind, bits in bits_by_kind(result).items())}
     record, summary = record_of(result), result.summary()
     if record.timeline:
@@ -51,7 +52,7 @@ def read_kinds(text: str) -> dict[str, float]:
 
 
 def sum_of_curves(one: Reals, other: Reals) -> Reals:
-    """A run that has ended keeps its answer."""
+    """Add two curves. The shorter keeps its last value, as a run that has ended keeps its precoders."""
     if not len(one) or not len(other):
         return np.append(one, other)
     length = max(len(one), len(other))

@@ -40,7 +40,7 @@ class Layout:
     labels: list[str]
     draws: range
     columns: tuple[str, ...]
-    yardsticks: frozenset[str]  # the labels of schemes that know everything for free
+    yardsticks: frozenset[str]  # the labels of reference schemes, which have full CSI without signalling
 
     @classmethod
     def of(cls, manifest: Manifest) -> "Layout":
@@ -72,13 +72,13 @@ class Layout:
 
     @cached_property
     def heads(self) -> list[str]:
-        """How each case's rows begin, in the header's order whatever order the settings were given in."""
+        """The first cells of each case's rows, in the header's order, whatever order the settings were given in."""
         cells = [point_cells(point) for point in self.points]
         return [line_of([*map(point.get, self.varied), label]) for point in cells for label in self.labels]
 
     @property
     def keys(self) -> list[str]:
-        """What sweep.json knows each case by, however the sweep grows."""
+        """The key of each case in sweep.json, which stays the same when the sweep grows."""
         return [json.dumps([point, label], sort_keys=True) for point, label in self.cases]
 
     @property
@@ -91,7 +91,7 @@ class Layout:
 
     @cached_property
     def _file_names(self) -> list[str]:
-        """Labels that would share a file, on any file system, each get their checksum added."""
+        """Each label as a file name. Labels that would clash on any file system get their checksum added."""
         names = [re.sub(r"[^\w-]+", "_", label)[:_LONGEST_NAME] for label in self.labels]
         uses = Counter(map(str.casefold, names))
         return [

@@ -1,4 +1,4 @@
-"""Running a scheme's compiled form, and scoring it into the rows that its message-passing run would give."""
+"""Running a scheme's compiled kernel, and scoring it into the rows that its message-passing run would give."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -29,26 +29,28 @@ _NOTHING_SENT_WHEN_TIME_VARYING: Counts = {name: 0.0 for name in TIME_SCALARS if
 
 
 class Row(NamedTuple):
+    """The outcome of one case on one draw."""
+
     scalars: Scalars
     rates_nat_per_s_hz: list[float]
-    precoders: Complexes  # in time, the last slot's
+    precoders: Complexes  # in a time-varying run, the last slot's
     texts: Mapping[str, str] = {}  # further cells, by column
     remarks: tuple[Note, ...] = ()
 
 
 def obstacle(scheme: Scheme, problem: Problem, options: Options) -> str | None:
-    """Return why the engine cannot make a run, if it cannot."""
+    """Return why the compiled simulator cannot make this run, or None if it can."""
     kernels, is_time_varying = registry.compiled_kernels(scheme) or Kernels(), Timeline.of(problem, options) is not None
     kernel = kernels.time_varying if is_time_varying else kernels.static
     return (
         kernel.obstacle(problem, options)
         if kernel
-        else "the engine does not have this scheme" + " in time" * is_time_varying
+        else "the compiled simulator does not have this scheme" + " for time-varying runs" * is_time_varying
     )
 
 
 def of_batch(scheme: Scheme, batch: Batch) -> list[Row | None]:
-    """Return a row for each still draw, or None where only the message-passing run can be trusted."""
+    """Return a row for each static draw, or None where only the message-passing run can be trusted."""
     kernels = registry.compiled_kernels(scheme)
     assert kernels and kernels.static
     problem, (precoders, counts) = batch.problem, kernels.static.run(batch)
@@ -72,6 +74,7 @@ def of_batch(scheme: Scheme, batch: Batch) -> list[Row | None]:
 
 
 def of_drop(scheme: Scheme, drop: Drop, label: str = "") -> Row | None:
+    """Return the row of one time-varying drop, or None where only the message-passing run can be trusted."""
     kernels = registry.compiled_kernels(scheme)
     assert kernels and kernels.time_varying
     counts = kernels.time_varying.run(drop)

@@ -1,4 +1,4 @@
-"""Searching a scheme's settings on few draws: each further draw goes only to the candidates that are still in doubt."""
+"""Coordinate search over a scheme's settings. Successive halving spends further draws only on close candidates."""
 
 import itertools
 import math
@@ -11,7 +11,7 @@ from coordee.model.units import Reals
 from coordee.settings.own import LARGEST_GRID, Grid, OwnValue
 
 Candidate = tuple[tuple[str, OwnValue], ...]  # settings, by name; one that is absent is left unset
-TIE = 0.998  # a candidate that keeps this share of the best ties with it
+TIE = 0.998  # a candidate that reaches this share of the best efficiency ties with the best
 _SURVIVING_SHARE, _FEWEST_SURVIVORS = 0.25, 3
 _STANDARD_ERRORS = 2.0
 _ROUNDING = 1e-9
@@ -19,7 +19,7 @@ _MOST_PASSES = 12
 
 
 class Scores(NamedTuple):
-    """For each draw."""
+    """A candidate's figure of merit and its signalling bits, on each draw."""
 
     merit: Reals
     bits: Reals
@@ -34,6 +34,7 @@ class CandidateError(Exception):
 
 
 def changed(candidate: Candidate, changes: dict[str, OwnValue | None]) -> Candidate:
+    """Return the candidate with these settings changed. None removes a setting."""
     return tuple(sorted((name, value) for name, value in (dict(candidate) | changes).items() if value is not None))
 
 
@@ -42,7 +43,7 @@ def numbers_among(values: Sequence[OwnValue | None]) -> list[float]:
 
 
 class Search:
-    """It tries one grid at a time, and holds the other settings. So what it finds is a local optimum."""
+    """A block coordinate search, which varies one grid of settings at a time. It finds a local optimum."""
 
     def __init__(
         self,
@@ -51,12 +52,14 @@ class Search:
         scores: Callable[[Candidate, int], Scores],
         is_allowed: Callable[[Candidate], bool],
     ) -> None:
-        """`rungs` are rising counts of draws. `scores` gives a candidate's first so many."""
+        """Set up a search. `rungs` are rising numbers of draws, and `scores(candidate, n)` scores the first n."""
         self._grids, self._rungs, self._scores, self._is_allowed = grids, rungs, scores, is_allowed
         self.dropped: dict[Candidate, str] = {}  # each with the reason
 
     def choice(self, keeping: float | None) -> Candidate | None:
-        """Return None if every candidate fails.
+        """Return the candidate with the fewest bits that reaches the share `keeping` of the best efficiency.
+
+        Without `keeping`, it must tie with the best. Return None if every candidate fails.
 
         Even the best so far may fail on a later draw. So after a failure the search begins again without that
         candidate, which costs little as long as `scores` remembers its runs.
@@ -91,6 +94,7 @@ class Search:
     def _walk(
         self, incumbent: Candidate, step: Callable[[Candidate, Grid, bool], Candidate], begins_wide: bool
     ) -> Candidate:
+        """Apply `step` to each grid in turn, until a whole pass changes nothing."""
         for number in range(_MOST_PASSES):
             before = incumbent
             for grid in self._grids:
@@ -100,7 +104,7 @@ class Search:
         return incumbent
 
     def _around(self, incumbent: Candidate, grid: Grid, is_wide: bool) -> Iterator[Candidate]:
-        """Yield the whole grid, thinned if it is large; or only its values next to those held."""
+        """Yield the whole grid, thinned if it is large; or only its values next to the incumbent's."""
         axes, stride = [], 1 if math.prod(map(len, grid.values())) <= LARGEST_GRID else 2
         for name, values in grid.items():
             numbers, now = numbers_among(values), dict(incumbent).get(name)
@@ -119,14 +123,17 @@ class Search:
         return self._scores(candidate, draws).merit
 
     def _ascend(self, incumbent: Candidate, grid: Grid, is_wide: bool) -> Candidate:
-        """Step to a better candidate. Ridges are jagged, as at a link's capacity, so look past a near tie too."""
+        """Step to a better candidate, if there is one.
+
+        The objective is not smooth, as at a link's capacity, so the neighbours of a near tie are tried too.
+        """
         closest = self._successive_halving(incumbent, list(self._around(incumbent, grid, is_wide)))
         if closest is not None and not self._beats(closest, incumbent):
             closest = self._successive_halving(incumbent, list(self._around(closest, grid, is_wide=False)))
         return closest if closest is not None and self._beats(closest, incumbent) else incumbent
 
     def _successive_halving(self, incumbent: Candidate, challengers: list[Candidate]) -> Candidate | None:
-        """Return the most efficient rival. After each rung go all but the best few, and those clearly behind."""
+        """Return the best challenger. Each rung keeps only the best few that are not clearly behind the incumbent."""
         for draws in self._rungs:
             leads = {challenger: self._lead(challenger, incumbent, draws) for challenger in challengers}
             room = max(_FEWEST_SURVIVORS, math.ceil(_SURVIVING_SHARE * len(challengers)))
@@ -139,7 +146,7 @@ class Search:
         return challengers[0] if challengers else None
 
     def _lead(self, challenger: Candidate, incumbent: Candidate, draws: int) -> Reals:
-        """How far it is ahead in each draw, beyond rounding."""
+        """Return the challenger's advantage on each draw, less a margin for rounding."""
         merit = self._merit(incumbent, draws)
         return self._merit(challenger, draws) - merit - _ROUNDING * abs(merit.mean())
 
@@ -147,6 +154,8 @@ class Search:
         return bool(self._lead(challenger, incumbent, self._rungs[-1]).mean() > 0)
 
     def _cheapest(self, start: Candidate, best: Candidate, share: float, begins_wide: bool) -> Candidate:
+        """Search for the candidate with the fewest bits that reaches this share of the best one's merit."""
+
         def bits(candidate: Candidate, draws: int) -> float:
             return float(self._scores(candidate, draws).bits.mean())
 
@@ -166,7 +175,10 @@ class Search:
         return self._walk(start, step, begins_wide)
 
     def _reaches_share(self, candidate: Candidate, best: Candidate, share: float) -> bool:
-        """It must show that it does. Of many that only seem to, the cheapest would be the luckiest."""
+        """Return whether the candidate reaches this share of the best one's merit, with statistical significance.
+
+        Without the test, the cheapest of many candidates would be the one with the luckiest draws.
+        """
         for draws in self._rungs:
             margin = self._merit(candidate, draws) - share * self._merit(best, draws)
             if margin.mean() + _error_margin(margin) < 0:
@@ -175,4 +187,5 @@ class Search:
 
 
 def _error_margin(samples: Reals) -> float:
+    """Return the margin of error of the samples' mean, which is `_STANDARD_ERRORS` standard errors."""
     return _STANDARD_ERRORS * float(np.std(samples, ddof=1)) / math.sqrt(len(samples))

@@ -1,4 +1,4 @@
-"""Means and 95% intervals, gathered a block at a time so that memory does not grow with the draws."""
+"""Means and 95% confidence intervals, gathered a block at a time so that memory does not grow with the draws."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from coordee.model.units import Integers, Reals
 
 
 class Moments:
-    """A sample that is NaN is undefined, and is left out."""
+    """A running mean and variance. A sample that is NaN is undefined, and is left out."""
 
     def __init__(self) -> None:
         self.count = 0
@@ -36,7 +36,7 @@ class Moments:
 
 
 class Comparison:
-    """Each scheme against a reference on the same draws. Pairing cancels most of the spread between draws."""
+    """Each scheme against a reference on the same draws. Pairing cancels most of the variance between draws."""
 
     def __init__(self) -> None:
         self._moments, self._least = Moments(), np.array(np.nan)

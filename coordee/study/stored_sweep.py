@@ -1,4 +1,4 @@
-"""Reading a sweep folder of any format, and summing it up."""
+"""Reading a sweep folder of any format, and summarising it."""
 
 import csv
 import itertools
@@ -29,6 +29,8 @@ _WORDS = {"True": "1", "False": "0", "": "nan"}
 
 @dataclass(frozen=True)
 class StoredSweep:
+    """The finished draws of a sweep folder."""
+
     folder: Path
     layout: Layout
     tidied: list[str] | None = None  # the rows of a draws.csv that is no longer as it was written
@@ -109,6 +111,7 @@ class StoredSweep:
                 yield [dict(zip(columns, row[-len(columns) :], strict=True)) for row in itertools.islice(rows, cases)]
 
     def rows_of_draws(self) -> Table:
+        """Return the rows of draws.csv, with their cells parsed."""
         return [
             point_cells(point)
             | {"scheme": label, "draw": draw}
@@ -167,7 +170,10 @@ class StoredSweep:
 
 
 def _blank_what_was_undefined(columns: dict[str, Reals]) -> None:
-    """Earlier releases wrote Jain's index as 0 where no user had any rate. A true one is at least 1/N."""
+    """Replace by NaN the scores that earlier releases wrote as numbers although they were undefined.
+
+    Those releases wrote Jain's index as 0 where no user had any rate. A true one is at least 1/N.
+    """
     if "jain_index" in columns:
         has_no_rate = columns["jain_index"] == 0
         for name in columns.keys() & MAY_BE_UNDEFINED:

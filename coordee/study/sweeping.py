@@ -37,6 +37,8 @@ _GROWING = f"{atomic.SCRATCH_PREFIX}growing"
 
 @dataclass(frozen=True)
 class Sweeper:
+    """Runs a design on the workers, and stores its rows in a folder."""
+
     design: Design
     workers: Workers
     reference: str | None = None
@@ -87,6 +89,7 @@ class Sweeper:
         return rows
 
     def _claim(self, folder: Path, columns: tuple[str, ...]) -> Manifest:
+        """Start the folder, or check that it holds this same sweep. Return its manifest."""
         design = self.design
         state = {"draws": len(design.draws), "revisions": design.revisions(), "precoders": self.keeps_precoders}
         if self.passes_messages:
@@ -111,6 +114,7 @@ class Sweeper:
             )
 
     def _finish(self, folder: Path, manifest: Manifest, earlier: Earlier | None) -> Table:
+        """Tune if asked, solve the missing draws, and write summary.csv. Return its rows."""
         total = len(self.design.draws)
         layout = Layout.of(manifest | {"draws": total})
         with sweep_folder.locked_for_writing(folder):
@@ -127,7 +131,7 @@ class Sweeper:
                     sweep_folder.rewrite(folder / "sweep.json", manifest | {"draws": total})
                 evaluator = Evaluator(design, layout, self.keeps_precoders, passes_messages=self.passes_messages)
                 for finished in self._append(folder, file, evaluator, done, earlier):
-                    # Sum up while the workers are busy, in blocks that do not depend on how they share the draws.
+                    # Sum up while the workers compute, in blocks that do not depend on how they share the draws.
                     while totals.count + layout.draws_per_block <= finished:
                         totals.add(next(blocks))
             for block in blocks:
@@ -178,7 +182,7 @@ class Sweeper:
                 warnings.warn(
                     f"{name} lacks draws, so those are solved again; the old rows are in {kept}", stacklevel=1
                 )
-            elif len(saved) > done > 0:  # a kill fell between the arrays and their rows
+            elif len(saved) > done > 0:  # the sweep was killed between writing the arrays and their rows
                 sweep_folder.save_rows(folder / name, done - 1, saved[done - 1 : done].copy())
         return done
 
@@ -206,11 +210,12 @@ class Sweeper:
             warnings.warn(f"in {counted(count, 'draw')}, {note.text}", stacklevel=1)
 
     def _solved(self, folder: Path, evaluator: Evaluator, draws: range) -> Iterator[Finished]:
+        """Solve these draws on the workers, and yield the results in order."""
         if not draws:
             return
         slow, workers = evaluator.slow_cases(), self.workers.count
         for label, reason in {case.entry.label: reason for case, reason in slow}.items():
-            say(f"{label} passes its messages one by one, which is slow: {reason}")
+            say(f"{label} runs by message passing, which is slow: {reason}")
         most = min(evaluator.draws_per_task(), max(8, len(draws) // (_TASKS_PER_WORKER * workers)))
         is_time_varying = not set(TIME_SCALARS).isdisjoint(evaluator.layout.columns)
         name = zlib.crc32(repr((sorted(evaluator.skipped), self.design.revisions())).encode())
@@ -232,6 +237,7 @@ def _put_in_order(folder: Path, stored: StoredSweep) -> None:
 
 
 def _set_aside(folder: Path) -> str:
+    """Copy draws.csv to an unused name, and return that name."""
     name = next(name for n in itertools.count(1) if not (folder / (name := f"draws-earlier-{n}.csv")).exists())
     with atomic.replacing(folder / name) as scratch:
         shutil.copyfile(folder / "draws.csv", scratch)

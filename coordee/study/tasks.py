@@ -14,10 +14,13 @@ _GROWTH = 8  # from one task to the next, since the first draws may have been un
 
 
 class Tasks:
-    """Each takes about a second, or is one draw. A slow draw waits on disk until the draws before it are done."""
+    """A sweep's draws as tasks, each of about a second or of one draw.
+
+    The result of a slow draw is kept on disk until the draws before it are done.
+    """
 
     def __init__(self, draws: range, most_draws: int, folder: Path, name: str) -> None:
-        """Tasks of the same `name` give the same rows."""
+        """Find the results that a stopped sweep left on disk. Tasks of the same `name` give the same rows."""
         self._draws, self._most, self._size = draws, most_draws, 1
         self._folder, self._stem = folder, f"{atomic.SCRATCH_PREFIX}draw-{name}"
         waiting = (int(path.stem.rpartition("-")[2]) for path in folder.glob(f"{self._stem}-*.npz"))

@@ -22,12 +22,14 @@ from coordee.study.layout import Choice, Layout
 from coordee.study.rows import Row
 from coordee.study.search import Candidate, CandidateError, Scores, Search, numbers_among
 
-# How many draws a candidate gets while it stays in the race, by whether it is in time and whether it is on the engine.
+# The draws at each rung of successive halving, by whether the run is time-varying and whether it is compiled.
 _RUNGS = {(False, True): (16, 128, 512), (False, False): (8, 24, 48), (True, True): (2, 5, 12), (True, False): (2, 8)}
 
 
 @dataclass(frozen=True)
 class Tuner:
+    """The tuning that a sweep hands to its workers: called with a group of equal cases, it returns their choice."""
+
     design: Design
     layout: Layout
     passes_messages: bool = False
@@ -90,6 +92,7 @@ def _choice(case: Case, chosen: Candidate, ends: list[str], runs: list[int], dro
 
 
 def with_choice(case: Case, assignments: Sequence[str]) -> Case:
+    """Return the case with these tuned settings applied."""
     own = registry.find(case.entry.reference).accepts.own_settings
     return replace(case, settings=layered(case.settings, parse_assignments(assignments, own)))
 
@@ -125,7 +128,10 @@ class _Trials:
 
 
 def _measures(row: Row) -> tuple[float, float, float]:
-    """A run that misses its floors has delivered nothing that was asked for."""
+    """Return a row's energy efficiency, signalling bits and highest link load.
+
+    A run that violates a minimum-rate (QoS) constraint is infeasible, so its efficiency counts as 0.
+    """
     efficiency, bits, load = (
         row.scalars.get(name) or 0.0 for name in ("ee_bit_per_j", "signalling_bits_with_headers", "busiest_link_load")
     )
@@ -133,11 +139,16 @@ def _measures(row: Row) -> tuple[float, float, float]:
 
 
 def _merit(efficiency: Reals, load: Reals) -> Reals:
-    """What overloads a link only lasts for a short run. It ranks below all that fits, by how far it is over."""
+    """Return the figure of merit: the efficiency, or minus the load if a link is overloaded on average.
+
+    An overloaded link's queue grows without bound, so that efficiency would hold only in a short run. Such a candidate
+    ranks below all others, and the lower the higher its load.
+    """
     return -load if load.mean() > 1 else efficiency
 
 
 def _free(grids: Sequence[Grid], fixed: set[str]) -> Iterator[Grid]:
+    """Yield the grids without the settings that the user has fixed."""
     for grid in grids:
         if free := {name: values for name, values in grid.items() if name not in fixed}:
             yield free
@@ -148,7 +159,7 @@ def _as_text(candidate: Candidate) -> list[str]:
 
 
 def _is_at_end(name: str, value: OwnValue, grids: Sequence[Grid], scheme: Scheme, options: Options) -> bool:
-    """Tell whether a value beyond those tried might do better."""
+    """Return whether a value beyond those tried might do better."""
     values = next(grid[name] for grid in grids if name in grid)
     numbers, own = numbers_among(values), scheme.accepts.own_settings.get(name)
     limits = {"bits": (1, 64), "max_rounds": (1, None), "period_s": (options.slot_s, None)}

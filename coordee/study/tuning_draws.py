@@ -18,13 +18,15 @@ _SHARE_OF_A_FILE = 4
 
 
 class Tuning(NamedTuple):
-    keeping: float | None  # the share of the best efficiency to keep; None asks for the best
+    """The target of tuning, and the draws that are set aside for it."""
+
+    keeping: float | None  # the share of the best efficiency to reach; None asks for the best
     draws: range
     notes: tuple[Note, ...] = ()
 
     @classmethod
     def of(cls, source: Source, settings: Settings, keeping: object) -> "Tuning":
-        """The draws do not depend on how many are scored, so that a sweep can grow."""
+        """Choose the tuning draws. They do not depend on how many draws are scored, so that a sweep can grow."""
         try:
             share = None if keeping is None else number(0, 1, above=True)(keeping)
         except ValueError:
@@ -42,7 +44,7 @@ class Tuning(NamedTuple):
         options = Options.among(settings)
         if one.series is not None or not (is_time_varying(one, options) and np.any(options.speed_kmh)):
             raise _too_few(source, 1)
-        return cls(share, draws, (Note(f"{source.name} is one drop, so tuning shares it, under other fading"),))
+        return cls(share, draws, (Note(f"{source.name} is one drop, so tuning uses it too, with other fading"),))
 
 
 def _too_few(source: Source, stored: int) -> InputError:

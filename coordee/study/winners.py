@@ -1,4 +1,4 @@
-"""Which scheme delivers most at each point of a sweep, and whether the draws can tell."""
+"""Which scheme has the highest energy efficiency at each point of a sweep, and whether its lead is significant."""
 
 import numpy as np
 
@@ -47,7 +47,10 @@ def winners(sweep: StoredSweep) -> Table:
 
 
 def _baseline_names(labels: list[str], yardsticks: frozenset[str]) -> dict[int, str]:
-    """A yardstick is no rival. Where the rivals are all one scheme, its settings compete instead."""
+    """Return the name under which each scheme competes, by its index.
+
+    Reference schemes, such as the genie, do not compete. If only one scheme is left, its settings compete instead.
+    """
     competing = {n: label for n, label in enumerate(labels) if label not in yardsticks} or dict(enumerate(labels))
     names = {n: entry_name(label) for n, label in competing.items()}
     return names if len(set(names.values())) > 1 else competing

@@ -19,7 +19,7 @@ Work = Callable[[Task, Pulse], T]
 
 @dataclass(frozen=True)
 class Workers:
-    """The ranks of a team, or else processes on this machine."""
+    """A pool of MPI ranks, or else of processes on this machine."""
 
     pool: RankPool | None
     jobs: int | None = None
@@ -61,7 +61,10 @@ class Workers:
 
 
 def _in_folder(folder: Path, work: Work[Task, T], task: Task) -> T:
-    """Workers outlive a sweep, and a scheme's own relative paths must mean what they mean to the caller."""
+    """Run a task in the caller's working directory.
+
+    Workers outlive a sweep, and a scheme's own relative paths must mean what they mean to the caller.
+    """
     os.chdir(folder)
     return work(task, lambda: None)
 

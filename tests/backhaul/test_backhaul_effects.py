@@ -40,7 +40,7 @@ def test_bits_are_counted_as_encoded_and_change_what_is_computed():
     assert abs(coarse.precoders - exact.precoders).max() > 0.1
 
 
-def heard_by_bs0(**settings):
+def received_by_bs0(**settings):
     """Send the numbers 1 to 200 as a per-user value and as a control value, and return what arrived."""
     heard = []
 
@@ -58,24 +58,24 @@ def heard_by_bs0(**settings):
 
 
 def test_a_lost_value_is_replaced_by_the_last_and_control_is_resent():
-    values, controls, counts = heard_by_bs0(loss=0.3)
+    values, controls, counts = received_by_bs0(loss=0.3)
     assert controls.tolist() == list(range(1, 201))
     stale = values != controls
     assert values[0] == 1
     assert np.array_equal(values[stale], values[np.flatnonzero(stale) - 1])
     assert stale.mean() == pytest.approx(0.3, abs=0.1)
     assert counts["messages"] == counts["by_kind"]["control"] == 200 + counts["lost_messages"]
-    assert np.array_equal(heard_by_bs0(loss=0.3)[0], values)
-    assert not np.array_equal(heard_by_bs0(loss=0.3, seed=1)[0], values)
+    assert np.array_equal(received_by_bs0(loss=0.3)[0], values)
+    assert not np.array_equal(received_by_bs0(loss=0.3, seed=1)[0], values)
 
 
 def test_late_values_are_late_by_the_delay():
-    values, controls, _ = heard_by_bs0(delay_rounds=3)
+    values, controls, _ = received_by_bs0(delay_rounds=3)
     assert values.tolist() == np.maximum(controls - 3, 1).tolist()
 
 
 def test_the_receiver_gets_the_decoded_value():
-    values, controls, _ = heard_by_bs0(bits=2)
+    values, controls, _ = received_by_bs0(bits=2)
     assert len(set(values)) < 20
     assert len(set(controls)) == 200
 

@@ -1,4 +1,4 @@
-"""Shared cables: their queues, routes and outages."""
+"""Shared links: their queues, routes and outages."""
 
 import json
 from itertools import pairwise
@@ -37,7 +37,7 @@ def route(network, sender, receiver):
 
 
 def sending(*plan):
-    """A scheme of (sender, receiver, time) that notes when each message is heard. Each has 1,000 bits in all."""
+    """A scheme of (sender, receiver, time) that notes when each message is received. Each has 1,000 bits in all."""
 
     def station(node):
         node.start(node.cell.mrt())
@@ -96,7 +96,7 @@ def test_a_message_waits_out_an_outage_at_each_end_but_one_that_has_started_goes
         ("central", MOVING | {"solver": "fast"}),
     ],
 )
-def test_arrivals_and_each_wires_bits_are_those_of_an_outside_simulator(scheme, settings, seed):
+def test_arrivals_and_each_links_bits_are_those_of_an_outside_simulator(scheme, settings, seed):
     graph = random_graph(np.random.default_rng(seed), cells=4, switches=seed)
     with pytest.warns() if scheme in ("track", "central") else np.errstate():  # of their full queues
         result = coordee.solve("small-cell", scheme, cells=4, wiring=graph, **settings)
@@ -111,7 +111,7 @@ def test_arrivals_and_each_wires_bits_are_those_of_an_outside_simulator(scheme, 
 
 
 @pytest.mark.parametrize("impaired", [{}, {"loss": 0.3, "jitter_s": 2e-3, "bits": 5}, {"deadline_s": 0.2}])
-def test_a_star_on_a_hub_is_a_star_on_private_cables(impaired):
+def test_a_star_on_a_hub_is_a_star_on_dedicated_links(impaired):
     for scheme, settings in (("paper", QUICK), ("track", {} if "deadline_s" in impaired else MOVING)):
         if settings:
             hub, direct = (
@@ -122,7 +122,7 @@ def test_a_star_on_a_hub_is_a_star_on_private_cables(impaired):
             assert hub.summary()["ee_bit_per_j"] == direct.summary()["ee_bit_per_j"]
 
 
-def test_a_mesh_saves_time_only_on_cables_of_its_own():
+def test_a_mesh_saves_time_only_on_dedicated_links():
     star_s = time_s(backhaul="fibre")
     assert time_s(backhaul="fibre", topology="mesh") < 0.8 * star_s
     assert time_s(backhaul="fibre", topology="mesh", wiring="hub") == pytest.approx(star_s, rel=2e-3)
@@ -145,7 +145,7 @@ def test_each_hop_has_jitter_of_its_own():
     assert (jitters_ms.mean(), jitters_ms.var()) == pytest.approx((2, 2), rel=0.15)
 
 
-def test_routes_go_by_latency_then_cables_then_names():
+def test_routes_go_by_latency_then_hops_then_names():
     assert route(backhaul(wiring="ring"), 2, 0) == ["bs2->bs1", "bs1->bs0"]
     assert route(backhaul(wiring="ring", links={"bs0-bs1": "dsl"}), 0, 1)[0] == "bs0->controller"
     graph = networkx.Graph()
@@ -156,7 +156,7 @@ def test_routes_go_by_latency_then_cables_then_names():
     assert route(backhaul(wiring="chain", controller_host=2), -1, 0) == ["bs2->bs1", "bs1->bs0"]
 
 
-def test_a_cables_entry_wins_over_a_sites_and_that_over_the_file():
+def test_a_links_entry_wins_over_a_sites_and_that_over_the_file():
     graph = networkx.Graph([("controller", "my-hub"), ("my-hub", "bs0"), ("my-hub", "bs1"), ("bs1", "bs2")])
     graph.edges["my-hub", "bs0"].update(latency_s=0.3, jitter_s=0.1)
     links = {"my-hub": {"latency_s": 0.2}, "controller-my-hub": {"latency_s": 0.1}, "bs1": {"latency_s": 0.5}}
@@ -180,7 +180,7 @@ def test_links_that_the_wiring_lacks_are_refused(links, cause):
         coordee.solve(wiring="hub", links=links)
 
 
-def test_a_cable_that_no_message_takes_is_said_to_have_no_effect():
+def test_a_link_that_no_message_takes_is_said_to_have_no_effect():
     with pytest.warns(UserWarning, match="links.bs1-bs2 has no effect on fast"):
         coordee.solve("macro", "fast", cells=4, wiring="ring", links={"bs1-bs2": "dsl"})
 
@@ -195,7 +195,7 @@ def test_an_outage_holds_the_papers_scheme_up_for_its_whole_length_while_track_g
     assert not [row for row in rows if 0.05 <= row["leaves_s"] < 0.55] and rows[-1]["leaves_s"] >= 0.55
 
 
-def test_a_deadline_is_kept_on_shared_cables():
+def test_a_deadline_is_kept_on_shared_links():
     for scheme in ("paper", "admm"):
         assert 0.1 < time_s(scheme, wiring="chain", backhaul="fibre", topology="mesh", deadline_s=0.19) <= 0.19
 

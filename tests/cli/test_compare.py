@@ -27,7 +27,7 @@ def test_the_table_has_payload_headers_and_time():
 
 def test_a_setting_is_never_ignored():
     ran = cli("compare", "--scheme", "fast,leakage", "--set", "bits=4", "--json")
-    assert "bits does not touch leakage, which runs without it" in ran.err
+    assert "bits does not apply to leakage, which runs without it" in ran.err
     assert ran.json()[0] == coordee.solve("macro", "fast", bits=4, backhaul="fibre").summary()
     assert (
         "leakage cannot honour bits" in cli("compare", "--scheme", "leakage,uncoordinated", "--set", "bits=4").error()

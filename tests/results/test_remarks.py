@@ -26,7 +26,7 @@ CASES = [
     ("leakage --set load=0.9 --set duration_s=0.01 --set carrier_hz=3e9", "carrier_hz has no effect"),
     ("fast --set links.bs0-bs1=dsl", "links.bs0-bs1 has no effect on fast"),
     ("fast --set links.controller-bs0=dsl --set controller_host=0", "that BS hosts the controller"),
-    ("admm:max_rounds=1 --set links.controller-bs0=dsl", "no controller is at work"),
+    ("admm:max_rounds=1 --set links.controller-bs0=dsl", "the controller takes no part"),
     ("admm:max_rounds=1 --set topology=star", "always a mesh"),
     (f"track {BRIEF} --set topology=mesh --set controller_host=1", "controller_host has no effect on track"),
     (f"{EXAMPLE} --set links.bs0-bs1=dsl", "links.bs0-bs1 has no effect on my_scheme"),
@@ -37,7 +37,7 @@ CASES = [
     ),
     (f"fast:max_rounds=1 {BRIEF} --set latency_s=0.0005", "first answer only after the warm-up"),
     (f"track {BRIEF} --set latency_s=0.002", "first answer only after the warm-up"),
-    (f"leakage {BRIEF} --set load=1e-9", "nobody is busy in the slots after warmup_s"),
+    (f"leakage {BRIEF} --set load=1e-9", "no user is active after warmup_s"),
 ]
 
 
@@ -67,7 +67,7 @@ def test_settings_that_act_as_given_get_no_word(arguments):
 
 
 def test_python_warns_of_them():
-    with pytest.warns(UserWarning, match="csi_delay_s=0.0014"), pytest.warns(UserWarning, match="nobody is busy"):
+    with pytest.warns(UserWarning, match="csi_delay_s=0.0014"), pytest.warns(UserWarning, match="no user is active"):
         summary = coordee.solve("macro", "leakage", load=1e-9, duration_s=0.005, csi_delay_s=0.0014).summary()
     assert summary["jain_index"] is summary["least_rate_bit_per_s"] is None
 

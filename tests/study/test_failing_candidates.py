@@ -31,8 +31,15 @@ FAULTS = {
 
 def command(folder, fault, default=0.01, limit=0.5):
     (folder / "mine.py").write_text(SCHEME.format(default=default, limit=limit, fault=FAULTS[fault]))
-    world = ["--set", "cells=2", "--set", "users_per_cell=1", "--set", "power_max_dbm=10"]  # more power is better
-    return ["sweep", *world, "--scheme", folder / "mine.py", "--tune", "--draws", 2, "--out", folder / "out"]
+    scenario_flags = [
+        "--set",
+        "cells=2",
+        "--set",
+        "users_per_cell=1",
+        "--set",
+        "power_max_dbm=10",
+    ]  # more power is better
+    return ["sweep", *scenario_flags, "--scheme", folder / "mine.py", "--tune", "--draws", 2, "--out", folder / "out"]
 
 
 @pytest.mark.slow_after(1)

@@ -15,7 +15,7 @@ def station(node):
 
 
 @pytest.mark.parametrize("flags", [[], pytest.param(["--tune"], marks=pytest.mark.slow)])
-def test_no_compiled_form_runs_and_a_folder_keeps_to_one_way(flags, tmp_path, monkeypatch):
+def test_no_compiled_kernel_runs_and_a_folder_keeps_to_one_way(flags, tmp_path, monkeypatch):
     monkeypatch.delattr(rows, "of_batch")
     command = ["sweep", "--scheme", "leakage", "--draws", 1, "--jobs", 1, "--out", tmp_path, *flags]
     ran = cli(*command, "--messages")

@@ -90,7 +90,7 @@ def test_an_earlier_releases_sweep_grows_and_its_rows_are_kept(tmp_path, without
     assert files(folder / "sweep").items() >= (files(folder / "fresh") | {"draws-earlier-1.csv": before}).items()
 
 
-def test_a_setting_that_the_first_scheme_overrides_still_cannot_change(tmp_path, without_plots):
+def test_a_setting_that_the_first_scheme_overrides_cannot_change(tmp_path, without_plots):
     coordee.sweep(schemes="fast:bits=4,central", bits=6, draws=1, out=tmp_path, **SMALL)
     with pytest.raises(coordee.InputError, match="bits was 6, and is now 8"):
         coordee.sweep(schemes="fast:bits=4,central", bits=8, draws=2, out=tmp_path, **SMALL)

@@ -161,7 +161,7 @@ def test_a_baseline_is_level_and_the_slow_path_is_announced(tmp_path):
     assert all((tmp_path / name).read_bytes().startswith(b"\x89PNG") for name in ("tradeoff.png", "rates.png"))
 
 
-def test_precoders_in_time_are_saved_with_the_channels_that_they_met(tmp_path):
+def test_time_varying_precoders_are_saved_with_the_channels_of_their_slot(tmp_path):
     # A single slot is scored, the last, so a row's efficiency is that of the saved pair.
     clock = {"speed_kmh": 30, "duration_s": 0.02, "warmup_s": 0.019}
     coordee.sweep(schemes="leakage", draws=2, precoders=True, jobs=1, out=tmp_path, **clock)
