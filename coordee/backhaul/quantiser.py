@@ -137,16 +137,19 @@ def encode_self_scaled(values: Reals, bits: int, signed: bool) -> Bits:
 
 
 def decode_self_scaled(stream: Bits, bits: int, count: int) -> Reals:
+    """Return the `count` values that `encode_self_scaled` encoded."""
     head, codes, signs = np.split(stream, [EXPONENT_BITS, EXPONENT_BITS + count * bits])
     magnitudes = _self_scale(int(from_bits(head, EXPONENT_BITS)[0]) - _EXPONENT_BIAS, bits).decode(codes)
     return np.where(signs, -magnitudes, magnitudes) if signs.size else magnitudes
 
 
 def to_bits(codes: Reals, width: int) -> Bits:
+    """Return whole-number codes as a stream of `width` bits each, most significant bit first."""
     return np.unpackbits(codes.astype(">u8").view(np.uint8)).reshape(-1, 64)[:, 64 - width :].ravel()
 
 
 def from_bits(bits: Bits, width: int) -> Reals:
+    """Return the codes in a stream of `width` bits each."""
     return np.dot(bits.reshape(-1, width), _place_values(width))
 
 
@@ -165,6 +168,7 @@ def encode_rows(rows: Complexes, bits: int) -> Bits:
 
 
 def decode_rows(stream: Bits, bits: int, shape: tuple[int, ...]) -> Complexes:
+    """Return the matrix of this shape that `encode_rows` encoded."""
     head, codes = np.split(stream, [ROW_SCALE_BITS * shape[0]])
     return _rows(from_bits(head, ROW_SCALE_BITS), from_bits(codes, bits).reshape(shape[0], 2 * shape[1]), bits)
 
@@ -200,4 +204,5 @@ def encode_short(value: float, bits: int) -> Bits:
 
 
 def decode_short(stream: Bits) -> Reals:
+    """Return the real that `encode_short` encoded, as an array of one entry."""
     return np.packbits(np.pad(stream, (0, 64 - len(stream)))).view(">f8").astype(float)

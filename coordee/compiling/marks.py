@@ -110,7 +110,7 @@ def compiled(
 
 
 def hot(what: str, loops: Callable[..., object] | None = None) -> Callable[[Callable[P, R]], Callable[P, R]]:
-    """Mark a hot spot as `compilable` or `compilable_as` does. In a long run, calls from Python use compiled code too."""
+    """Mark a hot spot as `compilable` or `compilable_as` does. In a long run, Python calls its compiled code too."""
 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
         in_machine_code: Callable[..., R] = compiled(what)(loops or function)  # type: ignore[arg-type]

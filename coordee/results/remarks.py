@@ -169,6 +169,6 @@ def on_scored_slots(label: str, timeline: Timeline, busy: Flags, informed_slot: 
         yield warning("no user is active after warmup_s, so the energy efficiency is 0; raise duration_s or load")
     elif informed_slot > timeline.warmup_slots:
         yield warning(
-            f"{label} has its first coordinated precoders only after the warm-up of {timeline.warmup_slots * timeline.slot_s:g} s, "
+            f"{label} is first coordinated only after the warm-up of {timeline.warmup_slots * timeline.slot_s:g} s, "
             "so its start-up is scored too; raise warmup_s or duration_s"
         )

@@ -63,18 +63,22 @@ class Record:
 
     @property
     def timeline(self) -> Timeline | None:
+        """The slots of a time-varying run, or None for a static one."""
         return Timeline.of(self.problem, self.options)
 
     @cached_property
     def options(self) -> Options:
+        """The options among the run's settings."""
         return Options.among(self.settings)
 
     @cached_property
     def backhaul(self) -> Backhaul:
+        """The backhaul that the settings describe."""
         return backhaul_of(self.options, self.problem.cells)
 
     @cached_property
     def schedule(self) -> Schedule:
+        """The simulated times of the run's messages and computations."""
         return schedule(self.ledger, self.backhaul, self.options, self.timeline)
 
 
@@ -118,7 +122,7 @@ class Result:
                 The energy efficiency on the true channels, equation (4) of the paper: the weighted sum rate over
                 the total power consumption.
             sum_rate_nat_per_s_hz, sum_rate_bit_per_s : float
-                The sum rate.
+                The weighted sum rate.
             user_rate_nat_per_s_hz : list of N floats
                 The rate of each user.
             tx_power_w : list of K floats
@@ -137,6 +141,7 @@ class Result:
 
 
 def record_of(result: Result) -> Record:
+    """Return a result's record, or raise InputError on a rank that does not hold it."""
     if result._record is None:
         raise InputError("only rank 0 holds a run's messages and history")
     return result._record

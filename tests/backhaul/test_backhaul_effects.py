@@ -42,7 +42,7 @@ def test_bits_are_counted_as_encoded_and_change_what_is_computed():
 
 def received_by_bs0(**settings):
     """Send the numbers 1 to 200 as a per-user value and as a control value, and return what arrived."""
-    heard = []
+    received = []
 
     def controller(node):
         for number in range(1, 201):
@@ -51,10 +51,10 @@ def received_by_bs0(**settings):
     def station(node):
         for _ in range(200 * (node.address == 0)):
             message = yield node.receive(CONTROLLER)
-            heard.append((message["per_user"][0], message["control"]))
+            received.append((message["per_user"][0], message["control"]))
 
     result = coordee.solve("macro", SimpleNamespace(controller=controller, station=station), **settings)
-    return *np.array(heard).T, signalling_of(result)
+    return *np.array(received).T, signalling_of(result)
 
 
 def test_a_lost_value_is_replaced_by_the_last_and_control_is_resent():

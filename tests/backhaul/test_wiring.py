@@ -47,19 +47,19 @@ def sending(*plan):
                 yield node.send(receiver, flags=np.ones(680, bool))
         for _ in range(sum(receiver == node.address for _, receiver, _ in plan)):
             message = yield node.listen()
-            heard.append((message.sender, node.address, round(node.time_s * 1e3, 9)))
+            received.append((message.sender, node.address, round(node.time_s * 1e3, 9)))
 
-    heard = []
-    return SimpleNamespace(station=station), heard
+    received = []
+    return SimpleNamespace(station=station), received
 
 
 SLOW_HUB = {"wiring": "hub", "latency_s": 1e-3, "rate_bit_per_s": 1e6}
 
 
 def test_three_messages_through_a_hub_as_the_manual_works_them_out():
-    scheme, heard = sending((0, 1, 0.0), (0, 2, 0.0), (2, 1, 5e-4))
+    scheme, received = sending((0, 1, 0.0), (0, 2, 0.0), (2, 1, 5e-4))
     result = coordee.solve("macro", scheme, **SLOW_HUB)
-    assert sorted(heard) == [(0, 1, 4), (0, 2, 5), (2, 1, 5)]
+    assert sorted(received) == [(0, 1, 4), (0, 2, 5), (2, 1, 5)]
     times_ms = [
         [round(row[name] * 1e3, 9) for name in ("ready_s", "leaves_s", "arrives_s")] for row in signalling(result)
     ]
@@ -74,16 +74,16 @@ def test_three_messages_through_a_hub_as_the_manual_works_them_out():
 
 
 def test_at_the_same_instant_the_lower_address_goes_first():
-    scheme, heard = sending((2, 0, 0.0), (1, 0, 0.0))
+    scheme, received = sending((2, 0, 0.0), (1, 0, 0.0))
     coordee.solve("macro", scheme, **SLOW_HUB)
-    assert heard == [(1, 0, 4), (2, 0, 5)]
+    assert received == [(1, 0, 4), (2, 0, 5)]
 
 
 def test_a_message_waits_out_an_outage_at_each_end_but_one_that_has_started_goes_on():
-    scheme, heard = sending((0, 1, 0.0), (0, 2, 0.0))
+    scheme, received = sending((0, 1, 0.0), (0, 2, 0.0))
     links = {"bs0": {"down_s": [5e-4, 0.01]}, "controller": {"down_s": [0.009, 0.02]}}
     coordee.solve("macro", scheme, links=links, **SLOW_HUB)
-    assert sorted(heard) == [(0, 1, 4), (0, 2, 24)]
+    assert sorted(received) == [(0, 1, 4), (0, 2, 24)]
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -129,13 +129,13 @@ def test_a_mesh_saves_time_only_on_dedicated_links():
 
 
 def test_a_lost_message_takes_its_whole_route_and_is_resent_after_its_round_trip():
-    scheme, heard = sending(*[(0, 2, 0.1 * number) for number in range(8)])
+    scheme, received = sending(*[(0, 2, 0.1 * number) for number in range(8)])
     result = coordee.solve("macro", scheme, loss=0.4, **SLOW_HUB | {"wiring": "chain"})
     rows = signalling(result)
     resends = [(lost, again) for lost, again in pairwise(rows) if again["attempt"] > 1]
     assert resends and all(again["leaves_s"] - lost["leaves_s"] == pytest.approx(5e-3) for lost, again in resends)
     assert result.summary()["traffic"]["signalling"]["by_wire"]["bs1->bs2"] == 1000 * len(rows)
-    assert [each[2] for each in heard] == [round(1e3 * r["arrives_s"], 9) for r in rows if r["status"] != "lost"]
+    assert [each[2] for each in received] == [round(1e3 * r["arrives_s"], 9) for r in rows if r["status"] != "lost"]
 
 
 def test_each_hop_has_jitter_of_its_own():
@@ -168,7 +168,7 @@ def test_a_links_entry_wins_over_a_sites_and_that_over_the_file():
 @pytest.mark.parametrize(
     ("links", "cause"),
     [
-        ({"bs0-bs1": "dsl"}, "no cable between"),
+        ({"bs0-bs1": "dsl"}, "no link between"),
         ({"bs3": "dsl"}, "BSs are 0 to 2"),
         ({"hub": "dsl"}, "does not name a link or a site"),
         ({"bs0": {"down_s": [2, 1]}}, "the second is later"),

@@ -86,7 +86,9 @@ def test_without_locks_nothing_waits_and_no_other_sweep_is_blamed(tmp_path, faul
         "ENOLCK": "import fcntl, errno\ndef flock(*_): raise OSError(errno.ENOLCK, 'No locks')\nfcntl.flock = flock",
     }
     (tmp_path / "stale").touch()
-    taking = "import pathlib, coordee.common.locks\nwith coordee.common.locks.locked(pathlib.Path('stale'), 100): print('in')"
+    taking = (
+        "import pathlib\nfrom coordee.common.locks import locked\nwith locked(pathlib.Path('stale'), 100): print('in')"
+    )
     script = f"{breaking[fault]}\n{taking}"
     ran = finish(start([sys.executable, "-c", script], cwd=tmp_path), timeout_s=30)
     assert ran.out == "in\n" and "waiting" not in ran.err

@@ -45,13 +45,13 @@ def against_the_paper(scheme, settings):
 
 
 @pytest.mark.parametrize(("world", "holds"), [(as_the_paper_says, True), (against_the_paper, False)])
-def test_each_verdict_follows_the_numbers(monkeypatch, tmp_path, world, holds):
+def test_each_verdict_follows_the_numbers(monkeypatch, tmp_path, model, holds):
     def invented(self, name, design):
         return [
             case.point
             | {"scheme": case.entry.label}
             | {
-                f"{y}_mean": world(case.entry.label, case.settings)
+                f"{y}_mean": model(case.entry.label, case.settings)
                 for y in ("ee_nat_per_j_hz", "sum_rate_nat_per_s_hz")
             }
             | {"ee_nat_per_j_hz_ci95": 0, "sum_rate_nat_per_s_hz_ci95": 0}

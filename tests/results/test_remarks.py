@@ -7,7 +7,7 @@ import pytest
 import coordee
 from tests.support import ENVIRONMENT, EXAMPLE, ROOT, cli, finish, start
 
-pytestmark = pytest.mark.filterwarnings("default:.*first answer")
+pytestmark = pytest.mark.filterwarnings("default:.*first coordinated")
 BRIEF = "--set speed_kmh=3 --set duration_s=0.01"
 CASES = [
     (
@@ -33,10 +33,10 @@ CASES = [
     (f"{ROOT}/docs/examples/trade.py --set controller_host=0", "controller_host has no effect on trade"),
     (
         f"central:solver=fast {BRIEF} --set latency_s=0.002",
-        "first answer only after the warm-up of 0.002 s, so its start is scored too; raise warmup_s",
+        "first coordinated only after the warm-up of 0.002 s, so its start-up is scored too; raise warmup_s",
     ),
-    (f"fast:max_rounds=1 {BRIEF} --set latency_s=0.0005", "first answer only after the warm-up"),
-    (f"track {BRIEF} --set latency_s=0.002", "first answer only after the warm-up"),
+    (f"fast:max_rounds=1 {BRIEF} --set latency_s=0.0005", "first coordinated only after the warm-up"),
+    (f"track {BRIEF} --set latency_s=0.002", "first coordinated only after the warm-up"),
     (f"leakage {BRIEF} --set load=1e-9", "no user is active after warmup_s"),
 ]
 

@@ -171,8 +171,8 @@ def test_the_same_holds_for_a_run_that_is_overwritten(tmp_path):
 
 
 def test_undefined_values_are_blank_left_out_of_means_and_counted(tmp_path):
-    world = ["--set", "duration_s=0.02", "--vary", "load=0.02,1e-9", "--draws", 12, "--jobs", 1]
-    ran = cli("sweep", "hotspot", "--scheme", "leakage,track", *world, "--out", tmp_path)
+    scenario = ["--set", "duration_s=0.02", "--vary", "load=0.02,1e-9", "--draws", 12, "--jobs", 1]
+    ran = cli("sweep", "hotspot", "--scheme", "leakage,track", *scenario, "--out", tmp_path)
     assert ran.status == 0 and "nan" not in ran.out and "in 12 draws, no user is active" in ran.err
     leakage, track = ([r for r in rows_of(tmp_path / "draws.csv")[n::4] if float(r["ee_bit_per_j"])] for n in (0, 1))
     _, some, _, none = rows_of(tmp_path / "summary.csv")

@@ -203,13 +203,15 @@ def test_the_papers_scheme_tuned_keeps_its_efficiency_on_a_fraction_of_the_bits(
 @pytest.mark.slow
 @pytest.mark.timeout(600)
 def test_central_fits_a_thin_link_and_leakage_matches_a_fixed_price(tmp_path):
-    world = {"duration_s": 0.4, "draws": 8, "latency_s": 0.001, "rate_bit_per_s": 1e6}
-    (tuned,) = coordee.sweep("hotspot", schemes="central", tune=True, out=tmp_path / "tuned", **world)
+    scenario = {"duration_s": 0.4, "draws": 8, "latency_s": 0.001, "rate_bit_per_s": 1e6}
+    (tuned,) = coordee.sweep("hotspot", schemes="central", tune=True, out=tmp_path / "tuned", **scenario)
     picked = "central:solver=fast:predict=true:bits=12:period_s=0.002"
-    (by_hand,) = coordee.sweep("hotspot", schemes=picked, out=tmp_path / "picked", **world)
+    (by_hand,) = coordee.sweep("hotspot", schemes=picked, out=tmp_path / "picked", **scenario)
     assert tuned["busiest_link_load_mean"] <= 1 and tuned["ee_bit_per_j_mean"] > 0.995 * by_hand["ee_bit_per_j_mean"]
 
-    world |= {"users_per_cell": 4, "load": 0.3, "speed_kmh": 3}
+    scenario |= {"users_per_cell": 4, "load": 0.3, "speed_kmh": 3}
     example = f"{ROOT / 'docs/examples/neighbours.py'}:price=0.03"
-    _, silent = coordee.sweep("macro", schemes=[example, "leakage"], tune=True, out=tmp_path / "silent", **world)
-    assert silent["ee_ratio"] > 0.995
+    _, uncoordinated = coordee.sweep(
+        "macro", schemes=[example, "leakage"], tune=True, out=tmp_path / "silent", **scenario
+    )
+    assert uncoordinated["ee_ratio"] > 0.995
