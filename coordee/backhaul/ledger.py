@@ -123,7 +123,7 @@ class Ledger:
         return np.bincount(self.work[:, 0].astype(int) % (cells + 1), self.work[:, 2], cells + 1).astype(float)
 
     def hops(self) -> Integers:
-        """Return each signalling message's causal depth: the length of the longest chain of messages that ends in it."""
+        """Return each signalling message's causal depth: the length of the longest message chain that ends in it."""
         depth: dict[int, int] = {}
         hops = np.zeros(len(self), np.int64)
         senders, receivers = self["sender"].tolist(), self["receiver"].tolist()
