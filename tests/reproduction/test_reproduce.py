@@ -44,7 +44,7 @@ def against_the_paper(scheme, settings):
     return level * {"paper": 0.5 + 0.01 * users, "wmmse": 1 + (settings["min_distance_m"] > 400)}.get(scheme, 5)
 
 
-@pytest.mark.parametrize(("world", "holds"), [(as_the_paper_says, True), (against_the_paper, False)])
+@pytest.mark.parametrize(("model", "holds"), [(as_the_paper_says, True), (against_the_paper, False)])
 def test_each_verdict_follows_the_numbers(monkeypatch, tmp_path, model, holds):
     def invented(self, name, design):
         return [
