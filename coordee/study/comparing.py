@@ -37,15 +37,17 @@ class ComparisonPlan:
         given, settings = settings, settings | default
         runs = []
         entries = _default_entries(settings, problem, notes) if schemes is None else entries_of(schemes)
-        for entry, unfelt in zip(entries, applicability.inapplicable_settings(entries, settings, problem), strict=True):
-            notes += [applicability.note_on(name, entry) for name in sorted(unfelt)]
-            own = power_model(dict.fromkeys(unfelt) | entry.settings)
-            shared = given if has_lengths(entry.settings.get("wiring")) else settings  # a preset would hide them
-            felt = layered(without(shared, unfelt), entry.settings)
+        for entry, inapplicable in zip(
+            entries, applicability.inapplicable_settings(entries, settings, problem), strict=True
+        ):
+            notes += [applicability.note_on(name, entry) for name in sorted(inapplicable)]
+            own = power_model(dict.fromkeys(inapplicable) | entry.settings)
+            shared = given if has_lengths(entry.settings.get("wiring")) else settings  # a preset would override lengths
+            applied = layered(without(shared, inapplicable), entry.settings)
             scheme, own_problem = registry.find(entry.reference), problem.replace(**own) if own else problem
-            solving.options_for(scheme, felt, own_problem)
-            notes += remarks.on_settings(entry.label, scheme, felt, own_problem)
-            runs.append((entry, own_problem, felt))
+            solving.options_for(scheme, applied, own_problem)
+            notes += remarks.on_settings(entry.label, scheme, applied, own_problem)
+            runs.append((entry, own_problem, applied))
         return cls(runs, list(dict.fromkeys(notes)))
 
     def run(
@@ -69,7 +71,10 @@ class ComparisonPlan:
 
 
 def _default_entries(settings: Settings, problem: Problem, notes: list[Note]) -> list[Entry]:
-    """The user did not ask for these by name, so leave out any that cannot honour the settings."""
+    """Return the default schemes, without those that cannot honour the settings.
+
+    The user did not ask for them by name, so leaving one out is a note and not an error.
+    """
     options = Options.among(settings)
     entries = entries_of(
         registry.COMPARED_WHEN_TIME_VARYING if Timeline.of(problem, options) else registry.COMPARED_WHEN_STATIC

@@ -33,6 +33,8 @@ _MOST_CASES = 100_000
 
 @dataclass(frozen=True)
 class Case:
+    """One scheme at one point of the grid."""
+
     point: Settings  # the varied settings
     entry: Entry
     settings: Settings  # all of them
@@ -40,6 +42,8 @@ class Case:
 
 @dataclass(frozen=True)
 class Design:
+    """The cases and the channel draws of a sweep."""
+
     source: Source
     settings: Settings  # those that are set for all schemes
     cases: list[Case]
@@ -90,15 +94,19 @@ class Design:
             varied = parse_settings(point, own)
             problem = source.problem(here := layered(settings, varied))
             shown = {name: _leaf(varied.get("own", {}) | varied, name) for name in point}
-            for entry, unfelt in zip(entries, applicability.inapplicable_settings(entries, here, problem), strict=True):
+            for entry, inapplicable in zip(
+                entries, applicability.inapplicable_settings(entries, here, problem), strict=True
+            ):
                 for name in sorted(names_in(entry.settings) & names_in(varied) - {"links"}):
                     if all(name in names_in(each.settings) for each in entries):
                         raise InputError(f"{name} is varied, but {entry.label} fixes it, and no scheme leaves it free")
                     notes.append(Note(f"{entry.label} keeps its own {name}, and runs once for all its values"))
-                cases.append(Case(shown, entry, layered(without(here, unfelt), entry.settings)))
-                own_problem = source.problem(cases[-1].settings) if unfelt or power_model(entry.settings) else problem
+                cases.append(Case(shown, entry, layered(without(here, inapplicable), entry.settings)))
+                own_problem = (
+                    source.problem(cases[-1].settings) if inapplicable or power_model(entry.settings) else problem
+                )
                 options_for(scheme := registry.find(entry.reference), cases[-1].settings, own_problem)
-                notes += [applicability.note_on(name, entry, name in names_in(varied)) for name in sorted(unfelt)]
+                notes += [applicability.note_on(name, entry, name in names_in(varied)) for name in sorted(inapplicable)]
                 notes += remarks.on_partial_backhaul(cases[-1].settings)
                 notes += remarks.on_settings(entry.label, scheme, cases[-1].settings, own_problem)
         return cls(source, settings, cases, chosen_draws, tuple(dict.fromkeys(notes)))
@@ -129,13 +137,17 @@ class Design:
     def scalars(self) -> tuple[str, ...]:
         """Return the columns of numbers that these cases fill."""
         first = self.source.problem(self.cases[0].settings)
-        moving = any(is_time_varying(first, Options.among(case.settings)) for case in self.cases)
+        has_time_varying_case = any(is_time_varying(first, Options.among(case.settings)) for case in self.cases)
         further = {name for case in self.cases for name in registry.find(case.entry.reference).about.columns}
         if first.min_rate_bit_per_s is not None or any(case.settings.get("min_rate_bit_per_s") for case in self.cases):
             further.add("floors_met")
-        if not moving and any(case.settings.get("flops_per_s") for case in self.cases):
+        if not has_time_varying_case and any(case.settings.get("flops_per_s") for case in self.cases):
             further.add("speedup")
-        return (*SCALARS, *(TIME_SCALARS if moving else ()), *(name for name in FURTHER_SCALARS if name in further))
+        return (
+            *SCALARS,
+            *(TIME_SCALARS if has_time_varying_case else ()),
+            *(name for name in FURTHER_SCALARS if name in further),
+        )
 
     def revisions(self) -> dict[str, int]:
         """Return a number for each scheme that rises whenever a release changes its rows."""
@@ -166,7 +178,7 @@ class Design:
         }
 
     def check_same(self, folder: Path, stored: Manifest) -> None:
-        """Refuse to go on with a folder whose rows rest on anything else, and name the file that has changed."""
+        """Refuse to resume a folder whose rows depend on anything else, and name the file that has changed."""
         identity = json.loads(json.dumps(self.identity()))
         references = {case.entry.label: case.entry.reference for case in self.cases}
         if stored.get("input") != identity["input"]:
@@ -190,21 +202,21 @@ class Design:
 
 
 def _revision(scheme: Scheme, settings: Settings, problem: Problem) -> int:
-    """Return a scheme's own revision, and one more for each correction to the runtime that these runs feel."""
+    """Return a scheme's own revision, and one more for each correction to the runtime that affects these runs."""
     options = Options.among(settings)
     links = (options.links or {}).values()
     has_own_rates = options.rate_bit_per_s or any("rate_bit_per_s" in link for link in links)
     has_link_preset = any(link.get("backhaul") and link.get("header_bytes") is None for link in links)
     corrections = [
         has_link_preset and options.header_bytes not in (None, HEADER_BYTES),  # a preset leaves the header alone
-        scheme.programs.quantisers.follow_snr and bool(options.quantised or options.loss),  # ranges are told, not known
+        scheme.programs.quantisers.follow_snr and bool(options.quantised or options.loss),  # ranges are signalled
         problem.series is not None,  # a user's BS is chosen by mean power, and a link's common phase changes nothing
         options.speed_kmh is not None and bool(has_own_rates),  # signalling is what the links carried
     ]
-    in_time = scheme.about.revision_in_time - 1 if is_time_varying(problem, options) else 0
+    time_varying_revisions = scheme.about.revision_in_time - 1 if is_time_varying(problem, options) else 0
     has_min_rates = np.any(settings.get("min_rate_bit_per_s", problem.min_rate_bit_per_s))
-    under_floors = scheme.about.revision_under_floors - 1 if has_min_rates else 0
-    return scheme.about.revision + in_time + under_floors + corrections.count(True)
+    qos_revisions = scheme.about.revision_under_floors - 1 if has_min_rates else 0
+    return scheme.about.revision + time_varying_revisions + qos_revisions + corrections.count(True)
 
 
 def _code(reference: object) -> list[object]:
@@ -216,6 +228,7 @@ def _code(reference: object) -> list[object]:
 
 
 def _leaf(settings: Settings, dotted: str) -> object:
+    """Return the value of a dotted setting as a table shows it: a link by its preset, and a graph by its name."""
     value = settings
     for key in dotted.split("."):
         value = value[key]
@@ -223,6 +236,7 @@ def _leaf(settings: Settings, dotted: str) -> object:
 
 
 def _draws(source: Source, first: int, wanted: int | None) -> range:
+    """Return the indices of the draws to run, after checking that the source holds them."""
     stored = source.stored_draws()
     if wanted is None:
         if stored is None:
