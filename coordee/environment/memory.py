@@ -32,9 +32,13 @@ def available_bytes() -> float:
 
 def pricing_bytes(problem: Problem) -> int:
     """Return what the largest cell needs to price its beams: for each, an M×M cost and every user's share in it."""
-    beams, antennas, receiving = int(np.bincount(problem.serving).max()), problem.beam_shape[-1], problem.user_antennas
-    each_beam = problem.users * receiving * (receiving + antennas) + 2 * antennas**2
-    return _COMPLEX_BYTES * beams * each_beam
+    streams, antennas, receiving = (
+        int(np.bincount(problem.serving).max()),
+        problem.beam_shape[-1],
+        problem.user_antennas,
+    )
+    each_stream = problem.users * receiving * (receiving + antennas) + 2 * antennas**2
+    return _COMPLEX_BYTES * streams * each_stream
 
 
 def check_fits(problem: Problem, timeline: Timeline | None, scheme_bytes: int) -> None:

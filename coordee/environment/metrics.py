@@ -106,8 +106,8 @@ def is_stalled(problem: Problem, precoders: Complexes, channels: Complexes | Non
 
 def _gains(problem: Problem, scaled: Performance) -> Flags:
     better = scaled.ee_nat_per_j_hz > 1.01 * scaled.ee_nat_per_j_hz[..., :1]
-    if (floors := problem.floors_nat_per_s_hz) is not None:
-        better &= (scaled.rates_nat_per_s_hz >= floors).all(axis=-1)
+    if (min_rates := problem.floors_nat_per_s_hz) is not None:
+        better &= (scaled.rates_nat_per_s_hz >= min_rates).all(axis=-1)
     return np.asarray(better.any(axis=-1))
 
 
@@ -153,13 +153,13 @@ def _received(problem: Problem, precoders: Complexes, channels: Complexes | None
     power = np.zeros((*precoders.shape[:-2], problem.cells))
     for cell in range(problem.cells):
         own = problem.users_of(cell)
-        beams = np.ascontiguousarray(precoders[..., own, :])  # so that sums round alike in a batch of any size
-        received = squared(beams @ channels[..., cell, :, :].swapaxes(-1, -2))  # [..., beam, user]
+        own_precoders = np.ascontiguousarray(precoders[..., own, :])  # so that sums round alike in a batch of any size
+        received = squared(own_precoders @ channels[..., cell, :, :].swapaxes(-1, -2))  # [..., beam, user]
         wanted = (..., np.arange(len(own)), own)
         signal[..., own] = received[wanted]
         received[wanted] = 0  # not total minus signal, which cancels at high SINR
         interference += received.sum(axis=-2)
-        power[..., cell] = squared(beams).sum(axis=(-1, -2))
+        power[..., cell] = squared(own_precoders).sum(axis=(-1, -2))
     return signal, interference, power
 
 

@@ -9,14 +9,14 @@ from coordee.model.units import Flags, Reals
 
 def nearest_stations(problem: Problem, count: int) -> Flags:
     """Return [K, K]: true where either BS is among the other's nearest. Of equals, the lower number comes first."""
-    farness, stations = _farness(problem), np.arange(problem.cells)
-    farness[stations, stations] = np.inf
-    chosen = np.zeros(farness.shape, bool)
-    chosen[stations[:, None], np.argsort(farness, kind="stable")[:, : min(count, problem.cells - 1)]] = True
+    separations, stations = _separations(problem), np.arange(problem.cells)
+    separations[stations, stations] = np.inf
+    chosen = np.zeros(separations.shape, bool)
+    chosen[stations[:, None], np.argsort(separations, kind="stable")[:, : min(count, problem.cells - 1)]] = True
     return chosen | chosen.T
 
 
-def _farness(problem: Problem) -> Reals:
+def _separations(problem: Problem) -> Reals:
     """Go by position, or else by a BS's mean gain to the other's users."""
     if (positions_m := problem.bs_positions_m) is not None:
         distances_m = hexagons.distances_m(positions_m, positions_m, problem.wrap_shift_m)

@@ -100,7 +100,7 @@ class Forecaster:
         for last, lead in zip(newest.tolist(), leads.tolist(), strict=True):
             first = max(0, last + 1 - LEARNING_ESTIMATES)
             spacing = (self._times[last] - self._times[first]) / (last - first) if last > first else math.inf
-            past = _Past(self._csi_estimates[first : last + 1], self._gains[last], self._noise)
+            past = _History(self._csi_estimates[first : last + 1], self._gains[last], self._noise)
             answers.append(past.at(lead / spacing, self._predicts))
         channels, correlation, error_gains = map(np.array, zip(*answers, strict=True))
         if self._predicts:
@@ -134,7 +134,7 @@ def wiener(cycles_per_slot: float, lags: tuple[float, ...], noise: float) -> Rea
     return answer
 
 
-class _Guess(NamedTuple):
+class _Prediction(NamedTuple):
     """The truth is correlation·channels, in some phase, plus an error of this power at each antenna."""
 
     channels: Complexes
@@ -142,13 +142,13 @@ class _Guess(NamedTuple):
     error_gains: Reals
 
 
-class _Past:
+class _History:
     """Evenly spaced soundings of unknown statistics, each in an arbitrary common phase."""
 
     def __init__(self, csi_estimates: Complexes, gains: Reals, noise: float) -> None:
         self._csi_estimates, self._gains, self._noise = csi_estimates, gains, noise
 
-    def at(self, lead: float, predicts: bool) -> _Guess:
+    def at(self, lead: float, predicts: bool) -> _Prediction:
         """Between two soundings nothing was ever seen, so interpolate between whole leads."""
         if predicts and lead:
             self._csi_estimates = _in_phase(self._csi_estimates)
@@ -157,27 +157,27 @@ class _Past:
         if not part:
             return before
         after = self._ahead(whole + 1, predicts)
-        return _Guess._make((1 - part) * one + part * other for one, other in zip(before, after, strict=True))
+        return _Prediction._make((1 - part) * one + part * other for one, other in zip(before, after, strict=True))
 
-    def _ahead(self, lead: int, predicts: bool) -> _Guess:
+    def _ahead(self, lead: int, predicts: bool) -> _Prediction:
         h, noise = self._csi_estimates, self._noise
         if not 0 < lead < len(h):
-            return _Guess(h[-1], np.full(len(self._gains), 1 / (1 + noise)), self._gains * noise / (1 + noise))
+            return _Prediction(h[-1], np.full(len(self._gains), 1 / (1 + noise)), self._gains * noise / (1 + noise))
         examples = len(h) - lead - _LEARNT_TAPS + 1
         if not predicts or examples < _LEAST_EXAMPLES:
-            return self._judged(h[:-lead], h[lead:], h[-1])
+            return self._with_error(h[:-lead], h[lead:], h[-1])
 
         # Fit on the older examples. The newer then tell, for each link, whether the filter beats doing nothing.
         taps, fitted = sliding_window_view(h, _LEARNT_TAPS, axis=0), 2 * examples // 3  # [S, N, M, taps]
         outcomes = h[lead + _LEARNT_TAPS - 1 :]
         weights = _least_squares(taps[:fitted], outcomes[:fitted])
         predicted = (taps[fitted:] @ weights)[..., 0]
-        filtered = self._judged(predicted[:-lead], outcomes[fitted:], predicted[-1])
-        held = self._judged(taps[fitted:-lead, ..., -1], outcomes[fitted:], h[-1])
+        filtered = self._with_error(predicted[:-lead], outcomes[fitted:], predicted[-1])
+        held = self._with_error(taps[fitted:-lead, ..., -1], outcomes[fitted:], h[-1])
         helps = filtered.error_gains < held.error_gains
-        return _Guess._make(np.where(helps, one.T, other.T).T for one, other in zip(filtered, held, strict=True))
+        return _Prediction._make(np.where(helps, one.T, other.T).T for one, other in zip(filtered, held, strict=True))
 
-    def _judged(self, guesses: Complexes, outcomes: Complexes, newest: Complexes) -> _Guess:
+    def _with_error(self, guesses: Complexes, outcomes: Complexes, newest: Complexes) -> _Prediction:
         """Tell how far to trust the newest guess, from how earlier ones turned out. Only powers enter, no phase."""
         guessed, total, antennas = squared(guesses).sum(axis=-1), squared(outcomes).sum(axis=-1), guesses.shape[-1]
         mean_guessed = guessed.mean(axis=0) + 1e-300
@@ -190,7 +190,7 @@ class _Past:
             error = np.clip(total.mean(axis=0) - follows, 0, total.mean(axis=0))
         explained = np.maximum(total.mean(axis=0) - antennas * error, 0) / mean_guessed
         correlation = np.clip(np.sqrt(explained), _LEAST_CORRELATION, 2)
-        return _Guess(newest, correlation, np.maximum(error - self._noise * self._gains, 0))
+        return _Prediction(newest, correlation, np.maximum(error - self._noise * self._gains, 0))
 
 
 def _in_phase(csi_estimates: Complexes) -> Complexes:

@@ -101,10 +101,10 @@ class Problem:
         self.radius_m = None if radius_m is None else _single("radius_m", radius_m, positive=True)
         self.wrap_shift_m = _positions("wrap_shift_m", wrap_shift_m)
         self.mean_gains = None if mean_gains is None else _gains(mean_gains, (self.cells, self.users))
-        floors = _each(
+        min_rates = _each(
             "min_rate_bit_per_s", 0 if min_rate_bit_per_s is None else min_rate_bit_per_s, self.users, "user"
         )
-        self.min_rate_bit_per_s = floors if floors.any() else None
+        self.min_rate_bit_per_s = min_rates if min_rates.any() else None
         self.series: Series | None = None  # channels in time, of which `channels` is the first slot
         self.busy: Flags | None = None  # [T, N]: the user's own traffic
         if self.idle_power_w == 0:

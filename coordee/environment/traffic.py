@@ -11,7 +11,7 @@ from coordee.environment.timeline import BURSTS, Timeline
 from coordee.model.units import Complexes, Flags, Reals
 from coordee.settings.options import Options
 
-_SPELLS_AT_A_TIME = 64  # fixed, so that a longer run extends a shorter one
+_PERIODS_AT_A_TIME = 64  # fixed, so that a longer run extends a shorter one
 
 
 def busy_by_slot(problem: Problem, options: Options, timeline: Timeline) -> Flags:
@@ -28,17 +28,17 @@ def busy_by_slot(problem: Problem, options: Options, timeline: Timeline) -> Flag
 
 def _chain(random: "np.random.Generator", load: float, burst_slots: float, slots: int) -> Flags:
     """The spells of such a chain are geometric, and so is the rest of the spell in which it starts."""
-    idle_slots = max(burst_slots * (1 - load) / load, 1.0)
-    mean_slots = np.array([idle_slots, idle_slots * load / (1 - load)]).clip(1, 1e15)
-    starts_busy = int(random.random() < load)
-    states = (starts_busy + np.arange(_SPELLS_AT_A_TIME)) % 2
-    spells: list[int] = []
+    inactive_slots = max(burst_slots * (1 - load) / load, 1.0)
+    mean_slots = np.array([inactive_slots, inactive_slots * load / (1 - load)]).clip(1, 1e15)
+    starts_active = int(random.random() < load)
+    states = (starts_active + np.arange(_PERIODS_AT_A_TIME)) % 2
+    periods: list[int] = []
     covered = 0
     while covered < slots:
         lengths = random.geometric(1 / mean_slots[states]).clip(max=slots).tolist()
-        spells, covered = [*spells, *lengths], covered + sum(lengths)
-    spell_of_slot = np.searchsorted(np.cumsum(spells), np.arange(slots), side="right")
-    return (starts_busy + spell_of_slot) % 2 == 1
+        periods, covered = [*periods, *lengths], covered + sum(lengths)
+    period_of_slot = np.searchsorted(np.cumsum(periods), np.arange(slots), side="right")
+    return (starts_active + period_of_slot) % 2 == 1
 
 
 def unmet_bursts(problem: Problem, options: Options) -> Iterator[Note]:
@@ -73,7 +73,7 @@ def has_traffic(problem: Problem, options: Options) -> bool:
 
 def of_busy_users(problem: Problem, channels: Complexes, busy: Flags) -> Problem:
     """Return one slot's still problem, in which the idle users have no channel and no floor."""
-    floors = None if problem.min_rate_bit_per_s is None else problem.min_rate_bit_per_s * busy
-    static = problem.replace(channels=muted(channels, np.tile(busy, (problem.cells, 1))), min_rate_bit_per_s=floors)
+    min_rates = None if problem.min_rate_bit_per_s is None else problem.min_rate_bit_per_s * busy
+    static = problem.replace(channels=muted(channels, np.tile(busy, (problem.cells, 1))), min_rate_bit_per_s=min_rates)
     static.busy = None
     return static

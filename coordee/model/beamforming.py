@@ -1,7 +1,7 @@
 """The array operations beneath pricing.py and starts.py.
 
 Those two are written once. Nodes run them on the NumPy below, and Numba compiles them over the loops of the same
-names in beam_loops.py. tests/simulator/test_engine.py holds the two equal.
+names in beam_loops.py. tests/simulator/test_kernels.py holds the two equal.
 """
 
 import numpy as np

@@ -1,6 +1,6 @@
 """The operations of beams.py as plain loops, which Numba compiles in their place; and what both forms cost.
 
-tests/simulator/test_engine.py holds the two equal.
+tests/simulator/test_kernels.py holds the two equal.
 """
 
 import math
@@ -39,50 +39,50 @@ def count_steered(cell: CellView) -> None:
 def received(cell: CellView, precoders: Complexes) -> tuple[Reals, Reals]:
     count_received(cell)
     signal_w, caused_w = np.empty(len(precoders)), np.zeros(len(cell.channels))
-    for beam in range(len(precoders)):
-        beam_w = 0.0
+    for stream in range(len(precoders)):
+        stream_w = 0.0
         for m in range(precoders.shape[1]):
-            beam_w += _squared(precoders[beam, m])
+            stream_w += _squared(precoders[stream, m])
         for user in range(len(caused_w)):
             amplitude = 0j
             for m in range(precoders.shape[1]):
-                amplitude += cell.channels[user, m] * precoders[beam, m]
-            if user == cell.own[beam]:
-                signal_w[beam] = _squared(amplitude) + beam_w * cell.error_variance[user]
+                amplitude += cell.channels[user, m] * precoders[stream, m]
+            if user == cell.own[stream]:
+                signal_w[stream] = _squared(amplitude) + stream_w * cell.error_variance[user]
             else:
-                caused_w[user] += _squared(amplitude) + beam_w * cell.error_variance[user]
+                caused_w[user] += _squared(amplitude) + stream_w * cell.error_variance[user]
     return signal_w, caused_w
 
 
 def beam_powers(precoders: Complexes) -> Reals:
     powers_w = np.zeros(len(precoders))
-    for beam in range(len(precoders)):
+    for stream in range(len(precoders)):
         for m in range(precoders.shape[1]):
-            powers_w[beam] += _squared(precoders[beam, m])
+            powers_w[stream] += _squared(precoders[stream, m])
     return powers_w
 
 
 def scaled(precoders: Complexes, powers_w: Reals) -> Complexes:
     answer = np.empty_like(precoders)
-    for beam in range(len(precoders)):
+    for stream in range(len(precoders)):
         present = 0.0
         for m in range(precoders.shape[1]):
-            present += _squared(precoders[beam, m])
-        factor = math.sqrt(powers_w[beam]) / math.sqrt(present) if present > 0 else 0.0
+            present += _squared(precoders[stream, m])
+        factor = math.sqrt(powers_w[stream]) / math.sqrt(present) if present > 0 else 0.0
         for m in range(precoders.shape[1]):
-            answer[beam, m] = precoders[beam, m] * factor
+            answer[stream, m] = precoders[stream, m] * factor
     return answer
 
 
 def mixed(old: Complexes, new: Complexes, share: float) -> Complexes:
     answer = np.empty_like(old)
-    for beam in range(len(old)):
+    for stream in range(len(old)):
         overlap = 0j
         for m in range(old.shape[1]):
-            overlap += old[beam, m] * new[beam, m].conjugate()
+            overlap += old[stream, m] * new[stream, m].conjugate()
         turn = overlap * (1 / abs(overlap)) if abs(overlap) > 1e-300 else 1 + 0j
         for m in range(old.shape[1]):
-            answer[beam, m] = (1 - share) * old[beam, m] + share * new[beam, m] * turn
+            answer[stream, m] = (1 - share) * old[stream, m] + share * new[stream, m] * turn
     return answer
 
 
@@ -91,19 +91,19 @@ def cost_matrices(cell: CellView, prices: Reals) -> Complexes:
     count_cost_matrices(cell)
     h, antennas = cell.channels, cell.channels.shape[1]
     matrices = np.zeros((len(cell.own), antennas, antennas), np.complex128)
-    for beam in range(len(cell.own)):
+    for stream in range(len(cell.own)):
         diagonal = 0.0
         for user in range(len(h)):
-            if user != cell.own[beam] and prices[user] > 0:
+            if user != cell.own[stream] and prices[user] > 0:
                 diagonal += prices[user] * cell.error_variance[user]
                 for row in range(antennas):
                     priced = complex(prices[user] * h[user, row].real, -prices[user] * h[user, row].imag)
                     for column in range(row + 1):
-                        matrices[beam, row, column] += priced * h[user, column]
+                        matrices[stream, row, column] += priced * h[user, column]
         for row in range(antennas):
-            diagonal += RIDGE * matrices[beam, row, row].real
+            diagonal += RIDGE * matrices[stream, row, row].real
         for row in range(antennas):
-            matrices[beam, row, row] += diagonal
+            matrices[stream, row, row] += diagonal
     return matrices
 
 
@@ -112,23 +112,23 @@ def steered(cell: CellView, matrices: Complexes, watt_price: float) -> tuple[Com
     count, antennas = cell.matched.shape
     x, q, lengths = cell.matched.copy(), np.zeros(count), np.zeros(count)
     lower = np.empty((antennas, antennas), np.complex128)  # Cholesky's factor, with the diagonal inverted
-    for beam in range(count):
+    for stream in range(count):
         for row in range(antennas):
-            pivot, entry = matrices[beam, row, row].real + watt_price, x[beam, row]
+            pivot, entry = matrices[stream, row, row].real + watt_price, x[stream, row]
             for column in range(row):
-                value = matrices[beam, row, column]
+                value = matrices[stream, row, column]
                 for k in range(column):
                     value -= lower[row, k] * lower[column, k].conjugate()
                 lower[row, column] = value = value * lower[column, column].real
                 pivot -= _squared(value)
-                entry -= value * x[beam, column]
+                entry -= value * x[stream, column]
             lower[row, row] = inverse = 1 / math.sqrt(max(pivot, watt_price))
-            x[beam, row] = entry * inverse
-            q[beam] += _squared(x[beam, row])
+            x[stream, row] = entry * inverse
+            q[stream] += _squared(x[stream, row])
         for row in range(antennas - 1, -1, -1):
-            entry = x[beam, row]
+            entry = x[stream, row]
             for k in range(row + 1, antennas):
-                entry -= lower[k, row].conjugate() * x[beam, k]
-            x[beam, row] = entry * lower[row, row].real
-            lengths[beam] += _squared(x[beam, row])
+                entry -= lower[k, row].conjugate() * x[stream, k]
+            x[stream, row] = entry * lower[row, row].real
+            lengths[stream] += _squared(x[stream, row])
     return x, q, lengths

@@ -1,7 +1,7 @@
 """What one base station knows, and the closed forms of the paper's Algorithm 2.
 
 schemes/compiled/simd/ writes the steps of Algorithm 2 and their start again for sweeps, and
-tests/simulator/test_engine.py holds the two equal. After an edit to them, run `coordee sweep --messages`.
+tests/simulator/test_kernels.py holds the two equal. After an edit to them, run `coordee sweep --messages`.
 """
 
 import math
@@ -56,11 +56,11 @@ class Cell:
     def renewed(self, changes: Mapping[str, object]) -> "Cell":
         """Return the cell with other channels or traffic. This is `replace`, quick enough for every slot."""
         cell = object.__new__(type(self))
-        vars(cell).update(self._lasting, **changes)
+        vars(cell).update(self._slot_invariant, **changes)
         return cell
 
     @cached_property
-    def _lasting(self) -> dict[str, object]:
+    def _slot_invariant(self) -> dict[str, object]:
         names = (*(each.name for each in fields(self)), "own", "others", "_wanted_entries")
         return {name: getattr(self, name) for name in names}
 
@@ -294,9 +294,9 @@ def solve_update(cell: Cell, eta: float, prices: Any, targets: Complexes) -> Com
     eigenvalues, basis = np.linalg.eigh(cell.covariance(prices))
     # Every target lies in the span of the priced channels, so what falls outside it is rounding.
     # Dropping it is the pseudo-inverse.
-    floor = eigenvalues[-1] * len(eigenvalues) * _EPSILON
-    if eigenvalues[0] <= floor:
-        spanned = eigenvalues > floor
+    threshold = eigenvalues[-1] * len(eigenvalues) * _EPSILON
+    if eigenvalues[0] <= threshold:
+        spanned = eigenvalues > threshold
         eigenvalues, basis = eigenvalues[spanned], basis[:, spanned]
     eigenvalues += eta * cell.pa_inefficiency
     rotated = targets @ basis.conj()

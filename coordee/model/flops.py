@@ -10,9 +10,9 @@ PREDICTION_TAPS = 16
 
 
 @compilable_inline
-def radiating(users: int, beams: int, antennas: int) -> int:
+def radiating(users: int, streams: int, antennas: int) -> int:
     """Every beam's power at every user: a BS's share of φ₁."""
-    return 9 * users * beams * antennas
+    return 9 * users * streams * antennas
 
 
 @compilable_inline
@@ -46,13 +46,13 @@ def predicting(users: int, antennas: int) -> int:
     return 8 * PREDICTION_TAPS * users * antennas
 
 
-def water_filling(users: int, beams: int, antennas: int) -> int:
+def water_filling(users: int, streams: int, antennas: int) -> int:
     """One step of a best response, where the power limit does not bind."""
-    return beams * (covariance(users, antennas) + solving(antennas)) + radiating(users, beams, antennas)
+    return streams * (covariance(users, antennas) + solving(antennas)) + radiating(users, streams, antennas)
 
 
-def algorithm_2(cells: int, users: int, beams: int, antennas: int) -> tuple[float, float, float]:
+def algorithm_2(cells: int, users: int, streams: int, antennas: int) -> tuple[float, float, float]:
     """Return a BS's shares of φ₁, φ₂ and φ₃: the updates of μ, s and W in one round."""
-    n, n_j, m = users, beams, antennas
+    n, n_j, m = users, streams, antennas
     updating_w = 129 * m**3 + (15 + 8 * n_j) * m**2 + (n + 2) * m + (12 * cells + 8) * n / cells
     return radiating(n, n_j, m), 8 * (n + 2) * n_j * m + 3 * n_j, updating_w

@@ -47,33 +47,31 @@ class InterferenceLimits(NamedTuple):
         return prices * np.maximum(for_penalty, for_cap).clip(1 / _LONGEST_STRIDE, _LONGEST_STRIDE)
 
 
-def respond(
-    cell: CellView, start: Complexes, outside_w: Reals, restraints: InterferenceLimits, eta: float
-) -> Complexes:
+def respond(cell: CellView, start: Complexes, outside_w: Reals, limits: InterferenceLimits, eta: float) -> Complexes:
     """Return the best precoders found within the caps. They are no worse than a `start` that keeps the caps."""
-    prices, w = restraints.prices, start
-    best, best_value = _judged(cell, start if len(start) else 0 * cell.matched, outside_w, restraints, eta)
+    prices, w = limits.prices, start
+    best, best_value = _within_caps(cell, start if len(start) else 0 * cell.matched, outside_w, limits, eta)
     shares, last_change = np.ones(len(prices)), np.zeros(len(prices))
     for _ in range(_MOST_STEPS):
         w = pricing.best_response(cell, w, outside_w, prices, prices[:0], eta, 2)
-        candidate, value = _judged(cell, w, outside_w, restraints, eta)
+        candidate, value = _within_caps(cell, w, outside_w, limits, eta)
         if value > best_value:
             best, best_value = candidate, value
-        change = restraints.next_prices(prices, received(cell, w)[1]) - prices
+        change = limits.next_prices(prices, received(cell, w)[1]) - prices
         shares = np.where(change * last_change < 0, shares / 2, np.minimum(1.2 * shares, 1))  # it overshot, or not
         prices, last_change = prices + shares * change, change
-        is_felt = prices * received(cell, w)[1] > _SETTLED**2
-        if (abs(shares * change) <= _SETTLED * prices)[is_felt | (change > 0)].all():
+        is_significant = prices * received(cell, w)[1] > _SETTLED**2
+        if (abs(shares * change) <= _SETTLED * prices)[is_significant | (change > 0)].all():
             break
     return best
 
 
-def _judged(
-    cell: CellView, precoders: Complexes, outside_w: Reals, restraints: InterferenceLimits, eta: float
+def _within_caps(
+    cell: CellView, precoders: Complexes, outside_w: Reals, limits: InterferenceLimits, eta: float
 ) -> tuple[Complexes, float]:
     """Return the precoders, turned down until they keep the caps, and what they are then worth."""
     signal_w, caused_w = received(cell, precoders)
-    share = 1 / max(1.0, float((caused_w / restraints.caps_w).max()))
+    share = 1 / max(1.0, float((caused_w / limits.caps_w).max()))
     rate = pricing.sum_rate(cell.weights[cell.own], share * signal_w, outside_w + share * caused_w[cell.own])
     power_cost = eta * cell.pa_inefficiency * share * pricing.total_power_w(precoders)
-    return precoders * math.sqrt(share), rate - restraints.cost(share * caused_w) - power_cost
+    return precoders * math.sqrt(share), rate - limits.cost(share * caused_w) - power_cost

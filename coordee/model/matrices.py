@@ -51,9 +51,9 @@ class MatrixCell(Cell):
         amplitude = received[wanted]
         received[wanted] = 0
         flat = received.reshape(*received.shape[:2], len(self.own) * self.streams)
-        users, at_user, beams = flat.shape
-        self.work[0] += flops.radiating(users * at_user, beams, precoders.shape[-1])
-        self.work[0] += users * flops.covariance(beams, at_user)
+        users, at_user, streams = flat.shape
+        self.work[0] += flops.radiating(users * at_user, streams, precoders.shape[-1])
+        self.work[0] += users * flops.covariance(streams, at_user)
         return amplitude, flat @ adjoint(flat)
 
     def covariance(self, prices: Any) -> Complexes:
@@ -136,25 +136,27 @@ def water_fill(cell: Cell, prices: Complexes, disturbance: Complexes, eta: float
     costs = costs.clip(0) + RIDGE * costs[:, -1:].clip(0)
     whitened = np.linalg.solve(np.linalg.cholesky(disturbance), cell.channels[cell.own]) @ bases
 
-    def beams_at(watt_price: float) -> Complexes:
+    def precoders_at(watt_price: float) -> Complexes:
         shrink = 1 / np.sqrt(costs + watt_price)[:, None, :]
         _, values, rows = np.linalg.svd(whitened * shrink, full_matrices=False)
         cell.work[0] += count * (flops.covariance(antennas, values.shape[1]) + flops.eigenvectors(values.shape[1]))
         depths = np.maximum(weights[:, None] - 1 / (values[:, :streams] ** 2 + 1e-300), 0)
         return np.sqrt(depths)[..., None] * rows[:, :streams].conj() * shrink
 
-    dear = streams * weights.sum() / cell.power_max_w
-    cheap = max(eta * cell.pa_inefficiency, 1e-18 * dear)
-    beams = beams_at(cheap)
-    if power_w(beams) > cell.power_max_w:
+    high_price = streams * weights.sum() / cell.power_max_w
+    low_price = max(eta * cell.pa_inefficiency, 1e-18 * high_price)
+    rotated = precoders_at(low_price)
+    if power_w(rotated) > cell.power_max_w:
         from scipy.optimize import brentq
 
         def excess(log_price: float) -> float:
-            return power_w(beams_at(math.exp(log_price))) / cell.power_max_w - 1
+            return power_w(precoders_at(math.exp(log_price))) / cell.power_max_w - 1
 
-        beams = beams_at(math.exp(brentq(excess, math.log(cheap) - 1e-9, math.log(2 * dear), xtol=1e-12)))
+        rotated = precoders_at(
+            math.exp(brentq(excess, math.log(low_price) - 1e-9, math.log(2 * high_price), xtol=1e-12))
+        )
     precoders = np.zeros((count, streams, antennas), complex)
-    precoders[:, : beams.shape[1]] = beams @ bases.swapaxes(1, 2)
+    precoders[:, : rotated.shape[1]] = rotated @ bases.swapaxes(1, 2)
     return cell.within_limit(precoders)
 
 

@@ -13,7 +13,9 @@ from coordee.model.beamforming import beam_powers, cost_matrices, mixed, receive
 from coordee.model.cell_view import CellView
 from coordee.model.units import Complexes, Reals
 
-Floors = tuple[Reals, Reals, Reals]  # for each own user: its floor's SINR, and the least and the most that it may weigh
+MinRateLimits = tuple[
+    Reals, Reals, Reals
+]  # for each own user: its floor's SINR, and the least and the most that it may weigh
 LOCAL_STEPS, RESPONSE_STEPS = 4, 3
 STEP_REGROWTH = 1.5
 _LEAST_RELIEF = 0.05
@@ -99,49 +101,49 @@ def water_fill(cell: CellView, prices: Reals, disturbance_w: Reals, eta: float) 
 
 @compilable
 def fill_to_min_rates(
-    cell: CellView, prices: Reals, disturbance_w: Reals, eta: float, floors: Floors
+    cell: CellView, prices: Reals, disturbance_w: Reals, eta: float, limits: MinRateLimits
 ) -> tuple[Complexes, Reals]:
     """Water-fill with each weight raised as far as its user's floor needs. Return the weights too."""
     matrices, limit_w = cost_matrices(cell, prices), cell.power_max_w
-    # A beam never draws more than α/(ηξ + λ), so the limit holds at `dear`.
-    dear = floors[2].sum() / limit_w
-    cheap = max(eta * cell.pa_inefficiency, 1e-18 * dear)
-    directions, powers_w, weights = _filled(cell, matrices, disturbance_w, cheap, floors)
+    # A beam never draws more than α/(ηξ + λ), so the limit holds at `high_price`.
+    high_price = limits[2].sum() / limit_w
+    low_price = max(eta * cell.pa_inefficiency, 1e-18 * high_price)
+    directions, powers_w, weights = _filled(cell, matrices, disturbance_w, low_price, limits)
     over, under = powers_w.sum() / limit_w - 1, math.nan
     if over <= 0:
         return scaled(directions, powers_w), weights
 
     # Power is nearly linear in the water level 1/(ηξ + λ), so interpolate in that: the Illinois method.
-    price, side, counted = dear, 0, math.inf
+    price, side, counted = high_price, 0, math.inf
     for _ in range(100):
-        directions, powers_w, weights = _filled(cell, matrices, disturbance_w, price, floors)
+        directions, powers_w, weights = _filled(cell, matrices, disturbance_w, price, limits)
         excess = powers_w.sum() / limit_w - 1
         if abs(excess) < _SETTLED_POWER:
             counted = min(counted, cell.work[0])
-        if abs(excess) < 1e-11 or dear - cheap < 1e-13 * dear:
+        if abs(excess) < 1e-11 or high_price - low_price < 1e-13 * high_price:
             break
         if excess > 0:
-            cheap, over, under, side = price, excess, under / 2 if side > 0 else under, 1
+            low_price, over, under, side = price, excess, under / 2 if side > 0 else under, 1
         else:
-            dear, under, over, side = price, excess, over / 2 if side < 0 else over, -1
-        price = max(dear / 8, (over - under) / (over / dear - under / cheap))
-        if dear > 64 * cheap or math.isnan(price):
-            price, side = dear / 8, 0
+            high_price, under, over, side = price, excess, over / 2 if side < 0 else over, -1
+        price = max(high_price / 8, (over - under) / (over / high_price - under / low_price))
+        if high_price > 64 * low_price or math.isnan(price):
+            price, side = high_price / 8, 0
     cell.work[0] = min(counted, cell.work[0])
     return scaled(directions, powers_w / max(1.0, excess + 1)), weights
 
 
 @compilable
 def _filled(
-    cell: CellView, matrices: Complexes, disturbance_w: Reals, watt_price: float, floors: Floors
+    cell: CellView, matrices: Complexes, disturbance_w: Reals, watt_price: float, limits: MinRateLimits
 ) -> tuple[Complexes, Reals, Reals]:
     """With C = B + watt_price·I and q = hᴴC⁻¹h, the beam along C⁻¹h delivers the signal (α·q − d)⁺."""
     directions, q, powers_w = steered(cell, matrices, watt_price)
     for slot in range(len(q)):
         user, watts_per_cost = cell.own[slot], powers_w[slot] / (q[slot] + _TINY)
         signal_per_cost = q[slot] + cell.error_variance[user] * watts_per_cost + _TINY
-        needed = (1 + floors[0][slot]) * disturbance_w[slot] / signal_per_cost
-        q[slot] = weight = min(max(needed, floors[1][slot]), floors[2][slot])
+        needed = (1 + limits[0][slot]) * disturbance_w[slot] / signal_per_cost
+        q[slot] = weight = min(max(needed, limits[1][slot]), limits[2][slot])
         powers_w[slot] = max(weight - disturbance_w[slot] / signal_per_cost, 0.0) * watts_per_cost
     return directions, powers_w, q
 

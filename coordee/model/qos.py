@@ -26,12 +26,12 @@ def unit_weights(weights: Reals) -> Reals:
 
 
 @compilable
-def least_share(rates: Reals, floors: Reals) -> float:
+def least_share(rates: Reals, min_rates: Reals) -> float:
     """Return the lowest rate as a share of its floor, or 1 if none is short."""
     share = 1.0
-    for user in range(len(floors)):
-        if floors[user] > 0:
-            share = min(share, rates[user] / floors[user])
+    for user in range(len(min_rates)):
+        if min_rates[user] > 0:
+            share = min(share, rates[user] / min_rates[user])
     return share
 
 
@@ -77,9 +77,11 @@ class Inexactness(NamedTuple):
 
 
 @compilable
-def caution(inexactness: Inexactness, heard_over_noise: Reals) -> Reals:
+def caution(inexactness: Inexactness, interference_over_noise: Reals) -> Reals:
     """Return how much more noise plus interference there may be than inexact messages say."""
-    return np.exp(np.minimum(inexactness.rounding * (0.5 + np.log1p(heard_over_noise)), 1.0) + inexactness.staleness)
+    return np.exp(
+        np.minimum(inexactness.rounding * (0.5 + np.log1p(interference_over_noise)), 1.0) + inexactness.staleness
+    )
 
 
 class FloorRegulator:
@@ -122,19 +124,19 @@ class FloorRegulator:
 
 @compilable
 def best_response(
-    cell: CellView, precoders: Complexes, outside_w: Reals, prices: Reals, eta: float, floors: Reals, weights: Reals
+    cell: CellView, precoders: Complexes, outside_w: Reals, prices: Reals, eta: float, min_rates: Reals, weights: Reals
 ) -> tuple[Complexes, Reals, Reals]:
     """Return precoders that deliver the signal max((α·q − d)⁺, γ·d), the weights α + ν, and the prices."""
     plain, unit = cell.weights[cell.own], unit_weights(cell.weights)[cell.own]
     signal_w, caused_w = received(cell, precoders)
     disturbance_w, most = outside_w + caused_w[cell.own], plain.copy()
-    for beam in range(len(floors)):
-        if floors[beam] > 0:
-            rate = math.log1p(signal_w[beam] / disturbance_w[beam])
-            most[beam] = _most_weight(weights[beam], unit[beam], floors[beam] / (rate + 1e-300))
+    for stream in range(len(min_rates)):
+        if min_rates[stream] > 0:
+            rate = math.log1p(signal_w[stream] / disturbance_w[stream])
+            most[stream] = _most_weight(weights[stream], unit[stream], min_rates[stream] / (rate + 1e-300))
     if cell.power_max_w == 0 or not most.any():
         return np.zeros_like(precoders), weights, 0 * weights
-    limits = (np.expm1(np.minimum(floors, 200)), np.minimum(np.maximum(plain, weights / _STRIDE), most), most)
+    limits = (np.expm1(np.minimum(min_rates, 200)), np.minimum(np.maximum(plain, weights / _STRIDE), most), most)
     seen = prices.copy()
     put(seen, cell.own, pricing.prices_of(weights, signal_w, disturbance_w))
     for _ in range(2 * pricing.LOCAL_STEPS):
@@ -146,7 +148,7 @@ def best_response(
 
 
 @compilable
-def _most_weight(weight: float, unit: float, floor_over_rate: float) -> float:
+def _most_weight(weight: float, unit: float, min_rate_over_rate: float) -> float:
     """Where floors are out of reach, the weights settle in favour of the users that are furthest short."""
-    ceiling = weight**0.8 * (unit * _HIGH_WEIGHT * min(max(floor_over_rate, 1.0), 1e3) ** 4) ** 0.2
+    ceiling = weight**0.8 * (unit * _HIGH_WEIGHT * min(max(min_rate_over_rate, 1.0), 1e3) ** 4) ** 0.2
     return max(min(weight * _STRIDE, ceiling), unit * _STRIDE)

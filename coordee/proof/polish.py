@@ -27,18 +27,20 @@ def _polish(network: CompiledNetwork, known: Known, precoders: Complexes, watt_p
         given = fetch(cell, precoders)
         share = min(1.0, cell.power_max_w / (pricing.total_power_w(given) + 1e-300))
         w.append(beamforming.scaled(given, beamforming.beam_powers(given) * share))
-    air, before = best_response.reception_under(network, cells, w), -1.0
+    reception, before = best_response.reception_under(network, cells, w), -1.0
     for turn in range(_MOST_SWEEPS * len(cells)):
-        eta = efficiency_of(network, best_response.sum_rate(air, network.weights), air.powers_w.sum())
+        eta = efficiency_of(network, best_response.sum_rate(reception, network.weights), reception.powers_w.sum())
         if turn % len(cells) == 0:
             if eta <= before * (1 + _TOLERANCE):
                 break
             before = eta
-        best_response.take_turn(air, network, cells, w, turn % len(cells), eta)
+        best_response.take_turn(reception, network, cells, w, turn % len(cells), eta)
 
-    prices = pricing.prices_of(network.weights, air.signal_w, air.disturbance_w)
+    prices = pricing.prices_of(network.weights, reception.signal_w, reception.disturbance_w)
     for bs, cell in enumerate(cells):
         store(cell, w[bs], precoders)
-        if air.powers_w[bs] > 0.999 * cell.power_max_w:  # then its power's price is what more of it would gain
-            gain = (prices[cell.own] * air.disturbance_w[cell.own]).sum() - (prices * air.caused_w[bs]).sum()
-            watt_prices[bs] = gain / air.powers_w[bs]
+        if reception.powers_w[bs] > 0.999 * cell.power_max_w:  # then its power's price is what more of it would gain
+            gain = (prices[cell.own] * reception.disturbance_w[cell.own]).sum() - (
+                prices * reception.caused_w[bs]
+            ).sum()
+            watt_prices[bs] = gain / reception.powers_w[bs]

@@ -199,14 +199,16 @@ class _Prover:
 
     def _downlink(self, uplink: search.Uplink, q: Reals, sweeps: int, prices: Reals) -> Complexes:
         """Climb from q, and return the precoders of the same SINRs: the same beams, at the same total cost."""
-        beams, gains = search.ascend(uplink, q, sweeps)
+        directions, gains = search.ascend(uplink, q, sweeps)
         serving, on = uplink.serving, np.flatnonzero(q * gains > 0)
-        beams = beams[on] / np.linalg.norm(beams[on], axis=1, keepdims=True)
-        heard = squared(np.einsum("bum,bm->ub", uplink.h[serving[on]][:, on].conj(), beams))
-        system = -heard
-        np.fill_diagonal(system, heard.diagonal() / (q * gains)[on])
+        directions = directions[on] / np.linalg.norm(directions[on], axis=1, keepdims=True)
+        cross_gains = squared(np.einsum("bum,bm->ub", uplink.h[serving[on]][:, on].conj(), directions))
+        system = -cross_gains
+        np.fill_diagonal(system, cross_gains.diagonal() / (q * gains)[on])
         costs = np.linalg.solve(system, np.ones(len(on))).clip(0)
-        beams *= np.sqrt(costs / prices[serving[on]])[:, None]
+        directions *= np.sqrt(costs / prices[serving[on]])[:, None]
         precoders = np.zeros_like(self.precoders)
-        precoders[on] = beams if self._basis is None else np.einsum("bmr,br->bm", self._basis[serving[on]], beams)
+        precoders[on] = (
+            directions if self._basis is None else np.einsum("bmr,br->bm", self._basis[serving[on]], directions)
+        )
         return precoders

@@ -207,11 +207,13 @@ def search(
             continue
         # A power matters once its own BS, or a victim's, hears it above all else that it hears.
         for m in range(users):
-            loudest = gains[0, m]
+            strongest = gains[0, m]
             for n in range(users):
                 if n != m and high[n] > 0 and high[m] > low[m]:
-                    loudest = max(loudest, _gain(levels, n, h, serving[n], m, room) * min(1.0, high[n] * gains[0, n]))
-            knees[m] = 1 / loudest if high[m] > 0 else 1.0
+                    strongest = max(
+                        strongest, _gain(levels, n, h, serving[n], m, room) * min(1.0, high[n] * gains[0, n])
+                    )
+            knees[m] = 1 / strongest if high[m] > 0 else 1.0
             widths[m] = math.log1p((high[m] - low[m]) / (low[m] + knees[m]))
             centre[m] = low[m] + (low[m] + knees[m]) * math.expm1(widths[m] / 2)
             place = m
@@ -246,7 +248,7 @@ def ascend(uplink: Uplink, q: Reals, sweeps: int) -> tuple[Complexes, Reals]:
     h, serving, weights = uplink.h, uplink.serving, uplink.weights
     users, size = h.shape[1:]
     factors, room = np.zeros((users + 1, size, size), np.complex128), np.zeros(size, np.complex128)
-    gains, beams, moved = np.zeros(users), np.zeros((users, size), np.complex128), math.inf
+    gains, filters, moved = np.zeros(users), np.zeros((users, size), np.complex128), math.inf
     _gains(h, serving, q, factors, gains, room)
     worth = weights * q / (1 + q * gains)  # of each user's gain
     for step in range(sweeps * users + 1):
@@ -258,9 +260,9 @@ def ascend(uplink: Uplink, q: Reals, sweeps: int) -> tuple[Complexes, Reals]:
             for m in range(size - 1, -1, -1):
                 entry = room[m]
                 for k in range(m + 1, size):
-                    entry -= factors[n, m, k].conjugate() * beams[n, k]
-                beams[n, m] = entry * (1 / factors[n, m, m].real)
-                overlap += beams[n, m].conjugate() * h[serving[n], user, m]
+                    entry -= factors[n, m, k].conjugate() * filters[n, k]
+                filters[n, m] = entry * (1 / factors[n, m, m].real)
+                overlap += filters[n, m].conjugate() * h[serving[n], user, m]
             if n != user:
                 price += worth[n] * abs(overlap) ** 2
         if user == 0:
@@ -271,4 +273,4 @@ def ascend(uplink: Uplink, q: Reals, sweeps: int) -> tuple[Complexes, Reals]:
         power = min(power, 1e100)
         worth[user] = price * power / (gains[user] + 1e-300)
         moved, q[user] = max(moved, abs(power - q[user]) / (power + q[user] + 1e-300)), power
-    return beams, gains
+    return filters, gains

@@ -46,10 +46,10 @@ def take_turn(
     """Give one BS its best response to the others. Rates lie above their tangents, so rate − ηξ·power cannot fall."""
     cell = cells[bs]
     outside_w = cell.noise_w.copy()
-    for beam in range(len(outside_w)):
+    for stream in range(len(outside_w)):
         for other in range(len(cells)):
             if other != bs:
-                outside_w[beam] += reception.caused_w[other, cell.own[beam]]
+                outside_w[stream] += reception.caused_w[other, cell.own[stream]]
     prices = pricing.prices_of(cell.weights, reception.signal_w, reception.disturbance_w)
     w[bs] = pricing.best_response(cell, w[bs], outside_w, prices, prices[:0], eta, pricing.LOCAL_STEPS)
     _radiate(reception, network, cell, w[bs], bs)

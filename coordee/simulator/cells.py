@@ -49,7 +49,7 @@ def own_view(network: CompiledNetwork, known: Known, row: int, bs: int) -> Compi
 
 @compilable
 def cell_among(network: CompiledNetwork, known: Known, row: int, bs: int, exists: Flags) -> CompiledCell:
-    users, antennas, beams = len(exists), network.antennas[bs], 0
+    users, antennas, streams = len(exists), network.antennas[bs], 0
     channels, matched = np.zeros((users, antennas), np.complex128), np.empty((users, antennas), np.complex128)
     own, weights, noise_w, error_variance = np.empty(users, np.int64), np.zeros(users), np.zeros(users), np.zeros(users)
     for user in range(users):
@@ -58,16 +58,16 @@ def cell_among(network: CompiledNetwork, known: Known, row: int, bs: int, exists
             for m in range(antennas):
                 channels[user, m] = known.channels[row, bs, user, m]
         if exists[user] and network.serving[user] == bs:
-            own[beams], noise_w[beams] = user, network.noise_w[user]
+            own[streams], noise_w[streams] = user, network.noise_w[user]
             for m in range(antennas):
-                matched[beams, m] = channels[user, m].conjugate()
-            beams += 1
+                matched[streams, m] = channels[user, m].conjugate()
+            streams += 1
     return CompiledCell(
         channels=channels,
-        matched=matched[:beams],
-        own=own[:beams],
+        matched=matched[:streams],
+        own=own[:streams],
         weights=weights,
-        noise_w=noise_w[:beams],
+        noise_w=noise_w[:streams],
         error_variance=error_variance,
         load=known.load[row, bs],
         power_max_w=network.power_max_w[bs],
@@ -79,32 +79,36 @@ def cell_among(network: CompiledNetwork, known: Known, row: int, bs: int, exists
 @compilable
 def cell_serving(cell: CompiledCell, user: int) -> CompiledCell:
     """Return the cell with a beam for one of its users alone."""
-    beam = 0
-    while cell.own[beam] != user:
-        beam += 1
-    matched, own, noise_w = cell.matched[beam : beam + 1], cell.own[beam : beam + 1], cell.noise_w[beam : beam + 1]
+    stream = 0
+    while cell.own[stream] != user:
+        stream += 1
+    matched, own, noise_w = (
+        cell.matched[stream : stream + 1],
+        cell.own[stream : stream + 1],
+        cell.noise_w[stream : stream + 1],
+    )
     return CompiledCell(cell.channels, matched, own, cell.weights, noise_w, *cell[5:])
 
 
 @compilable_in_place
-def store(cell: CompiledCell, precoders: Complexes, everyones: Complexes) -> None:
+def store(cell: CompiledCell, precoders: Complexes, all_precoders: Complexes) -> None:
     """Write a BS's precoders into those of all users [N, M]."""
-    for beam in range(len(precoders)):
+    for stream in range(len(precoders)):
         for m in range(precoders.shape[1]):
-            everyones[cell.own[beam], m] = precoders[beam, m]
+            all_precoders[cell.own[stream], m] = precoders[stream, m]
 
 
 @compilable
-def fetch(cell: CompiledCell, everyones: Complexes) -> Complexes:
+def fetch(cell: CompiledCell, all_precoders: Complexes) -> Complexes:
     """Return a BS's rows of all users' precoders [N, M]."""
     precoders = np.empty_like(cell.matched)
-    for beam in range(len(precoders)):
+    for stream in range(len(precoders)):
         for m in range(precoders.shape[1]):
-            precoders[beam, m] = everyones[cell.own[beam], m]
+            precoders[stream, m] = all_precoders[cell.own[stream], m]
     return precoders
 
 
 @compilable
-def store_all(cells: list[CompiledCell], w: list[Complexes], everyones: Complexes) -> None:
+def store_all(cells: list[CompiledCell], w: list[Complexes], all_precoders: Complexes) -> None:
     for bs, cell in enumerate(cells):
-        store(cell, w[bs], everyones)
+        store(cell, w[bs], all_precoders)

@@ -28,8 +28,8 @@ class Inboxes(NamedTuple):
     def of(cls, ports: Ports, is_used: Flags, capacity: int, timeline: Timeline) -> "Inboxes":
         width = max(2, ports.links["users"][is_used | is_used.T].max(initial=0))
         queues = records(is_used.shape, "informed_s", "first last row")
-        nodes = records(len(is_used), "informed_s first_news_s", "")
-        queues["first"], queues["informed_s"], nodes["first_news_s"] = NONE, math.inf, math.inf
+        nodes = records(len(is_used), "informed_s first_update_s", "")
+        queues["first"], queues["informed_s"], nodes["first_update_s"] = NONE, math.inf, math.inf
         queues["row"][is_used] = range(is_used.sum())
         measured_s = timeline.measured_s(np.arange(timeline.slots))
         values = np.zeros((capacity, NUMBERS + 1, width))  # untouched pages take no memory
@@ -37,8 +37,8 @@ class Inboxes(NamedTuple):
 
     def informed_slot(self, timeline: Timeline) -> int:
         """Return the first slot by which every BS that has any news has some."""
-        news_s = self.nodes["first_news_s"][:-1]
-        return timeline.first_slot_from(news_s[np.isfinite(news_s)].max(initial=0.0))
+        updates_s = self.nodes["first_update_s"][:-1]
+        return timeline.first_slot_from(updates_s[np.isfinite(updates_s)].max(initial=0.0))
 
 
 @compilable_in_place
@@ -59,7 +59,7 @@ def send(
     if number == NONE:
         return NONE
     is_bs, row = sender != ports.controller, inboxes.queues[sender, receiver].row
-    inboxes.informed_s[number] = inboxes.nodes[sender].informed_s if is_bs else _oldest_heard_s(inboxes, sender)
+    inboxes.informed_s[number] = inboxes.nodes[sender].informed_s if is_bs else _oldest_received_s(inboxes, sender)
     for entry in range(len(busy)):
         inboxes.values[number, BUSY, entry] = busy[entry]
     for kind, values in ((PRICE, prices), (INTERFERENCE, interference_w)):
@@ -82,7 +82,7 @@ def settle_one(inboxes: Inboxes, ports: Ports, until_s: float) -> bool:
         queue.first = number
     else:
         ports.transport.transmissions[queue.last].next = number
-    queue.last, arrived.next, receiver.first_news_s = number, NONE, min(receiver.first_news_s, arrived.arrives_s)
+    queue.last, arrived.next, receiver.first_update_s = number, NONE, min(receiver.first_update_s, arrived.arrives_s)
     return True
 
 
@@ -114,11 +114,11 @@ def first_arrival_s(inboxes: Inboxes, ports: Ports, receiver: int) -> float:
 def note_measurement(inboxes: Inboxes, bs: int, slot: int) -> float:
     """Call this when a BS chooses precoders in a slot. Return when the oldest channels behind them were measured."""
     inboxes.nodes[bs].informed_s = measured_s = inboxes.measured_s[slot]
-    return min(measured_s, _oldest_heard_s(inboxes, bs))
+    return min(measured_s, _oldest_received_s(inboxes, bs))
 
 
 @compilable_in_place
-def _oldest_heard_s(inboxes: Inboxes, node: int) -> float:
+def _oldest_received_s(inboxes: Inboxes, node: int) -> float:
     oldest_s = math.inf
     for sender in range(len(inboxes.nodes)):
         oldest_s = min(oldest_s, inboxes.queues[sender, node].informed_s)

@@ -113,9 +113,9 @@ class Drop:
             yield slots, truth, known
 
     def transmit(self, slots: slice, channels: Complexes, precoders: Complexes) -> None:
-        on_air = traffic.muted(precoders, self.busy[slots])
-        self.tally.add(on_air, channels)
-        self.last_precoders = on_air[-1]
+        transmitted = traffic.muted(precoders, self.busy[slots])
+        self.tally.add(transmitted, channels)
+        self.last_precoders = transmitted[-1]
 
 
 def no_precoders(channels: Complexes) -> Complexes:

@@ -18,7 +18,7 @@ class Pipeline(NamedTuple):
     serving: Integers
     stations: Records
     coming: Complexes  # [N, M]
-    on_air: Complexes
+    transmitted: Complexes
     ages_s: Reals  # [T], summed over the BSs
 
     @classmethod
@@ -26,9 +26,9 @@ class Pipeline(NamedTuple):
         problem, timeline = drop.problem, drop.timeline
         stations = records(problem.cells, "coming_informed_s informed_s", "turns last_slot due_slot free_slot answers")
         stations["last_slot"] = -1
-        coming, on_air = np.zeros((2, *problem.beam_shape), complex)
+        coming, transmitted = np.zeros((2, *problem.beam_shape), complex)
         speeds, serving = speeds_of(drop.options, problem.cells), np.array(problem.serving)
-        return cls(timeline.slot_s, speeds, serving, stations, coming, on_air, np.zeros(timeline.slots))
+        return cls(timeline.slot_s, speeds, serving, stations, coming, transmitted, np.zeros(timeline.slots))
 
     def mean_age_s(self, drop: Drop) -> float:
         return float(self.ages_s[drop.timeline.warmup_slots :].mean()) / len(self.stations)
@@ -72,5 +72,5 @@ def transmit(pipeline: Pipeline, slot: int, precoders: Complexes) -> None:
         is_due = pipeline.stations[pipeline.serving[user]].due_slot == slot
         for m in range(precoders.shape[1]):
             if is_due:
-                pipeline.on_air[user, m] = pipeline.coming[user, m]
-            precoders[user, m] = pipeline.on_air[user, m]
+                pipeline.transmitted[user, m] = pipeline.coming[user, m]
+            precoders[user, m] = pipeline.transmitted[user, m]

@@ -60,7 +60,7 @@ class Ports(NamedTuple):
             own_exponents[:, :-1] = ranges.exponents_of(batch.link_snr().max(axis=2)) - Exponent.LOWEST
         scales = [quantisers.at(batch.network, options.bits or 64, n) if options.quantised else {} for n in exponents]
         # How many of the receiver's users a link speaks of. The controller's are those of all other cells.
-        links = records((count, count), "", "users exponent_told has_arrived")
+        links = records((count, count), "", "users exponent_sent has_arrived")
         own = np.bincount(problem.serving, minlength=count)
         links["users"], links["users"][:, -1] = own, [*map(len, map(batch.network.users_near, range(count - 1))), 0]
         return cls(
@@ -128,14 +128,14 @@ def _scale_table(scales: list[ranges.Scales]) -> Records:
 @compilable_in_place
 def begin_draw(ports: Ports, draw: int) -> None:
     transports.begin_again(ports.transport, len(ports.nodes), draw)
-    told = NONE if len(ports.scales) > 1 else 0  # fixed ranges need no telling
+    sent = NONE if len(ports.scales) > 1 else 0  # fixed ranges need no telling
     for sender in range(len(ports.nodes)):
         node, clock = ports.nodes[sender], ports.event_list.clocks[sender]
         node.now_s = node.next_now_s = clock.now_s = clock.work_s = 0.0
         clock.first = NONE
         node.exponent = node.next_exponent = ports.own_exponents[draw, sender]
         for receiver in range(len(ports.nodes)):
-            ports.links[sender, receiver].exponent_told = told
+            ports.links[sender, receiver].exponent_sent = sent
 
 
 @compilable_in_place
@@ -190,8 +190,8 @@ def message_size_of(ports: Ports, sender: int, receiver: int, message: int) -> t
     """Return a message as it goes on this link now, and whether its per-user values are essential."""
     node, link, declared = ports.nodes[sender], ports.links[sender, receiver], ports.declared[message]
     size, added = ports.sizes[message, sender, receiver], Size(0, 0)
-    if declared.is_quantised and link.exponent_told != node.exponent:
-        link.exponent_told, added = node.exponent, RANGE_SIZE
+    if declared.is_quantised and link.exponent_sent != node.exponent:
+        link.exponent_sent, added = node.exponent, RANGE_SIZE
         ports.nodes[receiver].next_exponent = max(ports.nodes[receiver].next_exponent, node.exponent)
     whole = Size(size.reals + added.reals, size.bits + added.bits)
     if transports.is_first_of(ports.transport, sender, receiver, declared.per_user_kinds):

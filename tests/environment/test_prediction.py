@@ -51,7 +51,7 @@ def test_on_a_files_series_it_helps_where_it_can_and_never_does_much_harm(scheme
 
 @pytest.mark.parametrize("predict", [False, True])
 @pytest.mark.parametrize("scheme", ["track", CENTRAL])
-def test_a_common_phase_in_each_sounding_changes_nothing(scheme, predict):
+def test_a_common_phase_in_each_csi_estimate_changes_nothing(scheme, predict):
     channels = other_fading("waves")[:60]
     phases = np.exp(2j * np.pi * np.random.default_rng(0).random((*channels.shape[:3], 1)))
     plain, turned = (efficiency(each, scheme, predict=predict, **LATE) for each in (channels, channels * phases))

@@ -23,7 +23,7 @@ def awkward_problem(seed):
     )
 
 
-def rivals(problem):
+def baselines(problem):
     yield best_by_slsqp(problem, 3)
     for scheme, settings in (("fast", {"starts": 4, "tolerance": 1e-7}), ("leakage", {})):
         yield coordee.solve(problem, scheme, **settings).summary()["ee_nat_per_j_hz"]
@@ -33,7 +33,7 @@ def rivals(problem):
 @pytest.mark.slow_after(3)
 def test_no_scheme_and_no_optimiser_passes_the_bound(seed):
     problem = awkward_problem(seed)
-    best = max(rivals(problem))
+    best = max(baselines(problem))
     for max_work in (0, 300, 300_000):
         summary = assert_sound(problem, coordee.solve(problem, "global", max_work=max_work))
         assert max(best, summary["ee_nat_per_j_hz"]) <= summary["ee_bound_nat_per_j_hz"]
@@ -46,7 +46,7 @@ def test_it_closes_the_gap_on_the_presets(draw):
     problem = coordee.load_problem(("macro", "small-cell")[draw // 3], draw=draw)
     result = coordee.solve(problem, "global")
     found = efficiency_of(problem, result.precoders)
-    assert max(rivals(problem)) <= result.summary()["ee_bound_nat_per_j_hz"] <= 1.001001 * found
+    assert max(baselines(problem)) <= result.summary()["ee_bound_nat_per_j_hz"] <= 1.001001 * found
 
 
 def test_it_finds_the_closed_form_where_algorithm_2_stalls():
@@ -99,7 +99,7 @@ def test_central_keeps_its_efficiency_on_six_bits(tmp_path):
     assert rounded["signalling_bits_mean"] == (18 + 6) * (8 * 6 + 12) <= 1700
 
 
-def test_fast_keeps_its_efficiency_on_four_bits_when_idle_power_is_tiny():
+def test_fast_keeps_its_efficiency_on_four_bits_when_static_power_is_tiny():
     problem = coordee.load_problem(circuit_power_w=0.001, base_power_w=0.001, draw=7)
     exact, rounded = (coordee.solve(problem, "fast", bits=bits).summary()["ee_nat_per_j_hz"] for bits in (None, 4))
     assert rounded > 0.98 * exact

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.simulator.test_engine import assert_same_as_messages, by_engine, drawn
+from tests.simulator.test_kernels import assert_same_as_messages, by_kernel, drawn
 from tests.support import EXPECTED, case, ragged_problem
 
 
@@ -25,10 +25,10 @@ def test_also_with_many_antennas_and_with_other_settings():
 @pytest.mark.parametrize("name", ["macro-46dbm", "macro-30dbm", "small-cell", "ragged"])
 def test_it_meets_the_reference_cases(name):
     for scheme in ("paper", "wmmse"):
-        (row,), expected = by_engine(scheme, [case(name)]), EXPECTED[name][scheme]
+        (row,), expected = by_kernel(scheme, [case(name)]), EXPECTED[name][scheme]
         assert {key: row[key] for key in expected} == pytest.approx(expected, rel=1e-6)
 
 
-def test_a_draw_does_not_depend_on_its_lane_or_its_neighbours():
+def test_a_draw_does_not_depend_on_its_simd_lane_or_the_other_lanes():
     problems = drawn(30, power_max_dbm=36)
-    assert by_engine("paper", problems) == [by_engine("paper", [problem])[0] for problem in problems]
+    assert by_kernel("paper", problems) == [by_kernel("paper", [problem])[0] for problem in problems]

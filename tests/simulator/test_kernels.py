@@ -17,7 +17,7 @@ from coordee.study import rows
 from tests.support import ragged_problem
 
 
-def by_engine(name, problems, **settings):
+def by_kernel(name, problems, **settings):
     scheme = registry.find(name)
     options = options_for(scheme, settings, problems[0])
     assert rows.obstacle(scheme, problems[0], Options.among(settings)) is None
@@ -25,7 +25,7 @@ def by_engine(name, problems, **settings):
     return [row and dict.fromkeys(SCALARS) | row.scalars for row in rows.of_batch(scheme, batch)]
 
 
-def drop_by_engine(name, problem, **settings):
+def drop_by_kernel(name, problem, **settings):
     scheme, options = registry.find(name), Options(**settings)
     assert rows.obstacle(scheme, problem, options) is None
     row = rows.of_drop(scheme, Drop(problem, options, Timeline.of(problem, options)))
@@ -33,7 +33,7 @@ def drop_by_engine(name, problem, **settings):
 
 
 def assert_same_as_messages(scheme, problems, **settings):
-    for draw, (problem, row) in enumerate(zip(problems, by_engine(scheme, problems, **settings), strict=True)):
+    for draw, (problem, row) in enumerate(zip(problems, by_kernel(scheme, problems, **settings), strict=True)):
         assert_same(row, coordee.solve(problem, scheme, draw=draw, **settings), settings)
 
 
@@ -109,7 +109,7 @@ def test_also_over_random_settings(scheme):
 
 
 @pytest.mark.parametrize(("scheme", "settings"), [("paper", {}), ("fast", {"topology": "mesh", "loss": 0.2})])
-def test_also_on_shared_cables(scheme, settings):
+def test_also_on_shared_links(scheme, settings):
     assert_same_as_messages(scheme, drawn(2, cells=4, power_max_dbm=26), wiring="chain", rate_bit_per_s=1e5, **settings)
 
 
@@ -125,7 +125,7 @@ def test_also_where_a_precoder_lies_on_a_threshold_of_the_quantiser(bits):
     for draw in range(6):
         problem = coordee.load_problem("small-cell", cells=2, antennas=1, draw=draw)
         settings = {"solver": "fast", "bits": bits, "speed_kmh": 30, "duration_s": 0.04, "draw": draw}
-        row = drop_by_engine("central", problem, **settings)
+        row = drop_by_kernel("central", problem, **settings)
         assert_same(row, coordee.solve(problem, "central", **settings), settings)
 
 
@@ -139,7 +139,7 @@ def test_the_last_bits_of_a_row_do_not_choose_its_levels(bits):
 
 @pytest.mark.parametrize("scheme", ["track", "central", "genie", "leakage", "uncoordinated"])
 @pytest.mark.slow
-def test_also_in_time(scheme):
+def test_also_in_time_varying_runs(scheme):
     choices = LINKS | {"backhaul": [None, "fibre"], "speed_kmh": [3, 60], "duration_s": [0.02, 0.14]}
     choices |= {"load": [None, 0.4], "burst_s": [0.006], "predict": [False, True]}
     choices |= {"csi_period_s": [None, 0.003], "csi_delay_s": [0.0, 0.002], "csi_error_db": [None, -15]}
@@ -147,7 +147,7 @@ def test_also_in_time(scheme):
         {"period_s": [None, 0.007], "links": WIRE["links"]} if scheme == "central" else {}
     )
     for problem, settings in covering_cases(choices):
-        row, result = drop_by_engine(scheme, problem, **settings), coordee.solve(problem, scheme, **settings)
+        row, result = drop_by_kernel(scheme, problem, **settings), coordee.solve(problem, scheme, **settings)
         if row is None:  # a silent BS that predicts and is too slow for a slot is left to its program
             assert scheme in ("leakage", "uncoordinated") and settings["predict"]
             assert result.summary()["answers"] < result.summary()["slots"]
@@ -156,14 +156,14 @@ def test_also_in_time(scheme):
 
 
 @pytest.mark.slow
-def test_also_under_floors():
+def test_also_under_minimum_rates():
     for problem, settings in covering_cases(WIRE):
         assert_same_as_messages("fast", [problem.replace(min_rate_bit_per_s=2e6)], **settings)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("settings", [{"bits": 1, "loss": 0.1}, {"bits": 2, "loss": 0.3, "topology": "mesh"}])
-def test_also_where_rounded_values_make_two_floors_look_alike(settings):
+def test_also_where_rounded_values_make_two_minimum_rates_look_alike(settings):
     assert_same_as_messages("fast", drawn(20, min_rate_bit_per_s=1e6), **settings)
 
 
@@ -172,4 +172,4 @@ def test_it_declines_what_it_cannot_follow():
     assert "delay_rounds" in rows.obstacle(registry.find("fast"), problem, Options(delay_rounds=1))
     for name, value in {"report_users": 2, "speed_kmh": 3, "neighbours": 1}.items():
         assert rows.obstacle(registry.find("paper"), problem, Options(**{name: value}))
-    assert by_engine("paper", [problem.replace(noise_w=1e-25)]) == [None]
+    assert by_kernel("paper", [problem.replace(noise_w=1e-25)]) == [None]
