@@ -20,16 +20,16 @@ PACKAGE = ROOT / "coordee"
 
 
 @functools.cache
-def imports():
-    return list(each_import())
+def imports(with_type_checking=False):
+    return list(each_import(with_type_checking))
 
 
-def each_import():
-    """Those for the type checker alone never run, and are left out."""
+def each_import(with_type_checking):
+    """Imports under TYPE_CHECKING never run, and are left out unless asked for."""
     for path in (ROOT / "coordee").rglob("*.py"):
         body = ast.parse(path.read_text(encoding="utf-8")).body
         that_run = [each for each in body if getattr(getattr(each, "test", None), "id", "") != "TYPE_CHECKING"]
-        for node in (node for statement in that_run for node in ast.walk(statement)):
+        for node in (node for statement in (body if with_type_checking else that_run) for node in ast.walk(statement)):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 for alias in node.names:
                     module = f"{node.module}.{alias.name}" if isinstance(node, ast.ImportFrom) else alias.name
@@ -50,7 +50,7 @@ def test_one_module_imports_mpi4py():
 def test_no_modules_import_one_another_in_a_circle():
     modules = {path.relative_to(PACKAGE).with_suffix("").parts for path in PACKAGE.rglob("*.py")}
     graph = {module: set() for module in modules}
-    for own, used in imports():
+    for own, used in imports(with_type_checking=True):
         if used[0] == "coordee":
             graph[own] |= {tuple(used[1:]), tuple(used[1:-1])} & modules
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(modules)

@@ -1,6 +1,6 @@
-"""The operations of beams.py as plain loops, which Numba compiles in their place; and what both forms cost.
+"""The operations of beamforming.py as plain loops for Numba, and the flop counts that both versions share.
 
-tests/simulator/test_kernels.py holds the two equal.
+beamforming.py describes each operation. tests/simulator/test_kernels.py checks that the two agree.
 """
 
 import math
@@ -87,7 +87,7 @@ def mixed(old: Complexes, new: Complexes, share: float) -> Complexes:
 
 
 def cost_matrices(cell: CellView, prices: Reals) -> Complexes:
-    """Only the lower triangles are filled."""
+    """Return the matrices of `beamforming.cost_matrices`, with only their lower triangles filled."""
     count_cost_matrices(cell)
     h, antennas = cell.channels, cell.channels.shape[1]
     matrices = np.zeros((len(cell.own), antennas, antennas), np.complex128)

@@ -1,7 +1,7 @@
-"""What one base station knows, and the closed forms of the paper's Algorithm 2.
+"""One base station's local view of the problem: its channels, its users and its power limit.
 
-schemes/compiled/simd/ writes the steps of Algorithm 2 and their start again for sweeps, and
-tests/simulator/test_kernels.py holds the two equal. After an edit to them, run `coordee sweep --messages`.
+schemes/compiled/simd/ implements `radiate` and the starting precoders again for sweeps, and
+tests/simulator/test_kernels.py checks that the two agree. After an edit to them, run `coordee sweep --messages`.
 """
 
 import math
@@ -18,59 +18,115 @@ from coordee.model import beamforming, flops, interference_limits, pricing
 from coordee.model.cell_view import CompiledCell
 from coordee.model.units import Complexes, Flags, Integers, Reals, link_gains, squared
 
-_MULTIPLIER_TOLERANCE = 1e-12
 _NO_BS = -1
 _LEAST_CAP_W = 1e-150
-_EPSILON = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True)
 class Cell:
-    """BS j's slice of the problem. Its precoders have the shape [N_j, M_j], one row an own user."""
+    """What base station (BS) j knows of the problem. A BS's program reads it as `node.cell`.
+
+    The network has N users, of which this BS serves N_j, its own users, with M_j antennas. Precoders have the shape
+    [N_j, M_j], with one row w for each own user, and ‖w‖² is in watts. Where users have R antennas and D streams, the
+    cell is a `MatrixCell`, with channels [N, R, M_j] and precoders [N_j, D, M_j]. Equation numbers are the paper's.
+
+    Attributes
+    ----------
+    index : int
+        The number j of this BS.
+    channels : complex array [N, M_j]
+        The channel to every user. Row n is the hᴴ of (1), so user n receives the amplitude `channels[n] @ w`.
+    serving : int array [N]
+        The BS that serves each user.
+    weights : float array [N]
+        The weight α of each user's rate in (4).
+    noise_w : float array [N_j]
+        The noise power σ² of each own user, in watts.
+    power_max_w : float
+        The transmit power limit P_j of (5), in watts.
+    pa_inefficiency : float
+        The factor ξ of (4): watts consumed for each watt transmitted.
+    correlation : complex array [N] or None
+        Where `channels` is an outdated or noisy CSI estimate, the true channel is correlation·estimate plus an error.
+        None where `channels` is exact, or is already the expected channel.
+    error_gains : float array [N] or None
+        The variance of that estimation error at each antenna. None with perfect CSI.
+    idle : bool array [N_j] or None
+        Which own users are inactive, that is, have no data in this slot. None where all are active.
+    load : float
+        The share of the slots so far in which an own user was active, averaged over the own users.
+    all_noise_w : float array [N] or None
+        Every user's noise power, in watts. It is configuration, so it costs no signalling.
+    work : float array [1]
+        A counter to which the methods add their floating-point operations (flops).
+    """
 
     index: int
-    channels: Complexes  # [N, M_j], from this BS to every user
-    serving: Integers  # [N]
-    weights: Reals  # [N]
-    noise_w: Reals  # [N_j]
+    channels: Complexes
+    serving: Integers
+    weights: Reals
+    noise_w: Reals
     power_max_w: float
     pa_inefficiency: float
-    # Where `channels` is an old or noisy estimate: the truth is correlation·estimate plus an error, whose power
-    # at each antenna is `error_gains`. Both are [N].
     correlation: Complexes | None = None
     error_gains: Reals | None = None
-    idle: Flags | None = None  # [N_j]; None where every own user has data
-    load: float = 1.0  # the share of the slots so far in which an own user has had data
-    all_noise_w: Reals | None = None  # [N], which is configuration
-    work: Reals = field(default_factory=lambda: np.zeros(1), kw_only=True)  # its methods add their flops to this
+    idle: Flags | None = None
+    load: float = 1.0
+    all_noise_w: Reals | None = None
+    work: Reals = field(default_factory=lambda: np.zeros(1), kw_only=True)
 
     def unmetered(self) -> "Cell":
-        """Return the cell for a scheme that counts its own work, by `node.compute`."""
+        """Return a copy whose flops are not charged to the node.
+
+        Returns
+        -------
+        Cell
+            The same cell with a separate `work` counter, for a scheme that reports its own flops by `node.compute`.
+        """
         return self.renewed({"work": np.zeros(1)})
 
     @cached_property
     def busy(self) -> Flags:
-        """[N_j]: which own users have data in this slot. The others have the weight 0."""
+        """Which own users are active (have data) in this slot: bool array [N_j]. The others have the weight 0."""
         return np.ones(len(self.own), bool) if self.idle is None else ~self.idle
 
     def renewed(self, changes: Mapping[str, object]) -> "Cell":
-        """Return the cell with other channels or traffic. This is `replace`, quick enough for every slot."""
+        """Return a copy with other channels or traffic. This is `dataclasses.replace`, fast enough for every slot.
+
+        Parameters
+        ----------
+        changes : mapping
+            New values by attribute name. They must leave `index` and `serving` as they are.
+
+        Returns
+        -------
+        Cell
+            The copy. It shares every other array, and the `work` counter, with this cell.
+        """
         cell = object.__new__(type(self))
         vars(cell).update(self._slot_invariant, **changes)
         return cell
 
     @cached_property
     def _slot_invariant(self) -> dict[str, object]:
+        """The fields, and those cached values that depend on neither the channels nor the traffic."""
         names = (*(each.name for each in fields(self)), "own", "others", "_wanted_entries")
         return {name: getattr(self, name) for name in names}
 
     @cached_property
     def _wanted_entries(self) -> Integers:
-        """Where each beam meets its own user, in a flattened [N_j, N]."""
+        """The index of each precoder's own user in a flattened [N_j, N] array."""
         return np.arange(len(self.own)) * len(self.serving) + self.own
 
     def without_idle_users(self) -> "Cell":
-        """Return the cell as if its idle users did not exist. Its precoders have a row for each busy one."""
+        """Return the cell as if its inactive users did not exist.
+
+        Returns
+        -------
+        Cell
+            A cell whose precoders have one row for each active own user. Users keep their numbers: an inactive own user
+            has a zero channel and no serving BS. `with_idle_rows` restores the full shape.
+        """
         if self.idle is None:
             return self
         exists = np.ones(len(self.serving), bool)
@@ -85,7 +141,18 @@ class Cell:
         )
 
     def with_idle_rows(self, precoders: Complexes) -> Complexes:
-        """Return the busy users' precoders, with a row of zeros for each idle one."""
+        """Insert a row of zeros for each inactive own user.
+
+        Parameters
+        ----------
+        precoders : complex array [active own users, M_j]
+            Precoders computed on `without_idle_users()`.
+
+        Returns
+        -------
+        complex array [N_j, M_j]
+            The precoders of all own users.
+        """
         if self.idle is None:
             return precoders
         whole = np.zeros((len(self.own), *precoders.shape[1:]), complex)
@@ -93,7 +160,18 @@ class Cell:
         return whole
 
     def of_busy_users(self, values: Reals) -> Reals:
-        """Return values [N] with those of the idle own users at 0."""
+        """Set the entries of the inactive own users to 0.
+
+        Parameters
+        ----------
+        values : float array [N]
+            One value for each user. It is not modified.
+
+        Returns
+        -------
+        float array [N]
+            The values, unchanged for active users and for those of other cells.
+        """
         if self.idle is None:
             return values
         masked = values.copy()
@@ -102,6 +180,7 @@ class Cell:
 
     @cached_property
     def compiled(self) -> CompiledCell:
+        """This cell as a `CompiledCell`, the record that compiled kernels read. It shares the `work` counter."""
         channels, matched = as_compiled(self.channels, complex), as_compiled(self.matched, complex)
         weights, noise_w, error_variance = (
             as_compiled(self.weights),
@@ -113,52 +192,91 @@ class Cell:
 
     @cached_property
     def own(self) -> Integers:
-        """The users that this BS serves."""
+        """The numbers of the users that this BS serves, in ascending order: int array [N_j]."""
         return np.flatnonzero(self.serving == self.index)
 
     @cached_property
     def others(self) -> Integers:
-        """The users of the other cells."""
+        """The numbers of all other users, in ascending order: int array [N − N_j]."""
         return np.flatnonzero(self.serving != self.index)
 
     @cached_property
     def matched(self) -> Complexes:
-        """The paper's h for each own user: the beam that its channel favours."""
+        """The paper's h for each own user, which is its unnormalised matched filter: complex array [N_j, M_j]."""
         return self.channels.take(self.own, axis=0).conj()
 
     @cached_property
     def error_variance(self) -> Reals:
-        """[N]: what a watt in any direction adds at each user, beyond what `channels` shows."""
-        # A raw estimate is trusted, and only `robust` turns its error on.
+        """The estimation error variance that precoding accounts for: float array [N].
+
+        A precoder w delivers the mean power |hᴴw|² + error_variance·‖w‖². It is 0 with perfect CSI, and for a raw CSI
+        estimate until `robust` is called.
+        """
+        # A raw CSI estimate is treated as exact.
         trusted = self.error_gains is None or self.correlation is not None
         return np.zeros(len(self.serving)) if trusted else np.asarray(self.error_gains)
 
     @property
     def blur(self) -> Reals:
-        """The released name of `error_variance`."""
+        """The estimation error variance [N]: another name for `error_variance`."""
         return self.error_variance
 
     def robust(self) -> "Cell":
-        """Return the cell with the expected channels ĥ, and their error C, for which ĥĥᴴ + C stands for hhᴴ."""
+        """Return the cell for robust precoding, which accounts for the CSI estimation error.
+
+        Returns
+        -------
+        Cell
+            A cell whose channels are the conditional means ĥ = correlation·estimate, and whose `error_variance` is
+            `error_gains`. `received` and `respond` then use E[hhᴴ] = ĥĥᴴ + error_variance·I in place of hhᴴ. Where
+            `correlation` is None, it is this cell.
+        """
         if self.correlation is None:
             return self
         return self.renewed({"channels": self.channels * self.correlation[:, None], "correlation": None})
 
     @cached_property
     def noise(self) -> Any:
-        """Each own user's noise, in the form of its interference."""
+        """Each own user's noise power in watts, shaped as `radiate` shapes interference: float array [N_j]."""
         return self.noise_w
 
     def serving_snr(self) -> Reals:
-        """Return the SNR of each own user's streams [N_j, D], if each had all the power."""
+        """Return each own user's SNR if it had the whole power limit and no interference.
+
+        Returns
+        -------
+        float array [N_j, 1]
+            P_j·‖h‖²/σ², as a linear ratio. The last axis is that of the user's streams.
+        """
         return (self.power_max_w * squared(self.matched).sum(axis=-1) / self.noise_w)[:, None]
 
     def top_rates(self) -> Reals:
-        """Return each own user's term of η_max: its weighted rate with no interference and no shortage of power."""
+        """Return an upper bound on each own user's weighted rate.
+
+        Returns
+        -------
+        float array [N_j]
+            α·log(1 + `serving_snr`), summed over the user's streams, in nat/s/Hz. The sum over all users serves as the
+            R_max of (7), which gives η_max in step 1 of Algorithm 1.
+        """
         return self.weights[self.own] * np.log1p(self.serving_snr()).sum(axis=1)
 
     def radiate(self, precoders: Complexes) -> tuple[Complexes, Any]:
-        """Return hᴴw at each own user [N_j], and the interference caused at every user [N]."""
+        """Return the useful amplitudes and the interference that these precoders produce on `channels`.
+
+        Parameters
+        ----------
+        precoders : complex array [N_j, M_j]
+            This BS's precoders.
+
+        Returns
+        -------
+        amplitude : complex array [N_j]
+            hᴴw at each own user. Its squared magnitude is the signal power in watts.
+        interference_w : float array [N]
+            Σ |hᴴw|² at every user, over all precoders but that user's own, in watts: this BS's part of Υ in (3). It
+            includes intra-cell interference. Unlike `coordee.received`, it leaves out the estimation error.
+        """
         received = np.dot(precoders, self.channels.T)
         self.work[0] += flops.radiating(len(self.channels), *self.matched.shape)
         amplitude = received.take(self._wanted_entries)
@@ -176,10 +294,39 @@ class Cell:
         targets_w: ArrayLike = 0.0,
         start: ArrayLike | None = None,
     ) -> Complexes:
-        """Return precoders that raise own rates − prices [N]·interference − ηξ·power, under noise `outside_w` [N_j].
+        """Return this BS's best response to interference prices, by iterative water-filling.
 
-        At a user of another cell, interference I also costs penalty·(I − target)²/2, and stays within its cap.
-        The search begins at `start`, or else afresh.
+        It seeks a local maximum of Σ α·log(1 + SINR) − Σ price·I − ηξ·Σ‖w‖² under the power limit, where I is the
+        interference caused at a user of another cell. This is the BS's part of (15), with the other cells' rates
+        linearised. Each array of real values may also be one value for all users. In those of shape [N], the entries of
+        own users are no part of the objective. Users must have one antenna.
+
+        Parameters
+        ----------
+        outside_w : float array [N_j]
+            Noise plus inter-cell interference at each own user, in watts.
+        prices : float array [N]
+            The weighted rate that each user loses for a watt of interference, in nat/s/Hz/W. See `coordee.prices_of`.
+        eta : float
+            The energy efficiency η at which power is charged, in nat/J/Hz.
+        caps_w : float array [N], optional
+            Upper limits on I, in watts.
+        penalties : float array [N], optional
+            Each adds the cost penalty·(I − target)²/2, as in ADMM. The unit is nat/s/Hz/W².
+        targets_w : float array [N], optional
+            The targets of those penalties, in watts.
+        start : complex array [N_j, M_j], optional
+            Precoders from which the search starts. By default it starts by water-filling.
+
+        Returns
+        -------
+        complex array [N_j, M_j]
+            Precoders within the power limit and the caps.
+
+        Raises
+        ------
+        ValueError
+            If an array has the wrong shape.
         """
         outside, prices = np.asarray(outside_w, float), np.array(prices, float)
         if outside.shape != self.own.shape or prices.shape != self.serving.shape:
@@ -209,9 +356,13 @@ class Cell:
         return np.full(count, array)
 
     def relative_to_noise(self) -> "Cell":
-        """Return the cell in units in which every user's noise is 1. Precoders and rates are the same in both.
+        """Return the cell in units in which every user's noise power is 1.
 
-        Interference is then a multiple of the noise, and a price is the rate lost to one more such multiple.
+        Returns
+        -------
+        Cell
+            A cell with the channels h/σ. Precoders and rates are the same in both cells. Interference becomes an
+            interference-to-noise ratio, and a price is the rate lost when that ratio grows by 1.
         """
         assert self.all_noise_w is not None
         return replace(
@@ -223,39 +374,101 @@ class Cell:
         )
 
     def most_disturbed(self, count: int | None, among: Sequence[int] | None = None) -> Integers:
-        """Return this many users of other cells, or all: those to which the channels are strongest.
+        """Return the users of other cells to which this BS has the largest channel gains ‖h‖².
 
-        With `among`, they are users of those BSs.
+        Parameters
+        ----------
+        count : int or None
+            How many users to return at most. None returns all.
+        among : sequence of int, optional
+            Consider only the users of these BSs.
+
+        Returns
+        -------
+        int array
+            The users' numbers, in ascending order.
         """
         users = self.others if among is None else self.others[np.isin(self.serving[self.others], among)]
         return np.sort(users[np.argsort(-link_gains(self.channels[users], 1), kind="stable")[:count]])
 
     def covariance(self, prices: Any) -> Complexes:
-        """Return Σ_n price_n·h_n·h_nᴴ, for prices [..., N]."""
+        """Return the weighted sum of channel outer products, Σ_n price_n·h_n·h_nᴴ.
+
+        Parameters
+        ----------
+        prices : float array [..., N]
+            The weight of each user. With α·s·|μ|², the result is the A_j of (24) without its term ηξI.
+
+        Returns
+        -------
+        complex array [..., M_j, M_j]
+            A Hermitian matrix B, for which wᴴBw is the priced power that precoder w delivers to all users.
+        """
         self.work[0] += np.size(prices) // len(self.channels) * flops.covariance(*self.channels.shape)
         return beamforming.covariance(self.channels, prices)
 
     @staticmethod
     def unit(rows: Complexes) -> Complexes:
-        """Offer `unit` to users' schemes, which import nothing from inside the package."""
+        """Scale each row to unit norm.
+
+        Parameters
+        ----------
+        rows : complex array [..., M_j]
+            Any vectors.
+
+        Returns
+        -------
+        complex array [..., M_j]
+            row/‖row‖. A zero row stays zero.
+        """
         return unit(rows)
 
     def at_full_power(self, directions: Complexes) -> Complexes:
-        """Scale directions [..., N_j, M_j] to the power limit, split evenly among the users."""
+        """Scale directions so that the own users share the power limit equally.
+
+        Parameters
+        ----------
+        directions : complex array [..., N_j, M_j]
+            One direction d for each own user, of any norm.
+
+        Returns
+        -------
+        complex array [..., N_j, M_j]
+            The precoders √(P_j/N_j)·d/‖d‖. A zero direction stays zero.
+        """
         self.work[0] += flops.scaling(np.size(directions))
         return unit(directions) * math.sqrt(self.power_max_w / max(len(self.own), 1))
 
     def mrt(self) -> Complexes:
-        """Return maximum-ratio transmission at full power."""
+        """Return maximum-ratio transmission (MRT) at full power.
+
+        Returns
+        -------
+        complex array [N_j, M_j]
+            `at_full_power(matched)`, which is √(P_j/N_j)·h/‖h‖ for each own user.
+        """
         return self.at_full_power(self.matched)
 
     def within_limit(self, precoders: Complexes) -> Complexes:
+        """Scale precoders down by a common factor if they exceed the power limit of (5).
+
+        Parameters
+        ----------
+        precoders : complex array [N_j, M_j]
+            This BS's precoders.
+
+        Returns
+        -------
+        complex array [N_j, M_j]
+            The precoders times min(1, √(P_j/Σ‖w‖²)).
+        """
         power = power_w(precoders)
         self.work[0] += flops.scaling(np.size(precoders))
         return precoders * math.sqrt(self.power_max_w / power) if power > self.power_max_w else precoders
 
 
 def power_w(precoders: Complexes) -> float:
+    """Return the transmit power Σ‖w‖² in watts, for precoders of any shape."""
     return float(np.vdot(precoders, precoders).real)
 
 
@@ -266,81 +479,5 @@ def unit(rows: Complexes) -> Complexes:
 
 
 def random_directions(random: "np.random.Generator", *shape: int) -> Complexes:
+    """Return circularly symmetric complex Gaussian entries of variance 2, whose directions are isotropic."""
     return random.standard_normal((*shape, 2)).view(complex)[..., 0]
-
-
-def receivers(amplitude: Complexes, disturbance_w: Reals) -> tuple[Complexes, Reals]:
-    """Return μ = hᴴw / total received power, and s = 1/ê = 1 + SINR (the paper's Theorem 2).
-
-    `disturbance_w` is interference plus noise. The paper's ê = 1 − signal/total cancels at high SINR.
-    """
-    signal_w = squared(amplitude)
-    return amplitude / (signal_w + disturbance_w), 1 + signal_w / disturbance_w
-
-
-def update_precoders(cell: Cell, eta: float, mu: Complexes, s: Reals, mu2: Reals) -> Complexes:
-    """Return w = α·s·μ·(A + λI)†·h for each own user, with A = Σ α·s·|μ|²·h·hᴴ + ηξI.
-
-    `mu` is of the own users; `s` and `mu2` are of all users.
-    """
-    weighted_s = cell.weights * s
-    return solve_update(cell, eta, weighted_s * mu2, (weighted_s[cell.own] * mu)[:, None] * cell.matched)
-
-
-def solve_update(cell: Cell, eta: float, prices: Any, targets: Complexes) -> Complexes:
-    """Return (cell.covariance(prices) + (ηξ + λ)I)† times each row of `targets`, for the least λ that fits."""
-    if cell.power_max_w == 0 or not targets.any():
-        return np.zeros_like(targets)
-    eigenvalues, basis = np.linalg.eigh(cell.covariance(prices))
-    # Every target lies in the span of the priced channels, so what falls outside it is rounding.
-    # Dropping it is the pseudo-inverse.
-    threshold = eigenvalues[-1] * len(eigenvalues) * _EPSILON
-    if eigenvalues[0] <= threshold:
-        spanned = eigenvalues > threshold
-        eigenvalues, basis = eigenvalues[spanned], basis[:, spanned]
-    eigenvalues += eta * cell.pa_inefficiency
-    rotated = targets @ basis.conj()
-    multiplier = power_multiplier(squared(rotated).sum(axis=0), eigenvalues, cell.power_max_w, order=2)
-    return cell.within_limit((rotated / (eigenvalues + multiplier)) @ basis.T)
-
-
-def power_multiplier(demand: Reals, cost: Reals, power_max_w: float, order: int) -> float:
-    """Return the least λ ≥ 0 with φ(λ) = Σ demand/(cost + λ)^order ≤ P.
-
-    No single term may exceed P, which bounds λ from below. φ^(−1/order) is concave and rising, so
-    Newton's method climbs from that bound to the root and never passes it.
-    """
-    # Plain floats: with a handful of terms, NumPy's overhead would be most of a round.
-    terms = [(d ** (1 / order), c) for d, c in zip(demand.tolist(), cost.tolist(), strict=True) if d > 0]
-    limit = power_max_w ** (1 / order)
-    multiplier = max([0.0] + [root / limit - c for root, c in terms])
-    for _ in range(100):
-        power = slope = 0.0
-        for root, c in terms:
-            share = (root / (c + multiplier)) ** order
-            power += share
-            slope += share / (c + multiplier)
-        if power <= power_max_w:
-            break
-        step = power / slope * ((power / power_max_w) ** (1 / order) - 1)
-        multiplier += step
-        if step <= _MULTIPLIER_TOLERANCE * multiplier:
-            break
-    return multiplier
-
-
-def update_powers(cell: Cell, directions: Complexes, eta: float, s: Reals, mu2: Reals) -> Complexes:
-    """Return fixed unit beams at the powers of one step of successive convex approximation.
-
-    log(1 + SINR) is bounded below by a·log SINR + b with a = 1 − 1/s, and −log(interference + noise) by
-    its tangent. The bound is tight here and is largest at p = α·a/(ηξ + λ + Σ_others α·s·|μ|²·gain).
-    """
-    if cell.power_max_w == 0:
-        return np.zeros_like(directions)
-    gains = squared(directions @ cell.channels.T)
-    gains[np.arange(len(cell.own)), cell.own] = 0
-    cost = gains @ (cell.weights * s * mu2) + eta * cell.pa_inefficiency
-    demand = cell.weights[cell.own] * (1 - 1 / s[cell.own])
-    cost += power_multiplier(demand, cost, cell.power_max_w, order=1)
-    powers_w = np.divide(demand, cost, out=np.zeros_like(demand), where=demand > 0)
-    return cell.within_limit(np.sqrt(powers_w)[:, None] * directions)

@@ -1,4 +1,4 @@
-"""What each operation costs, by the rules of the paper's section IV-A. docs/computing.md has them in one table.
+"""The flops of each operation, by the rules of the paper's section IV-A. docs/computing.md lists them.
 
 A real operation is 1, a complex sum 2 and a complex product 6. N is the number of users, N_j a BS's own, and M its
 antennas. With several antennas a user, N counts their antennas, and N_j their streams.
@@ -11,19 +11,19 @@ PREDICTION_TAPS = 16
 
 @compilable_inline
 def radiating(users: int, streams: int, antennas: int) -> int:
-    """Every beam's power at every user: a BS's share of φ₁."""
+    """Return the flops for every precoder's power at every user: a BS's share of φ₁."""
     return 9 * users * streams * antennas
 
 
 @compilable_inline
 def covariance(users: int, antennas: int) -> int:
-    """Σ price·h·hᴴ, of which one triangle is needed."""
+    """Return the flops for Σ price·h·hᴴ, of which one triangle is needed."""
     return users * antennas * (4 * antennas + 6)
 
 
 @compilable_inline
 def solving(size: int) -> int:
-    """Cholesky's factor of a Hermitian matrix, and two triangular solves."""
+    """Return the flops for the Cholesky factorisation of a Hermitian matrix, and two triangular solves."""
     return 4 * size**3 // 3 + 8 * size * (size + 1)
 
 
@@ -32,13 +32,13 @@ def eigenvectors(size: int) -> int:
 
 
 def scaling(entries: int) -> int:
-    """Finding the length of complex vectors, and changing it."""
+    """Return the flops for finding the norms of complex vectors, and scaling them."""
     return 6 * entries
 
 
 @compilable_inline
 def bookkeeping(values: int) -> int:
-    """Prices, rates, means and tests, for each per-user value."""
+    """Return the flops for the prices, rates, means and tests on this many per-user values."""
     return 12 * values
 
 
@@ -47,7 +47,7 @@ def predicting(users: int, antennas: int) -> int:
 
 
 def water_filling(users: int, streams: int, antennas: int) -> int:
-    """One step of a best response, where the power limit does not bind."""
+    """Return the flops for one step of a best response, where the power limit does not bind."""
     return streams * (covariance(users, antennas) + solving(antennas)) + radiating(users, streams, antennas)
 
 

@@ -1,6 +1,7 @@
 """A best response under caps on the interference caused, or under a quadratic penalty on it.
 
-Either acts as a price that depends on the interference. So this searches for those prices, and lets pricing.py answer.
+Either acts as a price that depends on the interference. This module searches for those prices, and pricing.py computes
+the best response to them.
 """
 
 import math
@@ -21,7 +22,10 @@ _TINY = 1e-300
 
 
 class InterferenceLimits(NamedTuple):
-    """All are [N]. Interference I costs price·I + penalty·(I − target)²/2, and may not pass its cap."""
+    """The cost of interference at each user. All fields have the shape [N].
+
+    Interference I costs price·I + penalty·(I − target)²/2, and may not exceed its cap.
+    """
 
     prices: Reals
     penalties: Reals
@@ -29,7 +33,7 @@ class InterferenceLimits(NamedTuple):
     caps_w: Reals
 
     def marginal_prices(self, caused_w: Reals) -> Reals:
-        """Nobody is paid to interfere, so where the cost would fall with I, it stays level."""
+        """Return the cost's derivative in I, clipped at 0 so that interference is never rewarded."""
         return np.maximum(self.prices + self.penalties * (caused_w - self.targets_w), 0)
 
     def cost(self, caused_w: Reals) -> float:
@@ -38,7 +42,10 @@ class InterferenceLimits(NamedTuple):
         return float(self.prices @ counted_w + self.penalties @ (counted_w - self.targets_w) ** 2 / 2)
 
     def next_prices(self, prices: Reals, caused_w: Reals) -> Reals:
-        """Take Newton's step for interference that falls as 1/price², as it does once a beam steers round a user."""
+        """Return the prices after one Newton step.
+
+        The step assumes that interference falls as 1/price², as it does once a precoder steers a null towards a user.
+        """
         wanted = np.where(caused_w > self.caps_w, math.inf, self.marginal_prices(caused_w))
         prices = np.maximum(prices, np.minimum(wanted, _FIRST_PRICE / (caused_w + _TINY)) * (prices == 0))
         slope = 2 * self.penalties * caused_w + prices + _TINY
@@ -48,7 +55,7 @@ class InterferenceLimits(NamedTuple):
 
 
 def respond(cell: CellView, start: Complexes, outside_w: Reals, limits: InterferenceLimits, eta: float) -> Complexes:
-    """Return the best precoders found within the caps. They are no worse than a `start` that keeps the caps."""
+    """Return the best precoders found within the caps. They are no worse than a `start` that meets the caps."""
     prices, w = limits.prices, start
     best, best_value = _within_caps(cell, start if len(start) else 0 * cell.matched, outside_w, limits, eta)
     shares, last_change = np.ones(len(prices)), np.zeros(len(prices))
@@ -58,7 +65,7 @@ def respond(cell: CellView, start: Complexes, outside_w: Reals, limits: Interfer
         if value > best_value:
             best, best_value = candidate, value
         change = limits.next_prices(prices, received(cell, w)[1]) - prices
-        shares = np.where(change * last_change < 0, shares / 2, np.minimum(1.2 * shares, 1))  # it overshot, or not
+        shares = np.where(change * last_change < 0, shares / 2, np.minimum(1.2 * shares, 1))  # damp overshoots
         prices, last_change = prices + shares * change, change
         is_significant = prices * received(cell, w)[1] > _SETTLED**2
         if (abs(shares * change) <= _SETTLED * prices)[is_significant | (change > 0)].all():
@@ -69,7 +76,7 @@ def respond(cell: CellView, start: Complexes, outside_w: Reals, limits: Interfer
 def _within_caps(
     cell: CellView, precoders: Complexes, outside_w: Reals, limits: InterferenceLimits, eta: float
 ) -> tuple[Complexes, float]:
-    """Return the precoders, turned down until they keep the caps, and what they are then worth."""
+    """Return the precoders, scaled down until they meet the caps, and their objective value."""
     signal_w, caused_w = received(cell, precoders)
     share = 1 / max(1.0, float((caused_w / limits.caps_w).max()))
     rate = pricing.sum_rate(cell.weights[cell.own], share * signal_w, outside_w + share * caused_w[cell.own])

@@ -1,4 +1,4 @@
-"""Users with R antennas and D streams: the same mathematics, with R×R matrices in place of powers and prices.
+"""The MIMO model: users with R antennas and D streams, and R×R matrices in place of powers and prices.
 
 A BS's channels are [N, R, M_j], and its precoders [N_j, D, M_j].
 """
@@ -12,8 +12,9 @@ import numpy as np
 
 from coordee.model import flops
 from coordee.model.beamforming_loops import RIDGE
-from coordee.model.cell import Cell, power_w, solve_update, unit
+from coordee.model.cell import Cell, power_w, unit
 from coordee.model.units import Complexes, Reals, squared
+from coordee.model.wmmse import solve_update
 
 
 def adjoint(matrices: Complexes) -> Complexes:
@@ -22,6 +23,16 @@ def adjoint(matrices: Complexes) -> Complexes:
 
 @dataclass(frozen=True)
 class MatrixCell(Cell):
+    """A `Cell` whose users have R antennas each, so that its channels H have the shape [N, R, M_j].
+
+    Precoders have the shape [N_j, D, M_j]. Interference, noise and prices are R×R Hermitian matrices.
+
+    Attributes
+    ----------
+    streams : int
+        The number D of data streams to each user. `Cell` describes the other attributes.
+    """
+
     streams: int = 1
 
     @cached_property
@@ -35,17 +46,42 @@ class MatrixCell(Cell):
 
     @cached_property
     def matched(self) -> Complexes:
+        """The D dominant right singular vectors of each own user's channel: complex array [N_j, D, M_j].
+
+        They have unit norm. Where D exceeds min(R, M_j), the further rows are zero.
+        """
         return self._modes[1]
 
     @cached_property
     def noise(self) -> Any:
+        """Each own user's noise covariance σ²·I, in watts: float array [N_j, R, R]."""
         return self.noise_w[:, None, None] * np.eye(self.channels.shape[1])
 
     def serving_snr(self) -> Reals:
+        """Return the SNR of each own user's eigenmodes, if each had the whole power limit and no interference.
+
+        Returns
+        -------
+        float array [N_j, D]
+            P_j·s²/σ² for the D largest singular values s of the user's channel, as linear ratios.
+        """
         return self.power_max_w * self._modes[0] ** 2 / self.noise_w[:, None]
 
     def radiate(self, precoders: Complexes) -> tuple[Complexes, Any]:
-        """Return H·W at each own user [N_j, R, D], and the covariance of the interference at every user [N, R, R]."""
+        """Return the effective channels and the interference covariances that these precoders produce.
+
+        Parameters
+        ----------
+        precoders : complex array [N_j, D, M_j]
+            This BS's precoders. A user's matrix W has these rows as its columns.
+
+        Returns
+        -------
+        amplitude : complex array [N_j, R, D]
+            H·W at each own user.
+        interference : complex array [N, R, R]
+            Σ H·W·Wᴴ·Hᴴ at every user, over all precoders but that user's own, in watts.
+        """
         received = np.einsum("nrm,kdm->nrkd", self.channels, precoders)
         wanted = (self.own, slice(None), np.arange(len(self.own)))
         amplitude = received[wanted]
@@ -57,7 +93,18 @@ class MatrixCell(Cell):
         return amplitude, flat @ adjoint(flat)
 
     def covariance(self, prices: Any) -> Complexes:
-        """Return Σ Hᴴ·price·H, for prices [..., N, R, R]."""
+        """Return the weighted sum Σ_n H_nᴴ·price_n·H_n.
+
+        Parameters
+        ----------
+        prices : complex array [..., N, R, R]
+            A Hermitian price matrix for each user.
+
+        Returns
+        -------
+        complex array [..., M_j, M_j]
+            A Hermitian matrix B, for which wᴴBw is the priced power that a stream's precoder w delivers to all users.
+        """
         rows = self.channels.reshape(-1, self.channels.shape[-1])
         self.work[0] += math.prod(prices.shape[:-3]) * (
             flops.covariance(*rows.shape) + 8 * rows.size * prices.shape[-1]
@@ -65,12 +112,28 @@ class MatrixCell(Cell):
         return adjoint(rows) @ (prices @ self.channels).reshape(*prices.shape[:-3], *rows.shape)
 
     def at_full_power(self, directions: Complexes) -> Complexes:
+        """Scale directions so that all non-zero streams share the power limit equally.
+
+        Parameters
+        ----------
+        directions : complex array [N_j, D, M_j]
+            One direction d for each stream, of any norm.
+
+        Returns
+        -------
+        complex array [N_j, D, M_j]
+            The precoders √(P_j/S)·d/‖d‖, where S counts the non-zero directions.
+        """
         self.work[0] += flops.scaling(directions.size)
         return unit(directions) * math.sqrt(self.power_max_w / max(int(directions.any(axis=-1).sum()), 1))
 
 
 def receivers(amplitude: Complexes, disturbance: Complexes) -> tuple[Complexes, Reals, Complexes]:
-    """Return U·S, log det S and U·S·Uᴴ, where S = I + (HW)ᴴ·disturbance⁻¹·HW, and so U·S = disturbance⁻¹·HW."""
+    """Return U·S, the rate log det S, and U·S·Uᴴ: the matrix forms of equations (19) and (20).
+
+    U is the MMSE receiver, and S = I + (HW)ᴴ·disturbance⁻¹·HW is the MSE weight, so U·S = disturbance⁻¹·HW.
+    `disturbance` is the covariance of interference plus noise.
+    """
     us = np.linalg.solve(disturbance, amplitude)
     sinrs, modes = np.linalg.eigh(adjoint(amplitude) @ us)
     sinrs = sinrs.clip(0)
@@ -79,7 +142,7 @@ def receivers(amplitude: Complexes, disturbance: Complexes) -> tuple[Complexes, 
 
 
 def update_precoders(cell: Cell, eta: float, us: Complexes, usu: Complexes) -> Complexes:
-    """Return W = α·(Σ α·HᴴUSUᴴH + (ηξ + λ)I)†·HᴴUS."""
+    """Return W = α·(Σ α·HᴴUSUᴴH + (ηξ + λ)I)†·HᴴUS, the matrix form of equation (28)."""
     targets = cell.weights[cell.own, None, None] * (adjoint(cell.channels[cell.own]) @ us).swapaxes(1, 2)
     rows = targets.reshape(-1, targets.shape[-1])
     return solve_update(cell, eta, cell.weights[:, None, None] * usu, rows).reshape(targets.shape)
@@ -88,7 +151,10 @@ def update_precoders(cell: Cell, eta: float, us: Complexes, usu: Complexes) -> C
 def best_response(
     cell: Cell, precoders: Complexes, outside: Complexes, prices: Complexes, curved: bool, eta: float, steps: int
 ) -> Complexes:
-    """As in pricing.py. With `curved`, the prices hold at `precoders`, and fall as the interference grows."""
+    """Return a best response to interference prices: the matrix form of `pricing.best_response`.
+
+    With `curved`, the prices hold at `precoders`, and fall as the interference grows.
+    """
     own, weights = cell.own, cell.weights[cell.own]
     if cell.power_max_w == 0 or not weights.any():
         return np.zeros_like(precoders)
@@ -127,7 +193,10 @@ def take_turns(cells: list[MatrixCell], precoders: Complexes, eta: float) -> Non
 
 
 def water_fill(cell: Cell, prices: Complexes, disturbance: Complexes, eta: float) -> Complexes:
-    """With C the cost of a beam, pour power over the modes of disturbance^(−1/2)·H·C^(−1/2), up to the level α."""
+    """Return the precoders of water-filling up to the level α, over the eigenmodes of each whitened channel.
+
+    That channel is disturbance^(−1/2)·H·C^(−1/2), where wᴴCw is the cost of a precoder in interference and power.
+    """
     weights, (count, streams, antennas) = cell.weights[cell.own], cell.matched.shape
     seen = np.repeat(prices[None], count, axis=0)
     seen[np.arange(count), cell.own] = 0

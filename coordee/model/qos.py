@@ -1,4 +1,7 @@
-"""Rate floors at one BS. A floor's multiplier ν adds to its user's weight α, and only this BS knows it."""
+"""Minimum-rate (QoS) constraints at one BS.
+
+A constraint's Lagrange multiplier ν adds to its user's weight α, and only the serving BS knows it.
+"""
 
 import math
 from typing import NamedTuple
@@ -14,20 +17,20 @@ from coordee.model.units import Complexes, Flags, Integers, Reals
 from coordee.settings.options import Options
 
 MOST_WEIGHT = 1e5  # times the unit weight
-MET = 0.9995  # of a floor; a little stricter than the summary
+MET = 0.9995  # the share of a minimum rate that counts as meeting it; a little stricter than the summary
 _HIGH_WEIGHT = 1e4
 _STRIDE = 7.0  # the most that a best response changes a weight by
 
 
 @compilable
 def unit_weights(weights: Reals) -> Reals:
-    """Return the weights in whose terms multipliers are stated. A user of weight 0 may still have a floor."""
+    """Return the weights in whose terms multipliers are stated. A user of weight 0 may have a minimum rate."""
     return weights + (weights == 0) * (weights.max() or 1.0)
 
 
 @compilable
 def least_share(rates: Reals, min_rates: Reals) -> float:
-    """Return the lowest rate as a share of its floor, or 1 if none is short."""
+    """Return the lowest ratio of a rate to its minimum rate, or 1 if all constraints are met."""
     share = 1.0
     for user in range(len(min_rates)):
         if min_rates[user] > 0:
@@ -37,12 +40,12 @@ def least_share(rates: Reals, min_rates: Reals) -> float:
 
 @compilable
 def merit(least_share: float, efficiency: float) -> tuple[float, float]:
-    """Rank precoders by efficiency if they meet the floors, and else by how near the worst user comes."""
+    """Return a sort key: the efficiency if the minimum rates are met, and else how near the worst user comes."""
     return (1.0, efficiency) if least_share >= MET else (least_share, 0.0)
 
 
 class Patience(NamedTuple):
-    """How long a search has come no nearer to the floors, or within them no higher."""
+    """The rounds since a search last came nearer to the minimum rates, or improved its objective while meeting them."""
 
     rounds_since: int
     least_shortfall: float
@@ -56,8 +59,9 @@ def full_patience() -> Patience:
 
 @compilable
 def patience_after(patience: Patience, least_share: float, value: float) -> Patience:
+    """Return the count after one more round. It starts again from 0 if the round made progress."""
     shortfall = -math.log(min(max(least_share / MET, 1e-300), 1.0))
-    # Two records, since a start may meet the floors by chance, and the way to a better answer leads below them.
+    # Two records, since a start may be feasible by chance, and the path to a better answer may be infeasible.
     if 0 < shortfall < 0.95 * patience.least_shortfall:
         return Patience(0, shortfall, patience.highest_value)
     if not shortfall and value > patience.highest_value + 1e-4:
@@ -66,7 +70,7 @@ def patience_after(patience: Patience, least_share: float, value: float) -> Pati
 
 
 class Inexactness(NamedTuple):
-    """How far off a message's values may be, on a logarithmic scale."""
+    """The error of a message's values from quantisation and from staleness, on a logarithmic scale."""
 
     rounding: float
     staleness: float
@@ -78,21 +82,52 @@ class Inexactness(NamedTuple):
 
 @compilable
 def caution(inexactness: Inexactness, interference_over_noise: Reals) -> Reals:
-    """Return how much more noise plus interference there may be than inexact messages say."""
+    """Return the factor by which noise plus interference may exceed what quantised or stale messages report."""
     return np.exp(
         np.minimum(inexactness.rounding * (0.5 + np.log1p(interference_over_noise)), 1.0) + inexactness.staleness
     )
 
 
 class FloorRegulator:
-    """Moves the weights by a proportional-integral rule. A purely multiplicative one oscillates."""
+    """Adapts the rate weights of one BS's users so that they meet their minimum-rate (QoS) constraints.
+
+    Each weight is α + ν, with the multiplier ν = unit·(exp(x) − 1) and x ≥ 0. A proportional-integral controller sets x
+    from the rate's shortfall, because a purely multiplicative update oscillates. Each `weights_` method advances the
+    controller by one step. `FloorRegulator.at` builds one from a `Network`'s arrays.
+
+    Parameters
+    ----------
+    weights : float array [N_j]
+        The own users' weights α.
+    unit : float array [N_j]
+        The scale of each multiplier: α, or a positive value for a user of weight 0.
+    floors : float array [N_j]
+        The minimum rates, in nat/s/Hz. 0 stands for no constraint.
+    """
 
     def __init__(self, weights: Reals, unit: Reals, floors: Reals) -> None:
         self._weights, self._unit, self._min_rates, self._integral = weights, unit, floors, np.zeros(len(floors))
 
     @classmethod
     def at(cls, own: Integers, weights: Reals, all_min_rates: Reals | None, margin: float) -> "FloorRegulator | None":
-        """Return one for a BS's own users, which aims so many times above their floors; None without floors."""
+        """Return a regulator for one BS's users.
+
+        Parameters
+        ----------
+        own : int array [N_j]
+            The BS's users, as in `Cell.own`.
+        weights : float array [N]
+            All users' weights α.
+        all_min_rates : float array [N] or None
+            All users' minimum rates in nat/s/Hz, as in `Network.floors_nat_per_s_hz`.
+        margin : float
+            The regulator aims at this multiple of each minimum rate, such as 1.02.
+
+        Returns
+        -------
+        FloorRegulator or None
+            None if `all_min_rates` is None.
+        """
         return (
             None
             if all_min_rates is None
@@ -100,19 +135,62 @@ class FloorRegulator:
         )
 
     def weights_after(self, rates: Reals) -> Reals:
-        """For an iteration that settles: each rate is led to its floor."""
+        """Return the weights for the next iteration on static channels.
+
+        With e = log(minimum rate / rate), clipped to ±3, the integral grows by 0.1·e, and x is the integral plus 0.5·e.
+
+        Parameters
+        ----------
+        rates : float array [N_j]
+            The own users' unweighted rates in this iteration, in nat/s/Hz.
+
+        Returns
+        -------
+        float array [N_j]
+            The weights α + ν.
+        """
         error = self._error(rates)
         return self._moved(0.1 * error, 0.5 * error)
 
     def weights_between_passes(self, rates: Reals) -> Reals:
-        """For mean rates over a whole run, which follow the weights smoothly and so allow longer steps."""
+        """Return the weights for the next pass over a whole time-varying run.
+
+        Mean rates follow the weights smoothly, which allows a longer step: x grows by 0.6·log(minimum rate / rate),
+        with the logarithm clipped to ±3.
+
+        Parameters
+        ----------
+        rates : float array [N_j]
+            The own users' mean unweighted rates in the last pass, in nat/s/Hz.
+
+        Returns
+        -------
+        float array [N_j]
+            The weights α + ν.
+        """
         return self._moved(0.6 * self._error(rates), 0.0)
 
     def _error(self, rates: Reals) -> Reals:
         return np.clip(np.log((self._min_rates + 1e-300) / (rates + 1e-300)), -3, 3) * (self._min_rates > 0)
 
     def weights_in_time(self, rates: Reals, busy: Flags) -> Reals:
-        """For a fading link: the mean rate over a user's busy slots is led to its floor. `rates` are of those busy."""
+        """Return the weights for the next slot of a time-varying run.
+
+        For each active user, x grows by 0.03·(1 − rate / minimum rate). The constraint therefore applies to the mean
+        rate over the slots in which the user is active.
+
+        Parameters
+        ----------
+        rates : float array [active own users]
+            The unweighted rates of the active users alone in this slot, in nat/s/Hz.
+        busy : bool array [N_j]
+            Which own users are active.
+
+        Returns
+        -------
+        float array [N_j]
+            The weights α + ν.
+        """
         deficit = np.zeros(len(busy))
         deficit[busy] = np.where(self._min_rates[busy] > 0, 1 - rates / (self._min_rates[busy] + 1e-300), 0)
         return self._moved(0.03 * deficit, 0.0)
@@ -126,7 +204,11 @@ class FloorRegulator:
 def best_response(
     cell: CellView, precoders: Complexes, outside_w: Reals, prices: Reals, eta: float, min_rates: Reals, weights: Reals
 ) -> tuple[Complexes, Reals, Reals]:
-    """Return precoders that deliver the signal max((α·q − d)⁺, γ·d), the weights α + ν, and the prices."""
+    """Return a best response under minimum rates: the precoders, the weights α + ν, and the own users' prices.
+
+    Each precoder delivers the signal max((α·q − d)⁺, γ·d), where γ is the SINR that the minimum rate needs, d is
+    interference plus noise, and q is as in `pricing._filled`.
+    """
     plain, unit = cell.weights[cell.own], unit_weights(cell.weights)[cell.own]
     signal_w, caused_w = received(cell, precoders)
     disturbance_w, most = outside_w + caused_w[cell.own], plain.copy()
@@ -149,6 +231,9 @@ def best_response(
 
 @compilable
 def _most_weight(weight: float, unit: float, min_rate_over_rate: float) -> float:
-    """Where floors are out of reach, the weights settle in favour of the users that are furthest short."""
+    """Return the upper limit on a user's next weight.
+
+    Where the minimum rates are infeasible, the weights converge in favour of the users that are furthest short.
+    """
     ceiling = weight**0.8 * (unit * _HIGH_WEIGHT * min(max(min_rate_over_rate, 1.0), 1e3) ** 4) ** 0.2
     return max(min(weight * _STRIDE, ceiling), unit * _STRIDE)

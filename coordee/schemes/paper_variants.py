@@ -9,8 +9,9 @@ from dataclasses import replace
 from functools import partial
 
 from coordee.compiling.marks import compilable_in_place
-from coordee.model.cell import unit, update_powers
+from coordee.model.cell import unit
 from coordee.model.units import Complexes
+from coordee.model.wmmse import update_powers
 from coordee.runtime.node import Controller, Program, Station
 from coordee.runtime.scheme import About, Accepts, Scheme
 from coordee.schemes import paper, tuning_grids

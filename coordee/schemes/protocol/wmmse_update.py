@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coordee.model import flops, matrices, qos
-from coordee.model.cell import Cell, receivers, update_precoders
+from coordee.model.cell import Cell
 from coordee.model.units import Complexes, Reals, squared
+from coordee.model.wmmse import receivers, update_precoders
 from coordee.runtime.node import Network, Station
 
 Update = Callable[[Cell, float, Complexes, Reals, Reals], Complexes]

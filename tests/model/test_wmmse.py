@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 
-from coordee.model.cell import Cell, power_multiplier, receivers, update_precoders
+from coordee.model.cell import Cell
+from coordee.model.wmmse import power_multiplier, receivers, update_precoders
 from tests.support import cell_of, gaussian, ragged_problem
 
 SEEDS = st.integers(0, 10**6)
