@@ -1,1 +1,1 @@
-"""The world that schemes run in: the problem, its fading and traffic, what a BS can measure, and the score."""
+"""The radio environment of a run: the problem, its fading and traffic, each BS's CSI, and the performance metrics."""

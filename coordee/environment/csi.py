@@ -1,4 +1,4 @@
-"""A BS's soundings of its own channels: how often, how late and how noisy they are."""
+"""A BS's CSI estimates of its own channels: their period, their delay and their estimation error."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ _ONE_SLOT = Timeline(slot_s=1.0, slots=1, warmup_slots=0, csi_delay_slots=0, csi
 
 
 class CsiEstimator:
-    """Turns one BS's true channels, a block at a time, into what it knows. None of that depends on a later slot."""
+    """Turns one BS's true channels, a block at a time, into its CSI. No estimate depends on a later slot."""
 
     def __init__(self, problem: Problem, options: Options, timeline: Timeline | None, bs: int) -> None:
         self.block = range(0)  # the slots that can be asked about
@@ -42,21 +42,21 @@ class CsiEstimator:
             self._forecaster.add(estimated + self._errors(estimated, gains), times, gains, wanted_from)
 
     def estimates(self, slots: range, lead_slots: float = 0.0) -> Estimate:
-        """Return what the BS knows in these slots, of the channels so much later."""
+        """Return the BS's CSI in each of these slots, for the channels `lead_slots` later."""
         if self._is_exact:
             return Estimate(self._truth[slots.start - self.block.start : slots.stop - self.block.start])
         now = np.arange(slots.start, slots.stop)
         return self._forecaster.estimate(self._timeline.estimated_in(now), now.astype(float) + lead_slots)
 
     def _gains_after(self, estimated: Complexes) -> Reals:
-        """Return each link's mean power [S, N]. A file's is only known as far as the series has come."""
+        """Return each link's mean power [S, N]. For a file's series, it is the mean over the slots so far."""
         return self._gains_so_far.after(estimated) if self._is_series else np.tile(self._gains, (len(estimated), 1))
 
     def _errors(self, estimated: Complexes, gains: Reals) -> Complexes | float:
         if not self._noise:
             return 0.0
         errors = np.sqrt(self._noise * gains / 2)[..., None] * random_directions(self._random, *estimated.shape)
-        if self._is_series:  # the error turns with its link's common phase, so that this phase changes no result
+        if self._is_series:  # the error rotates with its link's common phase, so that this phase changes no result
             first = np.take_along_axis(estimated, (estimated != 0).argmax(axis=-1)[..., None], axis=-1)
             errors *= np.exp(1j * np.angle(first))
         return errors

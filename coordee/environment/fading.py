@@ -53,15 +53,17 @@ def blocks_of(problem: Problem, options: Options, bs: int) -> Iterator[Complexes
 
 
 def mean_gains(problem: Problem, bs: int) -> Reals:
+    """Return the mean |h|² at one antenna of each link from this BS [N]."""
     if problem.mean_gains is not None:
         return problem.mean_gains[bs]
     return squared(problem.channels[bs, ..., : problem.antennas[bs]]).reshape(problem.users, -1).mean(axis=1)
 
 
 def _clarke(problem: Problem, options: Options, bs: int) -> Iterator[Complexes]:
-    """Each entry is a sum of equal paths from all directions, each with its own Doppler shift.
+    """Yield blocks of one BS's channels under Clarke's model of Rayleigh fading.
 
-    The paths are then corrected alike so that slot 0 is the still problem, which keeps the correlation J₀.
+    Each entry is a sum of equal paths from all directions, each with its own Doppler shift. All paths get the same
+    correction, so that slot 0 is the static problem. This keeps the autocorrelation J₀.
     """
     first = problem.channels[bs, ..., : problem.antennas[bs]]
     random = stream(options.seed, options.draw, Purpose.FADING, bs)
@@ -72,7 +74,7 @@ def _clarke(problem: Problem, options: Options, bs: int) -> Iterator[Complexes]:
         2j * math.pi * random.random(angles.shape)
     )
     paths += (first - paths.sum(axis=-1))[..., None] / _PATHS
-    # A slot of a block is so many long strides and so many short ones on, which makes the sum a matrix product.
+    # A slot's offset in its block is split into long and short strides, which makes the sum a matrix product.
     size, turn = block_slots(problem), np.exp(2j * math.pi * cycles)
     short = _powers(turn, math.isqrt(size - 1) + 1)
     long = _powers(short[..., -1, :] * turn, -(-size // short.shape[-2]))

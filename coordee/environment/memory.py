@@ -31,7 +31,10 @@ def available_bytes() -> float:
 
 
 def pricing_bytes(problem: Problem) -> int:
-    """Return what the largest cell needs to price its beams: for each, an M×M cost and every user's share in it."""
+    """Return the memory of the largest cell's best response.
+
+    Each precoder has an M×M cost matrix, and every user's contribution to it.
+    """
     streams, antennas, receiving = (
         int(np.bincount(problem.serving).max()),
         problem.beam_shape[-1],

@@ -16,7 +16,7 @@ _SHARES = 2.0 ** -np.append(np.arange(0, 3, 0.25), np.arange(3, 30, 1.5))[:, Non
 
 @dataclass(frozen=True)
 class Performance:
-    """Any leading axes are those of the precoders evaluated."""
+    """The rates, powers and energy efficiency of precoders. Any leading axes are those of the precoders."""
 
     rates_nat_per_s_hz: Reals  # [..., N], unweighted
     tx_power_w: Reals  # [..., K]
@@ -25,7 +25,7 @@ class Performance:
 
 
 def evaluate(problem: Problem, precoders: Complexes, channels: Complexes | None = None) -> Performance:
-    """Return rates, powers and Σα·R / (ξ·Σ‖w‖² + idle power) for precoders of shape [..., N, M].
+    """Return the rates (2), the powers and the energy efficiency (4) of precoders [..., N, M].
 
     `channels` [..., K, N, M] stand in for the problem's own.
     """
@@ -41,19 +41,19 @@ class UnderTraffic(Performance):
 
     @property
     def rates_when_busy(self) -> Reals:
-        """Each user's mean rate over its busy slots; 0 if it had none."""
+        """Each user's mean rate over the slots in which it was active; 0 if there were none."""
         return self.rates_nat_per_s_hz / np.where(self.busy_share > 0, self.busy_share, 1)
 
 
 def judged_rates(achieved: Performance) -> tuple[Reals, Flags]:
-    """Return the rates that floors and fairness go by, and the users [N] that they apply to."""
+    """Return the rates by which minimum rates and fairness are judged, and the users [N] that they apply to."""
     if isinstance(achieved, UnderTraffic):
         return achieved.rates_when_busy, achieved.busy_share > 0
     return achieved.rates_nat_per_s_hz, np.ones(achieved.rates_nat_per_s_hz.shape[-1], bool)
 
 
 class Tally:
-    """The score of a run in time, added up a block of slots at a time."""
+    """The mean performance of a time-varying run, accumulated a block of slots at a time."""
 
     def __init__(self, problem: Problem, warmup_slots: int, busy: Flags) -> None:
         self._problem, self._warmup_left, self._scored_slots = problem, warmup_slots, 0
@@ -61,7 +61,7 @@ class Tally:
         self._busy_share = None if busy.all() else busy[warmup_slots:].mean(axis=0)
 
     def add(self, precoders: Complexes, channels: Complexes) -> Performance:
-        """Take in what was on the air in the next slots, and return what each achieves."""
+        """Add the precoders transmitted in the next slots, and return each slot's performance."""
         each = evaluate(self._problem, precoders, channels)
         scored = slice(min(self._warmup_left, len(precoders)), None)
         self._rates += each.rates_nat_per_s_hz[scored].sum(axis=0)
@@ -77,7 +77,7 @@ class Tally:
 
 
 def over_noise(problem: Problem, precoders: Complexes, channels: Complexes) -> Reals:
-    """Return [..., N, N]: the power that the row's beam puts at the column's user, over the noise there."""
+    """Return [..., N, N]: the power that the row's precoder delivers to the column's user, over the noise there."""
     powers_w = np.zeros((*precoders.shape[: -len(problem.beam_shape)], problem.users, problem.users))
     path = "...urm,...bdm->...burd" if problem.streams else "...um,...bm->...bu"
     for cell, links in enumerate(np.moveaxis(channels, -problem.channels.ndim, 0)):
@@ -88,7 +88,7 @@ def over_noise(problem: Problem, precoders: Complexes, channels: Complexes) -> R
 
 
 def is_stalled(problem: Problem, precoders: Complexes, channels: Complexes | None = None) -> Flags:
-    """Tell whether the same beams at less power, all alike, are over 1% more efficient and keep any floors."""
+    """Return whether scaling all precoders down alike gains over 1% in efficiency and meets any minimum rates."""
     if problem.streams:
         return _gains(problem, evaluate(problem, np.sqrt(_SHARES)[..., None, None] * precoders))
     received = [each[..., None, :] for each in _received(problem, precoders, channels)]
@@ -105,6 +105,7 @@ def is_stalled(problem: Problem, precoders: Complexes, channels: Complexes | Non
 
 
 def _gains(problem: Problem, scaled: Performance) -> Flags:
+    """Return whether any scaled version is over 1% more efficient than the first, and meets any minimum rates."""
     better = scaled.ee_nat_per_j_hz > 1.01 * scaled.ee_nat_per_j_hz[..., :1]
     if (min_rates := problem.floors_nat_per_s_hz) is not None:
         better &= (scaled.rates_nat_per_s_hz >= min_rates).all(axis=-1)
@@ -112,7 +113,10 @@ def _gains(problem: Problem, scaled: Performance) -> Flags:
 
 
 def fairness(rates_nat_per_s_hz: Reals, bandwidth_hz: float) -> dict[str, Numbers]:
-    """A user is unserved below a thousandth of the best one's rate. Jain's index is (Σr)²/(N·Σr²); NaN if all are 0."""
+    """Return the number of unserved users, the lowest rate, and Jain's index.
+
+    A user is unserved below a thousandth of the highest rate. Jain's index is (Σr)²/(N·Σr²), or NaN if all are 0.
+    """
     if not rates_nat_per_s_hz.shape[-1]:  # nobody had data
         return {"unserved_users": np.array(0), "least_rate_bit_per_s": np.array(np.nan), "jain_index": np.array(np.nan)}
     best = rates_nat_per_s_hz.max(axis=-1, keepdims=True)
@@ -126,7 +130,7 @@ def fairness(rates_nat_per_s_hz: Reals, bandwidth_hz: float) -> dict[str, Number
 
 
 def below_min_rate(floors_nat_per_s_hz: Reals, achieved: Performance) -> Flags:
-    """Mark the users that are more than 0.1% below their floors."""
+    """Mark the users that are more than 0.1% below their minimum rates."""
     rates, applies = judged_rates(achieved)
     return (rates < 0.999 * floors_nat_per_s_hz) & applies
 
@@ -154,7 +158,7 @@ def _received(problem: Problem, precoders: Complexes, channels: Complexes | None
     for cell in range(problem.cells):
         own = problem.users_of(cell)
         own_precoders = np.ascontiguousarray(precoders[..., own, :])  # so that sums round alike in a batch of any size
-        received = squared(own_precoders @ channels[..., cell, :, :].swapaxes(-1, -2))  # [..., beam, user]
+        received = squared(own_precoders @ channels[..., cell, :, :].swapaxes(-1, -2))  # [..., precoder, user]
         wanted = (..., np.arange(len(own)), own)
         signal[..., own] = received[wanted]
         received[wanted] = 0  # not total minus signal, which cancels at high SINR
@@ -170,7 +174,7 @@ def performance(problem: Problem, rates: Reals, power: Reals) -> Performance:
 
 
 def efficiency_bound(serving_snr: Reals, weights: Reals, idle_power_w: float) -> Reals:
-    """Return η_max: every user alone at full power, and no transmit power paid for."""
+    """Return η_max of Algorithm 1's step 1: every user alone at full power, over the static power alone."""
     return (weights * np.log1p(serving_snr)).sum(axis=-1) / idle_power_w
 
 

@@ -1,4 +1,4 @@
-"""Which base stations deal with one another, where each keeps to a few."""
+"""Which base stations coordinate with one another, where each is limited to its nearest neighbours."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ def nearest_stations(problem: Problem, count: int) -> Flags:
 
 
 def _separations(problem: Problem) -> Reals:
-    """Go by position, or else by a BS's mean gain to the other's users."""
+    """Return [K, K]: the BSs' distances, or without positions, minus a BS's mean gain to the other's users."""
     if (positions_m := problem.bs_positions_m) is not None:
         distances_m = hexagons.distances_m(positions_m, positions_m, problem.wrap_shift_m)
         return (distances_m / (distances_m.max() or 1.0)).round(9)  # so that equal distances tie

@@ -1,6 +1,6 @@
-"""What a link's recent soundings say of its channel at a later time. docs/time.md gives the method.
+"""Channel prediction from a link's recent CSI estimates. docs/time.md gives the method.
 
-Times are in slots. Each function takes soundings [S, N, M], and answers for several moments at once.
+Times are in slots. Each function takes S estimates [S, N, M], and predicts for several times at once.
 """
 
 import math
@@ -18,24 +18,24 @@ LEARNING_ESTIMATES = 192  # how far back the statistics of a file's series are t
 _WIENER_TAPS, _LEARNT_TAPS = 16, 4
 _LEAST_NOISE = 1e-6  # of a link's mean power; without any, the filter would amplify rounding
 _LEAST_EXAMPLES = 12
-_LEAST_CORRELATION = 1e-3  # a useless estimate still has to point a beam somewhere
+_LEAST_CORRELATION = 1e-3  # even a useless estimate must give a precoder a direction
 
 
 class Estimate(NamedTuple):
-    """The fields of the same names in `Cell`, each with the moments as its first axis."""
+    """The fields of the same names in `Cell`, each with time as its first axis."""
 
     channels: Complexes
     correlation: Complexes | None = None
     error_gains: Reals | None = None
 
     def robust(self) -> tuple[Complexes, Reals]:
-        """Return the expected channels and their blur, as `Cell.robust` does."""
+        """Return the expected channels and their estimation error variance, as `Cell.robust` does."""
         expected = self.channels if self.correlation is None else self.channels * self.correlation[..., None]
         return expected, np.zeros(self.channels.shape[:2]) if self.error_gains is None else self.error_gains
 
 
 class GainsSoFar:
-    """Each link's mean power at one antenna, over the soundings so far."""
+    """Each link's mean power at one antenna, over the CSI estimates so far."""
 
     def __init__(self) -> None:
         self._total: Reals = np.zeros(())
@@ -49,10 +49,10 @@ class GainsSoFar:
 
 
 class Forecaster:
-    """One BS's recent soundings, as it or the controller has them."""
+    """Predicts one BS's channels from its recent CSI estimates, as that BS or the controller has them."""
 
     def __init__(self, options: Options, users: int, is_clarke: bool, noise: float) -> None:
-        """`noise` is a sounding's error power over its link's mean power."""
+        """Start with no estimates. `noise` is an estimate's error variance over its link's mean power."""
         self._predicts, self._noise = options.predict, noise
         self._cycles_per_slot = doppler_hz(options, users) * options.slot_s if is_clarke else None
         self._kept = _WIENER_TAPS if is_clarke else LEARNING_ESTIMATES
@@ -61,9 +61,9 @@ class Forecaster:
         self._gains: Reals = np.zeros(0)
 
     def add(self, csi_estimates: Complexes, times: Integers, gains: Reals, wanted_from: int) -> None:
-        """Take in later soundings, with each link's mean power [S, N] as known then.
+        """Add later CSI estimates, with each link's mean power [S, N] as known then.
 
-        From now on, no question will go by a sounding before `wanted_from`.
+        From now on, no prediction will have its newest estimate before the slot `wanted_from`.
         """
         if len(self._times):
             kept = slice(max(0, int(np.searchsorted(self._times, wanted_from)) - self._kept), None)
@@ -75,7 +75,7 @@ class Forecaster:
         self._csi_estimates, self._times, self._gains = csi_estimates, times, gains
 
     def estimate(self, estimated: Integers, targets: Reals) -> Estimate:
-        """Return what is known of the channels at each target, from the soundings up to the one at `estimated`."""
+        """Return what is known of the channels at each target, from the CSI estimates up to the one at `estimated`."""
         newest = np.searchsorted(self._times, estimated)
         if self._cycles_per_slot is None:
             return self._learnt(newest, targets - estimated)
@@ -109,7 +109,7 @@ class Forecaster:
 
 
 def _clarke_correlation(cycles: Reals) -> Reals:
-    if not cycles.any():  # a still run need not load SciPy
+    if not cycles.any():  # a static run need not load SciPy
         return np.ones_like(cycles)
     from scipy.special import j0
 
@@ -118,9 +118,9 @@ def _clarke_correlation(cycles: Reals) -> Reals:
 
 @lru_cache(maxsize=4096)
 def wiener(cycles_per_slot: float, lags: tuple[float, ...], noise: float) -> Reals:
-    """Return the weight of the sounding at each lag, and then the share of the power that stays unknown.
+    """Return the Wiener filter's weight for the estimate at each lag, and last its normalised mean squared error.
 
-    A negative lag stands for a sounding that has not been made.
+    A negative lag stands for an estimate that has not been made.
     """
     ages = np.array([lag for lag in lags if lag >= 0])
     answer = np.zeros(len(lags) + 1)
@@ -143,13 +143,13 @@ class _Prediction(NamedTuple):
 
 
 class _History:
-    """Evenly spaced soundings of unknown statistics, each in an arbitrary common phase."""
+    """Evenly spaced CSI estimates of unknown statistics, each in an arbitrary common phase."""
 
     def __init__(self, csi_estimates: Complexes, gains: Reals, noise: float) -> None:
         self._csi_estimates, self._gains, self._noise = csi_estimates, gains, noise
 
     def at(self, lead: float, predicts: bool) -> _Prediction:
-        """Between two soundings nothing was ever seen, so interpolate between whole leads."""
+        """Predict `lead` spacings ahead. Nothing is observed between estimates, so interpolate between whole leads."""
         if predicts and lead:
             self._csi_estimates = _in_phase(self._csi_estimates)
         whole, part = int(lead), lead % 1
@@ -167,7 +167,7 @@ class _History:
         if not predicts or examples < _LEAST_EXAMPLES:
             return self._with_error(h[:-lead], h[lead:], h[-1])
 
-        # Fit on the older examples. The newer then tell, for each link, whether the filter beats doing nothing.
+        # Fit on the older examples. The newer show, for each link, whether the filter beats the last estimate.
         taps, fitted = sliding_window_view(h, _LEARNT_TAPS, axis=0), 2 * examples // 3  # [S, N, M, taps]
         outcomes = h[lead + _LEARNT_TAPS - 1 :]
         weights = _least_squares(taps[:fitted], outcomes[:fitted])
@@ -178,7 +178,10 @@ class _History:
         return _Prediction._make(np.where(helps, one.T, other.T).T for one, other in zip(filtered, held, strict=True))
 
     def _with_error(self, guesses: Complexes, outcomes: Complexes, newest: Complexes) -> _Prediction:
-        """Tell how far to trust the newest guess, from how earlier ones turned out. Only powers enter, no phase."""
+        """Return the newest prediction, with a correlation and error variance taken from earlier predictions.
+
+        Only powers enter, and no phase.
+        """
         guessed, total, antennas = squared(guesses).sum(axis=-1), squared(outcomes).sum(axis=-1), guesses.shape[-1]
         mean_guessed = guessed.mean(axis=0) + 1e-300
         if antennas > 1:  # the error is what falls outside the guessed direction
@@ -194,7 +197,7 @@ class _History:
 
 
 def _in_phase(csi_estimates: Complexes) -> Complexes:
-    """Turn each sounding into phase with the next, so that the phases in which they came do not matter."""
+    """Align each estimate in phase with the next, so that their arbitrary common phases do not matter."""
     turns = np.exp(1j * np.angle(np.vecdot(csi_estimates[:-1], csi_estimates[1:])))
     aligned = csi_estimates.copy()
     aligned[:-1] *= np.cumprod(turns[::-1], axis=0)[::-1, :, None]
@@ -218,7 +221,7 @@ def noise_of(options: Options) -> float:
 def as_if_exact(expected: Complexes, error_variance: Reals, antennas: Integers | int) -> Complexes:
     """Scale expected channels up to their whole expected power, for a scheme that takes no robust step.
 
-    A poor prediction is short, and such a scheme would take that for a weak link and fall silent.
+    A poor prediction has a small norm, and such a scheme would take that for a weak link and stop transmitting.
     """
     known = squared(expected).sum(axis=-1)
     return expected * np.sqrt(1 + antennas * error_variance / np.where(known > 0, known, 1))[..., None]

@@ -39,27 +39,87 @@ class Series(Protocol):
     """Channels that the user brings for each slot, read a block at a time."""
 
     @property
-    def slots(self) -> int: ...
+    def slots(self) -> int:
+        """The number of slots."""
 
     def read(self, first: int, count: int) -> Complexes:
-        """Return [count, K, N, M]."""
+        """Return the channels [count, K, N, M] of these slots."""
 
     def link_gains(self) -> Reals:
         """Return each link's ‖h‖² [K, N], as a mean over the slots."""
 
-    def identity(self) -> Any: ...
+    def identity(self) -> Any:
+        """Return JSON data that changes whenever the channels do."""
 
 
 class Problem:
-    """K base stations with up to M antennas, serving N users.
+    """A downlink of K base stations (BSs) with up to M antennas each, which serve N users.
 
-    `channels[j, n] @ w` is what user n receives from beam w of BS j; its shape is [K, N, M].
-    For users with R antennas it is [K, N, R, M], and each gets `streams` streams.
-    `serving`, `noise_w`, `weights` and `min_rate_bit_per_s` have N entries; `antennas` and `power_max_w` have K.
-    A scalar stands for equal entries. Without `serving`, a user belongs to its strongest BS.
-    Positions, [K, 2] and [N, 2], and `radius_m` only serve to draw maps and to choose neighbours. Under wrap-around,
-    `wrap_shift_m` [2] leads to one of the network's six copies.
-    `mean_gains` [K, N] is each link's |h|² at one antenna, averaged over the fading; by default, over the antennas.
+    The task is the paper's problem (5): under each BS's power limit, maximise the energy efficiency (4), Σ α·log(1 +
+    SINR) / (ξ·Σ‖w‖² + Σ_j (M_j·P_c + P_0)). In `serving`, `noise_w`, `power_max_w`, `antennas`, `weights` and
+    `min_rate_bit_per_s`, one value stands for equal entries. Each argument becomes an attribute of the same name, and
+    arrays are copied and made read-only.
+
+    Parameters
+    ----------
+    channels : complex array [K, N, M] or [K, N, R, M]
+        `channels[j, n] @ w` is the amplitude that user n receives from precoder w of BS j, so the row is the hᴴ of
+        equation (1). It includes path loss. The second shape is for users with R antennas.
+    serving : int array [N], optional
+        The BS that serves each user, from 0. By default, the BS with the largest gain ‖h‖².
+    noise_w : float array [N]
+        Each user's noise power σ², in watts.
+    power_max_w : float array [K]
+        Each BS's transmit power limit P_j, in watts.
+    antennas : int array [K], optional
+        Each BS's number of antennas M_j, by default M. Its further columns of `channels` must be zero.
+    weights : float array [N], optional
+        The weight α of each user's rate.
+    circuit_power_w : float, optional
+        The circuit power P_c of each antenna, in watts.
+    base_power_w : float, optional
+        The power P_0 that each BS consumes regardless of its antennas, in watts.
+    pa_inefficiency : float, optional
+        The power amplifier's inefficiency ξ: watts consumed for each watt transmitted.
+    bandwidth_hz : float, optional
+        The bandwidth in hertz, which converts nat/s/Hz to bit/s and nat/J/Hz to bit/J.
+    bs_positions_m : float array [K, 2], optional
+        The BSs' positions in metres, for maps and for choosing neighbours.
+    user_positions_m : float array [N, 2], optional
+        The users' positions in metres, for maps.
+    radius_m : float, optional
+        The radius of the hexagonal cells in metres, for maps.
+    mean_gains : float array [K, N], optional
+        Each link's |h|² at one antenna, averaged over the fading. By default, its mean over the antennas is used.
+    min_rate_bit_per_s : float array [N], optional
+        Each user's minimum-rate (QoS) constraint, in bit/s. The attribute is None if all are 0.
+    streams : int, optional
+        The number D of data streams to each user, by default min(R, M). The attribute is None where `channels` has
+        three axes.
+    wrap_shift_m : float array [2], optional
+        Under wrap-around, the shift in metres from the network to one of its six copies.
+
+    Attributes
+    ----------
+    cells, users, user_antennas : int
+        K, N and R.
+    series : Series or None
+        Time-varying channels from the user's input, of which `channels` is the first slot.
+    busy : bool array [T, N] or None
+        The user's own traffic trace: which users are active in each of T slots.
+
+    Raises
+    ------
+    InputError
+        If an argument has the wrong shape or range, or if the static power is 0.
+
+    Examples
+    --------
+    >>> problem = Problem(np.ones((2, 4, 3)), [0, 0, 1, 1], noise_w=0.5, power_max_w=2.0)
+    >>> problem
+    Problem(cells=2, users=4, antennas=[3, 3])
+    >>> problem.serving_snr().tolist()
+    [12.0, 12.0, 12.0, 12.0]
     """
 
     def __init__(
@@ -105,8 +165,8 @@ class Problem:
             "min_rate_bit_per_s", 0 if min_rate_bit_per_s is None else min_rate_bit_per_s, self.users, "user"
         )
         self.min_rate_bit_per_s = min_rates if min_rates.any() else None
-        self.series: Series | None = None  # channels in time, of which `channels` is the first slot
-        self.busy: Flags | None = None  # [T, N]: the user's own traffic
+        self.series: Series | None = None
+        self.busy: Flags | None = None
         if self.idle_power_w == 0:
             raise InputError(
                 "circuit_power_w and base_power_w are both 0, so efficiency has no maximum: "
@@ -117,12 +177,12 @@ class Problem:
 
     @property
     def idle_power_w(self) -> float:
-        """Σ_j (M_j·P_c + P_0): what the network draws while it sends nothing."""
+        """The network's static power Σ_j (M_j·P_c + P_0), in watts: the constant in the denominator of (4)."""
         return float(self.antennas.sum() * self.circuit_power_w + self.cells * self.base_power_w)
 
     @property
     def cell_idle_power_w(self) -> Reals:
-        """Each BS's term of that sum."""
+        """Each BS's static power M_j·P_c + P_0, in watts: float array [K]."""
         return self.antennas * self.circuit_power_w + self.base_power_w
 
     @property
@@ -132,28 +192,78 @@ class Problem:
 
     @property
     def floors_nat_per_s_hz(self) -> Reals | None:
+        """The minimum rates in nat/s/Hz: float array [N], or None without minimum-rate constraints."""
         return None if self.min_rate_bit_per_s is None else self.min_rate_bit_per_s / in_bits(1.0, self.bandwidth_hz)
 
     def demands(self) -> list[str]:
-        """Return the settings of this problem that not every scheme can honour."""
+        """Return the features of this problem that not every scheme supports.
+
+        Returns
+        -------
+        list of str
+            Those of "min_rate_bit_per_s" and "user_antennas" that it uses.
+        """
         given = {"min_rate_bit_per_s": self.min_rate_bit_per_s, "user_antennas": self.streams}
         return [name for name, value in given.items() if value is not None]
 
     def users_of(self, cell: int) -> Integers:
+        """Return the users that one BS serves.
+
+        Parameters
+        ----------
+        cell : int
+            The BS's number j, from 0.
+
+        Returns
+        -------
+        int array [N_j]
+            The users' numbers, in ascending order.
+        """
         return np.flatnonzero(self.serving == cell)
 
     def link_snr(self) -> Reals:
-        """Return P_j‖h_jn‖²/σ_n², shape [K, N]: the SNR if BS j gave user n all its power."""
+        """Return the SNR of every link, if its BS gave the user all its power.
+
+        Returns
+        -------
+        float array [K, N]
+            P_j·‖h_jn‖²/σ_n², as linear ratios.
+        """
         return self.power_max_w[:, None] * link_gains(self.channels, 2) / self.noise_w
 
     def serving_snr(self) -> Reals:
+        """Return each user's `link_snr` from its serving BS.
+
+        Returns
+        -------
+        float array [N]
+            Linear ratios.
+        """
         return self.link_snr()[self.serving, np.arange(self.users)]
 
     def fields(self) -> dict[str, Any]:
-        """Return the arguments that rebuild this problem."""
+        """Return the arguments that rebuild this problem, apart from its `series` and `busy`.
+
+        Returns
+        -------
+        dict
+            Keyword arguments of `Problem`, without those that are None.
+        """
         return {name: getattr(self, name) for name in FIELDS if getattr(self, name) is not None}
 
     def replace(self, **changes: Any) -> "Problem":
+        """Return a copy with some arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            Arguments of `Problem`. New `channels` drop the old `mean_gains` and `series`.
+
+        Returns
+        -------
+        Problem
+            The new problem, checked like any other.
+        """
         same_channels = "channels" not in changes
         kept = {name: value for name, value in self.fields().items() if same_channels or name != "mean_gains"}
         if not same_channels and np.ndim(changes["channels"]) != self.channels.ndim:
@@ -164,6 +274,7 @@ class Problem:
         return problem
 
     def __repr__(self) -> str:
+        """Return the problem's sizes as text."""
         return f"Problem(cells={self.cells}, users={self.users}, antennas={self.antennas.tolist()})"
 
 

@@ -1,4 +1,4 @@
-"""How quick the nodes' processors are."""
+"""The speeds of the nodes' processors, and the time that their work takes."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ def speeds_of(options: Options, cells: int) -> Reals:
 
 
 def speedup(flops: Reals | float, speeds: Reals, time_s: Reals | float) -> Reals:
-    """Return the time of all the work on the quickest BS alone, over the time that it took. NaN if that is none."""
+    """Return the time of all the work on the fastest BS alone, over the time that it took. NaN if that is 0."""
     return np.divide(flops / speeds[:-1].max(), np.where(np.asarray(time_s) > 0, time_s, np.nan))
 
 
@@ -29,6 +29,9 @@ def slots_taken(work_s: float, slot_s: float) -> int:
 
 @compilable_inline
 def work_time_s(flops: float, flops_per_s: float, slot_s: float) -> float:
-    """A millionth of a slot counts as none, or even the quickest processor would part events that fall together."""
+    """Return how long this many flops take.
+
+    Less than a millionth of a slot counts as 0, or even the fastest processor would separate simultaneous events.
+    """
     work_s = flops / flops_per_s
     return work_s if work_s >= 1e-6 * slot_s else 0.0

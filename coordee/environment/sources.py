@@ -33,7 +33,7 @@ class Source(ABC):
         """Return JSON data that, with the settings, fixes every problem."""
 
     def change_since(self, identity: object) -> str:
-        """Say what differs from a source that had this other identity."""
+        """Return a sentence on how this source differs from one with the given identity."""
         return f"{self.name} has changed, or is not the input that it had"
 
     def remarks(self, problem: Problem, settings: Settings) -> list[Note]:

@@ -1,4 +1,4 @@
-"""The slots of a run in time."""
+"""The slots of a time-varying run."""
 
 import math
 from collections.abc import Iterator
@@ -28,16 +28,16 @@ class Timeline:
     warmup_slots: int
     csi_delay_slots: int
     csi_period_slots: int
-    is_clarke: bool  # the channels fade by Clarke's model, and are no series from a file
+    is_clarke: bool  # the channels fade by Clarke's model, and do not come from a file
 
     @classmethod
     def of(cls, problem: Problem, options: Options) -> "Timeline | None":
-        """Return None for a still run."""
+        """Return the run's timeline, or None for a static run."""
         slot_s, changed = options.slot_s, options.changed()
         if not is_time_varying(problem, options):
             for name in changed.keys() & TIME_SETTINGS:
                 raise InputError(
-                    f"{name} applies to a run in time; set speed_kmh or load, or give channels with a time axis"
+                    f"{name} applies to a time-varying run; set speed_kmh or load, or give channels with a time axis"
                 )
             return None
         if problem.series is not None:
@@ -73,7 +73,7 @@ class Timeline:
         return math.floor(time_s / self.slot_s + SLOT_ROUNDING)
 
     def instant_at(self, time_s: float) -> int:
-        """Number the ten-thousandths of a slot. A node that stays within one is as good as standing still."""
+        """Return the time in ten-thousandths of a slot. A node that stays within one counts as not advancing."""
         return math.floor(time_s / self.slot_s * 10_000)
 
     def first_slot_from(self, time_s: float) -> int:
@@ -84,13 +84,14 @@ class Timeline:
         return time_s / self.slot_s + SLOT_ROUNDING >= self.slots
 
     def estimated_in(self, slots: ArrayLike) -> Integers:
-        """Return the slot of the newest sounding that a BS has in each of these slots. It has the first at once."""
+        """Return the slot of a BS's newest CSI estimate in each of these slots. That of slot 0 has no delay."""
         known_up_to = np.maximum(np.subtract(slots, self.csi_delay_slots), 0)
         return known_up_to - known_up_to % self.csi_period_slots
 
     sounded_in = estimated_in  # its released name
 
     def measured_s(self, slots: ArrayLike) -> Reals:
+        """Return when a BS's newest CSI estimate was measured, in seconds, for each of these slots."""
         return np.multiply(self.estimated_in(slots), self.slot_s, dtype=float)
 
 
@@ -107,7 +108,7 @@ def _length(problem: Problem, options: Options) -> int:
         slots = max(1, slots_in(options.duration_s or 1.0, options.slot_s))
     elif len(set(brought.values())) > 1:
         lengths = " but ".join(f"{what} {count:,} slots" for what, count in brought.items())
-        raise InputError(f"{lengths}; make them as long, or set duration_s")
+        raise InputError(f"{lengths}; give them the same length, or set duration_s")
     else:
         slots = min(brought.values())
     for what, count in brought.items():

@@ -27,7 +27,10 @@ def busy_by_slot(problem: Problem, options: Options, timeline: Timeline) -> Flag
 
 
 def _chain(random: "np.random.Generator", load: float, burst_slots: float, slots: int) -> Flags:
-    """The spells of such a chain are geometric, and so is the rest of the spell in which it starts."""
+    """Return one user's activity [slots] under an on-off Markov chain that starts in its steady state.
+
+    The active and inactive periods are geometric, and so is the rest of the period in which the chain starts.
+    """
     inactive_slots = max(burst_slots * (1 - load) / load, 1.0)
     mean_slots = np.array([inactive_slots, inactive_slots * load / (1 - load)]).clip(1, 1e15)
     starts_active = int(random.random() < load)
@@ -42,21 +45,22 @@ def _chain(random: "np.random.Generator", load: float, burst_slots: float, slots
 
 
 def unmet_bursts(problem: Problem, options: Options) -> Iterator[Note]:
+    """Yield a note on each traffic setting that has no effect or cannot be met."""
     if problem.busy is not None:
         if unused := [name for name in BURSTS if name in options.changed()]:
             yield warning(f"busy takes the place of {' and '.join(unused)}")
         return
-    # An idle spell lasts a slot at least, so a load near 1 needs long bursts.
+    # An inactive period lasts a slot at least, so a load near 1 needs long bursts.
     load = max((each for each in np.ravel(options.load or 1.0).tolist() if each < 1), default=0.0)
     least_s = options.slot_s * load / (1 - load)
     if least_s > options.burst_s * (1 + 1e-9):
         yield warning(f"to reach load={load:g}, bursts last {least_s:.3g} s on average, not burst_s")
     if not load and "burst_s" in options.changed():
-        yield change("burst_s has no effect, since every user is always busy; set load below 1")
+        yield change("burst_s has no effect, since every user is always active; set load below 1")
 
 
 def muted(precoders: Complexes, busy: Flags) -> Complexes:
-    """Return the precoders [..., users, M] or [..., users, D, M] with the idle users' beams at zero."""
+    """Return the precoders [..., users, M] or [..., users, D, M] with the inactive users' precoders at zero."""
     return precoders if busy.all() else precoders * busy.reshape(*busy.shape, *[1] * (precoders.ndim - busy.ndim))
 
 
@@ -72,7 +76,7 @@ def has_traffic(problem: Problem, options: Options) -> bool:
 
 
 def of_busy_users(problem: Problem, channels: Complexes, busy: Flags) -> Problem:
-    """Return one slot's still problem, in which the idle users have no channel and no floor."""
+    """Return one slot's static problem, in which the inactive users have no channel and no minimum rate."""
     min_rates = None if problem.min_rate_bit_per_s is None else problem.min_rate_bit_per_s * busy
     static = problem.replace(channels=muted(channels, np.tile(busy, (problem.cells, 1))), min_rate_bit_per_s=min_rates)
     static.busy = None

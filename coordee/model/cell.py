@@ -180,7 +180,7 @@ class Cell:
 
     @cached_property
     def compiled(self) -> CompiledCell:
-        """This cell as a `CompiledCell`, the record that compiled kernels read. It shares the `work` counter."""
+        """The cell as a `CompiledCell`, the record that compiled kernels read. It shares the `work` counter."""
         channels, matched = as_compiled(self.channels, complex), as_compiled(self.matched, complex)
         weights, noise_w, error_variance = (
             as_compiled(self.weights),

@@ -13,7 +13,8 @@ from coordee.model.beamforming import beam_powers, cost_matrices, mixed, receive
 from coordee.model.cell_view import CellView
 from coordee.model.units import Complexes, Reals
 
-MinRateLimits = tuple[Reals, Reals, Reals]  # each own user's minimum SINR, lowest weight and highest weight
+# For each own user: the SINR that its minimum rate needs, and the lower and upper limits on its weight.
+MinRateLimits = tuple[Reals, Reals, Reals]
 LOCAL_STEPS, RESPONSE_STEPS = 4, 3
 STEP_REGROWTH = 1.5
 _LEAST_RELIEF = 0.05

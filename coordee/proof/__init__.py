@@ -1,1 +1,1 @@
-"""The global optimum, and the proof that nothing beats it."""
+"""The global optimum of the energy efficiency, with an upper bound that certifies it."""

@@ -1,4 +1,4 @@
-"""Polishing precoders to a local optimum of the efficiency, for the prover."""
+"""Local refinement of precoders by sequential best responses, which gives the prover its lower bounds."""
 
 import numpy as np
 
@@ -14,13 +14,13 @@ _MOST_SWEEPS, _TOLERANCE = 300, 1e-8
 
 
 def polished(problem: Problem, start: Complexes) -> tuple[Complexes, Reals]:
-    """Return the precoders, and ηξ + λ for each BS that is at its limit."""
+    """Return locally optimal precoders from this start, and ηξ + λ for each BS that is at its power limit."""
     precoders, watt_prices = np.array(start), np.zeros(problem.cells)
     _polish(Network.of(problem).compiled, Known.exactly(problem.channels[None]), precoders, watt_prices)
     return precoders, watt_prices
 
 
-@compiled("the polish of `global`")
+@compiled("the local refinement of `global`")
 def _polish(network: CompiledNetwork, known: Known, precoders: Complexes, watt_prices: Reals) -> None:
     cells, w = cells_of(network, known, 0), []
     for cell in cells:

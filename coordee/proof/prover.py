@@ -1,8 +1,8 @@
-"""The globally optimal precoders, and a bound that no precoders can pass. docs/optimum.md derives it.
+"""The globally optimal precoders, and an upper bound on the efficiency. docs/optimum.md derives it.
 
-To prove that nothing beats η, find prices λ on the BSs' powers under which the search finds nothing. Each point
-that it does find either leads to better precoders, or rules some prices out. Where no prices are left, the range
-of one user's SINR is split, and each part gets prices of its own.
+To prove that no precoders exceed η, find prices λ (Lagrange multipliers) on the BSs' powers under which the branch and
+bound finds no point above its threshold. Each point that it does find either leads to better precoders, or rules some
+prices out. Where no prices are left, the range of one user's SINR is split, and each part gets prices of its own.
 """
 
 import math
@@ -37,7 +37,7 @@ class Proof(NamedTuple):
 
 
 def interference_free_bound(problem: Problem) -> float:
-    """Return the optimum if no user heard another's beam, by Dinkelbach's method on water-filling."""
+    """Return the optimum without any interference, by Dinkelbach's method on water-filling."""
     gains = squared(problem.channels[problem.serving, np.arange(problem.users)]).sum(axis=1) / problem.noise_w
     useful = (gains * problem.weights * problem.power_max_w[problem.serving]) > 0
     gains, weights, serving = gains[useful], problem.weights[useful], problem.serving[useful]
@@ -68,6 +68,7 @@ def interference_free_bound(problem: Problem) -> float:
 def prove(
     problem: Problem, start: Complexes, gap: float, most_steps: int, progress: Progress = lambda best, bound: None
 ) -> Proof:
+    """Return the best precoders found, and a bound that is within the relative `gap` if `most_steps` suffice."""
     prover = _Prover(problem, start, progress)
     size = min(problem.channels.shape[1:])
     if problem.users <= _MOST_USERS and (problem.users * size) ** 2 <= _MOST_FACTOR_ENTRIES and prover.best > 0:
@@ -79,7 +80,7 @@ def prove(
             if prover.is_within(gap):
                 break
     if not prover.bound >= prover.best * (1 - _ROUNDING):
-        raise RunError("rounding has spoilt the proof: its bound is below an efficiency that is attained")
+        raise RunError("rounding errors invalidate the proof: its bound is below an efficiency that is attained")
     return Proof(prover.precoders, prover.best, max(prover.bound, prover.best), prover.is_within(gap), prover.steps)
 
 
@@ -105,7 +106,7 @@ class _Prover:
         return achieved
 
     def _consider(self, start: Complexes) -> bool:
-        """Polish these precoders, and keep them if they are then the best."""
+        """Refine these precoders locally, and keep them if they are then the best."""
         precoders, watt_prices = polished(self._problem, start)
         efficiency = float(self._record(precoders).ee_nat_per_j_hz)
         better = efficiency > self.best * (1 + 1e-6)
@@ -114,7 +115,7 @@ class _Prover:
         return better
 
     def close(self, gap: float, most_steps: int) -> bool:
-        """Try to prove that nothing beats the best by this gap. What holds for one η holds for all higher ones."""
+        """Try to prove that no precoders exceed the best by this gap. A proof for one η holds for all higher ones."""
         problem = self._problem
         regions = [(np.array([np.zeros(problem.users), np.full(problem.users, math.inf)]), self._watt_prices)]
         while regions and not self.is_within(gap):
@@ -163,7 +164,7 @@ class _Prover:
         )
         if not widest.success or widest.x[-1] < _LEAST_MARGIN:
             shares = -widest.ineqlin.marginals if widest.success else np.ones(len(rates)) / len(rates)
-            worst = rates[shares > 1e-9]  # these points cannot all be priced out at once, so part them
+            worst = rates[shares > 1e-9]  # these points cannot all be excluded by one set of prices, so split
             user = int(np.argmax(np.ptp(worst, axis=0) * problem.weights))
             below, above = region.copy(), region.copy()
             below[1, user] = above[0, user] = math.expm1((worst[:, user].min() + worst[:, user].max()) / 2)
@@ -198,7 +199,10 @@ class _Prover:
         return search.UNFINISHED, []
 
     def _downlink(self, uplink: search.Uplink, q: Reals, sweeps: int, prices: Reals) -> Complexes:
-        """Climb from q, and return the precoders of the same SINRs: the same beams, at the same total cost."""
+        """Ascend from the uplink powers q, and return the downlink precoders of the same SINRs.
+
+        By uplink-downlink duality, they have the receive filters' directions, and the same total cost.
+        """
         directions, gains = search.ascend(uplink, q, sweeps)
         serving, on = uplink.serving, np.flatnonzero(q * gains > 0)
         directions = directions[on] / np.linalg.norm(directions[on], axis=1, keepdims=True)

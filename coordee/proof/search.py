@@ -20,8 +20,8 @@ class Uplink(NamedTuple):
     serving: Integers
     weights: Reals
     margin: float  # a bound on the relative error of a gain
-    least_sinr: Reals  # only points that give every user this much count
-    most_sinr: Reals  # and more than this earns nothing
+    least_sinr: Reals  # only points that give every user at least this SINR count
+    most_sinr: Reals  # SINR above this adds no rate
 
 
 @compilable
@@ -63,7 +63,7 @@ def _copy(source: Complexes, n: int, target: Complexes, to: int) -> None:
 
 @compilable
 def _gains(h: Complexes, serving: Integers, q: Reals, factors: Complexes, gains: Reals, room: Complexes) -> None:
-    """Fill in each user's g, and the factor of what its BS hears of all the other users."""
+    """Fill in each user's g, and the Cholesky factor of the interference-plus-noise covariance at its BS."""
     spare = len(q)
     for bs in range(len(h)):
         for k in range(len(room)):
@@ -205,7 +205,7 @@ def search(
         if not _shrink(uplink, box, threshold, levels, gains[0], at_centre, room):
             count -= 1
             continue
-        # A power matters once its own BS, or a victim's, hears it above all else that it hears.
+        # A power matters once it dominates interference plus noise at its own BS, or at that of another user.
         for m in range(users):
             strongest = gains[0, m]
             for n in range(users):
@@ -242,9 +242,9 @@ def search(
     return (UNFINISHED if count else PROVED), count, taken
 
 
-@compiled("the climb of `global`")
+@compiled("the local ascent of `global`")
 def ascend(uplink: Uplink, q: Reals, sweeps: int) -> tuple[Complexes, Reals]:
-    """Raise f from q, one power at a time. Return the receive beams there, and the users' gains."""
+    """Raise f from q, one power at a time. Return the receive filters there, and the users' gains."""
     h, serving, weights = uplink.h, uplink.serving, uplink.weights
     users, size = h.shape[1:]
     factors, room = np.zeros((users + 1, size, size), np.complex128), np.zeros(size, np.complex128)

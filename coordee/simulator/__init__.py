@@ -1,1 +1,1 @@
-"""What compiled schemes run on: the backhaul as arrays, and draws and slots in bulk. It knows no scheme."""
+"""The compiled simulator: the backhaul as arrays, and draws and slots in batches. It depends on no scheme."""

@@ -1,4 +1,4 @@
-"""Climbing with all channels in hand: the BSs respond in turn, so that no step loses."""
+"""Sequential best responses with full CSI. The BSs update in turn, so the objective never falls."""
 
 import math
 from typing import NamedTuple
@@ -17,7 +17,7 @@ _MOST_SWEEPS = 20
 
 
 class Reception(NamedTuple):
-    """What the precoders in use put at every user. Updated in place."""
+    """The powers that the precoders in use deliver to every user. Updated in place."""
 
     signal_w: Reals  # [N]
     disturbance_w: Reals  # [N]
@@ -55,7 +55,7 @@ def take_turn(
     _radiate(reception, network, cell, w[bs], bs)
 
 
-@compiled("the climb at one η", can_wait=True)
+@compiled("the best responses at one η", can_wait=True)
 def ascend(network: CompiledNetwork, known: Known, etas: Reals, tolerance: float, precoders: Complexes) -> None:
     """Raise rate − ηξ·power in each slot, from these precoders [D, N, M] and in their place."""
     for row in range(len(precoders)):

@@ -11,7 +11,7 @@ from coordee.model.units import Complexes, Flags, Reals
 
 
 class Known(NamedTuple):
-    """What precoders are chosen by, in each of several draws or slots. `Cell` explains the fields."""
+    """The CSI and traffic from which precoders are computed, for each draw or slot. `Cell` explains the fields."""
 
     channels: Complexes  # [D, K, N, M]
     error_variance: Reals  # [D, K, N]
@@ -34,13 +34,13 @@ class Known(NamedTuple):
 
 @compilable
 def cells_of(network: CompiledNetwork, known: Known, row: int) -> list[CompiledCell]:
-    """Return each BS's cell, as one who knows all the traffic sees it."""
+    """Return each BS's cell, with the inactive users of all cells left out."""
     return [cell_among(network, known, row, bs, known.busy[row]) for bs in range(len(network.antennas))]
 
 
 @compilable
 def own_view(network: CompiledNetwork, known: Known, row: int, bs: int) -> CompiledCell:
-    """Return a BS's cell as `Cell.without_idle_users` does. It cannot see which users of other cells are idle."""
+    """Return a BS's cell as `Cell.without_idle_users` does. It cannot see which users of other cells are inactive."""
     exists = np.empty(len(network.serving), np.bool_)
     for user in range(len(exists)):
         exists[user] = known.busy[row, user] or network.serving[user] != bs
@@ -49,6 +49,7 @@ def own_view(network: CompiledNetwork, known: Known, row: int, bs: int) -> Compi
 
 @compilable
 def cell_among(network: CompiledNetwork, known: Known, row: int, bs: int, exists: Flags) -> CompiledCell:
+    """Return a BS's cell with only the users that `exists` [N] marks. The others have zero channels and weights."""
     users, antennas, streams = len(exists), network.antennas[bs], 0
     channels, matched = np.zeros((users, antennas), np.complex128), np.empty((users, antennas), np.complex128)
     own, weights, noise_w, error_variance = np.empty(users, np.int64), np.zeros(users), np.zeros(users), np.zeros(users)
@@ -78,7 +79,7 @@ def cell_among(network: CompiledNetwork, known: Known, row: int, bs: int, exists
 
 @compilable
 def cell_serving(cell: CompiledCell, user: int) -> CompiledCell:
-    """Return the cell with a beam for one of its users alone."""
+    """Return the cell with a precoder for one of its users alone."""
     stream = 0
     while cell.own[stream] != user:
         stream += 1

@@ -1,6 +1,7 @@
-"""The one closed form: in a star without loss, jitter or outage, each pass is timed and counted once, and multiplied.
+"""The signalling counts and duration of a star without loss, jitter or outage, in closed form.
 
-That holds on any wiring, since every queue is empty between passes.
+Each kind of pass is timed and counted once, and multiplied by how often it occurs. That holds on any backhaul graph,
+since every queue is empty between passes.
 """
 
 import math

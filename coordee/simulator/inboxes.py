@@ -1,4 +1,4 @@
-"""Messages that wait to be read in a run in time, for compiled nodes that do not wait for one another."""
+"""The receive queues of asynchronous compiled nodes in a time-varying run."""
 
 import math
 from typing import NamedTuple
@@ -36,7 +36,7 @@ class Inboxes(NamedTuple):
         return cls(queues, values, np.zeros(capacity), np.zeros((is_used.sum(), PRICE + 1, width)), nodes, measured_s)
 
     def informed_slot(self, timeline: Timeline) -> int:
-        """Return the first slot by which every BS that has any news has some."""
+        """Return the first slot by which every BS that ever receives a message has received one."""
         updates_s = self.nodes["first_update_s"][:-1]
         return timeline.first_slot_from(updates_s[np.isfinite(updates_s)].max(initial=0.0))
 
@@ -53,7 +53,7 @@ def send(
     interference_w: Reals,
     busy: Flags,
 ) -> int:
-    """Return the message's number, for the caller to fill in its NUMBERS. Without room, that is NONE."""
+    """Send a message, and return its number for the caller to fill in its NUMBERS, or NONE if there is no room."""
     message_size, is_essential = message_size_of(ports, sender, receiver, message)
     number, is_whole = transports.send(ports.transport, sender, receiver, message_size, now_s)
     if number == NONE:
@@ -72,7 +72,10 @@ def send(
 
 @compilable_in_place
 def settle_one(inboxes: Inboxes, ports: Ports, until_s: float) -> bool:
-    """Queue one more message whose arrival is certain, given that nothing is sent before `until_s`, if there is one."""
+    """Queue one more message whose arrival time is certain, and return whether there was one.
+
+    The caller guarantees that nothing more is sent before `until_s`.
+    """
     number = next_arrival(ports.transport, until_s)
     if number == NONE:
         return False
@@ -112,7 +115,7 @@ def first_arrival_s(inboxes: Inboxes, ports: Ports, receiver: int) -> float:
 
 @compilable_in_place
 def note_measurement(inboxes: Inboxes, bs: int, slot: int) -> float:
-    """Call this when a BS chooses precoders in a slot. Return when the oldest channels behind them were measured."""
+    """Record that a BS computes precoders in this slot, and return when the oldest CSI behind them was measured."""
     inboxes.nodes[bs].informed_s = measured_s = inboxes.measured_s[slot]
     return min(measured_s, _oldest_received_s(inboxes, bs))
 

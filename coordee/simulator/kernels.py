@@ -1,4 +1,4 @@
-"""What a scheme's compiled form is given, and what it gives back."""
+"""The inputs and outputs of a scheme's compiled kernels."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -32,13 +32,13 @@ ALL_FLOPS = "all_flops"  # a further key of those, for the work of all nodes
 
 @dataclass(frozen=True)
 class Batch:
-    """Still draws that share everything in `problem` but its channels."""
+    """Static draws that share everything in `problem` but its channels."""
 
     problem: Problem
     options: Options
     channels: Complexes  # [D, K, N, M]
     draws: Sequence[int]
-    pulse: Callable[[], None] = lambda: None  # to call during long work, to show the rank alive
+    pulse: Callable[[], None] = lambda: None  # to call during long work, as the rank's heartbeat
 
     @classmethod
     def of_one(cls, problem: Problem, options: Options) -> "Batch":
@@ -65,13 +65,13 @@ class Batch:
 
 
 class Solved(NamedTuple):
-    precoders: Complexes  # [D, N, M]; NaN for a draw that the engine cannot follow
+    precoders: Complexes  # [D, N, M]; NaN for a draw that the kernel cannot reproduce
     counts: Counts
 
 
 @dataclass
 class Drop:
-    """One run in time. Its compiled form reads it a block of slots at a time, and transmits for each."""
+    """One time-varying run. Its compiled kernel reads it a block of slots at a time, and transmits for each."""
 
     problem: Problem
     options: Options
@@ -95,7 +95,7 @@ class Drop:
             yield block
 
     def known_blocks(self, is_robust: bool, predicts: bool = True) -> Iterator[tuple[slice, Complexes, Known]]:
-        """Yield the same, and what the BSs know in those slots. Unless robust, they trust a sounding as it came."""
+        """Yield runs of slots with their true channels and the BSs' CSI. Unless robust, an estimate counts as exact."""
         problem, options = self.problem, replace(self.options, predict=self.options.predict and predicts)
         estimators = [CsiEstimator(problem, options, self.timeline, bs) for bs in range(problem.cells)]
         loads = np.stack([traffic.load_so_far(self.busy[:, own]) for own in self.network.users_of], axis=1)
@@ -129,26 +129,28 @@ Answer = TypeVar("Answer")
 
 @dataclass(frozen=True)
 class Kernel(Generic[Work, Answer]):
+    """A compiled implementation of a scheme, and the settings and networks that it supports."""
+
     run: Callable[[Work], Answer]
-    # Those that it takes, beside the processors, and the wiring with its latency, rate and header.
+    # Every kernel also supports the processors' speeds, and the backhaul graph with its latency, rate and header.
     settings: frozenset[str] = frozenset()
     fits: Callable[[Problem, Options], bool] = lambda problem, options: True
 
     def obstacle(self, problem: Problem, options: Options) -> str | None:
-        """Return why this form cannot make a run, if it cannot."""
+        """Return why this kernel cannot simulate the run, or None if it can."""
         asked = [*problem.demands(), *options.changed()]
         backhaul = backhaul_of(options, problem.cells)
         asked += ["jitter_s"] * backhaul.has_jitter + ["down_s"] * backhaul.has_outage
         for name in asked:
             if name not in self.settings | _ALWAYS_TAKEN:
-                return f"the engine does not have {name} for this scheme"
+                return f"the compiled simulator does not support {name} for this scheme"
         if not can_compile():
             return "NUMBA_DISABLE_JIT is set"
-        return None if self.fits(problem, options) else "the network does not fit the engine"
+        return None if self.fits(problem, options) else "the compiled simulator does not support this network"
 
 
 class Kernels(NamedTuple):
-    """A scheme on the engine. It gives what the scheme's programs give, counters included, and sends nothing."""
+    """A scheme's compiled kernels. They give the results and counters of its programs, and send no real message."""
 
     static: Kernel[Batch, Solved] | None = None
-    time_varying: Kernel[Drop, Counts | None] | None = None  # None from a drop that the engine cannot follow
+    time_varying: Kernel[Drop, Counts | None] | None = None  # None for a run that it cannot reproduce

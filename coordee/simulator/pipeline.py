@@ -1,4 +1,4 @@
-"""In time: when each BS is free to choose beams again, and when those that it has chosen go on the air."""
+"""Computation delay in a time-varying run: when each BS can compute again, and when its precoders take effect."""
 
 from typing import NamedTuple
 
@@ -36,14 +36,14 @@ class Pipeline(NamedTuple):
 
 @compilable_inline
 def finish_work(pipeline: Pipeline, bs: int, cell: CompiledCell) -> float:
-    """Return how long the work on a cell's meter takes, and clear it."""
+    """Return how long the flops in a cell's counter take, and reset the counter."""
     work_s, cell.work[0] = work_time_s(cell.work[0], pipeline.speeds[bs], pipeline.slot_s), 0.0
     return work_s
 
 
 @compilable_in_place
 def choose(pipeline: Pipeline, bs: int, slot: int, cell: CompiledCell, w: Complexes, informed_s: float) -> float:
-    """Note the beams on which a BS began work in this slot, and return how long they took."""
+    """Record the precoders that a BS began to compute in this slot, and return how long that takes."""
     station, work_s = pipeline.stations[bs], finish_work(pipeline, bs, cell)
     for user in range(len(pipeline.serving)):
         for m in range(pipeline.coming.shape[1] if pipeline.serving[user] == bs else 0):
@@ -62,7 +62,7 @@ def end_turn(pipeline: Pipeline, bs: int, slot: int, work_s: float) -> None:
 
 @compilable_in_place
 def transmit(pipeline: Pipeline, slot: int, precoders: Complexes) -> None:
-    """Fill in what is on the air in this slot."""
+    """Fill in the precoders that are transmitted in this slot."""
     for bs in range(len(pipeline.stations)):
         station = pipeline.stations[bs]
         if station.due_slot == slot:

@@ -1,4 +1,4 @@
-"""All nodes' ports at once, for compiled code: how a declared message is rounded and sized for the transport."""
+"""All nodes' ports at once, for compiled code: how a declared message is quantised and sized for the transport."""
 
 import itertools
 import math
@@ -41,7 +41,7 @@ class Ports(NamedTuple):
     own_exponents: Integers  # [draws, nodes], as indices into `scales`
     totals: Records  # [draws]
     # The rest is the state of the draw that is running.
-    event_list: EventList  # on shared wires, one step's messages may meet those of the next, so their times come later
+    event_list: EventList  # on shared links, messages of successive steps may contend, so they are timed later
     in_step: Integers  # how many messages this step has there, and then their numbers
     links: Records  # [sender, receiver]
     nodes: Records  # "next_" fields hold once the messages of this step are in
@@ -59,7 +59,7 @@ class Ports(NamedTuple):
             exponents = range(Exponent.LOWEST, Exponent.HIGHEST + 1)
             own_exponents[:, :-1] = ranges.exponents_of(batch.link_snr().max(axis=2)) - Exponent.LOWEST
         scales = [quantisers.at(batch.network, options.bits or 64, n) if options.quantised else {} for n in exponents]
-        # How many of the receiver's users a link speaks of. The controller's are those of all other cells.
+        # How many of the receiver's users a link carries values for. The controller's are those of all other cells.
         links = records((count, count), "", "users exponent_sent has_arrived")
         own = np.bincount(problem.serving, minlength=count)
         links["users"], links["users"][:, -1] = own, [*map(len, map(batch.network.users_near, range(count - 1))), 0]
@@ -128,7 +128,7 @@ def _scale_table(scales: list[ranges.Scales]) -> Records:
 @compilable_in_place
 def begin_draw(ports: Ports, draw: int) -> None:
     transports.begin_again(ports.transport, len(ports.nodes), draw)
-    sent = NONE if len(ports.scales) > 1 else 0  # fixed ranges need no telling
+    sent = NONE if len(ports.scales) > 1 else 0  # fixed ranges need not be sent
     for sender in range(len(ports.nodes)):
         node, clock = ports.nodes[sender], ports.event_list.clocks[sender]
         node.now_s = node.next_now_s = clock.now_s = clock.work_s = 0.0
@@ -202,7 +202,7 @@ def message_size_of(ports: Ports, sender: int, receiver: int, message: int) -> t
 
 @compilable_inline
 def send(ports: Ports, sender: int, receiver: int, message: int) -> bool:
-    """Send one of a step's messages, and tell whether its per-user values arrive."""
+    """Send one of a step's messages, and return whether its per-user values arrive."""
     message_size, is_essential = message_size_of(ports, sender, receiver, message)
     attempts, is_whole = transports.attempts_for(ports.transport, sender, receiver, message_size)
     if ports.transport.is_shared:

@@ -22,14 +22,14 @@ if TYPE_CHECKING:
     from _typeshed import DataclassInstance
 
 COUNTED = ("messages", "reals", "bits", "bits_with_headers")
-_ROOM_FOR_STEPS = 16  # of a still run on shared wires, by which its quickest node may be ahead of its slowest
+_ROOM_FOR_STEPS = 16  # of a static run on shared links, by which its fastest node may be ahead of its slowest
 
 
 class Tables:
     """A batch's transport. BSs keep their numbers, and the controller is last."""
 
     def __init__(self, batch: Batch, messages_a_node: int, capacity: int = 0, timeline: Timeline | None = None) -> None:
-        """Numbers for loss and jitter are drawn ahead for so many messages, as a port would draw them one by one."""
+        """Draw the random numbers for loss and jitter ahead, in the order in which a port would draw them."""
         options, addresses, is_mesh = batch.options, _addresses(batch.backhaul), batch.options.topology == "mesh"
         links, pairs, next_links, is_shared = _unused(batch.backhaul, is_mesh)
         if is_shared and not timeline:
@@ -93,7 +93,7 @@ def _addresses(backhaul: Backhaul) -> list[int]:
 
 @lru_cache(maxsize=8)
 def _unused(backhaul: Backhaul, is_mesh: bool) -> tuple[Records, Records, Integers, bool]:
-    """Return the wires, pairs and next wires before any message, and whether pairs share wires."""
+    """Return the initial tables of directed links, node pairs and next hops, and whether pairs share links."""
     addresses, wiring = _addresses(backhaul), backhaul.wiring
     links = _records(DirectedLink, (DirectedLink.of(backhaul, number) for number in wiring.links))
     pairs = _records(Pair, (Pair.of(backhaul, sender, receiver) for sender in addresses for receiver in addresses))
@@ -103,7 +103,7 @@ def _unused(backhaul: Backhaul, is_mesh: bool) -> tuple[Records, Records, Intege
 
 
 def event_list_for(transport: Transport) -> EventList:
-    """Only a still run on shared wires needs one with room."""
+    """Return an event list for this transport. It has room for events only in a static run on shared links."""
     events = 2 * len(transport.transmissions) * (transport.is_shared and not transport.window.ends_s)
     clocks = _records(NodeClock, [NodeClock()] * len(transport.senders))
     return EventList._make([clocks, np.zeros(events, _records(Event, []).dtype), True])

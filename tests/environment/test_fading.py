@@ -35,7 +35,7 @@ def normalised(draw, **settings):
 
 def test_fading_is_rayleigh_with_clarkes_correlation():
     h = np.stack([normalised(draw, speed_kmh=30, duration_s=0.2) for draw in range(20)])
-    for first in (0, 100):  # slot 0 is the still problem, and must be no different from the rest
+    for first in (0, 100):  # slot 0 is the static problem, and must be no different from the rest
         correlation = (h[:, first : first + 60] * h[:, first, None].conj()).mean(axis=(0, 2, 3, 4))
         np.testing.assert_allclose(correlation, j0(2 * np.pi * DOPPLER_HZ * 1e-3 * np.arange(60)), atol=0.05)
     assert np.mean(abs(h) ** 2 < 0.1) == pytest.approx(1 - np.exp(-0.1), rel=0.05)

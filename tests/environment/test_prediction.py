@@ -66,5 +66,5 @@ def test_it_uses_the_past_alone(scheme):
         coordee.solve(h, scheme, **AXES, **LATE, predict=True, latency_s=1e-5).precoders_by_slot
         for h in (channels, changed)
     )
-    # The first sounding that differs is that of slot 42, which a BS has in slot 45.
+    # The first CSI estimate that differs is that of slot 42, which a BS has in slot 45.
     assert np.array_equal(usual[:45], other[:45]) and not np.array_equal(usual, other)

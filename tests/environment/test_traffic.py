@@ -35,7 +35,7 @@ def test_it_starts_in_its_steady_state_and_a_longer_run_extends_a_shorter():
         ({"load": 1.1}, "load must be"),
         ({"load": [0.5, 0.5]}, "2 values for 6 users"),
         ({"load": 0.5, "burst_s": 1e-4}, "cannot be shorter than slot_s"),
-        ({"predict": True}, "applies to a run in time"),
+        ({"predict": True}, "applies to a time-varying run"),
         ({"busy": np.ones((6, 9), bool)}, "transpose it"),
         ({"busy": np.ones(6, bool)}, r"shape \[slots, users\]"),
         ({"busy": np.full((9, 6), 0.5)}, "slot 0 has 0.5 for user 0"),

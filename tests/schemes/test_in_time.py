@@ -229,7 +229,7 @@ def test_each_tools_time_axis_is_read(tmp_path):
 @pytest.mark.parametrize(
     ("settings", "said"),
     [
-        ({"slot_s": 0.01}, "applies to a run in time"),
+        ({"slot_s": 0.01}, "applies to a time-varying run"),
         ({}, "needs a run in time"),
         ({"speed_kmh": [1, 2]}, "2 values for 6 users"),
         ({"speed_kmh": 3, "warmup_s": 1}, "no slot to score"),

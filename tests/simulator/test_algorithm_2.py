@@ -1,4 +1,4 @@
-"""Algorithm 2 in vector lanes, against the message-passing run and the reference cases."""
+"""Algorithm 2 in SIMD lanes, against the message-passing run and the reference cases."""
 
 import pytest
 

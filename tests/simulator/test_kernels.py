@@ -1,4 +1,4 @@
-"""The compiled engine against the message-passing run, which is the truth."""
+"""The compiled kernels against the message-passing run, which is the reference."""
 
 import itertools
 
@@ -148,7 +148,7 @@ def test_also_in_time_varying_runs(scheme):
     )
     for problem, settings in covering_cases(choices):
         row, result = drop_by_kernel(scheme, problem, **settings), coordee.solve(problem, scheme, **settings)
-        if row is None:  # a silent BS that predicts and is too slow for a slot is left to its program
+        if row is None:  # an uncoordinated BS that predicts and is too slow for a slot is left to its program
             assert scheme in ("leakage", "uncoordinated") and settings["predict"]
             assert result.summary()["answers"] < result.summary()["slots"]
         else:

@@ -153,7 +153,7 @@ def test_rows_of_a_release_that_gave_other_numbers_are_not_mixed_in(tmp_path):
 def test_a_baseline_is_level_and_the_slow_path_is_announced(tmp_path):
     schemes = "fast:delay_rounds=1,uncoordinated"
     ran = cli("sweep", "--vary", "bits=4,8", "--scheme", schemes, "--draws", 2, "--jobs", 1, "--out", tmp_path)
-    assert "uncoordinated" in ran.err and "slow: the engine does not have delay_rounds" in ran.err
+    assert "uncoordinated" in ran.err and "slow: the compiled simulator does not support delay_rounds" in ran.err
     rows = rows_of(tmp_path / "draws.csv")
     assert rows[1] | {"bits": "8"} == rows[3]
     rates = np.array(coordee.solve("macro", "uncoordinated").summary()["user_rate_nat_per_s_hz"]) * 1e7 / np.log(2)
