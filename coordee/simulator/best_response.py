@@ -1,4 +1,4 @@
-"""Climbing with all channels in hand: the BSs respond in turn, so that no step loses."""
+"""Sequential best responses with full CSI. The BSs update in turn, so the objective never falls."""
 
 import math
 from typing import NamedTuple
@@ -17,7 +17,7 @@ _MOST_SWEEPS = 20
 
 
 class Reception(NamedTuple):
-    """What the precoders in use put at every user. Updated in place."""
+    """The powers that the precoders in use deliver to every user. Updated in place."""
 
     signal_w: Reals  # [N]
     disturbance_w: Reals  # [N]
@@ -46,16 +46,16 @@ def take_turn(
     """Give one BS its best response to the others. Rates lie above their tangents, so rate − ηξ·power cannot fall."""
     cell = cells[bs]
     outside_w = cell.noise_w.copy()
-    for beam in range(len(outside_w)):
+    for stream in range(len(outside_w)):
         for other in range(len(cells)):
             if other != bs:
-                outside_w[beam] += reception.caused_w[other, cell.own[beam]]
+                outside_w[stream] += reception.caused_w[other, cell.own[stream]]
     prices = pricing.prices_of(cell.weights, reception.signal_w, reception.disturbance_w)
     w[bs] = pricing.best_response(cell, w[bs], outside_w, prices, prices[:0], eta, pricing.LOCAL_STEPS)
     _radiate(reception, network, cell, w[bs], bs)
 
 
-@compiled("the climb at one η", can_wait=True)
+@compiled("the best responses at one η", can_wait=True)
 def ascend(network: CompiledNetwork, known: Known, etas: Reals, tolerance: float, precoders: Complexes) -> None:
     """Raise rate − ηξ·power in each slot, from these precoders [D, N, M] and in their place."""
     for row in range(len(precoders)):

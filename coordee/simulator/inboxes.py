@@ -1,4 +1,4 @@
-"""Messages that wait to be read in a run in time, for compiled nodes that do not wait for one another."""
+"""The receive queues of asynchronous compiled nodes in a time-varying run."""
 
 import math
 from typing import NamedTuple
@@ -28,17 +28,17 @@ class Inboxes(NamedTuple):
     def of(cls, ports: Ports, is_used: Flags, capacity: int, timeline: Timeline) -> "Inboxes":
         width = max(2, ports.links["users"][is_used | is_used.T].max(initial=0))
         queues = records(is_used.shape, "informed_s", "first last row")
-        nodes = records(len(is_used), "informed_s first_news_s", "")
-        queues["first"], queues["informed_s"], nodes["first_news_s"] = NONE, math.inf, math.inf
+        nodes = records(len(is_used), "informed_s first_update_s", "")
+        queues["first"], queues["informed_s"], nodes["first_update_s"] = NONE, math.inf, math.inf
         queues["row"][is_used] = range(is_used.sum())
         measured_s = timeline.measured_s(np.arange(timeline.slots))
         values = np.zeros((capacity, NUMBERS + 1, width))  # untouched pages take no memory
         return cls(queues, values, np.zeros(capacity), np.zeros((is_used.sum(), PRICE + 1, width)), nodes, measured_s)
 
     def informed_slot(self, timeline: Timeline) -> int:
-        """Return the first slot by which every BS that has any news has some."""
-        news_s = self.nodes["first_news_s"][:-1]
-        return timeline.first_slot_from(news_s[np.isfinite(news_s)].max(initial=0.0))
+        """Return the first slot by which every BS that ever receives a message has received one."""
+        updates_s = self.nodes["first_update_s"][:-1]
+        return timeline.first_slot_from(updates_s[np.isfinite(updates_s)].max(initial=0.0))
 
 
 @compilable_in_place
@@ -53,13 +53,13 @@ def send(
     interference_w: Reals,
     busy: Flags,
 ) -> int:
-    """Return the message's number, for the caller to fill in its NUMBERS. Without room, that is NONE."""
+    """Send a message, and return its number for the caller to fill in its NUMBERS, or NONE if there is no room."""
     message_size, is_essential = message_size_of(ports, sender, receiver, message)
     number, is_whole = transports.send(ports.transport, sender, receiver, message_size, now_s)
     if number == NONE:
         return NONE
     is_bs, row = sender != ports.controller, inboxes.queues[sender, receiver].row
-    inboxes.informed_s[number] = inboxes.nodes[sender].informed_s if is_bs else _oldest_heard_s(inboxes, sender)
+    inboxes.informed_s[number] = inboxes.nodes[sender].informed_s if is_bs else _oldest_received_s(inboxes, sender)
     for entry in range(len(busy)):
         inboxes.values[number, BUSY, entry] = busy[entry]
     for kind, values in ((PRICE, prices), (INTERFERENCE, interference_w)):
@@ -72,7 +72,10 @@ def send(
 
 @compilable_in_place
 def settle_one(inboxes: Inboxes, ports: Ports, until_s: float) -> bool:
-    """Queue one more message whose arrival is certain, given that nothing is sent before `until_s`, if there is one."""
+    """Queue one more message whose arrival time is certain, and return whether there was one.
+
+    The caller guarantees that nothing more is sent before `until_s`.
+    """
     number = next_arrival(ports.transport, until_s)
     if number == NONE:
         return False
@@ -82,7 +85,7 @@ def settle_one(inboxes: Inboxes, ports: Ports, until_s: float) -> bool:
         queue.first = number
     else:
         ports.transport.transmissions[queue.last].next = number
-    queue.last, arrived.next, receiver.first_news_s = number, NONE, min(receiver.first_news_s, arrived.arrives_s)
+    queue.last, arrived.next, receiver.first_update_s = number, NONE, min(receiver.first_update_s, arrived.arrives_s)
     return True
 
 
@@ -112,13 +115,13 @@ def first_arrival_s(inboxes: Inboxes, ports: Ports, receiver: int) -> float:
 
 @compilable_in_place
 def note_measurement(inboxes: Inboxes, bs: int, slot: int) -> float:
-    """Call this when a BS chooses precoders in a slot. Return when the oldest channels behind them were measured."""
+    """Record that a BS computes precoders in this slot, and return when the oldest CSI behind them was measured."""
     inboxes.nodes[bs].informed_s = measured_s = inboxes.measured_s[slot]
-    return min(measured_s, _oldest_heard_s(inboxes, bs))
+    return min(measured_s, _oldest_received_s(inboxes, bs))
 
 
 @compilable_in_place
-def _oldest_heard_s(inboxes: Inboxes, node: int) -> float:
+def _oldest_received_s(inboxes: Inboxes, node: int) -> float:
     oldest_s = math.inf
     for sender in range(len(inboxes.nodes)):
         oldest_s = min(oldest_s, inboxes.queues[sender, node].informed_s)

@@ -51,7 +51,7 @@ def test_on_a_files_series_it_helps_where_it_can_and_never_does_much_harm(scheme
 
 @pytest.mark.parametrize("predict", [False, True])
 @pytest.mark.parametrize("scheme", ["track", CENTRAL])
-def test_a_common_phase_in_each_sounding_changes_nothing(scheme, predict):
+def test_a_common_phase_in_each_csi_estimate_changes_nothing(scheme, predict):
     channels = other_fading("waves")[:60]
     phases = np.exp(2j * np.pi * np.random.default_rng(0).random((*channels.shape[:3], 1)))
     plain, turned = (efficiency(each, scheme, predict=predict, **LATE) for each in (channels, channels * phases))
@@ -66,5 +66,5 @@ def test_it_uses_the_past_alone(scheme):
         coordee.solve(h, scheme, **AXES, **LATE, predict=True, latency_s=1e-5).precoders_by_slot
         for h in (channels, changed)
     )
-    # The first sounding that differs is that of slot 42, which a BS has in slot 45.
+    # The first CSI estimate that differs is that of slot 42, which a BS has in slot 45.
     assert np.array_equal(usual[:45], other[:45]) and not np.array_equal(usual, other)
