@@ -33,57 +33,59 @@ FLOPS_PER_TARGET = 12
 
 
 def station(node: Station) -> Program[None]:
-    cell, network, stiffness = node.cell.robust().relative_to_noise(), node.network, node.settings["penalty"]
+    cell, network, penalty = node.cell.robust().relative_to_noise(), node.network, node.settings["penalty"]
     neighbours = [j for j in node.stations if j != node.address]
     prices, targets = np.zeros((2, network.users))  # of the other cells' users, as their BSs last said
-    leaks_in, own_targets = np.zeros((2, network.cells, len(cell.own)))  # a row for each BS that leaks
+    incoming, own_targets = np.zeros((2, network.cells, len(cell.own)))  # a row for each BS that leaks
     own_prices, weights = np.zeros(len(cell.own)), cell.weights[cell.own]
     best, rounds_since_best = 0.0, 0
     node.start(first_precoders(cell, network))
     for exchange in itertools.count():
         # Step 1: tell each neighbour what the beams leak at its users.
-        amplitude, leaks = cell.radiate(node.precoders)
+        amplitude, caused = cell.radiate(node.precoders)
         for j in neighbours:
-            yield node.send(j, leak=leaks[network.users_of[j]])
+            yield node.send(j, leak=caused[network.users_of[j]])
         for j in neighbours:
-            leaks_in[j] = (yield node.receive(j, "leak"))["leak"]
+            incoming[j] = (yield node.receive(j, "leak"))["leak"]
 
         # Step 2: move the own users' targets and prices, and announce them.
-        signal, inside = power_of(amplitude), 1 + leaks[cell.own]
-        worth = price_of(weights, signal, inside + leaks_in.sum(axis=0))
-        own_targets = next_targets(leaks_in, own_targets, own_prices if exchange else worth, worth, stiffness)
+        signal, inside = power_of(amplitude), 1 + caused[cell.own]
+        marginal_loss = price_of(weights, signal, inside + incoming.sum(axis=0))
+        own_targets = next_targets(
+            incoming, own_targets, own_prices if exchange else marginal_loss, marginal_loss, penalty
+        )
         node.compute(FLOPS_PER_TARGET * own_targets.size)
         own_targets[node.address] = 0
         own_prices = price_of(weights, signal, inside + own_targets.sum(axis=0))
-        rate = float(weights @ np.log1p(signal / (inside + leaks_in.sum(axis=0))))
+        rate = float(weights @ np.log1p(signal / (inside + incoming.sum(axis=0))))
         power = float(power_of(node.precoders).sum())
         is_done = rounds_since_best >= PATIENCE_ROUNDS or node.must_stop()
         totals = {"rate": node.quantised(rate, TOTALS_EXTRA_BITS), "power": node.quantised(power, TOTALS_EXTRA_BITS)}
         for j in neighbours:
             yield node.send(j, target=own_targets[j], leak_price=own_prices, **totals, done=is_done)
         for j in neighbours:
-            heard = yield node.receive(j, "target")
-            targets[network.users_of[j]], prices[network.users_of[j]] = heard["target"], heard["leak_price"]
-            rate, power, is_done = rate + heard["rate"], power + heard["power"], is_done or heard["done"]
+            message = yield node.receive(j, "target")
+            targets[network.users_of[j]], prices[network.users_of[j]] = message["target"], message["leak_price"]
+            rate, power, is_done = rate + message["rate"], power + message["power"], is_done or message["done"]
 
         eta = network.efficiency(rate, power)
-        node.note(eta=eta, disagreement=np.max(abs(np.log1p(leaks_in) - np.log1p(own_targets)), initial=0))
+        node.note(eta=eta, disagreement=np.max(abs(np.log1p(incoming) - np.log1p(own_targets)), initial=0))
         if is_done:  # one BS's word is enough, so all stop in the same round
             return
         rounds_since_best = 0 if eta > best * (1 + node.options.tolerance) else rounds_since_best + 1
         best = max(best, eta)
 
         # Step 3: the best beams under the own targets, at the others' prices and penalties.
-        restraints = {"penalties": penalties_for(prices, targets, stiffness), "targets_w": targets}
-        node.update(cell.respond(1 + own_targets.sum(axis=0), prices, eta, **restraints, start=node.precoders))
+        penalty_terms = {"penalties": penalties_for(prices, targets, penalty), "targets_w": targets}
+        node.update(cell.respond(1 + own_targets.sum(axis=0), prices, eta, **penalty_terms, start=node.precoders))
 
 
 def first_precoders(cell: Cell, network: Network) -> Complexes:
     """Return the cell's own optimum under a guess at the prices."""
     precoders = cell.mrt()
     for _ in range(3):
-        amplitude, leaks = cell.radiate(precoders)
-        rate = float(cell.weights[cell.own] @ np.log1p(power_of(amplitude) / (1 + leaks[cell.own])))
+        amplitude, caused = cell.radiate(precoders)
+        rate = float(cell.weights[cell.own] @ np.log1p(power_of(amplitude) / (1 + caused[cell.own])))
         eta = network.efficiency(network.cells * rate, network.cells * float(power_of(precoders).sum()))
         response = cell.respond(cell.noise_w, FIRST_PRICE * cell.weights * -np.expm1(-rate), eta)
         precoders = response if response.any() else precoders  # a guess must not silence the cell
@@ -99,21 +101,21 @@ def price_of(weights: Reals, signal: Reals, disturbance: Reals) -> Reals:
     return weights * signal / (disturbance * (signal + disturbance))
 
 
-def penalties_for(prices: Reals, targets: Reals, stiffness: float) -> Reals:
-    """A leak that doubles its user's noise and interference raises its own price by `stiffness` times."""
-    return stiffness * prices / (1 + targets)
+def penalties_for(prices: Reals, targets: Reals, penalty: float) -> Reals:
+    """A leak that doubles its user's noise and interference raises its own price by `penalty` times."""
+    return penalty * prices / (1 + targets)
 
 
-def next_targets(leaks: Reals, targets: Reals, prices: Reals, worth: Reals, stiffness: float) -> Reals:
+def next_targets(caused: Reals, targets: Reals, prices: Reals, marginal_loss: Reals, penalty: float) -> Reals:
     """A target lies below its leak where less interference is worth more to the user than its price says."""
     # The step is never longer than the rate's own curvature allows.
-    penalties = np.maximum(penalties_for(prices, targets, stiffness), penalties_for(worth, leaks, 1.0))
-    return np.maximum(leaks + (prices - worth) / np.maximum(penalties, 1e-300), 0)
+    penalties = np.maximum(penalties_for(prices, targets, penalty), penalties_for(marginal_loss, caused, 1.0))
+    return np.maximum(caused + (prices - marginal_loss) / np.maximum(penalties, 1e-300), 0)
 
 
 def quantisers(network: Network, bits: int) -> dict[str, LogScale]:
-    leaks, top_weight = LogScale(bits, 0.0, 1.0, 1e5, crowding=1.0), float(network.weights.max()) or 1.0
-    return {"leak": leaks, "target": leaks, "leak_price": LogScale(bits, 0.0, 1e-3 * top_weight, top_weight)}
+    caused, top_weight = LogScale(bits, 0.0, 1.0, 1e5, crowding=1.0), float(network.weights.max()) or 1.0
+    return {"leak": caused, "target": caused, "leak_price": LogScale(bits, 0.0, 1e-3 * top_weight, top_weight)}
 
 
 SCHEME = coordee.Scheme(

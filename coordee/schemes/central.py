@@ -4,7 +4,7 @@ In time, the BSs send fresh channels without waiting for the answers to earlier 
 keep up answers only the newest. All the work is the controller's.
 
 A sweep calls the same solver and `Planner`. The order of these programs' steps, the first precoders and
-`gather.on_air` are written again in compiled/central.py, and tests/simulator/test_engine.py holds the two equal.
+`gather.to_transmit` are written again in compiled/central.py, and tests/simulator/test_engine.py holds the two equal.
 After an edit to those, run `coordee sweep --messages`.
 """
 
@@ -27,9 +27,9 @@ def controller(node: Controller) -> Program[None]:
     node.next_outer_step()
     for slot in itertools.count(0, node.options.period_slots()):
         busy = yield from reports.collect(channels)
-        answers.hear(slot, channels, busy)
+        answers.receive(slot, channels, busy)
         if not (yield from reports.are_overtaken()):
-            yield from gather.hand_out(node, answers.to_reports_of(slot, channels, busy))
+            yield from gather.send_precoders(node, answers.to_reports_of(slot, channels, busy))
             node.next_outer_step()
 
 
@@ -45,9 +45,9 @@ def station(node: Station) -> Program[None]:
         yield node.next_slot()
         for message in (yield node.poll()):
             answer = message["precoders"]
-            node.update(gather.on_air(node.cell, answer))
+            node.update(gather.to_transmit(node.cell, answer))
         if answer is not None and (node.cell.busy != was_busy).any():
-            node.use(gather.on_air(node.cell, answer))
+            node.use(gather.to_transmit(node.cell, answer))
 
 
 def _tries(options: Options, is_time_varying: bool) -> list[Grid]:

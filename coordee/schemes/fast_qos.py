@@ -25,7 +25,7 @@ from coordee.schemes.protocol.price_exchange import Limits
 from coordee.schemes.protocol.responders import feedback_of
 from coordee.settings.options import Options
 
-_LEAST_STEP, _TIRING, _PATIENCE_ROUNDS = 0.2, 0.97, 40
+_LEAST_STEP, _STEP_DECAY, _PATIENCE_ROUNDS = 0.2, 0.97, 40
 _AIM = 1.002  # a little above the floor, so that the last steps of the others do not undo it
 _START_PRICE = 0.3  # of the highest possible price
 _TIE = 1 - 1e-9  # rounded values repeat, and then the last bits of a sum must not decide; the later W wins
@@ -134,7 +134,7 @@ def judged(search: Search, recent_shares: Reals, efficiency: float, share: float
 class QosState(NamedTuple):
     """What a BS keeps for each own user. Updated in place."""
 
-    floors: Reals
+    min_rates: Reals
     raised_weights: Reals
     held_prices: Reals  # SINR/q, from its last response
     outside_w: Reals  # noise and the other cells' interference, taken cautiously
@@ -147,9 +147,9 @@ def new_qos_state(cell: CellView, all_min_rates: Reals) -> QosState:
 
 @compilable
 def first_precoders(qos_state: QosState, cell: CellView, all_noise_w: Reals, idle_w: float) -> Complexes:
-    beams = starts.moderate_beams(cell, all_noise_w, idle_w)
-    prices = _START_PRICE * starts.highest_prices(cell, beams, all_noise_w)
-    return respond(qos_state, cell, beams, prices, pricing.own_efficiency(cell, beams, idle_w))
+    precoders = starts.moderate_beams(cell, all_noise_w, idle_w)
+    prices = _START_PRICE * starts.highest_prices(cell, precoders, all_noise_w)
+    return respond(qos_state, cell, precoders, prices, pricing.own_efficiency(cell, precoders, idle_w))
 
 
 @compilable
@@ -164,7 +164,7 @@ def qos_feedback(
     """Return the own users' prices, their sum rate, and the lowest rate as a share of its floor."""
     plain = feedback_of(cell, signal_w, caused_w, from_others_w)
     assign(qos_state.outside_w, plain.outside_w * qos.caution(inexactness, from_others_w / cell.noise_w))
-    share = qos.least_share(np.log1p(signal_w / (qos_state.outside_w + caused_w[cell.own])), qos_state.floors)
+    share = qos.least_share(np.log1p(signal_w / (qos_state.outside_w + caused_w[cell.own])), qos_state.min_rates)
     # A user held at its floor keeps the price SINR/q. By its measured SINR, it would ask less as it drowns.
     is_held = qos_state.raised_weights > cell.weights[cell.own]
     return np.maximum(qos_state.held_prices * is_held, plain.prices), plain.rate, share
@@ -172,7 +172,7 @@ def qos_feedback(
 
 @compilable
 def respond(qos_state: QosState, cell: CellView, w: Complexes, prices: Reals, eta: float) -> Complexes:
-    aims = _AIM * qos_state.floors
+    aims = _AIM * qos_state.min_rates
     response, weights, held = qos.best_response(
         cell, w, qos_state.outside_w, prices, eta, aims, qos_state.raised_weights
     )
@@ -186,5 +186,5 @@ def next_step(step: float, longest: float, must_damp: bool) -> tuple[float, floa
     """Return how far a BS goes towards its best response, and the most that it will go from now on."""
     if not must_damp:
         return min(step * pricing.STEP_REGROWTH, longest), longest
-    longest *= _TIRING  # near the highest floors, a step that always grows back goes round in circles
+    longest *= _STEP_DECAY  # near the highest floors, a step that always grows back goes round in circles
     return min(max(step / 2, _LEAST_STEP * longest), longest), longest

@@ -63,7 +63,7 @@ SCHEME = Scheme(
         },
         unfelt_in_time=frozenset(LINK_SETTINGS),
         prices_beams=True,
-        tries=tuning_grids.when_silent,
+        tries=tuning_grids.without_coordination,
     ),
     about=About(
         "Each BS spares the other cells' users at a guessed price", "nothing", revision_in_time=2, can_stall=False

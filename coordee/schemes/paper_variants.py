@@ -50,10 +50,10 @@ def wmmse(node: Controller) -> Program[None]:
     yield from monitor.stop()
 
 
-def with_fixed_beams(node: Station, start: Complexes) -> Program[Complexes]:
+def with_fixed_directions(node: Station, start: Complexes) -> Program[Complexes]:
     """Each round is one step of successive convex approximation on the powers, which needs the same s and |μ|²."""
-    beams = unit(start)
-    wmmse = WmmseUpdate(node, lambda cell, eta, mu, s, mu2: update_powers(cell, beams, eta, s, mu2))
+    directions = unit(start)
+    wmmse = WmmseUpdate(node, lambda cell, eta, mu, s, mu2: update_powers(cell, directions, eta, s, mu2))
     return paper.station(node, itertools.repeat(start), wmmse)
 
 
@@ -78,13 +78,13 @@ OPTIMUM = Scheme(
 )
 POWER_MRT = Scheme(
     "power-mrt",
-    replace(PROGRAMS, station=lambda node: with_fixed_beams(node, node.cell.unmetered().mrt())),
+    replace(PROGRAMS, station=lambda node: with_fixed_directions(node, node.cell.unmetered().mrt())),
     Accepts(ALGORITHM_2_HONOURS | {"epsilon"}, tries=_TRIES),
     about=About("Each beam points straight at its user, and only the powers are chosen", SENDS),
 )
 POWER_RANDOM = Scheme(
     "power-random",
-    replace(PROGRAMS, station=lambda node: with_fixed_beams(node, next(paper.random_starts(node)))),
+    replace(PROGRAMS, station=lambda node: with_fixed_directions(node, next(paper.random_starts(node)))),
     POWER_MRT.accepts,
     about=About("Each beam points at random, and only the powers are chosen", SENDS),
 )

@@ -29,9 +29,9 @@ Flags = NDArray[np.bool_]
 PERIOD_S = 0.01
 REPEAT_PERIODS = 10  # over a lossy link, silence is no proof that the receiver is up to date
 TOTALS_PRECISION = 3.0  # η matters more than any one price
-TOTALS_PATIENCE = 10.0  # under traffic, rate and power swing with every burst, so their memory is this much longer
+TOTALS_MEMORY_FACTOR = 10.0  # under traffic, rate and power swing with every burst, so their memory is this much longer
 OWN_PRICE_SHARE = 0.1  # its own users' prices only start a BS's search, and full ones shut users out too soon
-PRICE_FLOOR = 0.1  # of α/(noise + interference); changes below it are not worth a message
+NEGLIGIBLE_PRICE = 0.1  # of α/(noise + interference); changes below it are not worth a message
 MIN_RATE_MARGIN = 1.1  # a BS knows only the mean interference, so it cannot be sure of its users' rates
 
 
@@ -56,27 +56,27 @@ class Digest(NamedTuple):
 
 def station(node: Station) -> Program[None]:
     network, options, tuning = node.network, node.options, Tuning.of(node.options, **node.settings)
-    memory = new_memory(network, tuning, node.address)
-    regulator = coordee.FloorRegulator.at(memory.own, network.weights, network.floors_nat_per_s_hz, MIN_RATE_MARGIN)
+    state = new_state(network, tuning, node.address)
+    regulator = coordee.FloorRegulator.at(state.own, network.weights, network.floors_nat_per_s_hz, MIN_RATE_MARGIN)
     watched = node.cell.robust().most_disturbed(options.report_users, among=node.neighbours)
     peers = [j for j in node.neighbours if options.report_users is None or j in network.serving[watched]]
-    told = {peer: nothing_told(network) for peer in ([CONTROLLER] if tuning.is_star else peers)}
+    last_sent = {peer: nothing_sent(network) for peer in ([CONTROLLER] if tuning.is_star else peers)}
     introduction = {"users": watched} if tuning.is_star and options.report_users is not None else {}
 
     cell = node.cell.robust().without_idle_users()
-    put(memory.heard.busy, memory.own, node.cell.busy)
-    w = first_precoders(memory, network, cell, watched)
+    put(state.received.busy, state.own, node.cell.busy)
+    w = first_precoders(state, network, cell, watched)
     node.start(node.cell.with_idle_rows(w))
     slot, last_slot = 0, -1  # a slow processor skips some
     for turn in itertools.count():
-        rates, busy = remember(memory, network, tuning, cell, w, turn), node.cell.busy
-        for peer in told:
-            if may_report(told[peer], busy, tuning, slot, last_slot):
+        rates, busy = update_means(state, network, tuning, cell, w, turn), node.cell.busy
+        for peer in last_sent:
+            if may_report(last_sent[peer], busy, tuning, slot, last_slot):
                 users = watched if tuning.is_star else network.users_of[peer]
-                report = report_on(memory, users)
-                news = news_in_report(report, memory, network, users)
-                if is_due(told[peer], news, tuning, slot * options.slot_s):
-                    mark_told(told[peer], news, slot * options.slot_s)
+                report = report_on(state, users)
+                update = update_in_report(report, state, network, users)
+                if is_due(last_sent[peer], update, tuning, slot * options.slot_s):
+                    mark_sent(last_sent[peer], update, slot * options.slot_s)
                     yield node.send(peer, **packed(report), **introduction)
                     introduction = {}
 
@@ -84,25 +84,27 @@ def station(node: Station) -> Program[None]:
         slot, last_slot = round(node.time_s / options.slot_s), slot
         for message in (yield node.poll()):
             if tuning.is_star:
-                hear_digest(memory, watched, Digest(**with_flags(message)))
+                receive_digest(state, watched, Digest(**with_flags(message)))
             else:
-                if message.sender not in told:  # whoever disturbs this cell needs its prices
-                    told[message.sender] = nothing_told(network)
-                hear_neighbour(memory, message.sender, network.users_of[message.sender], Report(**with_flags(message)))
+                if message.sender not in last_sent:  # whoever disturbs this cell needs its prices
+                    last_sent[message.sender] = nothing_sent(network)
+                receive_from_neighbour(
+                    state, message.sender, network.users_of[message.sender], Report(**with_flags(message))
+                )
 
-        put(memory.heard.busy, memory.own, node.cell.busy)
+        put(state.received.busy, state.own, node.cell.busy)
         cell = node.cell.robust().without_idle_users()
         if regulator:
             cell = replace(cell, weights=cell.weights.copy())
-            cell.weights[memory.own] = regulator.weights_in_time(rates, busy) * node.cell.busy
-        w = answer(memory, network, cell)
+            cell.weights[state.own] = regulator.weights_in_time(rates, busy) * node.cell.busy
+        w = best_response(state, network, cell)
         node.update(node.cell.with_idle_rows(w))
 
 
 def controller(node: Controller) -> Program[None]:
     """In a star, add up the interference, work out η, and pass on whatever has changed."""
     network, tuning = node.network, Tuning.of(node.options, **node.settings)
-    heard, told = nothing_heard(network, network.users), [nothing_told(network) for _ in node.stations]
+    received, last_sent = nothing_received(network, network.users), [nothing_sent(network) for _ in node.stations]
     watched = [network.users_near(j) for j in node.stations]
     while tuning.is_star:
         first = yield node.listen()
@@ -110,15 +112,15 @@ def controller(node: Controller) -> Program[None]:
         for message in [first, *(yield node.poll())]:
             j = message.sender
             watched[j] = message.pop("users", watched[j])
-            hear_report(heard, j, network.users_of[j], watched[j], Report(**with_flags(message)))
-        eta, interference_w = efficiency_heard(heard, network), total_interference_w(heard)
+            receive_report(received, j, network.users_of[j], watched[j], Report(**with_flags(message)))
+        eta, interference_w = reported_efficiency(received, network), total_interference_w(received)
         node.note(eta=eta)
         node.compute(controllers_flops(len(node.stations), network.users))
-        for j in np.flatnonzero(heard.is_heard).tolist():
-            digest = digest_for(heard, interference_w, eta, network.users_of[j], watched[j])
-            news = news_in_digest(digest, network, interference_w, network.users_of[j], watched[j])
-            if is_due(told[j], news, tuning, node.time_s):
-                mark_told(told[j], news, node.time_s)
+        for j in np.flatnonzero(received.has_reported).tolist():
+            digest = digest_for(received, interference_w, eta, network.users_of[j], watched[j])
+            update = update_in_digest(digest, network, interference_w, network.users_of[j], watched[j])
+            if is_due(last_sent[j], update, tuning, node.time_s):
+                mark_sent(last_sent[j], update, node.time_s)
                 yield node.send(j, **packed(digest))
 
 
@@ -204,7 +206,7 @@ class Tuning(NamedTuple):
         return cls(options.topology == "star", threshold, *timing)
 
 
-class Heard(NamedTuple):
+class Received(NamedTuple):
     """The last that a node has heard from each BS. A BS enters its own totals and traffic too."""
 
     prices: Reals  # [N]
@@ -212,30 +214,30 @@ class Heard(NamedTuple):
     caused_w: Reals  # [K, the users that this node hears about]
     rate: Reals  # [K]
     power_w: Reals
-    is_heard: Flags
+    has_reported: Flags
 
 
-class Memory(NamedTuple):
+class StationState(NamedTuple):
     """All that a BS keeps from one slot to the next."""
 
     me: int
     own: Integers
-    heard: Heard
+    received: Received
     from_others_w: Reals  # [N]: the interference from other cells, at its own users
     mean_price: Reals  # [N], for its own users
     mean_root_caused: Reals  # [N]; a plain mean of interference would follow its rare peaks
     busy_slots: Reals  # [N]: a user's means are over the slots in which it was busy, as far as this BS knew
-    told_eta: Reals  # [1]: the controller's, or 0
+    controllers_eta: Reals  # [1]: the controller's, or 0
 
 
-class News(NamedTuple):
+class Update(NamedTuple):
     """A message's values as logarithms, each added to what it is small against, so that changes show what matters."""
 
     levels: Reals
     busy: Flags
 
 
-class Told(NamedTuple):
+class LastSent(NamedTuple):
     """The last news that one receiver was sent."""
 
     levels: Reals
@@ -243,20 +245,20 @@ class Told(NamedTuple):
     at_s: Reals  # [1]
 
 
-def nothing_heard(network: Network, users_heard_about: int) -> Heard:
-    (rate, power_w), caused_w = np.zeros((2, network.cells)), np.zeros((network.cells, users_heard_about))
-    return Heard(
+def nothing_received(network: Network, users_reported_on: int) -> Received:
+    (rate, power_w), caused_w = np.zeros((2, network.cells)), np.zeros((network.cells, users_reported_on))
+    return Received(
         np.zeros(network.users), np.ones(network.users, bool), caused_w, rate, power_w, np.zeros(network.cells, bool)
     )
 
 
-def new_memory(network: Network, tuning: Tuning, me: int) -> Memory:
-    heard = nothing_heard(network, 0 if tuning.is_star else max(map(len, network.users_of)))
-    return Memory._make([me, network.users_of[me], heard, *np.zeros((4, network.users)), np.zeros(1)])
+def new_state(network: Network, tuning: Tuning, me: int) -> StationState:
+    received = nothing_received(network, 0 if tuning.is_star else max(map(len, network.users_of)))
+    return StationState._make([me, network.users_of[me], received, *np.zeros((4, network.users)), np.zeros(1)])
 
 
-def nothing_told(network: Network) -> Told:
-    return Told(np.zeros(network.users + 2), np.ones(network.users, bool), np.full(1, -math.inf))
+def nothing_sent(network: Network) -> LastSent:
+    return LastSent(np.zeros(network.users + 2), np.ones(network.users, bool), np.full(1, -math.inf))
 
 
 def put(target: Reals | Flags, places: Integers, values: Reals | Flags) -> None:
@@ -266,59 +268,59 @@ def put(target: Reals | Flags, places: Integers, values: Reals | Flags) -> None:
 # Choosing precoders
 
 
-def first_precoders(memory: Memory, network: Network, cell: Cell, watched: Integers) -> Complexes:
-    w = coordee.informed_start(cell, network.noise_w, network.cell_idle_power_w[memory.me])
+def first_precoders(state: StationState, network: Network, cell: Cell, watched: Integers) -> Complexes:
+    w = coordee.informed_start(cell, network.noise_w, network.cell_idle_power_w[state.me])
     # Too low a price confirms itself, since a drowned user asks little. So until it hears, a BS assumes the most.
-    put(memory.mean_price, np.arange(len(cell.weights)), network.weights / network.noise_w)
-    prices = coordee.highest_prices(cell, w, network.noise_w) if len(cell.own) else memory.mean_price
-    for users in (memory.own, watched):
-        put(memory.heard.prices, users, prices[users])
+    put(state.mean_price, np.arange(len(cell.weights)), network.weights / network.noise_w)
+    prices = coordee.highest_prices(cell, w, network.noise_w) if len(cell.own) else state.mean_price
+    for users in (state.own, watched):
+        put(state.received.prices, users, prices[users])
     return w
 
 
-def answer(memory: Memory, network: Network, cell: Cell) -> Complexes:
+def best_response(state: StationState, network: Network, cell: Cell) -> Complexes:
     """Return the best response. Sparing an idle user, in case it has just turned busy, costs more than it saves."""
-    prices, outside_w = memory.heard.prices * memory.heard.busy, cell.noise_w + memory.from_others_w[cell.own]
-    return coordee.respond(cell, outside_w, prices, memory.mean_root_caused**2, eta_of(memory, network))
+    prices, outside_w = state.received.prices * state.received.busy, cell.noise_w + state.from_others_w[cell.own]
+    return coordee.respond(cell, outside_w, prices, state.mean_root_caused**2, eta_of(state, network))
 
 
-def eta_of(memory: Memory, network: Network) -> float:
-    return memory.told_eta[0] or efficiency_heard(memory.heard, network)
+def eta_of(state: StationState, network: Network) -> float:
+    return state.controllers_eta[0] or reported_efficiency(state.received, network)
 
 
-def efficiency_heard(heard: Heard, network: Network) -> float:
+def reported_efficiency(received: Received, network: Network) -> float:
     """Return the efficiency of the cells that have been heard from."""
     rate = consumed_w = 0.0
-    for bs in range(len(heard.rate)):
-        if heard.is_heard[bs]:
-            rate += heard.rate[bs]
-            consumed_w += network.pa_inefficiency * heard.power_w[bs] + network.cell_idle_power_w[bs]
+    for bs in range(len(received.rate)):
+        if received.has_reported[bs]:
+            rate += received.rate[bs]
+            consumed_w += network.pa_inefficiency * received.power_w[bs] + network.cell_idle_power_w[bs]
     return rate / consumed_w
 
 
 # Remembering
 
 
-def remember(memory: Memory, network: Network, tuning: Tuning, cell: Cell, w: Complexes, slot: int) -> Reals:
+def update_means(state: StationState, network: Network, tuning: Tuning, cell: Cell, w: Complexes, slot: int) -> Reals:
     """Add this slot to the running means, and return the rates that the BS believes its busy users to have."""
-    own, heard = cell.own, memory.heard
+    own, received = cell.own, state.received
     signal_w, caused_w = coordee.received(cell, w)
-    disturbance_w = cell.noise_w + memory.from_others_w[own] + caused_w[own]
+    disturbance_w = cell.noise_w + state.from_others_w[own] + caused_w[own]
     prices, rates = coordee.prices_of(cell.weights[own], signal_w, disturbance_w), np.log1p(signal_w / disturbance_w)
     rate = 0.0
-    for beam, user in enumerate(own):
-        blend_in(memory.mean_price, user, prices[beam], share_of_newest(memory.busy_slots[user], tuning))
-        heard.prices[user] = OWN_PRICE_SHARE * memory.mean_price[user]
-        rate += network.weights[user] * rates[beam]
+    for row, user in enumerate(own):
+        blend_in(state.mean_price, user, prices[row], share_of_newest(state.busy_slots[user], tuning))
+        received.prices[user] = OWN_PRICE_SHARE * state.mean_price[user]
+        rate += network.weights[user] * rates[row]
     for user in range(len(caused_w)):
-        if heard.busy[user]:
-            share = share_of_newest(memory.busy_slots[user], tuning)
-            blend_in(memory.mean_root_caused, user, math.sqrt(caused_w[user]), share)
-            memory.busy_slots[user] += 1
-    share = max(1 / (slot + 1), share_of_newest(slot, tuning) / (TOTALS_PATIENCE if cell.load < 1 else 1.0))
-    blend_in(heard.rate, memory.me, rate, share)
-    blend_in(heard.power_w, memory.me, coordee.total_power_w(w), share)
-    heard.is_heard[memory.me] = True
+        if received.busy[user]:
+            share = share_of_newest(state.busy_slots[user], tuning)
+            blend_in(state.mean_root_caused, user, math.sqrt(caused_w[user]), share)
+            state.busy_slots[user] += 1
+    share = max(1 / (slot + 1), share_of_newest(slot, tuning) / (TOTALS_MEMORY_FACTOR if cell.load < 1 else 1.0))
+    blend_in(received.rate, state.me, rate, share)
+    blend_in(received.power_w, state.me, coordee.total_power_w(w), share)
+    received.has_reported[state.me] = True
     return rates
 
 
@@ -334,28 +336,28 @@ def blend_in(means: Reals, entry: int, sample: float, share: float) -> None:
 # Hearing
 
 
-def hear_report(heard: Heard, sender: int, senders_users: Integers, columns: Integers, report: Report) -> None:
-    put(heard.prices, senders_users, report.price)
-    put(heard.busy, senders_users, report.busy)
-    put(heard.caused_w[sender], columns, report.interference)
-    heard.rate[sender], heard.power_w[sender], heard.is_heard[sender] = report.rate, report.power, True
+def receive_report(received: Received, sender: int, senders_users: Integers, columns: Integers, report: Report) -> None:
+    put(received.prices, senders_users, report.price)
+    put(received.busy, senders_users, report.busy)
+    put(received.caused_w[sender], columns, report.interference)
+    received.rate[sender], received.power_w[sender], received.has_reported[sender] = report.rate, report.power, True
 
 
-def hear_neighbour(memory: Memory, sender: int, senders_users: Integers, report: Report) -> None:
-    hear_report(memory.heard, sender, senders_users, np.arange(len(memory.own)), report)
-    put(memory.from_others_w, memory.own, total_interference_w(memory.heard))
+def receive_from_neighbour(state: StationState, sender: int, senders_users: Integers, report: Report) -> None:
+    receive_report(state.received, sender, senders_users, np.arange(len(state.own)), report)
+    put(state.from_others_w, state.own, total_interference_w(state.received))
 
 
-def hear_digest(memory: Memory, watched: Integers, digest: Digest) -> None:
-    put(memory.heard.prices, watched, digest.price)
-    put(memory.heard.busy, watched, digest.busy)
-    put(memory.from_others_w, memory.own, digest.interference)
-    memory.told_eta[0] = digest.eta
+def receive_digest(state: StationState, watched: Integers, digest: Digest) -> None:
+    put(state.received.prices, watched, digest.price)
+    put(state.received.busy, watched, digest.busy)
+    put(state.from_others_w, state.own, digest.interference)
+    state.controllers_eta[0] = digest.eta
 
 
-def total_interference_w(heard: Heard) -> Reals:
-    total_w = np.zeros(heard.caused_w.shape[1])
-    for from_one_bs_w in heard.caused_w:
+def total_interference_w(received: Received) -> Reals:
+    total_w = np.zeros(received.caused_w.shape[1])
+    for from_one_bs_w in received.caused_w:
         total_w += from_one_bs_w
     return total_w
 
@@ -363,34 +365,42 @@ def total_interference_w(heard: Heard) -> Reals:
 # Telling
 
 
-def report_on(memory: Memory, users: Integers) -> Report:
-    me, own, heard = memory.me, memory.own, memory.heard
+def report_on(state: StationState, users: Integers) -> Report:
+    me, own, received = state.me, state.own, state.received
     return Report(
-        memory.mean_price[own], memory.mean_root_caused[users] ** 2, heard.rate[me], heard.power_w[me], heard.busy[own]
+        state.mean_price[own],
+        state.mean_root_caused[users] ** 2,
+        received.rate[me],
+        received.power_w[me],
+        received.busy[own],
     )
 
 
-def digest_for(heard: Heard, interference_w: Reals, eta: float, own: Integers, watched: Integers) -> Digest:
-    return Digest(heard.prices[watched], interference_w[own], eta, heard.busy[watched])
+def digest_for(received: Received, interference_w: Reals, eta: float, own: Integers, watched: Integers) -> Digest:
+    return Digest(received.prices[watched], interference_w[own], eta, received.busy[watched])
 
 
-def news_in_report(report: Report, memory: Memory, network: Network, users: Integers) -> News:
-    idle_w, totals = network.cell_idle_power_w[memory.me], np.empty(2)
-    totals[0] = (report.rate + eta_of(memory, network) * idle_w) ** TOTALS_PRECISION
+def update_in_report(report: Report, state: StationState, network: Network, users: Integers) -> Update:
+    idle_w, totals = network.cell_idle_power_w[state.me], np.empty(2)
+    totals[0] = (report.rate + eta_of(state, network) * idle_w) ** TOTALS_PRECISION
     totals[1] = (network.pa_inefficiency * report.power + idle_w) ** TOTALS_PRECISION
-    prices = report.price + least_price(network, memory.own, memory.from_others_w)
-    return News(
+    prices = report.price + least_price(network, state.own, state.from_others_w)
+    return Update(
         np.log(np.concatenate((prices, network.noise_w[users] + report.interference, totals)) + 1e-300), report.busy
     )
 
 
-def news_in_digest(digest: Digest, network: Network, interference_w: Reals, own: Integers, watched: Integers) -> News:
+def update_in_digest(
+    digest: Digest, network: Network, interference_w: Reals, own: Integers, watched: Integers
+) -> Update:
     prices, eta = digest.price + least_price(network, watched, interference_w), np.full(1, digest.eta**TOTALS_PRECISION)
-    return News(np.log(np.concatenate((prices, network.noise_w[own] + digest.interference, eta)) + 1e-300), digest.busy)
+    return Update(
+        np.log(np.concatenate((prices, network.noise_w[own] + digest.interference, eta)) + 1e-300), digest.busy
+    )
 
 
 def least_price(network: Network, users: Integers, interference_w: Reals) -> Reals:
-    return PRICE_FLOOR * network.weights[users] / (network.noise_w[users] + interference_w[users])
+    return NEGLIGIBLE_PRICE * network.weights[users] / (network.noise_w[users] + interference_w[users])
 
 
 def controllers_flops(cells: int, users: int) -> int:
@@ -398,30 +408,30 @@ def controllers_flops(cells: int, users: int) -> int:
     return 12 * cells * users
 
 
-def may_report(told: Told, busy: Flags, tuning: Tuning, slot: int, last_slot: int) -> bool:
+def may_report(last_sent: LastSent, busy: Flags, tuning: Tuning, slot: int, last_slot: int) -> bool:
     """A BS considers a report once a period, and at once when one of its users has turned busy or idle."""
-    return is_new_period(tuning, slot, last_slot) or has_switched(told, busy)
+    return is_new_period(tuning, slot, last_slot) or has_switched(last_sent, busy)
 
 
 def is_new_period(tuning: Tuning, slot: int, last_slot: int) -> bool:
     return slot // tuning.period_slots > last_slot // tuning.period_slots
 
 
-def has_switched(told: Told, busy: Flags) -> bool:
+def has_switched(last_sent: LastSent, busy: Flags) -> bool:
     for user in range(len(busy)):  # noqa: SIM110, since Numba compiles no generator here
-        if busy[user] != told.busy[user]:
+        if busy[user] != last_sent.busy[user]:
             return True
     return False
 
 
-def is_due(told: Told, news: News, tuning: Tuning, now_s: float) -> bool:
+def is_due(last_sent: LastSent, update: Update, tuning: Tuning, now_s: float) -> bool:
     """Tell whether anything has changed by enough to be worth a message."""
-    has_moved = (np.abs(news.levels - told.levels[: len(news.levels)]) > tuning.threshold).any()
-    is_overdue = (now_s - told.at_s[0]) / tuning.period_s >= tuning.repeat_periods
-    return bool(has_moved) or has_switched(told, news.busy) or is_overdue
+    has_moved = (np.abs(update.levels - last_sent.levels[: len(update.levels)]) > tuning.threshold).any()
+    is_overdue = (now_s - last_sent.at_s[0]) / tuning.period_s >= tuning.repeat_periods
+    return bool(has_moved) or has_switched(last_sent, update.busy) or is_overdue
 
 
-def mark_told(told: Told, news: News, now_s: float) -> None:
-    put(told.levels, np.arange(len(news.levels)), news.levels)
-    put(told.busy, np.arange(len(news.busy)), news.busy)
-    told.at_s[0] = now_s
+def mark_sent(last_sent: LastSent, update: Update, now_s: float) -> None:
+    put(last_sent.levels, np.arange(len(update.levels)), update.levels)
+    put(last_sent.busy, np.arange(len(update.busy)), update.busy)
+    last_sent.at_s[0] = now_s

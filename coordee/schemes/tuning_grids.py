@@ -29,5 +29,5 @@ def of_algorithm_2(options: Options, is_time_varying: bool, **further: tuple[flo
     return [{"delta": deltas, **further}, {"bits": BITS}, {"topology": TOPOLOGIES}]
 
 
-def when_silent(options: Options, is_time_varying: bool) -> list[Grid]:
+def without_coordination(options: Options, is_time_varying: bool) -> list[Grid]:
     return [{"predict": (False, True)}] if is_time_varying else []

@@ -40,7 +40,7 @@ SCHEME = Scheme(
         frozenset({"user_antennas"}),
         unfelt_in_time=frozenset(LINK_SETTINGS),
         prices_beams=True,
-        tries=tuning_grids.when_silent,
+        tries=tuning_grids.without_coordination,
     ),
     about=About(
         "Each BS maximises its own cell's efficiency, as if it were alone", sends="nothing", revision=2, can_stall=False

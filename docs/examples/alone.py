@@ -16,8 +16,8 @@ def station(node):
     node.start(node.cell.mrt() / 3)
     for slot in itertools.count(1):
         cell = node.cell.relative_to_noise()  # so the noise is 1, and a price lies between 0 and 1
-        amplitude, leaks = cell.radiate(node.precoders)
-        rate += cell.weights[own] @ np.log1p(abs(amplitude) ** 2 / (1 + leaks[own]))
+        amplitude, caused = cell.radiate(node.precoders)
+        rate += cell.weights[own] @ np.log1p(abs(amplitude) ** 2 / (1 + caused[own]))
         power += np.sum(abs(node.precoders) ** 2)
         eta = network.efficiency(network.cells * rate / slot, network.cells * power / slot)  # as if all were alike
 

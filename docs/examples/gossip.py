@@ -11,19 +11,19 @@ own_settings = {"threshold": 0.5}
 
 def station(node):
     network, own = node.network, node.cell.own
-    prices, heard, told = np.zeros(network.users), {}, None
+    prices, received, last_sent = np.zeros(network.users), {}, None
     node.start(node.cell.mrt() / 3)
     while not node.must_stop():
         cell = node.cell
         amplitude, caused = cell.radiate(node.precoders)
-        outside = cell.noise_w + sum(message["interference"] for message in heard.values())
+        outside = cell.noise_w + sum(message["interference"] for message in received.values())
         signal, disturbance = abs(amplitude) ** 2, outside + caused[own]
         prices[own] = cell.weights[own] * signal / disturbance / (signal + disturbance)
         rate, power = cell.weights[own] @ np.log1p(signal / disturbance), np.sum(abs(node.precoders) ** 2)
 
-        news = np.log(np.r_[prices[own] + 0.1 / cell.noise_w, caused + network.noise_w, rate + 1])
-        if told is None or abs(news - told).max() > node.settings["threshold"]:
-            told = news
+        update = np.log(np.r_[prices[own] + 0.1 / cell.noise_w, caused + network.noise_w, rate + 1])
+        if last_sent is None or abs(update - last_sent).max() > node.settings["threshold"]:
+            last_sent = update
             for j, users in enumerate(network.users_of):
                 if j != node.address:
                     yield node.send(j, price=prices[own], interference=caused[users], rate=rate, power=power)
@@ -34,7 +34,7 @@ def station(node):
             node.converged = True
             return
         for message in [first, *(yield node.poll())] if first else []:
-            heard[message.sender] = message
+            received[message.sender] = message
             prices[network.users_of[message.sender]] = message["price"]
-        rates, powers = (sum(message[kind] for message in heard.values()) for kind in ("rate", "power"))
+        rates, powers = (sum(message[kind] for message in received.values()) for kind in ("rate", "power"))
         node.update(node.cell.respond(outside, prices, network.efficiency(rate + rates, power + powers)))

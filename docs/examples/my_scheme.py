@@ -29,7 +29,7 @@ def controller(node):
 
 
 def station(node):
-    cell, beams = node.cell, node.cell.unit(node.cell.matched)
+    cell, directions = node.cell, node.cell.unit(node.cell.matched)
     node.start(cell.mrt())
     while True:
         amplitude, caused = cell.radiate(node.precoders)
@@ -38,8 +38,8 @@ def station(node):
         order = yield node.receive(CONTROLLER)
         if "stop" in order:
             return
-        leaks = abs(beams @ cell.channels.T) ** 2
-        leaks[range(len(cell.own)), cell.own] = 0
-        cost_per_watt = leaks @ order["price"] + order["eta"] * cell.pa_inefficiency
+        cross_gains = abs(directions @ cell.channels.T) ** 2
+        cross_gains[range(len(cell.own)), cell.own] = 0
+        cost_per_watt = cross_gains @ order["price"] + order["eta"] * cell.pa_inefficiency
         powers = cell.weights[cell.own] * order["share"] / cost_per_watt
-        node.update(cell.within_limit(beams * np.sqrt(powers)[:, None]))
+        node.update(cell.within_limit(directions * np.sqrt(powers)[:, None]))

@@ -14,19 +14,19 @@ own_settings = {"price": 0.3, "tell": False, "repeat_slots": 1}
 def station(node):
     network, own, settings = node.network, node.cell.own, node.settings
     prices, rate, power = np.full(network.users, settings["price"]), 0.0, 0.0  # exercise 4
-    told, told_slot = None, 0
+    last_sent, last_sent_slot = None, 0
     node.start(node.cell.mrt() / 3)
     for slot in itertools.count(1):
         cell = node.cell.relative_to_noise()
-        amplitude, leaks = cell.radiate(node.precoders)
-        rate += cell.weights[own] @ np.log1p(abs(amplitude) ** 2 / (1 + leaks[own]))
+        amplitude, caused = cell.radiate(node.precoders)
+        rate += cell.weights[own] @ np.log1p(abs(amplitude) ** 2 / (1 + caused[own]))
         power += np.sum(abs(node.precoders) ** 2)
         eta = network.efficiency(network.cells * rate / slot, network.cells * power / slot)
 
         own_prices = settings["price"] * cell.busy
-        is_due = not np.array_equal(own_prices, told) or slot - told_slot >= settings["repeat_slots"]  # exercise 6
+        is_due = not np.array_equal(own_prices, last_sent) or slot - last_sent_slot >= settings["repeat_slots"]  # exercise 6
         if settings["tell"] and is_due:  # exercise 5
-            told, told_slot = own_prices, slot
+            last_sent, last_sent_slot = own_prices, slot
             for j in node.stations:
                 if j != node.address:
                     yield node.send(j, price=own_prices)

@@ -42,8 +42,8 @@ def draw_beams(problem, figure):
 
 
 def draw_power(problem, figure):
-    beams = coordee.solve(problem, "fast").precoders
-    scores = [coordee.evaluate(problem, np.sqrt(share) * beams) for share in np.geomspace(1e-4, 9, 200)]
+    precoders = coordee.solve(problem, "fast").precoders
+    scores = [coordee.evaluate(problem, np.sqrt(share) * precoders) for share in np.geomspace(1e-4, 9, 200)]
     sent_w, rates = np.array([[sum(score["tx_power_w"]), score["sum_rate_bit_per_s"] / 1e6] for score in scores]).T
     drawn_w = problem.idle_power_w + sent_w
     best = np.argmax(rates / drawn_w)
@@ -61,17 +61,17 @@ def draw_power(problem, figure):
 
 
 def draw_price(problem, figure):
-    beams, shares = coordee.solve(problem, "uncoordinated").precoders, np.linspace(0, 0.05, 200)
-    leaks = shares * abs(problem.channels[0, 1] @ beams[0]) ** 2 / problem.noise_w[1]
-    scores = [coordee.evaluate(problem, beams * [[np.sqrt(share)], [1]]) for share in shares]
+    precoders, shares = coordee.solve(problem, "uncoordinated").precoders, np.linspace(0, 0.05, 200)
+    interference = shares * abs(problem.channels[0, 1] @ precoders[0]) ** 2 / problem.noise_w[1]
+    scores = [coordee.evaluate(problem, precoders * [[np.sqrt(share)], [1]]) for share in shares]
     rates = np.array([score["user_rate_nat_per_s_hz"][1] for score in scores])
     axes = figure.subplots()
-    axes.plot(leaks, rates, color=BLUE)
+    axes.plot(interference, rates, color=BLUE)
     for point in (4, 120):
-        price = -np.gradient(rates, leaks)[point]
-        axes.axline((leaks[point], rates[point]), slope=-price, color=RED, linestyle="--", linewidth=1)
-        axes.plot(leaks[point], rates[point], "o", color=RED)
-        axes.annotate(f"price {price:.2f}", (leaks[point], rates[point]), (8, 6), textcoords="offset points")
+        price = -np.gradient(rates, interference)[point]
+        axes.axline((interference[point], rates[point]), slope=-price, color=RED, linestyle="--", linewidth=1)
+        axes.plot(interference[point], rates[point], "o", color=RED)
+        axes.annotate(f"price {price:.2f}", (interference[point], rates[point]), (8, 6), textcoords="offset points")
     axes.set(xlabel="BS 0's leak at user 1, in multiples of the noise", ylabel="user 1's rate (nat/s/Hz)")
 
 

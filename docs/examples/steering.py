@@ -40,9 +40,9 @@ def station(node):
             return
         # Steer away from the users whose price is high.
         costs = cell.covariance(order["price"]) + order["eta"] * cell.pa_inefficiency * np.eye(cell.channels.shape[1])
-        beams = cell.unit(np.linalg.solve(costs, cell.matched.T).T)
-        leaks = abs(beams @ cell.channels.T) ** 2
-        leaks[range(len(cell.own)), cell.own] = 0
-        cost_per_watt = leaks @ order["price"] + order["eta"] * cell.pa_inefficiency
+        directions = cell.unit(np.linalg.solve(costs, cell.matched.T).T)
+        cross_gains = abs(directions @ cell.channels.T) ** 2
+        cross_gains[range(len(cell.own)), cell.own] = 0
+        cost_per_watt = cross_gains @ order["price"] + order["eta"] * cell.pa_inefficiency
         powers = cell.weights[cell.own] * order["share"] / cost_per_watt
-        node.update(cell.within_limit(beams * np.sqrt(powers)[:, None]))
+        node.update(cell.within_limit(directions * np.sqrt(powers)[:, None]))

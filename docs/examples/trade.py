@@ -8,17 +8,21 @@ def station(node):
     others = [j for j in node.stations if j != node.address]
     node.start(cell.mrt() / 3)
     for _ in range(5):
-        amplitude, leaks = cell.radiate(node.precoders)
+        amplitude, caused = cell.radiate(node.precoders)
         outside, prices = np.ones(len(cell.own)), np.zeros(network.users)
         for j in others:
-            yield node.send(j, leak=leaks[network.users_of[j]])
+            yield node.send(j, leak=caused[network.users_of[j]])
         for j in others:
             outside += (yield node.receive(j))["leak"]
-        signal, noise, weights = abs(amplitude) ** 2, outside + leaks[cell.own], cell.weights[cell.own]
+        signal, noise, weights = abs(amplitude) ** 2, outside + caused[cell.own], cell.weights[cell.own]
         rate, power = weights @ np.log1p(signal / noise), np.sum(abs(node.precoders) ** 2)
         for j in others:
             yield node.send(j, price=weights * signal / noise / (signal + noise), rate=rate, power=power)
         for j in others:
-            heard = yield node.receive(j)
-            prices[network.users_of[j]], rate, power = heard["price"], rate + heard["rate"], power + heard["power"]
+            received = yield node.receive(j)
+            prices[network.users_of[j]], rate, power = (
+                received["price"],
+                rate + received["rate"],
+                power + received["power"],
+            )
         node.update(cell.respond(outside, prices, network.efficiency(rate, power)))

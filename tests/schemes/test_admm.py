@@ -65,15 +65,15 @@ def test_a_restrained_response_is_as_good_as_a_general_optimisers(restraint):
 
 
 def test_a_scalar_can_be_quantised_and_is_counted_as_sent():
-    heard = []
+    received = []
 
-    class Telling:
+    class Sending:
         def station(self, node):
             if node.address == 0:
                 yield node.send(1, rough=node.quantised(-np.pi), fine=node.quantised(np.pi, 6), exact=np.pi)
             elif node.address == 1:
-                heard.append(dict((yield node.receive(0))))
+                received.append(dict((yield node.receive(0))))
 
-    signalling = coordee.solve("macro", Telling(), bits=4).summary()["traffic"]["signalling"]
+    signalling = coordee.solve("macro", Sending(), bits=4).summary()["traffic"]["signalling"]
     assert signalling["bits_by_kind"] == {"rough": 16, "fine": 22, "exact": 64}
-    assert heard == [{"rough": -3.125, "fine": round(np.pi * 512) / 512, "exact": np.pi}]
+    assert received == [{"rough": -3.125, "fine": round(np.pi * 512) / 512, "exact": np.pi}]

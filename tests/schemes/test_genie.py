@@ -36,8 +36,8 @@ def test_it_beats_the_best_ratio_of_each_slot(preset):
 @pytest.mark.parametrize("draw", range(3))
 def test_no_scheme_beats_it_by_half_a_per_cent_even_over_an_ideal_backhaul(draw):
     world = {"duration_s": 0.06, "draw": draw, "burst_s": 0.01}
-    rivals = coordee.compare(
+    compared = coordee.compare(
         "hotspot", "genie,track:topology=mesh,central:solver=fast:predict=true,leakage", backhaul="ideal", **world
     )
-    genie, *others = (row["ee_nat_per_j_hz"] for row in rivals.summary())
+    genie, *others = (row["ee_nat_per_j_hz"] for row in compared.summary())
     assert 0.7 * genie < max(others) < 1.005 * genie

@@ -42,7 +42,7 @@ def test_an_uncoordinated_bs_sends_nothing_and_ignores_the_others():
 
 @pytest.mark.parametrize("scheme", ["power-mrt", "power-random"])
 @pytest.mark.parametrize("name", ["macro-30dbm", "macro-one-user"])
-def test_fixed_beam_powers_match_a_general_optimiser(scheme, name):
+def test_fixed_direction_powers_match_a_general_optimiser(scheme, name):
     problem = case(name)
     first = coordee.solve(problem, scheme, max_rounds=1).precoders
     beams = first / np.linalg.norm(first, axis=1, keepdims=True)

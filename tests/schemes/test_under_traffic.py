@@ -12,8 +12,8 @@ from tests.support import EXAMPLE, ROOT, cli, mpi_cli, powers_of, rates_of, rows
 
 GOSSIP = ROOT / "docs/examples/gossip.py"
 IN_TIME = [name for name in registry.BUILT_IN if name not in ("global", "optimum")]
-BUSY = np.random.default_rng(0).random((6, 6)).repeat(5, axis=0) < 0.6
-BUSY[10:15] = False  # slots in which nobody has data
+ACTIVE = np.random.default_rng(0).random((6, 6)).repeat(5, axis=0) < 0.6
+ACTIVE[10:15] = False  # slots in which nobody has data
 
 
 def run(scheme, **settings):
@@ -24,9 +24,9 @@ def run(scheme, **settings):
 @pytest.mark.filterwarnings("ignore:invalid value:RuntimeWarning:coordee_scheme_")  # an example divides 0 by 0
 @pytest.mark.parametrize("scheme", [*IN_TIME, EXAMPLE, GOSSIP, EXAMPLE.with_name("steering.py")])
 @pytest.mark.slow_after(4)
-def test_an_idle_user_has_no_beam_and_no_news_outruns_the_backhaul(scheme):
+def test_an_inactive_user_has_no_precoder_and_no_update_outruns_the_backhaul(scheme):
     latency_slots = 2 if scheme in ("central", "track", GOSSIP) else 0.3
-    usual, changed = BUSY.copy(), BUSY.copy()
+    usual, changed = ACTIVE.copy(), ACTIVE.copy()
     changed[17:, 2:4] ^= True
     one, other = (run(scheme, busy=busy, latency_s=latency_slots * 1e-3) for busy in (usual, changed))
     assert np.array_equal(one.busy_by_slot, usual) and not one.precoders_by_slot[~usual].any()
@@ -35,16 +35,16 @@ def test_an_idle_user_has_no_beam_and_no_news_outruns_the_backhaul(scheme):
     assert scheme == "genie" or not (differs[:17].any() or differs[: 17 + math.ceil(latency_slots), [0, 1, 4, 5]].any())
 
 
-def test_the_score_floors_and_fairness_go_by_the_busy_slots():
-    result, problem = run("track", busy=BUSY, warmup_s=0, min_rate_bit_per_s=1e5), coordee.load_problem("small-cell")
+def test_the_score_min_rates_and_fairness_go_by_the_active_slots():
+    result, problem = run("track", busy=ACTIVE, warmup_s=0, min_rate_bit_per_s=1e5), coordee.load_problem("small-cell")
     slots = list(zip(series(problem, speed_kmh=3, duration_s=0.03), result.precoders_by_slot, strict=True))
     rates = np.array([rates_of(problem.replace(channels=h), w) for h, w in slots])
     power_w, summary = np.mean([powers_of(problem, w).sum() for _, w in slots]), result.summary()
-    when_busy_bit_per_s = rates.sum(axis=0) / BUSY.sum(axis=0) * 1e7 / np.log(2)
+    when_busy_bit_per_s = rates.sum(axis=0) / ACTIVE.sum(axis=0) * 1e7 / np.log(2)
     assert summary["ee_nat_per_j_hz"] == pytest.approx(rates.sum(axis=1).mean() / (power_w + 42))
     assert summary["least_rate_bit_per_s"] == pytest.approx(when_busy_bit_per_s.min())
     assert summary["floors_met"] == (when_busy_bit_per_s.min() > 0.999e5)
-    scored = coordee.evaluate(problem, result.precoders_by_slot, busy=BUSY, speed_kmh=3, warmup_s=0)
+    scored = coordee.evaluate(problem, result.precoders_by_slot, busy=ACTIVE, speed_kmh=3, warmup_s=0)
     assert scored["ee_nat_per_j_hz"] == summary["ee_nat_per_j_hz"]
 
 
@@ -68,8 +68,8 @@ def test_a_scheme_sees_its_own_users_traffic():
                 seen.append([*node.cell.busy, *node.cell.weights])
                 yield node.next_slot()
 
-    run(Watching(), busy=BUSY)
-    assert np.array_equal(seen, np.c_[BUSY[:, 2:4], np.ones((30, 2)), BUSY[:, 2:4], np.ones((30, 2))])
+    run(Watching(), busy=ACTIVE)
+    assert np.array_equal(seen, np.c_[ACTIVE[:, 2:4], np.ones((30, 2)), ACTIVE[:, 2:4], np.ones((30, 2))])
 
 
 @pytest.mark.slow
@@ -87,7 +87,7 @@ def test_on_hotspot_the_backhaul_matters(tmp_path):
 
 @pytest.mark.slow
 def test_ranks_and_a_stored_folder_give_the_same_run(tmp_path):
-    np.save(tmp_path / "busy.npy", np.tile(BUSY, 2))
+    np.save(tmp_path / "busy.npy", np.tile(ACTIVE, 2))
     schemes = "track:topology=mesh:bits=4,central:solver=fast:predict=true,fast,leakage"
     arguments = [
         "compare",
@@ -106,15 +106,15 @@ def test_ranks_and_a_stored_folder_give_the_same_run(tmp_path):
     assert (
         cli("solve", tmp_path / "out/leakage", "--json").json() == summaries[3] and summaries[3]["format_version"] == 3
     )
-    assert np.array_equal(coordee.load_run(tmp_path / "out/fast").busy_by_slot, np.tile(BUSY, 2))
+    assert np.array_equal(coordee.load_run(tmp_path / "out/fast").busy_by_slot, np.tile(ACTIVE, 2))
 
 
 def test_a_sweep_takes_the_users_traffic(tmp_path):
-    coordee.sweep("small-cell", schemes="track", busy=BUSY, speed_kmh=3, draws=1, jobs=1, out=tmp_path)
+    coordee.sweep("small-cell", schemes="track", busy=ACTIVE, speed_kmh=3, draws=1, jobs=1, out=tmp_path)
     (row,) = rows_of(tmp_path / "draws.csv")
-    assert float(row["ee_nat_per_j_hz"]) == pytest.approx(run("track", busy=BUSY).summary()["ee_nat_per_j_hz"])
+    assert float(row["ee_nat_per_j_hz"]) == pytest.approx(run("track", busy=ACTIVE).summary()["ee_nat_per_j_hz"])
     with pytest.raises(coordee.InputError, match="busy has changed"):
-        coordee.sweep("small-cell", schemes="track", busy=~BUSY, speed_kmh=3, draws=1, jobs=1, out=tmp_path)
+        coordee.sweep("small-cell", schemes="track", busy=~ACTIVE, speed_kmh=3, draws=1, jobs=1, out=tmp_path)
 
 
 def test_a_scheme_that_had_these_names_for_its_own_settings_keeps_them():

@@ -70,7 +70,7 @@ def test_quantised_matrices_stay_positive_semi_definite(bits):
     assert bits < 8 or np.linalg.norm(decoded - matrices) < 0.05 * np.linalg.norm(matrices)
 
 
-def test_a_second_antenna_that_hears_nothing_changes_nothing():
+def test_a_second_antenna_that_receives_nothing_changes_nothing():
     problem = coordee.load_problem()
     deaf = problem.replace(channels=np.stack([problem.channels, 0 * problem.channels], axis=2), streams=1)
     one, two = (coordee.solve(each, "dinkelbach").summary() for each in (problem, deaf))

@@ -31,8 +31,8 @@ OF_ALGORITHM_2 = [
     ("paper.py", "return warm_start and low > 0", "return warm_start and low > 0.01"),
     ("paper_variants.py", "    return efficiency\n", "    return 1.05 * efficiency\n"),
     ("paper_variants.py", "WMMSE_ETA = 0.0", "WMMSE_ETA = 0.01"),
-    ("protocol/referee.py", "efficiency > best_kept * tie_share", "efficiency > 1.02 * best_kept"),
-    ("protocol/referee.py", "sum_rate - eta * pa_inefficiency", "sum_rate - 0.9 * eta * pa_inefficiency"),
+    ("protocol/convergence.py", "efficiency > best_kept * tie_share", "efficiency > 1.02 * best_kept"),
+    ("protocol/convergence.py", "sum_rate - eta * pa_inefficiency", "sum_rate - 0.9 * eta * pa_inefficiency"),
 ]
 OF_PRICING = [
     ("fast.py", "outer_step == 1 and is_any_trapped", "outer_step < 3"),

@@ -1,6 +1,6 @@
 """`central` on the engine.
 
-It writes again the order of the steps in schemes/central.py and protocol/gather.py, the first precoders and `on_air`.
+It writes again the order of the steps in schemes/central.py and protocol/gather.py, the first precoders and `to_transmit`.
 tests/simulator/test_engine.py holds the two equal.
 """
 
@@ -52,7 +52,7 @@ def _static(batch: Batch) -> Solved:
 
 def _time_varying(drop: Drop) -> Counts | None:
     problem, timeline, users = drop.problem, drop.timeline, np.arange(drop.problem.users)
-    post = _Post(drop)
+    post = _Messages(drop)
     controller, starts_s = _Controller(drop, post.complete_s), np.multiply(range(timeline.slots), timeline.slot_s)
     answers, first_held = np.zeros((1, *problem.beam_shape), complex), 0  # number 0 is what a BS starts with
     in_use = np.zeros((timeline.slots, problem.cells), int)
@@ -63,7 +63,7 @@ def _time_varying(drop: Drop) -> Counts | None:
         if (new := controller.answers_to(slots, estimated.channels)) is None:
             return None
         answers = np.concatenate([answers, *new])
-        post.hand_out(controller.sent_s, slots.stop * timeline.slot_s if slots.stop < timeline.slots else np.inf)
+        post.send_precoders(controller.sent_s, slots.stop * timeline.slot_s if slots.stop < timeline.slots else np.inf)
         for bs, arrives_s in enumerate(post.arrives_s):
             in_use[slots, bs] = np.searchsorted(arrives_s, starts_s[slots], "right")
         held = in_use[slots] - first_held
@@ -116,7 +116,7 @@ class _Controller:
             return []
         sent = np.arange(first, reports) * self._period
         received = _as_received(estimated[sent - slots.start], problem.antennas[:, None], options)
-        self._planner.hear(sent, received, self._drop.busy[sent])
+        self._planner.receive(sent, received, self._drop.busy[sent])
         while turns := self._planned(reports):
             rows = np.array([turn.report for turn in turns]) - first
             batch = Batch(problem, options, estimated[sent[rows] - slots.start], [options.draw] * len(rows))
@@ -164,7 +164,7 @@ def _within_limits(problem: Problem, precoders: Complexes) -> Complexes:
     return precoders * np.sqrt(shares)[:, problem.serving, None]
 
 
-class _Post:
+class _Messages:
     """The messages. No wire leads both towards the controller and away, so all reports can be timed beforehand."""
 
     def __init__(self, drop: Drop) -> None:
@@ -181,7 +181,7 @@ class _Post:
         self.complete_s: list[float] = reports_s.max(axis=0).tolist()
         self._handed_out = 0
 
-    def hand_out(self, sent_s: list[float], until_s: float) -> None:
+    def send_precoders(self, sent_s: list[float], until_s: float) -> None:
         """Send the answers that are new, and fill in `arrives_s` as far as it is certain."""
         ready_s, first = np.array(sent_s[self._handed_out :]), self._handed_out
         down, self._handed_out = np.repeat(self._down[None], len(ready_s), axis=0), len(sent_s)

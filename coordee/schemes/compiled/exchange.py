@@ -72,8 +72,8 @@ def share(ports: Ports, first_kind: int, kinds: int, message: int) -> None:
         for user in range(users if ports.links[controller, bs].has_arrived else 0):
             if ports.serving[user] != bs:
                 for k in range(kinds):
-                    heard = ports.feedback[controller, k, user]
-                    ports.feedback[bs, k, user] = rounded(ports, controller, first_kind + k, user, heard)
+                    received = ports.feedback[controller, k, user]
+                    ports.feedback[bs, k, user] = rounded(ports, controller, first_kind + k, user, received)
 
 
 @compilable_in_place

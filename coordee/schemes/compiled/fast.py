@@ -14,7 +14,7 @@ from coordee.model.arrays import put
 from coordee.model.cell_view import CompiledCell
 from coordee.model.qos import Inexactness
 from coordee.model.units import Complexes, Reals, Records, records
-from coordee.schemes import fast_qos as floors
+from coordee.schemes import fast_qos
 from coordee.schemes.compiled import price_exchange
 from coordee.schemes.compiled.exchange import RESTART, RETREAT, STOP
 from coordee.schemes.fast import FIRST_STEP, gets_second_chance, idle_share_w, judged, new_start, next_step
@@ -48,7 +48,7 @@ def _static(batch: Batch) -> Solved:
     if (all_min_rates := batch.problem.floors_nat_per_s_hz) is None:
         _solve(*given)
     else:
-        _solve_with_qos(*given, all_min_rates, Inexactness.of(batch.options), floors.reports_to_trust(batch.options))
+        _solve_with_qos(*given, all_min_rates, Inexactness.of(batch.options), fast_qos.reports_to_trust(batch.options))
     precoders[ports.totals["has_run_out"] != 0] = np.nan
     own: Counts = {name: counts[name] for name in ("outer_steps", "rounds")}
     return Solved(precoders, own | {"converged": counts["is_cut_short"] == 0} | ports.counts())
@@ -130,20 +130,20 @@ def _solve_with_qos(
         price_exchange.begin(ports, draw)
         qos_states, w = [], []
         for cell in cells:
-            qos_states.append(floors.new_qos_state(cell, all_min_rates))
-            w.append(floors.first_precoders(qos_states[-1], cell, network.noise_w, idle_w))
-        search, shares, step, longest = floors.new_search(), np.full(trusted_reports, math.inf), 1.0, 1.0
+            qos_states.append(fast_qos.new_qos_state(cell, all_min_rates))
+            w.append(fast_qos.first_precoders(qos_states[-1], cell, network.noise_w, idle_w))
+        search, shares, step, longest = fast_qos.new_search(), np.full(trusted_reports, math.inf), 1.0, 1.0
         count.outer_steps = 1
         while True:
             price_exchange.exchange_interference(ports, network, cells, w, values)
             share = 1.0
             for bs, cell in enumerate(cells):
-                heard = price_exchange.known_at(values, cell, bs)
-                prices, own_rate, own_share = floors.qos_feedback(qos_states[bs], cell, *heard, inexactness)
+                powers_w = price_exchange.known_at(values, cell, bs)
+                prices, own_rate, own_share = fast_qos.qos_feedback(qos_states[bs], cell, *powers_w, inexactness)
                 put(values.prices[0], cell.own, prices)
                 values.rates[bs], share = own_rate, min(share, own_share)
             efficiency = price_exchange.exchange_prices(ports, network, values, known.work[draw])
-            search = floors.judged(search, shares, efficiency, share, limits)
+            search = fast_qos.judged(search, shares, efficiency, share, limits)
             if search.is_best:
                 store_all(cells, w, kept[draw])
             if search.has_given_up:
@@ -151,9 +151,11 @@ def _solve_with_qos(
             if search.is_over or price_exchange.must_stop(count, limits):
                 break
             eta = price_exchange.share(ports, search.efficiency)
-            step, longest = floors.next_step(step, longest, search.must_damp)
+            step, longest = fast_qos.next_step(step, longest, search.must_damp)
             for bs, cell in enumerate(cells):
-                response = floors.respond(qos_states[bs], cell, w[bs], price_exchange.prices_at(ports, values, bs), eta)
+                response = fast_qos.respond(
+                    qos_states[bs], cell, w[bs], price_exchange.prices_at(ports, values, bs), eta
+                )
                 w[bs] = pricing.blend(w[bs], response, step)
             count.rounds += 1
         price_exchange.order(ports, STOP)

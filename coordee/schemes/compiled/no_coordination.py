@@ -37,9 +37,9 @@ def compiled_kernel(scheme: Scheme, rule: Rule, is_robust: bool, remembering_rul
         first_slot: int,
         measured_s: Reals,
         known: Known,
-        on_air: Complexes,
+        to_transmit: Complexes,
     ) -> None:
-        for row in range(len(on_air)):
+        for row in range(len(to_transmit)):
             slot = first_slot + row
             for bs in range(len(network.antennas)):
                 if pipeline.stations[bs].free_slot == slot:
@@ -47,7 +47,7 @@ def compiled_kernel(scheme: Scheme, rule: Rule, is_robust: bool, remembering_rul
                     w = time_varying_rule(cell, network, bs, *own)
                     work_s = pipelines.choose(pipeline, bs, slot, cell, w, measured_s[slot])
                     pipelines.end_turn(pipeline, bs, slot, work_s)
-            pipelines.transmit(pipeline, slot, on_air[row])
+            pipelines.transmit(pipeline, slot, to_transmit[row])
 
     def static(batch: Batch) -> Solved:
         precoders, known = no_precoders(batch.channels), Known.exactly(batch.channels)
@@ -55,7 +55,7 @@ def compiled_kernel(scheme: Scheme, rule: Rule, is_robust: bool, remembering_rul
         time_s = (known.work / batch.speeds).max(axis=1)
         return Solved(precoders, {"coordination_time_s": time_s, ALL_FLOPS: known.work.sum(axis=1)})
 
-    def in_time(drop: Drop) -> Counts | None:
+    def time_varying(drop: Drop) -> Counts | None:
         pipeline, measured_s = Pipeline.of(drop), drop.timeline.measured_s(np.arange(drop.timeline.slots))
         remembered = [np.zeros((drop.problem.cells, 2))] if remembering_rule else []
         own = (*scheme.settings_under(drop.options).values(), *remembered)
@@ -68,7 +68,7 @@ def compiled_kernel(scheme: Scheme, rule: Rule, is_robust: bool, remembering_rul
         answers = pipeline.stations["answers"].min()
         return {"answers": answers, "converged": answers > 0, "information_age_s": pipeline.mean_age_s(drop)}
 
-    return Kernels(Kernel(static, frozenset({"own"})), Kernel(in_time, frozenset({"own", *WORLD, *CSI_SETTINGS})))
+    return Kernels(Kernel(static, frozenset({"own"})), Kernel(time_varying, frozenset({"own", *WORLD, *CSI_SETTINGS})))
 
 
 KERNELS = {

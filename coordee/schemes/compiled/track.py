@@ -16,7 +16,7 @@ from coordee.environment.timeline import CSI_SETTINGS, WORLD
 from coordee.model.arrays import put_each
 from coordee.model.units import Complexes, Flags, Integers, Reals
 from coordee.schemes import track
-from coordee.schemes.track import Digest, Heard, Memory, Report, Told, Tuning
+from coordee.schemes.track import Digest, LastSent, Received, Report, StationState, Tuning
 from coordee.settings.options import SLOT_ROUNDING
 from coordee.simulator import inboxes as reading
 from coordee.simulator import pipeline as pipelines
@@ -35,12 +35,14 @@ MESSAGES = [  # each without its flags, and then with them
 ]
 _REPORT, _DIGEST = 0, 2
 _ROOM_GROWTH = 4
-_State = tuple[Memory, Heard, Told, Reals, Pipeline, Ports, Inboxes]  # what lasts from one block of slots to the next
+_Carried = tuple[
+    StationState, Received, LastSent, Reals, Pipeline, Ports, Inboxes
+]  # what lasts from one block of slots to the next
 
 compilable_as(put_each)(track.put)
 _SMALL_RULES = (
     "eta_of",
-    "efficiency_heard",
+    "reported_efficiency",
     "share_of_newest",
     "blend_in",
     "has_switched",
@@ -70,12 +72,12 @@ def _with_room(drop: Drop, room: int) -> Counts | None:
     tables = Tables(batch, room * 2 * network.cells * (fading.block_slots(drop.problem) + 8), capacity, timeline)
     ports = Ports.of(batch, track.SCHEME.programs.quantisers, MESSAGES, tables.transport)
     inboxes = Inboxes.of(ports, is_used, capacity, timeline)
-    memories = _stacked(
-        [track.new_memory(network, tuning, bs)._replace(own=np.zeros(0, int)) for bs in range(network.cells)]
+    states = _stacked(
+        [track.new_state(network, tuning, bs)._replace(own=np.zeros(0, int)) for bs in range(network.cells)]
     )
-    told = _stacked([track.nothing_told(network)] * max(1, int(is_used.sum())))
+    last_sent = _stacked([track.nothing_sent(network)] * max(1, int(is_used.sum())))
     pipeline = Pipeline.of(drop)
-    state = (memories, track.nothing_heard(network, network.users), told, np.zeros(1), pipeline, ports, inboxes)
+    state = (states, track.nothing_received(network, network.users), last_sent, np.zeros(1), pipeline, ports, inboxes)
     for slots, channels, known in drop.known_blocks(is_robust=True):
         precoders = no_precoders(channels)
         _advance(network.compiled, tuning, (are_near, is_used), state, slots.start, known, precoders)
@@ -103,12 +105,12 @@ def _advance(
     network: CompiledNetwork,
     tuning: Tuning,
     ties: tuple[Flags, Flags],
-    state: _State,
+    state: _Carried,
     first_slot: int,
     known: Known,
     precoders: Complexes,
 ) -> None:
-    memories, heard, all_told, free_s, pipeline, ports, inboxes = state
+    states, received, all_last_sent, free_s, pipeline, ports, inboxes = state
     (are_near, is_used), controller, slot_s = ties, ports.controller, pipeline.slot_s
     users_of, watched_by, peers_of = [], [], []
     for bs in range(controller):
@@ -122,30 +124,30 @@ def _advance(
             station = pipeline.stations[me]
             if station.free_slot > slot:
                 continue
-            memory, cell, busy = _memory_of(memories, me, own), own_view(network, known, row, me), known.busy[row][own]
+            own_state, cell, busy = _state_of(states, me, own), own_view(network, known, row, me), known.busy[row][own]
             for peer in peers_of[me]:
                 while reading.next_arrival_s(inboxes, ports, peer, me) <= now_s:
                     values = inboxes.values[reading.take(inboxes, ports, peer, me)]
                     if tuning.is_star:
-                        track.hear_digest(memory, watched_by[me], _digest_in(values))
+                        track.receive_digest(own_state, watched_by[me], _digest_in(values))
                     else:
-                        track.hear_neighbour(memory, peer, users_of[peer], _report_in(values))
-            track.put(memory.heard.busy, own, busy)
+                        track.receive_from_neighbour(own_state, peer, users_of[peer], _report_in(values))
+            track.put(own_state.received.busy, own, busy)
             if slot:
-                w = track.answer(memory, network, cell)
+                w = track.best_response(own_state, network, cell)
             else:
-                w = track.first_precoders(memory, network, cell, watched_by[me])
+                w = track.first_precoders(own_state, network, cell, watched_by[me])
             choosing_s = pipelines.choose(pipeline, me, slot, cell, w, reading.note_measurement(inboxes, me, slot))
-            track.remember(memory, network, tuning, cell, w, station.turns)
+            track.update_means(own_state, network, tuning, cell, w, station.turns)
             remembering_s = pipelines.finish_work(pipeline, me, cell)
             for peer in peers_of[me]:
-                told = _told_on(all_told, inboxes.queues[me, peer].row)
-                if track.may_report(told, busy, tuning, slot, station.last_slot):
+                last_sent = _last_sent_on(all_last_sent, inboxes.queues[me, peer].row)
+                if track.may_report(last_sent, busy, tuning, slot, station.last_slot):
                     users = watched_by[me] if tuning.is_star else users_of[peer]
-                    report = track.report_on(memory, users)
-                    news = track.news_in_report(report, memory, network, users)
-                    if track.is_due(told, news, tuning, now_s):
-                        track.mark_told(told, news, now_s)
+                    report = track.report_on(own_state, users)
+                    update = track.update_in_report(report, own_state, network, users)
+                    if track.is_due(last_sent, update, tuning, now_s):
+                        track.mark_sent(last_sent, update, now_s)
                         _send_report(inboxes, ports, me, peer, now_s + choosing_s + remembering_s, report)
             pipelines.end_turn(pipeline, me, slot, choosing_s + remembering_s)
         pipelines.transmit(pipeline, slot, precoders[row])
@@ -160,29 +162,31 @@ def _advance(
             for bs, own in enumerate(users_of):
                 while reading.next_arrival_s(inboxes, ports, bs, controller) <= now_s:
                     values = inboxes.values[reading.take(inboxes, ports, bs, controller)]
-                    track.hear_report(heard, bs, own, watched_by[bs], _report_in(values))
-            eta, interference_w = track.efficiency_heard(heard, network), track.total_interference_w(heard)
+                    track.receive_report(received, bs, own, watched_by[bs], _report_in(values))
+            eta, interference_w = track.reported_efficiency(received, network), track.total_interference_w(received)
             free_s[0] = now_s = now_s + track.controllers_flops(controller, len(network.serving)) / ports.speeds[-1]
             for bs, own in enumerate(users_of):
-                told = _told_on(all_told, inboxes.queues[controller, bs].row)
-                digest = track.digest_for(heard, interference_w, eta, own, watched_by[bs])
-                news = track.news_in_digest(digest, network, interference_w, own, watched_by[bs])
-                if heard.is_heard[bs] and track.is_due(told, news, tuning, now_s):
-                    track.mark_told(told, news, now_s)
+                last_sent = _last_sent_on(all_last_sent, inboxes.queues[controller, bs].row)
+                digest = track.digest_for(received, interference_w, eta, own, watched_by[bs])
+                update = track.update_in_digest(digest, network, interference_w, own, watched_by[bs])
+                if received.has_reported[bs] and track.is_due(last_sent, update, tuning, now_s):
+                    track.mark_sent(last_sent, update, now_s)
                     _send_digest(inboxes, ports, bs, now_s, digest)
 
 
 @compilable
-def _memory_of(memories: Memory, bs: int, own: Integers) -> Memory:
-    each = memories.heard
-    heard = Heard(each.prices[bs], each.busy[bs], each.caused_w[bs], each.rate[bs], each.power_w[bs], each.is_heard[bs])
-    means = memories.mean_price[bs], memories.mean_root_caused[bs], memories.busy_slots[bs]
-    return Memory(bs, own, heard, memories.from_others_w[bs], *means, memories.told_eta[bs])
+def _state_of(states: StationState, bs: int, own: Integers) -> StationState:
+    each = states.received
+    received = Received(
+        each.prices[bs], each.busy[bs], each.caused_w[bs], each.rate[bs], each.power_w[bs], each.has_reported[bs]
+    )
+    means = states.mean_price[bs], states.mean_root_caused[bs], states.busy_slots[bs]
+    return StationState(bs, own, received, states.from_others_w[bs], *means, states.controllers_eta[bs])
 
 
 @compilable
-def _told_on(told: Told, link: int) -> Told:
-    return Told(told.levels[link], told.busy[link], told.at_s[link])
+def _last_sent_on(last_sent: LastSent, link: int) -> LastSent:
+    return LastSent(last_sent.levels[link], last_sent.busy[link], last_sent.at_s[link])
 
 
 @compilable

@@ -26,7 +26,7 @@ def controller(node: Controller, solve: Callable[[Controller, Problem], Complexe
     channels = no_channels(node.network)
     node.next_outer_step()
     yield from Reports(node).collect(channels)
-    yield from hand_out(node, solve(node, problem_of(node.network, channels)))
+    yield from send_precoders(node, solve(node, problem_of(node.network, channels)))
 
 
 def no_channels(network: Network) -> Complexes:
@@ -62,7 +62,7 @@ def problem_of(network: Network, channels: Complexes) -> Problem:
     return Problem(channels, **{name: getattr(network, name) for name in FIELDS if hasattr(network, name)})
 
 
-def hand_out(node: Controller, precoders: Complexes) -> Program[None]:
+def send_precoders(node: Controller, precoders: Complexes) -> Program[None]:
     network = node.network
     for j in node.stations:
         yield node.send(j, precoders=precoders[network.users_of[j], ..., : network.antennas[j]].view(Rows))
@@ -74,7 +74,7 @@ def report(node: Station, with_channels: bool = True) -> Program[None]:
     yield node.send(CONTROLLER, **channels, **({} if node.cell.busy.all() else {"busy": node.cell.busy}))
 
 
-def on_air(cell: Cell, precoders: Complexes) -> Complexes:
+def to_transmit(cell: Cell, precoders: Complexes) -> Complexes:
     """Rounding can add power, and so can a standby beam."""
     return cell.unmetered().within_limit(muted(precoders, cell.busy))
 
@@ -82,7 +82,7 @@ def on_air(cell: Cell, precoders: Complexes) -> Complexes:
 def station(node: Station) -> Program[None]:
     node.start(node.cell.unmetered().mrt())
     yield from report(node)
-    node.update(on_air(node.cell, (yield node.receive(CONTROLLER, "precoders"))["precoders"]))
+    node.update(to_transmit(node.cell, (yield node.receive(CONTROLLER, "precoders"))["precoders"]))
 
 
 def has_new_estimate(timeline: Timeline, period: int, slots: ArrayLike) -> Flags:

@@ -47,15 +47,15 @@ class Planner:
         noise = noise_of(options) + (_ROUNDING_NOISE / 4.0 ** (options.bits or 64) if options.quantised else 0.0)
         self._forecasters = [Forecaster(options, network.users, timeline.is_clarke, noise) for _ in network.antennas]
         self._gains, self._last_estimated = [GainsSoFar() for _ in network.antennas], -1
-        self._first_idle_slot = math.inf
+        self._first_inactive_slot = math.inf
         self._totals = np.zeros((1, 2))  # of rate and power: before the last answers, and after each of them
 
         backhaul, answers = backhaul_of(options, network.cells), gather.sizes(network, options, gather.ANSWER)
         self._answers_take_s = [backhaul.mean_s(CONTROLLER, bs, size.bits) for bs, size in enumerate(answers)]
 
-    def hear(self, slots: Integers, channels: Complexes, busy: Flags) -> None:
+    def receive(self, slots: Integers, channels: Complexes, busy: Flags) -> None:
         """Take in what the BSs sent in these slots. Only these can be answered from now on."""
-        self._first_idle_slot = min([self._first_idle_slot, *slots[~busy.all(axis=1)][:1]])
+        self._first_inactive_slot = min([self._first_inactive_slot, *slots[~busy.all(axis=1)][:1]])
         if not self._options.predict:
             return
         estimated = self._timeline.estimated_in(slots)
@@ -89,7 +89,7 @@ class Planner:
 
         With few users busy, a slot's own best ratio is far from the run's. So `fast` climbs on, at the run's η so far.
         """
-        first = int(np.count_nonzero(slots < self._first_idle_slot))
+        first = int(np.count_nonzero(slots < self._first_inactive_slot))
         self._totals = np.repeat(self._totals[-1:], first + 1, axis=0)
         if first == len(slots):
             return
@@ -97,7 +97,7 @@ class Planner:
         etas = self._efficiency_so_far(known, precoders)
         if self._options.solver == "fast" and self._network.min_rate_bit_per_s is None:
             best_response.ascend(self._network.compiled, known, etas, self._options.tolerance, precoders)
-        _add_standby_beams(self._network.compiled, known, etas, precoders)
+        _add_standby_precoders(self._network.compiled, known, etas, precoders)
 
     def keep_only(self, answers: int) -> None:
         """Forget all but the first few of the last answers."""
@@ -116,7 +116,7 @@ class Planner:
 
 
 @compiled("the standby beams of `central`", can_wait=True)
-def _add_standby_beams(network: CompiledNetwork, known: Known, etas: Reals, precoders: Complexes) -> None:
+def _add_standby_precoders(network: CompiledNetwork, known: Known, etas: Reals, precoders: Complexes) -> None:
     """Each is its user's best beam if it alone turns busy, at the prices that the busy users then have."""
     for row in range(len(precoders)):
         cells = cells_of(network, known, row)
@@ -130,12 +130,12 @@ def _add_standby_beams(network: CompiledNetwork, known: Known, etas: Reals, prec
             cell = cell_among(network, known, row, network.serving[user], exists)
             exists[user] = False
             alone = cell_serving(cell, user)
-            outside_w = alone.noise_w + _heard_at(network, known, row, precoders[row], user)
+            outside_w = alone.noise_w + _interference_at(network, known, row, precoders[row], user)
             store(alone, pricing.respond(alone, outside_w, prices, prices[:0], etas[row]), precoders[row])
 
 
 @compilable
-def _heard_at(network: CompiledNetwork, known: Known, row: int, precoders: Complexes, user: int) -> float:
+def _interference_at(network: CompiledNetwork, known: Known, row: int, precoders: Complexes, user: int) -> float:
     """Return what the busy users' beams put at an idle user."""
     total_w = 0.0
     for beam in range(len(precoders)):

@@ -67,10 +67,10 @@ class Responder:
             return second_chance_precoders(self.cell, self._all_noise_w, self._idle_w, self._starved_users)
         return self._scattered(starts.moderate_beams(self.cell, self._all_noise_w, self._idle_w))
 
-    def _scattered(self, beams: Complexes) -> Complexes:
+    def _scattered(self, precoders: Complexes) -> Complexes:
         """Local optima differ mostly in which users are served, so vary the powers widely."""
-        directions = unit(unit(beams) + 0.5 * unit(random_directions(self._random, *beams.shape)))
-        powers_w = power_w(beams) * 10 ** (1 - 4 * self._random.random((*beams.shape[:-1], 1)))
+        directions = unit(unit(precoders) + 0.5 * unit(random_directions(self._random, *precoders.shape)))
+        powers_w = power_w(precoders) * 10 ** (1 - 4 * self._random.random((*precoders.shape[:-1], 1)))
         return self.cell.within_limit(directions * np.sqrt(powers_w))
 
     def radiate(self, w: Complexes) -> Any:

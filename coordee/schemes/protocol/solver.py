@@ -103,9 +103,9 @@ class Answers:
         )
         self._pace = Pace()
 
-    def hear(self, slot: int, channels: Complexes, busy: Flags) -> None:
+    def receive(self, slot: int, channels: Complexes, busy: Flags) -> None:
         if not self._problem.streams:
-            self._planner.hear(np.array([slot]), channels[None], busy[None])
+            self._planner.receive(np.array([slot]), channels[None], busy[None])
 
     def to_reports_of(self, slot: int, channels: Complexes, busy: Flags) -> Complexes:
         node, problem, slots, began_s = self._node, self._problem, np.array([slot]), self._node.time_s

@@ -26,20 +26,20 @@ class Receivers(NamedTuple):
     qos_report: Mapping[str, float] = {}
 
 
-def flops_at(network: Network, bs: int, has_fixed_beams: bool = False) -> float:
+def flops_at(network: Network, bs: int, has_fixed_directions: bool = False) -> float:
     """Return a BS's work in one round. With fixed beams, their gains and costs take the place of φ₃."""
     phi1, phi2, phi3 = flops.algorithm_2(network.cells, *network.sizes_at(bs))
-    return phi1 + phi2 + (phi1 + flops.bookkeeping(network.users) if has_fixed_beams else phi3)
+    return phi1 + phi2 + (phi1 + flops.bookkeeping(network.users) if has_fixed_directions else phi3)
 
 
-def round_flops(network: Network, has_fixed_beams: bool = False) -> list[float]:
-    return [flops_at(network, bs, has_fixed_beams) for bs in range(network.cells)]
+def round_flops(network: Network, has_fixed_directions: bool = False) -> list[float]:
+    return [flops_at(network, bs, has_fixed_directions) for bs in range(network.cells)]
 
 
 class WmmseUpdate:
     def __init__(self, node: Station, update_powers: Update | None = None) -> None:
         self.cell, self._update = node.cell.unmetered(), update_powers or update_precoders
-        self.round_flops = flops_at(node.network, node.address, has_fixed_beams=update_powers is not None)
+        self.round_flops = flops_at(node.network, node.address, has_fixed_directions=update_powers is not None)
 
     def receivers(self, amplitude: Complexes, disturbance_w: Any) -> Receivers:
         mu, s = receivers(amplitude, disturbance_w)

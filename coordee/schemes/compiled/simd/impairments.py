@@ -65,7 +65,7 @@ def restart(impairments: Impairments, lane: int, draw: int, is_first: bool) -> N
 
 
 @compilable_in_place
-def trade(impairments: Impairments, working: int, fixed_beams: bool) -> None:
+def exchange_values(impairments: Impairments, working: int, fixed_directions: bool) -> None:
     """Steps 1 to 3 in these lanes: from `signal` and `caused`, fill in `s` and `demand`."""
     (cells, users), stride = impairments.caused_w.shape, len(impairments.signal)
     for lane in range(LANES):
@@ -87,7 +87,7 @@ def trade(impairments: Impairments, working: int, fixed_beams: bool) -> None:
             impairments.feedback[0, user] = s = 1 + signal_w / disturbance_w
             impairments.feedback[1, user] = mu2 = signal_w / (signal_w + disturbance_w) ** 2
             impairments.demand[place, lane] = (
-                weight * s * mu2 * (disturbance_w if fixed_beams else weight * s * noise_w)
+                weight * s * mu2 * (disturbance_w if fixed_directions else weight * s * noise_w)
             )
         exchange.exchange_feedback(ports, S, impairments.feedback)
         for user in range(users):
@@ -112,7 +112,7 @@ def stalled(impairments: Impairments, g: Reals, delta: Reals) -> int:
 
 
 @compilable_in_place
-def answer(impairments: Impairments, going_on: int, settled: int, done: int, eta: Reals) -> None:
+def send_orders(impairments: Impairments, going_on: int, settled: int, done: int, eta: Reals) -> None:
     """Step 4: fill in `prices`, or stop. A lane that has settled and goes on is Dinkelbach's, with a new η."""
     (cells, users), stride = impairments.caused_w.shape, len(impairments.signal)
     for lane in range(LANES):

@@ -14,10 +14,10 @@ class Jobs(NamedTuple):
     weights: Reals  # [draws, N]
     limits_w: Reals  # [draws, K]
     draw: Integers  # [jobs]: a row of those three
-    start_beams: Reals  # [jobs, N·M·2]
+    start_directions: Reals  # [jobs, N·M·2]
     start_scales: Reals  # [jobs, N]
     constants: Records  # [jobs]
-    best_beams: Reals  # [jobs, N·M·2], filled with the answers
+    best_precoders: Reals  # [jobs, N·M·2], filled with the answers
 
     def of_draw(self, row: int) -> "Jobs":
         by_job = self._fields[self._fields.index("draw") :]

@@ -28,7 +28,7 @@ _CONTINUE, _RESTART, _DONE = range(3)
 _FIXED_SIZE_ANTENNAS, _FIXED_SIZE_USERS = 4, 12
 
 
-class Memory(NamedTuple):
+class Workspace(NamedTuple):
     """Each array is [entries, LANES]."""
 
     channels: Reals
@@ -41,14 +41,14 @@ class Memory(NamedTuple):
     job: Integers  # [LANES]
 
 
-Kernel = Callable[[Jobs, Memory, Sizes, int, bool, Impairments | None, Records], None]
+Kernel = Callable[[Jobs, Workspace, Sizes, int, bool, Impairments | None, Records], None]
 
 
-def run(jobs: Jobs, sizes: Sizes, outer_loop: int, fixed_beams: bool, links: Impairments | None) -> Records:
+def run(jobs: Jobs, sizes: Sizes, outer_loop: int, fixed_directions: bool, links: Impairments | None) -> Records:
     """Return each job's results. With `links`, the exchanges cross a backhaul."""
     cells, per_cell, antennas = sizes
     users = cells * per_cell
-    memory = Memory(
+    workspace = Workspace(
         channels=aligned(jobs.channels.shape[1]),
         weights=aligned(users),
         limits_w=aligned(cells),
@@ -59,20 +59,22 @@ def run(jobs: Jobs, sizes: Sizes, outer_loop: int, fixed_beams: bool, links: Imp
         job=np.zeros(LANES, np.int64),
     )
     results = no_results(len(jobs.draw))
-    is_small = antennas <= _FIXED_SIZE_ANTENNAS and users <= _FIXED_SIZE_USERS and not fixed_beams
-    _kernel_for(*(sizes if is_small else (0, 0, 0)))(jobs, memory, sizes, outer_loop, fixed_beams, links, results)
+    is_small = antennas <= _FIXED_SIZE_ANTENNAS and users <= _FIXED_SIZE_USERS and not fixed_directions
+    _kernel_for(*(sizes if is_small else (0, 0, 0)))(
+        jobs, workspace, sizes, outer_loop, fixed_directions, links, results
+    )
     return results
 
 
 @compilable_in_place
-def _load(jobs: Jobs, memory: Memory, lane: int, outer_loop: int) -> None:
-    draw, constants, state = jobs.draw[memory.job[lane]], jobs.constants[memory.job[lane]], memory.state
-    for entry in range(len(memory.channels)):
-        memory.channels[entry, lane] = jobs.channels[draw, entry]
-    for user in range(len(memory.weights)):
-        memory.weights[user, lane] = jobs.weights[draw, user]
-    for cell in range(len(memory.limits_w)):
-        memory.limits_w[cell, lane], memory.multipliers[cell, lane] = jobs.limits_w[draw, cell], 0.0
+def _load(jobs: Jobs, workspace: Workspace, lane: int, outer_loop: int) -> None:
+    draw, constants, state = jobs.draw[workspace.job[lane]], jobs.constants[workspace.job[lane]], workspace.state
+    for entry in range(len(workspace.channels)):
+        workspace.channels[entry, lane] = jobs.channels[draw, entry]
+    for user in range(len(workspace.weights)):
+        workspace.weights[user, lane] = jobs.weights[draw, user]
+    for cell in range(len(workspace.limits_w)):
+        workspace.limits_w[cell, lane], workspace.multipliers[cell, lane] = jobs.limits_w[draw, cell], 0.0
     low, high = paper.first_bracket(constants.eta)
     state[_LOW, lane], state[_HIGH, lane] = low, high
     state[_ETA, lane] = paper.next_eta(low, high) if outer_loop == BISECTION else constants.eta
@@ -81,16 +83,18 @@ def _load(jobs: Jobs, memory: Memory, lane: int, outer_loop: int) -> None:
 
 
 @compilable_in_place
-def _restart(jobs: Jobs, memory: Memory, lane: int) -> None:
-    job, state, power_w = memory.job[lane], memory.state, 0.0
+def _restart(jobs: Jobs, workspace: Workspace, lane: int) -> None:
+    job, state, power_w = workspace.job[lane], workspace.state, 0.0
     is_warm = paper.starts_warm(jobs.constants[job].warm_start != 0, state[_LOW, lane])
-    entries = len(memory.beams) // len(memory.scales)
-    for user in range(len(memory.scales)):
-        memory.scales[user, lane] = 1.0 if is_warm else jobs.start_scales[job, user]
+    entries = len(workspace.beams) // len(workspace.scales)
+    for user in range(len(workspace.scales)):
+        workspace.scales[user, lane] = 1.0 if is_warm else jobs.start_scales[job, user]
         power_w += 0.0 if is_warm else jobs.start_scales[job, user]
         for entry in range(entries * user, entries * (user + 1)):
-            memory.beams[entry, lane] = jobs.best_beams[job, entry] if is_warm else jobs.start_beams[job, entry]
-            power_w += jobs.best_beams[job, entry] ** 2 if is_warm else 0.0
+            workspace.beams[entry, lane] = (
+                jobs.best_precoders[job, entry] if is_warm else jobs.start_directions[job, entry]
+            )
+            power_w += jobs.best_precoders[job, entry] ** 2 if is_warm else 0.0
     state[_POWER, lane] = power_w
 
 
@@ -112,26 +116,28 @@ def _evaluate(state: Reals) -> tuple[int, int]:
 
 
 @compilable_in_place
-def _keep_if_best(jobs: Jobs, memory: Memory, lane: int, results: Records, tie_share: float) -> float:
+def _keep_if_best(jobs: Jobs, workspace: Workspace, lane: int, results: Records, tie_share: float) -> float:
     """Return the efficiency of the W in use."""
-    job, antennas = memory.job[lane], len(memory.beams) // len(memory.scales) // 2
+    job, antennas = workspace.job[lane], len(workspace.beams) // len(workspace.scales) // 2
     constants, result = jobs.constants[job], results[job]
-    rate, power_w = memory.state[_RATE, lane], memory.state[_POWER, lane]
+    rate, power_w = workspace.state[_RATE, lane], workspace.state[_POWER, lane]
     efficiency = rate / (constants.pa_inefficiency * power_w + constants.idle_power_w)
     if is_worth_keeping(efficiency, result.efficiency, tie_share):
-        for user in range(len(memory.scales)):
-            amplitude = math.sqrt(memory.scales[user, lane])
+        for user in range(len(workspace.scales)):
+            amplitude = math.sqrt(workspace.scales[user, lane])
             for entry in range(2 * antennas * user, 2 * antennas * (user + 1)):
-                jobs.best_beams[job, entry] = amplitude * memory.beams[entry, lane]
+                jobs.best_precoders[job, entry] = amplitude * workspace.beams[entry, lane]
         if efficiency > result.efficiency:
             result.sum_rate, result.power_w, result.efficiency = rate, power_w, efficiency
     return efficiency
 
 
 @compilable_in_place
-def _end_inner_loop(jobs: Jobs, memory: Memory, lane: int, results: Records, efficiency: float, outer_loop: int) -> int:
+def _end_inner_loop(
+    jobs: Jobs, workspace: Workspace, lane: int, results: Records, efficiency: float, outer_loop: int
+) -> int:
     """Do what the controller does once G has settled, and return what the lane does next."""
-    constants, result, state = jobs.constants[memory.job[lane]], results[memory.job[lane]], memory.state
+    constants, result, state = jobs.constants[workspace.job[lane]], results[workspace.job[lane]], workspace.state
     g, eta = state[_LAST_G, lane], state[_ETA, lane]
     if state[_ROUNDS_LEFT, lane] <= 0 or not math.isfinite(g):
         result.sum_rate = math.nan
@@ -162,22 +168,22 @@ def _kernel_for(fixed_cells: int, fixed_per_cell: int, fixed_antennas: int) -> K
     @compiled("Algorithm 2", in_place=True)
     def kernel(
         jobs: Jobs,
-        memory: Memory,
+        workspace: Workspace,
         sizes: Sizes,
         outer_loop: int,
-        fixed_beams: bool,
+        fixed_directions: bool,
         links: Impairments | None,
         results: Records,
     ) -> None:
         if fixed_cells:
-            sizes, fixed_beams = (int(fixed_cells), int(fixed_per_cell), int(fixed_antennas)), False
+            sizes, fixed_directions = (int(fixed_cells), int(fixed_per_cell), int(fixed_antennas)), False
         cells, per_cell, antennas = sizes
         users, square = cells * per_cell, 2 * antennas * antennas
         room = (scratch(square), scratch(square), scratch(2 * antennas), scratch(2 * users))
         prices, demand = scratch(users), scratch(users)
-        beams = h, x, scales = vectors(memory.channels), vectors(memory.beams), vectors(memory.scales)
-        weights, limits_w = vectors(memory.weights), vectors(memory.limits_w)
-        multipliers, state = vectors(memory.multipliers), vectors(memory.state)
+        beams = h, x, scales = vectors(workspace.channels), vectors(workspace.beams), vectors(workspace.scales)
+        weights, limits_w = vectors(workspace.weights), vectors(workspace.limits_w)
+        multipliers, state = vectors(workspace.multipliers), vectors(workspace.state)
         tie_share = 1.0
         if links is not None:
             tie_share = links.tie_share
@@ -188,50 +194,50 @@ def _kernel_for(fixed_cells: int, fixed_per_cell: int, fixed_antennas: int) -> K
             if restarting:
                 for lane in range(LANES):
                     if has(free, lane) and next_job < len(results):
-                        memory.job[lane], next_job, working = next_job, next_job + 1, working | bit(lane)
-                        _load(jobs, memory, lane, outer_loop)
+                        workspace.job[lane], next_job, working = next_job, next_job + 1, working | bit(lane)
+                        _load(jobs, workspace, lane, outer_loop)
                     if has(restarting & working, lane):
-                        _restart(jobs, memory, lane)
+                        _restart(jobs, workspace, lane)
                         if links is not None:
-                            impairments.restart(links, lane, jobs.draw[memory.job[lane]], has(free, lane))
+                            impairments.restart(links, lane, jobs.draw[workspace.job[lane]], has(free, lane))
                 if not working:
                     return
             at_start, free, restarting = restarting, 0, 0
 
             if links is None:
-                state[_RATE] = rounds.exchange(sizes, h, x, scales, weights, prices, demand, fixed_beams)
+                state[_RATE] = rounds.exchange(sizes, h, x, scales, weights, prices, demand, fixed_directions)
             else:
                 rounds.radiate(sizes, h, x, scales, vectors(links.signal), vectors(links.caused))
-                impairments.trade(links, working, fixed_beams)
+                impairments.exchange_values(links, working, fixed_directions)
                 state[_RATE] = rounds.sum_rate(users, weights, vectors(links.s))
-            settled, failed = _evaluate(memory.state)
+            settled, failed = _evaluate(workspace.state)
             # The exchange at a start is no round, but Dinkelbach's method takes its first η from it.
             settled = settled | at_start if outer_loop == DINKELBACH else settled & ~at_start
             settled = working & (settled | failed)
             if links is not None:
-                settled |= working & impairments.stalled(links, memory.state[_LAST_G], memory.state[_DELTA])
+                settled |= working & impairments.stalled(links, workspace.state[_LAST_G], workspace.state[_DELTA])
             if settled:
                 for lane in range(LANES):
                     if has(settled, lane):
-                        efficiency = _keep_if_best(jobs, memory, lane, results, tie_share)
-                        step = _end_inner_loop(jobs, memory, lane, results, efficiency, outer_loop)
+                        efficiency = _keep_if_best(jobs, workspace, lane, results, tie_share)
+                        step = _end_inner_loop(jobs, workspace, lane, results, efficiency, outer_loop)
                         if step != _CONTINUE:
                             restarting |= bit(lane)
                         if step == _DONE:
                             free |= bit(lane)
                 working &= ~free
             if links is not None:
-                impairments.answer(links, working & ~restarting, settled, free, memory.state[_ETA])
+                impairments.send_orders(links, working & ~restarting, settled, free, workspace.state[_ETA])
 
             power_w, watt_price = lanes.splat(0.0), state[_ETA] * state[_PA_INEFFICIENCY]
             for cell in range(cells):
                 if links is not None:
                     prices, demand = vectors(links.prices[cell * users :]), vectors(links.demand)
                 terms = (sizes, cell, beams, prices, demand, watt_price, limits_w[cell])
-                if fixed_beams:
+                if fixed_directions:
                     power_w += rounds.update_powers(*terms, room[3])
                 else:
-                    spent_w, multipliers[cell] = rounds.update_beams(*terms, multipliers[cell], room)
+                    spent_w, multipliers[cell] = rounds.update_precoders(*terms, multipliers[cell], room)
                     power_w += spent_w
             state[_POWER] = power_w
             state[_ROUNDS_LEFT] = state[_ROUNDS_LEFT] - 1.0

@@ -81,15 +81,15 @@ class Packed:
             weights=self.weights,
             limits_w=np.tile(problem.power_max_w, (count, 1)),
             draw=np.repeat(np.arange(count), starts),
-            start_beams=beams.view(float).reshape(count * starts, -1),
+            start_directions=beams.view(float).reshape(count * starts, -1),
             start_scales=scales.reshape(count * starts, -1),
             constants=constants,
-            best_beams=np.zeros((count * starts, 2 * self.users * self.sizes[2])),
+            best_precoders=np.zeros((count * starts, 2 * self.users * self.sizes[2])),
         )
 
-    def precoders(self, best_beams: Reals) -> Complexes:
+    def precoders(self, best_precoders: Reals) -> Complexes:
         """Return the kernel's answers for the draws as [D, N, M]."""
-        precoders = best_beams.view(complex).reshape(len(best_beams), self.users, -1)[:, self.places]
+        precoders = best_precoders.view(complex).reshape(len(best_precoders), self.users, -1)[:, self.places]
         if self.basis is None:
             return precoders
         return np.einsum("dnr,dnmr->dnm", precoders, self.basis[:, self.batch.problem.serving].conj())

@@ -17,7 +17,7 @@ _POWER_TOLERANCE = 1e-10
 _ROUGH_TOLERANCE, _FINE_TRIALS = 1e-7, 12  # for an A so ill-conditioned that φ(λ) is itself noisy
 _MOST_TRIALS = 60
 _RIDGE = 1e-14  # of A's trace; stands in for the pseudo-inverse where η = 0
-_SILENT = 1e-200  # a beam below this is dropped, since subnormal arithmetic is slow
+_NEGLIGIBLE = 1e-200  # a beam below this is dropped, since subnormal arithmetic is slow
 
 
 @compilable_inline
@@ -51,7 +51,7 @@ def exchange(
             for beam in range(cell * per_cell, (cell + 1) * per_cell):
                 received = scale[beam] * _gain(h, x, users, antennas, cell, beam, user)
                 if beam == user:
-                    signal = where(received > _SILENT, received, 0.0)
+                    signal = where(received > _NEGLIGIBLE, received, 0.0)
                 else:
                     disturbance += received
         total = signal + disturbance
@@ -77,7 +77,7 @@ def radiate(sizes: Sizes, h: Vectors, x: Vectors, scale: Vectors, signal: Vector
             for beam in range(cell * per_cell, (cell + 1) * per_cell):
                 received = scale[beam] * _gain(h, x, users, antennas, cell, beam, user)
                 if beam == user:
-                    signal[user] = where(received > _SILENT, received, 0.0)
+                    signal[user] = where(received > _NEGLIGIBLE, received, 0.0)
                 else:
                     total += received
             caused[cell * users + user] = total
@@ -183,7 +183,7 @@ def _finish(per_cell: int, cell: int, scale: Vectors, power: Vector, limit: Vect
 
 
 @compilable_inline
-def update_beams(
+def update_precoders(
     sizes: Sizes,
     cell: int,
     beams: tuple[Vectors, Vectors, Vectors],

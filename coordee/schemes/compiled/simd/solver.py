@@ -26,7 +26,7 @@ _ROUNDS_DRAWN_AHEAD = 2000  # under loss or jitter, a longer run passes its mess
 @dataclass(frozen=True)
 class SimdSolver:
     outer_loop: int = BISECTION
-    has_fixed_beams: bool = False
+    has_fixed_directions: bool = False
     starts_at_random: bool = False
 
     def compiled(self, settings: frozenset[str] = SETTINGS | PORT_SETTINGS) -> Kernels:
@@ -41,12 +41,12 @@ class SimdSolver:
             each = [self._best_of_starts(jobs.of_draw(row), packed, row) for row in range(len(batch.draws))]
             results, beams = map(np.concatenate, zip(*each, strict=True))
         else:
-            results, beams = self._run(jobs, packed, self.outer_loop, ports), jobs.best_beams
+            results, beams = self._run(jobs, packed, self.outer_loop, ports), jobs.best_precoders
 
         precoders = packed.precoders(beams)
         precoders[~np.isfinite(results["sum_rate"])] = np.nan
         counts: Counts = {name: results[name] for name in ("outer_steps", "rounds")}
-        if not self.has_fixed_beams:
+        if not self.has_fixed_directions:
             counts["flops"] = results["rounds"] * sum(metrics.flops_per_round(batch.problem))
         if ports is None:
             return Solved(precoders, counts | self._traffic(batch, results))
@@ -60,7 +60,7 @@ class SimdSolver:
         return np.nanmax(results["sum_rate"].reshape(count, -1), axis=1)
 
     def _round_flops(self, batch: Batch) -> list[float]:
-        return round_flops(batch.network, self.has_fixed_beams)
+        return round_flops(batch.network, self.has_fixed_directions)
 
     def _jobs(self, packed: Packed, eta: Reals) -> Jobs:
         options = packed.batch.options
@@ -84,13 +84,13 @@ class SimdSolver:
         all_ports = (
             None if ports is None else impairments.Impairments.of(packed, ports, self._round_flops(packed.batch))
         )
-        return kernel.run(jobs, packed.sizes, outer_loop, self.has_fixed_beams, all_ports)
+        return kernel.run(jobs, packed.sizes, outer_loop, self.has_fixed_directions, all_ports)
 
     def _best_of_starts(self, jobs: Jobs, packed: Packed, row: int) -> tuple[Records, Reals]:
         """Bisect on η for one draw, with its starts side by side in the lanes."""
         problem, options = packed.batch.problem, packed.batch.options
         low, high = paper.first_bracket(float(packed.eta_max[row]))
-        answer, beams = no_results(1), np.zeros((1, jobs.best_beams.shape[1]))
+        answer, beams = no_results(1), np.zeros((1, jobs.best_precoders.shape[1]))
         while True:
             jobs.constants["eta"] = eta = paper.next_eta(low, high)
             results = self._run(jobs, packed, ONE_ETA, None)
@@ -105,7 +105,7 @@ class SimdSolver:
             for start, (sum_rate, power_w, efficiency) in enumerate(ends):
                 g = max(g, g_of(sum_rate, power_w, eta, problem.pa_inefficiency))
                 if is_worth_keeping(efficiency, best_kept, share):
-                    best_kept, beams[0] = max(best_kept, efficiency), jobs.best_beams[start]
+                    best_kept, beams[0] = max(best_kept, efficiency), jobs.best_precoders[start]
             answer["efficiency"] = best_kept
             low, high = paper.narrowed(low, high, eta, paper.f_of(g, eta, problem.idle_power_w))
             if paper.is_narrow(low, high, options.epsilon):
@@ -139,7 +139,7 @@ KERNELS = {
     "paper": SimdSolver().compiled(SETTINGS | PORT_SETTINGS | {"warm_start"}),
     "dinkelbach": SimdSolver(DINKELBACH).compiled(),
     "wmmse": SimdSolver(ONE_ETA).compiled(),
-    "power-mrt": SimdSolver(has_fixed_beams=True).compiled(),
-    "power-random": SimdSolver(has_fixed_beams=True, starts_at_random=True).compiled(),
+    "power-mrt": SimdSolver(has_fixed_directions=True).compiled(),
+    "power-random": SimdSolver(has_fixed_directions=True, starts_at_random=True).compiled(),
     "optimum": SimdSolver(starts_at_random=True).compiled(SETTINGS | {"starts"}),
 }

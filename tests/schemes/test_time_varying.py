@@ -48,9 +48,9 @@ def test_nothing_outruns_the_backhaul(scheme, settings):
         settings |= {"max_rounds": 1}
     usual = run(scheme, **settings).precoders_by_slot
     for slot in (0, 20):
-        louder = MOVING.copy()
-        louder[slot:, 1] *= 30
-        differs = (run(scheme, louder, **settings).precoders_by_slot != usual).any(axis=2)
+        gain = MOVING.copy()
+        gain[slot:, 1] *= 30
+        differs = (run(scheme, gain, **settings).precoders_by_slot != usual).any(axis=2)
         assert differs.any()
         assert not differs[:slot].any()
         assert not differs[: slot + math.ceil(latency_slots), [0, 1, 4, 5]].any()
@@ -58,10 +58,10 @@ def test_nothing_outruns_the_backhaul(scheme, settings):
 
 @pytest.mark.parametrize("scheme", ["paper", "fast"])
 @pytest.mark.slow
-def test_a_still_runs_first_messages_know_nothing_of_other_channels(scheme):
-    def first_values(louder):
+def test_a_static_runs_first_messages_know_nothing_of_other_channels(scheme):
+    def first_values(gain):
         problem = coordee.load_problem()
-        problem = problem.replace(channels=problem.channels * np.array([1, louder, 1])[:, None, None])
+        problem = problem.replace(channels=problem.channels * np.array([1, gain, 1])[:, None, None])
         result = coordee.solve(problem, scheme, bits=4)
         assert result.summary()["traffic"]["signalling"]["bits_by_kind"]["range"] > 0
         ledger = result._record.ledger
@@ -85,14 +85,14 @@ def test_the_score_is_rate_over_energy_on_the_true_channels():
 
 
 @pytest.mark.parametrize("scheme", ["paper", "fast", "central", "uncoordinated", "genie"])
-def test_users_who_stand_still_end_with_the_still_answer(scheme):
+def test_users_who_do_not_move_end_with_the_static_answer(scheme):
     static = coordee.solve("macro", scheme, power_max_dbm=30).summary()
     timed = coordee.solve("macro", scheme, power_max_dbm=30, speed_kmh=0, duration_s=0.008, warmup_s=0.004).summary()
-    climbs_on = 1e-3 if scheme == "genie" else 1e-7  # by up to its tolerance
-    assert 1 - 1e-7 <= timed["ee_nat_per_j_hz"] / static["ee_nat_per_j_hz"] <= 1 + climbs_on
+    further_gain = 1e-3 if scheme == "genie" else 1e-7  # by up to its tolerance
+    assert 1 - 1e-7 <= timed["ee_nat_per_j_hz"] / static["ee_nat_per_j_hz"] <= 1 + further_gain
 
 
-def test_an_answer_takes_effect_when_it_is_heard_of():
+def test_an_answer_takes_effect_when_it_is_received():
     static = coordee.solve(MOVING[0], "fast", axes="bs,user,antenna", serving=AXES["serving"], latency_s=0.0011)
     result, first = run("fast", latency_s=0.0011), math.ceil(static.summary()["coordination_time_s"] / 1e-3)
     assert changes(result)[0] == first and len(changes(result)) == result.summary()["answers"]
@@ -102,7 +102,7 @@ def test_an_answer_takes_effect_when_it_is_heard_of():
     assert (changes(never), never.summary()["answers"], never.summary()["stopped_by"]) == ([], 0, "duration_s")
 
 
-def test_central_is_one_round_trip_old_and_silence_is_fresh():
+def test_central_is_one_round_trip_old_and_no_coordination_is_fresh():
     result = run("central", backhaul="fibre")
     assert changes(result) == list(range(11, 60)) and result.summary()["information_age_s"] == pytest.approx(0.011)
     then = coordee.load_problem(MOVING, **AXES).replace(channels=MOVING[30])
@@ -112,7 +112,7 @@ def test_central_is_one_round_trip_old_and_silence_is_fresh():
     assert (alone["signalling_bit_per_s"], alone["information_age_s"]) == (0, pytest.approx(0.002))
 
 
-def test_signalling_is_what_the_links_carried_and_a_queue_is_told_of():
+def test_signalling_is_what_the_links_carried_and_a_queue_is_reported():
     thin = {"solver": "fast", "speed_kmh": 3, "duration_s": 0.05, "latency_s": 0.001, "rate_bit_per_s": 1e5}
     with pytest.warns(UserWarning, match="33.9 times what it can carry"):
         summary = coordee.solve("macro", "central", **thin).summary()
@@ -193,7 +193,7 @@ def test_any_number_of_ranks_gives_the_same_run(ranks, schemes, settings):
     assert mpi_cli(ranks, *arguments).json() == cli(*arguments).json()
 
 
-def test_a_run_in_time_is_stored_repeated_and_reported(tmp_path):
+def test_a_time_varying_run_is_stored_repeated_and_reported(tmp_path):
     np.save(tmp_path / "h.npy", MOVING)
     how = ["--axes", AXES["axes"], "--scheme", "track", "--set", "backhaul=fibre", "--set", "duration_s=0.05"]
     first = cli("solve", tmp_path / "h.npy", *how, "--out", tmp_path / "run", "--json", "--explain", "--mat").json()

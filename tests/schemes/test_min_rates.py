@@ -12,18 +12,18 @@ from tests.support import CASES, assert_sound, case, cli, mpi_cli, rates_of
 KNOWN = json.loads((CASES / "expected-floors.json").read_text())
 
 
-def solved(name, scheme, floor, **settings):
-    problem = case(name).replace(min_rate_bit_per_s=floor)
+def solved(name, scheme, min_rate, **settings):
+    problem = case(name).replace(min_rate_bit_per_s=min_rate)
     result = coordee.solve(problem, scheme, **settings)
     summary = assert_sound(problem, result)
-    short = rates_of(problem, result.precoders) * problem.bandwidth_hz / math.log(2) < 0.999 * np.array(floor)
+    short = rates_of(problem, result.precoders) * problem.bandwidth_hz / math.log(2) < 0.999 * np.array(min_rate)
     assert (summary["floors_met"], summary["users_below_floor"]) == (not short.any(), np.flatnonzero(short).tolist())
     return summary
 
 
 @pytest.mark.parametrize("name", KNOWN)
 @pytest.mark.parametrize(("scheme", "share"), [("fast", 0.98), ("dinkelbach", 0.95)])
-def test_floors_are_met_near_the_best_known_efficiency(name, scheme, share):
+def test_min_rates_are_met_near_the_best_known_efficiency(name, scheme, share):
     summary = solved(name, scheme, KNOWN[name]["min_rate_bit_per_s"])
     assert summary["floors_met"] and summary["ee_nat_per_j_hz"] >= share * KNOWN[name]["best_known_ee_nat_per_j_hz"]
 
@@ -45,12 +45,12 @@ def test_both_sides_of_the_exact_limit(name):
     assert beyond["least_rate_bit_per_s"] > 0.8 * limit
 
 
-def test_floors_out_of_reach_name_the_users_and_claim_no_proof():
+def test_min_rates_out_of_reach_name_the_users_and_claim_no_proof():
     ran = cli("solve", "--scheme", "dinkelbach", "--set", "min_rate_bit_per_s=0,0,0,1e9,0,0")
     assert ran.status == 0 and "left user 3 below the floor" in ran.err and "no proof" in ran.err
 
 
-def test_floors_hold_over_mpi_on_an_impaired_backhaul():
+def test_min_rates_hold_over_mpi_on_an_impaired_backhaul():
     settings = {"min_rate_bit_per_s": 2e6, "bits": 8, "loss": 0.2, "topology": "mesh"}
     summary = mpi_cli(4, "solve", "--scheme", "fast", *(f"--set={k}={v}" for k, v in settings.items()), "--json").json()
     assert summary["floors_met"] and summary == coordee.solve("macro", "fast", **settings).summary()
@@ -70,12 +70,12 @@ def test_floors_hold_over_mpi_on_an_impaired_backhaul():
 
 
 @pytest.mark.slow
-def test_track_holds_a_floor_on_the_mean():
+def test_track_holds_a_min_rate_on_the_mean():
     free, held = (
         coordee.solve(
-            "macro", "track", speed_kmh=30, backhaul="fibre", duration_s=0.6, min_rate_bit_per_s=floor
+            "macro", "track", speed_kmh=30, backhaul="fibre", duration_s=0.6, min_rate_bit_per_s=min_rate
         ).summary()
-        for floor in (None, 2e6)
+        for min_rate in (None, 2e6)
     )
     assert free["least_rate_bit_per_s"] < 1e6 and held["floors_met"]
 
