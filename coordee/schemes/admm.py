@@ -1,8 +1,23 @@
 """`admm`: each pair of cells agrees on the interference between them, in a mesh and with no controller.
 
-Interference has two copies: the `leak` that a BS causes, and the `target` that the user's own BS plans for. The
-alternating direction method of multipliers draws them together, with a price and a quadratic penalty. All three are
-relative to the noise, so one penalty suits every scenario. docs/schemes.md gives the steps and their sources.
+The inter-cell interference at a user has two copies: the value I that a BS causes, and the target t that the user's own
+BS plans for. The alternating direction method of multipliers (ADMM) draws them together, with a price π and a quadratic
+penalty ρ. All are relative to the noise, so one setting of `penalty` suits every scenario.
+
+Update equations. Let m(x) = α·S / (d·(S + d)) be the weighted rate that a user with the signal S loses per unit of
+interference, where d is the noise, its own cell's interference and x together. In each round:
+
+    step 1   each BS computes the interference I that it causes
+    step 2   t ← max(I + (π − m(ΣI))/ρ, 0), and then π ← m(Σt), where ρ = penalty·π/(1 + t) (see `next_targets`)
+             η ← the network's energy efficiency
+    step 3   W ← argmax  Σα·R − ηξ·‖W‖² − Σ(π·I + ρ·(I − t)²/2) over the other cells' users, within the power limit
+
+Source: consensus on the interference follows Shen, Chang, Wang, Qiu and Chi, "Distributed robust multicell coordinated
+beamforming with imperfect CSI: an ADMM approach", doi:10.1109/TSP.2012.2188719. Their problem is convex. Ours is not,
+so step 2 linearises the rate, and there is no proof of convergence.
+
+Messages. Each BS sends every other BS the interference I at its users (`leak`) in step 1. In step 2 it sends t
+(`target`), π (`leak_price`), its sum rate, its transmit power and the flag `done`.
 
 Copy this file to make a scheme of your own.
 """
@@ -35,13 +50,13 @@ FLOPS_PER_TARGET = 12
 def station(node: Station) -> Program[None]:
     cell, network, penalty = node.cell.robust().relative_to_noise(), node.network, node.settings["penalty"]
     neighbours = [j for j in node.stations if j != node.address]
-    prices, targets = np.zeros((2, network.users))  # of the other cells' users, as their BSs last said
-    incoming, own_targets = np.zeros((2, network.cells, len(cell.own)))  # a row for each BS that leaks
+    prices, targets = np.zeros((2, network.users))  # of the other cells' users, as their BSs last sent them
+    incoming, own_targets = np.zeros((2, network.cells, len(cell.own)))  # a row for each interfering BS
     own_prices, weights = np.zeros(len(cell.own)), cell.weights[cell.own]
     best, rounds_since_best = 0.0, 0
     node.start(first_precoders(cell, network))
     for exchange in itertools.count():
-        # Step 1: tell each neighbour what the beams leak at its users.
+        # Step 1: send each neighbour the interference caused at its users.
         amplitude, caused = cell.radiate(node.precoders)
         for j in neighbours:
             yield node.send(j, leak=caused[network.users_of[j]])
@@ -70,12 +85,12 @@ def station(node: Station) -> Program[None]:
 
         eta = network.efficiency(rate, power)
         node.note(eta=eta, disagreement=np.max(abs(np.log1p(incoming) - np.log1p(own_targets)), initial=0))
-        if is_done:  # one BS's word is enough, so all stop in the same round
+        if is_done:  # one BS's flag is enough, so all stop in the same round
             return
         rounds_since_best = 0 if eta > best * (1 + node.options.tolerance) else rounds_since_best + 1
         best = max(best, eta)
 
-        # Step 3: the best beams under the own targets, at the others' prices and penalties.
+        # Step 3: the best precoders under the own targets, at the others' prices and penalties.
         penalty_terms = {"penalties": penalties_for(prices, targets, penalty), "targets_w": targets}
         node.update(cell.respond(1 + own_targets.sum(axis=0), prices, eta, **penalty_terms, start=node.precoders))
 
@@ -88,7 +103,7 @@ def first_precoders(cell: Cell, network: Network) -> Complexes:
         rate = float(cell.weights[cell.own] @ np.log1p(power_of(amplitude) / (1 + caused[cell.own])))
         eta = network.efficiency(network.cells * rate, network.cells * float(power_of(precoders).sum()))
         response = cell.respond(cell.noise_w, FIRST_PRICE * cell.weights * -np.expm1(-rate), eta)
-        precoders = response if response.any() else precoders  # a guess must not silence the cell
+        precoders = response if response.any() else precoders  # a guess must not switch off the cell
     return precoders
 
 
@@ -102,18 +117,19 @@ def price_of(weights: Reals, signal: Reals, disturbance: Reals) -> Reals:
 
 
 def penalties_for(prices: Reals, targets: Reals, penalty: float) -> Reals:
-    """A leak that doubles its user's noise and interference raises its own price by `penalty` times."""
+    """Return ρ. Interference that doubles a user's noise plus interference adds `penalty` times its price."""
     return penalty * prices / (1 + targets)
 
 
 def next_targets(caused: Reals, targets: Reals, prices: Reals, marginal_loss: Reals, penalty: float) -> Reals:
-    """A target lies below its leak where less interference is worth more to the user than its price says."""
+    """Return the next targets. One lies below its interference where the user's marginal loss exceeds its price."""
     # The step is never longer than the rate's own curvature allows.
     penalties = np.maximum(penalties_for(prices, targets, penalty), penalties_for(marginal_loss, caused, 1.0))
     return np.maximum(caused + (prices - marginal_loss) / np.maximum(penalties, 1e-300), 0)
 
 
 def quantisers(network: Network, bits: int) -> dict[str, LogScale]:
+    """Return the logarithmic quantiser of each kind of per-user value."""
     caused, top_weight = LogScale(bits, 0.0, 1.0, 1e5, crowding=1.0), float(network.weights.max()) or 1.0
     return {"leak": caused, "target": caused, "leak_price": LogScale(bits, 0.0, 1e-3 * top_weight, top_weight)}
 
@@ -129,7 +145,11 @@ SCHEME = coordee.Scheme(
         frozenset({"bits", "loss", "delay_rounds", "tolerance", "topology", "max_rounds"}),
         {
             "penalty": coordee.OwnSetting(
-                1.0, "How firmly a leak is drawn to its target", 0.01, 100, tries=(0.01, 0.1, 10)
+                1.0,
+                "The weight of the quadratic penalty on interference that misses its target",
+                0.01,
+                100,
+                tries=(0.01, 0.1, 10),
             )
         },
         is_mesh_only=True,
@@ -141,10 +161,10 @@ SCHEME = coordee.Scheme(
     ),
     about=coordee.About(
         "Each pair of cells agrees on the interference between them, with no controller",
-        sends="leaks, their targets and prices, rate and power",
+        sends="interference, its targets and prices, rate and power",
         messages_say={
-            "leak": "{sender} tells {receiver} what its beams leak at that cell's users.",
-            "target": "{sender} tells {receiver} what leak it plans for at its users, and the price of more.",
+            "leak": "{sender} sends {receiver} the interference that it causes at that cell's users.",
+            "target": "{sender} sends {receiver} the interference targets and prices of its own users.",
         },
     ),
 )

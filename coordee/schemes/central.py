@@ -1,11 +1,14 @@
-"""`central`: every channel goes to the controller, which solves alone and sends the precoders back.
+"""`central`: the controller gathers all channel state information (CSI), solves alone, and sends the precoders back.
 
-In time, the BSs send fresh channels without waiting for the answers to earlier ones. A controller that cannot
-keep up answers only the newest. All the work is the controller's.
+Update equations and source: those of paper.py or fast.py, as `solver` chooses. All the work is the controller's.
+
+Messages. Each BS sends its channels to all users, and receives its own users' precoders. A static run does so once. In
+a time-varying run, a BS reports once in `period_s`, with activity flags if a user is inactive, and does not wait for
+the answers to earlier reports. A controller that cannot keep up answers only the newest.
 
 A sweep calls the same solver and `Planner`. The order of these programs' steps, the first precoders and
-`gather.to_transmit` are written again in compiled/central.py, and tests/simulator/test_engine.py holds the two equal.
-After an edit to those, run `coordee sweep --messages`.
+`gather.to_transmit` are written again in compiled/central.py, and tests/simulator/test_kernels.py checks that the two
+agree. After an edit to those, run `coordee sweep --messages`.
 """
 
 import itertools
@@ -51,7 +54,7 @@ def station(node: Station) -> Program[None]:
 
 
 def _tries(options: Options, is_time_varying: bool) -> list[Grid]:
-    """In time, bits and period go together, since a thin link must carry their quotient."""
+    """Return the tuning grids. If channels vary, bits and period are tuned together: a link carries their quotient."""
     solvers: Grid = {"solver": ("fast", "paper")}
     if not is_time_varying:
         return [solvers, {"bits": tuning_grids.BITS}]
@@ -73,7 +76,5 @@ SCHEME = Scheme(
         tries=_tries,
     ),
     InTime.ANSWERING,
-    About(
-        "The controller gathers every channel, and solves the whole problem alone", "channels up, and precoders down"
-    ),
+    About("The controller gathers all CSI, and solves the whole problem alone", "channels up, and precoders down"),
 )

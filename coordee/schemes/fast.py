@@ -1,11 +1,26 @@
 """`fast`: interference pricing with best responses. docs/schemes.md derives it.
 
-Each user has one price, α·s·|μ|². A BS answers the prices with its best response, which takes local work
-but no messages. The controller sets η to the best efficiency so far, and has the BSs take back half of
-any step that made things worse. Users that end up trapped in a poor local optimum get one start in their favour.
+Update equations. A user has the weight α, the signal power S, and the noise plus interference d. In each round:
 
-A sweep follows an edit to a rule. The order of the programs' steps is written again in compiled/fast.py, and
-tests/simulator/test_engine.py holds the two equal. After an edit to a program, run `coordee sweep --messages`.
+    price       π = α·S / (d·(S + d)), the weighted rate lost per watt of interference; it is the paper's α·s·|μ|²
+    cost        C = Σ π·h·hᴴ over all other users + (ηξ + λ)·I, with the least λ ≥ 0 that meets the power limit
+    precoder    w ∝ C⁻¹h, with the signal power max(α·q − d, 0), where q = hᴴC⁻¹h (water-filling)
+    controller  η = the best energy efficiency so far
+
+A BS repeats its best response for its own users, which takes local work but no messages. The controller has the BSs
+take back half of any step that lowered the efficiency. Users that end in a poor local optimum are flagged `trapped`,
+and get one more start in their favour. fast_qos.py has the programs for minimum-rate constraints.
+
+Source: interference pricing follows Huang, Berry and Honig, "Distributed interference compensation for wireless
+networks", doi:10.1109/JSAC.2006.872889.
+
+Messages. In each round a BS sends the interference that it causes and its transmit power, and then its users' prices,
+its sum rate and the `trapped` flag. It receives the interference at its users, the other users' prices, η, and the
+controller's order: continue, retreat, restart or stop.
+
+A sweep compiles the rules in this file, so it follows an edit to them. The order of the programs' steps is written
+again in compiled/fast.py, and tests/simulator/test_kernels.py checks that the two agree. After an edit to a program,
+run `coordee sweep --messages`.
 """
 
 import math
@@ -33,6 +48,7 @@ _ROUNDING_ERROR = 1e-12
 
 
 def controller(node: Controller) -> Program[None]:
+    """Evaluate the efficiency after each exchange, and order the BSs to continue, retreat, restart or stop."""
     exchanges, limits, search = (
         exchange.ControllerSide(node, "price"),
         Limits.of(node.options),
@@ -65,6 +81,7 @@ def controller(node: Controller) -> Program[None]:
 
 
 def station(node: Station) -> Program[Complexes]:
+    """Respond to the prices in each round, and return the precoders that the controller last had it keep."""
     exchanges, responder = exchange.StationSide(node), responder_for(node)
     w = kept = anchor = response = responder.start()
     eta, step = 0.0, FIRST_STEP
@@ -113,6 +130,7 @@ def new_start(eta: float) -> Search:
 
 @compilable
 def judged(search: Search, efficiency: float, limits: Limits) -> Search:
+    """Return the state of the search after an exchange that reported this efficiency."""
     gain, reached = efficiency - search.reached, max(search.reached, efficiency)
     retreats = search.retreats + 1 if gain < 0 else 0
     has_settled = -limits.slack * reached <= gain <= limits.tolerance * reached
@@ -130,7 +148,7 @@ def judged(search: Search, efficiency: float, limits: Limits) -> Search:
 
 @compilable
 def gets_second_chance(outer_step: int, is_any_trapped: bool) -> bool:
-    """Tell whether a start that has ended is followed by one in favour of the trapped users."""
+    """Return whether a start that has ended is followed by one in favour of the trapped users."""
     return outer_step == 1 and is_any_trapped
 
 
@@ -142,15 +160,17 @@ def next_step(step: float, has_gained: bool) -> float:
 
 @compilable
 def idle_share_w(idle_power_w: float, cells: int) -> float:
-    """Return the part of the network's idle power that a BS counts as its own when it chooses its start."""
+    """Return the part of the network's static power that a BS counts as its own when it chooses its start."""
     return idle_power_w / cells
 
 
 def briefing(network: Network) -> dict[str, Value]:
+    """Return the constants that each BS is sent before the first round."""
     return {"all_noise_w": network.noise_w, "idle_share_w": idle_share_w(network.idle_power_w, network.cells)}
 
 
 def refuses(options: Options, demands: Sequence[str]) -> list[str]:
+    """Return the combinations of settings that `fast` cannot run."""
     clashes = {"user_antennas": "user_antennas" in demands, "starts": (options.starts or 1) > 1}
     if "min_rate_bit_per_s" not in demands:
         return []
@@ -184,7 +204,7 @@ SCHEME = Scheme(
         tries=_tries,
     ),
     about=About(
-        "Each BS gives its best response to prices on interference, and settles in a few rounds",
+        "Each BS gives its best response to interference prices, and converges in a few rounds",
         sends="interference, a price for each user, rate, power and η",
         revision=2,
         revision_under_floors=2,

@@ -1,9 +1,16 @@
-"""`fast` when users have rate floors. Each BS raises its own users' weights as far as their floors need.
+"""`fast` under minimum-rate (QoS) constraints.
 
-Efficiency may fall while the weights rise, so steps are shortened only while the floors draw no nearer.
+Update equations. They are those of fast.py, which gives the source, except that each BS raises a user's weight from α
+to α + ν, as far as its minimum rate needs. The price of such a user is at least SINR/q, and η is the efficiency of the
+last round. Efficiency may fall while the weights rise, so a step is shortened only when the lowest rate falls further
+below its minimum.
 
-A sweep follows an edit to a rule. The order of the programs' steps is written again in compiled/fast.py, and
-tests/simulator/test_engine.py holds the two equal. After an edit to a program, run `coordee sweep --messages`.
+Messages. They are those of `fast`, but a BS reports `floor_share`, the lowest ratio of a rate to its minimum, in place
+of `trapped`. The controller sends the flag `damp` in place of a retreat, and there is no restart.
+
+A sweep compiles the rules in this file, so it follows an edit to them. The order of the programs' steps is written
+again in compiled/fast.py, and tests/simulator/test_kernels.py checks that the two agree. After an edit to a program,
+run `coordee sweep --messages`.
 """
 
 import math
@@ -26,7 +33,7 @@ from coordee.schemes.protocol.responders import feedback_of
 from coordee.settings.options import Options
 
 _LEAST_STEP, _STEP_DECAY, _PATIENCE_ROUNDS = 0.2, 0.97, 40
-_AIM = 1.002  # a little above the floor, so that the last steps of the others do not undo it
+_AIM = 1.002  # a little above the minimum rate, so that the last steps of the others do not undo it
 _START_PRICE = 0.3  # of the highest possible price
 _TIE = 1 - 1e-9  # rounded values repeat, and then the last bits of a sum must not decide; the later W wins
 
@@ -78,17 +85,20 @@ class Search(NamedTuple):
     """The controller's view after an exchange."""
 
     efficiency: float
-    share: float  # the lowest rate, as a share of its floor
+    share: float  # the lowest rate, as a share of its minimum
     best_merit: tuple[float, float]
     patience: Patience
     is_best: bool
     must_damp: bool
     is_over: bool
-    has_given_up: bool  # without having met the floors
+    has_given_up: bool  # without having met the minimum rates
 
 
 def reports_to_trust(options: Options) -> int:
-    """A BS may have judged by old values, so over such a backhaul one good report is not enough."""
+    """Return how many reports in a row must meet the minimum rates.
+
+    Under delay or loss, a BS may judge by old values.
+    """
     return 1 + options.delay_rounds + (2 if options.loss else 0)
 
 
@@ -108,6 +118,7 @@ def new_search() -> Search:
 
 @compilable
 def judged(search: Search, recent_shares: Reals, efficiency: float, share: float, limits: Limits) -> Search:
+    """Return the state of the search after an exchange, and append `share` to `recent_shares`."""
     assign(recent_shares, recent_shares[1:])
     recent_shares[-1] = share
     trusted_share = recent_shares.min()
@@ -137,7 +148,7 @@ class QosState(NamedTuple):
     min_rates: Reals
     raised_weights: Reals
     held_prices: Reals  # SINR/q, from its last response
-    outside_w: Reals  # noise and the other cells' interference, taken cautiously
+    outside_w: Reals  # noise and the other cells' interference, with a margin for inexact values
 
 
 @compilable
@@ -161,17 +172,18 @@ def qos_feedback(
     from_others_w: Reals,
     inexactness: Inexactness,
 ) -> tuple[Reals, float, float]:
-    """Return the own users' prices, their sum rate, and the lowest rate as a share of its floor."""
+    """Return the own users' prices, their sum rate, and the lowest rate as a share of its minimum."""
     plain = feedback_of(cell, signal_w, caused_w, from_others_w)
     assign(qos_state.outside_w, plain.outside_w * qos.caution(inexactness, from_others_w / cell.noise_w))
     share = qos.least_share(np.log1p(signal_w / (qos_state.outside_w + caused_w[cell.own])), qos_state.min_rates)
-    # A user held at its floor keeps the price SINR/q. By its measured SINR, it would ask less as it drowns.
+    # A user held at its minimum rate keeps the price SINR/q. Its measured price would fall as interference grows.
     is_held = qos_state.raised_weights > cell.weights[cell.own]
     return np.maximum(qos_state.held_prices * is_held, plain.prices), plain.rate, share
 
 
 @compilable
 def respond(qos_state: QosState, cell: CellView, w: Complexes, prices: Reals, eta: float) -> Complexes:
+    """Return the best response that meets the minimum rates, and store the weights and prices that it took."""
     aims = _AIM * qos_state.min_rates
     response, weights, held = qos.best_response(
         cell, w, qos_state.outside_w, prices, eta, aims, qos_state.raised_weights
@@ -186,5 +198,5 @@ def next_step(step: float, longest: float, must_damp: bool) -> tuple[float, floa
     """Return how far a BS goes towards its best response, and the most that it will go from now on."""
     if not must_damp:
         return min(step * pricing.STEP_REGROWTH, longest), longest
-    longest *= _STEP_DECAY  # near the highest floors, a step that always grows back goes round in circles
+    longest *= _STEP_DECAY  # near the highest feasible rates, a step that always grows back oscillates
     return min(max(step / 2, _LEAST_STEP * longest), longest), longest

@@ -1,7 +1,12 @@
-"""`genie`: the best that we can find, knowing everything at once and for free. It is a yardstick, and no scheme.
+"""`genie`: the best precoders that we can find with perfect, instantaneous knowledge of all channels and traffic.
 
-In time it maximises the run's own score, the mean rate over the mean power. By Dinkelbach's method that is to maximise
-rate − ηξ·power in every slot, at one η for all. Each slot's own best ratio, which `fast` finds, is only the start.
+It is a reference, which no real network could run and which is not a proven bound. It sends nothing.
+
+Update equations. A static run gives the result of `fast`. A time-varying run maximises the mean rate over the mean
+power consumed, by Dinkelbach's method. Starting from each slot's own best ratio, which `fast` finds, it repeats
+
+    η ← Σ rate / Σ power consumed, over the slots
+    W ← a local maximum of rate − ηξ·‖W‖² in every slot, by sequential best responses (fast.py) with full CSI
 """
 
 from collections.abc import Callable
@@ -52,6 +57,7 @@ def _over_time(drop: Drop) -> Complexes:
 
 
 def _each_slot_alone(drop: Drop, problem: Problem) -> Complexes:
+    """Return the precoders that `fast` finds for each slot, taken as a static problem."""
     precoders = np.zeros((drop.timeline.slots, *problem.beam_shape), complex)
     for slots, channels in drop.blocks():
         if problem.demands():
@@ -88,7 +94,10 @@ def _score(drop: Drop, precoders: Complexes) -> metrics.Performance:
 
 
 def _to_min_rates(drop: Drop, precoders: Complexes, achieved: metrics.Performance) -> Complexes:
-    """A floor holds for a user's mean, so its multiplier is one raised weight for all slots."""
+    """Return precoders that meet the minimum rates, or come nearest to them.
+
+    A minimum rate holds for a user's mean, so its multiplier is one raised weight for all slots.
+    """
     problem = drop.problem
     assert problem.floors_nat_per_s_hz is not None
     aims = problem.floors_nat_per_s_hz * metrics.judged_rates(achieved)[1]
@@ -106,7 +115,7 @@ def _to_min_rates(drop: Drop, precoders: Complexes, achieved: metrics.Performanc
             best, best_merit = precoders.copy(), now
         if before[0] == now[0] == 1 and abs(now[1] - eta) <= drop.options.tolerance / 10 * eta:
             break
-    if best_merit[0] < 1:  # meeting the floors in every slot may still succeed
+    if best_merit[0] < 1:  # meeting the minimum rates in every slot may yet succeed
         slot_by_slot = _each_slot_alone(drop, problem)
         return slot_by_slot if merit(_score(drop, slot_by_slot)) > best_merit else best
     return best
@@ -122,7 +131,7 @@ def _by_kernel(drop: Drop) -> Counts:
 SCHEME = Scheme(
     "genie",
     Programs(station=lambda node: None, oracle=precoders_for),
-    # It takes every setting of the backhaul, and by definition feels none.
+    # It takes every setting of the backhaul, and by definition none affects it.
     Accepts(
         fast.SCHEME.accepts.settings - {"starts"},
         refuses=fast.refuses,
@@ -130,7 +139,7 @@ SCHEME = Scheme(
         prices_beams=True,
     ),
     InTime.LIVE,
-    About("A yardstick, which knows every true channel at once and for free", sends="nothing", revision_in_time=2),
+    About("A reference with perfect, instantaneous CSI and no signalling", sends="nothing", revision_in_time=2),
 )
 
 

@@ -1,4 +1,11 @@
-"""`global`: the controller gathers every channel, and returns the optimal precoders with a proof."""
+"""`global`: the controller gathers all CSI, and returns the optimal precoders with a proof.
+
+It has no update equation. It starts from the result of `fast`, and searches until an upper bound on the paper's problem
+(5) lies within `gap` of the best efficiency found, or `max_work` is spent. The search is in coordee/proof/, and
+docs/optimum.md describes it.
+
+Messages. Each BS sends its channels to all users once, and receives its own users' precoders.
+"""
 
 from collections.abc import Sequence
 
@@ -30,7 +37,7 @@ def _proven(node: Controller, problem: Problem) -> Complexes:
 
 
 def _refuses(options: Options, demands: Sequence[str]) -> list[str]:
-    """The proof is about the true channels, so it covers no estimate of them. As a yardstick, it counts no flops."""
+    """Return the settings that it cannot take. The proof covers no CSI estimate, and a reference counts no flops."""
     return [name for name in ("csi_error_db", *PROCESSORS) if getattr(options, name) is not None]
 
 
@@ -40,7 +47,7 @@ SCHEME = Scheme(
     Accepts(frozenset({"gap", "max_work", "loss", "controller_host"}), refuses=_refuses),
     InTime.NEVER,
     about=About(
-        "The controller gathers every channel, and finds the best precoders with a proof",
+        "The controller gathers all CSI, and finds the globally optimal precoders with a proof",
         sends="channels up, and precoders down",
         columns=("ee_bound_nat_per_j_hz",),
     ),

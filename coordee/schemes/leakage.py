@@ -1,4 +1,13 @@
-"""`leakage`: each BS spares the other cells' users at a guessed price, and sends nothing."""
+"""`leakage`: each BS limits its interference at the other cells' users by a guessed price, and sends nothing.
+
+Update equations. A BS gives the best response of fast.py, which gives the source, with its own cell's efficiency as η.
+A user of another cell has the weight α and the noise σ², and the BS guesses its price as
+
+    static         π = price_guess·(α/σ²)·SNR/(1 + SNR)·load², lowered at high SNR; the SNR is its own users' mean
+    time-varying   π = price_guess·(α/σ²)·(0.015 + 0.3·load⁴), with η the cell's efficiency over the slots so far
+
+Tuned, it is the baseline that a scheme must beat to justify its signalling.
+"""
 
 import numpy as np
 
@@ -14,7 +23,8 @@ from coordee.runtime.scheme import About, Accepts, Programs, Scheme
 from coordee.schemes import tuning_grids
 from coordee.settings.own import OwnSetting
 
-# In time, as shares of the highest possible price. The sum hardly moves under a light load, which a BS measures badly.
+# For time-varying runs, as shares of the highest possible price. The sum hardly changes under a light load, which a BS
+# measures badly.
 _LIGHT_PRICE, _FULL_PRICE = 0.015, 0.3
 
 
@@ -35,7 +45,10 @@ def precoders_of(cell: CellView, network: CompiledNetwork, bs: int, price_guess:
 
 @compilable
 def precoders_time_varying(cell: CellView, network: CompiledNetwork, bs: int, guess: float, so_far: Reals) -> Complexes:
-    """η is the cell's efficiency so far, so it sends more in good slots. Row `bs` adds up its rates and powers."""
+    """Return one slot's precoders, and add its rate and consumed power to row `bs` of `so_far`.
+
+    η is the cell's efficiency so far, so the BS transmits more in good slots.
+    """
     idle_w, totals = network.idle_power_w / len(network.antennas), so_far[bs]
     if totals[0] > 0:
         prices = guess * (_LIGHT_PRICE + _FULL_PRICE * cell.load**4) * cell.weights / network.noise_w
@@ -66,6 +79,9 @@ SCHEME = Scheme(
         tries=tuning_grids.without_coordination,
     ),
     about=About(
-        "Each BS spares the other cells' users at a guessed price", "nothing", revision_in_time=2, can_stall=False
+        "Each BS limits its interference to other cells by a guessed price",
+        "nothing",
+        revision_in_time=2,
+        can_stall=False,
     ),
 )

@@ -34,7 +34,7 @@ def read_scheme(path: str) -> SchemeFile:
 
 
 def _is_installed(name: str, beside: Path) -> bool:
-    """A stray random.py or numpy.py must not take the place of the real one."""
+    """Return whether a library has this name. A stray random.py or numpy.py must not take the real one's place."""
     import site
     import sysconfig
     from importlib.util import find_spec
@@ -73,7 +73,7 @@ def _imports(source: str) -> list[str]:
 
 
 def is_mpi_program(source: str) -> bool:
-    """Tell, before running it, whether a file has `main` and no other kind of scheme."""
+    """Return, before running it, whether a file has `main` and no other kind of scheme."""
     import symtable
 
     try:
@@ -119,7 +119,7 @@ def _mpi4py_with(mpi: types.ModuleType) -> types.ModuleType:
 
 
 def _run_file(file: SchemeFile, mpi: types.ModuleType | None, modules: dict[str, types.ModuleType]) -> types.ModuleType:
-    """Each scheme gets helpers of its own, so two schemes may use the same name for different ones."""
+    """Execute the file. It gets its own copy of each module beside it, so two schemes may use the same module name."""
     helpers, loaded = dict(file.helpers), dict[str, types.ModuleType]()
 
     def import_(

@@ -1,11 +1,29 @@
 """`paper`: the parallel scheme of He, Huang, Jin and Yang, section IV-B, as they wrote it.
 
-The controller runs Algorithm 1, a bisection on the efficiency η. For each η, the base stations run
-Algorithm 2 together, and the controller tells them when it has converged.
+It maximises the energy efficiency (4), the weighted sum rate over the power consumed. Numbers in brackets are the
+paper's equations. User k of base station (BS) j has the weight α, the rate R, the precoder w and the channel h from its
+own BS. ξ is the power amplifier's inefficiency, and P_j is the BS's power limit.
 
-The programs come first, and then the rules that they follow. A sweep compiles the same rules, so an edit to one reaches
-it, provided that it keeps to what Numba accepts. The order of the programs' steps, the start W⁰ and steps 2 to 4 are
-written again in compiled/lanes/, and tests/simulator/test_engine.py holds the two equal. After an edit to those, run
+Update equations. The controller runs Algorithm 1, a bisection for the root η* of
+
+    F(η) = max G(W) − η·(static power)        (9), where G(W) = Σα·R − ηξ·Σ‖w‖²  (15)
+
+For each η, the BSs maximise G in parallel by Algorithm 2. One round of it is
+
+    step 2   μ = hᴴw / (signal + interference + noise)    (19), the MMSE receiver
+    step 3   s = 1/ê,  ê = 1 − μ*·hᴴw                     (20), (21); s = 1 + SINR, so R = log s
+    step 4   w = α·s·μ·(A_j + λ_j·I)†·h                   (28), with the least λ_j ≥ 0 that meets P_j (27)
+             A_j = Σ α·s·|μ|²·h·hᴴ + ηξ·I                 (24), over BS j's channels to all users
+    step 5   stop if G has changed by at most δ
+
+Messages. In each round a BS sends the interference that it causes at each user and its transmit power, and receives the
+interference at its own users. It then sends their s and |μ|², and receives those of the other users. The controller
+also sends each new η, and the stop command. protocol/exchange.py routes all of these. Step 1 of section IV-B shares all
+channel state information (CSI); here each BS is given only its own channels, since its steps need no others.
+
+The programs come first, and then the rules that they follow. A sweep compiles the same rules, so it follows an edit to
+one, provided that Numba accepts the edit. The order of the programs' steps, the start W⁰ and steps 2 to 4 are written
+again in compiled/simd/, and tests/simulator/test_kernels.py checks that the two agree. After an edit to those, run
 `coordee sweep --messages`.
 """
 
@@ -30,14 +48,19 @@ from coordee.settings.options import Options
 
 
 def controller(node: Controller) -> Program[None]:
-    """Algorithm 1."""
-    monitor = monitor_for(node)
-    low, high = first_bracket(node.network.eta_max)
-    while True:
-        eta = next_eta(low, high)
-        node.next_outer_step()
-        monitor.bracket = {"eta_low": low, "eta_high": high}
+    """Run Algorithm 1, the bisection on η. `low` and `high` are its η_min and η_max.
 
+    A program is a generator. Each `yield` is a send or a receive, and each `yield from` calls a function that
+    communicates.
+    """
+    monitor = monitor_for(node)
+    low, high = first_bracket(node.network.eta_max)  # Algorithm 1, step 1
+    while True:
+        eta = next_eta(low, high)  # Algorithm 1, step 2
+        node.next_outer_step()
+        monitor.bracket = {"eta_low": low, "eta_high": high}  # only for the run's trace
+
+        # Section IV-B, steps 1 and 2: send η to the BSs, which then solve (15) by Algorithm 2.
         g = -float("inf")
         for attempt in range(node.options.starts or 1):  # the paper has one start; `optimum` has many
             if attempt and node.must_stop():
@@ -45,45 +68,53 @@ def controller(node: Controller) -> Program[None]:
             yield from monitor.restart(eta, warm=starts_warm(node.options.warm_start, low))
             g = max(g, (yield from algorithm_2(node, monitor, eta)))
 
-        f = f_of(g, eta, node.network.idle_power_w)
+        f = f_of(g, eta, node.network.idle_power_w)  # F(η), (9)
         node.note(f=f)
-        low, high = narrowed(low, high, eta, f)
-        if is_narrow(low, high, node.options.epsilon) or node.must_stop():
+        low, high = narrowed(low, high, eta, f)  # Algorithm 1, step 3; section IV-B, step 3
+        if is_narrow(low, high, node.options.epsilon) or node.must_stop():  # Algorithm 1, step 4
             break
-    yield from monitor.stop()
+    yield from monitor.stop()  # section IV-B, step 4
 
 
 def algorithm_2(node: Controller, monitor: ConvergenceMonitor, eta: float) -> Program[float]:
-    """The controller's part of Algorithm 2: pass on s and |μ|² until G settles. Return that G."""
+    """Run the controller's part of Algorithm 2 at one η, and return the G (15) at which it ends.
+
+    `node.must_stop()` is not in the paper. It becomes true when a limit on rounds, bits or time is reached.
+    """
     g = monitor.begin(eta)
     while not node.must_stop():
-        yield from monitor.go_on(eta)
+        yield from monitor.go_on(eta)  # forward s and |μ|²; the BSs take steps 4, 2 and 3, and report
         previous, g = g, monitor.g(eta)
-        if monitor.may_end(has_settled(g, previous, node.options.delta), g):
+        if monitor.may_end(has_settled(g, previous, node.options.delta), g):  # Algorithm 2, step 5
             break
-    monitor.consider_keeping()
+    monitor.consider_keeping()  # the result is the most efficient W with which any η has ended
     return g
 
 
 def station(
     node: Station, starts: Iterator[Complexes] | None = None, wmmse: WmmseUpdate | None = None
 ) -> Program[Complexes]:
-    """One base station's part of Algorithm 2."""
-    cell = node.cell.unmetered()  # its work is counted as section IV-A has it, for each round
+    """Run one BS's part of Algorithm 2 for every η (section IV-B, step 2), and return its final precoders.
+
+    The variants in paper_variants.py pass other starting precoders W⁰ as `starts`, or another step 4 as `wmmse`.
+    """
+    cell = node.cell.unmetered()  # its flops are counted below, once a round, as in section IV-A
     exchanges, wmmse = exchange.StationSide(node), wmmse or wmmse_update_for(node)
     if starts is None:
         starts = random_starts(node) if starts_at_random(node.options) else itertools.repeat(cell.mrt())
-    w = next(starts)  # step 1
+    w = next(starts)  # Algorithm 2, step 1
     best = BestPrecoders(node, w)
     node.start(w)
-    eta = (yield node.receive(CONTROLLER, "eta"))["eta"]
+    eta = (yield node.receive(CONTROLLER, "eta"))["eta"]  # section IV-B, step 1
     while True:
+        # hᴴw at each own user, and the interference that this BS causes at every user. Names in _w are in watts.
         amplitude, caused_w = cell.radiate(w)
         from_others_w = yield from exchanges.exchange_interference(caused_w, power=power_w(w))
-        disturbance_w = caused_w[cell.own] + from_others_w + cell.noise
-        own = wmmse.receivers(amplitude, disturbance_w)  # step 2 gives own.mu, and step 3 own.s
+        disturbance_w = caused_w[cell.own] + from_others_w + cell.noise  # Υ + σ², with Υ of (3)
+        own = wmmse.receivers(amplitude, disturbance_w)  # Algorithm 2, steps 2 and 3: μ (19) and s (20)
         order, everyone = yield from exchanges.exchange_feedback(own.s_and_mu2, s=own.s, **own.qos_report)
 
+        # The controller has taken step 5. It orders a stop, a restart at a new η, or another round.
         best.apply(order.tags, w)
         eta = order.get("eta", eta)
         if "stop" in order:
@@ -92,7 +123,7 @@ def station(
             w = best.answer if "warm" in order.tags else next(starts)
             node.start(w)
         else:
-            w = wmmse.update_precoders(eta, own.mu, everyone)  # step 4
+            w = wmmse.update_precoders(eta, own.mu, everyone)  # Algorithm 2, step 4: (28)
             node.compute(wmmse.round_flops)
             node.update(w)
 
@@ -110,40 +141,46 @@ def random_starts(node: Station) -> Iterator[Complexes]:
 
 @compilable_inline
 def has_settled(g: float, previous: float, delta: float) -> bool:
-    """Tell whether Algorithm 2 has converged, from G after this round and after the one before."""
-    return abs(g - previous) <= delta  # step 5
+    """Return whether G has converged between two rounds (Algorithm 2, step 5)."""
+    return abs(g - previous) <= delta
 
 
 @compilable_in_place
 def first_bracket(eta_max: float) -> tuple[float, float]:
+    """Return the first η_min and η_max (Algorithm 1, step 1). The bound `eta_max` follows from (7)."""
     return 0.0, eta_max
 
 
 @compilable_in_place
 def next_eta(low: float, high: float) -> float:
+    """Return the midpoint of η_min and η_max (Algorithm 1, step 2)."""
     return (low + high) / 2
 
 
 @compilable_in_place
 def f_of(g: float, eta: float, idle_power_w: float) -> float:
-    """Return F(η), which is G less the cost of the power that does not depend on the precoders."""
+    """Return F(η) of (9): G of (15), less η times the static power Σ(M_j·P_c + P_0)."""
     return g - eta * idle_power_w
 
 
 @compilable_in_place
 def narrowed(low: float, high: float, eta: float, f: float) -> tuple[float, float]:
-    """Keep the half of the bracket that holds η*, where F is 0. F falls as η rises."""
+    """Return the half of the bracket that holds the root of F (Algorithm 1, step 3). F falls as η rises."""
     return (low, eta) if f <= 0 else (eta, high)
 
 
 @compilable_in_place
 def is_narrow(low: float, high: float, epsilon: float) -> bool:
+    """Return whether the bisection has converged (Algorithm 1, step 4)."""
     return high - low <= epsilon or not low < next_eta(low, high) < high  # or doubles can split it no further
 
 
 @compilable_in_place
 def starts_warm(warm_start: bool, low: float) -> bool:
-    """A step at too high an η silences beams for good, so a warm start waits for a step below η*."""
+    """Return whether Algorithm 2 starts from the best precoders so far, which the paper does not do.
+
+    Too high an η drives precoders to zero, and (28) never revives them. So a warm start waits for a step below η*.
+    """
     return warm_start and low > 0
 
 
@@ -155,7 +192,10 @@ def starts_at_random(options: Options) -> bool:
 
 
 def messages(network: Network, is_star: bool = True) -> exchange.Messages:
-    """For users with several antennas, one matrix takes the place of s and |μ|², and is never larger than both."""
+    """Return the fields of each message, from which its size is counted.
+
+    For users with several antennas, one matrix takes the place of s and |μ|², and is never larger than both.
+    """
     report = {"s": Field.SENDERS_USERS} | ({} if network.min_rate_bit_per_s is None else {"floor_share": Field.NUMBER})
     restart, stop = {"eta": Field.NUMBER}, {"stop": Field.SIGNAL}
     return exchange.messages(is_star, ["s", "mu2"], report, go_on={}, restart=restart, stop=stop)

@@ -1,7 +1,17 @@
 """The schemes that change one thing in the paper's: the search for η, the start, or what a round may change.
 
-As in paper.py, a sweep follows an edit to a rule. The order of the programs' steps and the fixed beams are written
-again in compiled/lanes/, and tests/simulator/test_engine.py holds the two equal.
+All send the messages of paper.py, and use its equations except as follows.
+
+    dinkelbach     η ← f(W), the efficiency (4) reached, in place of the bisection. Algorithm 2 is never restarted.
+    wmmse          η = 0, so Algorithm 2 maximises the weighted sum rate (6).
+    optimum        Algorithm 2 runs from many random starts at each η, and the highest G counts.
+    power-mrt,     Each precoder keeps its unit direction v, which is maximum-ratio transmission (MRT) or random.
+    power-random   Its power is p = α·(1 − 1/s) / (ηξ + λ + Σ α·s·|μ|²·|hᴴv|² over the other users), in place of (28).
+
+Source: `dinkelbach` is Dinkelbach's method for fractional programs. The others are the paper's baselines.
+
+A sweep compiles the rules in this file, so it follows an edit to them. The order of the programs' steps is written
+again in compiled/simd/, as are the fixed directions, and tests/simulator/test_kernels.py checks that the two agree.
 """
 
 import itertools
@@ -28,6 +38,7 @@ def dinkelbach_eta(efficiency: float) -> float:
 
 
 def dinkelbach(node: Controller) -> Program[None]:
+    """Run the controller of Dinkelbach's method, until a step gains at most `epsilon`."""
     monitor = monitor_for(node)
     node.next_outer_step()
     yield from monitor.restart(eta=0.0)  # only to learn the start's efficiency
@@ -42,7 +53,7 @@ def dinkelbach(node: Controller) -> Program[None]:
 
 
 def wmmse(node: Controller) -> Program[None]:
-    """Sum-rate maximisation is Algorithm 2 with η = 0."""
+    """Run the controller of sum-rate maximisation (6), which is Algorithm 2 with η = 0."""
     monitor = ConvergenceMonitor(node)
     node.next_outer_step()
     yield from monitor.restart(WMMSE_ETA)
@@ -51,7 +62,10 @@ def wmmse(node: Controller) -> Program[None]:
 
 
 def with_fixed_directions(node: Station, start: Complexes) -> Program[Complexes]:
-    """Each round is one step of successive convex approximation on the powers, which needs the same s and |μ|²."""
+    """Return a BS's program that keeps the directions of `start`, and updates only the powers.
+
+    Each round is one step of successive convex approximation, which needs the same s and |μ|² as (28).
+    """
     directions = unit(start)
     wmmse = WmmseUpdate(node, lambda cell, eta, mu, s, mu2: update_powers(cell, directions, eta, s, mu2))
     return paper.station(node, itertools.repeat(start), wmmse)
@@ -68,23 +82,28 @@ WMMSE = Scheme(
     "wmmse",
     replace(PROGRAMS, controller=wmmse, needs_bracket=False),
     Accepts(ALGORITHM_2_HONOURS | {"init", "user_antennas"}, tries=tuning_grids.of_algorithm_2),
-    about=About("Maximises the sum rate, whatever the power costs", SENDS, can_stall=False, runs_algorithm_2=True),
+    about=About(
+        "Maximises the weighted sum rate, regardless of the power consumed",
+        SENDS,
+        can_stall=False,
+        runs_algorithm_2=True,
+    ),
 )
 OPTIMUM = Scheme(
     "optimum",
     replace(PROGRAMS, station=lambda node: paper.station(node, paper.random_starts(node))),
     Accepts(ALGORITHM_2_HONOURS | {"epsilon", "starts"}, default_starts=20),
-    about=About("The paper's yardstick: its scheme from many random starts", SENDS, runs_algorithm_2=True),
+    about=About("The paper's reference: its scheme from many random starts", SENDS, runs_algorithm_2=True),
 )
 POWER_MRT = Scheme(
     "power-mrt",
     replace(PROGRAMS, station=lambda node: with_fixed_directions(node, node.cell.unmetered().mrt())),
     Accepts(ALGORITHM_2_HONOURS | {"epsilon"}, tries=_TRIES),
-    about=About("Each beam points straight at its user, and only the powers are chosen", SENDS),
+    about=About("Power control only, with maximum-ratio transmission", SENDS),
 )
 POWER_RANDOM = Scheme(
     "power-random",
     replace(PROGRAMS, station=lambda node: with_fixed_directions(node, next(paper.random_starts(node)))),
     POWER_MRT.accepts,
-    about=About("Each beam points at random, and only the powers are chosen", SENDS),
+    about=About("Power control only, with random beamforming directions", SENDS),
 )

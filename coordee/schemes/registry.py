@@ -23,7 +23,8 @@ from coordee.settings.own import OwnSetting, OwnValue
 if TYPE_CHECKING:
     from coordee.simulator.kernels import Kernels
 
-# In this package: each built-in scheme's declaration, and the module that has it among its FORMS for the engine.
+# In this package: each built-in scheme's declaration, and the module that has it among its KERNELS for the compiled
+# simulator.
 _HOMES = {
     "paper": ("paper.SCHEME", "compiled.simd.solver"),
     "dinkelbach": ("paper_variants.DINKELBACH", "compiled.simd.solver"),
@@ -41,7 +42,7 @@ _HOMES = {
     "global": ("global_optimum.SCHEME", None),
 }
 BUILT_IN = _HOMES.keys()
-# What `compare` runs unless it is told.
+# What `compare` runs by default.
 COMPARED_WHEN_STATIC = "paper,dinkelbach,fast,central,uncoordinated"
 COMPARED_WHEN_TIME_VARYING = "genie,paper,fast,central,track,uncoordinated"
 
@@ -85,6 +86,7 @@ def reference_to(given: object) -> object:
 
 
 def find(given: object) -> Scheme:
+    """Return the scheme that a name, a path or an object stands for."""
     reference = reference_to(given)
     if isinstance(reference, str):
         module, _, declaration = _HOMES[reference][0].partition(".")
@@ -123,7 +125,10 @@ def _from_file(file: SchemeFile) -> Scheme:
 
 
 def _adopt(owner: object, name: str, source: str, file: SchemeFile | None = None) -> Scheme:
-    """A scheme declares itself by variables, or by a SCHEME. Where it has both, the variables count."""
+    """Return a user's scheme, checked.
+
+    It declares itself by variables or by a SCHEME; with both, the variables count.
+    """
     scheme = owner if isinstance(owner, Scheme) else getattr(owner, "SCHEME", None)
     if not isinstance(scheme, Scheme) or any(hasattr(owner, each) for each in ("honours", "own_settings", "live")):
         scheme = _from_variables(owner, name, file)

@@ -1,13 +1,28 @@
-"""`track`: in every slot each BS answers the last prices, interference and η that it has heard, on fresh channels.
+"""`track`: in every slot each BS gives its best response, on its own current CSI, to the last means that it received.
 
-Channels change faster than the backhaul can report them, so the BSs trade running means, and only those that have
-moved. Who is busy they tell at once. The two programs come first, then the rules that they follow.
+Time-varying channels change faster than the backhaul can report them. So the BSs exchange running means, and only when
+those have changed.
 
-Copy this file to make a scheme of your own. The engine compiles the rules of the original, so there they keep to what
-Numba accepts. A rule sees a cell without its idle users, and updates arrays in place.
+Update equations. In every slot, with the price π and the best response of fast.py, a BS computes
 
-A sweep follows an edit to a rule. The order of the programs' steps is written again in compiled/track.py, and
-tests/simulator/test_engine.py holds the two equal. After an edit to a program, run `coordee sweep --messages`.
+    precoders   W ← the best response to the last received prices of the active users, interference and η
+    means       x̄ ← (1 − β)·x̄ + β·x, for its users' prices, the root of the interference that it causes at each user,
+                and its sum rate and transmit power; β falls from 1 to about slot_s/memory_s
+    efficiency  η = Σ mean rate / Σ (ξ·mean power + static power), over the cells that have reported
+
+Source: combining timely local CSI with delayed shared knowledge is the idea of Miretti and Stańczak, "Unlocking the
+potential of local CSI in cell-free networks with channel aging and fronthaul delays", arXiv:2404.12786.
+
+Messages. Once in `period_s` a BS sends a `Report`, if the logarithm of a mean has changed by more than `threshold`. It
+sends one at once when one of its users becomes active or inactive. In a mesh, reports go to the neighbours. In a star
+they go to the controller, which sends each BS a `Digest` under the same threshold.
+
+Copy this file to make a scheme of your own. The two programs come first, then the rules that they follow. A rule sees a
+cell without its inactive users, updates arrays in place, and in the original file keeps to what Numba accepts.
+
+A sweep compiles the rules in this file, so it follows an edit to them. The order of the programs' steps is written
+again in compiled/track.py, and tests/simulator/test_kernels.py checks that the two agree. After an edit to a program,
+run `coordee sweep --messages`.
 """
 
 import itertools
@@ -27,7 +42,7 @@ Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 PERIOD_S = 0.01
-REPEAT_PERIODS = 10  # over a lossy link, silence is no proof that the receiver is up to date
+REPEAT_PERIODS = 10  # over a lossy link, an unchanged update is sent again after this many periods
 TOTALS_PRECISION = 3.0  # η matters more than any one price
 TOTALS_MEMORY_FACTOR = 10.0  # under traffic, rate and power swing with every burst, so their memory is this much longer
 OWN_PRICE_SHARE = 0.1  # its own users' prices only start a BS's search, and full ones shut users out too soon
@@ -36,7 +51,7 @@ MIN_RATE_MARGIN = 1.1  # a BS knows only the mean interference, so it cannot be 
 
 
 class Report(NamedTuple):
-    """A BS's means, and which of its users are busy."""
+    """A BS's means, and which of its users are active (`busy`)."""
 
     price: Annotated[Reals, Field.SENDERS_USERS]
     interference: Annotated[Reals, Field.RECEIVERS_USERS]
@@ -55,6 +70,7 @@ class Digest(NamedTuple):
 
 
 def station(node: Station) -> Program[None]:
+    """In every slot, update the means, send the reports that are due, receive, and choose new precoders."""
     network, options, tuning = node.network, node.options, Tuning.of(node.options, **node.settings)
     state = new_state(network, tuning, node.address)
     regulator = coordee.FloorRegulator.at(state.own, network.weights, network.floors_nat_per_s_hz, MIN_RATE_MARGIN)
@@ -86,7 +102,7 @@ def station(node: Station) -> Program[None]:
             if tuning.is_star:
                 receive_digest(state, watched, Digest(**with_flags(message)))
             else:
-                if message.sender not in last_sent:  # whoever disturbs this cell needs its prices
+                if message.sender not in last_sent:  # a BS that interferes with this cell needs its prices
                     last_sent[message.sender] = nothing_sent(network)
                 receive_from_neighbour(
                     state, message.sender, network.users_of[message.sender], Report(**with_flags(message))
@@ -102,7 +118,7 @@ def station(node: Station) -> Program[None]:
 
 
 def controller(node: Controller) -> Program[None]:
-    """In a star, add up the interference, work out η, and pass on whatever has changed."""
+    """In a star, add up the interference, compute η, and forward whatever has changed."""
     network, tuning = node.network, Tuning.of(node.options, **node.settings)
     received, last_sent = nothing_received(network, network.users), [nothing_sent(network) for _ in node.stations]
     watched = [network.users_near(j) for j in node.stations]
@@ -125,17 +141,18 @@ def controller(node: Controller) -> Program[None]:
 
 
 def packed(values: Report | Digest) -> dict[str, ArrayLike]:
-    """Flags travel only if a user is idle, so full load pays nothing for them."""
+    """Return a message's fields. The activity flags are sent only if a user is inactive, so full load pays nothing."""
     return {kind: value for kind, value in values._asdict().items() if kind != "busy" or not values.busy.all()}
 
 
 def with_flags(message: Message) -> Message:
+    """Return a received message with its activity flags. Where none were sent, every user is active."""
     message.setdefault("busy", np.ones(len(message["price"]), bool))
     return message
 
 
 def quantisers(network: Network, bits: int) -> dict[str, LogScale]:
-    """Prices and interference matter against the noise, so their ranges need nothing of the channels."""
+    """Return each kind's quantiser. Prices and interference matter relative to the noise, so no range needs CSI."""
     noise_w, top_weight = float(network.noise_w.min()), float(network.weights.max()) or 1.0
     fine, idle_w = min(max(bits + 6, 10), 64), network.idle_power_w / network.cells
     boost = 1.0 if network.min_rate_bit_per_s is None else 100.0
@@ -168,7 +185,7 @@ SCHEME = coordee.Scheme(
         tries=lambda options, is_time_varying: [
             {"topology": ("mesh", "star"), "predict": (False, True)},
             {"bits": (4, 2, 3, 6, 8, 64)},
-            # A short memory is of use only if it is told often.
+            # A short memory is of use only if the means are sent often.
             {
                 "period_s": [round(n * options.slot_s, 12) for n in (10, 1, 3, 30, 100)],
                 "memory_s": (0.1, 0, 0.003, 0.02, 0.5, 2),
@@ -177,11 +194,11 @@ SCHEME = coordee.Scheme(
     ),
     coordee.InTime.ENDLESS,
     coordee.About(
-        "In every slot, each BS answers the last prices that it has heard, on its own fresh channels",
-        sends="who is busy; and means of prices, interference, rate and power, when they have moved",
+        "In every slot, each BS responds to the last prices that it received, with its own current CSI",
+        sends="which users are active; and means of prices, interference, rate and power, when they have changed",
         messages_say={
-            "rate": "{sender} tells {receiver} who is busy, and its mean prices, interference, rate and power.",
-            "eta": "{sender} passes on who is busy, prices, interference and η, for {receiver} to answer.",
+            "rate": "{sender} sends {receiver} its active users, and its mean prices, interference, rate and power.",
+            "eta": "{sender} forwards the active users, prices, interference and η to {receiver}.",
         },
     ),
 )
@@ -191,12 +208,14 @@ SCHEME = coordee.Scheme(
 
 
 class Tuning(NamedTuple):
+    """The settings, in a record that Numba accepts."""
+
     is_star: bool
     threshold: float
     memory_slots: float
     period_s: float
     period_slots: int
-    repeat_periods: float  # endless without loss
+    repeat_periods: float  # infinite without loss
     gathering_s: float  # how long the controller waits for the other BSs, which report at the same moments
 
     @classmethod
@@ -207,11 +226,11 @@ class Tuning(NamedTuple):
 
 
 class Received(NamedTuple):
-    """The last that a node has heard from each BS. A BS enters its own totals and traffic too."""
+    """The last values that a node has received from each BS. A BS enters its own totals and traffic too."""
 
     prices: Reals  # [N]
     busy: Flags  # [N]
-    caused_w: Reals  # [K, the users that this node hears about]
+    caused_w: Reals  # [K, the users whose interference is reported to this node]
     rate: Reals  # [K]
     power_w: Reals
     has_reported: Flags
@@ -226,19 +245,22 @@ class StationState(NamedTuple):
     from_others_w: Reals  # [N]: the interference from other cells, at its own users
     mean_price: Reals  # [N], for its own users
     mean_root_caused: Reals  # [N]; a plain mean of interference would follow its rare peaks
-    busy_slots: Reals  # [N]: a user's means are over the slots in which it was busy, as far as this BS knew
+    busy_slots: Reals  # [N]: a user's means are over the slots in which it was active, as far as this BS knew
     controllers_eta: Reals  # [1]: the controller's, or 0
 
 
 class Update(NamedTuple):
-    """A message's values as logarithms, each added to what it is small against, so that changes show what matters."""
+    """A message's values, in the form in which they are compared with the last ones sent.
+
+    Each level is log(value + a reference, such as the noise), so a value far below its reference triggers no message.
+    """
 
     levels: Reals
     busy: Flags
 
 
 class LastSent(NamedTuple):
-    """The last news that one receiver was sent."""
+    """The last update that one receiver was sent."""
 
     levels: Reals
     busy: Flags
@@ -262,6 +284,7 @@ def nothing_sent(network: Network) -> LastSent:
 
 
 def put(target: Reals | Flags, places: Integers, values: Reals | Flags) -> None:
+    """Assign the first `values` to these places. The compiled simulator replaces it by a loop."""
     target[places] = values[: len(places)]
 
 
@@ -269,8 +292,10 @@ def put(target: Reals | Flags, places: Integers, values: Reals | Flags) -> None:
 
 
 def first_precoders(state: StationState, network: Network, cell: Cell, watched: Integers) -> Complexes:
+    """Return the starting precoders, and set the prices that the BS assumes until it receives some."""
     w = coordee.informed_start(cell, network.noise_w, network.cell_idle_power_w[state.me])
-    # Too low a price confirms itself, since a drowned user asks little. So until it hears, a BS assumes the most.
+    # Too low a price confirms itself, since a user under strong interference has a low price. So a BS starts from the
+    # highest.
     put(state.mean_price, np.arange(len(cell.weights)), network.weights / network.noise_w)
     prices = coordee.highest_prices(cell, w, network.noise_w) if len(cell.own) else state.mean_price
     for users in (state.own, watched):
@@ -279,17 +304,21 @@ def first_precoders(state: StationState, network: Network, cell: Cell, watched: 
 
 
 def best_response(state: StationState, network: Network, cell: Cell) -> Complexes:
-    """Return the best response. Sparing an idle user, in case it has just turned busy, costs more than it saves."""
+    """Return the best response.
+
+    Protecting an inactive user, in case it has just become active, costs more than it saves.
+    """
     prices, outside_w = state.received.prices * state.received.busy, cell.noise_w + state.from_others_w[cell.own]
     return coordee.respond(cell, outside_w, prices, state.mean_root_caused**2, eta_of(state, network))
 
 
 def eta_of(state: StationState, network: Network) -> float:
+    """Return the controller's η, or else the BS's own estimate of it."""
     return state.controllers_eta[0] or reported_efficiency(state.received, network)
 
 
 def reported_efficiency(received: Received, network: Network) -> float:
-    """Return the efficiency of the cells that have been heard from."""
+    """Return the efficiency of the cells that have reported."""
     rate = consumed_w = 0.0
     for bs in range(len(received.rate)):
         if received.has_reported[bs]:
@@ -298,11 +327,11 @@ def reported_efficiency(received: Received, network: Network) -> float:
     return rate / consumed_w
 
 
-# Remembering
+# Updating the running means
 
 
 def update_means(state: StationState, network: Network, tuning: Tuning, cell: Cell, w: Complexes, slot: int) -> Reals:
-    """Add this slot to the running means, and return the rates that the BS believes its busy users to have."""
+    """Add this slot to the running means, and return the rates that the BS believes its active users to have."""
     own, received = cell.own, state.received
     signal_w, caused_w = coordee.received(cell, w)
     disturbance_w = cell.noise_w + state.from_others_w[own] + caused_w[own]
@@ -330,10 +359,11 @@ def share_of_newest(samples_before: float, tuning: Tuning) -> float:
 
 
 def blend_in(means: Reals, entry: int, sample: float, share: float) -> None:
+    """Update one running mean with a sample whose weight is `share`."""
     means[entry] = (1 - share) * means[entry] + share * sample
 
 
-# Hearing
+# Receiving
 
 
 def receive_report(received: Received, sender: int, senders_users: Integers, columns: Integers, report: Report) -> None:
@@ -362,10 +392,11 @@ def total_interference_w(received: Received) -> Reals:
     return total_w
 
 
-# Telling
+# Sending
 
 
 def report_on(state: StationState, users: Integers) -> Report:
+    """Return the BS's report, with the interference that it causes at these users."""
     me, own, received = state.me, state.own, state.received
     return Report(
         state.mean_price[own],
@@ -377,6 +408,7 @@ def report_on(state: StationState, users: Integers) -> Report:
 
 
 def digest_for(received: Received, interference_w: Reals, eta: float, own: Integers, watched: Integers) -> Digest:
+    """Return the controller's message to the BS that serves `own`, and needs the prices of `watched`."""
     return Digest(received.prices[watched], interference_w[own], eta, received.busy[watched])
 
 
@@ -400,6 +432,7 @@ def update_in_digest(
 
 
 def least_price(network: Network, users: Integers, interference_w: Reals) -> Reals:
+    """Return the price below which a change is negligible, for each of these users."""
     return NEGLIGIBLE_PRICE * network.weights[users] / (network.noise_w[users] + interference_w[users])
 
 
@@ -409,7 +442,7 @@ def controllers_flops(cells: int, users: int) -> int:
 
 
 def may_report(last_sent: LastSent, busy: Flags, tuning: Tuning, slot: int, last_slot: int) -> bool:
-    """A BS considers a report once a period, and at once when one of its users has turned busy or idle."""
+    """Return whether a BS considers a report: once a period, and whenever a user's activity has changed."""
     return is_new_period(tuning, slot, last_slot) or has_switched(last_sent, busy)
 
 
@@ -418,6 +451,7 @@ def is_new_period(tuning: Tuning, slot: int, last_slot: int) -> bool:
 
 
 def has_switched(last_sent: LastSent, busy: Flags) -> bool:
+    """Return whether a user has become active or inactive since the last message."""
     for user in range(len(busy)):  # noqa: SIM110, since Numba compiles no generator here
         if busy[user] != last_sent.busy[user]:
             return True
@@ -425,7 +459,7 @@ def has_switched(last_sent: LastSent, busy: Flags) -> bool:
 
 
 def is_due(last_sent: LastSent, update: Update, tuning: Tuning, now_s: float) -> bool:
-    """Tell whether anything has changed by enough to be worth a message."""
+    """Return whether anything has changed by enough to be worth a message."""
     has_moved = (np.abs(update.levels - last_sent.levels[: len(update.levels)]) > tuning.threshold).any()
     is_overdue = (now_s - last_sent.at_s[0]) / tuning.period_s >= tuning.repeat_periods
     return bool(has_moved) or has_switched(last_sent, update.busy) or is_overdue

@@ -13,7 +13,7 @@ def periods_s(options: Options, *slots: int) -> list[float]:
 
 
 def when_repeated(options: Options) -> list[Grid]:
-    """In time, a scheme that ends with an answer does best to stop early and begin again."""
+    """Return the grids for a static scheme that is repeated in a time-varying run, where it does best to stop early."""
     return [
         {"max_rounds": (2, 1, 4, 8, 32)},
         {"topology": ("mesh", "star"), "predict": (True, False)},

@@ -1,4 +1,13 @@
-"""`uncoordinated`: each BS maximises its own cell's efficiency as if it were alone, and sends nothing."""
+"""`uncoordinated`: each BS maximises its own cell's efficiency as if it were alone, and sends nothing.
+
+Update equation. With rates R that count the noise and the cell's own interference only, a BS seeks
+
+    W_j = argmax  Σα·R / (ξ·‖W_j‖² + its static power), within its power limit
+
+It uses the best response of fast.py, with a price of 0 for the other cells' users.
+
+Source: this is the paper's problem (5) for a single cell. It is the baseline with no coordination.
+"""
 
 import numpy as np
 
@@ -30,6 +39,7 @@ def precoders_of(cell: CellView, network: CompiledNetwork, bs: int) -> Complexes
 
 
 def briefing(network: Network) -> dict[str, Value]:
+    """Return the constants that each BS is sent before it starts."""
     return {"circuit_power_w": network.circuit_power_w, "base_power_w": network.base_power_w}
 
 

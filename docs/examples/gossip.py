@@ -1,11 +1,11 @@
-"""No controller, and no rounds: each BS tells the others its prices, but only when they have changed.
+"""No controller, and no rounds: each BS sends the others its prices, but only when they have changed.
 
 Run it, in a few seconds:  mpiexec -n 4 coordee solve --scheme docs/examples/gossip.py --set speed_kmh=3
 """
 
 import numpy as np
 
-live = True  # in time, node.cell stays fresh and each update goes on the air at once
+live = True  # in a time-varying run, node.cell has the current CSI and each update is transmitted at once
 own_settings = {"threshold": 0.5}
 
 
@@ -28,7 +28,7 @@ def station(node):
                 if j != node.address:
                     yield node.send(j, price=prices[own], interference=caused[users], rate=rate, power=power)
 
-        # In time, look again in the next slot. In a still run, a second of silence means that all have settled.
+        # If channels vary, wait one slot. In a static run, a second without a message means that all have converged.
         first = yield node.listen(timeout_s=node.options.slot_s if node.in_time else 1.0)
         if first is None and not node.in_time:
             node.converged = True

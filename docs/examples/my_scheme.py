@@ -1,4 +1,4 @@
-"""Power control by interference prices. Beams stay matched to their users; only their powers move.
+"""Power control by interference prices. Precoders keep their maximum-ratio directions; only their powers change.
 
 Run it, in about a second:  mpiexec -n 4 coordee solve --scheme docs/examples/my_scheme.py
 """

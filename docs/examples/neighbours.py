@@ -24,7 +24,8 @@ def station(node):
         eta = network.efficiency(network.cells * rate / slot, network.cells * power / slot)
 
         own_prices = settings["price"] * cell.busy
-        is_due = not np.array_equal(own_prices, last_sent) or slot - last_sent_slot >= settings["repeat_slots"]  # exercise 6
+        has_changed = not np.array_equal(own_prices, last_sent)
+        is_due = has_changed or slot - last_sent_slot >= settings["repeat_slots"]  # exercise 6
         if settings["tell"] and is_due:  # exercise 5
             last_sent, last_sent_slot = own_prices, slot
             for j in node.stations:

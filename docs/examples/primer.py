@@ -1,4 +1,4 @@
-"""Draw the primer's pictures: two base stations with one user each, in plain sight of one another.
+"""Draw the primer's pictures: two base stations with one user each, with line-of-sight channels.
 
 Run it, in a few seconds:  python docs/examples/primer.py runs/primer
 """

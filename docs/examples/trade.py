@@ -1,4 +1,4 @@
-"""Five rounds of trading leaks and prices, with no controller."""
+"""Five rounds of exchanging interference and prices, with no controller."""
 
 import numpy as np
 
@@ -20,9 +20,6 @@ def station(node):
             yield node.send(j, price=weights * signal / noise / (signal + noise), rate=rate, power=power)
         for j in others:
             received = yield node.receive(j)
-            prices[network.users_of[j]], rate, power = (
-                received["price"],
-                rate + received["rate"],
-                power + received["power"],
-            )
+            prices[network.users_of[j]] = received["price"]
+            rate, power = rate + received["rate"], power + received["power"]
         node.update(cell.respond(outside, prices, network.efficiency(rate, power)))

@@ -1,4 +1,4 @@
-"""Rate floors, against limits from cone programs and optima from SLSQP."""
+"""Minimum-rate (QoS) constraints, against limits from cone programs and optima from SLSQP."""
 
 import json
 import math

@@ -1,4 +1,4 @@
-"""Runs in time: what is scored, when answers take effect, and that nothing outruns the backhaul."""
+"""Time-varying runs: what is scored, when answers take effect, and that nothing outruns the backhaul."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Bursty traffic: who knows of it, and what it is worth to be told."""
+"""Bursty traffic: who knows of it, and what signalling it is worth."""
 
 import math
 
@@ -31,7 +31,7 @@ def test_an_inactive_user_has_no_precoder_and_no_update_outruns_the_backhaul(sch
     one, other = (run(scheme, busy=busy, latency_s=latency_slots * 1e-3) for busy in (usual, changed))
     assert np.array_equal(one.busy_by_slot, usual) and not one.precoders_by_slot[~usual].any()
     differs = (one.precoders_by_slot != other.precoders_by_slot).any(axis=2)
-    assert differs.any() or scheme == "power-random"  # which has silenced both users
+    assert differs.any() or scheme == "power-random"  # which has switched off both users
     assert scheme == "genie" or not (differs[:17].any() or differs[: 17 + math.ceil(latency_slots), [0, 1, 4, 5]].any())
 
 
@@ -82,7 +82,7 @@ def test_on_hotspot_the_backhaul_matters(tmp_path):
     quick, middling, slow = (row["ee_ratio"] for row in rows[1::3])
     assert quick > middling + 0.02 > slow + 0.08 and quick > 0.9 and middling > 0.85 and slow > 0.7
     assert max(row["steady_bit_per_s_mean"] for row in rows[1::3]) < 250e3
-    assert rows[5]["ee_ratio"] < middling - 0.15  # all but silenced
+    assert rows[5]["ee_ratio"] < middling - 0.15  # almost no signalling
 
 
 @pytest.mark.slow

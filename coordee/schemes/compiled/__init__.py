@@ -1,1 +1,1 @@
-"""Schemes on the engine. Each form gives what the scheme's programs give, counters included, and sends nothing."""
+"""The schemes' compiled kernels. Each gives the results and counters of the scheme's programs, and sends nothing."""

@@ -1,7 +1,7 @@
-"""`central` on the engine.
+"""The compiled kernel of `central`.
 
-It writes again the order of the steps in schemes/central.py and protocol/gather.py, the first precoders and `to_transmit`.
-tests/simulator/test_engine.py holds the two equal.
+It writes again the order of the steps in schemes/central.py and protocol/gather.py, the first precoders and
+`to_transmit`. tests/simulator/test_kernels.py checks that the two agree.
 """
 
 import bisect
@@ -88,9 +88,10 @@ class _Turn(NamedTuple):
 
 
 class _Controller:
-    """Which report it answers next depends on how long its last answer took, yet only many at once are quick to solve.
+    """The controller, which solves for several reports at once because that is quicker.
 
-    So it plans several turns at its usual pace, solves them together, and keeps those that were planned rightly.
+    Which report it answers next depends on how long its last answer took. So it plans several turns at its usual pace,
+    solves them together, and keeps those that were planned rightly.
     """
 
     def __init__(self, drop: Drop, complete_s: list[float]) -> None:
@@ -109,7 +110,7 @@ class _Controller:
         return _Turn(report, self._planner.targets(began_s, pace), began_s) if report < reports else None
 
     def answers_to(self, slots: slice, estimated: Complexes) -> list[Complexes] | None:
-        """Return the answers to what the BSs sent in these slots, or None where the engine cannot follow."""
+        """Return the answers to what the BSs sent in these slots, or None where no compiled kernel applies."""
         problem, options, found = self._drop.problem, self._drop.options, []
         first, reports = (-(-slot // self._period) for slot in (slots.start, slots.stop))
         if first == reports or self._drop.timeline.is_over(self._complete_s[first]):
@@ -165,7 +166,10 @@ def _within_limits(problem: Problem, precoders: Complexes) -> Complexes:
 
 
 class _Messages:
-    """The messages. No wire leads both towards the controller and away, so all reports can be timed beforehand."""
+    """The messages' timing.
+
+    Reports and answers never share a direction of a link, so reports can be timed beforehand.
+    """
 
     def __init__(self, drop: Drop) -> None:
         network, options, timeline, period = drop.network, drop.options, drop.timeline, drop.options.period_slots()

@@ -1,6 +1,6 @@
 """The four steps of schemes/protocol/exchange.py, for all nodes at once. A lost value leaves the last one in place.
 
-tests/simulator/test_engine.py holds the two equal.
+tests/simulator/test_kernels.py checks that the two agree.
 """
 
 from coordee.compiling.marks import compilable_in_place, compilable_inline

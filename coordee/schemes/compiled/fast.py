@@ -1,6 +1,6 @@
-"""`fast` on the engine: the order of its programs' calls, as one loop.
+"""The compiled kernel of `fast`: the order of its programs' calls, as one loop.
 
-It calls the rules of schemes/fast.py for every decision, and tests/simulator/test_engine.py holds the two equal.
+It calls the rules of schemes/fast.py for every decision, and tests/simulator/test_kernels.py checks that the two agree.
 """
 
 import math
@@ -26,7 +26,7 @@ from coordee.simulator.kernels import Batch, Counts, Kernel, Kernels, Solved, no
 from coordee.simulator.ports import PORT_SETTINGS, Ports
 from coordee.simulator.tables import Tables
 
-_ROUNDS_DRAWN_AHEAD = 200  # under loss or jitter, a longer run passes its messages after all
+_ROUNDS_DRAWN_AHEAD = 200  # under loss or jitter, a longer run falls back on message passing
 
 
 def precoders_for(network: CompiledNetwork, known: Known, tolerance: float) -> Complexes:
@@ -112,7 +112,7 @@ def _starts(cells: list[CompiledCell], network: CompiledNetwork, idle_w: float) 
     return [first_precoders(cell, network.noise_w, idle_w) for cell in cells]
 
 
-@compiled("fast under floors")
+@compiled("fast with minimum rates")
 def _solve_with_qos(
     network: CompiledNetwork,
     known: Known,

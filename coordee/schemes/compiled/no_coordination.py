@@ -1,4 +1,4 @@
-"""The schemes that send nothing, on the engine: the rule for one BS, on every draw or slot."""
+"""The compiled kernels of the schemes that send nothing: the rule for one BS, on every draw or slot."""
 
 from collections.abc import Callable
 
@@ -29,7 +29,7 @@ def compiled_kernel(scheme: Scheme, rule: Rule, is_robust: bool, remembering_rul
                 cell = own_view(network, known, row, bs)
                 store(cell, rule(cell, network, bs, *own), precoders[row])
 
-    @compiled(f"{name} in time")
+    @compiled(f"time-varying {name}")
     def advance(
         network: CompiledNetwork,
         own: Own,
@@ -64,7 +64,7 @@ def compiled_kernel(scheme: Scheme, rule: Rule, is_robust: bool, remembering_rul
             advance(drop.network.compiled, own, pipeline, slots.start, measured_s, known, precoders)
             drop.transmit(slots, channels, precoders)
         if drop.options.predict and pipeline.stations["turns"].min() < drop.timeline.slots:
-            return None  # a BS that takes over a slot looks further ahead, which its program alone works out
+            return None  # a BS that computes for over a slot predicts further ahead, as only its program does
         answers = pipeline.stations["answers"].min()
         return {"answers": answers, "converged": answers > 0, "information_age_s": pipeline.mean_age_s(drop)}
 

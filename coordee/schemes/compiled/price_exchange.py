@@ -1,4 +1,7 @@
-"""The exchanges of `fast` on the engine. With None for the ports, every value is exact and nothing is counted."""
+"""The exchanges of `fast` in the compiled simulator.
+
+With None for the ports, every value is exact and nothing is counted.
+"""
 
 from typing import NamedTuple
 

@@ -1,6 +1,7 @@
-"""`track` on the engine: the order of its programs' calls, as one loop.
+"""The compiled kernel of `track`: the order of its programs' calls, as one loop.
 
-It calls the rules of schemes/track.py for every decision, and tests/simulator/test_engine.py holds the two equal.
+It calls the rules of schemes/track.py for every decision, and tests/simulator/test_kernels.py checks that the two
+agree.
 """
 
 import inspect
@@ -55,7 +56,7 @@ for _name, _rule in inspect.getmembers(track, inspect.isfunction):  # Numba comp
 
 
 def _time_varying(drop: Drop) -> Counts:
-    """Memory follows the messages under way: a drop that finds too little room for them begins again with more."""
+    """Simulate one drop. If its buffers are too small for the messages in flight, it begins again with larger ones."""
     room = 1
     while (counts := _with_room(drop, room)) is None:
         drop.tally, room = drop.new_tally(), room * _ROOM_GROWTH

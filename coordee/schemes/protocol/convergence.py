@@ -1,7 +1,7 @@
-"""The bookkeeping around Algorithm 2: evaluating G, and agreeing on which W to keep.
+"""The bookkeeping around Algorithm 2: evaluating G (15), and agreeing on which precoders W to keep.
 
-compiled/lanes/kernel.py calls the same rules, and writes the order of `ConvergenceMonitor`'s steps again.
-tests/simulator/test_engine.py holds the two equal.
+compiled/simd/kernel.py calls the same rules, and writes the order of `ConvergenceMonitor`'s steps again.
+tests/simulator/test_kernels.py checks that the two agree.
 """
 
 import math
@@ -23,19 +23,22 @@ _QOS_PATIENCE_ROUNDS = 150
 
 
 def tie_share(options: Options) -> float:
-    """Rounded or stale values can make two W look equally good. The later wins, and not the last bit of a sum."""
+    """Return the share of the best efficiency above which a later W replaces it.
+
+    Quantised or stale values can make two W look equally good. The later then wins, and not the last bit of a sum.
+    """
     return 1 - 1e-12 if options.quantised or options.loss else 1.0
 
 
 @compilable_inline
 def g_of(sum_rate: float, tx_power_w: float, eta: float, pa_inefficiency: float) -> float:
-    """Return G = Σα·R − ηξ·Σ‖w‖²."""
+    """Return G = Σα·R − ηξ·Σ‖w‖², the objective of (15)."""
     return sum_rate - eta * pa_inefficiency * tx_power_w
 
 
 @compilable_in_place
 def is_worth_keeping(efficiency: float, best_kept: float, tie_share: float) -> bool:
-    """Tell whether the W with which an inner loop ends replaces the answer so far."""
+    """Return whether the W with which an inner loop ends replaces the answer so far."""
     return efficiency > best_kept * tie_share
 
 
@@ -52,12 +55,12 @@ def stall_after(highest_g: float, rounds_since: int, g: float, delta: float) -> 
 
 @compilable_in_place
 def has_converged(efficiency: float, eta: float, epsilon: float) -> bool:
-    """Tell whether a step of Dinkelbach's method has gained too little to take another."""
+    """Return whether a step of Dinkelbach's method has gained too little to take another."""
     return efficiency - eta <= epsilon
 
 
 class ConvergenceMonitor:
-    """The controller's view of the W in use. It needs only s and the transmit powers."""
+    """The controller's view of the W in use. It needs only the transmit powers and s, since R = log s."""
 
     def __init__(self, node: Controller) -> None:
         self._node, self._exchanges = node, ControllerSide(node, *(["usu"] if node.network.streams else ["s", "mu2"]))
@@ -75,7 +78,7 @@ class ConvergenceMonitor:
         yield from self._evaluate(eta)
 
     def go_on(self, eta: float) -> Program[None]:
-        """Let the BSs make one round. A new η travels along."""
+        """Have the BSs make one round, and collect their reports. The order carries η if that has changed."""
         yield from self._exchanges.share(self._tag(), **({"eta": eta} if eta != self._eta else {}))
         yield from self._evaluate(eta)
 
@@ -92,6 +95,7 @@ class ConvergenceMonitor:
         return self.g(eta)
 
     def may_end(self, settled: bool, g: float) -> bool:
+        """Return whether the inner loop ends: G has converged, or inexact values have made it stall."""
         stall = stall_after(self._highest_g, self._rounds_since, g, self._node.options.delta)
         self._highest_g, self._rounds_since, has_stalled = stall
         return settled or has_stalled
@@ -106,6 +110,7 @@ class ConvergenceMonitor:
             self._verdicts.append("keep")
 
     def _evaluate(self, eta: float) -> Program[None]:
+        """Collect one exchange's reports, and compute the sum rate, the power and the efficiency (4)."""
         node, network = self._node, self._node.network
         reports = self._reports = yield from self._exchanges.collect()
         for own, report in zip(network.users_of, reports, strict=True):
@@ -118,6 +123,7 @@ class ConvergenceMonitor:
         self._judge()
 
     def _judge(self) -> None:
+        """Mark the best W of any round, which is the result if a budget ends the run."""
         if self._node.options.budgeted and self.efficiency > self._best_seen:
             self._best_seen = self.efficiency
             self._verdicts.append("best-so-far")
@@ -128,7 +134,10 @@ class ConvergenceMonitor:
 
 
 class QosConvergenceMonitor(ConvergenceMonitor):
-    """Under floors, G may fall while the weights move. The answer is the best W of any round."""
+    """The monitor under minimum-rate constraints.
+
+    G may fall as the weights move, so the best W of any round is kept.
+    """
 
     def __init__(self, node: Controller) -> None:
         super().__init__(node)
@@ -153,12 +162,12 @@ class QosConvergenceMonitor(ConvergenceMonitor):
         return exhausted or self._calm > 1
 
     def has_reached(self, eta: float) -> bool:
-        """The first η is that of a start which misses the floors, and may be too high."""
+        """Return whether η has converged. The first η may be too high, since the start ignores the minimum rates."""
         is_too_high = self._node.outer_step == 1 and eta - self.efficiency > self._node.options.epsilon
         return super().has_reached(eta) and not is_too_high
 
     def consider_keeping(self) -> None:
-        """Every round has been considered."""
+        """Do nothing, since `_judge` has considered every round."""
 
 
 def monitor_for(node: Controller) -> ConvergenceMonitor:
@@ -166,7 +175,7 @@ def monitor_for(node: Controller) -> ConvergenceMonitor:
 
 
 class BestPrecoders:
-    """A base station's memory of the precoders that the controller told it to keep."""
+    """A base station's copy of the precoders that the controller ordered it to keep."""
 
     def __init__(self, node: Station, start: Complexes) -> None:
         self._node = node
@@ -174,6 +183,7 @@ class BestPrecoders:
         node.remember_best(start)
 
     def apply(self, tags: list[str], in_use: Complexes) -> None:
+        """Store the precoders in use, or fall back on earlier ones, as the tags of the controller's order say."""
         if "keep" in tags:
             self.answer = in_use
         if "best-so-far" in tags:
@@ -184,6 +194,7 @@ class BestPrecoders:
 
 
 def scales(network: Network, bits: int) -> dict[str, LogScale]:
+    """Return the logarithmic quantiser of each kind of per-user value."""
     snr, boost = network.snr_ceiling, 1.0 if network.min_rate_bit_per_s is None else 1e3
     # |μ|² = signal/total² is at most 1/(4σ²). It falls as 1/signal above the noise, and as signal below.
     least_mu2 = min(1 / snr, snr / 1000) / network.noise_w.max()

@@ -8,7 +8,7 @@
 
 Step 4 may be another order instead, such as the next η or stop.
 
-compiled/exchange.py writes these steps again for sweeps, and tests/simulator/test_engine.py holds the two equal.
+compiled/exchange.py writes these steps again for sweeps, and tests/simulator/test_kernels.py checks that the two agree.
 """
 
 from collections.abc import Mapping, Sequence
@@ -32,7 +32,7 @@ _TAG = {"tag": Field.SIGNAL}
 
 
 class Messages(NamedTuple):
-    """The last six are the controller's orders in step 4."""
+    """The fields of each message. The last six are the controller's orders in step 4."""
 
     caused: Fields
     summed: Fields
@@ -126,6 +126,7 @@ class StationSide:
         self._star = node.options.topology == "star"
         self._introduced = node.options.report_users is None
         self._control: dict[str, Value] = {}
+        # A BS "watches" the users at which it reports its interference, and whose feedback it receives.
         self.watched = self._cell.most_disturbed(node.options.report_users, among=node.neighbours)
         # For a mesh: whose users this BS watches, and which of its own users each other BS watches.
         self._watching = {j: self.watched[self._cell.serving[self.watched] == j] for j in node.neighbours}
@@ -153,6 +154,7 @@ class StationSide:
         return np.asarray(total)
 
     def _introduce_in_mesh(self) -> Program[None]:
+        """Exchange, once, the indices of the users that each BS reports on."""
         for j, users in self._watching.items():
             yield self._node.send(j, users=users)
         for j in self._watchers:
@@ -191,7 +193,7 @@ class StationSide:
 
 
 def interference_scale(network: Network, bits: int) -> LogScale:
-    """Interference matters against the noise, and coordination keeps most of it near there."""
+    """Return the quantiser of interference. It is finest near the noise, where coordination keeps most values."""
     highest_w = network.snr_ceiling * network.noise_w.max()
     return LogScale(bits, 0.0, network.noise_w.min(), highest_w, crowding=2.0)
 

@@ -39,7 +39,7 @@ class Reports:
         self._node, self._early = node, [deque[Message]() for _ in node.stations]
 
     def collect(self, channels: Complexes) -> Program[Flags]:
-        """Take the next report of every BS. Bring `channels` up to date, and return who is busy."""
+        """Take the next report of every BS. Bring `channels` up to date, and return which users are active."""
         network = self._node.network
         busy = np.ones(network.users, bool)
         for j, early in enumerate(self._early):
@@ -50,7 +50,7 @@ class Reports:
         return busy
 
     def are_overtaken(self) -> Program[bool]:
-        """Tell whether every BS has reported again while the controller was at work."""
+        """Return whether every BS has reported again while the controller was at work."""
         if not self._node.options.computing_takes_time:
             return False
         for report in (yield self._node.poll()):
@@ -69,13 +69,13 @@ def send_precoders(node: Controller, precoders: Complexes) -> Program[None]:
 
 
 def report(node: Station, with_channels: bool = True) -> Program[None]:
-    """A report without flags says that every own user is busy."""
+    """Send the controller this BS's CSI and activity flags. A report without flags means that every user is active."""
     channels = {"channels": node.cell.channels.view(Rows)} if with_channels else {}
     yield node.send(CONTROLLER, **channels, **({} if node.cell.busy.all() else {"busy": node.cell.busy}))
 
 
 def to_transmit(cell: Cell, precoders: Complexes) -> Complexes:
-    """Rounding can add power, and so can a standby beam."""
+    """Return the active users' precoders within the power limit, which quantised or standby ones can exceed."""
     return cell.unmetered().within_limit(muted(precoders, cell.busy))
 
 
@@ -86,7 +86,7 @@ def station(node: Station) -> Program[None]:
 
 
 def has_new_estimate(timeline: Timeline, period: int, slots: ArrayLike) -> Flags:
-    """Tell whether a report in each of these slots needs the channels. Where a BS sounds in every slot, all do."""
+    """Return whether a report in each of these slots needs the channels. If CSI is estimated in every slot, all do."""
     before = np.subtract(slots, period)
     is_new = timeline.estimated_in(slots) > timeline.estimated_in(before)
     return is_new | (before < 0) | (timeline.csi_period_slots == 1)

@@ -1,7 +1,7 @@
-"""The controller's work in `central` in time, around its solver: looking ahead, and providing for traffic.
+"""The controller's work around its solver in a time-varying run of `central`: CSI prediction, and standby precoders.
 
-It takes several reports at once, so that the engine and the controller's program both call it. Nothing in an answer
-depends on a later report.
+It takes several reports at once, so that the compiled simulator and the controller's program can both call it. Nothing
+in an answer depends on a later report.
 """
 
 import math
@@ -67,7 +67,7 @@ class Planner:
                 )
 
     def targets(self, began_s: float, pace: Pace) -> list[float]:
-        """Return, for each BS, the slot in the middle of an answer's time on the air, if the work takes as usual."""
+        """Return, for each BS, the middle slot of those that will use an answer, if the work takes as usual."""
         if not self._options.predict:
             return []
         lasts_slots = max(self._options.period_slots(), round(pace.usual_s / self._timeline.slot_s))
@@ -85,9 +85,10 @@ class Planner:
         return known
 
     def provide_for_traffic(self, slots: Integers, known: Known, precoders: Complexes) -> None:
-        """Once a user has been idle, add a standby beam for each idle one, which its BS can turn on at once.
+        """Once a user has been inactive, add a standby precoder for each inactive user, which its BS can use at once.
 
-        With few users busy, a slot's own best ratio is far from the run's. So `fast` climbs on, at the run's η so far.
+        With few users active, a slot's own best ratio is far from the run's. So `fast` continues with best responses,
+        at the run's η so far.
         """
         first = int(np.count_nonzero(slots < self._first_inactive_slot))
         self._totals = np.repeat(self._totals[-1:], first + 1, axis=0)
@@ -115,9 +116,9 @@ class Planner:
         return totals[:, 0] / totals[:, 1]
 
 
-@compiled("the standby beams of `central`", can_wait=True)
+@compiled("the standby precoders of `central`", can_wait=True)
 def _add_standby_precoders(network: CompiledNetwork, known: Known, etas: Reals, precoders: Complexes) -> None:
-    """Each is its user's best beam if it alone turns busy, at the prices that the busy users then have."""
+    """Give each inactive user its best precoder if it alone became active, at the active users' prices."""
     for row in range(len(precoders)):
         cells = cells_of(network, known, row)
         reception = best_response.reception_under(network, cells, best_response.fetch_all(cells, precoders[row]))
@@ -136,13 +137,13 @@ def _add_standby_precoders(network: CompiledNetwork, known: Known, etas: Reals, 
 
 @compilable
 def _interference_at(network: CompiledNetwork, known: Known, row: int, precoders: Complexes, user: int) -> float:
-    """Return what the busy users' beams put at an idle user."""
+    """Return the interference that the active users' precoders cause at an inactive user."""
     total_w = 0.0
-    for beam in range(len(precoders)):
-        if known.busy[row, beam]:
-            amplitude, bs = 0j, network.serving[beam]
+    for other in range(len(precoders)):
+        if known.busy[row, other]:
+            amplitude, bs = 0j, network.serving[other]
             for m in range(precoders.shape[1]):
-                amplitude += known.channels[row, bs, user, m] * precoders[beam, m]
-                total_w += known.error_variance[row, bs, user] * abs(precoders[beam, m]) ** 2
+                amplitude += known.channels[row, bs, user, m] * precoders[other, m]
+                total_w += known.error_variance[row, bs, user] * abs(precoders[other, m]) ** 2
             total_w += abs(amplitude) ** 2
     return total_w

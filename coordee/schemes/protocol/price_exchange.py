@@ -14,7 +14,7 @@ from coordee.runtime.node import Controller
 from coordee.schemes.protocol import exchange
 from coordee.settings.options import Options
 
-_STEPS_OF_A_START = 9  # which is dearer than a round
+_STEPS_OF_A_START = 9  # a start takes more flops than a round
 
 
 def messages(network: Network, is_star: bool = True) -> exchange.Messages:
@@ -55,7 +55,7 @@ def efficiency_reported(node: Controller, reports: list[dict[str, Any]]) -> floa
 
 
 def _control_bits(bits: int | None) -> int:
-    """The controller compares efficiencies, so it needs finer values than the BSs do."""
+    """Return the bits of a rate, power or η. The controller compares efficiencies, so it needs finer values."""
     return 64 if bits is None else min(max(bits + 4, 9), 64)
 
 
@@ -66,7 +66,7 @@ def scales(network: Network, bits: int) -> dict[str, LogScale]:
     top_rate = top_weight * math.log1p(snr) * max(map(len, network.users_of)) * (network.streams or 1)
     top_eta = top_rate * network.cells / network.idle_power_w
     idle_share_w = network.idle_power_w / network.cells / network.pa_inefficiency
-    # Where idle power is far below the limits, the best powers are too, and rates and η lie far below their tops.
+    # Where static power is far below the limits, the best powers are too, and rates and η lie far below their tops.
     reach = min(1.0, max(3 * idle_share_w / (float(network.power_max_w.max()) or 1.0), 1e-12))
     boost = 1.0 if network.min_rate_bit_per_s is None else 1e3
     return {

@@ -23,6 +23,7 @@ class Feedback(NamedTuple):
 
 @compilable
 def feedback_of(cell: CellView, signal_w: Reals, caused_w: Reals, from_others_w: Reals) -> Feedback:
+    """Return the own users' interference, prices and weighted sum rate."""
     weights, outside_w = cell.weights[cell.own], cell.noise_w + from_others_w
     disturbance_w = outside_w + caused_w[cell.own]
     prices = pricing.prices_of(weights, signal_w, disturbance_w)
@@ -36,6 +37,7 @@ def first_precoders(cell: CellView, all_noise_w: Reals, idle_w: float) -> Comple
 
 @compilable
 def second_chance_precoders(cell: CellView, all_noise_w: Reals, idle_w: float, trapped: Flags) -> Complexes:
+    """Return a start that favours the users that ended in a poor local optimum."""
     return starts.favouring(starts.moderate_beams(cell, all_noise_w, idle_w), trapped)
 
 
@@ -47,7 +49,11 @@ def response_to(
 
 
 class Responder:
-    """compiled/fast.py calls the functions above in the same order. tests/simulator/test_engine.py holds the two equal."""
+    """A BS's steps for single-antenna users.
+
+    compiled/fast.py calls the functions above in the same order, and tests/simulator/test_kernels.py checks that the
+    two agree.
+    """
 
     blend = staticmethod(pricing.blend)
 
@@ -68,7 +74,10 @@ class Responder:
         return self._scattered(starts.moderate_beams(self.cell, self._all_noise_w, self._idle_w))
 
     def _scattered(self, precoders: Complexes) -> Complexes:
-        """Local optima differ mostly in which users are served, so vary the powers widely."""
+        """Return a random start near these precoders.
+
+        Local optima differ most in who is served, so powers vary widely.
+        """
         directions = unit(unit(precoders) + 0.5 * unit(random_directions(self._random, *precoders.shape)))
         powers_w = power_w(precoders) * 10 ** (1 - 4 * self._random.random((*precoders.shape[:-1], 1)))
         return self.cell.within_limit(directions * np.sqrt(powers_w))
@@ -92,6 +101,8 @@ class Responder:
 
 
 class MatrixResponder(Responder):
+    """A BS's steps for multi-antenna users, whose interference and prices are Hermitian matrices."""
+
     blend = staticmethod(matrices.blend)
 
     def start(self) -> Complexes:

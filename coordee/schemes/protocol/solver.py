@@ -1,4 +1,4 @@
-"""How the controller of `central` solves alone: by running its solver's nodes itself, or on the engine."""
+"""How the controller of `central` solves alone: by running its solver's nodes itself, or by a compiled kernel."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -36,7 +36,10 @@ def _own(options: Options) -> Options:
 
 
 def _by_deadline(node: Controller) -> Options:
-    """Under a deadline, the solver's nodes divide the controller's processor, and must leave time for the answers."""
+    """Return the solver's options.
+
+    Under a deadline its nodes share one processor, and leave time to send the result.
+    """
     options, network = node.options, node.network
     if options.deadline_s is None or not options.computing_takes_time:
         return _own(options)
@@ -59,6 +62,7 @@ def refuses(options: Options, demands: Sequence[str]) -> list[str]:
 
 
 def solved(node: Controller, problem: Problem) -> Complexes:
+    """Return the solver's precoders, from running all of its nodes in this process."""
     node.pulse()
     if problem.min_rate_bit_per_s is not None and node.options.quantised:  # leave room for the rounding
         margin = 1 + 8 / 2 ** (node.options.bits or 64)
@@ -76,7 +80,7 @@ def solved(node: Controller, problem: Problem) -> Complexes:
 
 
 def solved_by_kernel(batch: Batch, known: Known) -> Complexes:
-    """Return the solver's precoders, or NaN where the engine cannot follow it. Its work is added to `known`'s."""
+    """Return the solver's precoders, or NaN where no compiled kernel applies. Its work is added to `known`'s."""
     if batch.options.solver == "fast":
         return compiled_fast.precoders_for(batch.network.compiled, known, batch.options.tolerance)
     batch = replace(batch, options=_own(batch.options), channels=_trusted(batch.problem, known))
@@ -87,12 +91,12 @@ def solved_by_kernel(batch: Batch, known: Known) -> Complexes:
 
 
 def _trusted(problem: Problem, known: Known) -> Complexes:
-    """Return the busy users' channels for a solver that takes no robust step."""
+    """Return the active users' channels for a solver that takes no robust step."""
     return as_if_exact(known.channels, known.error_variance, problem.antennas[:, None]) * known.busy[:, None, :, None]
 
 
 class Answers:
-    """The controller's answers in time. One in every slot is worth the engine, wherever that can follow the solver."""
+    """The controller's precoders in a time-varying run. It may solve in every slot, so it prefers a compiled kernel."""
 
     def __init__(self, node: Controller, timeline: Timeline) -> None:
         self._node, self._planner = node, Planner(node.network, node.options, timeline)
@@ -108,6 +112,7 @@ class Answers:
             self._planner.receive(np.array([slot]), channels[None], busy[None])
 
     def to_reports_of(self, slot: int, channels: Complexes, busy: Flags) -> Complexes:
+        """Return the precoders that answer the reports of this slot."""
         node, problem, slots, began_s = self._node, self._problem, np.array([slot]), self._node.time_s
         if problem.streams:
             return solved(node, traffic.of_busy_users(problem, channels, busy))

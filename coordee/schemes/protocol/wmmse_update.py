@@ -1,6 +1,7 @@
-"""A BS's steps of Algorithm 2: as the paper has them, for users with several antennas, and under rate floors.
+"""A BS's steps of Algorithm 2: as in the paper, for multi-antenna users, and under minimum-rate constraints.
 
-compiled/lanes/rounds.py writes these steps again for sweeps, and tests/simulator/test_engine.py holds the two equal.
+compiled/simd/rounds.py writes these steps again for sweeps, and tests/simulator/test_kernels.py checks that the two
+agree.
 """
 
 from collections.abc import Callable, Mapping
@@ -18,7 +19,10 @@ Update = Callable[[Cell, float, Complexes, Reals, Reals], Complexes]
 
 
 class Receivers(NamedTuple):
-    """Of a BS's own users. With several antennas, U·S stands for μ, det S for s, and USUᴴ for what is shared."""
+    """The receivers μ (19) and weights s (20) of a BS's own users.
+
+    With several antennas, U·S stands for μ, det S for s, and USUᴴ for what is shared.
+    """
 
     mu: Complexes
     s: Reals
@@ -27,7 +31,10 @@ class Receivers(NamedTuple):
 
 
 def flops_at(network: Network, bs: int, has_fixed_directions: bool = False) -> float:
-    """Return a BS's work in one round. With fixed beams, their gains and costs take the place of φ₃."""
+    """Return a BS's flops in one round (section IV-A).
+
+    With fixed directions, their gains and costs take the place of φ₃.
+    """
     phi1, phi2, phi3 = flops.algorithm_2(network.cells, *network.sizes_at(bs))
     return phi1 + phi2 + (phi1 + flops.bookkeeping(network.users) if has_fixed_directions else phi3)
 
@@ -37,19 +44,25 @@ def round_flops(network: Network, has_fixed_directions: bool = False) -> list[fl
 
 
 class WmmseUpdate:
+    """Steps 2 to 4 of Algorithm 2, the weighted minimum mean square error (WMMSE) update, for single-antenna users."""
+
     def __init__(self, node: Station, update_powers: Update | None = None) -> None:
         self.cell, self._update = node.cell.unmetered(), update_powers or update_precoders
         self.round_flops = flops_at(node.network, node.address, has_fixed_directions=update_powers is not None)
 
     def receivers(self, amplitude: Complexes, disturbance_w: Any) -> Receivers:
+        """Return μ (19) and s (20), from each own user's hᴴw and its interference plus noise (steps 2 and 3)."""
         mu, s = receivers(amplitude, disturbance_w)
         return Receivers(mu, s, {"s": s, "mu2": squared(mu)})
 
     def update_precoders(self, eta: float, mu: Complexes, everyone: dict[str, Any]) -> Complexes:
+        """Return the precoders (28), from the own users' μ and all users' s and |μ|² (step 4)."""
         return self._update(self.cell, eta, mu, everyone["s"], everyone["mu2"])
 
 
 class MatrixWmmseUpdate(WmmseUpdate):
+    """The same steps for multi-antenna users, with a receive matrix U and a weight matrix S for each."""
+
     def receivers(self, amplitude: Complexes, disturbance_w: Any) -> Receivers:
         us, rates, usu = matrices.receivers(amplitude, disturbance_w)
         return Receivers(us, np.exp(rates), {"usu": usu})
@@ -59,7 +72,7 @@ class MatrixWmmseUpdate(WmmseUpdate):
 
 
 class QosWmmseUpdate(WmmseUpdate):
-    """Either of those, with |μ|² or USUᴴ scaled so that α + ν takes α's place."""
+    """Either update under minimum-rate constraints. With their multipliers ν, α + ν takes the place of the weight α."""
 
     def __init__(self, node: Station, plain: WmmseUpdate, all_min_rates: Reals) -> None:
         cell, unit, self.round_flops = plain.cell, qos.unit_weights(node.cell.weights), plain.round_flops

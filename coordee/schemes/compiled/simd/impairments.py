@@ -1,4 +1,4 @@
-"""Algorithm 2's exchange on a backhaul that rounds, delays or loses values. Each lane has ports of its own."""
+"""Algorithm 2's exchange on a backhaul that quantises, delays or loses values. Each SIMD lane has its own ports."""
 
 import math
 from typing import NamedTuple
@@ -66,7 +66,7 @@ def restart(impairments: Impairments, lane: int, draw: int, is_first: bool) -> N
 
 @compilable_in_place
 def exchange_values(impairments: Impairments, working: int, fixed_directions: bool) -> None:
-    """Steps 1 to 3 in these lanes: from `signal` and `caused`, fill in `s` and `demand`."""
+    """Steps 1 to 3 in these SIMD lanes: from `signal` and `caused`, fill in `s` and `demand`."""
     (cells, users), stride = impairments.caused_w.shape, len(impairments.signal)
     for lane in range(LANES):
         if not has(working, lane):
@@ -96,7 +96,7 @@ def exchange_values(impairments: Impairments, working: int, fixed_directions: bo
 
 @compilable_in_place
 def stalled(impairments: Impairments, g: Reals, delta: Reals) -> int:
-    """Return the lanes whose inner loop has stalled. The exchange at a start is no round."""
+    """Return the SIMD lanes whose inner loop has stalled. The exchange at a start is no round."""
     lanes = 0
     for lane in range(LANES):
         stall = impairments.stalls[lane]

@@ -25,12 +25,12 @@ class Jobs(NamedTuple):
 
 
 def no_constants(jobs: int) -> Records:
-    """For BISECTION, `eta` is the top of the bracket."""
+    """Return an empty record of constants for each job. For BISECTION, `eta` is the top of the bracket."""
     return records(jobs, "pa_inefficiency idle_power_w eta delta epsilon round_limit", "warm_start")
 
 
 def no_results(jobs: int) -> Records:
-    """`sum_rate` becomes NaN for a job that the kernel gives up on."""
+    """Return an empty record of results for each job. `sum_rate` becomes NaN if the kernel gives up on the job."""
     results = records(jobs, "sum_rate power_w efficiency", "outer_steps rounds")
     results["efficiency"] = -1
     return results

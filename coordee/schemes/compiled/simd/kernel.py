@@ -1,7 +1,7 @@
-"""The controller's loops around `rounds`, one job a lane. A lane that finishes takes the next job.
+"""The controller's loops around `rounds`, with one job in each SIMD lane. A lane that finishes takes the next job.
 
-This writes again the order of the steps in schemes/paper.py, paper_variants.py and protocol/referee.py, whose rules it
-calls for every decision. tests/simulator/test_engine.py holds the two equal.
+This writes again the order of the steps in schemes/paper.py, paper_variants.py and protocol/convergence.py, whose rules
+it calls for every decision. tests/simulator/test_kernels.py checks that the two agree.
 """
 
 import math
@@ -22,19 +22,19 @@ from coordee.schemes.compiled.simd.vectors import LANES, aligned, bit, has, scra
 from coordee.schemes.paper_variants import dinkelbach_eta
 from coordee.schemes.protocol.convergence import g_of, has_converged, is_worth_keeping
 
-# Rows of Memory.state. Each is a whole vector, and so no field of a record.
+# Rows of Workspace.state. Each is a whole vector, and so no field of a record.
 _ETA, _PA_INEFFICIENCY, _DELTA, _LAST_G, _RATE, _POWER, _ROUNDS_LEFT, _LOW, _HIGH = _STATE = range(9)
 _CONTINUE, _RESTART, _DONE = range(3)
 _FIXED_SIZE_ANTENNAS, _FIXED_SIZE_USERS = 4, 12
 
 
 class Workspace(NamedTuple):
-    """Each array is [entries, LANES]."""
+    """The kernel's working arrays. Each is [entries, LANES]."""
 
     channels: Reals
     weights: Reals
     limits_w: Reals
-    beams: Reals
+    directions: Reals
     scales: Reals
     multipliers: Reals
     state: Reals
@@ -52,7 +52,7 @@ def run(jobs: Jobs, sizes: Sizes, outer_loop: int, fixed_directions: bool, links
         channels=aligned(jobs.channels.shape[1]),
         weights=aligned(users),
         limits_w=aligned(cells),
-        beams=aligned(2 * users * antennas),
+        directions=aligned(2 * users * antennas),
         scales=aligned(users),
         multipliers=aligned(cells),
         state=aligned(len(_STATE)),
@@ -86,12 +86,12 @@ def _load(jobs: Jobs, workspace: Workspace, lane: int, outer_loop: int) -> None:
 def _restart(jobs: Jobs, workspace: Workspace, lane: int) -> None:
     job, state, power_w = workspace.job[lane], workspace.state, 0.0
     is_warm = paper.starts_warm(jobs.constants[job].warm_start != 0, state[_LOW, lane])
-    entries = len(workspace.beams) // len(workspace.scales)
+    entries = len(workspace.directions) // len(workspace.scales)
     for user in range(len(workspace.scales)):
         workspace.scales[user, lane] = 1.0 if is_warm else jobs.start_scales[job, user]
         power_w += 0.0 if is_warm else jobs.start_scales[job, user]
         for entry in range(entries * user, entries * (user + 1)):
-            workspace.beams[entry, lane] = (
+            workspace.directions[entry, lane] = (
                 jobs.best_precoders[job, entry] if is_warm else jobs.start_directions[job, entry]
             )
             power_w += jobs.best_precoders[job, entry] ** 2 if is_warm else 0.0
@@ -105,7 +105,10 @@ def _g_in(state: Reals, lane: int) -> float:
 
 @compilable_inline
 def _evaluate(state: Reals) -> tuple[int, int]:
-    """Bring G up to date. Return the lanes that pass step 5, and those that have failed or have no rounds left."""
+    """Bring G up to date.
+
+    Return the SIMD lanes that pass step 5 of Algorithm 2, and those that have failed or have no rounds left.
+    """
     settled = failed = 0
     for lane in range(LANES):
         previous, g = state[_LAST_G, lane], _g_in(state, lane)
@@ -118,7 +121,7 @@ def _evaluate(state: Reals) -> tuple[int, int]:
 @compilable_in_place
 def _keep_if_best(jobs: Jobs, workspace: Workspace, lane: int, results: Records, tie_share: float) -> float:
     """Return the efficiency of the W in use."""
-    job, antennas = workspace.job[lane], len(workspace.beams) // len(workspace.scales) // 2
+    job, antennas = workspace.job[lane], len(workspace.directions) // len(workspace.scales) // 2
     constants, result = jobs.constants[job], results[job]
     rate, power_w = workspace.state[_RATE, lane], workspace.state[_POWER, lane]
     efficiency = rate / (constants.pa_inefficiency * power_w + constants.idle_power_w)
@@ -126,7 +129,7 @@ def _keep_if_best(jobs: Jobs, workspace: Workspace, lane: int, results: Records,
         for user in range(len(workspace.scales)):
             amplitude = math.sqrt(workspace.scales[user, lane])
             for entry in range(2 * antennas * user, 2 * antennas * (user + 1)):
-                jobs.best_precoders[job, entry] = amplitude * workspace.beams[entry, lane]
+                jobs.best_precoders[job, entry] = amplitude * workspace.directions[entry, lane]
         if efficiency > result.efficiency:
             result.sum_rate, result.power_w, result.efficiency = rate, power_w, efficiency
     return efficiency
@@ -181,7 +184,7 @@ def _kernel_for(fixed_cells: int, fixed_per_cell: int, fixed_antennas: int) -> K
         users, square = cells * per_cell, 2 * antennas * antennas
         room = (scratch(square), scratch(square), scratch(2 * antennas), scratch(2 * users))
         prices, demand = scratch(users), scratch(users)
-        beams = h, x, scales = vectors(workspace.channels), vectors(workspace.beams), vectors(workspace.scales)
+        h_x_scale = h, x, scales = vectors(workspace.channels), vectors(workspace.directions), vectors(workspace.scales)
         weights, limits_w = vectors(workspace.weights), vectors(workspace.limits_w)
         multipliers, state = vectors(workspace.multipliers), vectors(workspace.state)
         tie_share = 1.0
@@ -233,7 +236,7 @@ def _kernel_for(fixed_cells: int, fixed_per_cell: int, fixed_antennas: int) -> K
             for cell in range(cells):
                 if links is not None:
                     prices, demand = vectors(links.prices[cell * users :]), vectors(links.demand)
-                terms = (sizes, cell, beams, prices, demand, watt_price, limits_w[cell])
+                terms = (sizes, cell, h_x_scale, prices, demand, watt_price, limits_w[cell])
                 if fixed_directions:
                     power_w += rounds.update_powers(*terms, room[3])
                 else:

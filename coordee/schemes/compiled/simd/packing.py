@@ -10,7 +10,7 @@ from coordee.model.units import Complexes, Reals
 from coordee.schemes.compiled.simd.jobs import Jobs, no_constants
 from coordee.simulator.kernels import Batch
 
-# Past these sizes the lanes outgrow the processor's cache, and LAPACK in the message-passing run takes over.
+# Past these sizes the SIMD arrays outgrow the processor's cache, and LAPACK in the message-passing run takes over.
 _MOST_DIMENSIONS, _MOST_ENTRIES = 64, 2**17
 
 
@@ -69,8 +69,8 @@ class Packed:
         scales[..., self.places] = each_w * directions.any(axis=-1)
         if self.basis is not None:
             directions = np.einsum("dsnm,dnmr->dsnr", directions, self.basis[:, problem.serving])
-        beams = np.zeros((count, starts, self.users, self.sizes[2]), complex)
-        beams[:, :, self.places] = directions
+        padded = np.zeros((count, starts, self.users, self.sizes[2]), complex)
+        padded[:, :, self.places] = directions
         constants = no_constants(count * starts)
         constants["eta"], constants["round_limit"] = np.repeat(eta, starts), options.round_limit
         constants["pa_inefficiency"], constants["idle_power_w"] = problem.pa_inefficiency, problem.idle_power_w
@@ -81,7 +81,7 @@ class Packed:
             weights=self.weights,
             limits_w=np.tile(problem.power_max_w, (count, 1)),
             draw=np.repeat(np.arange(count), starts),
-            start_directions=beams.view(float).reshape(count * starts, -1),
+            start_directions=padded.view(float).reshape(count * starts, -1),
             start_scales=scales.reshape(count * starts, -1),
             constants=constants,
             best_precoders=np.zeros((count * starts, 2 * self.users * self.sizes[2])),

@@ -1,9 +1,9 @@
-"""One round of Algorithm 2, or of the fixed-beam schemes, in every lane at once.
+"""One round of Algorithm 2, or of the power-control schemes, in every SIMD lane at once.
 
-The mathematics is that of model/cell.py, to which tests/simulator/test_engine.py holds it. It is rearranged for speed:
+The mathematics is that of model/cell.py, as tests/simulator/test_kernels.py checks. It is rearranged for speed:
 - Channels are divided by each user's noise amplitude, so the noise is 1.
 - Every cell has U users and M antennas; the caller pads with zeros. User n = j·U + u.
-- A beam is √scale·x. Its phase changes no received power, so it is not tracked.
+- A precoder is √scale·x. Its phase changes no received power, so it is not tracked.
 - (A + λI)⁻¹ comes from an LDLᴴ factorisation for each trial λ, starting from the last round's λ.
 
 Complex values are adjacent (real, imaginary) vectors. `h` is [K, M, N], and `x` is [N, M].
@@ -17,14 +17,14 @@ _POWER_TOLERANCE = 1e-10
 _ROUGH_TOLERANCE, _FINE_TRIALS = 1e-7, 12  # for an A so ill-conditioned that φ(λ) is itself noisy
 _MOST_TRIALS = 60
 _RIDGE = 1e-14  # of A's trace; stands in for the pseudo-inverse where η = 0
-_NEGLIGIBLE = 1e-200  # a beam below this is dropped, since subnormal arithmetic is slow
+_NEGLIGIBLE = 1e-200  # a signal power below this is dropped, since subnormal arithmetic is slow
 
 
 @compilable_inline
-def _gain(h: Vectors, x: Vectors, users: int, antennas: int, cell: int, beam: int, user: int) -> Vector:
+def _gain(h: Vectors, x: Vectors, users: int, antennas: int, cell: int, stream: int, user: int) -> Vector:
     re = im = splat(0.0)
     for m in range(antennas):
-        at, bt = 2 * ((cell * antennas + m) * users + user), 2 * (beam * antennas + m)
+        at, bt = 2 * ((cell * antennas + m) * users + user), 2 * (stream * antennas + m)
         re = re + h[at] * x[bt] - h[at + 1] * x[bt + 1]
         im = im + h[at] * x[bt + 1] + h[at + 1] * x[bt]
     return re * re + im * im
@@ -41,16 +41,16 @@ def exchange(
     demand: Vectors,
     fixed: bool,
 ) -> Vector:
-    """Return Σα·log s. Fill in α·s·|μ|², and each beam's demand: |α·s·μ|², or α·(1 − 1/s) if it is fixed."""
+    """Return Σα·log s. Fill in α·s·|μ|², and each precoder's demand: |α·s·μ|², or α·(1 − 1/s) at a fixed direction."""
     cells, per_cell, antennas = sizes
     users = cells * per_cell
     sum_rate = splat(0.0)
     for user in range(users):
         signal, disturbance = splat(0.0), splat(1.0)
         for cell in range(cells):
-            for beam in range(cell * per_cell, (cell + 1) * per_cell):
-                received = scale[beam] * _gain(h, x, users, antennas, cell, beam, user)
-                if beam == user:
+            for stream in range(cell * per_cell, (cell + 1) * per_cell):
+                received = scale[stream] * _gain(h, x, users, antennas, cell, stream, user)
+                if stream == user:
                     signal = where(received > _NEGLIGIBLE, received, 0.0)
                 else:
                     disturbance += received
@@ -74,9 +74,9 @@ def radiate(sizes: Sizes, h: Vectors, x: Vectors, scale: Vectors, signal: Vector
     for cell in range(cells):
         for user in range(users):
             total = splat(0.0)
-            for beam in range(cell * per_cell, (cell + 1) * per_cell):
-                received = scale[beam] * _gain(h, x, users, antennas, cell, beam, user)
-                if beam == user:
+            for stream in range(cell * per_cell, (cell + 1) * per_cell):
+                received = scale[stream] * _gain(h, x, users, antennas, cell, stream, user)
+                if stream == user:
                     signal[user] = where(received > _NEGLIGIBLE, received, 0.0)
                 else:
                     total += received
@@ -167,7 +167,7 @@ def _backward(ldl: Vectors, antennas: int, y: Vectors) -> Vector:
 
 @compilable_inline
 def _unsettled(power: Vector, limit: Vector, multiplier: Vector, tolerance: float) -> Mask:
-    """Mark the lanes whose λ does not yet meet complementary slackness."""
+    """Mark the SIMD lanes whose λ does not yet meet complementary slackness."""
     return (magnitude(power - limit) > limit * tolerance) & ((power > limit) | (multiplier > 0.0))
 
 
@@ -176,8 +176,8 @@ def _finish(per_cell: int, cell: int, scale: Vectors, power: Vector, limit: Vect
     """Put a binding limit exactly right, and return the power: NaN where the search failed."""
     if as_bits(multiplier > 0.0):
         ratio = where(multiplier > 0.0, limit / power, 1.0)
-        for beam in range(cell * per_cell, (cell + 1) * per_cell):
-            scale[beam] = scale[beam] * ratio
+        for stream in range(cell * per_cell, (cell + 1) * per_cell):
+            scale[stream] = scale[stream] * ratio
     failed = _unsettled(power, limit, multiplier, _ROUGH_TOLERANCE)
     return where(failed, float("nan"), where(multiplier > 0.0, limit, power))
 
@@ -186,7 +186,7 @@ def _finish(per_cell: int, cell: int, scale: Vectors, power: Vector, limit: Vect
 def update_precoders(
     sizes: Sizes,
     cell: int,
-    beams: tuple[Vectors, Vectors, Vectors],
+    h_x_scale: tuple[Vectors, Vectors, Vectors],
     prices: Vectors,
     demand: Vectors,
     watt_price: Vector,
@@ -194,37 +194,37 @@ def update_precoders(
     multiplier: Vector,
     room: tuple[Vectors, Vectors, Vectors, Vectors],
 ) -> tuple[Vector, Vector]:
-    """Update one BS's beams, and return its power and its λ."""
+    """Update one BS's precoders by (28), and return its power and the λ that solves (27)."""
     cells, per_cell, antennas = sizes
     users = cells * per_cell
-    (h, x, scale), (a, ldl, y, priced) = beams, room
+    (h, x, scale), (a, ldl, y, priced) = h_x_scale, room
     ridge = _covariance(h, prices, users, antennas, cell, priced, a) * _RIDGE + 1e-100
     shift = where(watt_price > ridge, watt_price, ridge)
     power = splat(0.0)
     for trial in range(_MOST_TRIALS):
         _factorise(a, shift + multiplier, antennas, ldl, y)
         power = splat(0.0)
-        for beam in range(cell * per_cell, (cell + 1) * per_cell):
+        for stream in range(cell * per_cell, (cell + 1) * per_cell):
             for m in range(antennas):
-                at = 2 * ((cell * antennas + m) * users + beam)
+                at = 2 * ((cell * antennas + m) * users + stream)
                 y[2 * m], y[2 * m + 1] = h[at], 0.0 - h[at + 1]
             _forward(ldl, antennas, y)
-            power += demand[beam] * _backward(ldl, antennas, y)
-            scale[beam] = demand[beam]
+            power += demand[stream] * _backward(ldl, antennas, y)
+            scale[stream] = demand[stream]
             for m in range(2 * antennas):
-                x[2 * beam * antennas + m] = y[m]
+                x[2 * stream * antennas + m] = y[m]
         tolerance = _POWER_TOLERANCE if trial < _FINE_TRIALS else _ROUGH_TOLERANCE
         unsettled = _unsettled(power, limit, multiplier, tolerance)
         if not as_bits(unsettled) or trial == _MOST_TRIALS - 1:
             break
         slope = splat(0.0)  # −φ'(λ)/2
-        for beam in range(cell * per_cell, (cell + 1) * per_cell):
+        for stream in range(cell * per_cell, (cell + 1) * per_cell):
             for m in range(2 * antennas):
-                y[m] = x[2 * beam * antennas + m]
+                y[m] = x[2 * stream * antennas + m]
             _forward(ldl, antennas, y)
             for m in range(antennas):
                 inverse = ldl[2 * (m * antennas + m)]
-                slope += demand[beam] * inverse * (y[2 * m] * y[2 * m] + y[2 * m + 1] * y[2 * m + 1])
+                slope += demand[stream] * inverse * (y[2 * m] * y[2 * m] + y[2 * m + 1] * y[2 * m + 1])
         newton = multiplier + power / slope * (sqrt(power / limit) - 1.0)
         multiplier = where(unsettled, where(newton > 0.0, newton, 0.0), multiplier)
     return _finish(per_cell, cell, scale, power, limit, multiplier), multiplier
@@ -234,32 +234,32 @@ def update_precoders(
 def update_powers(
     sizes: Sizes,
     cell: int,
-    beams: tuple[Vectors, Vectors, Vectors],
+    h_x_scale: tuple[Vectors, Vectors, Vectors],
     prices: Vectors,
     demand: Vectors,
     watt_price: Vector,
     limit: Vector,
     costs: Vectors,
 ) -> Vector:
-    """Update the powers of one BS's fixed unit beams, and return their sum."""
+    """Update the powers of one BS's fixed unit directions, and return their sum."""
     cells, per_cell, antennas = sizes
-    h, x, scale = beams
+    h, x, scale = h_x_scale
     power = multiplier = splat(0.0)
-    for beam in range(cell * per_cell, (cell + 1) * per_cell):
+    for stream in range(cell * per_cell, (cell + 1) * per_cell):
         cost = watt_price + 1e-100
         for user in range(cells * per_cell):
-            if user != beam:
-                cost += prices[user] * _gain(h, x, cells * per_cell, antennas, cell, beam, user)
-        costs[beam] = cost
-        least = demand[beam] / limit - cost
+            if user != stream:
+                cost += prices[user] * _gain(h, x, cells * per_cell, antennas, cell, stream, user)
+        costs[stream] = cost
+        least = demand[stream] / limit - cost
         multiplier = where(least > multiplier, least, multiplier)
     for _ in range(_MOST_TRIALS):
         power = slope = splat(0.0)
-        for beam in range(cell * per_cell, (cell + 1) * per_cell):
-            inverse = 1.0 / (costs[beam] + multiplier)
-            scale[beam] = demand[beam] * inverse
-            power += scale[beam]
-            slope += scale[beam] * inverse
+        for stream in range(cell * per_cell, (cell + 1) * per_cell):
+            inverse = 1.0 / (costs[stream] + multiplier)
+            scale[stream] = demand[stream] * inverse
+            power += scale[stream]
+            slope += scale[stream] * inverse
         unsettled = _unsettled(power, limit, multiplier, _POWER_TOLERANCE)
         if not as_bits(unsettled):
             break

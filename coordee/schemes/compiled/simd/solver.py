@@ -1,4 +1,4 @@
-"""The compiled form of the schemes that are built on Algorithm 2."""
+"""The compiled kernel of the schemes that are built on Algorithm 2."""
 
 import math
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ from coordee.simulator.ports import PORT_SETTINGS, Ports
 from coordee.simulator.tables import Tables
 
 SETTINGS = frozenset({"delta", "epsilon", "init"})
-_ROUNDS_DRAWN_AHEAD = 2000  # under loss or jitter, a longer run passes its messages after all
+_ROUNDS_DRAWN_AHEAD = 2000  # under loss or jitter, a longer run falls back on message passing
 
 
 @dataclass(frozen=True)
@@ -39,11 +39,11 @@ class SimdSolver:
         ports = self._ports(batch)
         if (options.starts or 1) > 1:
             each = [self._best_of_starts(jobs.of_draw(row), packed, row) for row in range(len(batch.draws))]
-            results, beams = map(np.concatenate, zip(*each, strict=True))
+            results, packed_precoders = map(np.concatenate, zip(*each, strict=True))
         else:
-            results, beams = self._run(jobs, packed, self.outer_loop, ports), jobs.best_precoders
+            results, packed_precoders = self._run(jobs, packed, self.outer_loop, ports), jobs.best_precoders
 
-        precoders = packed.precoders(beams)
+        precoders = packed.precoders(packed_precoders)
         precoders[~np.isfinite(results["sum_rate"])] = np.nan
         counts: Counts = {name: results[name] for name in ("outer_steps", "rounds")}
         if not self.has_fixed_directions:
@@ -87,10 +87,10 @@ class SimdSolver:
         return kernel.run(jobs, packed.sizes, outer_loop, self.has_fixed_directions, all_ports)
 
     def _best_of_starts(self, jobs: Jobs, packed: Packed, row: int) -> tuple[Records, Reals]:
-        """Bisect on η for one draw, with its starts side by side in the lanes."""
+        """Bisect on η for one draw, with its starts side by side in the SIMD lanes."""
         problem, options = packed.batch.problem, packed.batch.options
         low, high = paper.first_bracket(float(packed.eta_max[row]))
-        answer, beams = no_results(1), np.zeros((1, jobs.best_precoders.shape[1]))
+        answer, packed_precoders = no_results(1), np.zeros((1, jobs.best_precoders.shape[1]))
         while True:
             jobs.constants["eta"] = eta = paper.next_eta(low, high)
             results = self._run(jobs, packed, ONE_ETA, None)
@@ -99,17 +99,17 @@ class SimdSolver:
             answer["rounds"] += results["rounds"].sum()
             if np.isnan(results["sum_rate"]).any() or answer["rounds"][0] >= options.round_limit:
                 answer["sum_rate"] = np.nan
-                return answer, beams
+                return answer, packed_precoders
             best_kept, g, share = float(answer["efficiency"][0]), -math.inf, tie_share(options)
             ends = results[["sum_rate", "power_w", "efficiency"]].tolist()
             for start, (sum_rate, power_w, efficiency) in enumerate(ends):
                 g = max(g, g_of(sum_rate, power_w, eta, problem.pa_inefficiency))
                 if is_worth_keeping(efficiency, best_kept, share):
-                    best_kept, beams[0] = max(best_kept, efficiency), jobs.best_precoders[start]
+                    best_kept, packed_precoders[0] = max(best_kept, efficiency), jobs.best_precoders[start]
             answer["efficiency"] = best_kept
             low, high = paper.narrowed(low, high, eta, paper.f_of(g, eta, problem.idle_power_w))
             if paper.is_narrow(low, high, options.epsilon):
-                return answer, beams
+                return answer, packed_precoders
 
     def _traffic(self, batch: Batch, results: Records) -> Counts:
         steps, rounds = results["outer_steps"], results["rounds"]

@@ -1,4 +1,4 @@
-"""A Numba type for several doubles in one vector register, so that scalar-looking code runs one draw a lane.
+"""A Numba type for several doubles in one vector register, so that scalar-looking code runs one draw per SIMD lane.
 
 LLVM splits the vector to fit any processor. Lanes never mix, so a draw's result does not depend on its
 neighbours.
