@@ -111,7 +111,7 @@ def event_list_for(transport: Transport) -> EventList:
 
 def twin_of(transport: Transport) -> Transport:
     """Return a transport on which another draw of the batch can run at the same time."""
-    changing = Transport._fields[: Transport._fields.index("next_wires")]
+    changing = Transport._fields[: Transport._fields.index("next_links")]
     return Transport._make(
         cast(Records, each).copy() if name in changing else each for name, each in transport._asdict().items()
     )
