@@ -1,7 +1,7 @@
-"""`central` on the engine.
+"""The compiled kernel of `central`.
 
-It writes again the order of the steps in schemes/central.py and protocol/gather.py, the first precoders and `on_air`.
-tests/simulator/test_engine.py holds the two equal.
+It writes again the order of the steps in schemes/central.py and protocol/gather.py, the first precoders and
+`to_transmit`. tests/simulator/test_kernels.py checks that the two agree.
 """
 
 import bisect
@@ -52,7 +52,7 @@ def _static(batch: Batch) -> Solved:
 
 def _time_varying(drop: Drop) -> Counts | None:
     problem, timeline, users = drop.problem, drop.timeline, np.arange(drop.problem.users)
-    post = _Post(drop)
+    post = _Messages(drop)
     controller, starts_s = _Controller(drop, post.complete_s), np.multiply(range(timeline.slots), timeline.slot_s)
     answers, first_held = np.zeros((1, *problem.beam_shape), complex), 0  # number 0 is what a BS starts with
     in_use = np.zeros((timeline.slots, problem.cells), int)
@@ -63,7 +63,7 @@ def _time_varying(drop: Drop) -> Counts | None:
         if (new := controller.answers_to(slots, estimated.channels)) is None:
             return None
         answers = np.concatenate([answers, *new])
-        post.hand_out(controller.sent_s, slots.stop * timeline.slot_s if slots.stop < timeline.slots else np.inf)
+        post.send_precoders(controller.sent_s, slots.stop * timeline.slot_s if slots.stop < timeline.slots else np.inf)
         for bs, arrives_s in enumerate(post.arrives_s):
             in_use[slots, bs] = np.searchsorted(arrives_s, starts_s[slots], "right")
         held = in_use[slots] - first_held
@@ -88,9 +88,10 @@ class _Turn(NamedTuple):
 
 
 class _Controller:
-    """Which report it answers next depends on how long its last answer took, yet only many at once are quick to solve.
+    """The controller, which solves for several reports at once because that is quicker.
 
-    So it plans several turns at its usual pace, solves them together, and keeps those that were planned rightly.
+    Which report it answers next depends on how long its last answer took. So it plans several turns at its usual pace,
+    solves them together, and keeps those that were planned rightly.
     """
 
     def __init__(self, drop: Drop, complete_s: list[float]) -> None:
@@ -109,14 +110,14 @@ class _Controller:
         return _Turn(report, self._planner.targets(began_s, pace), began_s) if report < reports else None
 
     def answers_to(self, slots: slice, estimated: Complexes) -> list[Complexes] | None:
-        """Return the answers to what the BSs sent in these slots, or None where the engine cannot follow."""
+        """Return the answers to what the BSs sent in these slots, or None where no compiled kernel applies."""
         problem, options, found = self._drop.problem, self._drop.options, []
         first, reports = (-(-slot // self._period) for slot in (slots.start, slots.stop))
         if first == reports or self._drop.timeline.is_over(self._complete_s[first]):
             return []
         sent = np.arange(first, reports) * self._period
         received = _as_received(estimated[sent - slots.start], problem.antennas[:, None], options)
-        self._planner.hear(sent, received, self._drop.busy[sent])
+        self._planner.receive(sent, received, self._drop.busy[sent])
         while turns := self._planned(reports):
             rows = np.array([turn.report for turn in turns]) - first
             batch = Batch(problem, options, estimated[sent[rows] - slots.start], [options.draw] * len(rows))
@@ -164,8 +165,11 @@ def _within_limits(problem: Problem, precoders: Complexes) -> Complexes:
     return precoders * np.sqrt(shares)[:, problem.serving, None]
 
 
-class _Post:
-    """The messages. No wire leads both towards the controller and away, so all reports can be timed beforehand."""
+class _Messages:
+    """The messages' timing.
+
+    Reports and answers never share a direction of a link, so reports can be timed beforehand.
+    """
 
     def __init__(self, drop: Drop) -> None:
         network, options, timeline, period = drop.network, drop.options, drop.timeline, drop.options.period_slots()
@@ -181,7 +185,7 @@ class _Post:
         self.complete_s: list[float] = reports_s.max(axis=0).tolist()
         self._handed_out = 0
 
-    def hand_out(self, sent_s: list[float], until_s: float) -> None:
+    def send_precoders(self, sent_s: list[float], until_s: float) -> None:
         """Send the answers that are new, and fill in `arrives_s` as far as it is certain."""
         ready_s, first = np.array(sent_s[self._handed_out :]), self._handed_out
         down, self._handed_out = np.repeat(self._down[None], len(ready_s), axis=0), len(sent_s)

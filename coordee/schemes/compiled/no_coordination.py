@@ -1,4 +1,4 @@
-"""The schemes that send nothing, on the engine: the rule for one BS, on every draw or slot."""
+"""The compiled kernels of the schemes that send nothing: the rule for one BS, on every draw or slot."""
 
 from collections.abc import Callable
 
@@ -29,7 +29,7 @@ def compiled_kernel(scheme: Scheme, rule: Rule, is_robust: bool, remembering_rul
                 cell = own_view(network, known, row, bs)
                 store(cell, rule(cell, network, bs, *own), precoders[row])
 
-    @compiled(f"{name} in time")
+    @compiled(f"time-varying {name}")
     def advance(
         network: CompiledNetwork,
         own: Own,
@@ -37,9 +37,9 @@ def compiled_kernel(scheme: Scheme, rule: Rule, is_robust: bool, remembering_rul
         first_slot: int,
         measured_s: Reals,
         known: Known,
-        on_air: Complexes,
+        to_transmit: Complexes,
     ) -> None:
-        for row in range(len(on_air)):
+        for row in range(len(to_transmit)):
             slot = first_slot + row
             for bs in range(len(network.antennas)):
                 if pipeline.stations[bs].free_slot == slot:
@@ -47,7 +47,7 @@ def compiled_kernel(scheme: Scheme, rule: Rule, is_robust: bool, remembering_rul
                     w = time_varying_rule(cell, network, bs, *own)
                     work_s = pipelines.choose(pipeline, bs, slot, cell, w, measured_s[slot])
                     pipelines.end_turn(pipeline, bs, slot, work_s)
-            pipelines.transmit(pipeline, slot, on_air[row])
+            pipelines.transmit(pipeline, slot, to_transmit[row])
 
     def static(batch: Batch) -> Solved:
         precoders, known = no_precoders(batch.channels), Known.exactly(batch.channels)
@@ -55,7 +55,7 @@ def compiled_kernel(scheme: Scheme, rule: Rule, is_robust: bool, remembering_rul
         time_s = (known.work / batch.speeds).max(axis=1)
         return Solved(precoders, {"coordination_time_s": time_s, ALL_FLOPS: known.work.sum(axis=1)})
 
-    def in_time(drop: Drop) -> Counts | None:
+    def time_varying(drop: Drop) -> Counts | None:
         pipeline, measured_s = Pipeline.of(drop), drop.timeline.measured_s(np.arange(drop.timeline.slots))
         remembered = [np.zeros((drop.problem.cells, 2))] if remembering_rule else []
         own = (*scheme.settings_under(drop.options).values(), *remembered)
@@ -64,11 +64,11 @@ def compiled_kernel(scheme: Scheme, rule: Rule, is_robust: bool, remembering_rul
             advance(drop.network.compiled, own, pipeline, slots.start, measured_s, known, precoders)
             drop.transmit(slots, channels, precoders)
         if drop.options.predict and pipeline.stations["turns"].min() < drop.timeline.slots:
-            return None  # a BS that takes over a slot looks further ahead, which its program alone works out
+            return None  # a BS that computes for over a slot predicts further ahead, as only its program does
         answers = pipeline.stations["answers"].min()
         return {"answers": answers, "converged": answers > 0, "information_age_s": pipeline.mean_age_s(drop)}
 
-    return Kernels(Kernel(static, frozenset({"own"})), Kernel(in_time, frozenset({"own", *WORLD, *CSI_SETTINGS})))
+    return Kernels(Kernel(static, frozenset({"own"})), Kernel(time_varying, frozenset({"own", *WORLD, *CSI_SETTINGS})))
 
 
 KERNELS = {
