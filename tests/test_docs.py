@@ -216,7 +216,7 @@ def test_the_third_lab_shows_what_its_answers_say():
     text = (ROOT / "docs/lab-answers.md").read_text(encoding="utf-8")
     assert [figure for figure in figures if figure not in text] == []
     assert f"speed-up is {run['speedup']:.2f}" in first and column(one_slow, "time") == column(all_slow, "time")
-    assert len(set(column(hub, "time"))) == 1 and re.search("busiest +bs0->controller", ring)
+    assert len(set(column(hub, "time"))) == 1 and re.search("link load +bs0->controller", ring)
     links = coordee.load_run("runs/lab-ring").summary()["traffic"]["signalling"]["by_wire"]
     way = ("bs3->bs2", "bs2->bs1", "bs1->bs0", "bs0->controller", "bs6->controller")
     assert [links[name] / links[way[0]] for name in way] == [1, 2, 3, 4, 3] and Path(

@@ -1,1 +1,1 @@
-"""Showing results: as tables and words here, and in `plots/` and `replay/`."""
+"""Presentation of results: tables and text here, figures in `plots/`, and the interactive page in `replay/`."""

@@ -1,4 +1,4 @@
-"""What the console can show: a live line, Greek letters and mathematical signs."""
+"""The terminal's capabilities: whether it can redraw a line, and show Greek letters and mathematical signs."""
 
 import codecs
 import sys
@@ -28,6 +28,7 @@ _SIGNS = {
 
 
 def _spelling(character: str) -> str:
+    """Return a character in ASCII, such as "eta" for η."""
     name = unicodedata.name(character, "")
     if character not in _SIGNS and name.startswith("GREEK "):
         letter = name.split()[-1]
@@ -37,6 +38,7 @@ def _spelling(character: str) -> str:
 
 
 def _spell(error: UnicodeError) -> tuple[str, int]:
+    """Handle an encoding error by spelling the character out. Two adjacent Greek letters are a product."""
     assert isinstance(error, UnicodeEncodeError)
     character, following = error.object[error.start], error.object[error.start + 1 : error.start + 2]
     product = all("α" <= each <= "ω" for each in (character, following))
@@ -47,6 +49,7 @@ codecs.register_error(_HANDLER, _spell)
 
 
 def spell_out_what_cannot_be_shown() -> None:
+    """Make standard output and error spell out in ASCII any character that their encoding lacks."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors=_HANDLER)
@@ -59,7 +62,7 @@ def as_shown(text: str) -> str:
 
 
 def watched_live() -> bool:
-    """Tell whether standard error reaches a terminal or a notebook. Under mpiexec it is a pipe to the launcher."""
+    """Return whether standard error reaches a terminal or a notebook, directly or through mpiexec's pipe."""
     if sys.stderr.isatty() or launcher.detect() is None:
         return sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")
     destination = ""

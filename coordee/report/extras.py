@@ -1,4 +1,4 @@
-"""Plots and pages that follow a saved result. One that fails costs a warning, and never the result."""
+"""Plots and pages that are added to a saved result. If one fails, there is a warning and the result stays saved."""
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -11,7 +11,7 @@ from coordee.results.result import Result, record_of
 
 
 def draw_each(plots: Mapping[str, Callable[[], object]]) -> list[str]:
-    """Return the names of those that could be made."""
+    """Call each function that writes a file, and return the names of the files that could be written."""
     made, failed = [], dict[str, list[str]]()
     with one_warning_on_glyphs():
         for name, plot in plots.items():
@@ -47,7 +47,7 @@ def add_plots(
 
 
 def add_page(output: Output, results: list[Result]) -> str:
-    """Add the replay to a saved folder, and return the words that point to it."""
+    """Add the replay to a saved folder, and return the end of a sentence that says where it is."""
 
     def write(path: Path) -> None:
         from coordee.report.replay.page import write_page

@@ -1,4 +1,4 @@
-"""Names in scripts that the plots' font lacks."""
+"""The warning about characters, in users' names, that the plots' font lacks."""
 
 import re
 import warnings
@@ -10,7 +10,7 @@ _MISSING_GLYPH = re.compile(r"Glyph (\d+) .*missing from|Matplotlib currently do
 
 @contextmanager
 def one_warning_on_glyphs() -> Iterator[None]:
-    """Matplotlib warns of each character that its font lacks, each time that it is measured."""
+    """Merge Matplotlib's warnings about missing glyphs, which it repeats whenever it measures a text, into one."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", _MISSING_GLYPH.pattern)
         yield
@@ -21,5 +21,5 @@ def one_warning_on_glyphs() -> Iterator[None]:
         elif glyph[1]:
             lacking[chr(int(glyph[1]))] = None
     if lacking:
-        advice = "so boxes stand in; set font.family in your matplotlibrc"
+        advice = "so boxes are drawn instead; set font.family in your matplotlibrc"
         warnings.warn(f"the plots' font lacks {''.join(lacking):.20}, {advice}", stacklevel=1)

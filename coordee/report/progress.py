@@ -18,7 +18,7 @@ _BAR_COLUMNS = 24
 
 @contextmanager
 def _showing(line: Callable[[], str]) -> Iterator[None]:
-    """Redraw a line on a terminal, or add one now and then to a log. A thread does it, since a step can be long."""
+    """Redraw a line on a terminal, or append it periodically to a log. A thread does so, since a step can be long."""
     ended, is_live = threading.Event(), watched_live()
     if is_live:
         expect_progress_lines()
@@ -69,8 +69,8 @@ def solve_progress(name: str) -> Iterator[Watcher]:
 
 @contextmanager
 def sweep_progress(name: str) -> Iterator[Callable[[int, int, str], None]]:
-    """Yield a function of how many are done, of how many, and of what. It shows a bar and the time left."""
-    reports: list[tuple[int, int, str, float]] = []  # the first of this kind, and the newest
+    """Show a progress bar and the time left. Yield the function `show(done, total, what)` that updates them."""
+    reports: list[tuple[int, int, str, float]] = []  # the first report of the current stage, and the latest
 
     def show(done: int, total: int, what: str) -> None:
         reports[bool(reports) and reports[0][2] == what :] = [(done, total, what, time.monotonic())]

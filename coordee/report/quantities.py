@@ -1,10 +1,12 @@
-"""Words and units for the settings and columns that stand on an axis."""
+"""The standard names and units of the settings and columns that can be plotted."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 
 class Quantity(NamedTuple):
+    """The name and unit under which a setting or column is shown."""
+
     words: str
     unit: str = ""
     scale: float = 1.0  # a value is divided by this
@@ -18,51 +20,76 @@ _UNIT_OF_ENDING = {
     **{"_nat_per_j_hz": "nat/J/Hz", "_nat_per_s_hz": "nat/s/Hz", "_bit_per_s": "bit/s", "_bit_per_j": "bit/J"},
     **{"_s": "s", "_hz": "Hz", "_w": "W", "_dbm": "dBm", "_db": "dB", "_m": "m", "_kmh": "km/h", "_bytes": "bytes"},
 }
-_WORDS = {  # by the name without its unit, where that name does not say it
-    **{"ee": "energy efficiency", "ee_bound": "bound on the efficiency", "total_tx_power": "transmit power"},
-    **{"power_max": "power limit of a BS", "latency": "one-way latency", "rate": "rate of each link"},
-    **{"speed": "users' speed", "period": "signalling period", "burst": "mean burst", "min_rate": "floor on each rate"},
-    **{"csi_period": "sounding period", "csi_delay": "delay of a sounding", "csi_error": "error of a sounding"},
-    **{"load": "share of slots with data", "loss": "chance of losing a message", "bits": "bits for each value"},
-    **{"antennas": "antennas at a BS", "user_antennas": "antennas at a user", "users_per_cell": "users in each cell"},
-    **{"header": "header of a message", "radius": "cell radius", "min_distance": "least distance to the BS"},
-    **{
-        "delta": "tolerance δ",
-        "epsilon": "tolerance ε",
-        "init": "start",
-        "pa_inefficiency": "watts drawn for each sent",
-    },
-    **{"max_rounds": "limit on the rounds", "max_work": "limit on the work", "predict": "prediction"},
-    **{"report_users": "users reported on", "delay_rounds": "delay in rounds", "jain_index": "Jain's index"},
-    **{"steady": "steady signalling with headers", "signalling": "signalling with headers"},
-    **{"information_age": "age of the oldest news", "converged": "share of runs that converged"},
-    **{"stalled": "share of runs that stalled", "floors_met": "share of runs that met the floors"},
-    **{"dropout_bs": "BS that drops out", "paper_formula_reals": "reals by the paper's formula"},
+_WORDS = {  # by the name without its unit, where that name is not the standard term
+    "ee": "energy efficiency",
+    "ee_bound": "upper bound on energy efficiency",
+    "total_tx_power": "total transmit power",
+    "power_max": "maximum transmit power per BS",
+    "latency": "one-way latency",
+    "rate": "link rate",
+    "speed": "user speed",
+    "period": "signalling period",
+    "burst": "mean burst duration",
+    "min_rate": "minimum rate per user",
+    "csi_period": "CSI estimation period",
+    "csi_delay": "CSI delay",
+    "csi_error": "CSI error variance",
+    "load": "traffic load",
+    "loss": "message loss probability",
+    "cells": "number of cells",
+    "antennas": "antennas per BS",
+    "user_antennas": "antennas per user",
+    "users_per_cell": "users per cell",
+    "header": "header size",
+    "radius": "cell radius",
+    "min_distance": "minimum BS–user distance",
+    "delta": "tolerance δ",
+    "epsilon": "tolerance ε",
+    "init": "initialisation",
+    "pa_inefficiency": "power amplifier inefficiency",
+    "max_rounds": "maximum number of rounds",
+    "max_work": "computation budget",
+    "predict": "channel prediction",
+    "report_users": "number of users reported",
+    "delay_rounds": "delay in rounds",
+    "jain_index": "Jain's fairness index",
+    "steady": "signalling rate",
+    "signalling": "signalling rate with warm-up",
+    "information_age": "age of information",
+    "answers": "completed solutions",
+    "converged": "fraction of runs converged",
+    "stalled": "fraction of runs stalled",
+    "floors_met": "fraction of runs meeting QoS",
+    "dropout_bs": "BS that drops out",
+    "paper_formula_reals": "reals by the paper's formula",
+    "wiring": "backhaul topology",
 }
-_WHOLE = {
+_WHOLE = {  # by the whole name, where the unit is scaled or is not the name's ending
     "ee_bit_per_j": Quantity("energy efficiency", "Mbit/J", 1e6),
     "sum_rate_bit_per_s": Quantity("sum rate", "Mbit/s", 1e6),
-    "least_rate_bit_per_s": Quantity("least rate", "Mbit/s", 1e6),
+    "least_rate_bit_per_s": Quantity("minimum user rate", "Mbit/s", 1e6),
     "signalling_bits": Quantity("signalling payload", "bits"),
-    "signalling_bits_with_headers": Quantity("signalling with headers", "bits"),
-    "flops_per_s": Quantity("speed of a BS's processor", "flop/s"),
-    "controller_flops_per_s": Quantity("speed of the controller", "flop/s"),
+    "signalling_bits_with_headers": Quantity("signalling overhead", "bits"),
+    "bits": Quantity("quantiser resolution", "bits"),
+    "flops_per_s": Quantity("BS processor speed", "flop/s"),
+    "controller_flops_per_s": Quantity("controller processor speed", "flop/s"),
     "speedup": Quantity("speed-up over one processor"),
-    "bit_budget": Quantity("budget for the payload", "bits"),
-    "bit_budget_with_headers": Quantity("budget with headers", "bits"),
-    "busiest_link_load": Quantity("load on the busiest link", "% of its rate", 0.01),
-    "ee_share_mean": Quantity("mean share of the reference", "%", 0.01),
-    "ee_share_min": Quantity("worst share of the reference", "%", 0.01),
+    "bit_budget": Quantity("payload budget", "bits"),
+    "bit_budget_with_headers": Quantity("signalling budget", "bits"),
+    "busiest_link_load": Quantity("highest link load", "%", 0.01),
+    "ee_share_mean": Quantity("mean ratio to the reference", "%", 0.01),
+    "ee_share_min": Quantity("worst ratio to the reference", "%", 0.01),
 }
 
 
 def quantity_of(name: str) -> Quantity:
+    """Return the name and unit to show for a setting or a column."""
     if name in _WHOLE:
         return _WHOLE[name]
     if name.startswith("links."):
         link, _, setting = name.removeprefix("links.").partition(".")
         general = quantity_of(setting or "backhaul")
-        return general._replace(words=f"{general.words.removesuffix(' of each link')} on {link}")
+        return general._replace(words=f"{general.words} on {link}")
     ending = next((ending for ending in _UNIT_OF_ENDING if name.endswith(ending)), "")
     stem = name.removesuffix(ending)
     return Quantity(_WORDS.get(stem, stem.replace("_", " ")), _UNIT_OF_ENDING.get(ending, ""))
@@ -74,7 +101,7 @@ def time_unit(largest_s: float) -> tuple[str, float]:
 
 
 def short(number: float) -> str:
-    """Return 0.005 or 250 k."""
+    """Return a number with an SI prefix if it is large: 0.005, but 250 k."""
     for size, prefix in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
         if abs(number) >= size:
             return f"{number / size:g} {prefix}"
@@ -82,7 +109,7 @@ def short(number: float) -> str:
 
 
 def short_paths(texts: Sequence[str]) -> dict[str, str]:
-    """Return each text without its folders, save those that tell it from another."""
+    """Return each text without its folders, except those that distinguish it from another."""
 
     def shortest(text: str) -> str:
         others, parts = [f"/{other}" for other in texts if other != text], text.split("/")
@@ -93,7 +120,7 @@ def short_paths(texts: Sequence[str]) -> dict[str, str]:
 
 
 def with_unit(name: str, value: object) -> str:
-    """Return a setting's value as it would be said: 5 ms, or 100 kbit/s."""
+    """Return a setting's value with its unit: 5 ms, or 100 kbit/s."""
     unit = quantity_of(name).unit
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)

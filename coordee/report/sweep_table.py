@@ -6,22 +6,25 @@ from collections.abc import Callable, Iterator, Sequence
 
 from coordee.common.words import counted
 from coordee.report.quantities import with_unit
-from coordee.report.tables import QUEUE, REFERENCE_NOTE, bit_rate, cost_column, duration, print_table
+from coordee.report.tables import QUEUE, REFERENCE_NOTE, bit_rate, cost_column, duration, print_table, speedup_text
 from coordee.results.result import Table
 from coordee.results.scoring import Summary
 
 
 def print_sweep(rows: Table, varied: list[str], tuned: Table) -> None:
+    """Print what `coordee sweep` shows: the means, and the settings that tuning chose."""
     shown, notes = sweep_rows(rows, varied)
     print_table(list(shown[0]), [list(row.values()) for row in shown], len(varied) + 1)
     print("", *notes, sep="\n")
     if choices := [[*_case_cells(row, varied).values(), _choice_text(row)] for row in tuned if row["settings"]]:
         print_table([*varied, "scheme", "tuned to"], choices, len(varied) + 2)
         starred = " * lies at the end of the values tried: vary it to look further."
-        print(f"\nTuned on draws that are not scored.{starred * any(row['at_end_of_range'] for row in tuned)}")
+        starred *= any(row["at_end_of_range"] for row in tuned)
+        print(f"\nTuning used separate draws from those that are evaluated.{starred}")
 
 
 def print_crossings(crossings: Table, reference: str) -> None:
+    """Print the range of a setting over which each scheme reaches the level, from the rows of crossings.csv."""
     rows = [row for row in crossings if row["scheme"] != reference]
     others, along = list(rows[0])[: list(rows[0]).index("scheme")], rows[0]["setting"]
 
@@ -31,7 +34,11 @@ def print_crossings(crossings: Table, reference: str) -> None:
     def cells(row: Summary) -> list[object]:
         if not row["crossings"]:
             found = "throughout" if row["verdict"] == "stays above" else "nowhere"
-            return [*_case_cells(row, others).values(), found, "" if row["is_certain"] else "the draws cannot tell"]
+            return [
+                *_case_cells(row, others).values(),
+                found,
+                "" if row["is_certain"] else "not statistically significant",
+            ]
         found = f"{'up to' if row['verdict'] == 'falls below' else 'from'} {shown(row['value'])}"
         interval = "" if math.isnan(row["low"]) else f"{shown(row['low'])} to {shown(row['high'])}"
         if row["crossings"] > 1:
@@ -40,7 +47,7 @@ def print_crossings(crossings: Table, reference: str) -> None:
             interval = f"{interval}; not certain" if interval else "not certain"
         return [*_case_cells(row, others).values(), found, interval]
 
-    heading = f"keeps {100 * rows[0]['level']:g}% of {reference}, by {along}"
+    heading = f"reaches {100 * rows[0]['level']:g}% of {reference}, by {along}"
     print_table([*others, "scheme", heading, "95% interval"], map(cells, rows), len(others) + 3)
 
 
@@ -49,6 +56,7 @@ def _case_cells(row: Summary, varied: Sequence[str]) -> Summary:
 
 
 def _choice_text(row: Summary) -> str:
+    """Return the tuned settings, with a star on each that lies at the end of the values tried."""
     ends = row["at_end_of_range"].split()
     return ":".join(each + "*" * (each.partition("=")[0] in ends) for each in row["settings"].split(":"))
 
@@ -75,7 +83,7 @@ def sweep_rows(rows: Table, varied: Sequence[str], tuned: Sequence[Summary] = ()
         if "signalling_bit_per_s_mean" in row:
             yield "signalling", mean(cost_column(row), bit_rate)
             if any(each.get("busiest_link_load_mean", 0) >= 0.01 for each in rows):
-                yield "busiest link", mean("busiest_link_load", "{:.0%}".format)
+                yield "max link load", mean("busiest_link_load", "{:.0%}".format)
         else:
             yield "rounds", f"{row['rounds_mean']:,.1f}"
             yield "with headers", round(row["signalling_bits_with_headers_mean"])
@@ -83,14 +91,14 @@ def sweep_rows(rows: Table, varied: Sequence[str], tuned: Sequence[Summary] = ()
         if has("coordination_time_s"):
             yield "time", mean("coordination_time_s", duration)
         if has("speedup"):
-            yield "speed-up", mean("speedup", "{:.2f}".format)
+            yield "speed-up", mean("speedup", speedup_text)
         if "unserved_users_mean" in row:
             yield from (
                 ("unserved", f"{row['unserved_users_mean']:.2f}"),
                 ("Jain", mean("jain_index", "{:.2f}".format)),
             )
         if "floors_met_mean" in row:
-            yield "floors met", mean("floors_met", "{:.0%}".format)
+            yield "QoS met", mean("floors_met", "{:.0%}".format)
         if has("stalled"):
             yield "stalled", mean("stalled", lambda share: round(share * row["draws"]))
         if any(each["converged_mean"] < 1 for each in rows):
@@ -98,7 +106,7 @@ def sweep_rows(rows: Table, varied: Sequence[str], tuned: Sequence[Summary] = ()
 
     compared = any(row["scheme"] != row["reference"] for row in rows)
     paired = " Ratios are paired: every scheme sees the same draws." if compared else ""
-    notes = [f"Means over {counted(rows[0]['draws'], 'draw')}, ± their 95% intervals.{paired}"]
+    notes = [f"Means over {counted(rows[0]['draws'], 'draw')}, ± their 95% confidence intervals.{paired}"]
     if undefined := max(row["draws"] - row.get("jain_index_draws", row["draws"]) for row in rows):
         notes.append(
             f"In up to {counted(undefined, 'draw')} of a row no user has any rate. What is then undefined is left out "
@@ -111,6 +119,7 @@ def sweep_rows(rows: Table, varied: Sequence[str], tuned: Sequence[Summary] = ()
 
 
 def warnings_on_sweep(rows: Table) -> Iterator[str]:
+    """Yield a warning for each scheme that overloads a link at some point."""
     queuing = Counter(row["scheme"] for row in rows if row.get("busiest_link_load_mean", 0) > 1)
     for name, points in queuing.items():
-        yield f"at {counted(points, 'point')}, {name} offers its busiest link more than it can carry, {QUEUE}"
+        yield f"at {counted(points, 'point')}, {name} offers its most loaded link more than its capacity, {QUEUE}"

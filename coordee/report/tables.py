@@ -11,11 +11,11 @@ from coordee.results.result import Table
 from coordee.results.scoring import Summary
 
 _MOST_LINKS_SHOWN = 12
-_DELIVERED = "Rates, powers and signalling are means after the warm-up, with perfect link adaptation."
-_MEND = "a floor mends that, as in --set min_rate_bit_per_s=1e6"
+_MEANS_NOTE = "Rates, powers and signalling are means after the warm-up, with perfect link adaptation."
+_QOS_ADVICE = "a minimum-rate (QoS) constraint prevents that, as in --set min_rate_bit_per_s=1e6"
 NOT_MEASURED = "not measured, since a native run's messages do not cross the emulated backhaul"
-QUEUE = "so a queue grows and the news gets ever older; send less, with period_s or bits"
-REFERENCE_NOTE = "{} is a yardstick: it knows every true channel at once, and for free."
+QUEUE = "so its queue grows and updates arrive ever later; reduce the signalling with period_s or bits"
+REFERENCE_NOTE = "{} is a reference: it has perfect, instantaneous CSI of all channels, with no signalling."
 
 
 def cell_text(value: object) -> str:
@@ -27,7 +27,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_co
 
 
 def table_text(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> str:
-    """Aligned here because importing a table library would add a twentieth to the default run."""
+    """Return a table as aligned text. Importing a table library would add 5% to the default run's time."""
     texts = [[as_shown(cell_text(value)) for value in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
     layout = "   ".join(f"{{:{'<' if i < text_columns else '>'}{width}}}" for i, width in enumerate(widths))
@@ -45,9 +45,9 @@ def as_html(rows: Table, notes: Iterable[str] = ()) -> str:
 
 
 def cost_column(row: Summary) -> str:
-    """Return the measure of signalling, with headers, that a summary or a sweep's row is shown by."""
-    in_time = ("steady_bit_per_s", "signalling_bit_per_s")  # format 2 has only the second
-    return next((name for name in in_time if name in row or f"{name}_mean" in row), "signalling_bits_with_headers")
+    """Return the key of the signalling overhead, with headers, in a summary or a sweep's row."""
+    rate_keys = ("steady_bit_per_s", "signalling_bit_per_s")  # format 2 has only the second
+    return next((name for name in rate_keys if name in row or f"{name}_mean" in row), "signalling_bits_with_headers")
 
 
 def duration(seconds: float) -> str:
@@ -61,9 +61,15 @@ def bit_rate(bit_per_s: float) -> str:
     return f"{bit_per_s / 1e6:,.2f} Mbit/s" if bit_per_s >= 1e6 else f"{bit_per_s / 1e3:.1f} kbit/s"
 
 
+def speedup_text(speedup: float) -> str:
+    """Return a speed-up with two decimals, or with two significant digits if it is too small for those."""
+    return f"{speedup:.2f}" if speedup >= 0.01 or not speedup else f"{speedup:#.2g}"
+
+
 def ending(summary: Summary) -> str:
+    """Return how a run ended, such as "converged after 4 rounds"."""
     if "slots" in summary:
-        answers = f", with {counted(summary['answers'], 'answer')}" if "answers" in summary else ""
+        answers = f", with {counted(summary['answers'], 'completed solution')}" if "answers" in summary else ""
         cut_short = "" if summary["converged"] else f"; NOT converged: stopped by {summary['stopped_by']}"
         return f"{counted(summary['slots'], 'slot')} in {duration(summary['duration_s'])}{answers}{cut_short}"
     state = "converged" if summary["converged"] else f"NOT converged: stopped by {summary['stopped_by']}"
@@ -72,6 +78,7 @@ def ending(summary: Summary) -> str:
 
 
 def print_result(summary: Summary, problem: Problem, where: str) -> None:
+    """Print what `coordee solve` shows. `where` says what the run used, such as "on 4 MPI ranks"."""
     print(f"\n{summary['scheme']} {where}: {ending(summary)}")
     print(f"efficiency  {summary['ee_nat_per_j_hz']:.6g} nat/J/Hz = {summary['ee_bit_per_j'] / 1e6:.5g} Mbit/J")
     print(
@@ -81,9 +88,9 @@ def print_result(summary: Summary, problem: Problem, where: str) -> None:
     if "slots" in summary:
         steady, whole = (bit_rate(summary[name]) for name in ("steady_bit_per_s", "signalling_bit_per_s"))
         print(f"signalling  {steady} with headers after the warm-up, and {whole} over the whole run")
-        ages = (f"{name.removesuffix(' age')}s {age}" for name, age in _ages(summary).items() if age != "-")
+        ages = (f"{name.removesuffix(' age')} {age}" for name, age in _ages(summary).items() if age != "-")
         print(f"mean age    {', '.join(ages)}")
-        print(_DELIVERED)
+        print(_MEANS_NOTE)
     elif summary.get("native"):
         print(f"signalling  {NOT_MEASURED}")
     else:
@@ -93,11 +100,10 @@ def print_result(summary: Summary, problem: Problem, where: str) -> None:
     for line in _on_crashes(summary):
         print(line)
     if summary.get("busiest_wires"):
-        print(f"busiest     {_busiest(summary)}")
+        print(f"link load   {_highest_loads(summary)}")
     if "gap" in summary:
-        print(
-            f"proven      no precoders pass {summary['ee_bound_nat_per_j_hz']:.6g} nat/J/Hz, {summary['gap']:.3%} more"
-        )
+        bound = summary["ee_bound_nat_per_j_hz"]
+        print(f"upper bound {bound:.6g} nat/J/Hz is proven, which is {summary['gap']:.3%} above this result")
     if summary.get("yardstick"):
         print(REFERENCE_NOTE.format(summary["scheme"]))
     rates = summary["user_rate_nat_per_s_hz"]
@@ -109,17 +115,17 @@ def print_result(summary: Summary, problem: Problem, where: str) -> None:
             station = [""] * 3
         if not len(problem.users_of(j)):
             rows.append([*station, "-", "-"])
-    print_table(["BS", "power W", "limit W", "user", "rate Mbit/s"], rows)
+    print_table(["BS", "power (W)", "limit (W)", "user", "rate (Mbit/s)"], rows)
     least, jain = summary["least_rate_bit_per_s"], summary["jain_index"]
-    when_busy = " over a user's busy slots" if "user_busy_share" in summary else ""
+    when_active = " over a user's active slots" if "user_busy_share" in summary else ""
     if jain is None:
         print(f"\nNo user has {'data' if least is None else 'any rate'}, so Jain's index is undefined.")
     else:
-        print(f"\nThe least rate{when_busy} is {least / 1e6:.3f} Mbit/s, and Jain's index {jain:.2f}.")
+        print(f"\nThe minimum user rate{when_active} is {least / 1e6:.3f} Mbit/s, and Jain's index is {jain:.2f}.")
     if summary.get("floors_met"):
-        print("Every user meets its floor.")
+        print("Every user meets its minimum-rate (QoS) constraint.")
     elif summary["unserved_users"] and "floors_met" not in summary:
-        print(f"{summary['unserved_users']} of the {problem.users} users are unserved; {_MEND}.")
+        print(f"{summary['unserved_users']} of the {problem.users} users are unserved; {_QOS_ADVICE}.")
     if not summary.get("native"):
         print_traffic(summary)
     if "profile" in summary:
@@ -129,7 +135,7 @@ def print_result(summary: Summary, problem: Problem, where: str) -> None:
 def _on_crashes(summary: Summary) -> Iterator[str]:
     if summary.get("crashed"):
         yield f"crashed     {', '.join(summary['crashed'])}"
-    yield from (f"for ever    {sentence}" for sentence in summary.get("waiting", ()))
+    yield from (f"blocked     {sentence}" for sentence in summary.get("waiting", ()))
 
 
 def _print_profile(summary: Summary) -> None:
@@ -148,10 +154,10 @@ def _print_profile(summary: Summary) -> None:
         print("Messages and bytes are all that the rank handed to MPI, with the emulator's own envelopes and logs.")
 
 
-def _busiest(summary: Summary) -> str:
+def _highest_loads(summary: Summary) -> str:
     (link, load), *others = summary["busiest_wires"].items()
     then = f"; then {', '.join(f'{name} {100 * share:.3g}%' for name, share in others)}" if others else ""
-    return f"{link} is offered {100 * load:.3g}% of what it can carry{then}"
+    return f"{link} is offered {100 * load:.3g}% of its capacity{then}"
 
 
 def print_traffic(summary: Summary) -> None:
@@ -173,32 +179,32 @@ def print_traffic(summary: Summary) -> None:
     if summary["rounds"] and "s" in signalling["by_kind"]:
         print("The formula counts each quantity once; links carry a copy for each BS that needs it.")
     if signalling["lost_messages"]:
-        print(f"{signalling['lost_messages']:,} messages were lost; {signalling['resent_messages']:,} were resends.")
+        print(f"{signalling['lost_messages']:,} messages were lost; {signalling['resent_messages']:,} were resent.")
     if signalling["free_messages"]:
         print(f"{signalling['free_messages']:,} messages between the controller and its host were free.")
     if summary.get("dropped_out") is False:
         print("The run ended before dropout_round, so no BS dropped out.")
     if "coordination_time_s" in summary:
-        print(f"Coordination takes {duration(summary['coordination_time_s'])} on this backhaul{_path(summary)}.")
+        print(
+            f"Coordination takes {duration(summary['coordination_time_s'])} on this backhaul{_critical_path(summary)}."
+        )
     if summary.get("speedup") is not None:
-        print(f"The speed-up is {summary['speedup']:.2f}, against all the work on the quickest BS alone.")
+        print(f"The speed-up is {speedup_text(summary['speedup'])} over the fastest BS computing alone.")
     if "compute_s_by_node" in summary:
-        print(f"{_hardest_worker(summary).capitalize()}.")
+        print(f"Of all nodes, {_longest_computation(summary)}.")
 
 
-def _path(summary: Summary) -> str:
+def _critical_path(summary: Summary) -> str:
     parts = [
         f"{duration(time_s)} of {name}" for name, time_s in summary.get("critical_path_s", {}).items() if time_s > 5e-8
     ]
     return f": {listed(parts, 5)}" if parts else ""
 
 
-def _hardest_worker(summary: Summary) -> str:
+def _longest_computation(summary: Summary) -> str:
     node, work_s = max(summary["compute_s_by_node"].items(), key=lambda item: item[1])
     share = f", which is {work_s / summary['duration_s']:.1%} of the run" if "slots" in summary else ""
-    return (
-        f"the busiest processor is at {node}: {summary['flops_by_node'][node]:.3g} flops in {duration(work_s)}{share}"
-    )
+    return f"{node} computes longest: {summary['flops_by_node'][node]:.3g} flops in {duration(work_s)}{share}"
 
 
 def print_comparison(summaries: Table, backhauls: Sequence[str] = ()) -> None:
@@ -208,6 +214,7 @@ def print_comparison(summaries: Table, backhauls: Sequence[str] = ()) -> None:
 
 
 def comparison_rows(summaries: Table) -> Table:
+    """Return the cells of a comparison's table, by heading."""
     reference = summaries[0]["ee_nat_per_j_hz"]
     rows = []
     for summary in summaries:
@@ -218,12 +225,12 @@ def comparison_rows(summaries: Table) -> Table:
         }
         row |= _costs(summary)
         if any("speedup" in each for each in summaries):
-            row["speed-up"] = "-" if summary.get("speedup") is None else f"{summary['speedup']:.2f}"
+            row["speed-up"] = "-" if summary.get("speedup") is None else speedup_text(summary["speedup"])
         if "jain_index" in summary:
             least, jain = summary["least_rate_bit_per_s"], summary["jain_index"]
             row |= {
                 "unserved": summary["unserved_users"],
-                "least Mbit/s": "-" if least is None else f"{least / 1e6:.2f}",
+                "min Mbit/s": "-" if least is None else f"{least / 1e6:.2f}",
                 "Jain": "-" if jain is None else f"{jain:.2f}",
             }
         rows.append(row)
@@ -231,24 +238,31 @@ def comparison_rows(summaries: Table) -> Table:
 
 
 def comparison_notes(summaries: Table) -> list[str]:
-    notes = ["Traffic is all that must cross the backhaul once each BS knows its own channels."]
+    """Return the sentences that stand below a comparison's table."""
+    notes = [
+        "Mbit/J is the energy efficiency. Signalling is all that crosses the backhaul once each BS has its local CSI."
+    ]
     if "slots" in summaries[0]:
         notes += [
-            "Signalling counts headers. Ages are of the channels that beams aim by, and of the oldest prices in use.",
-            _DELIVERED,
+            "Signalling includes headers. Ages are of the CSI behind the precoders, and of the oldest prices in use.",
+            _MEANS_NOTE,
         ]
     if any(summary.get("unserved_users") and "floors_met" not in summary for summary in summaries):
-        notes.append(f"Some users are unserved; {_MEND}.")
+        notes.append(f"Some users are unserved; {_QOS_ADVICE}.")
     traffic = [summary["traffic"]["signalling"] for summary in summaries if not summary.get("native")]
     is_forwarded = any(each.get("by_wire", each["by_link"]).keys() != each["by_link"].keys() for each in traffic)
     for summary in summaries:
         name = summary["scheme"]
         if "compute_s_by_node" in summary:
-            notes.append(f"{name}: {_hardest_worker(summary)}." if "slots" in summary else f"{name}{_path(summary)}.")
+            notes.append(
+                f"{name}: {_longest_computation(summary)}."
+                if "slots" in summary
+                else f"{name}{_critical_path(summary)}."
+            )
         if is_forwarded and summary.get("busiest_wires"):
-            notes.append(f"{name}: {_busiest(summary)}.")
+            notes.append(f"{name}: {_highest_loads(summary)}.")
         if "gap" in summary:
-            notes.append(f"{name} proves that no precoders do over {summary['gap']:.3%} better than its own.")
+            notes.append(f"{name} proves that the optimum is at most {summary['gap']:.3%} above its result.")
         if summary.get("yardstick"):
             notes.append(REFERENCE_NOTE.format(name))
         if not summary["converged"]:
@@ -262,7 +276,7 @@ def _costs(summary: Summary) -> Summary:
         return {"rounds": summary["rounds"], "signalling": "not measured"}
     if "slots" in summary:
         return {
-            "answers": summary.get("answers", "-"),
+            "solutions": summary.get("answers", "-"),
             "messages": signalling["messages"],
             "signalling": bit_rate(summary[cost_column(summary)]),
             **_ages(summary),
@@ -278,27 +292,27 @@ def _costs(summary: Summary) -> Summary:
 
 def _ages(summary: Summary) -> dict[str, str]:
     if "channel_age_s" not in summary:  # format 2
-        return {"oldest news": duration(summary["information_age_s"])}
+        return {"information age": duration(summary["information_age_s"])}
     has_prices = summary["information_age_s"] > summary["channel_age_s"] + 1e-12
     return {
-        "channel age": duration(summary["channel_age_s"]),
+        "CSI age": duration(summary["channel_age_s"]),
         "price age": duration(summary["information_age_s"]) if has_prices else "-",
     }
 
 
 def warnings_on(summary: Summary) -> Iterator[str]:
-    """Yield what a reader of this result must not miss."""
+    """Yield the warnings about a result: a stall, an overloaded link, or a violated QoS constraint."""
     name = summary["scheme"]
     if summary.get("stalled") and summary["rounds"]:  # with no rounds, there was no search to stall
-        yield f"{name} has stalled: the same beams at less power are over 1% more efficient; see docs/optimum.md"
+        yield f"{name} has stalled: its precoders are over 1% more efficient at a lower power; see docs/optimum.md"
     yield from queue_warnings(summary)
     if missed := summary.get("users_below_floor"):
         users = ("user " if len(missed) == 1 else "users ") + listed([*map(str, missed)], 20)
-        compromise = "" if "slots" in summary else "; it returns the precoders under which the worst user came nearest"
-        yield (f"{name} left {users} below the floor{compromise}. That is no proof that the floors cannot be met")
+        compromise = "" if "slots" in summary else "; it returns the precoders with the smallest worst-case shortfall"
+        yield f"{name} left {users} below the minimum rate{compromise}. That is no proof that the rates are infeasible"
 
 
 def queue_warnings(summary: Summary) -> Iterator[str]:
     if (load := summary.get("busiest_link_load", 0)) > 1:
         link = "".join(f", {name}," for name in list(summary.get("busiest_wires", ()))[:1])
-        yield f"{summary['scheme']} offers its busiest link{link} {load:.3g} times what it can carry, {QUEUE}"
+        yield f"{summary['scheme']} offers its most loaded link{link} {load:.3g} times its capacity, {QUEUE}"

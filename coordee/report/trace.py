@@ -1,4 +1,8 @@
-"""A run as Trace Events: one track a node, a slice for each send and receipt, an arrow between, and spans of work."""
+"""A run in the Trace Event Format, which Perfetto opens.
+
+Each node has a track, with a slice for each send and receive. An arrow joins the two ends of a message, and each
+interval of computation is a span.
+"""
 
 import math
 from collections import defaultdict
@@ -23,16 +27,17 @@ def _span(began_ns: int, ended_ns: int) -> dict[str, float]:
 
 
 def trace_events(record: Record) -> Iterator[dict[str, Any]]:
+    """Yield the trace events of a run, with times in microseconds."""
     ledger = record.ledger
     times = record.schedule
     yield {"ph": "M", "pid": 1, "name": "process_name", "args": {"name": "backhaul"}}
     for node in range(CONTROLLER, record.problem.cells):
         yield {"ph": "M", "pid": 1, "tid": node + 2, "name": "thread_name", "args": {"name": label(node)}}
 
-    # Messages arrive while a node works, so its work has a track of its own.
+    # Messages arrive while a node computes, so its computation has a track of its own.
     if times.work_intervals:
         yield {"ph": "M", "pid": 2, "name": "process_name", "args": {"name": "processors"}}
-    for node in sorted({spell.node for spell in times.work_intervals}):
+    for node in sorted({interval.node for interval in times.work_intervals}):
         yield {"ph": "M", "pid": 2, "tid": node + 2, "name": "thread_name", "args": {"name": label(node)}}
     free_ns: dict[int, int] = defaultdict(int)
     for node, began_s, ended_s in sorted(times.work_intervals):
@@ -46,7 +51,7 @@ def trace_events(record: Record) -> Iterator[dict[str, Any]]:
     left_ns: dict[int, int] = {}
     for row, is_send in ledger.events():
         sender, receiver = int(ledger["sender"][row]), int(ledger["receiver"][row])
-        node, form = sender if is_send else receiver, ledger.forms[ledger["form"][row]]
+        node, layout = sender if is_send else receiver, ledger.forms[ledger["form"][row]]
         start_ns = round((times.leaves_s if is_send else times.arrives_s)[row] * 1e9)
         slot = max(start_ns, left_ns.get(row, -_SLICE_NS) + _SLICE_NS) // _SLICE_NS
         while slot in taken[node]:
@@ -57,12 +62,12 @@ def trace_events(record: Record) -> Iterator[dict[str, Any]]:
         status = STATUSES[ledger["status"][row]]
         verb = "send" if is_send else "miss" if status == "lost" else "receive"
         place = {"pid": 1, "tid": node + 2, "ts": slot * _SLICE_NS / 1e3, "cat": "signalling"}
-        details = {"from": label(sender), "to": label(receiver), "status": status, "bits": form.size.bits}
+        details = {"from": label(sender), "to": label(receiver), "status": status, "bits": layout.size.bits}
         details["round"] = int(ledger["round"][row])
         yield (
             place
             | _span(slot * _SLICE_NS, (slot + 1) * _SLICE_NS)
-            | {"ph": "X", "name": f"{verb} {form.kind}", "args": details}
+            | {"ph": "X", "name": f"{verb} {layout.kind}", "args": details}
         )
         if ledger["received_tick"][row] != NEVER:
-            yield (place | {"id": row, "name": form.kind} | ({"ph": "s"} if is_send else {"ph": "f", "bp": "e"}))
+            yield (place | {"id": row, "name": layout.kind} | ({"ph": "s"} if is_send else {"ph": "f", "bp": "e"}))

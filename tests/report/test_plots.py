@@ -30,7 +30,7 @@ def test_any_column_is_drawn_against_any_setting_in_the_users_axes(folder):
         if (row["scheme"], row["bits"]) == ("fast", 2)
     ]
     np.testing.assert_allclose(right.lines[0].get_xydata().astype(float), truth)
-    assert right.get_legend().get_texts()[0].get_text() == "fast, bits for each value 2"
+    assert right.get_legend().get_texts()[0].get_text() == "fast, quantiser resolution 2 bits"
     assert sweep.plot(x="signalling_bits_with_headers", y="ee_bit_per_j_mean", ax=left) is figure
     with pytest.raises(coordee.InputError, match="did you mean latency_s"):
         sweep.plot(x="latency")

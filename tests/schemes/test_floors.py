@@ -47,7 +47,7 @@ def test_both_sides_of_the_exact_limit(name):
 
 def test_floors_out_of_reach_name_the_users_and_claim_no_proof():
     ran = cli("solve", "--scheme", "dinkelbach", "--set", "min_rate_bit_per_s=0,0,0,1e9,0,0")
-    assert ran.status == 0 and "left user 3 below the floor" in ran.err and "no proof" in ran.err
+    assert ran.status == 0 and "left user 3 below the minimum rate" in ran.err and "no proof" in ran.err
 
 
 def test_floors_hold_over_mpi_on_an_impaired_backhaul():

@@ -114,7 +114,7 @@ def test_central_is_one_round_trip_old_and_silence_is_fresh():
 
 def test_signalling_is_what_the_links_carried_and_a_queue_is_told_of():
     thin = {"solver": "fast", "speed_kmh": 3, "duration_s": 0.05, "latency_s": 0.001, "rate_bit_per_s": 1e5}
-    with pytest.warns(UserWarning, match="33.9 times what it can carry"):
+    with pytest.warns(UserWarning, match="33.9 times its capacity"):
         summary = coordee.solve("macro", "central", **thin).summary()
     report_bits = 128 * 6 * 4 + 320
     assert summary["busiest_link_load"] == pytest.approx(report_bits * 1000 / 1e5)

@@ -92,7 +92,7 @@ def test_ranks_and_growing_give_the_same_files_and_tuning_cannot_be_switched(sch
     command = ["sweep", "--set", "cells=1", "--set", "users_per_cell=1", "--scheme", f"uncoordinated,{scheme}"]
     whole = [*command, "--tune", "--crossing", 0.5, "--vary", "power_max_dbm=30,60", "--draws", 3, "--out"]
     ran = mpi_cli(3, *whole, tmp_path / "ranks")
-    assert ran.status == 0 and "tuned to" in ran.out and "keeps 50% of uncoordinated" in ran.out
+    assert ran.status == 0 and "tuned to" in ran.out and "reaches 50% of uncoordinated" in ran.out
     first = [*command, "--jobs", 1, "--vary", "power_max_dbm=60", "--draws", 2, "--out", tmp_path / "grown"]
     assert cli(*first, "--tune").status == 0
     assert "tuning was keeping the best, and is now off" in cli(*first).error()

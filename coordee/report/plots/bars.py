@@ -1,4 +1,4 @@
-"""Where the signalling goes: a bar for each scheme."""
+"""Bar charts of the signalling overhead, with a bar for each scheme."""
 
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,7 @@ _MOST_BARS = 40
 
 
 def plot_bits_by_kind(names: Sequence[str], kinds: Sequence[Mapping[str, float]], target: Target = None) -> Figure:
-    """Schemes differ by factors of thousands, so a bar shows shares, and its total stands beside it."""
+    """Plot each kind's share of the bits, with the total beside the bar, since totals differ by factors of 1000."""
     names, kinds = names[:_MOST_BARS], _with_few_kinds(kinds[:_MOST_BARS])
     totals = np.array([sum(each.values()) for each in kinds], float)
     with sheet_for(target, "Signalling by kind of value", height=_height(names)) as sheet:
@@ -38,13 +38,13 @@ def plot_bits_by_kind(names: Sequence[str], kinds: Sequence[Mapping[str, float]]
             left += shares
         for row, total in enumerate(totals):
             axes.annotate(
-                f"{_rounded(total)}bit" if total else "nothing",
+                f"{_rounded(total)}bit" if total else "none",
                 (100 if total else 0, row),
                 (3, 0),
                 textcoords="offset points",
                 va="center",
             )
-        axes.set(xlabel="share of the bits sent (%)", xlim=(0, 100))
+        axes.set(xlabel="share of the signalling overhead (%)", xlim=(0, 100))
         _name_bars(axes, names)
     return sheet.figure
 
@@ -63,7 +63,7 @@ def _with_few_kinds(bars: Sequence[Mapping[str, float]]) -> list[dict[str, float
 
 
 def plot_busiest_links(names: Sequence[str], amounts: Sequence[float], unit: str, target: Target = None) -> Figure:
-    with sheet_for(target, "What each scheme offers its busiest wire, with headers", height=_height(names)) as sheet:
+    with sheet_for(target, "Traffic offered to the most loaded link, with headers", height=_height(names)) as sheet:
         (axes,) = sheet.panels
         axes.barh(range(len(names)), amounts, color=tint(COLOURS[0], 0.6), edgecolor="#333333", linewidth=0.4)
         if sent := [amount for amount in amounts if amount]:
@@ -72,13 +72,13 @@ def plot_busiest_links(names: Sequence[str], amounts: Sequence[float], unit: str
         for row, amount in enumerate(amounts):
             place = (amount or axes.get_xlim()[0], row)
             axes.annotate(
-                _rounded(amount).strip() if amount else "nothing",
+                _rounded(amount).strip() if amount else "none",
                 place,
                 (3, 0),
                 textcoords="offset points",
                 va="center",
             )
-        axes.set_xlabel(f"offered to the busiest wire, carried or not ({unit})")
+        axes.set_xlabel(f"traffic on the most loaded link ({unit})")
         _name_bars(axes, names)
     return sheet.figure
 

@@ -18,7 +18,9 @@ def plot_comparison(results: Sequence[Result], target: Target = None) -> Figure:
     """Plot the best efficiency reached so far against the bits and the time spent."""
     if record_of(results[0]).timeline:
         return plot_over_time(results, target)
-    with sheet_for(target, "What coordination costs and what it buys; a marker is a scheme's answer", 2) as sheet:
+    with sheet_for(
+        target, "Energy efficiency against the cost of coordination; a marker is a final result", 2
+    ) as sheet:
         for index, result in enumerate(results):
             record, summary = record_of(result), result.summary()
             bits, seconds, efficiency = best_so_far(record, summary)
@@ -29,25 +31,25 @@ def plot_comparison(results: Sequence[Result], target: Target = None) -> Figure:
                     axes.plot(*curve, drawstyle="steps-post", markevery=[-1], label=summary["scheme"], **look(index))
                 else:
                     level = look(index, marker="", linewidth=0.9)
-                    axes.axhline(mbit_per_j[-1], label=f"{summary['scheme']} (sends nothing)", **level)
+                    axes.axhline(mbit_per_j[-1], label=f"{summary['scheme']} (no signalling)", **level)
         backhaul = record.options.backhaul
         backhaul = backhaul or ("this backhaul" if "coordination_time_s" in summary else "an ideal backhaul")
-        labels = ("signalling with headers (bits)", f"simulated time on {backhaul} (s)")
+        labels = ("signalling overhead (bits)", f"simulated time on {backhaul} (s)")
         for axes, label in zip(sheet.panels, labels, strict=False):
             log_scale(axes, "x")
-            axes.set(xlabel=label, ylabel="best efficiency so far (Mbit/J)")
+            axes.set(xlabel=label, ylabel="energy efficiency (Mbit/J)")
     return sheet.figure
 
 
 def plot_over_time(results: Sequence[Result], target: Target = None) -> Figure:
     first = record_of(results[0])
     assert first.timeline
-    with sheet_for(target, f"Efficiency over time, in windows of {delivered(first)[2] * 1e3:g} ms") as sheet:
+    with sheet_for(target, f"Energy efficiency over time, in windows of {delivered(first)[2] * 1e3:g} ms") as sheet:
         (axes,) = sheet.panels
         for index, result in enumerate(results):
             record, summary = record_of(result), result.summary()
             seconds, efficiency, _ = delivered(record)
-            label = f"{summary['scheme']} (yardstick)" if "yardstick" in summary else summary["scheme"]
+            label = f"{summary['scheme']} (reference)" if "yardstick" in summary else summary["scheme"]
             axes.plot(
                 seconds,
                 in_bits(efficiency, record.problem.bandwidth_hz) / 1e6,
@@ -56,7 +58,7 @@ def plot_over_time(results: Sequence[Result], target: Target = None) -> Figure:
                 **look(index),
             )
         axes.axvspan(0, first.timeline.warmup_slots * first.timeline.slot_s, color="#00000010", label="warm-up")
-        axes.set(xlabel="simulated time (s)", ylabel="delivered efficiency (Mbit/J)", ylim=(0, None))
+        axes.set(xlabel="simulated time (s)", ylabel="energy efficiency (Mbit/J)", ylim=(0, None))
     return sheet.figure
 
 
@@ -65,7 +67,7 @@ def plot_kinds(results: Sequence[Result], target: Target = None) -> Figure:
 
 
 def plot_links(results: Sequence[Result], target: Target = None) -> Figure:
-    """Plot what each scheme offers its busiest wire: in all, or in time for each second."""
+    """Plot the traffic that each scheme offers its most loaded link: in bits, or in bit/s if time-varying."""
     names, amounts = [], []
     for result in results:
         summary, record = result.summary(), record_of(result)

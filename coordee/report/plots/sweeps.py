@@ -46,13 +46,11 @@ def _column(rows: Table, varied: Sequence[str], name: str) -> str:
 
 
 def _quantity(rows: Table, name: str) -> Quantity:
-    return (
-        Quantity(f"efficiency against {rows[0]['reference']}", "%", 0.01) if name == "ee_ratio" else quantity_of(name)
-    )
+    return Quantity("relative energy efficiency", "%", 0.01) if name == "ee_ratio" else quantity_of(name)
 
 
-class _Along:
-    """One axis: where each row stands on it."""
+class _PlotAxis:
+    """One axis of a plot: its scale, its ticks, and the position of each row on it."""
 
     def __init__(self, rows: Table, name: str) -> None:
         self._name, self._quantity = name, _quantity(rows, name)
@@ -124,31 +122,34 @@ def plot_sweep(
     ys = [_column(rows, varied, y)] if y else ["ee_bit_per_j", cost_column(rows[0])]
     if not y and any(row["coordination_time_s_mean"] > 0 for row in rows):
         ys.append("coordination_time_s")
-    others, across = [name for name in varied if name != x] if x in (*varied, "scheme") else varied[1:], _Along(rows, x)
+    others, across = (
+        [name for name in varied if name != x] if x in (*varied, "scheme") else varied[1:],
+        _PlotAxis(rows, x),
+    )
     curves: Curves = {}
     for row in rows:
         curves.setdefault((row["scheme"], tuple(row[name] for name in others)), []).append(row)
     schemes = list(dict.fromkeys(scheme for scheme, _ in curves))
     groups = list(dict.fromkeys(group for _, group in curves))
-    felt_by = {scheme: _felt(curves, scheme, others, ys) for scheme in schemes}
+    relevant_to = {scheme: _relevant_settings(curves, scheme, others, ys) for scheme in schemes}
 
-    with sheet_for(target, f"{_title(rows)}, with 95% intervals", len(ys)) as sheet:
+    with sheet_for(target, f"{_title(rows)}, with 95% confidence intervals", len(ys)) as sheet:
         for axes, name in zip(sheet.panels, ys, strict=False):
-            upward, colours = _Along(rows, name), {}
+            upward, colours = _PlotAxis(rows, name), {}
             for (scheme, group), unsorted in curves.items():
-                felt = felt_by[scheme]
-                if any(group[n] != groups[0][n] for n, other in enumerate(others) if other not in felt):
+                relevant = relevant_to[scheme]
+                if any(group[n] != groups[0][n] for n, other in enumerate(others) if other not in relevant):
                     continue
                 chosen = [unsorted[n] for n in np.argsort(across.places(unsorted), kind="stable")]
                 style = sheet.look(schemes.index(scheme))
-                if felt:  # one scheme's curves differ in their lines, or markers where none is drawn
+                if relevant:  # one scheme's curves differ in their lines, or markers where none is drawn
                     shown, trait = sheet.look(groups.index(group)), "linestyle" if across.is_numeric else "marker"
                     is_plain = len(schemes) == 1 or len(groups) > len(LINES)
                     style |= {key: shown[key] for key in (("color", trait) if is_plain else (trait,))}
                 colours[scheme, group] = style["color"]
                 style |= {} if across.is_numeric else {"linestyle": "none"}
                 places = across.places(chosen), upward.places(chosen)
-                label = sheet.label(name_of(chosen[0], felt), source)
+                label = sheet.label(name_of(chosen[0], relevant), source)
                 if across.is_logarithmic and np.isnan(places[0]).all():  # such as the bits of a scheme that sends none
                     axes.axhline(
                         places[1].mean(), label=f"{label} (at 0)", color=style["color"], linestyle=style["linestyle"]
@@ -164,9 +165,9 @@ def plot_sweep(
     return sheet.figure
 
 
-def _felt(curves: Curves, scheme: str, others: Sequence[str], columns: Sequence[str]) -> list[str]:
+def _relevant_settings(curves: Curves, scheme: str, others: Sequence[str], columns: Sequence[str]) -> list[str]:
     """Return those of the other settings that change what is drawn of a scheme."""
-    felt = []
+    relevant = []
     for n, name in enumerate(others):
         drawn: dict[tuple[object, ...], set[str]] = {}
         for (label, group), rows in curves.items():
@@ -174,8 +175,8 @@ def _felt(curves: Curves, scheme: str, others: Sequence[str], columns: Sequence[
                 numbers = [row.get(key) for row in rows for column in columns for key in (column, f"{column}_mean")]
                 drawn.setdefault(group[:n] + group[n + 1 :], set()).add(repr(numbers))
         if any(len(each) > 1 for each in drawn.values()):
-            felt.append(name)
-    return felt
+            relevant.append(name)
+    return relevant
 
 
 def _mark(
@@ -192,7 +193,7 @@ def _mark(
 
 
 def plot_tradeoff(rows: Table, varied: Sequence[str], target: Target = None, source: str = "") -> Figure:
-    """Plot efficiency against signalling. The front joins the points that nothing cheaper beats."""
+    """Plot efficiency against signalling. The Pareto front joins the points that no cheaper point beats."""
     cost = cost_column(rows[0])
     costs, gains = (np.array([row[f"{each}_mean"] for row in rows]) for each in (cost, "ee_bit_per_j"))
     schemes, gains = list(dict.fromkeys(row["scheme"] for row in rows)), gains / 1e6
@@ -207,7 +208,7 @@ def plot_tradeoff(rows: Table, varied: Sequence[str], target: Target = None, sou
                 )
             else:
                 lines = [axes.axhline(level, **sheet.look(kind, marker="")) for level in np.unique(gains[own])]
-                lines[0].set_label(sheet.label(f"{scheme} (sends nothing)", source))
+                lines[0].set_label(sheet.label(f"{scheme} (no signalling)", source))
         order = np.lexsort((-gains, costs))
         front = [n for place, n in enumerate(order) if costs[n] > 0 and gains[n] > gains[order[:place]].max(initial=-1)]
         rings = {"markersize": 8 if sheet.in_print else 12, "markerfacecolor": "none", "linewidth": 0.8}
@@ -217,21 +218,21 @@ def plot_tradeoff(rows: Table, varied: Sequence[str], target: Target = None, sou
             "-o",
             color="#555555",
             drawstyle="steps-post",
-            label=sheet.label("the front", source),
+            label=sheet.label("Pareto front", source),
         )[0].set(**rings)
         if costs.any():
             log_scale(axes, "x")
         axes.set(xlabel=quantity_of(cost).label, ylabel=quantity_of("ee_bit_per_j").label)
         for n in dict.fromkeys([*front, *np.flatnonzero(costs).tolist()]) if varied else ():
             text = ", ".join(with_unit(name, rows[n][name]) for name in varied)
-            label = _ShyLabel(
+            label = _PointLabel(
                 text, (costs[n], gains[n]), _LABEL_OFFSET_PT, textcoords="offset points", fontsize="x-small"
             )
             axes.add_artist(label).set_in_layout(False)
     return sheet.figure
 
 
-class _ShyLabel(Annotation):
+class _PointLabel(Annotation):
     """A label that keeps inside the axes and gives way to those before it. Sizes are known only when it is drawn."""
 
     def draw(self, renderer: RendererBase) -> None:
@@ -250,7 +251,7 @@ class _ShyLabel(Annotation):
 def plot_rates(
     rows: Table, varied: Sequence[str], rates: Sequence[Sequence[float]], target: Target = None, source: str = ""
 ) -> Figure:
-    with sheet_for(target, "How rates are spread over the users") as sheet:
+    with sheet_for(target, "Distribution of the users' rates") as sheet:
         (axes,), shares = sheet.panels, np.linspace(0, 1, 201)
         for kind, (row, sample) in enumerate(zip(rows[:_MOST_CURVES], rates, strict=False)):
             axes.plot(
@@ -260,7 +261,7 @@ def plot_rates(
                 label=sheet.label(name_of(row, varied), source),
                 **sheet.look(kind),
             )
-        axes.set(xlabel="a user's rate (Mbit/s)", ylabel="share of users at or below it", ylim=(0, 1))
+        axes.set(xlabel="user rate (Mbit/s)", ylabel="empirical CDF", ylim=(0, 1))
     return sheet.figure
 
 
@@ -269,7 +270,7 @@ def plot_convergence(
 ) -> Figure:
     """`curves` has each row's mean efficiency at the checkpoints, for each of the history's columns to draw."""
     labels = {history.BY_ROUNDS: "rounds", history.BY_BITS: quantity_of("signalling_bits_with_headers").label}
-    with sheet_for(target, f"{_title(rows)}; a run that has ended keeps its answer", len(curves)) as sheet:
+    with sheet_for(target, f"{_title(rows)}; a run that has ended keeps its final value", len(curves)) as sheet:
         for axes, (column, means) in zip(sheet.panels, curves.items(), strict=False):
             spent = history.CHECKPOINTS[column][: max(2, *map(len, means))]
             for kind, (row, mean) in enumerate(zip(rows[:_MOST_CURVES], means, strict=False)):
@@ -280,5 +281,5 @@ def plot_convergence(
             elif spent[-1] > WIDE_RANGE:
                 axes.set_xscale("symlog", linthresh=1, linscale=0.4)  # round 0 is the start
                 short_ticks(axes.xaxis)
-            axes.set(xlabel=labels[column], ylabel="best efficiency so far (Mbit/J)", xlim=(spent[0], None))
+            axes.set(xlabel=labels[column], ylabel="energy efficiency (Mbit/J)", xlim=(spent[0], None))
     return sheet.figure

@@ -1,4 +1,4 @@
-"""A run's timeline: a row for each node, with its work, its waiting and its messages."""
+"""A run's timeline: a row for each node, with its computation, its waiting and its messages."""
 
 import textwrap
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from coordee.report.quantities import time_unit
 from coordee.results.result import Record, Result, record_of
 
 _MOST_PANELS, _MOST_NAMES = 4, 20
-_MESSAGES_A_BS, _SPELLS_A_NODE = 24, 12  # by default it shows the run until there have been so many
+_MESSAGES_PER_BS, _INTERVALS_PER_NODE = 24, 12  # by default it shows the run until there have been so many
 
 
 def plot_timeline(
@@ -24,7 +24,9 @@ def plot_timeline(
 ) -> Figure:
     shown = [result for result in results if "yardstick" not in result.summary()][:_MOST_PANELS] or results[:1]
     height = 0.55 + 0.05 * min(record_of(shown[0]).problem.cells, _MOST_NAMES)
-    with sheet_for(target, "Who works, and who waits", len(shown), height, is_stacked=True) as sheet:
+    with sheet_for(
+        target, "Computation, waiting and messages at each node", len(shown), height, is_stacked=True
+    ) as sheet:
         for axes, result in zip(sheet.panels, shown, strict=False):
             record = record_of(result)
             from_s, to_s = span_s or (0.0, _opening_s(record))
@@ -39,7 +41,7 @@ def _opening_s(record: Record) -> float:
     times, cells = record.schedule, record.problem.cells
     arrivals_s = np.sort(times.arrives_s[record.ledger.signalling])
     ends_s = sorted(each.ended_s for each in times.work_intervals)
-    limits_s = [*arrivals_s[_MESSAGES_A_BS * cells :][:1], *ends_s[_SPELLS_A_NODE * cells :][:1]]
+    limits_s = [*arrivals_s[_MESSAGES_PER_BS * cells :][:1], *ends_s[_INTERVALS_PER_NODE * cells :][:1]]
     return float(min([*limits_s, times.coordination_time_s])) or 1e-3
 
 
@@ -47,14 +49,14 @@ def _draw(axes: Axes, record: Record, from_s: float, to_s: float) -> None:
     times, ledger, nodes = record.schedule, record.ledger, record.backhaul.nodes
     unit, unit_s = time_unit(to_s)
     axes.barh(nodes, (to_s - from_s) / unit_s, 0.5, from_s / unit_s, color="#ececec", label="waiting")
-    spells = [each for each in times.work_intervals if each.ended_s > from_s and each.began_s < to_s]
-    rows, began, ended = np.reshape(spells, (-1, 3)).T
+    intervals = [each for each in times.work_intervals if each.ended_s > from_s and each.began_s < to_s]
+    rows, began, ended = np.reshape(intervals, (-1, 3)).T
     axes.barh(
-        rows, (ended - began) / unit_s, 0.5, began / unit_s, color=COLOURS[0], label="computing" if spells else ""
+        rows, (ended - began) / unit_s, 0.5, began / unit_s, color=COLOURS[0], label="computing" if intervals else ""
     )
     is_shown = ledger.signalling & (times.arrives_s >= from_s) & (times.ready_s <= to_s)
     ends = np.stack([times.ready_s / unit_s, ledger["sender"], times.arrives_s / unit_s, ledger["receiver"]], axis=1)
-    for name, style, is_lost in (("a message", "-", False), ("a lost message", ":", True)):
+    for name, style, is_lost in (("message", "-", False), ("lost message", ":", True)):
         if len(lines := ends[is_shown & ((ledger["status"] == LOST) == is_lost)].reshape(-1, 2, 2)):
             look = {"colors": COLOURS[1], "linewidths": 0.7, "linestyles": style, "label": name}
             axes.add_collection(LineCollection(list(lines), **look))  # type: ignore[arg-type]

@@ -1,4 +1,4 @@
-"""The map of which scheme delivers most, over two varied settings."""
+"""The map of the scheme with the highest energy efficiency, over two varied settings."""
 
 import math
 import textwrap
@@ -23,7 +23,7 @@ def plot_map(rows: Table, x: str, y: str, target: Target = None) -> Figure:
     has_shares = not all(math.isnan(row["winner_share"]) for row in rows)
     measure = "share of the genie's efficiency" if has_shares else "efficiency in Mbit/J"
     winners = sorted({row["winner"] for row in rows if not row["tied_with"]})
-    with sheet_for(target, f"Who delivers most, and its {measure}\nMeans over {rows[0]['draws']:,} draws") as sheet:
+    with sheet_for(target, f"The best scheme, and its {measure}\nMeans over {rows[0]['draws']:,} draws") as sheet:
         (axes,), side, listed = sheet.panels, max(len(xs), len(ys)), set[str]()
         for row in rows:
             column, line = xs.index(row[x]), ys.index(row[y])

@@ -1,4 +1,4 @@
-"""The backhaul's graph, with the load on each wire."""
+"""The backhaul topology, with the load on each direction of each link."""
 
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -33,7 +33,7 @@ def plot_wiring(results: Sequence[Result], target: Target = None) -> Figure:
         for axes, result in zip(sheet.panels, shown, strict=True):
             _draw(axes, record_of(result), top_percent)
             axes.set_title(textwrap.fill(result.summary()["scheme"], 44), fontsize="medium")
-        scale, label = ScalarMappable(Normalize(0, top_percent), _COLOURS), "offered (% of the link's rate)"
+        scale, label = ScalarMappable(Normalize(0, top_percent), _COLOURS), "offered load (% of link rate)"
         sheet.panels[0].figure.colorbar(
             scale, ax=sheet.panels, location="bottom", shrink=0.6, aspect=30, pad=0.01, label=label
         )
@@ -41,7 +41,7 @@ def plot_wiring(results: Sequence[Result], target: Target = None) -> Figure:
 
 
 def _draw(axes: Axes, record: Record, top_percent: float) -> None:
-    """A hub, ring or chain is drawn whole. Of any other wiring, only the links that carry messages are."""
+    """A hub, ring or chain is drawn whole. Of any other topology, only the links that carry messages are."""
     wiring, loads = record.backhaul.wiring, record.schedule.loads
     is_whole = record.options.wiring in ("hub", "ring", "chain")
     links = sorted(wiring.links if is_whole else filter(loads.get, loads), key=lambda link: loads.get(link, 0))
