@@ -24,6 +24,7 @@ from coordee.ranks.pool import RankPool
 from coordee.report.tables import queue_warnings
 from coordee.report.views import Comparison, Result
 from coordee.results import compare_folder, remarks, run_folder, scoring, solving
+from coordee.results.labels import checked_label, with_label
 from coordee.results.outputs import Output
 from coordee.results.repeating import changes_since
 from coordee.schemes import registry
@@ -141,6 +142,7 @@ def solve(
     comm: Any = None,
     native: bool | None = None,
     profile: bool | None = None,
+    label: str | None = None,
     axes: str | Sequence[str] | None = None,
     variable: str | None = None,
     serving: Any = None,
@@ -173,6 +175,9 @@ def solve(
     profile : bool, optional
         Measure each real rank's wall-clock time and what it sends through MPI, and add them to the summary under
         ``"profile"``.
+    label : str, optional
+        The name under which tables, plots and the replay show the scheme. If the scheme has a setting of its own
+        called ``label``, this is that setting instead.
     axes, variable, serving, conjugate, values, users, busy : optional
         How to read your own channels and traffic; see `load_problem`.
     **settings
@@ -209,9 +214,11 @@ def solve(
 
     def lead(pool: RankPool | None) -> Result:
         how = Reading(axes, variable, serving, conjugate, values, users)
-        own, flags = registry.find(scheme).accepts.own_settings, {"native": native, "profile": profile}
+        own = registry.find(scheme).accepts.own_settings
+        flags: dict[str, object] = {"native": native, "profile": profile, "label": label}
         for name in own.keys() & flags.keys():  # a scheme's own setting keeps its name
             settings.update({} if (value := flags.pop(name)) is None else {name: value})
+        shown_as = None if flags.get("label") is None else checked_label(label)
         source, merged = _opened(problem, how, settings, busy, own)
         given = source.problem(merged)
         _warn(source.remarks(given, merged), stacklevel=5)
@@ -221,6 +228,7 @@ def solve(
         result = solving.solve(
             given, scheme, merged, pool, native=bool(flags.get("native")), profile=bool(flags.get("profile"))
         )
+        result = with_label(result, shown_as)
         _warn(result._remarks, stacklevel=5)
         _warn([*changes_since(source, merged, result), *map(warning, queue_warnings(result.summary()))], stacklevel=5)
         return _public_result(result, source.name, problem, busy)
@@ -237,7 +245,7 @@ def _public_result(result: Any, input_name: str, *inputs: object) -> Result:
 
 def compare(
     source: Any = "macro",
-    schemes: Sequence[Any] | str | None = None,
+    schemes: Sequence[Any] | Mapping[str, Any] | str | None = None,
     *,
     comm: Any = None,
     axes: str | Sequence[str] | None = None,
@@ -255,9 +263,10 @@ def compare(
     ----------
     source : Problem, str, path or array_like, optional
         A `Problem`, or anything that `load_problem` takes.
-    schemes : sequence or str, optional
+    schemes : sequence, mapping or str, optional
         The schemes, each as `solve` takes it, or their names separated by commas. A name may carry settings for that
-        scheme alone, as in ``"fast:bits=6"``. The default is the paper's scheme and a set of baselines.
+        scheme alone, as in ``"fast:bits=6"``. The default is the paper's scheme and a set of baselines. A mapping
+        gives each scheme a label for tables, plots and the replay, as in ``{"Pricing, coarse": "fast:bits=4"}``.
     comm : mpi4py.MPI.Intracomm, optional
         As in `solve`. With it, the schemes must be names or files.
     axes, variable, serving, conjugate, values, users, busy : optional
@@ -288,13 +297,16 @@ def compare(
     def lead(pool: RankPool | None) -> Comparison:
         from coordee.report.progress import solve_progress
         from coordee.study.comparing import ComparisonPlan
-        from coordee.study.entries import own_settings_of
+        from coordee.study.entries import own_settings_of, user_labels, without_labels
 
         how = Reading(axes, variable, serving, conjugate, values, users)
-        own = own_settings_of(list(registry.BUILT_IN) if schemes is None else schemes)
+        listed, labels = without_labels(schemes)
+        own = own_settings_of(list(registry.BUILT_IN) if listed is None else listed)
         opened, merged = _opened(source, how, settings, busy, own)
         problem = opened.problem(merged)
-        comparison = ComparisonPlan.of(problem, merged, schemes)
+        comparison = ComparisonPlan.of(problem, merged, listed)
+        pairs = zip(comparison.schemes, labels, strict=False)
+        comparison = replace(comparison, user_labels=user_labels(comparison.schemes, pairs))
         if pool and not all(isinstance(entry.reference, str | registry.SchemeFile) for entry, _, _ in comparison.runs):
             raise InputError("with comm, compare takes schemes by name or as files")
         _warn(opened.remarks(problem, merged), stacklevel=5)
@@ -366,7 +378,7 @@ def sweep(
     *,
     out: str | os.PathLike[str],
     vary: Mapping[str, Sequence[Any]] | None = None,
-    schemes: Sequence[Any] | str = ("paper",),
+    schemes: Sequence[Any] | Mapping[str, Any] | str = ("paper",),
     draws: int | None = None,
     comm: Any = None,
     jobs: int | None = None,
@@ -398,8 +410,8 @@ def sweep(
         The sweep folder, which receives the tables and the plots.
     vary : mapping of str to sequence, optional
         The values of each varied setting. Every combination is one point of the grid.
-    schemes : sequence or str, optional
-        The schemes, as in `compare`.
+    schemes : sequence, mapping or str, optional
+        The schemes, as in `compare`. Changing their labels solves nothing again.
     draws : int, optional
         The number of channel draws at each point. By default, all that a channel file holds.
     comm : mpi4py.MPI.Intracomm, optional
@@ -454,12 +466,13 @@ def sweep(
 
     def lead(pool: RankPool | None) -> "Sweep":
         from coordee.study.design import Design
-        from coordee.study.entries import own_settings_of
+        from coordee.study.entries import own_settings_of, user_labels, without_labels
         from coordee.study.sweeping import Sweeper
         from coordee.study.workers import Workers
         from coordee.sweeps import draw_plots, run_sweep
 
-        how, own = Reading(axes, variable, serving, conjugate, values, users), own_settings_of(schemes)
+        listed, labels = without_labels(schemes)
+        how, own = Reading(axes, variable, serving, conjugate, values, users), own_settings_of(listed)
         asked = {
             "history": history,
             "messages": messages,
@@ -471,7 +484,7 @@ def sweep(
             if asked[name] is not (False if name == "history" else None):
                 settings[name] = asked.pop(name)
         opened, merged = _opened(source, how, settings, busy, own)
-        design = Design.of(opened, merged, vary or {}, schemes, draws)
+        design = Design.of(opened, merged, vary or {}, listed, draws)
         if asked.get("tune") or asked.get("tune_keeping") is not None:
             design = design.tuned(asked.get("tune_keeping"), takes_all_draws=draws is None)
         first = design.cases[0].settings
@@ -487,6 +500,7 @@ def sweep(
             keeps_history,
             crossing=level,
             passes_messages=bool(asked.get("messages")),
+            user_labels=user_labels(design.labels, zip(design.labels, labels, strict=False)),
         )
         rows, _ = run_sweep(sweeper, output)
         draw_plots(rows)

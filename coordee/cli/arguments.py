@@ -130,6 +130,17 @@ def add_jobs(command: argparse.ArgumentParser) -> None:
     )
 
 
+def add_labels(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--label",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("SCHEME", "TEXT"),
+        help="show one of the schemes under this name, as in --label fast:bits=4 'Pricing, coarse'; may be repeated",
+    )
+
+
 def add_format(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--format",

@@ -4,6 +4,7 @@ import argparse
 import json
 import sys
 from contextlib import redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 
 from coordee.cli import arguments
@@ -17,6 +18,7 @@ from coordee.results import compare_folder
 from coordee.results.backhaul_text import backhaul_lines
 from coordee.schemes.registry import COMPARED_WHEN_STATIC
 from coordee.study.comparing import ComparisonPlan
+from coordee.study.entries import user_labels
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
@@ -28,6 +30,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     )
     command.add_argument("--out", type=Path, metavar="DIR", help="the folder for each run, the table and the plots")
     command.add_argument("--report", action="store_true", help="add report.html, an interactive replay, to that folder")
+    arguments.add_labels(command)
     arguments.add_format(command)
     arguments.add_overwrite(command)
     command.add_argument("--json", action="store_true", help="print the list of summaries as JSON")
@@ -42,6 +45,7 @@ def run(parsed: argparse.Namespace, pool: RankPool | None) -> None:
     source, settings = arguments.opened_input(parsed)
     problem = source.problem(settings)
     comparison = ComparisonPlan.of(problem, settings, parsed.scheme or None)
+    comparison = replace(comparison, user_labels=user_labels(comparison.schemes, parsed.label))
     arguments.announce(source, problem, settings, parsed.json)
     arguments.notice_idle_ranks(pool, problem.cells)
     for note in comparison.notes:

@@ -15,6 +15,7 @@ from coordee.report import extras
 from coordee.report.progress import solve_progress
 from coordee.report.tables import print_result, warnings_on
 from coordee.results import remarks, run_folder, solving
+from coordee.results.labels import checked_label, with_label
 from coordee.results.repeating import changes_since
 from coordee.results.result import Result
 from coordee.schemes import registry
@@ -34,6 +35,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--report", action="store_true", help="add report.html, an interactive replay, to the run folder"
     )
+    command.add_argument("--label", default="", metavar="TEXT", help="show the scheme under this name")
     arguments.add_overwrite(command)
     command.add_argument("--json", action="store_true", help="print the summary as JSON, and nothing else")
     command.add_argument(
@@ -49,6 +51,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 
 def run(parsed: argparse.Namespace, pool: RankPool | None) -> None:
     _check_out(parsed)
+    label = checked_label(parsed.label)
     source, settings = arguments.opened_input(parsed)
     entry = entry_of(parsed.scheme or _stored_scheme(Path(source.name)))
     settings = layered(settings, entry.settings)
@@ -71,6 +74,7 @@ def run(parsed: argparse.Namespace, pool: RankPool | None) -> None:
             native=parsed.native,
             profile=parsed.profile,
         )
+    result = with_label(result, label)
     if parsed.out:
         _write(parsed, result, source.name)
 

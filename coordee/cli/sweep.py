@@ -59,6 +59,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
         action="store_true",
         help="run each scheme by message passing, as solve does, not in the compiled simulator (slow)",
     )
+    arguments.add_labels(command)
     arguments.add_format(command)
     arguments.add_jobs(command)
 
@@ -67,6 +68,7 @@ def run(parsed: argparse.Namespace, pool: RankPool | None) -> None:
     from coordee.report.sweep_table import print_crossings, print_sweep
     from coordee.study.crossings import can_cross
     from coordee.study.design import Design
+    from coordee.study.entries import user_labels
     from coordee.study.sweeping import Sweeper
     from coordee.study.workers import Workers
     from coordee.sweeps import draw_plots, run_sweep
@@ -90,6 +92,7 @@ def run(parsed: argparse.Namespace, pool: RankPool | None) -> None:
         parsed.history,
         crossing=parsed.crossing,
         passes_messages=parsed.messages,
+        user_labels=user_labels(design.labels, parsed.label),
     )
     first = design.cases[0].settings
     arguments.announce(source, source.problem(first), first, as_json=False)

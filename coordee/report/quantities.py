@@ -13,7 +13,13 @@ class Quantity(NamedTuple):
 
     @property
     def label(self) -> str:
-        return f"{self.words} ({self.unit})" if self.unit else self.words
+        """The label of an axis, such as "Energy efficiency (Mbit/J)"."""
+        return capitalised(f"{self.words} ({self.unit})" if self.unit else self.words)
+
+
+def capitalised(text: str) -> str:
+    """Return the text with a capital first letter. Unlike `str.capitalize`, this leaves "BS" and "dBm" alone."""
+    return text[0].upper() + text[1:] if text[:1].isascii() and text else text
 
 
 _UNIT_OF_ENDING = {
@@ -24,7 +30,7 @@ _WORDS = {  # by the name without its unit, where that name is not the standard 
     "ee": "energy efficiency",
     "ee_bound": "upper bound on energy efficiency",
     "total_tx_power": "total transmit power",
-    "power_max": "maximum transmit power per BS",
+    "power_max": "power limit per BS",
     "latency": "one-way latency",
     "rate": "link rate",
     "speed": "user speed",
@@ -128,4 +134,16 @@ def with_unit(name: str, value: object) -> str:
         return f"{value * 1e3:g} ms" if value >= 1e-4 else f"{value * 1e6:g} µs"
     if unit in ("bit/s", "flop/s", "Hz", "bits") and value >= 1e3:
         return short(value) + unit
-    return f"{value:g} {unit}".strip()
+    if value == 1 and unit in ("bits", "bytes"):
+        return f"1 {unit.removesuffix('s')}"
+    return f"{value:g} {unit}".strip().replace("-", "−", value < 0)
+
+
+def setting_text(name: str, value: object) -> str:
+    """Return a setting and its value as a legend gives them: "user speed 30 km/h", or "4 bits"."""
+    words = quantity_of(name).words
+    if isinstance(value, bool):
+        return f"{'with' if value else 'without'} {words}"
+    if name == "bits":
+        return with_unit(name, value) if isinstance(value, int | float) else "unquantised"
+    return f"{words} {with_unit(name, value)}"

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from coordee.common.words import counted
 from coordee.report.quantities import with_unit
 from coordee.report.tables import QUEUE, REFERENCE_NOTE, bit_rate, cost_column, duration, print_table, speedup_text
+from coordee.results.labels import display_name
 from coordee.results.result import Table
 from coordee.results.scoring import Summary
 
@@ -47,12 +48,17 @@ def print_crossings(crossings: Table, reference: str) -> None:
             interval = f"{interval}; not certain" if interval else "not certain"
         return [*_case_cells(row, others).values(), found, interval]
 
-    heading = f"reaches {100 * rows[0]['level']:g}% of {reference}, by {along}"
+    heading = f"reaches {100 * rows[0]['level']:g}% of {_display_name_of(reference, crossings)}, by {along}"
     print_table([*others, "scheme", heading, "95% interval"], map(cells, rows), len(others) + 3)
 
 
 def _case_cells(row: Summary, varied: Sequence[str]) -> Summary:
-    return {key: f"{row[key]:g}" if isinstance(row[key], float) else row[key] for key in (*varied, "scheme")}
+    values = {key: f"{row[key]:g}" if isinstance(row[key], float) else row[key] for key in varied}
+    return values | {"scheme": display_name(row)}
+
+
+def _display_name_of(scheme: str, rows: Table) -> str:
+    return next((display_name(row) for row in rows if row["scheme"] == scheme), scheme)
 
 
 def _choice_text(row: Summary) -> str:
@@ -79,7 +85,7 @@ def sweep_rows(rows: Table, varied: Sequence[str], tuned: Sequence[Summary] = ()
         yield from _case_cells(row, varied).items()
         yield "Mbit/J", interval(row["ee_bit_per_j_mean"] / 1e6, row["ee_bit_per_j_ci95"] / 1e6)
         if compared:
-            yield f"of {row['reference']}", interval(row["ee_ratio"], row["ee_ratio_ci95"], ".2%", ".2%")
+            yield f"of {reference}", interval(row["ee_ratio"], row["ee_ratio_ci95"], ".2%", ".2%")
         if "signalling_bit_per_s_mean" in row:
             yield "signalling", mean(cost_column(row), bit_rate)
             if any(each.get("busiest_link_load_mean", 0) >= 0.01 for each in rows):
@@ -104,6 +110,7 @@ def sweep_rows(rows: Table, varied: Sequence[str], tuned: Sequence[Summary] = ()
         if any(each["converged_mean"] < 1 for each in rows):
             yield "converged", f"{row['converged_mean']:.0%}"
 
+    reference = _display_name_of(rows[0]["reference"], rows)
     compared = any(row["scheme"] != row["reference"] for row in rows)
     paired = " Ratios are paired: every scheme sees the same draws." if compared else ""
     notes = [f"Means over {counted(rows[0]['draws'], 'draw')}, ± their 95% confidence intervals.{paired}"]
@@ -113,13 +120,13 @@ def sweep_rows(rows: Table, varied: Sequence[str], tuned: Sequence[Summary] = ()
             "of the means, and the _draws columns of summary.csv count the rest."
         )
     if any(row["scheme"] == "genie" for row in rows):
-        notes.append(REFERENCE_NOTE.format("genie"))
+        notes.append(REFERENCE_NOTE.format(_display_name_of("genie", rows)))
     choices = [{"tuned to": _choice_text(row)} for row in tuned] or [{}] * len(rows)
     return [dict(cells(row)) | choice for row, choice in zip(rows, choices, strict=True)], notes
 
 
 def warnings_on_sweep(rows: Table) -> Iterator[str]:
     """Yield a warning for each scheme that overloads a link at some point."""
-    queuing = Counter(row["scheme"] for row in rows if row.get("busiest_link_load_mean", 0) > 1)
+    queuing = Counter(display_name(row) for row in rows if row.get("busiest_link_load_mean", 0) > 1)
     for name, points in queuing.items():
         yield f"at {counted(points, 'point')}, {name} offers its most loaded link more than its capacity, {QUEUE}"

@@ -1,16 +1,20 @@
 """A sweep as Python and Jupyter show it. Matplotlib is imported when a plot is asked for."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from coordee.common.errors import InputError, unknown
+from coordee.common.words import listed
 from coordee.report import sweep_table, tables
+from coordee.report.names import legend_names, readable_name
 from coordee.report.quantities import short_paths
+from coordee.results.labels import LABEL_KEY
 from coordee.results.result import Table
 from coordee.results.scoring import Summary
 from coordee.study import history, winners
 from coordee.study.crossings import can_cross, checked_level, crossings
+from coordee.study.entries import entry_name
 from coordee.study.stored_sweep import StoredSweep
 
 if TYPE_CHECKING:
@@ -25,7 +29,9 @@ class Sweep(list[Summary]):
     It is a list of dicts, the rows of summary.csv, which `pandas.DataFrame` accepts. There is a row for each scheme
     at each point, a point being one combination of the varied settings' values. For a quantity such as
     ``ee_bit_per_j``, the column ``ee_bit_per_j_mean`` is its mean over the channel draws, and ``ee_bit_per_j_ci95``
-    is the half-width of that mean's 95% confidence interval.
+    is the half-width of that mean's 95% confidence interval. If any scheme has a label, ``scheme_label`` holds it.
+
+    A plot's new figure is one journal column wide, so ``sweep.plot().savefig("sweep.pdf")`` is ready for a paper.
 
     Attributes
     ----------
@@ -210,17 +216,21 @@ class Sweep(list[Summary]):
         matplotlib.figure.Figure
             The figure that holds the plot.
         """
-        from coordee.report.plots.sweeps import plot_tradeoff
+        from coordee.report.plots.tradeoff import plot_tradeoff
 
-        return plot_tradeoff(self._as_drawn(self), self.varied, ax, self.stored.folder.name)
+        references = {self._legend_names()[scheme] for scheme in self.stored.layout.yardsticks}
+        return plot_tradeoff(self._as_drawn(self), self.varied, ax, self.stored.folder.name, references)
 
-    def plot_rates(self, ax: "Target" = None) -> "Figure":
+    def plot_rates(self, ax: "Target" = None, at: Mapping[str, object] | None = None) -> "Figure":
         """Plot the empirical cumulative distribution function (CDF) of the users' rates, in Mbit/s.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
             The axes to draw in. By default the plot gets a new figure.
+        at : mapping of str to value, optional
+            Draw only the points at which the varied settings have these values, as in ``{"bits": 4}``. Where there
+            would be more than 12 curves, evenly spaced points are drawn, and the legend says so.
 
         Returns
         -------
@@ -231,7 +241,9 @@ class Sweep(list[Summary]):
 
         if not all(self.rates):
             raise InputError("this sweep is of format 1, which does not store the users' rates")
-        return plot_rates(self._as_drawn(self), self.varied, self.rates, ax, self.stored.folder.name)
+        chosen = self._rows_at(at)
+        rows, rates = self._as_drawn([self[n] for n in chosen]), [self.rates[n] for n in chosen]
+        return plot_rates(rows, self.varied, rates, ax, self.stored.folder.name)
 
     def plot_map(self, x: str | None = None, y: str | None = None, ax: "Target" = None) -> "Figure":
         """Draw a map of the scheme with the highest energy efficiency, over the two varied settings.
@@ -260,9 +272,20 @@ class Sweep(list[Summary]):
         for name in {x, y} - {None, *self.varied}:
             raise unknown("varied setting", str(name), self.varied)
         x = x or next(name for name in self.varied if name != y)
-        return plot_map(self._as_drawn(self.winners), x, next(name for name in self.varied if name != x), ax)
+        y, names = next(name for name in self.varied if name != x), self._legend_names()
 
-    def plot_convergence(self, x: str | None = None, ax: "Target" = None) -> "Figure":
+        def name_of(winner: str) -> str:
+            """Return the name in the legend of a scheme, which the map may give without its settings."""
+            variants = [scheme for scheme in names if entry_name(scheme) == winner]
+            if winner in names or len(variants) == 1:
+                return names[winner if winner in names else variants[0]]
+            return readable_name(winner, all(map(self.stored.is_built_in, variants)))
+
+        return plot_map(self._as_drawn(self.winners), x, y, name_of, ax)
+
+    def plot_convergence(
+        self, x: str | None = None, ax: "Target" = None, at: Mapping[str, object] | None = None
+    ) -> "Figure":
         """Plot the mean of the best energy efficiency so far, against the rounds and the signalling overhead.
 
         Parameters
@@ -271,6 +294,9 @@ class Sweep(list[Summary]):
             The horizontal axis. By default there is a panel for each.
         ax : matplotlib.axes.Axes or sequence of Axes, optional
             The axes to draw in: one for the first panel, or one for each panel. By default the plot gets a new figure.
+        at : mapping of str to value, optional
+            Draw only the points at which the varied settings have these values, as in ``{"bits": 4}``. Where there
+            would be more than 12 curves, evenly spaced points are drawn, and the legend says so.
 
         Returns
         -------
@@ -290,7 +316,9 @@ class Sweep(list[Summary]):
         if self.is_time_varying:
             raise InputError("a time-varying run has no convergence to plot; leave out speed_kmh and load")
         curves = {column: self.stored.mean_curves(column) for name, column in columns.items() if x in (None, name)}
-        return plot_convergence(self._as_drawn(self), self.varied, curves, ax)
+        chosen = self._rows_at(at)
+        curves = {column: [by_row[n] for n in chosen] for column, by_row in curves.items()}
+        return plot_convergence(self._as_drawn([self[n] for n in chosen]), self.varied, curves, ax)
 
     def plot_kinds(self, ax: "Target" = None) -> "Figure":
         """Plot how the mean signalling bits divide among the headers and the kinds of value sent.
@@ -311,16 +339,31 @@ class Sweep(list[Summary]):
             If the sweep was run without ``history=True``.
         """
         from coordee.report.plots.bars import plot_bits_by_kind
-        from coordee.report.plots.sweeps import name_of
+        from coordee.report.plots.curves import Curve
 
-        names = [name_of(row, self.varied) for row in self._as_drawn(self)]
+        names = [Curve.of(row, self.varied).name for row in self._as_drawn(self)]
         return plot_bits_by_kind(names, self.stored.mean_bits_by_kind(), ax)
 
+    def _rows_at(self, at: Mapping[str, object] | None) -> list[int]:
+        """Return the numbers of the rows whose varied settings have these values."""
+        for name, value in (at or {}).items():
+            if name not in self.varied:
+                raise unknown("varied setting", str(name), self.varied)
+            if value not in (values := list(dict.fromkeys(row[name] for row in self))):
+                raise InputError(f"{name} was not swept at {value!r}, but at {listed([*map(str, values)], 12)}")
+        return [n for n, row in enumerate(self) if all(row[name] == value for name, value in (at or {}).items())]
+
+    def _legend_names(self) -> dict[str, str]:
+        labels = {row["scheme"]: row.get(LABEL_KEY) for row in self}
+        names = legend_names([(scheme, label, self.stored.is_built_in(scheme)) for scheme, label in labels.items()])
+        return dict(zip(labels, names, strict=True))
+
     def _as_drawn(self, rows: Table) -> Table:
-        """Return the rows with file paths shortened, since a whole path would leave a plot no room."""
+        """Return the rows with the schemes' names in legends, and with short file paths, which leave a plot room."""
         shown = {name: short_paths([row[name] for row in self if isinstance(row[name], str)]) for name in self.varied}
+        shown |= dict.fromkeys(("scheme", "reference"), self._legend_names())
         return [
-            row | {name: paths[row[name]] for name, paths in shown.items() if isinstance(row.get(name), str)}
+            row | {name: texts[row[name]] for name, texts in shown.items() if isinstance(row.get(name), str)}
             for row in rows
         ]
 

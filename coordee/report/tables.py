@@ -7,6 +7,7 @@ from coordee.common.words import counted, listed
 from coordee.environment.problem import Problem
 from coordee.model.units import in_bits
 from coordee.report.console import as_shown
+from coordee.results.labels import display_name
 from coordee.results.result import Table
 from coordee.results.scoring import Summary
 
@@ -79,7 +80,7 @@ def ending(summary: Summary) -> str:
 
 def print_result(summary: Summary, problem: Problem, where: str) -> None:
     """Print what `coordee solve` shows. `where` says what the run used, such as "on 4 MPI ranks"."""
-    print(f"\n{summary['scheme']} {where}: {ending(summary)}")
+    print(f"\n{display_name(summary)} {where}: {ending(summary)}")
     print(f"efficiency  {summary['ee_nat_per_j_hz']:.6g} nat/J/Hz = {summary['ee_bit_per_j'] / 1e6:.5g} Mbit/J")
     print(
         f"sum rate    {summary['sum_rate_nat_per_s_hz']:.6g} nat/s/Hz = "
@@ -105,7 +106,7 @@ def print_result(summary: Summary, problem: Problem, where: str) -> None:
         bound = summary["ee_bound_nat_per_j_hz"]
         print(f"upper bound {bound:.6g} nat/J/Hz is proven, which is {summary['gap']:.3%} above this result")
     if summary.get("yardstick"):
-        print(REFERENCE_NOTE.format(summary["scheme"]))
+        print(REFERENCE_NOTE.format(display_name(summary)))
     rates = summary["user_rate_nat_per_s_hz"]
     rows = []
     for j, (power_w, limit_w) in enumerate(zip(summary["tx_power_w"], problem.power_max_w, strict=True)):
@@ -219,7 +220,7 @@ def comparison_rows(summaries: Table) -> Table:
     rows = []
     for summary in summaries:
         row = {
-            "scheme": summary["scheme"] + ("" if summary["converged"] else " *"),
+            "scheme": display_name(summary) + ("" if summary["converged"] else " *"),
             "Mbit/J": f"{summary['ee_bit_per_j'] / 1e6:.4f}",
             "of first": f"{summary['ee_nat_per_j_hz'] / reference:.2%}" if reference else "-",
         }
@@ -252,7 +253,7 @@ def comparison_notes(summaries: Table) -> list[str]:
     traffic = [summary["traffic"]["signalling"] for summary in summaries if not summary.get("native")]
     is_forwarded = any(each.get("by_wire", each["by_link"]).keys() != each["by_link"].keys() for each in traffic)
     for summary in summaries:
-        name = summary["scheme"]
+        name = display_name(summary)
         if "compute_s_by_node" in summary:
             notes.append(
                 f"{name}: {_longest_computation(summary)}."
@@ -302,7 +303,7 @@ def _ages(summary: Summary) -> dict[str, str]:
 
 def warnings_on(summary: Summary) -> Iterator[str]:
     """Yield the warnings about a result: a stall, an overloaded link, or a violated QoS constraint."""
-    name = summary["scheme"]
+    name = display_name(summary)
     if summary.get("stalled") and summary["rounds"]:  # with no rounds, there was no search to stall
         yield f"{name} has stalled: its precoders are over 1% more efficient at a lower power; see docs/optimum.md"
     yield from queue_warnings(summary)
@@ -315,4 +316,4 @@ def warnings_on(summary: Summary) -> Iterator[str]:
 def queue_warnings(summary: Summary) -> Iterator[str]:
     if (load := summary.get("busiest_link_load", 0)) > 1:
         link = "".join(f", {name}," for name in list(summary.get("busiest_wires", ()))[:1])
-        yield f"{summary['scheme']} offers its most loaded link{link} {load:.3g} times its capacity, {QUEUE}"
+        yield f"{display_name(summary)} offers its most loaded link{link} {load:.3g} times its capacity, {QUEUE}"

@@ -11,6 +11,7 @@ from coordee.common.words import counted
 from coordee.report import extras, tables
 from coordee.results import compare_folder, result, run_folder
 from coordee.results.backhaul_text import backhaul_lines
+from coordee.results.labels import display_name
 from coordee.results.outputs import Output
 from coordee.results.result import Table
 
@@ -58,7 +59,7 @@ class Replay:
         """
         from coordee.report.replay.page import page_text
 
-        return cls(page_text(", ".join(each.summary()["scheme"] for each in results), list(results)))
+        return cls(page_text(", ".join(display_name(each.summary()) for each in results), list(results)))
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write the page to an HTML file.
@@ -280,7 +281,7 @@ class Result(result.Result, _Plots):
                 f"{counted(signalling['messages'], 'message')}, {signalling['bits_with_headers']:,} bits with headers"
             )
         efficiency = f"{summary['ee_bit_per_j'] / 1e6:.5g} Mbit/J"
-        return f"<Result of {summary['scheme']}: {efficiency}, {tables.ending(summary)}; {sent}>"
+        return f"<Result of {display_name(summary)}: {efficiency}, {tables.ending(summary)}; {sent}>"
 
     def _repr_html_(self) -> str:
         (row,) = tables.comparison_rows([self._summary])
@@ -292,7 +293,7 @@ class Comparison(list[Result], _Plots):
     """The runs of several schemes on one problem, as `coordee.compare` returns them.
 
     It is a list of `Result`, which can also be indexed by a scheme as it was typed: ``comparison["fast:bits=4"]``.
-    Printed or shown in a notebook, it is the table of `coordee compare`.
+    A scheme's label works as an index too. Printed or shown in a notebook, it is the table of `coordee compare`.
 
     Attributes
     ----------
@@ -303,9 +304,10 @@ class Comparison(list[Result], _Plots):
     failures: Sequence[str] = ()
 
     def __getitem__(self, key: Any) -> Any:
-        """Return a run by its position, or by its scheme as it was typed."""
+        """Return a run by its position, by its scheme as it was typed, or by its label."""
         if isinstance(key, str):
-            return {each.summary()["scheme"]: each for each in self}[key]
+            by_label = {display_name(each._summary): each for each in self}
+            return (by_label | {each._summary["scheme"]: each for each in self})[key]
         return super().__getitem__(key)
 
     def summary(self) -> Table:

@@ -5,6 +5,7 @@ from pathlib import PurePath
 
 from coordee.backhaul.links import is_timed
 from coordee.common.words import listed
+from coordee.results.labels import display_name
 from coordee.results.result import Record, Result
 
 
@@ -13,7 +14,7 @@ def backhaul_lines(results: Sequence[Result]) -> list[str]:
     schemes: dict[str, list[str]] = {}
     for result in results:
         if result._record is not None:  # only rank 0 holds the settings
-            schemes.setdefault(_described(result._record), []).append(result._summary["scheme"])
+            schemes.setdefault(_described(result._record), []).append(display_name(result._summary))
     if len(schemes) == 1:
         return [f"Backhaul: {text}." for text in schemes]
     return [f"Backhaul of {', '.join(names)}: {text}." for text, names in schemes.items()]

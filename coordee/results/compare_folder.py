@@ -12,6 +12,7 @@ from coordee.inputs.problem_file import check_version
 from coordee.results import run_folder
 from coordee.results.backhaul_text import backhaul_lines
 from coordee.results.csv_file import write_table
+from coordee.results.labels import LABEL_KEY
 from coordee.results.result import Result, scalars_of
 from coordee.settings.options import Settings
 
@@ -19,7 +20,13 @@ COMPARE_VERSION = 1
 
 
 def rows_of(summaries: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    return [{"scheme": summary["scheme"]} | scalars_of(summary) for summary in summaries]
+    is_labelled = any(LABEL_KEY in summary for summary in summaries)
+    return [
+        {"scheme": summary["scheme"]}
+        | scalars_of(summary)
+        | ({LABEL_KEY: summary.get(LABEL_KEY, "")} if is_labelled else {})
+        for summary in summaries
+    ]
 
 
 def write_comparison(folder: Path, results: list[Result], input_name: str, failures: Sequence[str] = ()) -> None:

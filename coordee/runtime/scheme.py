@@ -78,6 +78,7 @@ class About(NamedTuple):
     runs_algorithm_2: bool = False  # so the paper's flop counts apply
     columns: tuple[str, ...] = ()  # its further keys in the summary that a sweep keeps
     messages_say: Mapping[str, str] = {}  # for the replay, by a message's kind; with {sender} and {receiver}
+    title: str = ""  # a built-in scheme's name in legends, such as "Interference pricing"
 
 
 @dataclass(frozen=True)

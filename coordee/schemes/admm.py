@@ -161,6 +161,7 @@ SCHEME = coordee.Scheme(
     ),
     about=coordee.About(
         "Each pair of cells agrees on the interference between them, with no controller",
+        title="Distributed ADMM",
         sends="interference, its targets and prices, rate and power",
         messages_say={
             "leak": "{sender} sends {receiver} the interference that it causes at that cell's users.",

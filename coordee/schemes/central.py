@@ -76,5 +76,9 @@ SCHEME = Scheme(
         tries=_tries,
     ),
     InTime.ANSWERING,
-    About("The controller gathers all CSI, and solves the whole problem alone", "channels up, and precoders down"),
+    About(
+        "The controller gathers all CSI, and solves the whole problem alone",
+        "channels up, and precoders down",
+        title="Centralised",
+    ),
 )

@@ -205,6 +205,7 @@ SCHEME = Scheme(
     ),
     about=About(
         "Each BS gives its best response to interference prices, and converges in a few rounds",
+        title="Interference pricing",
         sends="interference, a price for each user, rate, power and η",
         revision=2,
         revision_under_floors=2,

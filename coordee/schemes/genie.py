@@ -139,7 +139,12 @@ SCHEME = Scheme(
         prices_beams=True,
     ),
     InTime.LIVE,
-    About("A reference with perfect, instantaneous CSI and no signalling", sends="nothing", revision_in_time=2),
+    About(
+        "A reference with perfect, instantaneous CSI and no signalling",
+        title="Genie (perfect CSI)",
+        sends="nothing",
+        revision_in_time=2,
+    ),
 )
 
 

@@ -48,6 +48,7 @@ SCHEME = Scheme(
     InTime.NEVER,
     about=About(
         "The controller gathers all CSI, and finds the globally optimal precoders with a proof",
+        title="Global optimum",
         sends="channels up, and precoders down",
         columns=("ee_bound_nat_per_j_hz",),
     ),

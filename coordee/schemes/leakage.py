@@ -81,6 +81,7 @@ SCHEME = Scheme(
     about=About(
         "Each BS limits its interference to other cells by a guessed price",
         "nothing",
+        title="Leakage-based",
         revision_in_time=2,
         can_stall=False,
     ),

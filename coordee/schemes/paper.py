@@ -220,5 +220,10 @@ SCHEME = Scheme(
         ALGORITHM_2_HONOURS | DEMANDS | {"epsilon", "init", "warm_start"},
         tries=partial(tuning_grids.of_algorithm_2, epsilon=tuning_grids.EPSILONS, warm_start=(False, True)),
     ),
-    about=About("The paper's scheme as written: a bisection on η around Algorithm 2", SENDS, runs_algorithm_2=True),
+    about=About(
+        "The paper's scheme as written: a bisection on η around Algorithm 2",
+        SENDS,
+        title="Parallel WMMSE (He et al.)",
+        runs_algorithm_2=True,
+    ),
 )

@@ -77,7 +77,12 @@ DINKELBACH = Scheme(
     "dinkelbach",
     replace(PROGRAMS, controller=dinkelbach, needs_bracket=False),
     Accepts(ALGORITHM_2_HONOURS | paper.DEMANDS | {"epsilon", "init"}, tries=_TRIES),
-    about=About("Algorithm 2, never restarted, with η set to the efficiency reached", SENDS, runs_algorithm_2=True),
+    about=About(
+        "Algorithm 2, never restarted, with η set to the efficiency reached",
+        SENDS,
+        title="Dinkelbach WMMSE",
+        runs_algorithm_2=True,
+    ),
 )
 WMMSE = Scheme(
     "wmmse",
@@ -86,6 +91,7 @@ WMMSE = Scheme(
     about=About(
         "Maximises the weighted sum rate, regardless of the power consumed",
         SENDS,
+        title="Sum-rate WMMSE",
         can_stall=False,
         runs_algorithm_2=True,
     ),
@@ -94,17 +100,22 @@ OPTIMUM = Scheme(
     "optimum",
     replace(PROGRAMS, station=lambda node: paper.station(node, paper.random_starts(node))),
     Accepts(ALGORITHM_2_HONOURS | {"epsilon", "starts"}, default_starts=20),
-    about=About("The paper's reference: its scheme from many random starts", SENDS, runs_algorithm_2=True),
+    about=About(
+        "The paper's reference: its scheme from many random starts",
+        SENDS,
+        title="Multi-start WMMSE",
+        runs_algorithm_2=True,
+    ),
 )
 POWER_MRT = Scheme(
     "power-mrt",
     replace(PROGRAMS, station=lambda node: with_fixed_directions(node, node.cell.unmetered().mrt())),
     Accepts(ALGORITHM_2_HONOURS | {"epsilon"}, tries=_TRIES),
-    about=About("Power control only, with maximum-ratio transmission", SENDS),
+    about=About("Power control only, with maximum-ratio transmission", SENDS, title="MRT, optimised power"),
 )
 POWER_RANDOM = Scheme(
     "power-random",
     replace(PROGRAMS, station=lambda node: with_fixed_directions(node, next(paper.random_starts(node)))),
     POWER_MRT.accepts,
-    about=About("Power control only, with random beamforming directions", SENDS),
+    about=About("Power control only, with random beamforming directions", SENDS, title="Random beams, optimised power"),
 )

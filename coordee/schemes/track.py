@@ -195,6 +195,7 @@ SCHEME = coordee.Scheme(
     coordee.InTime.ENDLESS,
     coordee.About(
         "In every slot, each BS responds to the last prices that it received, with its own current CSI",
+        title="Price tracking",
         sends="which users are active; and means of prices, interference, rate and power, when they have changed",
         messages_say={
             "rate": "{sender} sends {receiver} its active users, and its mean prices, interference, rate and power.",

@@ -53,6 +53,10 @@ SCHEME = Scheme(
         tries=tuning_grids.without_coordination,
     ),
     about=About(
-        "Each BS maximises its own cell's efficiency, as if it were alone", sends="nothing", revision=2, can_stall=False
+        "Each BS maximises its own cell's efficiency, as if it were alone",
+        title="No coordination",
+        sends="nothing",
+        revision=2,
+        can_stall=False,
     ),
 )

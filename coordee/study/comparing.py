@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from coordee.backhaul.links import DEFAULT_BACKHAUL, names_a_backhaul
 from coordee.common.errors import InputError, RunError, SilentPeerError
@@ -12,6 +12,7 @@ from coordee.environment.sources import power_model
 from coordee.environment.timeline import Timeline
 from coordee.ranks.pool import RankPool
 from coordee.results import remarks, solving
+from coordee.results.labels import Labels, with_label
 from coordee.results.result import Result
 from coordee.runtime.node import Watcher
 from coordee.schemes import registry
@@ -27,6 +28,7 @@ class ComparisonPlan:
 
     runs: list[tuple[Entry, Problem, Settings]]
     notes: list[Note]
+    user_labels: Labels = field(default_factory=dict)
 
     @classmethod
     def of(cls, problem: Problem, settings: Settings, schemes: object = None) -> "ComparisonPlan":
@@ -50,6 +52,11 @@ class ComparisonPlan:
             runs.append((entry, own_problem, applied))
         return cls(runs, list(dict.fromkeys(notes)))
 
+    @property
+    def schemes(self) -> list[str]:
+        """The schemes as typed."""
+        return [entry.label for entry, _, _ in self.runs]
+
     def run(
         self, pool: RankPool | None, progress: Callable[[str], AbstractContextManager[Watcher]]
     ) -> tuple[list[Result], list[str]]:
@@ -64,7 +71,8 @@ class ComparisonPlan:
                 except RunError as error:
                     failures.append(f"{entry.label} failed: {error}")
                     continue
-            results.append(replace(result, _summary=result.summary() | {"scheme": entry.label}))
+            result = replace(result, _summary=result.summary() | {"scheme": entry.label})
+            results.append(with_label(result, self.user_labels.get(entry.label)))
         if not results:
             raise RunError("; ".join(failures))
         return results, failures

@@ -67,7 +67,8 @@ def crossings(sweep: StoredSweep, reference: str, level: float, along: str) -> T
         values = [layout.points[point][along] for point in points]
         for scheme, label in enumerate(layout.labels):
             curve = (each[line, :, scheme] for each in (margins.mean, halves, step_halves))
-            rows.append(others | {"scheme": label, "setting": along, "level": level} | crossing(values, *curve))
+            row = others | {"scheme": label, "setting": along, "level": level} | crossing(values, *curve)
+            rows.append(row | layout.label_cell(label))
     return rows
 
 

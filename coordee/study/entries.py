@@ -1,11 +1,12 @@
 """Lists of schemes to set side by side, each with settings of its own: paper,fast:bits=6."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from coordee.common.errors import InputError
+from coordee.common.errors import InputError, unknown
 from coordee.environment.timeline import WORLD
+from coordee.results.labels import Labels, check_distinct, checked_label
 from coordee.schemes import registry
 from coordee.settings.options import OPTIONS, Settings, parse_assignments
 
@@ -19,17 +20,18 @@ class Entry:
     settings: Settings
 
 
-def _split(text: str) -> list[str]:
+def split_entry(text: str) -> list[str]:
+    """Return the scheme's name, followed by each of its assignments."""
     return re.split(r":(?=[\w.-]+=)", text.strip())
 
 
 def entry_name(text: str) -> str:
-    return _split(text)[0]
+    return split_entry(text)[0]
 
 
 def entry_of(given: object) -> Entry:
     """Parse one entry, such as `fast:bits=6`."""
-    name, assignments = (entry_name(given), _split(given)[1:]) if isinstance(given, str) else (given, [])
+    name, assignments = (entry_name(given), split_entry(given)[1:]) if isinstance(given, str) else (given, [])
     reference = registry.reference_to(name)
     settings = parse_assignments(assignments, registry.find(reference).accepts.own_settings)
     for setting in settings:
@@ -54,3 +56,24 @@ def entries_of(given: object) -> list[Entry]:
         if labels.count(label) > 1:
             raise InputError(f"the scheme {label} is listed twice")
     return entries
+
+
+def without_labels(given: object) -> tuple[object, list[object]]:
+    """Return the schemes and their labels, in order, if they are given as a dict of label to scheme."""
+    return (list(given.values()), list(given)) if isinstance(given, Mapping) else (given, [])
+
+
+def user_labels(schemes: list[str], pairs: Iterable[Sequence[object]]) -> Labels:
+    """Return the labels for the listed `schemes`, from pairs of a scheme, as the user typed it, and its label."""
+    labels: dict[str, str] = {}
+    for typed, text in pairs:
+        scheme = str(typed)
+        if scheme not in schemes and (entry_name(scheme).lower() in registry.BUILT_IN or ".py" in scheme.lower()):
+            scheme = entry_of(scheme).label
+        if scheme not in schemes:
+            raise unknown("scheme to label", str(typed), schemes)
+        if scheme in labels:
+            raise InputError(f"the scheme {scheme} is labelled twice")
+        labels[scheme] = checked_label(text)
+    check_distinct(schemes, labels)
+    return labels

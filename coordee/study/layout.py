@@ -4,11 +4,12 @@ import json
 import re
 import zlib
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypedDict
 
 from coordee.results.csv_file import line_of
+from coordee.results.labels import LABEL_KEY, Labels, checked_label
 from coordee.results.result import FORMAT_1_SCALARS
 from coordee.results.sweep_folder import Manifest
 from coordee.schemes.registry import BUILT_IN, find
@@ -17,6 +18,7 @@ from coordee.study import history
 from coordee.study.entries import entry_name
 
 RATES = "user_rates_bit_per_s"  # the last column, a number for each user with spaces between
+USER_LABELS = "scheme_labels"  # in sweep.json; no row depends on them
 _ROWS_PER_BLOCK = 10_000
 _LONGEST_NAME = 220
 
@@ -41,6 +43,7 @@ class Layout:
     draws: range
     columns: tuple[str, ...]
     yardsticks: frozenset[str]  # the labels of reference schemes, which have full CSI without signalling
+    user_labels: Labels = field(default_factory=dict)  # what the user wants schemes shown as
 
     @classmethod
     def of(cls, manifest: Manifest) -> "Layout":
@@ -52,7 +55,12 @@ class Layout:
             draws=range(first, first + manifest["draws"]),
             columns=tuple(manifest.get("columns", FORMAT_1_SCALARS)),
             yardsticks=frozenset(label for label in built_in if find(entry_name(label)).programs.oracle),
+            user_labels={scheme: checked_label(text) for scheme, text in dict(manifest.get(USER_LABELS, {})).items()},
         )
+
+    def label_cell(self, scheme: str) -> dict[str, str]:
+        """Return the column that a scheme's row in a table gains if the user has labelled any scheme."""
+        return {LABEL_KEY: self.user_labels.get(scheme, "")} if self.user_labels else {}
 
     @property
     def varied(self) -> list[str]:

@@ -55,6 +55,10 @@ class StoredSweep:
     def _manifest(self) -> sweep_folder.Manifest:
         return sweep_folder.read_manifest(self.folder / "sweep.json")
 
+    def is_built_in(self, scheme: str) -> bool:
+        """Return whether a scheme is one of coordee's, and not a user's file or object that may share its name."""
+        return any(label == scheme and code is None for label, code, *_ in self._manifest["schemes"])
+
     @property
     def crossing_level(self) -> float | None:
         return self._manifest.get("crossing")
@@ -71,6 +75,7 @@ class StoredSweep:
                 | {"settings": ":".join(choices[key]["assignments"])}
                 | {"at_end_of_range": " ".join(choices[key]["at_end_of_range"])}
                 | {name: choices[key][name] for name in ("candidates", "runs")}
+                | self.layout.label_cell(label)
                 for key, (point, label) in zip(self.layout.keys, self.layout.cases, strict=True)
             ]
 
@@ -216,5 +221,6 @@ class Totals:
                 row |= {f"{name}_mean": mean, f"{name}_ci95": half}
             row |= {"reference": self._reference} | {name: each[number].item() for name, each in paired.items()}
             defined = zip(self._layout.scalars, self._moments.defined[number].tolist(), strict=True)
-            rows.append(row | {f"{name}_draws": count for name, count in defined if name in MAY_BE_UNDEFINED})
+            row |= {f"{name}_draws": count for name, count in defined if name in MAY_BE_UNDEFINED}
+            rows.append(row | self._layout.label_cell(label))
         return rows

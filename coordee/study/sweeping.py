@@ -6,7 +6,7 @@ import warnings
 import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -16,15 +16,16 @@ from coordee.common.notes import Note, say
 from coordee.common.words import counted
 from coordee.results import sweep_folder
 from coordee.results.csv_file import line_of, write_table
+from coordee.results.labels import Labels, check_distinct
 from coordee.results.result import TIME_SCALARS, Table
 from coordee.results.sweep_folder import Manifest
-from coordee.settings.options import Options
+from coordee.settings.options import Options, without
 from coordee.study import history
 from coordee.study.crossings import can_cross, checked_level
 from coordee.study.design import Design
 from coordee.study.evaluation import Evaluator, Finished
 from coordee.study.growing import Earlier
-from coordee.study.layout import RATES, Choice, Layout
+from coordee.study.layout import RATES, USER_LABELS, Choice, Layout
 from coordee.study.stored_sweep import StoredSweep, Totals
 from coordee.study.tasks import Tasks
 from coordee.study.tuning import Tuner, with_choice
@@ -47,6 +48,7 @@ class Sweeper:
     show: ShowProgress = lambda done, total, what: None
     crossing: float | None = None
     passes_messages: bool = False
+    user_labels: Labels = field(default_factory=dict)  # these replace the stored ones, and "" removes one
 
     def __post_init__(self) -> None:
         if self.crossing is not None:
@@ -54,7 +56,7 @@ class Sweeper:
 
     def run(self, folder: Path) -> Table:
         """Finish draws.csv, then write summary.csv and return its rows."""
-        if self.reference not in (None, *self.design.labels):
+        if self._reference() not in (None, *self.design.labels):
             raise unknown("scheme to refer to", str(self.reference), self.design.labels)
         columns = (*self.design.scalars(), *(history.COLUMNS if self.keeps_history else ()), RATES)
         atomic.finish_exchange(folder)
@@ -77,6 +79,7 @@ class Sweeper:
                 manifest["choices"] = before.get("choices", {}) | manifest.get("choices", {})
             if "crossing" in before and can_cross(manifest["points"], self.design.varied[0]):
                 manifest["crossing"] = before["crossing"]
+            manifest[USER_LABELS] = before.get(USER_LABELS, {}) | manifest.get(USER_LABELS, {})
             rows = self._finish(work, manifest, earlier)
             if not earlier.is_all_usable and earlier.sweep.layout.draws:
                 kept = _set_aside(folder)
@@ -87,6 +90,24 @@ class Sweeper:
                 _put_in_order(folder, earlier.sweep)
             atomic.exchange(folder, work, earlier.files())
         return rows
+
+    def _reference(self) -> str | None:
+        """Return the reference scheme as typed. The user may have named it by its label."""
+        by_label = {text: scheme for scheme, text in self.user_labels.items()}
+        if self.reference is None or self.reference in self.design.labels:
+            return self.reference
+        return by_label.get(self.reference, self.reference)
+
+    def _relabelled(self, folder: Path, manifest: Manifest) -> Manifest:
+        """Store the user's labels beside any that the folder has, and return its manifest."""
+        labels = {
+            scheme: text for scheme, text in {**manifest.get(USER_LABELS, {}), **self.user_labels}.items() if text
+        }
+        check_distinct(self.design.labels, labels)
+        manifest = without(manifest, [USER_LABELS]) | ({USER_LABELS: labels} if labels else {})
+        if labels != (stored := sweep_folder.read_manifest(folder / "sweep.json")).get(USER_LABELS, {}):
+            sweep_folder.rewrite(folder / "sweep.json", stored | {USER_LABELS: labels})
+        return manifest
 
     def _claim(self, folder: Path, columns: tuple[str, ...]) -> Manifest:
         """Start the folder, or check that it holds this same sweep. Return its manifest."""
@@ -116,16 +137,17 @@ class Sweeper:
     def _finish(self, folder: Path, manifest: Manifest, earlier: Earlier | None) -> Table:
         """Tune if asked, solve the missing draws, and write summary.csv. Return its rows."""
         total = len(self.design.draws)
-        layout = Layout.of(manifest | {"draws": total})
         with sweep_folder.locked_for_writing(folder):
             done = self._draws_to_keep(folder, manifest)
+            manifest = self._relabelled(folder, manifest)
+            layout = Layout.of(manifest | {"draws": total})
             if done < total:
                 manifest = manifest | {"revisions": self.design.revisions()}
             if self.crossing is not None:
                 manifest = manifest | {"crossing": float(self.crossing)}
                 sweep_folder.rewrite(folder / "sweep.json", manifest)
             design = self._tuned(folder, manifest, layout) if self.design.tuning else self.design
-            totals, blocks = Totals(layout, self.reference), StoredSweep(folder, layout).numbers()
+            totals, blocks = Totals(layout, self._reference()), StoredSweep(folder, layout).numbers()
             with sweep_folder.appending(folder, line_of(layout.header), done * len(layout.cases)) as file:
                 if done < total or manifest["draws"] != total:
                     sweep_folder.rewrite(folder / "sweep.json", manifest | {"draws": total})

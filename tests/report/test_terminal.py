@@ -98,3 +98,11 @@ def test_a_log_gets_each_count_of_draws_once(monkeypatch, capsys):
             time.sleep(0.3)
     logged = capsys.readouterr().err
     assert logged.count(" 0/12 draws") == logged.count(" 6/12 draws") == 1
+
+
+def test_a_small_speed_up_keeps_its_digits(tmp_path):
+    slow_links = ["--scheme", "fast", "--set", "backhaul=dsl", "--set", "flops_per_s=1e9"]
+    speedup = cli("solve", *slow_links, "--json").json()["speedup"]
+    assert 0 < speedup < 0.005
+    for command in (["solve"], ["compare"], ["sweep", "--draws", 1, "--jobs", 1, "--messages", "--out", tmp_path]):
+        assert f" {speedup:#.2g} " in cli(*command, *slow_links).out

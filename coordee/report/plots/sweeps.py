@@ -1,35 +1,30 @@
 """The plots of a sweep's means."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
-from matplotlib.text import Annotation
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
 
 from coordee.common.errors import unknown
 from coordee.model.units import Reals
-from coordee.report.plots.style import LINES, Target, log_scale, look, sheet_for, short_ticks
-from coordee.report.quantities import Quantity, quantity_of, short, time_unit, with_unit
+from coordee.report.plots.curves import Curve, styles_of
+from coordee.report.plots.style import INK, Style, Target, log_scale, sheet_for, short_ticks
+from coordee.report.quantities import Quantity, quantity_of, short, time_unit
 from coordee.report.tables import cost_column
 from coordee.results.result import Table
 from coordee.results.scoring import Summary
 from coordee.study import history
 from coordee.study.crossings import WIDE_RANGE, is_wide
 
-Curve = tuple[str, tuple[object, ...]]  # a scheme, and the values of the settings that do not run along the curve
-Curves = dict[Curve, Table]
-_MOST_CURVES = 24
+_MOST_CURVES = 12  # where each row is a curve
 _PAIRED = ("ee_ratio", "ee_share_mean", "ee_share_min")
 _MOST_TICKED_VALUES = 8
-_LABEL_OFFSET_PT = (6, -10)
-
-
-def name_of(row: Summary, varied: Sequence[str]) -> str:
-    return ", ".join([row["scheme"], *(f"{quantity_of(name).words} {with_unit(name, row[name])}" for name in varied)])
+_CHARACTERS_ACROSS, _CHARACTERS_UP = 44, 32  # of a panel
 
 
 def _title(rows: Table) -> str:
@@ -46,7 +41,9 @@ def _column(rows: Table, varied: Sequence[str], name: str) -> str:
 
 
 def _quantity(rows: Table, name: str) -> Quantity:
-    return Quantity("relative energy efficiency", "%", 0.01) if name == "ee_ratio" else quantity_of(name)
+    if name == "ee_ratio":
+        return Quantity(f"energy efficiency relative to {rows[0]['reference']}", "%", 0.01)
+    return quantity_of(name)
 
 
 class _PlotAxis:
@@ -69,8 +66,7 @@ class _PlotAxis:
     def places(self, rows: Table) -> Reals:
         if not self.is_numeric:
             return np.array([self._values.index(row[self._key]) for row in rows], float)
-        places = np.array([row[self._key] for row in rows]) / self._quantity.scale
-        return np.where(places > 0, places, np.nan) if self.is_logarithmic else places
+        return np.array([row[self._key] for row in rows]) / self._quantity.scale
 
     def intervals(self, rows: Table) -> Reals:
         return np.nan_to_num([row.get(f"{self._name}_ci95", 0) / self._quantity.scale for row in rows])
@@ -78,12 +74,17 @@ class _PlotAxis:
     def label(self, axes: Axes, direction: str) -> None:
         axis = axes.xaxis if direction == "x" else axes.yaxis
         earlier_ticks = list(axis.get_ticklocs()) if isinstance(axis.get_major_locator(), FixedLocator) else []
-        axis.set_label_text(self._quantity.label)
+        axis.set_label_text(
+            textwrap.fill(self._quantity.label, _CHARACTERS_ACROSS if direction == "x" else _CHARACTERS_UP)
+        )
         if not self.is_numeric:
-            axis.set_ticks(range(len(self._values)), [str(value) for value in self._values], rotation=20, ha="right")
+            texts = [str(value) for value in self._values]
+            is_crowded = direction == "x" and len(texts) * (max(map(len, texts)) + 1) > _CHARACTERS_ACROSS
+            slanted: Style = {"rotation": 30, "ha": "right"} if is_crowded else {}
+            axis.set_ticks(range(len(texts)), texts, **slanted)
             axes.set(**{f"{direction}lim": (-0.5, len(self._values) - 0.5)})
         elif self.is_logarithmic:
-            log_scale(axes, direction, self._unit_s)
+            log_scale(axes, direction, self._unit_s, shows_zero=True)
         elif any(value / self._quantity.scale >= 1e4 for value in self._values):
             short_ticks(axis)
         elif all(type(value) is int for value in self._values):
@@ -101,7 +102,7 @@ class _PlotAxis:
         labels, last = [], -np.inf
         for tick, place in zip(ticks, places, strict=True):
             text = short(tick / self._unit_s)
-            has_room = place - last >= 0.014 * (len(text) + 1) * np.ptp(places)
+            has_room = place - last >= 0.022 * (len(text) + 1) * np.ptp(places)
             labels.append(text if has_room else "")
             last = place if has_room else last
         axis.set_ticks(ticks, labels)
@@ -122,164 +123,124 @@ def plot_sweep(
     ys = [_column(rows, varied, y)] if y else ["ee_bit_per_j", cost_column(rows[0])]
     if not y and any(row["coordination_time_s_mean"] > 0 for row in rows):
         ys.append("coordination_time_s")
-    others, across = (
-        [name for name in varied if name != x] if x in (*varied, "scheme") else varied[1:],
-        _PlotAxis(rows, x),
-    )
-    curves: Curves = {}
-    for row in rows:
-        curves.setdefault((row["scheme"], tuple(row[name] for name in others)), []).append(row)
-    schemes = list(dict.fromkeys(scheme for scheme, _ in curves))
-    groups = list(dict.fromkeys(group for _, group in curves))
-    relevant_to = {scheme: _relevant_settings(curves, scheme, others, ys) for scheme in schemes}
-
-    with sheet_for(target, f"{_title(rows)}, with 95% confidence intervals", len(ys)) as sheet:
+    others = [name for name in varied if name != x] if x in (*varied, "scheme") else varied[1:]
+    across, curves = _PlotAxis(rows, x), _curves(rows, others, ys)
+    caption = f"{_title(rows)}, with 95% confidence intervals"
+    with sheet_for(target, caption, len(ys), height=1.0 if len(ys) == 1 else 0.8) as sheet:
+        styles = styles_of(sheet, list(curves), has_lines=across.is_numeric)
         for axes, name in zip(sheet.panels, ys, strict=False):
-            upward, colours = _PlotAxis(rows, name), {}
-            for (scheme, group), unsorted in curves.items():
-                relevant = relevant_to[scheme]
-                if any(group[n] != groups[0][n] for n, other in enumerate(others) if other not in relevant):
-                    continue
+            upward = _PlotAxis(rows, name)
+            for index, (curve, unsorted) in enumerate(curves.items()):
                 chosen = [unsorted[n] for n in np.argsort(across.places(unsorted), kind="stable")]
-                style = sheet.look(schemes.index(scheme))
-                if relevant:  # one scheme's curves differ in their lines, or markers where none is drawn
-                    shown, trait = sheet.look(groups.index(group)), "linestyle" if across.is_numeric else "marker"
-                    is_plain = len(schemes) == 1 or len(groups) > len(LINES)
-                    style |= {key: shown[key] for key in (("color", trait) if is_plain else (trait,))}
-                colours[scheme, group] = style["color"]
-                style |= {} if across.is_numeric else {"linestyle": "none"}
-                places = across.places(chosen), upward.places(chosen)
-                label = sheet.label(name_of(chosen[0], relevant), source)
-                if across.is_logarithmic and np.isnan(places[0]).all():  # such as the bits of a scheme that sends none
-                    axes.axhline(
-                        places[1].mean(), label=f"{label} (at 0)", color=style["color"], linestyle=style["linestyle"]
-                    )
-                else:
-                    axes.errorbar(*places, upward.intervals(chosen), capsize=2, elinewidth=0.8, label=label, **style)
+                places = across.places(chosen)
+                if not across.is_numeric and x != "scheme":  # side by side, so that the intervals do not overlap
+                    places += 0.6 * ((index + 0.5) / len(curves) - 0.5)
+                bars: Style = {"capsize": 1.5, "elinewidth": 0.5, "label": sheet.label(curve.name, source)}
+                axes.errorbar(places, upward.places(chosen), upward.intervals(chosen), **bars, **styles[curve])
             if crossings:
-                _mark(axes, crossings, across.scale, colours, others)
+                colours = {
+                    (row["scheme"], *map(row.get, others)): styles[curve]["color"]
+                    for curve, (row, *_) in curves.items()
+                }
+                level = _mark(axes, crossings, across.scale, colours, others)
+                sheet.legend += [(level, str(level.get_label()))] if sheet.legend else []
             across.label(axes, "x")
             upward.label(axes, "y")
-            if sheet.in_print and x == "scheme":  # a column has no room for the names twice
+            if not sheet.is_users and x == "scheme":  # the legend names them
                 axes.set_xticks([])
+            if not sheet.is_users and axes is not sheet.panels[-1]:
+                axes.set_xlabel("")
+        if not sheet.is_users:
+            sheet.figure.align_ylabels()
     return sheet.figure
 
 
-def _relevant_settings(curves: Curves, scheme: str, others: Sequence[str], columns: Sequence[str]) -> list[str]:
-    """Return those of the other settings that change what is drawn of a scheme."""
-    relevant = []
-    for n, name in enumerate(others):
-        drawn: dict[tuple[object, ...], set[str]] = {}
-        for (label, group), rows in curves.items():
-            if label == scheme:
-                numbers = [row.get(key) for row in rows for column in columns for key in (column, f"{column}_mean")]
-                drawn.setdefault(group[:n] + group[n + 1 :], set()).add(repr(numbers))
-        if any(len(each) > 1 for each in drawn.values()):
-            relevant.append(name)
-    return relevant
+def _curves(rows: Table, others: Sequence[str], columns: Sequence[str]) -> dict[Curve, Table]:
+    """Return the rows of each curve. A setting that changes nothing drawn of a scheme gives it no further curves."""
+    curves: dict[Curve, Table] = {}
+    for scheme in dict.fromkeys(row["scheme"] for row in rows):
+        own = [row for row in rows if row["scheme"] == scheme]
+        relevant = [name for name in others if _changes_what_is_drawn(own, name, others, columns)]
+        for row in own:
+            if all(row[name] == own[0][name] for name in others if name not in relevant):
+                curves.setdefault(Curve.of(row, relevant), []).append(row)
+    return curves
+
+
+def _changes_what_is_drawn(rows: Table, setting: str, others: Sequence[str], columns: Sequence[str]) -> bool:
+    drawn: dict[tuple[object, ...], dict[object, list[object]]] = {}
+    for row in rows:
+        by_value = drawn.setdefault(tuple(row[name] for name in others if name != setting), {})
+        by_value.setdefault(row[setting], []).extend(row.get(f"{name}_mean", row.get(name)) for name in columns)
+    return any(len(set(map(repr, by_value.values()))) > 1 for by_value in drawn.values())
 
 
 def _mark(
-    axes: Axes, crossings: Sequence[Summary], scale: float, colours: dict[Curve, str], others: Sequence[str]
-) -> None:
-    """Draw the level, and on it each crossing with its interval."""
+    axes: Axes,
+    crossings: Sequence[Summary],
+    scale: float,
+    colours: dict[tuple[object, ...], str],
+    others: Sequence[str],
+) -> Line2D:
+    """Draw the level, and on it each crossing with its confidence interval. Return the level's line."""
     level, (left, right) = 100 * crossings[0]["level"], axes.dataLim.intervalx
-    axes.axhline(level, color="#222222", linewidth=0.8, label=f"the level, {level:g}%, and its crossings")
+    line = axes.axhline(level, color=INK, linewidth=0.6, label=f"{level:g}% level, with crossings (●)")
     for row in crossings:
-        if row["crossings"] and (colour := colours.get((row["scheme"], tuple(map(row.get, others))))):
+        if row["crossings"] and (colour := colours.get((row["scheme"], *map(row.get, others)))):
             ends = np.clip([row["low"] / scale, row["high"] / scale], left, right)
-            axes.plot(ends, [level, level], color=colour, linewidth=5, alpha=0.4, solid_capstyle="butt")
-            axes.plot(row["value"] / scale, level, "o", color=colour, markerfacecolor="white", markersize=8, zorder=5)
+            axes.plot(ends, [level, level], color=colour, linewidth=4, alpha=0.4, solid_capstyle="butt")
+            axes.plot(row["value"] / scale, level, "o", color=colour, markeredgecolor=INK, markersize=5, zorder=5)
+    return line
 
 
-def plot_tradeoff(rows: Table, varied: Sequence[str], target: Target = None, source: str = "") -> Figure:
-    """Plot efficiency against signalling. The Pareto front joins the points that no cheaper point beats."""
-    cost = cost_column(rows[0])
-    costs, gains = (np.array([row[f"{each}_mean"] for row in rows]) for each in (cost, "ee_bit_per_j"))
-    schemes, gains = list(dict.fromkeys(row["scheme"] for row in rows)), gains / 1e6
-    labelled = f"; labels give the {' and '.join(quantity_of(name).words for name in varied)}" if varied else ""
-    with sheet_for(target, _title(rows) + labelled) as sheet:
-        (axes,) = sheet.panels
-        for kind, scheme in enumerate(schemes):
-            own = np.array([row["scheme"] == scheme for row in rows])
-            if costs[own].any():
-                axes.plot(
-                    costs[own], gains[own], label=sheet.label(scheme, source), **sheet.look(kind, linestyle="none")
-                )
-            else:
-                lines = [axes.axhline(level, **sheet.look(kind, marker="")) for level in np.unique(gains[own])]
-                lines[0].set_label(sheet.label(f"{scheme} (no signalling)", source))
-        order = np.lexsort((-gains, costs))
-        front = [n for place, n in enumerate(order) if costs[n] > 0 and gains[n] > gains[order[:place]].max(initial=-1)]
-        rings = {"markersize": 8 if sheet.in_print else 12, "markerfacecolor": "none", "linewidth": 0.8}
-        axes.plot(
-            costs[front],
-            gains[front],
-            "-o",
-            color="#555555",
-            drawstyle="steps-post",
-            label=sheet.label("Pareto front", source),
-        )[0].set(**rings)
-        if costs.any():
-            log_scale(axes, "x")
-        axes.set(xlabel=quantity_of(cost).label, ylabel=quantity_of("ee_bit_per_j").label)
-        for n in dict.fromkeys([*front, *np.flatnonzero(costs).tolist()]) if varied else ():
-            text = ", ".join(with_unit(name, rows[n][name]) for name in varied)
-            label = _PointLabel(
-                text, (costs[n], gains[n]), _LABEL_OFFSET_PT, textcoords="offset points", fontsize="x-small"
-            )
-            axes.add_artist(label).set_in_layout(False)
-    return sheet.figure
+def _row_curves(rows: Table, varied: Sequence[str]) -> tuple[dict[int, Curve], str]:
+    """Return a curve for each row to draw, by the row's number, and a remark if some are left out.
 
-
-class _PointLabel(Annotation):
-    """A label that keeps inside the axes and gives way to those before it. Sizes are known only when it is drawn."""
-
-    def draw(self, renderer: RendererBase) -> None:
-        assert self.axes
-        right, down = _LABEL_OFFSET_PT
-        self.set(visible=True, position=(right, down), horizontalalignment="left")
-        if self.get_window_extent(renderer).x1 > self.axes.bbox.x1:
-            self.set(position=(-right, down), horizontalalignment="right")
-        box, earlier = self.get_window_extent(renderer).padded(1), self.axes.texts[: self.axes.texts.index(self)]
-        self.set_visible(
-            not any(box.overlaps(each.get_window_extent(renderer)) for each in earlier if each.get_visible())
-        )
-        super().draw(renderer)
+    If the rows are too many to read, evenly spaced points are drawn, with the first and the last.
+    """
+    schemes = len({row["scheme"] for row in rows})
+    points = len(rows) // schemes
+    kept = np.linspace(0, points - 1, min(points, max(2, min(_MOST_CURVES // schemes, 8)))).round()
+    curves = {number: Curve.of(row, varied) for number, row in enumerate(rows) if number // schemes in kept}
+    return curves, f"{len(kept)} of the {points} swept points are shown" if len(kept) < points else ""
 
 
 def plot_rates(
     rows: Table, varied: Sequence[str], rates: Sequence[Sequence[float]], target: Target = None, source: str = ""
 ) -> Figure:
+    """Plot the empirical CDF of each row's `rates`, which are in bit/s."""
     with sheet_for(target, "Distribution of the users' rates") as sheet:
         (axes,), shares = sheet.panels, np.linspace(0, 1, 201)
-        for kind, (row, sample) in enumerate(zip(rows[:_MOST_CURVES], rates, strict=False)):
-            axes.plot(
-                np.quantile(sample, shares) / 1e6,
-                shares,
-                markevery=0.2,
-                label=sheet.label(name_of(row, varied), source),
-                **sheet.look(kind),
-            )
-        axes.set(xlabel="user rate (Mbit/s)", ylabel="empirical CDF", ylim=(0, 1))
+        curves, sheet.legend_title = _row_curves(rows, varied)
+        styles = styles_of(sheet, list(curves.values()))
+        for index, (number, curve) in enumerate(curves.items()):
+            marks: Style = {"markevery": (0.2 * index / len(curves), 0.2), "label": sheet.label(curve.name, source)}
+            axes.plot(np.quantile(rates[number], shares) / 1e6, shares, **marks, **styles[curve])
+        axes.set(xlabel="User rate (Mbit/s)", ylabel="Empirical CDF", ylim=(0, 1))
     return sheet.figure
 
 
 def plot_convergence(
-    rows: Table, varied: Sequence[str], curves: dict[str, list[Reals]], target: Target = None
+    rows: Table, varied: Sequence[str], means: dict[str, list[Reals]], target: Target = None
 ) -> Figure:
-    """`curves` has each row's mean efficiency at the checkpoints, for each of the history's columns to draw."""
-    labels = {history.BY_ROUNDS: "rounds", history.BY_BITS: quantity_of("signalling_bits_with_headers").label}
-    with sheet_for(target, f"{_title(rows)}; a run that has ended keeps its final value", len(curves)) as sheet:
-        for axes, (column, means) in zip(sheet.panels, curves.items(), strict=False):
-            spent = history.CHECKPOINTS[column][: max(2, *map(len, means))]
-            for kind, (row, mean) in enumerate(zip(rows[:_MOST_CURVES], means, strict=False)):
-                mbit_per_j = np.pad(mean, (0, len(spent) - len(mean)), "edge") / 1e6
-                axes.plot(spent, mbit_per_j, markevery=(0.03 * kind, 0.2), label=name_of(row, varied), **look(kind))
+    """`means` has each row's mean efficiency at the checkpoints, for each of the history's columns to draw."""
+    labels = {history.BY_ROUNDS: "Rounds", history.BY_BITS: quantity_of("signalling_bits_with_headers").label}
+    caption = f"{_title(rows)} of the best efficiency so far; a run that has ended keeps its final value"
+    with sheet_for(target, caption, len(means), height=0.9) as sheet:
+        curves, sheet.legend_title = _row_curves(rows, varied)
+        styles = styles_of(sheet, list(curves.values()))
+        for axes, (column, by_row) in zip(sheet.panels, means.items(), strict=False):
+            spent = history.CHECKPOINTS[column][: max(2, *(len(by_row[number]) for number in curves))]
+            for index, (number, curve) in enumerate(curves.items()):
+                mbit_per_j = np.pad(by_row[number], (0, len(spent) - len(by_row[number])), "edge") / 1e6
+                marks = (0.25 * index / len(curves), 0.25)
+                axes.plot(spent, mbit_per_j, markevery=marks, label=curve.name, **styles[curve])
             if column == history.BY_BITS:
                 log_scale(axes, "x")
             elif spent[-1] > WIDE_RANGE:
                 axes.set_xscale("symlog", linthresh=1, linscale=0.4)  # round 0 is the start
                 short_ticks(axes.xaxis)
-            axes.set(xlabel=labels[column], ylabel="energy efficiency (Mbit/J)", xlim=(spent[0], None))
+            else:
+                axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+            axes.set(xlabel=labels[column], ylabel=quantity_of("ee_bit_per_j").label, xlim=(spent[0], None))
     return sheet.figure

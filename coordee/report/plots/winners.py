@@ -1,50 +1,83 @@
 """The map of the scheme with the highest energy efficiency, over two varied settings."""
 
 import math
+import string
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Patch, Rectangle
 
 from coordee.report.palette import COLOURS, tint
-from coordee.report.plots.style import Target, nth, sheet_for
-from coordee.report.quantities import quantity_of, with_unit
+from coordee.report.plots.style import Style, Target, nth, sheet_for
+from coordee.report.quantities import capitalised, quantity_of, with_unit
 from coordee.results.result import Table
 from coordee.results.scoring import Summary
 
-_MOST_NAMED_CELLS, _MOST_MARKED_CELLS = 7, 16  # along an axis
+# Along an axis: the most cells with room for the runner-up, for the best scheme's value, and for its letter.
+_MOST_WITH_SECOND, _MOST_WITH_VALUE, _MOST_WITH_LETTER = 5, 9, 24
+_MOST_TICKS = 6
+_CHARACTERS_ACROSS = 56  # of the smallest text, over all cells of a row
+_TIE: Style = {"facecolor": "#f4f4f4", "edgecolor": "#cccccc", "hatch": "////", "linewidth": 0}
 
 
-def plot_map(rows: Table, x: str, y: str, target: Target = None) -> Figure:
-    """`rows` are those of map.csv."""
+def plot_map(rows: Table, x: str, y: str, name_of: Callable[[str], str], target: Target = None) -> Figure:
+    """Draw the rows of map.csv. Each scheme has a letter, which fits a cell and can be read in greyscale."""
     xs, ys = (_in_order([row[name] for row in rows]) for name in (x, y))
-    has_shares = not all(math.isnan(row["winner_share"]) for row in rows)
-    measure = "share of the genie's efficiency" if has_shares else "efficiency in Mbit/J"
-    winners = sorted({row["winner"] for row in rows if not row["tied_with"]})
-    with sheet_for(target, f"The best scheme, and its {measure}\nMeans over {rows[0]['draws']:,} draws") as sheet:
-        (axes,), side, listed = sheet.panels, max(len(xs), len(ys)), set[str]()
-        for row in rows:
+    side, has_shares = max(len(xs), len(ys)), not all(math.isnan(row["winner_share"]) for row in rows)
+    rankings = [_ranking(row, name_of, side <= _MOST_WITH_SECOND) for row in rows]
+    names = list(dict.fromkeys([best[0] for best, _ in rankings] + [n for best, rest in rankings for n in best + rest]))
+    letters = {name: nth(string.ascii_uppercase, index) for index, name in enumerate(names)}
+    fills = {name: tint(nth(COLOURS, index), 0.35) for index, name in enumerate(names)}
+    choices = [_tuned_lines(row, len(xs)) if side <= 4 else [] for row in rows]
+    cell_height = 0.18 + 0.045 * max(map(len, choices))
+    caption = f"The best scheme, and the runner-up below it; means over {rows[0]['draws']:,} draws"
+    with sheet_for(target, caption, height=max(0.85, 0.2 + cell_height * min(len(ys), _MOST_WITH_SECOND))) as sheet:
+        (axes,) = sheet.panels
+        for row, (best, rest), choice in zip(rows, rankings, choices, strict=True):
             column, line = xs.index(row[x]), ys.index(row[y])
-            cell = Rectangle((column - 0.5, line - 0.5), 1, 1, edgecolor="white", linewidth=2, zorder=1)
-            kind = "a tie, by the paired 95% interval" if row["tied_with"] else row["winner"]
-            if row["tied_with"]:
-                cell.set(facecolor="#f0f0f0", edgecolor="#d4d4d4", hatch="//", linewidth=0, zorder=0.9)
-            else:
-                cell.set_facecolor(tint(nth(COLOURS, winners.index(kind)), 0.35))
-            if kind not in listed and (row["tied_with"] or side > _MOST_NAMED_CELLS):
-                listed.add(kind)
-                cell.set_label(kind)
-            axes.add_patch(cell)
-            _write_cell(axes, (column, line), row, side, has_shares)
+            corner = (column - 0.5, line - 0.5)
+            fill: Style = _TIE if len(best) > 1 else {"facecolor": fills[best[0]]}
+            axes.add_patch(Rectangle(corner, 1, 1, **fill))
+            headline = "≈".join(letters[name] for name in best[: 3 if side <= _MOST_WITH_SECOND else 2])
+            headline += "…" * (len(best) > 3 and side <= _MOST_WITH_SECOND)
+            lines = []
+            if side <= _MOST_WITH_VALUE:
+                lines = [_value(row, "winner", has_shares), *choice]
+                lines += [f"({letters[name]} {_value(row, 'second', has_shares)})" for name in rest]
+            if side <= _MOST_WITH_LETTER:
+                _write_cell(axes, (column, line), headline if lines else letters[best[0]], lines, side)
         for axis, name, values in ((axes.xaxis, x, xs), (axes.yaxis, y, ys)):
-            ticks = range(0, len(values), -(-len(values) // 8))
+            ticks = range(0, len(values), -(-len(values) // _MOST_TICKS))
             axis.set_ticks(ticks, [with_unit(name, values[tick]) for tick in ticks])
-            axis.set_label_text(quantity_of(name).words)
-        axes.set(xlim=(-0.5, len(xs) - 0.5), ylim=(-0.5, len(ys) - 0.5))
+            axis.set_label_text(capitalised(quantity_of(name).words))
+            axis.set_ticks([place + 0.5 for place in range(len(values) - 1)], minor=True)
+        axes.set(xlim=(-0.5, len(xs) - 0.5), ylim=(-0.5, len(ys) - 0.5), axisbelow="line")
         axes.grid(False)
+        axes.grid(True, which="minor", color="white", linewidth=1.2)
+        axes.tick_params(which="minor", length=0)
+        winners = {best[0] for best, _ in rankings if len(best) == 1}
+        sheet.legend = [
+            (Patch(facecolor=fills[name] if name in winners else "none"), f"{letters[name]}: {name}") for name in names
+        ]
+        if any(len(best) > 1 for best, _ in rankings):
+            sheet.legend.append((Patch(**_TIE), "≈: tied at 95% confidence"))
+        measure = "(% of genie)" if has_shares else "(Mbit/J)"
+        if side <= _MOST_WITH_VALUE:
+            runner_up = "; runner-up in brackets" * any(rest for _, rest in rankings)
+            sheet.legend_title = f"Energy efficiency {measure}{runner_up}"
     return sheet.figure
+
+
+def _ranking(row: Summary, name_of: Callable[[str], str], with_second: bool) -> tuple[list[str], list[str]]:
+    """Return the names of the best scheme and those tied with it; and of the runner-up, if it is to be shown."""
+    exact: dict[str, str] = {row[place]: row[f"{place}_scheme"] for place in ("winner", "second") if place in row}
+    if "winner_settings" in row:  # tuning chose the settings anew at each point
+        exact = {}
+    tied: list[str] = [row["winner"], *filter(None, row["tied_with"].split(","))]
+    best = [name_of(exact.get(name, name)) for name in tied]
+    return best, [name_of(exact.get(row["second"]) or row["second"])] if with_second and "second" in row else []
 
 
 def _in_order(values: Sequence[object]) -> list[object]:
@@ -53,25 +86,23 @@ def _in_order(values: Sequence[object]) -> list[object]:
     return [*sorted(numbers)] if len(numbers) == len(distinct) else distinct
 
 
-def _write_cell(axes: Axes, place: tuple[int, int], row: Summary, side: int, has_shares: bool) -> None:
-    def score(who: str) -> str:
-        if not has_shares:
-            return f"{row[f'{who}_ee_bit_per_j'] / 1e6:.3g}"
-        return "-" if math.isnan(share := row[f"{who}_share"]) else f"{share:.0%}"
+def _value(row: Summary, place: str, has_shares: bool) -> str:
+    if not has_shares:
+        return f"{row[f'{place}_ee_bit_per_j'] / 1e6:#.3g}".rstrip(".")
+    return "-" if math.isnan(share := row[f"{place}_share"]) else f"{share:.0%}"
 
-    def write(text: str, rise: float, **look: str) -> None:
-        axes.text(place[0], place[1] + rise, text, look, ha="center", va="center")
 
-    if side > _MOST_NAMED_CELLS:
-        return write(score("winner") if side <= _MOST_MARKED_CELLS else "", 0, fontsize="x-small")
-    big, small = ("medium", "small") if side <= 4 else ("x-small", "xx-small")
-    names = " ≈ ".join([row["winner"], *filter(None, row["tied_with"].split(","))])
-    choice = row.get("winner_settings", "").replace(":", " ") if side <= 4 else ""
-    headline = textwrap.fill(names, 18, max_lines=2, placeholder=" …")
-    if choice:
-        write(f"{headline} {score('winner')}", 0.3, fontsize=big, fontweight="bold")
-        write(textwrap.fill(choice, 105 // side, max_lines=4, placeholder=" …"), -0.02, fontsize="xx-small")
-    else:
-        write(f"{headline}\n{score('winner')}", 0.12, fontsize=big, fontweight="bold")
-    if "second" in row:
-        write(f"{row['second'][:18]} {score('second')}", -0.36 if choice else -0.3, fontsize=small)
+def _tuned_lines(row: Summary, columns: int) -> list[str]:
+    choice = row.get("winner_settings", "").replace(":", " ")
+    return textwrap.wrap(choice, _CHARACTERS_ACROSS // columns, max_lines=4, placeholder=" …")
+
+
+def _write_cell(axes: Axes, place: tuple[int, int], headline: str, lines: Sequence[str], side: int) -> None:
+    """Write a bold headline and smaller lines below it, centred together."""
+    size_pt = 7 if side <= 4 and len(lines) <= 2 else 6
+    top_pt = 0.6 * size_pt * (len(lines) - 1)
+    shared: Style = {"textcoords": "offset points", "ha": "center"}
+    bold: Style = {"fontweight": "bold", "fontsize": size_pt + (side <= _MOST_WITH_SECOND)}
+    axes.annotate(headline, place, (0, top_pt if lines else 0), va="bottom" if lines else "center", **bold, **shared)
+    if lines:
+        axes.annotate("\n".join(lines), place, (0, top_pt - 1), va="top", fontsize=size_pt, **shared)
