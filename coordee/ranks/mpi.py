@@ -18,11 +18,11 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-_FAREWELL = 0  # other tags are the callers'
-_WHOLE_BYTES = 512  # a message this small is all there once it is announced
+_CLOSING = 0  # other tags are the callers'
+_EAGER_BYTES = 512  # a message this small is all there once it is announced
 _SPIN_S = 2e-3
-_LONGEST_NAP_S = 5e-3
-_give_way = getattr(os, "sched_yield", lambda: time.sleep(0))
+_LONGEST_SLEEP_S = 5e-3
+_yield_processor = getattr(os, "sched_yield", lambda: time.sleep(0))
 
 NO_LIBRARY_HELP = (
     'install one with `pip install ".[mpich]"` in the coordee checkout or `pip install mpich`, '
@@ -126,9 +126,9 @@ def poll_until(attempt: Callable[[], T | None], timeout_s: float) -> T | None:
         if waited_s > timeout_s:
             return None
         if waited_s < _SPIN_S:
-            _give_way()
+            _yield_processor()
         else:
-            time.sleep(min(waited_s / 20, _LONGEST_NAP_S))
+            time.sleep(min(waited_s / 20, _LONGEST_SLEEP_S))
     return found
 
 
@@ -184,7 +184,7 @@ class MpiConnection:
         """Return the source, tag and data of a message that has arrived."""
         while arrival := (self._receiving and self._completed()) or self._fetch():
             rank, tag, _ = arrival
-            if tag != _FAREWELL:
+            if tag != _CLOSING:
                 return arrival
             self._departed.add(rank)
         return None
@@ -195,7 +195,7 @@ class MpiConnection:
         # A probe that finds nothing is what makes MPI fetch new arrivals, so look again before giving way.
         while (matched := probe(status=self._status) or probe(status=self._status)) is not None:
             buffer, source = bytearray(self._status.Get_count()), self._status.source
-            if len(buffer) <= _WHOLE_BYTES and source not in self._receiving:
+            if len(buffer) <= _EAGER_BYTES and source not in self._receiving:
                 matched.Recv(buffer)
                 return source, self._status.tag, bytes(buffer)
             request = matched.Irecv([buffer, self._MPI.BYTE])
@@ -221,7 +221,7 @@ class MpiConnection:
         """
         for rank in range(self.ranks):
             if rank != self.rank:
-                self.post(rank, _FAREWELL, b"")
+                self.post(rank, _CLOSING, b"")
 
         def drained() -> bool:
             while self.poll():

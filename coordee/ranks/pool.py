@@ -40,7 +40,7 @@ class _Standing(NamedTuple):
 
     run: int
     grants: int
-    listens: bool
+    needs_grants: bool
     waits: dict[int, Waiting]
     sent: Counter[int]
     received: Counter[int]
@@ -57,7 +57,7 @@ class RankPool:
         self._run = 0
 
     def _standing(self, runtime: Runtime, grants: int) -> _Standing:
-        return _Standing(self._run, grants, runtime.listens, runtime.waits(), self._sent, self._received)
+        return _Standing(self._run, grants, runtime.needs_grants, runtime.waits(), self._sent, self._received)
 
     def _post_frame(self, rank: int, frame: bytes) -> None:
         self._sent[rank] += 1
@@ -136,7 +136,9 @@ class RankPool:
             runtime.advance()
             if runtime.outcome is not None:
                 return runtime.outcome
-            if not all_report and (runtime.listens or any(standing.listens for standing in standings.values())):
+            if not all_report and (
+                runtime.needs_grants or any(standing.needs_grants for standing in standings.values())
+            ):
                 all_report = True
                 self._tell(workers, "keep reporting")
             if len(standings) == len(workers) and (
@@ -323,7 +325,7 @@ class RankPool:
                     self._tell([0], "failed", (self._run, _portable(error, self.rank)))
                     runtime, owes_report = None, False
                     continue
-                reports |= runtime.listens or word == "keep reporting"
+                reports |= runtime.needs_grants or word == "keep reporting"
                 if not word:  # nothing more has come, so this rank is at rest
                     self._tell([0], "present", self._standing(runtime, grants))
                 owes_report = bool(word) and (owes_report or word == "roll call" or (reports and word in _MOVING))

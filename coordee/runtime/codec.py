@@ -58,7 +58,7 @@ class Codec:
         self._keeps_history = bool(options.loss or options.delay_rounds or options.dropout_round)
         self._recent: dict[tuple[int, str, tuple[int, ...]], deque[Any]] = {}
 
-    def begin_pass(self, quantisers: Quantisers, own_snr: float) -> None:
+    def begin_episode(self, quantisers: Quantisers, own_snr: float) -> None:
         bits, network = self._coder.bits, self._plan.network
         if bits and quantisers.follow_snr:
             self._scales_at = self._scales_at or cache(partial(quantisers.at, network, bits))
@@ -66,7 +66,7 @@ class Codec:
         elif bits:
             self._coder.scales = quantisers.at(network, bits)
 
-    def end_pass(self) -> None:
+    def end_episode(self) -> None:
         if self._plan.options.delay_rounds:  # delayed values stop at the newest, and none outlasts the next start
             self._recent = {key: deque([late[-1]], late.maxlen) for key, late in self._recent.items()}
 

@@ -18,7 +18,7 @@ from coordee.runtime.plan import Plan
 from coordee.runtime.port import Port
 from coordee.runtime.radio import Radio
 from coordee.runtime.scheme import Scheme
-from coordee.runtime.steps import Listen, Program, Receive, Send, TimeIsUp, WaitsInVain
+from coordee.runtime.steps import BlockedForever, Listen, Program, Receive, Send, TimeIsUp
 from coordee.runtime.supervision import supervised
 
 
@@ -36,7 +36,7 @@ class Episodes:
         self._settings = scheme.settings_under(plan.options)
 
     def _begin(self, own_snr: float) -> Context:
-        self._port.begin_pass(self._programs.quantisers, own_snr)
+        self._port.begin_episode(self._programs.quantisers, own_snr)
         budget = copy.copy(self._unspent)
         return Context(self._port, self._plan, budget, dict(self._settings), self.account)
 
@@ -61,12 +61,12 @@ class Episodes:
     def _halt(self, end: TimeIsUp) -> None:
         """Stop the node at its crash or deadline, or else note whom it is left waiting for."""
         clock, options = self._clock, self._plan.options
-        if isinstance(end, WaitsInVain) and options.crash_s:
+        if isinstance(end, BlockedForever) and options.crash_s:
             step = end.step
             self.account.waited_for = [step.sender] if isinstance(step, Receive) else list(step.senders)
             self.account.wait = described(self._port.node, step)
         has_time_limit = self._plan.timeline is not None or options.deadline_s is not None
-        if clock.stops_s < math.inf and (has_time_limit or not isinstance(end, WaitsInVain)):
+        if clock.stops_s < math.inf and (has_time_limit or not isinstance(end, BlockedForever)):
             clock.stop()
             self.account.crashed = clock.has_crashed
 
@@ -99,7 +99,7 @@ class Episodes:
             yield from self._run(node, _until_first_step(program) if self._sends_nothing else program)
         finally:
             if self._has_missed_deadline():
-                node.fall_back()
+                node._fall_back()
                 if radio and not self._is_live:
                     self.account.answers += radio.transmit(node.precoders, self._clock.deadline_at_s)
         return node
@@ -132,14 +132,14 @@ class Episodes:
             while not (self._is_live and position.episode):
                 began_s = clock.now_s
                 yield from once()
-                self._port.end_pass()
+                self._port.end_episode()
                 slot = timeline.slot_at(began_s) + period
                 if clock.woke_s <= began_s < clock.now_s:  # it has only computed, and skips the slots that it missed
                     slot = max(slot, timeline.first_slot_from(clock.now_s))
                 yield Listen((), slot * timeline.slot_s)
         except TimeIsUp as end:
             self._halt(end)
-        position.add_up_passes()
+        position.add_up_episodes()
 
 
 def _until_first_step(program: Program[None]) -> Program[None]:

@@ -177,7 +177,7 @@ class Node:
     def _elapsed_s(self) -> float:
         """Return how long this pass has taken. Only a deadline may go by it, so the run can still be timed anew."""
         self._clock.finish_work()
-        return self._clock.now_s - self._clock.pass_began_s
+        return self._clock.now_s - self._clock.episode_began_s
 
     def _peer(self, peer: int) -> int:
         if self._unyielded is not None:
@@ -299,7 +299,7 @@ class Station(Node):
         if self.options.deadline_s is not None and not self._position.is_frozen and not self._clock.is_past_deadline():
             self._best = self._checked(precoders)
 
-    def fall_back(self) -> None:
+    def _fall_back(self) -> None:
         """Take the best precoders known at the deadline. The runtime calls this.
 
         A BS that has not even computed its start uses maximum-ratio transmission, which needs no search.

@@ -24,7 +24,7 @@ class NodeClock:
         self.now_s = 0.0
         self.tick = 0  # Lamport's logical clock, which orders the log however the nodes are spread over ranks
         self.slot = 0  # in a time-varying run, the slot that `now_s` lies in
-        self.pass_began_s = 0.0
+        self.episode_began_s = 0.0
         self.woke_s = 0.0  # when the node last ended a wait
         self.last_arrival_s = 0.0
         # Whether anything but messages and work has moved or read the clock. If not, the run can be timed again.
@@ -89,7 +89,7 @@ class NodeClock:
     @property
     def deadline_at_s(self) -> float:
         """The simulated time by which the present pass of the scheme must have its answer."""
-        return self.pass_began_s + self._allowed_s
+        return self.episode_began_s + self._allowed_s
 
     def is_past_deadline(self) -> bool:
         """Tell whether the deadline passes before the node has done the work that it has begun."""

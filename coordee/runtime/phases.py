@@ -32,7 +32,7 @@ from coordee.settings.options import BUDGETS
 
 _MEASURED = ("channels", "correlation", "error_gains")
 _SLICE = (*_MEASURED, "serving", "weights", "noise_w", "power_max_w", "pa_inefficiency")
-_STAY_SILENT = "stay-silent"
+_SEND_NOTHING = "stay-silent"
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,7 @@ def _set_up(scheme: Scheme, plan: Plan, problem: Problem, channel: RadioChannel,
         measured = channel.measure(station, slot=0, lead_slots=0.0)
         own_slice = slice_of(problem, station) | {name: measured[name][0] for name in _MEASURED if name in measured}
         top_rates[own] = cell_of(station, plan.network, own_slice).top_rates()
-        yield Send(station, SETUP, _STAY_SILENT if sends_nothing else "", {**own_slice, **briefing})
+        yield Send(station, SETUP, _SEND_NOTHING if sends_nothing else "", {**own_slice, **briefing})
     return top_rates
 
 
@@ -207,7 +207,7 @@ def station_phases(port: Port, scheme: Scheme, plan: Plan) -> Program[None]:
     setup = yield Receive(CONTROLLER, SETUP, {})
     cell = cell_of(port.node, plan.network, {name: setup.pop(name) for name in _SLICE if name in setup})
     cell = replace(cell, work=port.clock.meter)
-    episodes = Episodes(port, scheme, plan, sends_nothing=_STAY_SILENT in setup.tags)
+    episodes = Episodes(port, scheme, plan, sends_nothing=_SEND_NOTHING in setup.tags)
     if plan.timeline:
         radio = Radio(port, plan.timeline, cell, scheme.programs.outlook)
         yield from episodes.station_time_varying(radio, setup)

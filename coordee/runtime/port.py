@@ -49,7 +49,7 @@ class Port:
         self.log_deliveries: list[tuple[Envelope, Form, int]] = []
         self._plan, self._keeps_time, self._transmit = plan, keeps_time, transmit
         self._codec, self._transport = Codec(node, plan), new_transport(plan.backhaul, plan.options)
-        self._bits_of_earlier_passes = 0
+        self._bits_of_earlier_episodes = 0
         self._kind_bits: dict[tuple[str, tuple[int, ...]], int] = {}
 
     def send(self, receiver: int, phase: int, tag: str, values: Mapping[str, Value]) -> None:
@@ -84,7 +84,7 @@ class Port:
         is_void = is_reachable and attempts == 1 and not is_whole
         counts = self._transport.senders[self.node]
         bits = counts.bits if self.options.bit_budget_with_headers is None else counts.bits_with_headers
-        self.bits_by_sender[self.node] = bits - self._bits_of_earlier_passes
+        self.bits_by_sender[self.node] = bits - self._bits_of_earlier_episodes
         for attempt in range(1, attempts + 1):
             if attempt > 1:
                 form, encoded = resent_form, essential
@@ -155,14 +155,14 @@ class Port:
         """When the oldest CSI was estimated that this node's knowledge rests on."""
         return min(self.measured_s.values()) if self.measured_s else self.clock.now_s
 
-    def begin_pass(self, quantisers: Quantisers, own_snr: float) -> None:
-        self.clock.pass_began_s = self.clock.now_s
-        self._codec.begin_pass(quantisers, own_snr)
+    def begin_episode(self, quantisers: Quantisers, own_snr: float) -> None:
+        self.clock.episode_began_s = self.clock.now_s
+        self._codec.begin_episode(quantisers, own_snr)
 
-    def end_pass(self) -> None:
-        self.position.end_pass()
-        self._codec.end_pass()
-        self._bits_of_earlier_passes += self.bits_by_sender[self.node]
+    def end_episode(self) -> None:
+        self.position.end_episode()
+        self._codec.end_episode()
+        self._bits_of_earlier_episodes += self.bits_by_sender[self.node]
         self.bits_by_sender, self.measured_s = {self.node: 0}, {}
 
 

@@ -60,14 +60,14 @@ class Position:
         else:
             self.watchdog.step((self._clock.slot, self.round), receiver)
 
-    def end_pass(self) -> None:
+    def end_episode(self) -> None:
         """Let the scheme begin again, as if nothing had been counted."""
         self._earlier_rounds += self.round
         self._earlier_steps += self.outer_step
         self.round = self.outer_step = 0
         self.episode += 1
 
-    def add_up_passes(self) -> None:
+    def add_up_episodes(self) -> None:
         self.round += self._earlier_rounds
         self.outer_step += self._earlier_steps
         self._earlier_rounds = self._earlier_steps = 0

@@ -97,8 +97,8 @@ class Radio:
         """Use these precoders from the next slot that begins after `ready_s`, or after now, if the run has one."""
         if not self._is_predicted:  # channels that no beams go by need no prediction
             self.cell.work[0], self._is_predicted = self.cell.work[0] + self._flops, True
-        on_air_from_s = self._port.clock.transmits_from_s()
-        slot = max(self._timeline.first_slot_from(on_air_from_s if ready_s is None else ready_s), self._slot)
+        usable_from_s = self._port.clock.transmits_from_s()
+        slot = max(self._timeline.first_slot_from(usable_from_s if ready_s is None else ready_s), self._slot)
         if slot >= self._timeline.slots or self._port.position.is_frozen:
             return False
         if self._slots and self._slots[-1] == slot:

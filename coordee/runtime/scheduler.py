@@ -25,7 +25,7 @@ from coordee.runtime.port import Port
 from coordee.runtime.profiling import Stopwatch
 from coordee.runtime.radio import RadioChannel
 from coordee.runtime.scheme import Scheme
-from coordee.runtime.steps import Listen, Program, Receive, Send, TimeIsUp, WaitsInVain
+from coordee.runtime.steps import BlockedForever, Listen, Program, Receive, Send, TimeIsUp
 from coordee.runtime.synchroniser import Grant, Synchroniser, Waiting
 
 _NOT_YET = object()
@@ -52,7 +52,9 @@ class Runtime:
     ) -> None:
         self._stopwatch = stopwatch
         self.outcome: Outcome | None = None
-        self.listens = scheme.keeps_time(plan) and not plan.backhaul.is_direct  # whether nodes here wait for grants
+        self.needs_grants = (
+            scheme.keeps_time(plan) and not plan.backhaul.is_direct
+        )  # whether nodes here wait for grants
         self._plan, self._timeline = plan, plan.timeline
         self._scheme, self._jit_level = scheme, plan.jit_level
         self._rank, self._ranks, self._post = rank, ranks, post
@@ -94,7 +96,7 @@ class Runtime:
         if envelope.phase == MEASURING and envelope.receiver == CONTROLLER:
             block = self._radio_channel.measure(envelope.sender, **_measured(*unpacked[1:]))
             self._route(
-                envelope.sender, _off_the_backhaul(CONTROLLER, envelope.sender, MEASURING, self._plan.run, block)
+                envelope.sender, _out_of_band_frame(CONTROLLER, envelope.sender, MEASURING, self._plan.run, block)
             )
             return True
         task = self._tasks[envelope.receiver]
@@ -150,7 +152,7 @@ class Runtime:
                 if isinstance(step, Listen):
                     task.port.position.note_step()
             elif step.phase >= MEASURING:
-                self._route(CONTROLLER, _off_the_backhaul(node, CONTROLLER, step.phase, self._plan.run, step.values))
+                self._route(CONTROLLER, _out_of_band_frame(node, CONTROLLER, step.phase, self._plan.run, step.values))
             elif step.phase == SIGNALLING and task.port.clock.now_s > task.port.clock.stops_s:  # a crash at time 0
                 reply = TimeIsUp()
             else:
@@ -161,7 +163,7 @@ class Runtime:
         port, is_signalling = task.port, wanted.phase == SIGNALLING
         frame = task.inbox.take(wanted.sender, wanted.phase, port.position.episode)
         if frame is None:
-            return WaitsInVain(wanted) if is_signalling and self._grant.horizon_s == math.inf else _NOT_YET
+            return BlockedForever(wanted) if is_signalling and self._grant.horizon_s == math.inf else _NOT_YET
         if is_signalling and self._is_too_late(port, max(frame[0].arrival_s, port.clock.now_s)):
             return TimeIsUp()
         if wanted.phase >= MEASURING:
@@ -177,10 +179,10 @@ class Runtime:
             if self._grant.first == port.node:
                 self._grant = Grant(self._grant.horizon_s)
             elif self._grant.horizon_s < math.inf:
-                self.listens = True
+                self.needs_grants = True
                 return _NOT_YET
         if wakes_s == wanted.until_s == math.inf:
-            return WaitsInVain(wanted)
+            return BlockedForever(wanted)
         if wakes_s == math.inf or wakes_s > port.clock.stops_s:
             return TimeIsUp()
         if not wanted.take_all:
@@ -218,7 +220,7 @@ class Runtime:
         return waits
 
 
-def _off_the_backhaul(sender: int, receiver: int, phase: int, run: int, values: Mapping[str, Value]) -> bytes:
+def _out_of_band_frame(sender: int, receiver: int, phase: int, run: int, values: Mapping[str, Value]) -> bytes:
     parts, buffers = zip(*(Coder().encode(name, value) for name, value in values.items()), strict=True)
     return frames.pack(Envelope(sender, receiver, phase, 0, 0, 0, 0, 0, 0.0, run), Form("", parts), list(buffers))
 

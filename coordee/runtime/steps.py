@@ -60,7 +60,7 @@ class TimeIsUp(BaseException):
     """Thrown into a program that must stop: at a crash, a static run's deadline, or a time-varying run's end."""
 
 
-class WaitsInVain(TimeIsUp):
+class BlockedForever(TimeIsUp):
     """Thrown into a program that waits at `step` when no node will send anything more."""
 
     def __init__(self, step: Receive | Listen) -> None:

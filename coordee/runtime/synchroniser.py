@@ -63,7 +63,7 @@ class Grant(NamedTuple):
 
 class Synchroniser:
     def __init__(self, plan: Plan) -> None:
-        self._is_time_varying, self._quickest_s = plan.timeline is not None, plan.backhaul.quickest_s()
+        self._is_time_varying, self._lookahead_s = plan.timeline is not None, plan.backhaul.quickest_s()
         self._transport = new_transport(plan.backhaul, plan.options)
 
     def decide(self, waits: dict[int, Waiting]) -> Grant:
@@ -82,16 +82,16 @@ class Synchroniser:
         earliest_s, first = earliest
         if earliest_s < math.inf:
             # If a link has no latency, one node goes on at a time, and ties go to the lowest address.
-            horizon_s = earliest_s + self._quickest_s
+            horizon_s = earliest_s + self._lookahead_s
             return Grant(horizon_s, None if horizon_s > earliest_s else first, arrivals, taken)
         is_explained = any(waiting.has_stopped for waiting in waits.values())
-        if not is_explained and (not self._is_time_varying or any(_waits_in_vain(node, waits) for node in waits)):
+        if not is_explained and (not self._is_time_varying or any(_is_deadlocked(node, waits) for node in waits)):
             steps = {node: waiting.step for node, waiting in waits.items()}
             raise deadlock(steps, {node: waiting.episode for node, waiting in waits.items()})
         return Grant(math.inf, None, arrivals, taken)
 
 
-def _waits_in_vain(node: int, waits: dict[int, Waiting]) -> bool:
+def _is_deadlocked(node: int, waits: dict[int, Waiting]) -> bool:
     """In time, a wait may also be unmet only because the run is over."""
     chain = set()
     while isinstance(step := waits[node].step, Receive) and step.phase == SIGNALLING:

@@ -22,9 +22,9 @@ class Watchdog:
         if receiver is not None:
             self._receivers.add(receiver)
         if self._steps_there > self.most_steps:
-            raise ProtocolError(self._complaint())
+            raise ProtocolError(self._error_message())
 
-    def _complaint(self) -> str:
+    def _error_message(self) -> str:
         partners = " and ".join(map(prose, sorted(self._receivers)[:4]))
         doing = f"exchanging messages with {partners}" if partners else "polling or updating"
         if self._time_varying:
