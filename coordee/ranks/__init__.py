@@ -1,1 +1,1 @@
-"""MPI: launchers, the link between ranks, and the team."""
+"""Running on MPI ranks: launcher detection, the connection between ranks, and the master and its workers."""

@@ -35,7 +35,7 @@ _LAUNCHER_PROGRAMS = ("mpiexec", "mpirun", "hydra", "pmi_proxy", "prte", "orte",
 class Launch(NamedTuple):
     launcher: str
     rank: int
-    ranks: int | None  # None where only MPI can tell
+    ranks: int | None  # None where only MPI knows the size
     rank_variable: str = ""
 
 
@@ -63,7 +63,7 @@ def detect() -> Launch | None:
 
 
 def _in_interactive_shell() -> bool:
-    """The shell of `srun --pty` is one task of several, but what is typed into it is no rank."""
+    """Return whether this runs in the shell of `srun --pty`, which is a Slurm task although its commands are no ranks."""
     if "SLURM_PTY_PORT" not in os.environ or _number("SLURM_TASK_PID") == os.getpid():
         return False
     try:  # an srun typed into that shell hands the mark on to tasks that have no terminal
@@ -73,7 +73,7 @@ def _in_interactive_shell() -> bool:
 
 
 def is_child_of_rank(launch: Launch) -> bool:
-    """Tell whether a program that started this one has taken its place in the job, or cut it off from it."""
+    """Return whether a parent process holds this rank's place in the job, or has closed its PMI connection."""
     if (descriptor := _number("PMI_FD")) is not None and launch.launcher != OPEN_MPI:
         try:
             if not stat.S_ISSOCK(os.fstat(descriptor).st_mode):
@@ -91,7 +91,7 @@ def is_child_of_rank(launch: Launch) -> bool:
 
 
 def leaves_speaking_to_rank_0(launch: Launch) -> bool:
-    """Tell whether this is a further rank of a job that has a rank 0 to speak for it.
+    """Return whether this is a worker rank of a job whose rank 0 will print messages for all ranks.
 
     A process may also have the variables of a rank only because its shell inherited them.
     """
@@ -119,6 +119,7 @@ def ancestors() -> Iterator[Path]:
 
 
 def claim() -> None:
+    """Mark this process as the rank, so that its child processes do not try to join the job."""
     os.environ[_CLAIMED] = str(os.getpid())
 
 
@@ -127,6 +128,6 @@ def blas_threads_chosen() -> bool:
 
 
 def default_to_one_blas_thread() -> None:
-    """Keep ranks from fighting over cores. This must run before NumPy is imported."""
+    """Keep the ranks' BLAS threads from oversubscribing the cores. This must run before NumPy is imported."""
     if not blas_threads_chosen():
         os.environ.update(dict.fromkeys(BLAS_THREAD_VARIABLES, "1"))

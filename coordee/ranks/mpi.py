@@ -5,7 +5,7 @@ import os
 import re
 import sys
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-_CLOSING = 0  # other tags are the callers'
-_EAGER_BYTES = 512  # a message this small is all there once it is announced
+_CLOSING, FRAME, CONTROL = range(3)  # MPI tags: a rank's last message, a frame between nodes, and a control message
+_EAGER_BYTES = 512  # a message this small is sent eagerly, so it is complete once a probe matches it
 _SPIN_S = 2e-3
 _LONGEST_SLEEP_S = 5e-3
 _yield_processor = getattr(os, "sched_yield", lambda: time.sleep(0))
@@ -61,6 +61,7 @@ def join(launch: launcher.Launch) -> Any:
 
 
 def _cannot_pair(launch: launcher.Launch) -> bool:
+    """Return whether the launcher and the loaded MPI library are known to be incompatible."""
     version = library().Get_library_version()
     if launch.launcher in (launcher.OPEN_MPI, launcher.HYDRA):
         return (launch.launcher == launcher.OPEN_MPI) != ("Open MPI" in version)
@@ -68,12 +69,13 @@ def _cannot_pair(launch: launcher.Launch) -> bool:
         # Before version 5 it could be built for PMI-2 or Cray's PMI too.
         older = {"PMI_FD", "PMI_CONTROL_PORT"} if re.match(r"Open MPI v[1-4]\.", version) else set()
         return not {"PMIX_RANK", *older} & os.environ.keys()
-    # MPICH lists its build options, and speaks PMIx only if they say so.
+    # MPICH lists its build options, and supports PMIx only if they say so.
     lacks_pmix = "MPICH configure:" in version and "pmix" not in version.lower()
     return lacks_pmix and "PMIX_RANK" in os.environ and not {"PMI_FD", "PMI_PORT", "PALS_RANKID"} & os.environ.keys()
 
 
 def check_world(launch: launcher.Launch) -> None:
+    """Raise an error if MPI_COMM_WORLD does not have the size that the launcher stated."""
     size = library().COMM_WORLD.Get_size()
     stated = launch.ranks or os.environ.get(launcher.EXPECTED_RANKS)
     beside = [os.environ.get(name, "") for name in ("MPI_LOCALNRANKS", "PALS_LOCAL_SIZE")]
@@ -151,6 +153,7 @@ class MpiConnection:
         self.ranks: int = comm.Get_size()
         self._comm = _duplicate(comm, timeout_s)
         self.stopwatch: Stopwatch | None = None  # while a run is profiled
+        self.frames_sent: Counter[int] = Counter()  # by destination rank
         self._status = self._MPI.Status()
         self._sending: list[Request] = []
         self._receiving: dict[int, deque[tuple[Request, int, bytearray]]] = {}  # by source: request, tag and buffer
@@ -159,6 +162,11 @@ class MpiConnection:
     def duplicate(self, timeout_s: float) -> "Intracomm":
         """Return a further communicator of the same ranks, all of which must make this call."""
         return _duplicate(self._comm, timeout_s)
+
+    def post_frame(self, rank: int, frame: bytes) -> None:
+        """Send a frame to a node on another rank, and count it, so that the master can detect frames in transit."""
+        self.frames_sent[rank] += 1
+        self.post(rank, FRAME, frame)
 
     def post(self, rank: int, tag: int, data: bytes) -> None:
         """Send bytes to a rank without waiting. Every message between coordee's processes goes through this `Isend`."""
@@ -190,9 +198,9 @@ class MpiConnection:
         return None
 
     def _fetch(self) -> tuple[int, int, bytes] | None:
-        """Begin to receive whatever has been announced. A large frame needs its sender's help, so none is awaited."""
+        """Start a receive for each probed message. A large one needs its sender to make progress, so none is awaited."""
         probe = self._comm.Improbe
-        # A probe that finds nothing is what makes MPI fetch new arrivals, so look again before giving way.
+        # A probe that finds nothing is what makes MPI fetch new arrivals, so probe twice before yielding.
         while (matched := probe(status=self._status) or probe(status=self._status)) is not None:
             buffer, source = bytearray(self._status.Get_count()), self._status.source
             if len(buffer) <= _EAGER_BYTES and source not in self._receiving:
@@ -205,7 +213,7 @@ class MpiConnection:
         return None
 
     def _completed(self) -> tuple[int, int, bytes] | None:
-        """Return a message that is whole, and has no earlier one from its rank before it."""
+        """Return a completely received message, keeping the order of the messages from each rank."""
         for rank, queue in self._receiving.items():
             if queue[0][0].Test():
                 _, tag, buffer = queue.popleft()
@@ -215,9 +223,9 @@ class MpiConnection:
         return None
 
     def close(self, timeout_s: float) -> bool:
-        """Drain and free the communicator. Return False if a rank did not take part in time.
+        """Drain and free the communicator. Return False if a rank did not take part within the time-out.
 
-        MPI reuses the identity of a freed communicator, so a message left in it could reach a later one.
+        MPI reuses the context of a freed communicator, so a message left in it could reach a later one.
         """
         for rank in range(self.ranks):
             if rank != self.rank:

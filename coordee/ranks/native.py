@@ -47,7 +47,7 @@ def on_real_communicator(scheme: Scheme, comm: "Intracomm") -> Scheme:
             if isinstance(node, Station) and answer is not None:
                 node.use(np.array(answer, dtype=complex))
         except (Exception, SystemExit) as error:  # the others may be blocked inside MPI, so only an abort can end them
-            time.sleep(0.3 * min(comm.rank, 5))  # where all ranks fail alike, the first speaks for them
+            time.sleep(0.3 * min(comm.rank, 5))  # where all ranks fail alike, only the first prints the error
             raise SilentPeerError(str(located(error, node, program))) from error
         comm.Free()
 
@@ -131,7 +131,7 @@ def _ending_a_hang(node: Node, filename: str | None) -> Iterator[None]:
                 frame = frame.f_back
             now = (frame and frame.f_lineno, node.round, node._position.outer_step)
             seen, looks_without_change = now, looks_without_change + 1 if now == seen else 0
-            if looks_without_change > 20 + min(node.address + 1, 5):  # the first rank speaks for all
+            if looks_without_change > 20 + min(node.address + 1, 5):  # only the first rank prints
                 print(
                     f"coordee: error: rank {node.address + 1} has stood at {filename}, line {now[0]} for timeout_s = "
                     f"{timeout_s:g} s. If it is only slow, raise timeout_s; without --native, a deadlock is explained",

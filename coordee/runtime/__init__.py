@@ -1,1 +1,1 @@
-"""The node interface, and what drives nodes: ports, phases and the clock."""
+"""The node interface, and the parallel discrete-event simulation that runs the nodes' programs."""

@@ -1,4 +1,4 @@
-"""What each node has to say of a run beside its log, and what the controller concludes from all of that."""
+"""What each node reports about a run beside its message log, and what the controller concludes from those reports."""
 
 from dataclasses import dataclass, field
 
@@ -21,7 +21,7 @@ _REPORTED = (
 
 @dataclass
 class Account:
-    """One node's account of the whole run."""
+    """One node's notes, stop reason and other state, over all episodes of a run."""
 
     notes: dict[int, dict[str, float]] = field(default_factory=dict)  # by exchange
     extras: dict[str, float] = field(default_factory=dict)  # further entries for the summary
@@ -30,10 +30,10 @@ class Account:
     asked_neighbours: bool = False
     answers: int = 0
     crashed: bool = False
-    waited_for: list[int] = field(default_factory=list)  # in a run with a crash, the nodes that it waited for in vain
+    waited_for: list[int] = field(default_factory=list)  # in a run with a crash, the nodes on which it is blocked
     wait: str = ""  # and a sentence on that wait
     mistakes: list[str] = field(default_factory=list)  # what an MPI program left undone
-    kept: dict[str, Reals] = field(default_factory=dict)  # by a repeated scheme, from one pass to the next
+    kept: dict[str, Reals] = field(default_factory=dict)  # by a repeated scheme, from one episode to the next
     random: "np.random.Generator | None" = None
 
     def reported(self) -> dict[str, object]:
@@ -45,7 +45,7 @@ def waits_after_crash(accounts: dict[int, Account], is_time_varying: bool) -> li
     """Return a sentence on each node that waits for ever because another has crashed."""
     stuck = {node for node, account in accounts.items() if account.crashed}
     waiting = {node for node, account in accounts.items() if account.wait and stuck} - stuck
-    if is_time_varying:  # there a wait may also be unmet only because the run is over
+    if is_time_varying:  # there a wait may also be unsatisfied only because the run is over
         while further := {node for node in waiting - stuck if stuck.issuperset(accounts[node].waited_for)}:
             stuck |= further
         waiting &= stuck

@@ -13,22 +13,58 @@ from coordee.settings.options import Options
 
 
 class RoundCost(NamedTuple):
-    """A scheme's upper bound on one round without losses, used until real rounds have been measured."""
+    """A scheme's upper bound on the cost of one round without losses.
+
+    Under a deadline or a bit budget, `must_stop` uses it until real rounds have been measured.
+
+    Attributes
+    ----------
+    bits : int
+        The payload bits of one round, over all nodes.
+    hops : int
+        How many of a round's messages must follow one another.
+    stop_bits : int
+        The payload bits that it takes to stop the scheme.
+    stop_hops : int
+        How many messages must follow one another to stop it.
+    messages : int
+        The messages of one round, each of which has a header.
+    stop_messages : int
+        The messages that it takes to stop the scheme.
+    is_mesh : bool
+        Whether the BSs send directly to each other, whatever the setting `topology` says.
+    flops : sequence of float
+        The floating-point operations of one round at each BS, [K].
+    """
 
     bits: int = 0
-    hops: int = 0  # messages that must follow one another
+    hops: int = 0
     stop_bits: int = 0
     stop_hops: int = 1
     messages: int = 0
     stop_messages: int = 0
-    is_mesh: bool = False  # whatever `topology` says
-    flops: Sequence[float] = ()  # at each BS
+    is_mesh: bool = False
+    flops: Sequence[float] = ()
 
     @classmethod
     def in_mesh(cls, network: Network, options: Options, *steps: Fields) -> "RoundCost":
-        """Return the cost of steps in which every BS writes to every other.
+        """Return the cost of a round in whose steps every BS sends to every other.
 
-        A BS hears of the others' bits a round late, so stopping costs a whole round more.
+        A BS learns the others' bit counts a round late, so stopping costs a whole round more.
+
+        Parameters
+        ----------
+        network : Network
+            The network, which gives the number of users of each BS.
+        options : Options
+            The run's settings, which give the quantiser's `bits`.
+        *steps : mapping of str to Field
+            The fields of the message of each step.
+
+        Returns
+        -------
+        RoundCost
+            The cost of one round, and of stopping.
         """
         links = [Lengths(len(one), len(other)) for one, other in itertools.permutations(network.users_of, 2)]
         bits = sum(
@@ -39,6 +75,8 @@ class RoundCost(NamedTuple):
 
 
 class Budget:
+    """Predicts from the rounds so far whether another one fits the deadline and the bit budget."""
+
     def __init__(self, plan: Plan, cost: RoundCost, stop_may_cost_a_round: bool = False) -> None:
         self._stop_may_cost_a_round = stop_may_cost_a_round
         options, backhaul = plan.options, plan.backhaul

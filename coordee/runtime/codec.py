@@ -39,9 +39,11 @@ class Message(dict[str, Any]):
 
     @cached_property
     def tags(self) -> list[str]:
+        """The words of the message's tag, as a list of strings."""
         return self.tag.split()
 
     def __missing__(self, kind: str) -> Any:
+        """Raise an error that lists the kinds that the message does hold."""
         held = ", ".join(self) or "nothing"
         raise ProtocolError(f"the message from {prose(self.sender)} has no {kind!r}; it holds {held}")
 
@@ -54,11 +56,12 @@ class Codec:
         self._node, self._plan = node, plan
         self._coder = Coder(options.bits if options.quantised else None)
         self._ranges: Ranges | None = None
-        self._scales_at: Callable[[int], Scales] | None = None  # kept from one pass to the next
+        self._scales_at: Callable[[int], Scales] | None = None  # kept from one episode to the next
         self._keeps_history = bool(options.loss or options.delay_rounds or options.dropout_round)
         self._recent: dict[tuple[int, str, tuple[int, ...]], deque[Any]] = {}
 
     def begin_episode(self, quantisers: Quantisers, own_snr: float) -> None:
+        """Set up the quantisers. Ranges that follow the channels start from `own_snr`, this node's highest SNR."""
         bits, network = self._coder.bits, self._plan.network
         if bits and quantisers.follow_snr:
             self._scales_at = self._scales_at or cache(partial(quantisers.at, network, bits))
@@ -67,10 +70,12 @@ class Codec:
             self._coder.scales = quantisers.at(network, bits)
 
     def end_episode(self) -> None:
+        """Discard all but the newest delayed value of each kind."""
         if self._plan.options.delay_rounds:  # delayed values stop at the newest, and none outlasts the next start
             self._recent = {key: deque([late[-1]], late.maxlen) for key, late in self._recent.items()}
 
     def encode(self, receiver: int, phase: int, values: Mapping[str, Value]) -> Encoded:
+        """Return the description and the bytes of each value. Only signalling is quantised."""
         coder, encoded = self._coder if phase == SIGNALLING else _EXACT, []
         if self._ranges and phase == SIGNALLING:
             coder.scales, values = self._ranges.sending(receiver, values)

@@ -1,4 +1,4 @@
-"""Saying who waits for whom, when no node can go on."""
+"""The error message for a deadlock, which says what each node is waiting for."""
 
 from collections.abc import Mapping
 

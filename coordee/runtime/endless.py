@@ -1,4 +1,4 @@
-"""Telling from its source that a program can never end, so that a static run refuses it before it begins."""
+"""Static analysis that finds a program that can never end, so that a static run refuses it before it begins."""
 
 import ast
 import inspect
@@ -8,7 +8,7 @@ _DEEPEST_CALL = 8
 
 
 def never_ends(function: object, depth: int = 0) -> bool:
-    """Tell whether a function is certain to enter a loop that has no way out. In doubt, the answer is no."""
+    """Return whether a function is certain to enter a loop that has no way out. In doubt, the answer is no."""
     if not inspect.isfunction(function) or depth > _DEEPEST_CALL:
         return False
     try:

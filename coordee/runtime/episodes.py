@@ -1,4 +1,4 @@
-"""One pass of a scheme's program on a node, and in time, its passes one after another."""
+"""Episodes. An episode is one execution of a scheme's program on a node, from its beginning to its end."""
 
 import copy
 import math
@@ -23,9 +23,10 @@ from coordee.runtime.supervision import supervised
 
 
 class Episodes:
-    """Runs a node's program once in a static run, and pass after pass in a time-varying one.
+    """Runs a node's program once in a static or live run, and repeatedly in any other time-varying run.
 
-    `sends_nothing` means that not even the first exchange fits the budget, so that each BS only takes its start.
+    `sends_nothing` means that not even the first exchange fits the budget, so each BS only chooses its initial
+    precoders.
     """
 
     def __init__(self, port: Port, scheme: Scheme, plan: Plan, sends_nothing: bool) -> None:
@@ -49,7 +50,7 @@ class Episodes:
         except TimeIsUp as end:
             if node.timeline is None:
                 return self._halt(end)
-            if clock.deadline_at_s < min(node.timeline.duration_s, clock.stops_s):  # the pass's deadline came first
+            if clock.deadline_at_s < min(node.timeline.duration_s, clock.stops_s):  # the episode's deadline came first
                 clock.wait_until(min(node.timeline.duration_s, clock.stops_s))
             raise
         finally:
@@ -74,7 +75,7 @@ class Episodes:
         return self._clock.is_past_deadline() or (self._clock.has_stopped and not self._clock.has_crashed)
 
     def controller(self, watch: Watcher, eta_max: float | None) -> Program[None]:
-        """Make one pass at the controller. Without `eta_max`, a scheme that needs it has the BSs send their parts."""
+        """Run one episode at the controller. If η_max is needed but not given, each BS sends its term of it."""
         node = Controller(self._begin(own_snr=0.0), watch)
         if self._sends_nothing or self._programs.controller is None:
             return
@@ -87,7 +88,7 @@ class Episodes:
         yield from self._run(node, supervised(node, self._programs.controller))
 
     def station(self, cell: Cell, briefing: Message, radio: Radio | None = None) -> Program[Station]:
-        """Make one pass at a BS."""
+        """Run one episode at a BS."""
         top_snr = 0.0
         if self._programs.quantisers.follow_snr:
             top_snr = float((cell.power_max_w * link_gains(cell.channels, 1) / self._plan.network.noise_w).max())
@@ -105,7 +106,7 @@ class Episodes:
         return node
 
     def station_time_varying(self, radio: Radio, briefing: Message) -> Program[None]:
-        """Make all the passes of a time-varying run at a BS, and transmit with the answer of each."""
+        """Run all the episodes of a time-varying run at a BS, and transmit with the answer of each."""
         timeline, options = self._plan.timeline, self._plan.options
         assert timeline
         lead_slots = 0.0
@@ -124,7 +125,7 @@ class Episodes:
         yield from self.repeated(once)
 
     def repeated(self, once: Callable[[], Program[None]]) -> Program[None]:
-        """Begin again as soon as a pass has ended, a period is over, and there is newer CSI."""
+        """Begin again as soon as an episode has ended, a period is over, and there is newer CSI."""
         clock, position, timeline = self._clock, self._port.position, self._plan.timeline
         assert timeline
         period = self._plan.options.period_slots()

@@ -1,4 +1,4 @@
-"""The frames that have reached a node's rank. In simulated time, some are still on their way."""
+"""A node's receive queues. A frame may reach the rank before its simulated arrival time."""
 
 import math
 from collections import defaultdict, deque
@@ -13,9 +13,11 @@ def _key(sender: int, phase: int, episode: int) -> tuple[int, int, int]:
 
 
 class Inbox:
+    """The frames that a node has yet to receive, in one FIFO queue for each sender, phase and episode."""
+
     def __init__(self) -> None:
         self._queues: dict[tuple[int, int, int], deque[Frame]] = defaultdict(deque)
-        self._last_answer: tuple[object, tuple[float, int]] | None = None  # a listener asks again and again
+        self._last_answer: tuple[object, tuple[float, int]] | None = None  # caches `_next`, which is asked often
 
         self._unsettled: dict[int, deque[Frame]] = defaultdict(deque)  # by sender, from the first with no arrival time
 
@@ -27,7 +29,7 @@ class Inbox:
             self._queue(frame)
 
     def settle(self, sender: int, arrival_s: float) -> None:
-        """Note when a sender's next frame on shared wires arrives."""
+        """Set the arrival time of a sender's next frame over shared links."""
         frames = self._unsettled[sender]
         envelope, form, buffers = frames.popleft()
         self._queue((envelope._replace(arrival_s=arrival_s), form, buffers))
@@ -45,12 +47,12 @@ class Inbox:
         if not (queue := self._queues.get(key)):
             return None
         self._last_answer = None
-        if episode and len(queue) == 1:  # a long run begins again many times
+        if episode and len(queue) == 1:  # a long run has many episodes
             del self._queues[key]
         return queue.popleft()
 
     def _next(self, senders: Sequence[int], episode: int) -> tuple[float, int]:
-        """Return the earliest arrival and its sender. A listener never learns of what was lost."""
+        """Return the earliest arrival and its sender. Lost messages are skipped."""
         if self._last_answer and self._last_answer[0] == (senders, episode):
             return self._last_answer[1]
         earliest = (math.inf, 0)
@@ -66,6 +68,7 @@ class Inbox:
         return self._next(senders, episode)[0]
 
     def take_arrived(self, senders: Sequence[int], episode: int, now_s: float, take_all: bool) -> list[Frame]:
+        """Remove and return the earliest frame that has arrived by `now_s`, or all such frames."""
         frames: list[Frame] = []
         while take_all or not frames:
             arrival_s, sender = self._next(senders, episode)

@@ -38,7 +38,7 @@ _REALS = (float, Real)  # the first is far quicker to test for
 
 
 class Context(NamedTuple):
-    """What the runtime gives a node for one pass of its program."""
+    """What the runtime gives a node for one episode of its program."""
 
     port: Port
     plan: Plan
@@ -48,6 +48,38 @@ class Context(NamedTuple):
 
 
 class Node:
+    """What the controller and the base stations (BSs) have in common: messages, a simulated clock and the settings.
+
+    The runtime creates a node for each episode, which is one execution of the scheme's program.
+
+    Attributes
+    ----------
+    address : int
+        `CONTROLLER`, or the BS's number from 0 to K − 1.
+    stations : range
+        The addresses of all K BSs.
+    network : Network
+        What every node knows about the network. It holds no channels.
+    options : Options
+        The run's settings.
+    settings : dict
+        The values of the settings that the scheme declares for itself.
+    in_time : bool
+        Whether the run is time-varying.
+    timeline : Timeline or None
+        The slots of a time-varying run.
+    converged : bool or None
+        Set it to False to mark the run as not converged. Otherwise a run that ends by itself has converged.
+    stop_reason : str or None
+        The setting whose limit has stopped this node, as found by `must_stop`.
+    notes : dict
+        The numbers that `note` has recorded, by exchange.
+    extras : dict of str to float
+        At the controller, further entries for the run's summary.
+    kept : dict
+        Storage that lasts from one episode of a time-varying run to the next.
+    """
+
     def __init__(self, context: Context) -> None:
         self._port, plan, self._budget, self.settings, self._account = context  # `settings` are the scheme's own
         self._clock, self._position = self._port.clock, self._port.position
@@ -61,7 +93,7 @@ class Node:
         self._unyielded: Step | None = None
 
     def pulse(self) -> None:
-        """Call this during a long computation at the controller, to show its rank alive."""
+        """Send a heartbeat. Call this during a long computation at the controller, so that no rank times out."""
 
     @property
     def round(self) -> int:
@@ -70,33 +102,57 @@ class Node:
 
     @property
     def time_s(self) -> float:
-        """The simulated clock. It moves while the node waits or computes."""
+        """The node's simulated time in seconds. It advances while the node waits or computes."""
         return self._clock.read()
 
     def compute(self, flops: float) -> None:
-        """Add work to this node's clock. It needs no `yield`. The methods of `node.cell` add their own."""
+        """Advance this node's clock by the time that a computation takes.
+
+        It needs no `yield`. The methods of `node.cell` count their own work.
+
+        Parameters
+        ----------
+        flops : float
+            The number of floating-point operations, from 0 to 1e30.
+        """
         if isinstance(flops, bool) or not isinstance(flops, _REALS) or not 0 <= float(flops) <= _MOST_FLOPS:
             raise ProtocolError(f"{prose(self.address)} cannot compute {flops!r} flops; give a number from 0 to 1e30")
         self._clock.meter[0] += flops
 
     @cached_property
     def neighbours(self) -> list[int]:
-        """The BSs that this node deals with: all others, unless `neighbours` is set. The controller deals with all."""
+        """The BSs that this node coordinates with: all others, unless the setting `neighbours` limits them.
+
+        For the controller, the list holds every BS.
+        """
         self._account.asked_neighbours = self.options.neighbours is not None
         return list(self.stations) if self.address == CONTROLLER else self.network.neighbours_of(self.address).tolist()
 
     @property
     def running_random(self) -> "np.random.Generator":
-        """This node's seeded generator, which goes on from where it was last used."""
+        """The node's seeded NumPy generator, which continues from where it was last used."""
         if self._account.random is None:
             self._account.random = stream(self.options.seed, self.options.draw, Purpose.OWN_USE, self.address + 1)
         return self._account.random
 
     def send(self, receiver: int, tag: str = "", /, **values: Value) -> Send:
-        """Yield this to send one message, such as `yield node.send(CONTROLLER, power=1.5)`.
+        """Send one message without blocking, as in ``yield node.send(CONTROLLER, power=1.5)``.
 
-        A vector of reals counts as per-user values, which can be quantised, lost or late. Any other
-        number or array is a control value, which is resent until it arrives. None is a bare signal.
+        Parameters
+        ----------
+        receiver : int
+            `CONTROLLER`, or the number of a BS.
+        tag : str, optional
+            Words that the receiver finds in `Message.tag`.
+        **values : number, ndarray or None
+            The payload, by kind. A vector of reals counts as per-user values, which can be quantised, lost or delayed.
+            Any other number or array is a control value, which is retransmitted until it arrives. None is a signal
+            without a value.
+
+        Returns
+        -------
+        Send
+            The step to yield.
         """
         for kind, value in values.items():
             if _has_nan(value):
@@ -105,7 +161,22 @@ class Node:
         return step
 
     def quantised(self, value: float, extra_bits: int = 0) -> float:
-        """Mark a scalar to send with a mantissa of `bits` + `extra_bits`, and 12 bits for its sign and exponent."""
+        """Mark a scalar to be quantised when it is sent, if the setting `bits` is given.
+
+        It takes a mantissa of `bits` + `extra_bits` bits, and 12 bits for its sign and exponent.
+
+        Parameters
+        ----------
+        value : float
+            The number to send.
+        extra_bits : int, optional
+            Further bits for the mantissa.
+
+        Returns
+        -------
+        float
+            The marked number, to be passed to `send`.
+        """
         if not isinstance(value, Real) or not isinstance(extra_bits, _INTEGERS) or extra_bits < 0:
             raise ProtocolError("node.quantised takes one real number, and a whole number of extra bits from 0 up")
         marked = Short(value)
@@ -113,7 +184,22 @@ class Node:
         return marked
 
     def receive(self, sender: int, /, *kinds: str, **lengths: int) -> Receive:
-        """Yield this to get `sender`'s next message, checked to hold these kinds, of these lengths."""
+        """Block until a given node's next message arrives, as in ``message = yield node.receive(0, "power")``.
+
+        Parameters
+        ----------
+        sender : int
+            `CONTROLLER`, or the number of a BS.
+        *kinds : str
+            Kinds of value that the message must hold.
+        **lengths : int
+            Further kinds that it must hold, each with its number of elements.
+
+        Returns
+        -------
+        Receive
+            The step to yield. The `yield` gives the `Message`.
+        """
         for name in lengths.keys() & {"timeout", "timeout_s"}:
             if lengths[name] % 1:
                 raise ProtocolError(
@@ -123,19 +209,60 @@ class Node:
         return step
 
     def listen(self, *senders: int, timeout_s: float = math.inf) -> Listen:
-        """Yield this to get the next message to arrive from these nodes, or from any; None after the time-out."""
+        """Block until a message arrives from any of several nodes, like a receive from MPI_ANY_SOURCE.
+
+        Parameters
+        ----------
+        *senders : int
+            The nodes to receive from. By default, these are all other nodes.
+        timeout_s : float, optional
+            The longest wait, in simulated seconds.
+
+        Returns
+        -------
+        Listen
+            The step to yield. The `yield` gives the earliest `Message`, or None after the time-out.
+        """
         return self._wait(self._among(senders), timeout_s)
 
     def poll(self, *senders: int) -> Listen:
-        """Yield this to get the list of messages that have arrived by now, oldest first, without waiting."""
+        """Receive all messages that have arrived by now, without waiting.
+
+        Parameters
+        ----------
+        *senders : int
+            The nodes to receive from. By default, these are all other nodes.
+
+        Returns
+        -------
+        Listen
+            The step to yield. The `yield` gives a list of `Message`, oldest first, which may be empty.
+        """
         return self._wait(self._among(senders), 0.0, take_all=True)
 
     def sleep(self, seconds: float) -> Listen:
-        """Yield this to let simulated time pass. Messages wait meanwhile."""
+        """Let simulated time pass. Messages that arrive meanwhile are queued.
+
+        Parameters
+        ----------
+        seconds : float
+            The simulated time to wait.
+
+        Returns
+        -------
+        Listen
+            The step to yield.
+        """
         return self._wait((), seconds)
 
     def next_slot(self) -> Listen:
-        """Yield this to sleep until the next slot begins. Those that began while the node was at work are skipped."""
+        """Sleep until the next slot begins. Slots that began while the node was computing are skipped.
+
+        Returns
+        -------
+        Listen
+            The step to yield.
+        """
         self.check_yielded()
         slot_s = self.options.slot_s
         slot = max(slots_in(self.time_s, slot_s), math.floor(self._clock.woke_s / slot_s + SLOT_ROUNDING) + 1)
@@ -157,14 +284,25 @@ class Node:
         return step
 
     def note(self, **values: float) -> None:
-        """Record numbers about the current exchange or slot, for history.csv and the replay."""
+        """Record numbers about the current exchange or slot, for history.csv and the replay.
+
+        Parameters
+        ----------
+        **values : float
+            The numbers, by name.
+        """
         self.notes.setdefault(self._position.exchange, {}).update({k: float(v) for k, v in values.items()})
         self.pulse()
 
     def must_stop(self) -> bool:
-        """Tell whether another round would pass `max_rounds`, a deadline or a budget.
+        """Return whether another round would exceed `max_rounds`, a deadline or a bit budget.
 
-        Ask once a round, when the scheme would otherwise go on. A yes marks the run as not converged.
+        Call it once a round, when the scheme would otherwise continue.
+
+        Returns
+        -------
+        bool
+            Whether the scheme must stop. True also marks the run as not converged.
         """
         self._account.asked_budget, port = True, self._port
         if self.options.budgeted and not self.stop_reason:
@@ -175,7 +313,7 @@ class Node:
         return self.stop_reason is not None
 
     def _elapsed_s(self) -> float:
-        """Return how long this pass has taken. Only a deadline may go by it, so the run can still be timed anew."""
+        """Return how long this episode has taken. Only a deadline may depend on it, so the run can be retimed."""
         self._clock.finish_work()
         return self._clock.now_s - self._clock.episode_began_s
 
@@ -191,7 +329,13 @@ class Node:
         return int(peer)
 
     def check_yielded(self, yielded: object = None) -> None:
-        """Catch a step that was made but never handed to the runtime."""
+        """Raise an error if the program has created a step without yielding it. The runtime calls this.
+
+        Parameters
+        ----------
+        yielded : object, optional
+            The step that the program has just yielded, if any.
+        """
         step, self._unyielded = self._unyielded, None
         if step is not None and step is not yielded:
             call = f"node.{type(step).__name__.lower()}({step[0]}, ...)"
@@ -209,22 +353,37 @@ def _has_nan(value: Value) -> bool:
 
 
 class Controller(Node):
+    """The node that a scheme's ``controller(node)`` is given. It has no channels and no precoders.
+
+    It sends, receives and waits through the methods of `Node`, whose attributes it also has. Its address is
+    `CONTROLLER`.
+    """
+
     def __init__(self, context: Context, watch: "Watcher") -> None:
         super().__init__(context)
         self._watch = watch
 
     def pulse(self) -> None:
+        """Send the worker ranks a heartbeat and update the progress display. Call this during a long computation."""
         self._watch(self)
 
     @property
     def outer_step(self) -> int:
+        """The number of outer iterations begun, such as the bisection steps of the paper's Algorithm 1."""
         return self._position.outer_step
 
     def next_outer_step(self) -> None:
+        """Begin an outer iteration. Later messages are logged under its number."""
         self._position.outer_step += 1
 
     def time_left_s(self) -> float:
-        """Return the time until `deadline_s`, or infinity."""
+        """Return the time that remains until this episode's deadline.
+
+        Returns
+        -------
+        float
+            Simulated seconds, or infinity if `deadline_s` is not set.
+        """
         return math.inf if self.options.deadline_s is None else self.options.deadline_s - self._elapsed_s()
 
 
@@ -232,28 +391,61 @@ Watcher = Callable[[Controller], None]
 
 
 class Station(Node):
+    """The node that a scheme's ``station(node)`` is given: base station (BS) j, with N_j users and M_j antennas.
+
+    It also has the attributes and methods of `Node`.
+
+    Attributes
+    ----------
+    cell : Cell
+        The BS's local CSI, its power limit, and the computations on them.
+    briefing : Message
+        The values that the scheme's `Programs.briefing` has added to the set-up message.
+    precoders : ndarray
+        The complex precoders in use, [N_j, M_j], in √W. They are zero at first. Change them with `start`, `update` or
+        `use`.
+    """
+
     def __init__(self, context: Context, cell: Cell, briefing: Message, radio: Radio | None) -> None:
         super().__init__(context)
-        self.cell, self.briefing = cell, briefing  # the briefing is what the scheme adds to the set-up message
+        self.cell, self.briefing = cell, briefing
         self.precoders: Complexes = np.zeros_like(cell.matched)  # those in use
         self._radio = radio
         self._best: Complexes | None = None
         self._has_precoders = False
-        # Until a repeated scheme has its first answer, its start is on the air.
+        # Until a repeated scheme has its first answer, the BS transmits with its initial precoders.
         self._awaits_first_start = not self._position.is_live and not self._position.episode
 
     def refresh(self) -> Program[None]:
-        """Bring `cell` up to the present slot. The runtime does this whenever a live node wakes."""
+        """Update `cell` to the current slot of a time-varying run. The runtime does so whenever a live node wakes.
+
+        Yields
+        ------
+        Send or Receive
+            The steps that fetch the CSI estimates, so call it with ``yield from``.
+        """
         assert self._radio
         yield from self._radio.measure()
         self.cell = self._radio.cell
 
     def random(self) -> "np.random.Generator":
-        """Return this BS's seeded random stream from its beginning, so every call gives the same numbers."""
+        """Return this BS's seeded random stream from its beginning.
+
+        Returns
+        -------
+        numpy.random.Generator
+            A new generator, which gives the same numbers after every call.
+        """
         return stream(self.options.seed, self.options.draw, Purpose.STARTS, self.address)
 
     def start(self, precoders: ArrayLike) -> None:
-        """Begin an exchange from these precoders [N_j, M_j], without counting a round."""
+        """Begin an exchange from initial precoders, without counting a round.
+
+        Parameters
+        ----------
+        precoders : array_like
+            The precoders [N_j, M_j] in √W, within the BS's power limit.
+        """
         self._clock.check_work_ends_in_time()
         self._begin_exchange(precoders)
         if self._radio and self._awaits_first_start and self._has_precoders:
@@ -263,7 +455,13 @@ class Station(Node):
             self._port.log.start_exchanges.append(self._position.exchange)
 
     def update(self, precoders: ArrayLike) -> None:
-        """Adopt the precoders that answer an exchange. This is one round."""
+        """Adopt the precoders that result from an exchange, and count one round.
+
+        Parameters
+        ----------
+        precoders : array_like
+            The precoders [N_j, M_j] in √W, within the BS's power limit.
+        """
         self._clock.check_work_ends_in_time()
         self._position.count_round()
         if self.round > self._position.round_limit:
@@ -283,7 +481,16 @@ class Station(Node):
         self._port.log.snapshot(self._position.exchange, self.precoders)
 
     def use(self, precoders: ArrayLike) -> None:
-        """Check precoders and transmit with them. A BS that has dropped out, or is too late, stays as it was."""
+        """Transmit with these precoders, without counting a round or beginning an exchange.
+
+        A BS keeps its previous precoders if its deadline has passed, or if it has dropped out of a run that is not
+        live.
+
+        Parameters
+        ----------
+        precoders : array_like
+            The precoders [N_j, M_j] in √W. Their power Σ‖w‖² must be within the BS's limit.
+        """
         checked = self._checked(precoders)
         self._clock.check_work_ends_in_time()
         if self._clock.is_past_deadline():
@@ -295,7 +502,13 @@ class Station(Node):
                 self._radio.transmit(checked)
 
     def remember_best(self, precoders: ArrayLike) -> None:
-        """Name the precoders that this BS ends with if `deadline_s` interrupts it, in place of those in use."""
+        """Set the precoders that this BS ends with if `deadline_s` interrupts it, in place of those in use.
+
+        Parameters
+        ----------
+        precoders : array_like
+            The precoders [N_j, M_j] in √W, within the BS's power limit.
+        """
         if self.options.deadline_s is not None and not self._position.is_frozen and not self._clock.is_past_deadline():
             self._best = self._checked(precoders)
 
@@ -318,7 +531,7 @@ class Station(Node):
             raise ProtocolError(
                 f"{name}'s precoders have the shape {checked.shape}, not {shape}: one row for each own user"
             )
-        if self.cell.idle is not None:  # those beams are muted, so a scheme that divides by their weight does no harm
+        if self.cell.idle is not None:  # inactive users are muted, so dividing by their zero weight does no harm
             checked[self.cell.idle] = np.nan_to_num(checked[self.cell.idle], posinf=0, neginf=0)
         power = power_w(checked)
         if not power <= self.cell.power_max_w * _POWER_SLACK:

@@ -32,7 +32,7 @@ class NodeClock:
         self.meter = np.zeros(1)  # the flops that the clock has yet to show; the node's `Cell` adds to this too
 
         self._allowed_s = options.deadline_s if options.deadline_s and plan.enforces_deadline else math.inf
-        # A time-varying run has a deadline for each pass. Its nodes go on, so that they begin the next pass together.
+        # A time-varying run has a deadline for each episode. Its nodes go on, and begin the next one together.
         self._crash_s = (options.crash_s or {}).get(label(node), math.inf)
         if timeline and timeline.is_over(self._crash_s):
             self._crash_s = math.inf
@@ -52,7 +52,7 @@ class NodeClock:
         return self.now_s
 
     def wait_until(self, time_s: float, is_timer: bool = False) -> None:
-        """Let time pass. A timer that was set after some work ends as much later, so the pipeline still hides that."""
+        """Let time pass. A timer that was set after some work ends as much later, so the pipeline hides it too."""
         if time_s >= self.now_s:
             self.woke_s = time_s
             self._worked_s *= is_timer
@@ -88,11 +88,11 @@ class NodeClock:
 
     @property
     def deadline_at_s(self) -> float:
-        """The simulated time by which the present pass of the scheme must have its answer."""
+        """The simulated time by which the current episode of the scheme must have its answer."""
         return self.episode_began_s + self._allowed_s
 
     def is_past_deadline(self) -> bool:
-        """Tell whether the deadline passes before the node has done the work that it has begun."""
+        """Return whether the deadline passes before the node has done the work that it has begun."""
         return self._allowed_s < math.inf and self.now_s + self._pending_s() > self.deadline_at_s
 
     def check_work_ends_in_time(self) -> None:

@@ -37,8 +37,10 @@ _SEND_NOTHING = "stay-silent"
 
 @dataclass(frozen=True)
 class Outcome:
-    precoders: Complexes  # [N, M], or in time [T, N, M]
-    ages_s: Reals  # in time [T, K]: the age of the oldest channels behind each BS's precoders
+    """Everything that the controller has gathered by the end of a run."""
+
+    precoders: Complexes  # [N, M], or [T, N, M] if time-varying
+    ages_s: Reals  # if time-varying, [T, K]: the age of the oldest CSI behind each BS's precoders
     ledger: Ledger
     logs: dict[int, Collected]
     notes: dict[int, dict[str, float]]
@@ -47,7 +49,7 @@ class Outcome:
     outer_steps: int
     rounds: int
     stop_reason: str | None
-    renewed_slot: int  # in time, the first slot by which every BS has changed the precoders that it started with
+    renewed_slot: int  # if time-varying, the first slot by which every BS has replaced its initial precoders
     crashed: list[int]
     waits_after_crash: list[str]
     printed: str  # by the ranks of an MPI program
@@ -56,6 +58,7 @@ class Outcome:
 def controller_phases(
     port: Port, scheme: Scheme, plan: Plan, problem: Problem, channel: RadioChannel, watch: Watcher
 ) -> Program[Outcome]:
+    """Run the controller: send the set-up messages, run the scheme's episodes, and gather the BSs' reports."""
     options, timeline, programs = plan.options, plan.timeline, scheme.programs
     cost = programs.round_cost(plan.network, options)
     exhausted_budget = Budget(plan, cost).exhausted() if cost.hops else None
@@ -137,7 +140,7 @@ def _check_nothing_is_left_undone(
     for account in accounts.values():
         for mistake in account.mistakes:
             raise ProtocolError(mistake)
-    # A node that goes by the clock may end while messages to it are under way. MPI does not allow that.
+    # A node that uses time-outs may end while messages to it are in transit. MPI does not allow that.
     may_leave_early = plan.timeline is not None or not scheme.is_mpi_program
     by_the_clock = [node for node, log in logs.items() if len(log.ready_s) and may_leave_early]
     ledger.check_all_received(by_the_clock + [node for node in logs if node == plan.options.dropout_bs])
@@ -155,6 +158,7 @@ def _set_up(scheme: Scheme, plan: Plan, problem: Problem, channel: RadioChannel,
 
 
 def slice_of(problem: Problem, station: int) -> dict[str, Any]:
+    """Return the part of the problem that one BS knows, which includes only its own channels."""
     return {
         "channels": problem.channels[station, ..., : problem.antennas[station]],
         "serving": problem.serving,
@@ -172,7 +176,7 @@ def cell_of(station: int, network: Network, own_slice: dict[str, Any]) -> Cell:
 
 
 def _gather_accounts(all_accounts: dict[int, Account], scheme: Scheme, plan: Plan) -> str | None:
-    """Add what the BSs have to say to the controller's own account, and return why the run stopped."""
+    """Merge the BSs' accounts into the controller's, and return why the run stopped."""
     options, own = plan.options, all_accounts[CONTROLLER]
     accounts = {node: account for node, account in all_accounts.items() if node != CONTROLLER}
     everyone = [own, *accounts.values()]
@@ -204,6 +208,7 @@ def _log(port: Port, account: Account) -> dict[str, Value]:
 
 
 def station_phases(port: Port, scheme: Scheme, plan: Plan) -> Program[None]:
+    """Run a BS: receive its set-up message, run the scheme's episodes, and report its precoders and log."""
     setup = yield Receive(CONTROLLER, SETUP, {})
     cell = cell_of(port.node, plan.network, {name: setup.pop(name) for name in _SLICE if name in setup})
     cell = replace(cell, work=port.clock.meter)

@@ -17,16 +17,33 @@ _RESPONSES_WORTH_HOT, _RESPONSES_WORTH_ALL = 300, 12_000
 
 
 class InTime(Enum):
-    """How a scheme runs when the channels move."""
+    """How a scheme runs on time-varying channels.
+
+    A live scheme runs once, always sees the latest CSI, and transmits with each update at once.
+
+    Attributes
+    ----------
+    NEVER
+        The scheme runs only on static channels.
+    REPEATED
+        It runs in repeated episodes, each on the CSI that it had when the episode began.
+    LIVE
+        It is live, and also runs on static channels if it ends by itself.
+    ENDLESS
+        It is live and never ends, so it cannot run on static channels.
+    ANSWERING
+        It is live, and each of its rounds counts as a complete solution.
+    """
 
     NEVER = auto()
-    REPEATED = auto()  # again and again, each time on frozen channels
-    LIVE = auto()  # once, on ever fresh channels, and each update goes on the air at once
-    ENDLESS = auto()  # live; and since it never ends, it cannot run on still channels
-    ANSWERING = auto()  # live; and each of its rounds is a whole answer
+    REPEATED = auto()
+    LIVE = auto()
+    ENDLESS = auto()
+    ANSWERING = auto()
 
     @property
     def is_live(self) -> bool:
+        """Whether the scheme runs once on the latest CSI, and not in repeated episodes."""
         return self not in (InTime.NEVER, InTime.REPEATED)
 
 
@@ -35,17 +52,19 @@ class CsiMode(Enum):
 
     EXPECTED = auto()  # the expected channels, with their error for the robust step
     TRUSTED = auto()  # the same at their whole expected power, for a scheme that takes no robust step
-    ESTIMATED = auto()  # the soundings as they came, since the scheme predicts for itself
+    ESTIMATED = auto()  # the raw CSI estimates, since the scheme predicts for itself
 
 
 @dataclass(frozen=True)
 class Plan:
+    """The configuration of one run, which the master sends to every worker rank."""
+
     options: Options
     network: Network
     backhaul: Backhaul
     timeline: Timeline | None
     detail: int  # exchanges to log in full; 0 logs the counts alone
-    run: int = 0  # which of a team's runs this is
+    run: int = 0  # which of a rank pool's runs this is
     is_native: bool = False  # whether an MPI program runs on a real communicator, with no emulated backhaul
     enforces_deadline: bool = True  # else `deadline_s` is only planned for, and may be overshot
 

@@ -42,7 +42,7 @@ class Port:
         self.position = Position(node, plan, in_time, self.clock)
         self.log = Log(plan.detail, plan.options.quantised)
         self.offers: list[Offer] = []  # transmissions for shared links, until the synchroniser has taken them
-        self.bits_by_sender = {node: 0}  # in this pass, as a bit budget counts them
+        self.bits_by_sender = {node: 0}  # in this episode, as a bit budget counts them
         self.relays_bit_counts = False  # along a collective's tree, a node has messages from only a few of the others
         self.measured_s: dict[int, float] = {}  # by sender, or this node itself: when its CSI was estimated
         # A log cannot list its own delivery, so the controller lists those as they arrive.
@@ -53,6 +53,7 @@ class Port:
         self._kind_bits: dict[tuple[str, tuple[int, ...]], int] = {}
 
     def send(self, receiver: int, phase: int, tag: str, values: Mapping[str, Value]) -> None:
+        """Encode a message, simulate its losses, count and log it, and transmit its frame."""
         encoded = self._codec.encode(receiver, phase, values)
         form, arrived, is_free = _form_of(tag, encoded), encoded, self.backhaul.is_free(self.node, receiver)
         if phase == SIGNALLING and self.position.has_dropped_out(self.node):
@@ -102,7 +103,7 @@ class Port:
         return math.nan if offer.is_awaited else self.clock.now_s
 
     def _is_essential(self, receiver: int, part: Part) -> bool:
-        """Tell whether a lost value must be resent, since the receiver has no earlier one to use in its place."""
+        """Return whether a lost value must be resent, since the receiver has no earlier one to use in its place."""
         bit = self._kind_bits.setdefault((part.kind, part.shape), 1 << len(self._kind_bits))
         return transport.is_first_of(self._transport, self.node, receiver, bit) or not part.per_user
 

@@ -1,4 +1,4 @@
-"""Where a node stands in its run: in which pass, outer step, round and exchange."""
+"""Where a node stands in its run: in which episode, outer step, round and exchange."""
 
 import math
 import sys
@@ -15,7 +15,7 @@ _MOST_STARTS = 10**6  # beyond this, only rounds count as progress
 class Position:
     """A node's counters. Each message carries its sender's, and the receiver's catch up with them.
 
-    A static run has one pass of the scheme. A time-varying run repeats a scheme that is not live, pass after pass.
+    A static run has one episode. A time-varying run has many, unless the scheme is live.
     """
 
     def __init__(self, node: int, plan: Plan, in_time: InTime, clock: NodeClock) -> None:
@@ -23,7 +23,7 @@ class Position:
         self.is_live = plan.timeline is not None and in_time.is_live
         is_unlimited = self.is_live and (in_time is InTime.ANSWERING or not options.max_rounds)
         self.round_limit = math.inf if is_unlimited else options.round_limit
-        self.episode = 0  # how many passes have ended
+        self.episode = 0  # how many episodes have ended
         self.outer_step = self.round = 0
         self.own_rounds = 0  # whereas `round` also follows what the other nodes are known to have done
         self._static_exchange = self._earlier_rounds = self._earlier_steps = 0
@@ -52,7 +52,7 @@ class Position:
             self.outer_step = envelope.outer_step
 
     def note_step(self, receiver: int | None = None) -> None:
-        """Tell the watchdog of a send, a wait or new precoders."""
+        """Report a send, a wait or new precoders to the watchdog."""
         if not self._timeline:
             self.watchdog.step((min(self._static_exchange, _MOST_STARTS), self.round), receiver)
         elif self.is_live:  # it has no limit on its rounds, so only the clock can end it
@@ -73,7 +73,7 @@ class Position:
         self._earlier_rounds = self._earlier_steps = 0
 
     def retire(self) -> None:
-        """Go beyond every pass of a time-varying run, so that waiting for this node counts as a deadlock."""
+        """Go beyond every episode of a time-varying run, so that waiting for this node counts as a deadlock."""
         self.episode = sys.maxsize >> 1
 
     def has_dropped_out(self, node: int) -> bool:

@@ -1,6 +1,7 @@
-"""The radio side of a run in time: what each BS measures, and what it transmits.
+"""The radio side of a time-varying run: each BS's CSI estimates, and the precoders with which it transmits.
 
-Rank 0 plays the air. It hands each BS blocks of its own estimates, which is measuring and not signalling.
+The master rank simulates the radio channel, and sends each BS blocks of its own estimates. That models channel
+estimation, so it does not count as signalling.
 """
 
 from array import array
@@ -25,7 +26,7 @@ from coordee.runtime.steps import Program, Receive, Send
 
 
 class RadioChannel:
-    """The true channels and traffic, of which each BS is told its own share."""
+    """The true channels and traffic, of which each BS learns only its own part."""
 
     def __init__(self, problem: Problem, plan: Plan, outlook: CsiMode) -> None:
         options = replace(plan.options, predict=False) if outlook is CsiMode.ESTIMATED else plan.options
@@ -43,7 +44,7 @@ class RadioChannel:
         self._loads = [traffic.load_so_far(self.busy[:, own]) for own in self._users_of if has_traffic]
 
     def measure(self, bs: int, slot: int, lead_slots: float | None = None) -> dict[str, Any]:
-        """Return what this BS knows in this slot of the channels so much later; or else a block, each of its own."""
+        """Return a BS's CSI in this slot, predicted `lead_slots` ahead; or without a lead, that of a block of slots."""
         estimator = self._estimators[bs]
         while slot >= estimator.block.stop:
             estimator.advance(next(self._truths[bs]))
@@ -58,7 +59,7 @@ class RadioChannel:
 
 
 class Radio:
-    """One BS's antennas."""
+    """One BS's radio: it fetches CSI estimates, and records the precoders in use in each slot."""
 
     def __init__(self, port: Port, timeline: Timeline, cell: Cell, outlook: CsiMode) -> None:
         self.cell = self._configured = cell
@@ -95,7 +96,7 @@ class Radio:
 
     def transmit(self, precoders: Complexes, ready_s: float | None = None) -> bool:
         """Use these precoders from the next slot that begins after `ready_s`, or after now, if the run has one."""
-        if not self._is_predicted:  # channels that no beams go by need no prediction
+        if not self._is_predicted:  # prediction costs flops only if precoders use its result
             self.cell.work[0], self._is_predicted = self.cell.work[0] + self._flops, True
         usable_from_s = self._port.clock.transmits_from_s()
         slot = max(self._timeline.first_slot_from(usable_from_s if ready_s is None else ready_s), self._slot)
@@ -114,7 +115,7 @@ class Radio:
 
 
 def by_slot(parts: dict[str, Any], timeline: Timeline, shape: tuple[int, ...]) -> tuple[Complexes, Reals]:
-    """Return a BS's precoders in each slot, and the age of the channels behind them. Before its first, it is silent."""
+    """Return a BS's precoders in each slot, which are zero before its first, and the age of the CSI behind them."""
     slots = np.arange(timeline.slots)
     latest = np.searchsorted(parts["slots"], slots, side="right")
     precoders = np.concatenate(

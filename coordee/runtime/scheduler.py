@@ -1,4 +1,4 @@
-"""Drives the nodes that live on one rank. Within a rank a frame is copied; other ranks get it by `post`."""
+"""The scheduler of the nodes on one rank. A frame is copied within a rank, and goes to another rank through `post`."""
 
 import math
 import sys
@@ -41,6 +41,8 @@ class _Task:
 
 
 class Runtime:
+    """Resumes each node's generator in turn, and executes the sends, receives and waits that it yields."""
+
     def __init__(
         self,
         scheme: Scheme,
@@ -52,9 +54,7 @@ class Runtime:
     ) -> None:
         self._stopwatch = stopwatch
         self.outcome: Outcome | None = None
-        self.needs_grants = (
-            scheme.keeps_time(plan) and not plan.backhaul.is_direct
-        )  # whether nodes here wait for grants
+        self.needs_grants = scheme.keeps_time(plan) and not plan.backhaul.is_direct
         self._plan, self._timeline = plan, plan.timeline
         self._scheme, self._jit_level = scheme, plan.jit_level
         self._rank, self._ranks, self._post = rank, ranks, post
@@ -88,7 +88,7 @@ class Runtime:
             self._post(rank, frame)
 
     def accept(self, frame: bytes) -> bool:
-        """Return False for a frame of a later run, which the caller must keep."""
+        """Deliver a frame to its node's inbox. Return False for a frame of a later run, which the caller must keep."""
         unpacked = frames.unpack(frame)
         envelope = unpacked[0]
         if envelope.run != self._plan.run:
@@ -109,6 +109,7 @@ class Runtime:
         return True
 
     def allow(self, grant: Grant) -> None:
+        """Apply a time-advance grant, and mark every node as ready to resume."""
         self._grant = grant
         for sender, receiver, time_s in grant.arrivals:
             if receiver in self._tasks:
@@ -128,6 +129,7 @@ class Runtime:
                     self._resume(node, self._tasks[node])
 
     def _resume(self, node: int, task: _Task) -> None:
+        """Run one node until it blocks or finishes."""
         reply: object = None
         while True:
             if (wanted := task.waiting_for) is not None:
@@ -174,6 +176,7 @@ class Runtime:
         return message
 
     def _listen(self, task: _Task, wanted: Listen) -> object:
+        """Complete a wildcard receive or a sleep, or return `_NOT_YET` if it needs a time-advance grant."""
         port, wakes_s = task.port, self._wakes_s(task, wanted)
         if wanted.senders and not wakes_s < self._grant.horizon_s:
             if self._grant.first == port.node:
@@ -207,6 +210,7 @@ class Runtime:
         sys.stdout.flush()
 
     def waits(self) -> dict[int, Waiting]:
+        """Return what each node on this rank is blocked on, for the synchroniser."""
         waits = {}
         for node, task in self._tasks.items():
             step = (
@@ -221,6 +225,7 @@ class Runtime:
 
 
 def _out_of_band_frame(sender: int, receiver: int, phase: int, run: int, values: Mapping[str, Value]) -> bytes:
+    """Pack values that are not backhaul traffic, such as CSI estimates, so that no port counts them."""
     parts, buffers = zip(*(Coder().encode(name, value) for name, value in values.items()), strict=True)
     return frames.pack(Envelope(sender, receiver, phase, 0, 0, 0, 0, 0, 0.0, run), Form("", parts), list(buffers))
 

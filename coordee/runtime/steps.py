@@ -47,7 +47,7 @@ class Receive(NamedTuple):
 
 
 class Listen(NamedTuple):
-    """Wait until one of `senders` is heard or the clock shows `until_s`. With no senders, that is a sleep."""
+    """Wait for a message from one of `senders`, or until the time `until_s`. With no senders, this is a sleep."""
 
     senders: tuple[int, ...]
     until_s: float

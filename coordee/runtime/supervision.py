@@ -58,6 +58,7 @@ def supervised(
 
 
 def located(error: BaseException, node: Node, function: object) -> Exception:
+    """Return a scheme's exception as one of coordee's errors, with the line of the scheme that raised it."""
     if isinstance(error, InputError):
         return InputError(str(error))
     filename = getattr(getattr(function, "__code__", None), "co_filename", getattr(function, "filename", None))

@@ -1,11 +1,12 @@
-"""Deciding, whenever every node waits, how far simulated time may go.
+"""Conservative synchronisation: whenever every node is blocked, a time-advance grant says how far time may go.
 
-A node that names its sender, or sleeps, needs no decision. One that listens must know that nothing earlier is
-still to come. Nothing can be sent before the earliest waking of any node, nor arrive sooner than the quickest link
-allows after that. The decision rests on simulated time alone, so it is the same on any number of ranks.
+A node that names its sender, or sleeps, needs no grant. A wildcard receive must know that no earlier message can
+arrive. Nothing is sent before the earliest next event of any node, and nothing arrives sooner than the lookahead after
+that. The lookahead is the least delay of any link. The grant depends on simulated time alone, so it is the same on any
+number of ranks.
 
-On shared wires no sender can know when its message will arrive. The clock then keeps the queues, moves them on as far
-as the earliest waking, and tells each receiver the arrivals that have become certain.
+On shared links no sender can know when its message will arrive. The synchroniser then keeps the links' queues, advances
+them to the earliest next event, and puts the arrival times that have become certain into the grant.
 """
 
 import math
@@ -23,7 +24,7 @@ from coordee.runtime.steps import Listen, Receive
 
 
 class Offer(NamedTuple):
-    """A transmission for shared wires."""
+    """A transmission to be queued on shared links."""
 
     receiver: int
     bits: int
@@ -39,12 +40,14 @@ class Arrival(NamedTuple):
 
 
 class Waiting(NamedTuple):
+    """The state of a blocked node."""
+
     step: Receive | Listen | None  # None once the node's signalling is over
     wakes_s: float  # unless something earlier arrives
     episode: int
     clock_s: float
     offers: Sequence[Offer]
-    has_stopped: bool  # by a deadline or a crash, so others may wait for it in vain through no fault of theirs
+    has_stopped: bool  # by a deadline or a crash, so others may block on it without that being a deadlock
 
     def is_woken_by(self, sender: int) -> bool:
         if isinstance(self.step, Receive):
@@ -53,7 +56,10 @@ class Waiting(NamedTuple):
 
 
 class Grant(NamedTuple):
-    """Nodes that wake before `horizon_s` may go on, and so may `first`. An endless horizon ends all waiting."""
+    """A time-advance grant: nodes that wake before `horizon_s` may resume, and so may `first`.
+
+    An infinite horizon ends all waiting.
+    """
 
     horizon_s: float
     first: int | None = None
@@ -67,6 +73,7 @@ class Synchroniser:
         self._transport = new_transport(plan.backhaul, plan.options)
 
     def decide(self, waits: dict[int, Waiting]) -> Grant:
+        """Return the next time-advance grant, or raise an error if the nodes are deadlocked."""
         taken = {node: len(waiting.offers) for node, waiting in waits.items() if waiting.offers}
         for node in taken:
             for receiver, bits, ready_s, is_resent, is_awaited in waits[node].offers:
@@ -92,7 +99,7 @@ class Synchroniser:
 
 
 def _is_deadlocked(node: int, waits: dict[int, Waiting]) -> bool:
-    """In time, a wait may also be unmet only because the run is over."""
+    """Return whether a node of a time-varying run is deadlocked, and not merely waiting because the run is over."""
     chain = set()
     while isinstance(step := waits[node].step, Receive) and step.phase == SIGNALLING:
         if node in chain or waits[step.sender].episode > waits[node].episode:

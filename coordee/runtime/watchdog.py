@@ -1,4 +1,4 @@
-"""Ending a node that goes round in circles."""
+"""Livelock detection: ending a node that takes steps without making progress."""
 
 from coordee.backhaul.addresses import prose
 from coordee.common.errors import ProtocolError

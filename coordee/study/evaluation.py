@@ -13,7 +13,7 @@ from coordee.environment.fading import true_blocks
 from coordee.environment.problem import Problem
 from coordee.environment.timeline import Timeline, is_time_varying
 from coordee.model.units import Complexes, Integers, in_bits
-from coordee.ranks.pool import Pulse
+from coordee.ranks.tasks import Pulse
 from coordee.results import solving
 from coordee.results.result import scalars_of
 from coordee.schemes import registry

@@ -9,7 +9,7 @@ import numpy as np
 from coordee.common.errors import InputError, RunError, SilentPeerError
 from coordee.environment.timeline import is_time_varying
 from coordee.model.units import Reals
-from coordee.ranks.pool import Pulse
+from coordee.ranks.tasks import Pulse
 from coordee.results.solving import options_for
 from coordee.runtime.scheme import Scheme
 from coordee.schemes import registry

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from coordee.common.errors import InputError
-from coordee.ranks.pool import Pulse, RankPool
+from coordee.ranks.pool import RankPool
+from coordee.ranks.tasks import Pulse
 
 Task = TypeVar("Task")
 T = TypeVar("T")

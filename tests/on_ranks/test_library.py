@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 import coordee
 from coordee.backhaul import frames
-from coordee.ranks import mpi, pool
+from coordee.ranks import mpi
 from coordee.schemes import paper
 from tests.support import CASE_NAMES, EXAMPLE, EXPECTED, case
 
@@ -74,7 +74,7 @@ def test_the_counters_equal_the_bytes_on_the_wire(monkeypatch):
     posted, post = [], mpi.MpiConnection.post
 
     def spy(link, rank, tag, data):
-        posted.extend([frames.unpack(data)] if tag == pool._FRAME else [])
+        posted.extend([frames.unpack(data)] if tag == mpi.FRAME else [])
         post(link, rank, tag, data)
 
     monkeypatch.setattr(mpi.MpiConnection, "post", spy)
