@@ -63,7 +63,7 @@ def detect() -> Launch | None:
 
 
 def _in_interactive_shell() -> bool:
-    """Return whether this runs in the shell of `srun --pty`, which is a Slurm task although its commands are no ranks."""
+    """Return whether this runs in the shell of `srun --pty`, a Slurm task whose commands are not ranks."""
     if "SLURM_PTY_PORT" not in os.environ or _number("SLURM_TASK_PID") == os.getpid():
         return False
     try:  # an srun typed into that shell hands the mark on to tasks that have no terminal

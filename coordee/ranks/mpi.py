@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _CLOSING, FRAME, CONTROL = range(3)  # MPI tags: a rank's last message, a frame between nodes, and a control message
-_EAGER_BYTES = 512  # a message this small is sent eagerly, so it is complete once a probe matches it
+_EAGER_BYTES = 512  # a message this small is sent eagerly, so it is complete once probed
 _SPIN_S = 2e-3
 _LONGEST_SLEEP_S = 5e-3
 _yield_processor = getattr(os, "sched_yield", lambda: time.sleep(0))

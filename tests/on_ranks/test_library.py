@@ -70,7 +70,7 @@ def test_the_callers_messages_are_left_alone():
     assert waiting.wait() == "mine"
 
 
-def test_the_counters_equal_the_bytes_on_the_wire(monkeypatch):
+def test_the_counters_equal_the_bytes_handed_to_mpi(monkeypatch):
     posted, post = [], mpi.MpiConnection.post
 
     def spy(link, rank, tag, data):
@@ -134,7 +134,7 @@ def test_a_profile_counts_the_bytes_that_cross_the_mpi_interface():
 
     profile = coordee.solve(comm=Counting(WORLD), profile=True, max_rounds=20).summary()["profile"]
     own = profile[WORLD.rank]
-    # All is counted but the last words: a rank's profile itself or the result, and its farewell to each other rank.
+    # Only the last messages are not counted: a rank's profile itself or the result, and its closing messages.
     last_words = WORLD.size - 1 + (1 if WORLD.rank else WORLD.size - 1)
     assert own["mpi_messages"] == len(sent) - last_words > 40
     assert own["mpi_bytes"] == sum(map(len, sent[:-last_words]))

@@ -31,7 +31,7 @@ def run(command, **variables):
         (HYDRA | {"COORDEE_ALONE": "1"}, None),
     ],
 )
-def test_the_launcher_is_told_from_its_variables(monkeypatch, variables, found):
+def test_the_launcher_is_detected_from_its_variables(monkeypatch, variables, found):
     for name, value in variables.items():
         monkeypatch.setenv(name, value)
     launch = launcher.detect()
@@ -86,7 +86,7 @@ def test_a_huge_grid_is_refused_before_its_values_are_parsed(tmp_path, monkeypat
     assert "99,010,000 points" in cli("sweep", *grid, "--out", tmp_path).error()
 
 
-def test_a_process_that_only_inherited_the_variables_of_a_further_rank_speaks_for_itself():
+def test_a_process_that_only_inherited_the_variables_of_a_worker_rank_prints_its_own_output():
     first, further = (run(FAST, PMI_RANK=rank, PMI_SIZE="4").error(1) for rank in "01")
     assert first == further and "COORDEE_ALONE=1" in further
     assert run(["coordee", "--version"], PMI_RANK="1", PMI_SIZE="4").out.startswith("coordee")

@@ -16,7 +16,7 @@ def solve(station, live=False, **settings):
     return coordee.solve("macro", SimpleNamespace(station=station, live=live), **settings)
 
 
-def test_messages_are_heard_in_the_order_of_simulated_time():
+def test_messages_are_received_in_the_order_of_simulated_time():
     heard = []
 
     def station(node):
@@ -37,7 +37,7 @@ def test_messages_are_heard_in_the_order_of_simulated_time():
     assert summary["coordination_time_s"] == 6.25
 
 
-def test_a_listener_hears_nothing_of_a_lost_message_and_jitter_keeps_the_order():
+def test_a_listener_does_not_receive_a_lost_message_and_jitter_keeps_the_order():
     heard = []
 
     def station(node):

@@ -51,7 +51,7 @@ def test_one_slow_station_sets_everyones_pace_and_is_plain_to_see():
     "scheme",
     ["dinkelbach", "power-mrt", "fast", "admm", "central", "leakage", "uncoordinated", ROOT / "docs/examples/trade.py"],
 )
-def test_every_scheme_works_and_no_still_answer_changes(scheme, tmp_path):
+def test_every_scheme_works_and_no_static_result_changes(scheme, tmp_path):
     links = {"wiring": "ring", "rate_bit_per_s": 1e6, "power_max_dbm": 20}
     free, timed = coordee.solve("macro", scheme, **links), coordee.solve("macro", scheme, flops_per_s=1e6, **links)
     assert [free.summary()[key] for key in COUNTED] == [timed.summary()[key] for key in COUNTED]
@@ -112,7 +112,7 @@ def test_a_deadline_counts_the_work(scheme):
 
 
 @pytest.mark.parametrize(("slots", "late", "every"), [(0.5, 0, 1), (1, 0, 1), (1.5, 1, 2), (3, 2, 3)])
-def test_in_time_a_slots_work_is_hidden_and_each_further_one_makes_the_beams_later(slots, late, every):
+def test_in_a_time_varying_run_a_slots_work_is_hidden_and_each_further_one_delays_the_precoders(slots, late, every):
     def station(node):
         while True:
             slot = round(node.time_s * 1e3)
@@ -129,7 +129,7 @@ def test_in_time_a_slots_work_is_hidden_and_each_further_one_makes_the_beams_lat
     "scheme", ["track", "central:solver=fast:predict=true", "fast", "leakage:predict=true", "gossip"]
 )
 @pytest.mark.slow
-def test_in_time_a_very_quick_processor_changes_nothing_and_a_slow_one_loses_without_a_backlog(scheme):
+def test_in_a_time_varying_run_a_very_quick_processor_changes_nothing_and_a_slow_one_loses_without_a_backlog(scheme):
     name = str(ROOT / "docs/examples/gossip.py") if scheme == "gossip" else scheme
     free, quick, slow = (
         coordee.compare("small-cell", [name], flops_per_s=speed, **MOVING)[0] for speed in (None, 1e18, 5e5)

@@ -34,7 +34,7 @@ def test_no_delay_overshoots_a_deadline(scheme, delay):
 
 
 @pytest.mark.parametrize("scheme", ["paper", "fast"])
-def test_an_interrupted_run_ends_with_the_best_precoders_that_the_bss_were_told_of(scheme):
+def test_an_interrupted_run_ends_with_the_best_precoders_that_the_bss_know_of(scheme):
     outage = {"backhaul": "fibre", "links.controller.down_s": [0.0625, 5]}  # between the third order and its answer
     result = coordee.solve(case("macro-46dbm"), scheme, deadline_s=1, **outage)
     summary, progress = result.summary(), result._record.progress
@@ -43,7 +43,7 @@ def test_an_interrupted_run_ends_with_the_best_precoders_that_the_bss_were_told_
     assert summary["ee_nat_per_j_hz"] == pytest.approx(judged.max()) and judged.max() != progress.ee_nat_per_j_hz[-1]
 
 
-def test_a_controller_that_cannot_finish_its_solver_still_answers_in_time():
+def test_a_controller_that_cannot_finish_its_solver_answers_by_the_deadline():
     settings = {"solver": "fast", "cells": 7, "antennas": 64, "flops_per_s": 1e9, "deadline_s": 0.005}
     summary = coordee.solve("macro", "central", **settings).summary()
     assert summary["coordination_time_s"] <= 0.005 and summary["stopped_by"] == "deadline_s" and summary["rounds"] == 1
@@ -72,7 +72,7 @@ def test_a_deadline_does_not_hide_a_deadlock():
 
 
 @pytest.mark.parametrize("outage_ends_s", [0.06, 5])
-def test_in_a_time_varying_run_each_pass_answers_by_its_deadline(outage_ends_s):
+def test_in_a_time_varying_run_each_episode_answers_by_its_deadline(outage_ends_s):
     def station(node):
         node.start(node.cell.mrt() / 4)
         node.remember_best(node.cell.mrt() / 2)
