@@ -3,12 +3,14 @@
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from coordee.common.notes import Note
+from coordee.compiling.marks import JitLevel, jit_level
 from coordee.environment.fading import true_blocks
 from coordee.environment.problem import Problem
 from coordee.environment.timeline import Timeline, is_time_varying
@@ -163,12 +165,14 @@ class Evaluator:
         settings = case.settings | {"draw": draw}
         problem = self.design.source.problem(settings)
         keeps_history = history.BY_KIND in self.layout.columns
-        is_detailed = keeps_history and not is_time_varying(problem, Options.among(settings))
-        result = solving.solve(
-            problem, case.entry.reference, settings, None, lambda _: pulse(), is_detailed, case.entry.label
-        )
+        # Over a sweep's many draws, compiling a cell's best response repays the time that Numba takes to load.
+        is_static = not is_time_varying(problem, Options.among(settings))
+        with jit_level(JitLevel.HOT) if is_static and not problem.streams else nullcontext():
+            result = solving.solve(
+                problem, case.entry.reference, settings, None, lambda _: pulse(), keeps_history and is_static, case.entry.label
+            )
         pulse()
-        summary = result.summary()
+        summary = result._summary
         texts = history.cells_of(result) if keeps_history else {}
         return Row(scalars_of(summary), summary["user_rate_nat_per_s_hz"], result.precoders, texts, result._remarks)
 
