@@ -18,7 +18,7 @@ EXPORTS = {
     name: getattr(coordee, name) for name in coordee.__all__ if name not in ("CONTROLLER", "LINK_EFFECTS", "Program")
 }
 CLASSES = (coordee.Cell, coordee.Station, coordee.Controller, Node, coordee.Result, coordee.Comparison, Sweep)
-CREATED_BY_COORDEE = (*CLASSES, coordee.Network)  # users never call these constructors
+CREATED_BY_COORDEE = (*CLASSES, coordee.Network, coordee.Message)  # users never call these constructors
 ENTRY_POINTS = ("load_problem", "solve", "compare", "evaluate", "sweep")
 
 

@@ -198,7 +198,7 @@ class MpiConnection:
         return None
 
     def _fetch(self) -> tuple[int, int, bytes] | None:
-        """Start a receive for each probed message. A large one needs its sender to make progress, so none is awaited."""
+        """Start a receive for each probed message, without blocking: a large one needs its sender to make progress."""
         probe = self._comm.Improbe
         # A probe that finds nothing is what makes MPI fetch new arrivals, so probe twice before yielding.
         while (matched := probe(status=self._status) or probe(status=self._status)) is not None:

@@ -35,9 +35,8 @@ def against_numpy(power_dbm):
             np.testing.assert_allclose(efficiencies, truth[:draws], rtol=1e-6)
     print(f"{power_dbm} dBm: the engine takes {fastest_ns[engine]:.0f} ns a round")
     for kernel in (plain_loop, batched):
-        print(
-            f"  {kernel.__name__}: {fastest_ns[kernel] / 1e3:.1f} µs, {fastest_ns[kernel] / fastest_ns[engine]:.0f} times"
-        )
+        ratio = fastest_ns[kernel] / fastest_ns[engine]
+        print(f"  {kernel.__name__}: {fastest_ns[kernel] / 1e3:.1f} µs, {ratio:.0f} times")
 
 
 def sweep(ranks, draws):
