@@ -169,7 +169,13 @@ class Evaluator:
         is_static = not is_time_varying(problem, Options.among(settings))
         with jit_level(JitLevel.HOT) if is_static and not problem.streams else nullcontext():
             result = solving.solve(
-                problem, case.entry.reference, settings, None, lambda _: pulse(), keeps_history and is_static, case.entry.label
+                problem,
+                case.entry.reference,
+                settings,
+                None,
+                lambda _: pulse(),
+                keeps_history and is_static,
+                case.entry.label,
             )
         pulse()
         summary = result._summary
