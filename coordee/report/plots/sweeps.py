@@ -184,12 +184,12 @@ def _mark(
 ) -> Line2D:
     """Draw the level, and on it each crossing with its confidence interval. Return the level's line."""
     level, (left, right) = 100 * crossings[0]["level"], axes.dataLim.intervalx
-    line = axes.axhline(level, color=INK, linewidth=0.6, label=f"{level:g}% level, with crossings (●)")
+    line = axes.axhline(level, color=INK, linewidth=0.6, label=f"{level:g}% level, with crossings (✚)")
     for row in crossings:
         if row["crossings"] and (colour := colours.get((row["scheme"], *map(row.get, others)))):
             ends = np.clip([row["low"] / scale, row["high"] / scale], left, right)
             axes.plot(ends, [level, level], color=colour, linewidth=4, alpha=0.4, solid_capstyle="butt")
-            axes.plot(row["value"] / scale, level, "o", color=colour, markeredgecolor=INK, markersize=5, zorder=5)
+            axes.plot(row["value"] / scale, level, "P", color=colour, markerfacecolor="white", markersize=7, zorder=5)
     return line
 
 
