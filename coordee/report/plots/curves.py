@@ -6,7 +6,7 @@ from typing import NamedTuple
 from matplotlib.lines import Line2D
 
 from coordee.report.plots.style import INK, LINES, Sheet, Style, look
-from coordee.report.quantities import setting_text
+from coordee.report.quantities import capitalised, setting_text
 from coordee.results.scoring import Summary
 
 _MOST_LISTED_SINGLY = 6
@@ -48,7 +48,7 @@ def styles_of(sheet: Sheet, curves: Sequence[Curve], has_lines: bool = True) -> 
                 (Line2D([], [], **(style(Curve(scheme)) if only else look(index, linestyle="none"))), scheme)
             )
         sheet.legend += [
-            (Line2D([], [], color=INK, linestyle=LINES[index]), variant[0].upper() + variant[1:])
+            (Line2D([], [], **look(index, color=INK, marker="")), capitalised(variant))
             for index, variant in enumerate(variants)
             if variant
         ]

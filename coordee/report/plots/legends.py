@@ -49,7 +49,8 @@ def _legend(parent: Axes | Figure, entries: Sequence[Entry], **options: object) 
     if len(entries) > _MOST_ENTRIES:
         unnamed = len(entries) - _MOST_ENTRIES + 1
         entries = [*entries[: _MOST_ENTRIES - 1], (Line2D([], [], linestyle="none"), f"and {unnamed} more")]
-    legend = parent.legend([handle for handle, _ in entries], [_MASK + label for _, label in entries], **options)
+    handles, labels = [handle for handle, _ in entries], [_MASK + label for _, label in entries]
+    legend: Legend = parent.legend(handles, labels, **options)  # type: ignore[call-overload]
     for text in legend.get_texts():
         text.set_text(text.get_text().lstrip(_MASK))
     return legend

@@ -196,5 +196,5 @@ def _log_scale_with_zero(axes: Axes, direction: str, least: float, most: float) 
     # The usual sign of a broken axis: two strokes across it.
     place = (decades[0] / 2, 0) if direction == "x" else (0, decades[0] / 2)
     coordinates = axes.get_xaxis_transform() if direction == "x" else axes.get_yaxis_transform()
-    sign = {"rotation": 0 if direction == "x" else 90, "gid": f"{direction}-break"}
-    axes.text(*place, "//", sign, transform=coordinates, ha="center", va="center").set_in_layout(False)
+    sign: Style = {"rotation": 0 if direction == "x" else 90, "gid": f"{direction}-break"}
+    axes.text(place[0], place[1], "//", transform=coordinates, ha="center", va="center", **sign).set_in_layout(False)

@@ -16,6 +16,7 @@ from coordee.report.tables import cost_column
 from coordee.results.result import Table
 
 _MARKER_RADIUS_PT = 2.5
+_CLEARANCE_PT = 7  # from other points than its own, so that a label cannot be taken for theirs
 _MOST_LABELLED_POINTS = 60
 # Where a label may stand, in order of preference: its offset in points, and its alignment.
 _PLACES = (
@@ -93,11 +94,13 @@ class _PointLabel(Annotation):
         assert self.axes
         earlier = self.axes.texts[: self.axes.texts.index(self)]
         taken = [each.get_window_extent(renderer) for each in earlier if each.get_visible()]
-        radius = renderer.points_to_pixels(_MARKER_RADIUS_PT)
+        radius, clearance = (renderer.points_to_pixels(each) for each in (_MARKER_RADIUS_PT, _CLEARANCE_PT))
+        own = self.axes.transData.transform(self.xy)
         for line in self.axes.lines:
             points = line.get_transform().transform(np.asarray(line.get_path().vertices))
             if line.get_marker() != "None":
-                taken += [Bbox(np.array([point - radius, point + radius])) for point in points]
+                rooms = np.where(np.abs(points - own).max(axis=1) < 2 * clearance, radius, clearance)
+                taken += [Bbox(np.array([at - room, at + room])) for at, room in zip(points, rooms, strict=True)]
             elif line.get_drawstyle() == "steps-post":
                 taken += [Bbox(np.sort(ends, axis=0)).padded(1) for ends in itertools.pairwise(points)]
         for offset, horizontal, vertical in _PLACES:
