@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+import warnings
 from collections.abc import Sequence
 
 from matplotlib.artist import Artist
@@ -67,7 +68,8 @@ def add_below(figure: Figure, entries: Sequence[Entry], title: str = "") -> None
         legend = _legend(
             figure, entries, title=textwrap.fill(title, 64) or None, loc="outside lower center", ncols=columns
         )
-        box = legend.get_window_extent()
+        with warnings.catch_warnings(action="ignore"):  # of missing glyphs, which are reported when it is drawn
+            box = legend.get_window_extent()
         if box.width <= 0.98 * figure.bbox.width or columns == 1:
             figure.set_figheight(figure.get_figheight() + box.height / figure.dpi + 0.05)
             return

@@ -94,7 +94,7 @@ class _PointLabel(Annotation):
         assert self.axes
         earlier = self.axes.texts[: self.axes.texts.index(self)]
         taken = [each.get_window_extent(renderer) for each in earlier if each.get_visible()]
-        radius, clearance = (renderer.points_to_pixels(each) for each in (_MARKER_RADIUS_PT, _CLEARANCE_PT))
+        radius, clearance = np.asarray(renderer.points_to_pixels(np.array([_MARKER_RADIUS_PT, _CLEARANCE_PT])))
         own = self.axes.transData.transform(self.xy)
         for line in self.axes.lines:
             points = line.get_transform().transform(np.asarray(line.get_path().vertices))
