@@ -96,9 +96,11 @@ class _PointLabel(Annotation):
         taken = [each.get_window_extent(renderer) for each in earlier if each.get_visible()]
         radius, clearance = np.asarray(renderer.points_to_pixels(np.array([_MARKER_RADIUS_PT, _CLEARANCE_PT])))
         own = self.axes.transData.transform(self.xy)
+        markers = [own]
         for line in self.axes.lines:
             points = line.get_transform().transform(np.asarray(line.get_path().vertices))
             if line.get_marker() != "None":
+                markers += list(points)
                 rooms = np.where(np.abs(points - own).max(axis=1) < 2 * clearance, radius, clearance)
                 taken += [Bbox(np.array([at - room, at + room])) for at, room in zip(points, rooms, strict=True)]
             elif line.get_drawstyle() == "steps-post":
@@ -106,6 +108,12 @@ class _PointLabel(Annotation):
         for offset, horizontal, vertical in _PLACES:
             self.set(visible=True, position=offset, horizontalalignment=horizontal, verticalalignment=vertical)
             box = self.get_window_extent(renderer)
-            if all(self.axes.bbox.contains(*corner) for corner in box.corners()) and not box.count_overlaps(taken):
+            is_free = all(self.axes.bbox.contains(*corner) for corner in box.corners()) and not box.count_overlaps(
+                taken
+            )
+            # A reader takes a label for the marker nearest to where its line of text begins or ends.
+            start = (np.clip(own[0], box.x0, box.x1), (box.y0 + box.y1) / 2)
+            distances = np.linalg.norm(np.subtract(markers, start), axis=1)
+            if is_free and distances[0] <= distances.min() + radius / 2:
                 return super().draw(renderer)
         self.set_visible(False)
