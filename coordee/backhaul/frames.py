@@ -86,15 +86,16 @@ def _parsed_form(text: bytes) -> tuple[Form, list[slice]]:
     return form, list(itertools.starmap(slice, itertools.pairwise(ends)))
 
 
-def pack(envelope: Envelope, form: Form, buffers: list[bytes]) -> bytes:
-    """Serialise a frame."""
+def pack(frame: Frame) -> bytes:
+    """Serialise a frame for another process."""
+    (*fixed, known_bits), form, buffers = frame
     text = _form_bytes(form)
-    return b"".join(
-        [_HEAD.pack(*envelope[:-1], len(envelope.known_bits), len(text)), text, *buffers, envelope.known_bits]
-    )
+    return b"".join([_HEAD.pack(*fixed, len(known_bits), len(text)), text, *buffers, known_bits])
 
 
-def unpack(frame: bytes) -> Frame:
-    head = _HEAD.unpack_from(frame)
-    form, places = _parsed_form(frame[_HEAD.size : _HEAD.size + head[-1]])
-    return Envelope(*head[:-2], frame[len(frame) - head[-2] :]), form, [frame[place] for place in places]
+def unpack(data: bytes) -> Frame:
+    """Return the frame that `pack` serialised."""
+    *fields, known_bytes, form_bytes = _HEAD.unpack_from(data)
+    form, places = _parsed_form(data[_HEAD.size : _HEAD.size + form_bytes])
+    fields.append(data[len(data) - known_bytes :])
+    return Envelope(*fields), form, [data[place] for place in places]

@@ -62,7 +62,8 @@ class Log:
     def __init__(self, detail: int, quantised: bool) -> None:
         self._detail, self._quantised = detail, quantised
         self.start_exchanges = array("i")
-        self._sent, self._receipts, self._snapshot_exchanges = array("i"), array("i"), array("i")
+        self.receipts = array("i")  # for each message received: its sender, the sender's tick, and the receiver's
+        self._sent, self._snapshot_exchanges = array("i"), array("i")
         self._decoded, self._exact, self._snapshots = bytearray(), bytearray(), bytearray()
         self._forms: dict[Form, int] = {}
         self._ready_s = array("d")
@@ -91,9 +92,6 @@ class Log:
         self._sent.fromlist([*envelope[:7], form_index, status, attempt, values_at])
         self._ready_s.append(ready_s)
 
-    def received(self, envelope: Envelope, tick: int) -> None:
-        self._receipts.fromlist([envelope.sender, envelope.tick, tick])
-
     def snapshot(self, exchange: int, precoders: Complexes) -> None:
         if self.wants_detail(exchange):
             self._snapshot_exchanges.append(exchange)
@@ -111,7 +109,7 @@ class Log:
         parts: dict[str, Value] = {
             "log_sent": np.array(self._sent),
             "log_forms": np.frombuffer(json.dumps(list(self._forms)).encode(), np.uint8),
-            "log_receipts": np.array(self._receipts),
+            "log_receipts": np.array(self.receipts),
             "log_values": np.stack([np.frombuffer(column) for column in columns], axis=1),
             "log_start_exchanges": np.array(self.start_exchanges),
             "log_snapshot_exchanges": np.array(self._snapshot_exchanges),

@@ -58,7 +58,8 @@ def never_received(sender: int, receiver: int, call: str, header: MpiHeader) -> 
     if header.tag == COLLECTIVE:
         return (
             f"the collectives do not match: rank {sender} called {call}({header.arguments}) ({place}), but rank "
-            f"{receiver} never made the same call. Every rank must call the same collectives in the same order"
+            f"{receiver} never made that call with the same arguments. Every rank must call the same collectives "
+            "in the same order"
         )
     return (
         f"a message was never received: rank {sender} sent it to rank {receiver} with {call} and tag {header.tag} "

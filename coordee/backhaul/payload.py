@@ -79,6 +79,11 @@ def _doubles(kind: str, shape: tuple[int, ...]) -> Part:
     return Part(kind, "real", shape, 64 * math.prod(shape))
 
 
+@lru_cache(maxsize=4096)
+def _raw_part(kind: str, element: str, length: int, size_bytes: int) -> Part:
+    return Part(kind, RAW + element, (length,), 8 * size_bytes)
+
+
 # The same values often go to several neighbours, so the last few are remembered.
 @lru_cache(maxsize=64)
 def _packed(scale: LogScale, doubles: bytes) -> bytes:
@@ -119,17 +124,17 @@ class Coder:
 
     def encode(self, kind: str, value: Value) -> tuple[Part, bytes]:
         """Return the part and its buffer. Raise TypeError for anything but numbers."""
+        if type(value) is np.ndarray and value.dtype is _DOUBLE and not (self.bits or self.scales):  # most messages
+            return _doubles(kind, value.shape), value.tobytes()
+        if isinstance(value, Raw):
+            return _raw_part(kind, value.element, value.length, len(value.data)), value.data
         if value is None:
             return Part(kind, "signal", (), 0), b""
-        if isinstance(value, Raw):
-            return Part(kind, RAW + value.element, (value.length,), 8 * len(value.data)), value.data
         if type(value) is Exponent:
             return Part(kind, "exponent", (), Exponent.BITS), bytes([value - Exponent.LOWEST << 8 - Exponent.BITS])
         if type(value) is Short and self.bits and kind not in self.scales:
             stream = quantiser.encode_short(value, self.bits + value.extra_bits)
             return Part(kind, "short", (), stream.size), np.packbits(stream).tobytes()
-        if type(value) is np.ndarray and value.dtype == _DOUBLE and not (self.bits or self.scales):  # most messages
-            return _doubles(kind, value.shape), value.tobytes()
         if type(value) is np.ndarray and value.dtype == _DOUBLE and kind in self.scales:
             return self._scaled(kind, value)
         if isinstance(value, float) and kind not in self.scales:
@@ -161,14 +166,13 @@ class Coder:
 
     def decode(self, part: Part, buffer: bytes) -> Any:
         """Return an array of the receiver's own, a Python scalar, or None for a signal."""
-        if part.coding == "real" and len(part.shape) == 1:
-            return np.frombuffer(bytearray(buffer), _DOUBLE)
-        if part.coding == "real" and not part.shape:
-            return _ONE_DOUBLE.unpack(buffer)[0]
-        if part.coding == "signal":
+        _, coding, shape, _ = part
+        if coding == "real" and len(shape) < 2:
+            return np.frombuffer(bytearray(buffer)) if shape else _ONE_DOUBLE.unpack(buffer)[0]
+        if coding.startswith(RAW):
+            return Raw(coding[len(RAW) :], shape[0], buffer)
+        if coding == "signal":
             return None
-        if part.coding.startswith(RAW):
-            return Raw(part.coding.removeprefix(RAW), part.shape[0], buffer)
         if part.coding == "exponent":
             return (buffer[0] >> 8 - Exponent.BITS) + Exponent.LOWEST
         if part.coding == "hermitian":

@@ -1,6 +1,7 @@
 """The arguments that several commands share."""
 
 import argparse
+import re
 import sys
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from coordee.results.outputs import Output
 from coordee.results.recognition import NAMES
 from coordee.schemes.own_file import read_scheme
 from coordee.schemes.registry import BUILT_IN
-from coordee.settings.options import Settings, layered, parse_assignments
+from coordee.settings.options import ALL, Settings, layered, parse_assignments
 from coordee.study.entries import entry_name, own_settings_of
 
 
@@ -98,7 +99,13 @@ def add_input(command: argparse.ArgumentParser) -> None:
 def opened_input(parsed: argparse.Namespace) -> tuple[Source, Settings]:
     """Open INPUT, and return it with its settings, overridden by --set and --seed."""
     seed = [] if parsed.seed is None else [f"seed={parsed.seed}"]
-    own = own_settings_of(parsed.scheme or ",".join(BUILT_IN)) if parsed.set else ()
+    # Only a name that coordee does not know is worth loading every built-in scheme for.
+    has_other_names = any(re.split("[.=]", text)[0].strip().lower() not in ALL for text in parsed.set)
+    own = (
+        own_settings_of(parsed.scheme or ",".join(BUILT_IN))
+        if has_other_names or (parsed.set and parsed.scheme)
+        else ()
+    )
     settings = layered(parse_assignments(parsed.set, own), parse_assignments(seed))
     how = Reading(parsed.axes, parsed.variable, parsed.serving, parsed.conjugate, parsed.values, parsed.users)
     return open_input(parsed.input, how, settings, parsed.busy)

@@ -5,40 +5,40 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from coordee.backhaul import mpi_header
+from coordee.backhaul.frames import SIGNALLING
 from coordee.backhaul.mpi_header import COLLECTIVE, MpiHeader
 from coordee.backhaul.payload import Raw
 from coordee.common.errors import ProtocolError
 from coordee.communicator.buffers import BadArgument, packed, pickled, unpack_into, unpickled
 from coordee.communicator.constants import Elements, Op
-from coordee.communicator.endpoint import Endpoint, Pending
+from coordee.communicator.endpoint import Endpoint
 from coordee.communicator.trees import tree_of
-from coordee.runtime.steps import MpiCall
+from coordee.runtime.steps import Send
 
 
 class Collective:
-    """One rank's part in one call. Where the call names no root, rank 0 is the root of its tree."""
+    """One rank's part in the collective at one place of a program. If the call names no root, its tree's is rank 0."""
 
     def __init__(
         self, endpoint: Endpoint, members: tuple[int, ...], rank: int, context: str, root: int | None, op: str | None
     ) -> None:
         self._endpoint, self._members, self._rank, self._size = endpoint, members, rank, len(members)
         self._header = MpiHeader(endpoint.call.at, COLLECTIVE, context, root, op)
-        endpoint.collectives_called[context] += 1
-        name, file, line = endpoint.call[:3]
-        endpoint.call = MpiCall(
-            name, file, line, self._header.arguments, (context, endpoint.collectives_called[context])
-        )
+        self.call = endpoint.call.given(self._header.arguments, context)
+        self._header_text = mpi_header.as_text(self._header)
         algorithm = endpoint.port.options.collectives
         self.is_on_ring, self.is_root = algorithm == "ring", rank == (root or 0)
         self._tree = tree_of(algorithm, members, root or 0, endpoint.port.backhaul)
         self._parent, self._children = self._tree.parents[rank], self._tree.children[rank]
+        self._largest_first = sorted(self._children, key=lambda child: -len(self._tree.subtrees[child]))
 
     def broadcast(self, raw: Raw | None) -> Raw:
         """Pass the root's data down the tree, first to the child with the most descendants."""
         if self._parent is not None:
             (raw,) = self._receive(self._parent)
         assert raw is not None
-        for child in self._largest_first():
+        for child in self._largest_first:
             self._send(child, [raw])
         return raw
 
@@ -97,7 +97,7 @@ class Collective:
         """Hand the root's blocks down the tree. Each child gets those of its subtree in one message."""
         received = of_root if self._parent is None else self._receive(self._parent)
         blocks = dict(zip(self._tree.subtrees[self._rank], received, strict=True))
-        for child in self._largest_first():
+        for child in self._largest_first:
             self._send(child, [blocks[rank] for rank in self._tree.subtrees[child]])
         return blocks[self._rank]
 
@@ -112,7 +112,7 @@ class Collective:
         blocks = self.gather(own)
         if self._parent is not None:
             blocks = self._receive(self._parent)
-        for child in self._largest_first():
+        for child in self._largest_first:
             self._send(child, blocks)
         return blocks
 
@@ -122,12 +122,11 @@ class Collective:
             self._send((self._rank + shift) % self._size, [blocks[(self._rank + shift) % self._size]])
         return [blocks[rank] if rank == self._rank else self._receive(rank)[0] for rank in range(self._size)]
 
-    def _largest_first(self) -> list[int]:
-        return sorted(self._children, key=lambda child: -len(self._tree.subtrees[child]))
-
     def _send(self, rank: int, blocks: Sequence[Raw]) -> None:
         if len(blocks) == 1:
-            self._endpoint.send(self._members[rank], self._header, blocks[0])
+            self._endpoint.carry_out(
+                Send(self._members[rank] - 1, SIGNALLING, self._header_text, {self.call.name: blocks[0]})
+            )
             return
         elements = sorted({block.element for block in blocks if block.data}) or [blocks[0].element]
         if len(elements) > 1:
@@ -138,9 +137,9 @@ class Collective:
 
     def _receive(self, rank: int) -> list[Raw]:
         endpoint, own = self._endpoint, self._header
-        message = endpoint.wait(endpoint.post(Pending(self._members[rank], own.comm, COLLECTIVE)))
+        message = endpoint.receive_collective(self._members[rank], own.comm)
         header, raw = message.header, message.raw
-        if (message.call, header.root, header.op) != (endpoint.call.name, own.root, own.op):
+        if message.call != self.call.name or header.root != own.root or header.op != own.op:
             raise ProtocolError(
                 f"the collectives do not match: rank {message.source} called {message.call}({header.arguments}) "
                 f"({header.at.replace(':', ', line ')}), but rank {endpoint.rank} called "

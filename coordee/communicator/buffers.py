@@ -11,6 +11,7 @@ from coordee.backhaul.payload import PICKLE, Raw
 from coordee.common.errors import ProtocolError
 from coordee.communicator.constants import DATATYPES, Datatype, Elements, as_emulated
 
+_SEQUENCES = (list, tuple)
 _UNTYPED = ("uint8", "int8")  # MPI.BYTE and MPI.CHAR, as which any data may be sent or received
 
 
@@ -20,7 +21,7 @@ class BadArgument(ProtocolError):
 
 def elements_of(spec: object, *, writes: bool) -> Elements:
     """Return the part of a buffer that a call uses, as a flat view of its datatype."""
-    if not isinstance(spec, list | tuple):
+    if not isinstance(spec, _SEQUENCES):
         return _flat(spec, None, writes)
     return blocks_of(spec, 1, writes=writes)[0]
 
@@ -59,7 +60,7 @@ def vector_blocks_of(spec: object, ranks: int, *, writes: bool) -> list[Elements
 
 def _parsed(spec: object, writes: bool, is_vector: bool) -> tuple[Elements, object, object]:
     """Return the whole buffer, and any count and displacement."""
-    if not isinstance(spec, list | tuple):
+    if not isinstance(spec, _SEQUENCES):
         return _flat(spec, None, writes), None, None
     if not 1 <= len(spec) <= 4 or isinstance(spec[0], int | float | complex):
         raise _not_a_buffer(spec)
@@ -153,6 +154,9 @@ def packed(elements: Elements) -> Raw:
 def unpack_into(elements: Elements, raw: Raw, source: int, *, may_be_shorter: bool = False) -> None:
     """Copy a message into a buffer, after checking its type and size. Only a collective needs equal sizes."""
     own = _name_of(elements.dtype)
+    if raw.element == own and raw.length == len(elements) > 0:
+        elements[:] = np.frombuffer(raw.data, elements.dtype)
+        return
     if raw.element != own and raw.data and own not in _UNTYPED and raw.element not in _UNTYPED:
         if raw.element == PICKLE:
             raise BadArgument(f"rank {source} sent a Python object, which only a lower-case method can receive")
@@ -171,6 +175,6 @@ def pickled(value: object) -> Raw:
 
 def unpickled(raw: Raw, source: int) -> object:
     """Return the object that another rank of the same program has sent."""
-    if raw.element != PICKLE:
+    if raw.element != PICKLE and not (raw.element in _UNTYPED and raw.data.startswith(pickle.PROTO)):
         raise BadArgument(f"rank {source} sent a buffer of {raw.element}, which only an upper-case method can receive")
     return pickle.loads(raw.data)

@@ -19,7 +19,6 @@ class Running:
     """The rank whose program runs at this moment. The ranks of one process take turns."""
 
     endpoint: Endpoint | None = None
-    world: object = None  # its COMM_WORLD
 
 
 def endpoint() -> Endpoint:
@@ -33,8 +32,12 @@ def mpi_call(method: Callable[P, R]) -> Callable[P, R]:
 
     @functools.wraps(method)
     def call(*arguments: P.args, **keywords: P.kwargs) -> R:
-        own, caller = endpoint(), sys._getframe(1)
-        own.call, stopwatch = MpiCall(name, caller.f_code.co_filename, caller.f_lineno), own.port.stopwatch
+        own, caller = Running.endpoint or endpoint(), sys._getframe(1)
+        # Finding a frame's line is slow, so each place of a call is looked up once.
+        place, stopwatch = (id(caller.f_code), caller.f_lasti, name), own.port.stopwatch
+        if (known := own.calls.get(place)) is None:
+            known = own.calls[place] = MpiCall(name, caller.f_code.co_filename, caller.f_lineno), caller.f_code
+        own.call = known[0]
         if stopwatch:
             stopwatch.switch_to(EMULATOR)
         try:

@@ -1,12 +1,11 @@
 """The emulated communicator: its collectives, and the making of further communicators. The names are mpi4py's."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import NoReturn
 
 import numpy as np
 
+from coordee.backhaul.mpi_header import WORLD
 from coordee.backhaul.payload import Raw
-from coordee.common.errors import ProtocolError
 from coordee.communicator.algorithms import Collective
 from coordee.communicator.buffers import (
     BadArgument,
@@ -21,6 +20,7 @@ from coordee.communicator.buffers import (
 from coordee.communicator.calls import endpoint, mpi_call
 from coordee.communicator.constants import IN_PLACE, OPS, SUM, UNDEFINED, Elements, Op, as_emulated
 from coordee.communicator.endpoint import NOTHING
+from coordee.communicator.enquiries import COMM_NULL, NullComm
 from coordee.communicator.point_to_point import PointToPoint
 
 Combine = Callable[[object, object], object]
@@ -145,15 +145,14 @@ class Intracomm(PointToPoint):
         if color < 0 and color != UNDEFINED:
             raise BadArgument(f"color={color} must be from 0 up, or MPI.UNDEFINED")
         blocks = self._begin().allgather(packed(np.array([color, key], np.int32)))
+        context = f"{self._new_context()}c{color}"
         if color == UNDEFINED:
             return COMM_NULL
         chosen = [np.frombuffer(block.data, np.int32).tolist() for block in blocks]
         ranks = sorted(
             (rank for rank in range(self.size) if chosen[rank][0] == color), key=lambda rank: chosen[rank][1]
         )
-        return Intracomm(
-            [self._members[rank] for rank in ranks], ranks.index(self.rank), f"{self._new_context()}c{color}"
-        )
+        return Intracomm([self._members[rank] for rank in ranks], ranks.index(self.rank), context)
 
     @mpi_call
     def Dup(self, info: object = None) -> "Intracomm":
@@ -161,26 +160,26 @@ class Intracomm(PointToPoint):
         self._barrier()
         return Intracomm(self._members, self.rank, self._new_context())
 
-    def Free(self) -> None:
-        """Do nothing, since a communicator holds no resources here."""
-
-    free = Free
-
     def _new_context(self) -> str:
-        """Name a context by the collective that made it, which every rank counts alike."""
-        return f"{self._context}.{endpoint().collectives_called[self._context]}"
+        """Name a new context by its number among those made from this one, which every rank counts alike."""
+        made = endpoint().communicators_made
+        made[self._context] += 1
+        return f"{self._context}.{made[self._context]}"
 
     # What the calls share
 
     def _begin(self, root: int | None = None, op: object = None) -> Collective:
-        if root is not None:
-            self._in_world(root, "root")
-        if op is not None and not callable(op):
-            raise BadArgument(f"op={op!r:.40} is not an operation, such as MPI.SUM; give the root by its name, root=")
-        op_name = None if op is None else op.name if isinstance(op := as_emulated(op), Op) else "function"
-        return Collective(
-            endpoint(), self._members, self.rank, self._context, None if root is None else int(root), op_name
-        )
+        """Return this rank's part in the collective that it has just called, prepared once for each place and root."""
+        own, op_name = endpoint(), None if op is None else op.name if isinstance(op, Op) else _name_of(op)
+        if root is not None and type(root) is not int:
+            root = self._members.index(self._in_world(root, "root"))
+        key = id(own.call), self._context, root, op_name
+        if not isinstance(collective := own.collectives.get(key), Collective):
+            if root is not None:
+                self._in_world(root, "root")
+            collective = own.collectives[key] = Collective(own, self._members, self.rank, self._context, root, op_name)
+        own.call = collective.call
+        return collective
 
     def _barrier(self) -> None:
         call = self._begin()
@@ -205,27 +204,25 @@ class Intracomm(PointToPoint):
         return [pickled(each) for each in given]
 
 
-class NullComm:
-    """`MPI.COMM_NULL`, which `Split` gives a rank whose colour is `MPI.UNDEFINED`."""
-
-    def __bool__(self) -> bool:
-        return False
-
-    def __getattr__(self, name: str) -> NoReturn:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        raise ProtocolError(f"{name} was used on MPI.COMM_NULL; this rank is not a member of that communicator")
-
-
-COMM_NULL = NullComm()
+# One object serves all ranks, since a library may hold on to it. It takes the rank and size of whichever rank runs.
+# coordee first runs a file outside any rank, to read its settings, and it is then rank 0 of the paper's network.
+COMM_WORLD = Intracomm(range(4), 0, WORLD, "MPI_COMM_WORLD")
 
 
 def _is_in_place(buffer: object) -> bool:
-    return buffer is IN_PLACE or (type(buffer) is not np.ndarray and as_emulated(buffer) is IN_PLACE)
+    if buffer is IN_PLACE or type(buffer) is np.ndarray:
+        return buffer is IN_PLACE
+    return as_emulated(buffer[0] if isinstance(buffer, list | tuple) and buffer else buffer) is IN_PLACE
+
+
+def _name_of(op: object) -> str:
+    if not callable(op):
+        raise BadArgument(f"op={op!r:.40} is not an operation, such as MPI.SUM; give the root by its name, root=")
+    return emulated.name if isinstance(emulated := as_emulated(op), Op) else "function"
 
 
 def _predefined(given: object) -> Op:
-    if not isinstance(op := as_emulated(given), Op):
+    if not isinstance(op := given if type(given) is Op else as_emulated(given), Op):
         raise BadArgument(f"op={given!r:.40} is not one of the predefined operations, such as MPI.SUM")
     return op
 

@@ -2,7 +2,7 @@
 
 import operator
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NoReturn
 
 import numpy as np
@@ -12,15 +12,19 @@ from coordee.common.errors import ProtocolError
 
 # The standard leaves the values open. These are MPICH's.
 ANY_SOURCE, ANY_TAG, PROC_NULL, UNDEFINED, SUCCESS = -2, -1, -1, -32766, 0
-HIGHEST_TAG = 2**29 - 1
+IDENT, CONGRUENT, SIMILAR, UNEQUAL = range(4)
+HIGHEST_TAG, TAG_UB = 2**29 - 1, 0x64400001
 
 Elements = NDArray[np.generic]
 
 
-def unsupported(name: str) -> NoReturn:
+def unsupported(owner: str, name: str, supported: Iterable[str]) -> NoReturn:
+    """Fail with the name of a call, and with the nearest supported one if it may be a slip of the pen."""
+    if meant := [each for each in supported if each.lower() == name.lower() and each[0] == name[0]]:
+        raise Unsupported(f"{owner}.{name} does not exist; did you mean {meant[0]}?")
     raise Unsupported(
-        f"{name} is not supported on the emulated backhaul; docs/mpi-programs.md lists the calls that are, "
-        "and `coordee solve --native` runs any call on real MPI"
+        f"{owner}.{name} is not supported on the emulated backhaul; docs/mpi-programs.md lists the calls that are, "
+        "and `coordee solve --native` runs any call of mpi4py on real MPI"
     )
 
 
@@ -32,14 +36,14 @@ class RefusesTheRest(type):
     """The type of a class of mpi4py whose other class methods fail with their name."""
 
     def __getattr__(cls, name: str) -> NoReturn:
-        unsupported(f"MPI.{cls.__name__}.{name}")
+        unsupported(f"MPI.{cls.__name__}", name, dir(cls))
 
 
 class MpiObject(metaclass=RefusesTheRest):
     """An object of mpi4py whose other methods fail with their name."""
 
     def __getattr__(self, name: str) -> NoReturn:
-        unsupported(f"{type(self).__name__}.{name}")
+        unsupported(type(self).__name__, name, dir(type(self)))
 
 
 class InPlaceType:

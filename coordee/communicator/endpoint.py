@@ -7,6 +7,7 @@ shows when it really had the message. Until a receive matches it, the message li
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
+from types import CodeType
 from typing import NamedTuple, cast
 
 from coordee.backhaul import mpi_header
@@ -22,7 +23,8 @@ NOTHING = Raw("uint8", 0, b"")
 SYNCHRONOUS = "synchronous"
 # A poll that finds nothing takes a sixteenth of the time that the rank has been polling in vain, within these limits.
 _SHORTEST_POLL_S, _LONGEST_POLL_S = 1e-6, 1e-3
-_MOST_VAIN_POLLS = 20_000  # after these, polling counts as blocking, so that a deadlock is found
+_LONGEST_WATCHED_POLL_S = 1e3
+_MOST_VAIN_POLLS = 100_000  # with nothing else between them. Polling then counts as blocking, so a deadlock is found
 _MOST_READINGS = 1000  # of one and the same time, before reading the clock counts as a poll
 
 
@@ -64,13 +66,17 @@ class Endpoint:
         self.port, self.carry_out, self._may_send_synchronously = port, carry_out, may_send_synchronously
         self.rank, self.size = port.node + 1, len(port.backhaul.nodes)
         self.call = MpiCall("", "", 0)  # that the program is in
-        self.collectives_called = Counter[str]()  # by context
+        self.calls: dict[
+            object, tuple[MpiCall, CodeType]
+        ] = {}  # by place; the code is held so that its id stays its own
+        self.collectives: dict[object, object] = {}  # those that it has prepared, by call, communicator, root and op
+        self.communicators_made = Counter[str]()  # by the context that they were made from
         self.unfinished: dict[object, MpiCall] = {}  # the requests that the program has yet to complete
         self._posted: list[Pending] = []
         self._unexpected = defaultdict[int, list[Incoming]](list)  # by source
         self._other_nodes = tuple(node for node in port.backhaul.nodes if node != port.node)
         self._vain_polls, self._polling_s, self._polled_at_s = 0, 0.0, 0.0
-        self._readings, self._read_s = 0, 0.0
+        self._readings, self._read_s, self._watches_clock, self._work_done = 0, 0.0, False, 0
 
     def send(self, receiver: int, header: MpiHeader, raw: Raw, kind: str = "") -> Pending | None:
         """Send a message at once. For a synchronous one, return what the acknowledgement will complete."""
@@ -91,6 +97,15 @@ class Endpoint:
         else:
             self._posted.append(receive)
         return receive
+
+    def receive_collective(self, source: int, context: str) -> Incoming:
+        """Block for a rank's next message of a collective. Most often, it is that rank's next message of all."""
+        if not self._posted and not self._unexpected.get(source):
+            message = _incoming(self.carry_out(Receive(source - 1, SIGNALLING, {}, self.call)))
+            if message.header.tag == COLLECTIVE and message.header.comm == context:
+                return message
+            self._match(message)
+        return self.wait(self.post(Pending(source, context, COLLECTIVE)))
 
     def wait(self, pending: Pending) -> Incoming:
         while pending.message is None:
@@ -116,7 +131,7 @@ class Endpoint:
 
     def read_clock(self) -> float:
         """Return the simulated time. A loop that only watches the clock must still let it advance."""
-        now_s = self.port.clock.read()
+        now_s, self._watches_clock, self._vain_polls = self.port.clock.read(), True, 0  # so it may be about to time out
         self._readings, self._read_s = self._readings + 1 if now_s == self._read_s else 0, now_s
         if self._readings > _MOST_READINGS:
             self.carry_out(Listen((), now_s + self._next_poll_s(), is_timer=True))
@@ -152,29 +167,38 @@ class Endpoint:
             if self._may_send_synchronously or posted.source == ANY_SOURCE:
                 sources.add(posted.source)
         if len(sources) == 1 and (source := min(sources)) not in (ANY_SOURCE, self.rank):
-            self._take(self.carry_out(Receive(source - 1, SIGNALLING, {}, self.call)))
+            self._match(_incoming(self.carry_out(Receive(source - 1, SIGNALLING, {}, self.call))))
             return
         self.port.clock.was_used = True
         nodes = tuple(node for node in self._other_nodes if node + 1 in sources)
         is_open = ANY_SOURCE in sources or not nodes  # a rank that waits for itself waits for ever
-        self._take(self.carry_out(Listen(self._other_nodes if is_open else nodes, math.inf, call=self.call)))
+        self._match(
+            _incoming(self.carry_out(Listen(self._other_nodes if is_open else nodes, math.inf, call=self.call)))
+        )
 
     def _poll(self, find: Callable[[], Incoming | None]) -> Incoming | None:
         """Look once. If there is nothing, let a little time pass, or a loop of polls would stand still for ever."""
         self._take_all_arrived()
         if not (found := find()):
             began_s, poll_s = self.port.clock.now_s, self._next_poll_s()
-            until_s = began_s + poll_s if self._vain_polls < _MOST_VAIN_POLLS else math.inf
+            until_s = began_s + poll_s
+            if self._vain_polls >= _MOST_VAIN_POLLS:
+                until_s = math.inf
+                self.call = self.call.given(f"{self.call.arguments}; it polled {_MOST_VAIN_POLLS:,} times in vain")
             if message := self.carry_out(Listen(self._other_nodes, until_s, is_timer=True, call=self.call)):
-                self._take(message)
+                self._match(_incoming(message))
             else:
                 self._note_vain_poll(began_s)
         return found
 
     def _next_poll_s(self) -> float:
-        if self.port.clock.now_s != self._polled_at_s:  # the rank has done something else meanwhile
-            self._vain_polls, self._polling_s = 0, 0.0
-        return min(max(self._polling_s / 16, _SHORTEST_POLL_S), _LONGEST_POLL_S)
+        """Return how long the next poll may take. A loop with a time-out takes ever longer steps, so as to reach it."""
+        clock = self.port.clock
+        if clock.now_s != self._polled_at_s or clock.intervals_of_work != self._work_done:  # it has done something else
+            self._vain_polls, self._polling_s, self._work_done = 0, 0.0, clock.intervals_of_work
+        longest_s = max(_LONGEST_POLL_S, self._polling_s / 1000 * self._watches_clock)
+        self._watches_clock = False
+        return min(max(self._polling_s / 16, _SHORTEST_POLL_S), longest_s, _LONGEST_WATCHED_POLL_S)
 
     def _note_vain_poll(self, began_s: float) -> None:
         self._vain_polls, self._polled_at_s = self._vain_polls + 1, self.port.clock.now_s
@@ -183,12 +207,7 @@ class Endpoint:
     def _take_all_arrived(self) -> None:
         step = Listen(self._other_nodes, self.port.clock.read(), take_all=True, is_timer=True, call=self.call)
         for message in cast(list[Message], self.carry_out(step)):
-            self._take(message)
-
-    def _take(self, reply: object) -> None:
-        message = cast(Message, reply)
-        ((kind, raw),) = message.items()
-        self._match(Incoming(message.sender + 1, kind, mpi_header.from_text(message.tag), raw, message._arrival_s))
+            self._match(_incoming(message))
 
     def _match(self, message: Incoming) -> None:
         for index, posted in enumerate(self._posted):
@@ -201,3 +220,9 @@ class Endpoint:
         receive.message = message
         if message.header.mode == SYNCHRONOUS:
             self.send(message.source, message.header._replace(mode=None), NOTHING, ACKNOWLEDGEMENT)
+
+
+def _incoming(reply: object) -> Incoming:
+    message = cast(Message, reply)
+    ((kind, raw),) = message.items()
+    return Incoming(message.sender + 1, kind, mpi_header.from_text(message.tag), raw, message._arrival_s)

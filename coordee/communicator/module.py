@@ -4,16 +4,17 @@ import math
 import types
 
 from coordee.backhaul.addresses import label
-from coordee.backhaul.mpi_header import WORLD
 from coordee.common.errors import ProtocolError
 from coordee.communicator import constants
 from coordee.communicator.calls import Running, mpi_call
-from coordee.communicator.comm import COMM_NULL, Intracomm
+from coordee.communicator.comm import COMM_WORLD, Intracomm
+from coordee.communicator.enquiries import COMM_NULL, Group
 from coordee.communicator.requests import Request
 
-# coordee first runs a file once outside any rank, to read its settings. It then sees the paper's network from rank 0.
-_WORLD_WHILE_READING = Intracomm(range(4), 0, WORLD)
-_CONSTANTS = ("ANY_SOURCE", "ANY_TAG", "PROC_NULL", "UNDEFINED", "SUCCESS", "IN_PLACE", "Status", "Datatype", "Op")
+_CONSTANTS = (
+    *("ANY_SOURCE", "ANY_TAG", "PROC_NULL", "UNDEFINED", "SUCCESS", "IN_PLACE", "TAG_UB"),
+    *("IDENT", "CONGRUENT", "SIMILAR", "UNEQUAL", "Status", "Datatype", "Op"),
+)
 _THREAD_LEVELS = ("THREAD_SINGLE", "THREAD_FUNNELED", "THREAD_SERIALIZED", "THREAD_MULTIPLE")
 
 
@@ -49,20 +50,23 @@ def _compute_dims(nnodes: int, dims: int | list[int]) -> list[int]:
 
 
 def _missing(name: str) -> object:
-    if name == "COMM_WORLD":
-        return Running.world or _WORLD_WHILE_READING
     if name == "COMM_SELF":
         return Intracomm([Running.endpoint.rank if Running.endpoint else 0], 0, "self", "MPI_COMM_SELF")
-    return constants.unsupported(f"MPI.{name}")
+    return constants.unsupported("MPI", name, vars(MPI))
 
 
 MPI = types.ModuleType("mpi4py.MPI", __doc__)
 vars(MPI).update(
     {name: getattr(constants, name) for name in _CONSTANTS} | constants.DATATYPES | constants.OPS,
     **{name: level for level, name in enumerate(_THREAD_LEVELS)},
+    COMM_WORLD=COMM_WORLD,
     Comm=Intracomm,
     Intracomm=Intracomm,
     COMM_NULL=COMM_NULL,
+    Group=Group,
+    DATATYPE_NULL=None,
+    ERRORS_RETURN=None,
+    ERRORS_ARE_FATAL=None,
     Request=Request,
     REQUEST_NULL=Request(),
     Exception=ProtocolError,
@@ -83,4 +87,4 @@ vars(MPI).update(
     Finalize=lambda: None,
     __getattr__=_missing,
 )
-vars(MPI)["__all__"] = [*(name for name in vars(MPI) if not name.startswith("_") and name != "Exception"), "COMM_WORLD"]
+vars(MPI)["__all__"] = [name for name in vars(MPI) if not name.startswith("_") and name != "Exception"]

@@ -1,6 +1,5 @@
-"""A communicator's enquiries and point-to-point calls. Their names and arguments are mpi4py's."""
+"""A communicator's point-to-point calls. Their names and arguments are mpi4py's."""
 
-from collections.abc import Sequence
 from numbers import Integral
 
 from coordee.backhaul.mpi_header import MpiHeader
@@ -8,37 +7,16 @@ from coordee.backhaul.payload import Raw
 from coordee.common.errors import ProtocolError
 from coordee.communicator.buffers import BadArgument, elements_of, packed, pickled, unpack_into, unpickled
 from coordee.communicator.calls import endpoint, mpi_call
-from coordee.communicator.constants import ANY_SOURCE, ANY_TAG, HIGHEST_TAG, PROC_NULL, Elements, MpiObject, Status
+from coordee.communicator.constants import ANY_SOURCE, ANY_TAG, HIGHEST_TAG, PROC_NULL, Elements, Status
 from coordee.communicator.endpoint import SYNCHRONOUS, Incoming, Pending
+from coordee.communicator.enquiries import Enquiries
 from coordee.communicator.requests import Delivery, Request, fill
 
+_DEFAULT_IRECV_BYTES = 2**15  # the buffer that mpi4py's `irecv` takes if it is given none
 
-class PointToPoint(MpiObject):
-    """`members` has each rank's number in COMM_WORLD, and `context` keeps its messages apart from all others."""
 
-    is_intra, is_inter = True, False
-
-    def __init__(self, members: Sequence[int], rank: int, context: str, name: str = "") -> None:
-        self._members, self._context = tuple(members), context
-        self.rank, self.size, self.name = rank, len(members), name
-
-    def Get_rank(self) -> int:
-        return self.rank
-
-    def Get_size(self) -> int:
-        return self.size
-
-    def Get_name(self) -> str:
-        return self.name
-
-    def Set_name(self, name: str) -> None:
-        self.name = name
-
-    def Is_intra(self) -> bool:
-        return True
-
-    def Is_inter(self) -> bool:
-        return False
+class PointToPoint(Enquiries):
+    """The calls between two ranks."""
 
     @mpi_call
     def Abort(self, errorcode: int = 0) -> None:
@@ -56,7 +34,14 @@ class PointToPoint(MpiObject):
 
     @mpi_call
     def Isend(self, buf: object, dest: int, tag: int = 0) -> Request:
-        return Request._started(self._start_send(self._packed(buf, dest), dest, tag))
+        raw = self._packed(buf, dest)
+
+        def check_unchanged(message: Incoming | None, status: Status | None) -> None:
+            fill(status)
+            if endpoint().port.options.strict_sends and self._packed(buf, dest) != raw:
+                raise BadArgument("the buffer of an Isend was changed before its request was completed")
+
+        return Request._started(self._start_send(raw, dest, tag), check_unchanged)
 
     @mpi_call
     def Recv(self, buf: object, source: int = ANY_SOURCE, tag: int = ANY_TAG, status: Status | None = None) -> None:
@@ -88,7 +73,7 @@ class PointToPoint(MpiObject):
     def Iprobe(self, source: int = ANY_SOURCE, tag: int = ANY_TAG, status: Status | None = None) -> bool:
         return self._probe(source, tag, status, blocks=False)
 
-    # Python objects. Their receives need no buffer here, so `buf` is ignored.
+    # Python objects. Their receives need no buffer here, so only the strict mode looks at `buf`.
 
     @mpi_call
     def send(self, obj: object, dest: int, tag: int = 0) -> None:
@@ -110,7 +95,23 @@ class PointToPoint(MpiObject):
 
     @mpi_call
     def irecv(self, buf: object = None, source: int = ANY_SOURCE, tag: int = ANY_TAG) -> Request:
-        return Request._started(self._start_receive(source, tag), self._as_object)
+        room = (
+            _DEFAULT_IRECV_BYTES
+            if buf is None
+            else buf
+            if isinstance(buf, int)
+            else elements_of(buf, writes=True).nbytes
+        )
+
+        def deliver(message: Incoming | None, status: Status | None) -> object:
+            if message and len(message.raw.data) > room and endpoint().port.options.strict_sends:
+                raise BadArgument(
+                    f"the object takes {len(message.raw.data):,} bytes, but real MPI would truncate it to irecv's "
+                    f"buffer of {room:,}; give irecv a larger buffer, or use recv"
+                )
+            return self._as_object(message, status)
+
+        return Request._started(self._start_receive(source, tag), deliver)
 
     @mpi_call
     def sendrecv(
@@ -145,7 +146,7 @@ class PointToPoint(MpiObject):
 
     def _start_send(self, raw: Raw | None, dest: int, tag: int, is_synchronous: bool = False) -> Pending | None:
         own = endpoint()
-        own.call = own.call._replace(arguments=f"dest={dest}, tag={tag}")
+        own.call = own.call.given(f"dest={dest}, tag={tag}")
         if raw is None or dest == PROC_NULL:
             return None
         mode = SYNCHRONOUS if is_synchronous or own.port.options.strict_sends else None
@@ -159,7 +160,7 @@ class PointToPoint(MpiObject):
     def _pattern(self, source: int, tag: int) -> Pending | None:
         own = endpoint()
         named = "ANY_SOURCE" if source == ANY_SOURCE else source, "ANY_TAG" if tag == ANY_TAG else tag
-        own.call = own.call._replace(arguments="source={}, tag={}".format(*named))
+        own.call = own.call.given("source={}, tag={}".format(*named))
         if source == PROC_NULL:
             return None
         in_world = ANY_SOURCE if source == ANY_SOURCE else self._in_world(source, "source")

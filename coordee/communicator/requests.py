@@ -48,7 +48,7 @@ class Request(MpiObject):
         own = endpoint()
         if not self._is_active:
             return _deliver_nothing(None, status)
-        own.call = own.call._replace(arguments=f"for the {self._started_by}")
+        own.call = own.call.given(f"for the {self._started_by}")
         message = own.wait(self._pending) if self._pending else None
         self._is_active = False
         del own.unfinished[self._key]
@@ -57,7 +57,7 @@ class Request(MpiObject):
     def _test(self, status: Status | None) -> tuple[bool, object]:
         own = endpoint()
         own.port.clock.was_used = True
-        own.call = own.call._replace(arguments=f"for the {self._started_by}")
+        own.call = own.call.given(f"for the {self._started_by}")
         if self._is_active and self._pending and not own.test(self._pending):
             return False, None
         return True, self._wait(status)

@@ -2,6 +2,7 @@
 
 import os
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ _COMPLEX_BYTES, _REAL_BYTES = 16, 8
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
+@cache
 def available_bytes() -> float:
     """Return the least of this machine's memory, its container's limit and `ulimit -v`."""
     limits = [float("inf")]

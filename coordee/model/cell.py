@@ -7,12 +7,12 @@ tests/simulator/test_kernels.py checks that the two agree. After an edit to them
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coordee.common.caching import cached_property
 from coordee.compiling.marks import as_compiled
 from coordee.model import beamforming, flops, interference_limits, pricing
 from coordee.model.cell_view import CompiledCell

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, NoReturn
 import numpy as np
 
 from coordee.common.errors import ProtocolError, SilentPeerError
-from coordee.communicator.program import MpiProgram, checked_answer, make_blocking
+from coordee.communicator.program import MpiProgram, answer_of, make_blocking
 from coordee.ranks import mpi
 from coordee.runtime.node import Node, Station
 from coordee.runtime.profiling import IN_MPI, Stopwatch
@@ -39,11 +39,11 @@ def on_real_communicator(scheme: Scheme, comm: "Intracomm") -> Scheme:
 
     def run(node: Node) -> None:
         port, module = node._port, _module_with(comm, node._port.stopwatch)
-        state = program.state_for(port)
+        state = program.state_for(port, module)
         make_blocking(node, _refuse_to_wait)
         try:
             with _ending_a_hang(node, program.filename), state:
-                answer = checked_answer(program.main_for(state, module)(module.COMM_WORLD, node))
+                answer = answer_of(program.load(), module.COMM_WORLD, node)
             if isinstance(node, Station) and answer is not None:
                 node.use(np.array(answer, dtype=complex))
         except (Exception, SystemExit) as error:  # the others may be blocked inside MPI, so only an abort can end them
@@ -107,7 +107,7 @@ def _bytes_handed_over(
         return None
     if name.islower():
         return len(pickle.dumps(data, pickle.HIGHEST_PROTOCOL))
-    spec = others[0] if data is mpi.library().IN_PLACE else data
+    spec = others[0] if data is sys.modules["mpi4py.MPI"].IN_PLACE else data
     has_blocks = name.startswith(("Scatter", "Alltoall")) or (spec is not data and "ather" in name)
     try:
         size_bytes = elements_of(

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Mapping
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,10 @@ from coordee.backhaul.hermitian import as_reals
 from coordee.backhaul.payload import RAW, Coder, Part, Raw, Value
 from coordee.backhaul.ranges import KIND as RANGE
 from coordee.backhaul.ranges import Quantisers, Ranges, Scales
+from coordee.common.caching import cached_property
 from coordee.common.errors import ProtocolError
 from coordee.runtime.plan import Plan
 
-Encoded = list[tuple[Part, bytes]]
 _EXACT = Coder()
 
 
@@ -74,24 +74,30 @@ class Codec:
         if self._plan.options.delay_rounds:  # delayed values stop at the newest, and none outlasts the next start
             self._recent = {key: deque([late[-1]], late.maxlen) for key, late in self._recent.items()}
 
-    def encode(self, receiver: int, phase: int, values: Mapping[str, Value]) -> Encoded:
+    def encode(self, receiver: int, phase: int, values: Mapping[str, Value]) -> tuple[tuple[Part, ...], list[bytes]]:
         """Return the description and the bytes of each value. Only signalling is quantised."""
-        coder, encoded = self._coder if phase == SIGNALLING else _EXACT, []
+        coder, parts, buffers = self._coder if phase == SIGNALLING else _EXACT, [], []
         if self._ranges and phase == SIGNALLING:
             coder.scales, values = self._ranges.sending(receiver, values)
         try:
             for kind, value in values.items():
-                encoded.append(coder.encode(kind, value))
+                part, buffer = coder.encode(kind, value)
+                parts.append(part)
+                buffers.append(buffer)
         except (TypeError, ValueError):
             raise ProtocolError(
                 f"{prose(self._node)} sent {prose(receiver)} {kind!r} as {type(value).__name__}; "
                 "a message holds numbers or rectangular arrays of numbers"
             ) from None
-        return encoded
+        return tuple(parts), buffers
 
-    def for_log(self, encoded: Encoded, values: Mapping[str, Value]) -> list[tuple[bytes, bytes]]:
+    def for_log(
+        self, parts: tuple[Part, ...], buffers: list[bytes], values: Mapping[str, Value]
+    ) -> list[tuple[bytes, bytes]]:
         """Return each value that was just encoded as doubles: as it will be decoded, and before quantisation."""
-        return [self._as_doubles(part, buffer, values.get(part.kind)) for part, buffer in encoded]
+        return [
+            self._as_doubles(part, buffer, values.get(part.kind)) for part, buffer in zip(parts, buffers, strict=True)
+        ]
 
     def _as_doubles(self, part: Part, buffer: bytes, exact: Value) -> tuple[bytes, bytes]:
         if part.coding in ("real", "complex", "hermitian", "signal"):
@@ -110,6 +116,10 @@ class Codec:
         message, is_signalling = Message(), envelope.phase == SIGNALLING
         message.sender, message.tag, message._arrival_s = envelope.sender, form.tag, envelope.arrival_s
         coder, ranges = (self._coder, self._ranges) if is_signalling else (_EXACT, None)
+        if not (ranges or self._keeps_history):  # so nothing can be missing
+            for part, buffer in zip(form.parts, buffers):  # noqa: B905  (`strict` would cost a tenth of this method)
+                message[part.kind] = coder.decode(part, buffer)
+            return message
         for part, buffer in zip(form.parts, buffers, strict=True):
             if ranges and part.kind == RANGE:
                 if part.coding != "missing":

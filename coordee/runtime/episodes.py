@@ -95,7 +95,7 @@ class Episodes:
         node = Station(self._begin(top_snr), cell, briefing, radio)
         if radio and self._programs.needs_bracket and not self._sends_nothing:
             yield Send(CONTROLLER, SIGNALLING, "", {"bracket": float(cell.top_rates().sum())})
-        program = supervised(node, self._programs.station, node.refresh if self._is_live else None)
+        program = supervised(node, self._programs.station, node._on_waking if self._is_live else None)
         try:
             yield from self._run(node, _until_first_step(program) if self._sends_nothing else program)
         finally:

@@ -7,11 +7,6 @@ from collections.abc import Sequence
 from coordee.backhaul.frames import SIGNALLING, Frame
 
 
-def _key(sender: int, phase: int, episode: int) -> tuple[int, int, int]:
-    """Only signalling belongs to an episode."""
-    return sender, phase, episode if phase == SIGNALLING else 0
-
-
 class Inbox:
     """The frames that a node has yet to receive, in one FIFO queue for each sender, phase and episode."""
 
@@ -23,7 +18,9 @@ class Inbox:
 
     def put(self, frame: Frame) -> None:
         envelope = frame[0]
-        if envelope.phase == SIGNALLING and (math.isnan(envelope.arrival_s) or self._unsettled.get(envelope.sender)):
+        if envelope.phase != SIGNALLING:  # only signalling belongs to an episode
+            self._queues[envelope.sender, envelope.phase, 0].append(frame)
+        elif math.isnan(envelope.arrival_s) or (self._unsettled and self._unsettled[envelope.sender]):
             self._unsettled[envelope.sender].append(frame)
         else:
             self._queue(frame)
@@ -37,13 +34,11 @@ class Inbox:
             self._queue(frames.popleft())
 
     def _queue(self, frame: Frame) -> None:
-        envelope = frame[0]
-        key = _key(envelope.sender, envelope.phase, envelope.episode)
-        self._queues[key].append(frame)
+        self._queues[frame[0].sender, SIGNALLING, frame[0].episode].append(frame)
         self._last_answer = None
 
     def take(self, sender: int, phase: int, episode: int) -> Frame | None:
-        key = _key(sender, phase, episode)
+        key = sender, phase, episode if phase == SIGNALLING else 0
         if not (queue := self._queues.get(key)):
             return None
         self._last_answer = None

@@ -91,6 +91,7 @@ class Node:
         self.stop_reason: str | None = None
         self.notes, self.extras, self.kept = self._account.notes, self._account.extras, self._account.kept
         self._unyielded: Step | None = None
+        self._nodes = range(CONTROLLER, plan.cells)
 
     def pulse(self) -> None:
         """Send a heartbeat. Call this during a long computation at the controller, so that no rank times out."""
@@ -200,7 +201,7 @@ class Node:
         Receive
             The step to yield. The `yield` gives the `Message`.
         """
-        for name in lengths.keys() & {"timeout", "timeout_s"}:
+        for name in lengths.keys() & {"timeout", "timeout_s"} if lengths else ():
             if lengths[name] % 1:
                 raise ProtocolError(
                     f"node.receive cannot time out; use node.listen({sender}, timeout_s={lengths[name]})"
@@ -320,6 +321,8 @@ class Node:
     def _peer(self, peer: int) -> int:
         if self._unyielded is not None:
             self.check_yielded()
+        if type(peer) is int and peer in self._nodes and peer != self.address:
+            return peer
         known = isinstance(peer, _INTEGERS) and CONTROLLER <= peer < len(self.stations)
         if not known or peer == self.address:
             raise ProtocolError(
@@ -428,6 +431,10 @@ class Station(Node):
         yield from self._radio.measure()
         self.cell = self._radio.cell
 
+    def _on_waking(self) -> "Program[None] | tuple[()]":
+        """Return what a live BS must do after a wait, which is nothing while the slot lasts."""
+        return () if self._radio and self._radio.slot == self._clock.slot else self.refresh()
+
     def random(self) -> "np.random.Generator":
         """Return this BS's seeded random stream from its beginning.
 
@@ -492,9 +499,10 @@ class Station(Node):
             The precoders [N_j, M_j] in √W. Their power Σ‖w‖² must be within the BS's limit.
         """
         checked = self._checked(precoders)
-        self._clock.check_work_ends_in_time()
-        if self._clock.is_past_deadline():
-            return
+        if self._clock.has_time_limit:
+            self._clock.check_work_ends_in_time()
+            if self._clock.is_past_deadline():
+                return
         self._has_precoders = True
         if not self._position.is_frozen:
             self.precoders = checked
@@ -526,17 +534,17 @@ class Station(Node):
 
     def _checked(self, precoders: ArrayLike) -> Complexes:
         checked: Complexes = np.array(precoders, dtype=complex)
-        name, shape = prose(self.address), self.precoders.shape
+        shape = self.precoders.shape
         if checked.shape != shape:
             raise ProtocolError(
-                f"{name}'s precoders have the shape {checked.shape}, not {shape}: one row for each own user"
+                f"{prose(self.address)}'s precoders have the shape {checked.shape}, not {shape}: "
+                "one row for each own user"
             )
         if self.cell.idle is not None:  # inactive users are muted, so dividing by their zero weight does no harm
             checked[self.cell.idle] = np.nan_to_num(checked[self.cell.idle], posinf=0, neginf=0)
         power = power_w(checked)
         if not power <= self.cell.power_max_w * _POWER_SLACK:
             fault = f"break its power limit: {power:.6g} W against {self.cell.power_max_w:.6g} W"
-            raise ProtocolError(
-                f"{name}'s precoders in round {self.round} {fault if np.isfinite(power) else 'are not finite'}"
-            )
+            fault = fault if np.isfinite(power) else "are not finite"
+            raise ProtocolError(f"{prose(self.address)}'s precoders in round {self.round} {fault}")
         return checked

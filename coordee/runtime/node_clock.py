@@ -38,6 +38,7 @@ class NodeClock:
             self._crash_s = math.inf
         # A node may still act at the instant of its deadline, but not at that of its crash.
         self.stops_s = min(math.inf if timeline else self._allowed_s, self._crash_s * (1 - 1e-12) - math.ulp(0))
+        self.has_time_limit = min(self.stops_s, self._allowed_s) < math.inf
         self.has_stopped = self.has_crashed = False
 
         self._node, self._timeline, self._flops_per_s = node, timeline, float(plan.speeds[node])
@@ -58,6 +59,14 @@ class NodeClock:
             self._worked_s *= is_timer
             self._move_to(time_s)
 
+    def note_arrival(self, arrival_s: float) -> None:
+        """Wait for a message that arrives at this time, unless it is there already."""
+        if arrival_s > self.last_arrival_s:
+            self.last_arrival_s = arrival_s
+        if arrival_s >= self.now_s:
+            self.woke_s, self._worked_s = arrival_s, 0.0
+            self._move_to(arrival_s)
+
     def finish_work(self) -> None:
         """Move the clock over the work on the meter. Raise `TimeIsUp` if the node must stop before that is done."""
         if flops := self.meter.item():
@@ -65,9 +74,10 @@ class NodeClock:
             if work_s and self.now_s + work_s > self.stops_s:
                 raise TimeIsUp
             self.meter[0] = 0.0
-            self._work_log.extend((self._node, self.tick, flops, self.now_s))
-            self._worked_s += work_s
-            self._move_to(self.now_s + work_s)
+            self._work_log.fromlist([self._node, self.tick, flops, self.now_s])
+            if work_s:
+                self._worked_s += work_s
+                self._move_to(self.now_s + work_s)
 
     def _move_to(self, time_s: float) -> None:
         if time_s > self.now_s:
@@ -79,6 +89,10 @@ class NodeClock:
         """Return when precoders that are ready now can be used. A pipeline hides up to one slot of the work on them."""
         self.finish_work()
         return max(self.now_s - min(self._worked_s, self._slot_s), self.last_arrival_s)
+
+    @property
+    def intervals_of_work(self) -> int:
+        return len(self._work_log) // len(WORK_COLUMNS)
 
     def work(self) -> Reals:
         """Return a row of `WORK_COLUMNS` for each interval of work."""

@@ -29,6 +29,7 @@ class Position:
         self._static_exchange = self._earlier_rounds = self._earlier_steps = 0
         self._keeps_own_rounds = self.is_live and options.computing_takes_time and node != CONTROLLER  # its own pace
         self._node, self._options, self._timeline, self._clock = node, options, plan.timeline, clock
+        self._may_drop_out = node == options.dropout_bs
         self.watchdog = Watchdog(node, plan.timeline is not None)
 
     @property
@@ -83,9 +84,9 @@ class Position:
     @property
     def is_cut_off(self) -> bool:
         """In a live run, a BS that drops out only loses the backhaul, and goes on by itself."""
-        return self.is_live and self.has_dropped_out(self._node)
+        return self._may_drop_out and self.is_live and self.has_dropped_out(self._node)
 
     @property
     def is_frozen(self) -> bool:
         """In any other run, a BS that drops out keeps its precoders."""
-        return not self.is_live and self.has_dropped_out(self._node)
+        return self._may_drop_out and not self.is_live and self.has_dropped_out(self._node)

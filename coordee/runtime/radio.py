@@ -67,26 +67,26 @@ class Radio:
         self._flops = flops.predicting(*cell.channels.shape) if predicts else 0
         self._port, self._timeline = port, timeline
         self._block: dict[str, Any] = {"channels": ()}
-        self._first, self._slot, self._is_predicted = 0, -1, False
+        self._first, self.slot, self._is_predicted = 0, -1, False
         self._measured_s: list[float] = []  # for each slot of the block
         self._slots, self._informed_s, self._precoders = array("i"), array("d"), list[bytes]()
 
     def measure(self, lead_slots: float = 0.0) -> Program[None]:
         """Bring `cell` up to the present slot. With a lead, its channels are those expected so much later."""
         slot = self._timeline.slot_at(self._port.clock.now_s)
-        if slot != self._slot:
+        if slot != self.slot:
             if lead_slots or slot >= self._first + len(self._block["channels"]):
                 yield Send(
                     CONTROLLER, MEASURING, "", {"slot": slot} | ({"lead_slots": lead_slots} if lead_slots else {})
                 )
                 self._block, self._first = (yield Receive(CONTROLLER, MEASURING, {})), slot
                 self._measured_s = self._timeline.measured_s(slot + np.arange(len(self._block["channels"]))).tolist()
-            self.cell, self._slot = self._cell_in(slot - self._first), slot
+            self.cell, self.slot = self._cell_in(slot - self._first), slot
             self._is_predicted = False
         self._port.measured_s[self._port.node] = self._measured_s[slot - self._first]
 
     def _cell_in(self, row: int) -> Cell:
-        known, cell = {name: values[row].copy() for name, values in self._block.items()}, self._configured
+        known, cell = {name: values[row] for name, values in self._block.items()}, self._configured
         if "idle" in known and known["idle"].any():
             known["weights"] = cell.weights.copy()
             known["weights"][cell.own[known["idle"]]] = 0
@@ -96,10 +96,10 @@ class Radio:
 
     def transmit(self, precoders: Complexes, ready_s: float | None = None) -> bool:
         """Use these precoders from the next slot that begins after `ready_s`, or after now, if the run has one."""
-        if not self._is_predicted:  # prediction costs flops only if precoders use its result
+        if self._flops and not self._is_predicted:  # prediction costs flops only if precoders use its result
             self.cell.work[0], self._is_predicted = self.cell.work[0] + self._flops, True
         usable_from_s = self._port.clock.transmits_from_s()
-        slot = max(self._timeline.first_slot_from(usable_from_s if ready_s is None else ready_s), self._slot)
+        slot = max(self._timeline.first_slot_from(usable_from_s if ready_s is None else ready_s), self.slot)
         if slot >= self._timeline.slots or self._port.position.is_frozen:
             return False
         if self._slots and self._slots[-1] == slot:

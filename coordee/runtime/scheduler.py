@@ -5,13 +5,14 @@ import sys
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from coordee.backhaul import frames
 from coordee.backhaul.addresses import CONTROLLER, prose, rank_of
-from coordee.backhaul.frames import MEASURING, REPORT, SIGNALLING, Envelope, Form
+from coordee.backhaul.frames import MEASURING, REPORT, SIGNALLING, Envelope, Form, Frame
 from coordee.backhaul.payload import Coder, Value
 from coordee.common.errors import ProtocolError
 from coordee.compiling.marks import jit_level
@@ -25,10 +26,8 @@ from coordee.runtime.port import Port
 from coordee.runtime.profiling import Stopwatch
 from coordee.runtime.radio import RadioChannel
 from coordee.runtime.scheme import Scheme
-from coordee.runtime.steps import BlockedForever, Listen, Program, Receive, Send, TimeIsUp
+from coordee.runtime.steps import NOT_YET, BlockedForever, Listen, Program, Receive, Step, TimeIsUp
 from coordee.runtime.synchroniser import Grant, Synchroniser, Waiting
-
-_NOT_YET = object()
 
 
 @dataclass
@@ -56,6 +55,7 @@ class Runtime:
         self.outcome: Outcome | None = None
         self.needs_grants = scheme.keeps_time(plan) and not plan.backhaul.is_direct
         self._plan, self._timeline = plan, plan.timeline
+        self._has_time_limit = bool(plan.timeline or plan.options.deadline_s or plan.options.crash_s)
         self._scheme, self._jit_level = scheme, plan.jit_level
         self._rank, self._ranks, self._post = rank, ranks, post
         self._tasks: dict[int, _Task] = {}
@@ -73,40 +73,34 @@ class Runtime:
         port = Port(
             node, self._plan, self._scheme.in_time, self._scheme.keeps_time(self._plan), self._route, self._stopwatch
         )
-        self._tasks[node] = _Task(port, phases(port))
+        self._tasks[node] = task = _Task(port, phases(port))
+        port.carry_out = partial(self._carry_out, task)
         self._ready.append(node)
 
     @property
     def finished(self) -> bool:
         return all(task.finished for task in self._tasks.values())
 
-    def _route(self, receiver: int, frame: bytes) -> None:
-        rank = rank_of(receiver, self._ranks)
-        if rank == self._rank:
-            self.accept(frame)
-        else:
-            self._post(rank, frame)
+    def _route(self, frame: Frame) -> None:
+        """Put a frame in its receiver's inbox, or serialise it for the rank that the receiver runs on."""
+        envelope = frame[0]
+        receiver = envelope.receiver
+        if (task := self._tasks.get(receiver)) is None:
+            return self._post(rank_of(receiver, self._ranks), frames.pack(frame))
+        if envelope.phase == MEASURING and receiver == CONTROLLER:
+            block = self._radio_channel.measure(envelope.sender, **_measured(*frame[1:]))
+            return self._route(_out_of_band_frame(CONTROLLER, envelope.sender, MEASURING, self._plan.run, block))
+        task.inbox.put(frame)
+        wanted = task.waiting_for
+        if type(wanted) is Receive and wanted.sender == envelope.sender and wanted.phase == envelope.phase:
+            self._ready.append(receiver)
 
-    def accept(self, frame: bytes) -> bool:
-        """Deliver a frame to its node's inbox. Return False for a frame of a later run, which the caller must keep."""
-        unpacked = frames.unpack(frame)
-        envelope = unpacked[0]
-        if envelope.run != self._plan.run:
-            return envelope.run < self._plan.run
-        if envelope.phase == MEASURING and envelope.receiver == CONTROLLER:
-            block = self._radio_channel.measure(envelope.sender, **_measured(*unpacked[1:]))
-            self._route(
-                envelope.sender, _out_of_band_frame(CONTROLLER, envelope.sender, MEASURING, self._plan.run, block)
-            )
-            return True
-        task = self._tasks[envelope.receiver]
-        task.inbox.put(unpacked)
-        if isinstance(wanted := task.waiting_for, Receive) and (wanted.sender, wanted.phase) == (
-            envelope.sender,
-            envelope.phase,
-        ):
-            self._ready.append(envelope.receiver)
-        return True
+    def accept(self, data: bytes) -> bool:
+        """Deliver a frame from another rank. Return False for a frame of a later run, which the caller must keep."""
+        frame = frames.unpack(data)
+        if frame[0].run == self._plan.run:
+            self._route(frame)
+        return frame[0].run <= self._plan.run
 
     def allow(self, grant: Grant) -> None:
         """Apply a time-advance grant, and mark every node as ready to resume."""
@@ -130,43 +124,54 @@ class Runtime:
 
     def _resume(self, node: int, task: _Task) -> None:
         """Run one node until it blocks or finishes."""
-        reply: object = None
-        while True:
-            if (wanted := task.waiting_for) is not None:
-                reply = self._receive(task, wanted) if isinstance(wanted, Receive) else self._listen(task, wanted)
-                if reply is _NOT_YET:
-                    return
-                task.waiting_for = None
+        program, reply = task.program, None
+        if (wanted := task.waiting_for) is not None:
+            reply = self._receive(task, wanted) if isinstance(wanted, Receive) else self._listen(task, wanted)
+        while reply is not NOT_YET:
+            task.waiting_for = None
             try:
-                step = task.program.throw(reply) if isinstance(reply, TimeIsUp) else task.program.send(reply)
-                reply = None
-                task.port.clock.finish_work()
-            except TimeIsUp:  # in the middle of the work that led to this step
-                reply = TimeIsUp()
-                continue
+                step = program.throw(reply) if isinstance(reply, TimeIsUp) else program.send(reply)
             except StopIteration as end:
                 task.finished = True
                 if node == CONTROLLER:
                     self.outcome = end.value
                 return
-            if not isinstance(step, Send):
-                task.waiting_for = step
-                if isinstance(step, Listen):
-                    task.port.position.note_step()
-            elif step.phase >= MEASURING:
-                self._route(CONTROLLER, _out_of_band_frame(node, CONTROLLER, step.phase, self._plan.run, step.values))
-            elif step.phase == SIGNALLING and task.port.clock.now_s > task.port.clock.stops_s:  # a crash at time 0
-                reply = TimeIsUp()
-            else:
-                task.port.position.note_step(step.receiver)
-                task.port.send(*step)
+            reply = self._carry_out(task, step)
+            if reply is NOT_YET:
+                task.waiting_for = step  # type: ignore[assignment]  # a send never blocks
+
+    def _carry_out(self, task: _Task, step: Step) -> object:
+        """Return the reply to a step, `NOT_YET` if the node must block, or the `TimeIsUp` that ends its program."""
+        port = task.port
+        try:
+            port.clock.finish_work()
+        except TimeIsUp as end:  # in the middle of the work that led to this step
+            return end
+        if isinstance(step, Receive):
+            return self._receive(task, step)
+        if isinstance(step, Listen):
+            port.position.note_step()
+            return self._listen(task, step)
+        receiver, phase, tag, values = step
+        if phase >= MEASURING:
+            self._route(_out_of_band_frame(port.node, CONTROLLER, phase, self._plan.run, values))
+        elif phase == SIGNALLING and port.clock.now_s > port.clock.stops_s:  # a crash at time 0
+            return TimeIsUp()
+        else:
+            port.position.note_step(receiver)
+            port.send(receiver, phase, tag, values)
+        return None
 
     def _receive(self, task: _Task, wanted: Receive) -> object:
         port, is_signalling = task.port, wanted.phase == SIGNALLING
         frame = task.inbox.take(wanted.sender, wanted.phase, port.position.episode)
         if frame is None:
-            return BlockedForever(wanted) if is_signalling and self._grant.horizon_s == math.inf else _NOT_YET
-        if is_signalling and self._is_too_late(port, max(frame[0].arrival_s, port.clock.now_s)):
+            return BlockedForever(wanted) if is_signalling and self._grant.horizon_s == math.inf else NOT_YET
+        if (
+            is_signalling
+            and self._has_time_limit
+            and self._is_too_late(port, max(frame[0].arrival_s, port.clock.now_s))
+        ):
             return TimeIsUp()
         if wanted.phase >= MEASURING:
             return _measured(*frame[1:])
@@ -176,14 +181,14 @@ class Runtime:
         return message
 
     def _listen(self, task: _Task, wanted: Listen) -> object:
-        """Complete a wildcard receive or a sleep, or return `_NOT_YET` if it needs a time-advance grant."""
+        """Complete a wildcard receive or a sleep, or return `NOT_YET` if it needs a time-advance grant."""
         port, wakes_s = task.port, self._wakes_s(task, wanted)
         if wanted.senders and not wakes_s < self._grant.horizon_s:
             if self._grant.first == port.node:
                 self._grant = Grant(self._grant.horizon_s)
             elif self._grant.horizon_s < math.inf:
                 self.needs_grants = True
-                return _NOT_YET
+                return NOT_YET
         if wakes_s == wanted.until_s == math.inf:
             return BlockedForever(wanted)
         if wakes_s == math.inf or wakes_s > port.clock.stops_s:
@@ -224,10 +229,10 @@ class Runtime:
         return waits
 
 
-def _out_of_band_frame(sender: int, receiver: int, phase: int, run: int, values: Mapping[str, Value]) -> bytes:
+def _out_of_band_frame(sender: int, receiver: int, phase: int, run: int, values: Mapping[str, Value]) -> Frame:
     """Pack values that are not backhaul traffic, such as CSI estimates, so that no port counts them."""
     parts, buffers = zip(*(Coder().encode(name, value) for name, value in values.items()), strict=True)
-    return frames.pack(Envelope(sender, receiver, phase, 0, 0, 0, 0, 0, 0.0, run), Form("", parts), list(buffers))
+    return Envelope(sender, receiver, phase, 0, 0, 0, 0, 0, 0.0, run), Form("", parts), list(buffers)
 
 
 def _measured(form: Form, buffers: list[bytes]) -> dict[str, Any]:

@@ -22,7 +22,10 @@ class MpiCall(NamedTuple):
     file: str
     line: int
     arguments: str = ""  # those that decide what it matches, such as `source=1, tag=7`
-    collective: tuple[str, int] | None = None  # its communicator's context, and which collective of that it is
+    collective: str | None = None  # for a collective, the context of its communicator
+
+    def given(self, arguments: str, collective: str | None = None) -> "MpiCall":
+        return MpiCall(self.name, self.file, self.line, arguments, collective)
 
     @property
     def place(self) -> str:
@@ -67,6 +70,7 @@ class BlockedForever(TimeIsUp):
         self.step = step
 
 
+NOT_YET = object()  # the reply to a step for which the node must block
 Step = Send | Receive | Listen
 T = TypeVar("T", covariant=True)
 Program = Generator[Step, Any, T]

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from coordee.backhaul.addresses import prose
-from coordee.common.errors import InputError, ProtocolError, RunError
+from coordee.common.errors import InputError, ProtocolError, RunError, SilentPeerError
 from coordee.runtime.node import Node, Station
 from coordee.runtime.profiling import EMULATOR, SCHEME
 from coordee.runtime.steps import Listen, Program, Receive, Send
@@ -17,7 +17,7 @@ N = TypeVar("N", bound=Node)
 
 
 def supervised(
-    node: N, function: Callable[[N], object], on_waking: Callable[[], Program[None]] | None = None
+    node: N, function: Callable[[N], object], on_waking: Callable[[], Program[None] | tuple[()]] | None = None
 ) -> Program[None]:
     """Run a scheme's function on a node. `on_waking` runs after each of its waits."""
     stopwatch = node._port.stopwatch
@@ -59,8 +59,8 @@ def supervised(
 
 def located(error: BaseException, node: Node, function: object) -> Exception:
     """Return a scheme's exception as one of coordee's errors, with the line of the scheme that raised it."""
-    if isinstance(error, InputError):
-        return InputError(str(error))
+    if isinstance(error, InputError | SilentPeerError):  # the second has been located already
+        return type(error)(str(error))
     filename = getattr(getattr(function, "__code__", None), "co_filename", getattr(function, "filename", None))
     lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == filename]
     place = f" ({filename}, line {lines[-1]})" if lines else ""

@@ -72,6 +72,7 @@ def _imports(source: str) -> list[str]:
     return plain + [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
 
 
+@lru_cache(maxsize=64)
 def is_mpi_program(source: str) -> bool:
     """Return, before running it, whether a file has `main` and no other kind of scheme."""
     import symtable
@@ -84,15 +85,15 @@ def is_mpi_program(source: str) -> bool:
     return "main" in defined and defined.isdisjoint({"station", "SCHEME"})
 
 
-def load_main(file: SchemeFile, mpi: types.ModuleType, modules: dict[str, types.ModuleType]) -> Callable[..., object]:
+def load_main(file: SchemeFile) -> Callable[..., object]:
     """Run an MPI program's file for one rank, and return its `main`. Its errors are left to the run."""
-    return _run_file(file, mpi, modules).main
+    return _run_file(file).main
 
 
-def execute(file: SchemeFile, mpi: types.ModuleType | None = None) -> types.ModuleType:
-    """Run a scheme's file. With `mpi`, the file gets that module in place of `mpi4py.MPI`."""
+def execute(file: SchemeFile) -> types.ModuleType:
+    """Run a scheme's file, and return it as a module."""
     try:
-        return _run_file(file, mpi, {})
+        return _run_file(file)
     except SyntaxError as error:
         raise InputError(f"{error.filename}, line {error.lineno}: {error.msg}") from None
     except (Exception, SystemExit) as error:
@@ -111,14 +112,7 @@ def _compiled(source: str, path: str) -> types.CodeType:
     return compile(source, path, "exec")
 
 
-def _mpi4py_with(mpi: types.ModuleType) -> types.ModuleType:
-    """Return a stand-in for the package. Its `rc` has no effect, since coordee starts MPI."""
-    package = types.ModuleType("mpi4py")
-    vars(package).update(MPI=mpi, rc=lambda **options: None, __version__="4.1")
-    return package
-
-
-def _run_file(file: SchemeFile, mpi: types.ModuleType | None, modules: dict[str, types.ModuleType]) -> types.ModuleType:
+def _run_file(file: SchemeFile) -> types.ModuleType:
     """Execute the file. It gets its own copy of each module beside it, so two schemes may use the same module name."""
     helpers, loaded = dict(file.helpers), dict[str, types.ModuleType]()
 
@@ -131,16 +125,12 @@ def _run_file(file: SchemeFile, mpi: types.ModuleType | None, modules: dict[str,
     ) -> types.ModuleType:
         if name in helpers:
             return loaded.get(name) or run(name, _path_of(file, name), helpers[name])
-        if mpi and name.partition(".")[0] == "mpi4py":
-            if name not in ("mpi4py", "mpi4py.MPI"):
-                raise ImportError(f"{name} is not supported in main(comm, node); only mpi4py.MPI is")
-            return mpi if fromlist and name == "mpi4py.MPI" else _mpi4py_with(mpi)
         return builtins.__import__(name, globals, locals, fromlist or (), level)
 
     def run(name: str, path: str, source: str) -> types.ModuleType:
         module = loaded[name] = types.ModuleType(f"coordee_scheme_{Path(path).stem}")
         module.__dict__.update(__file__=path, __builtins__=vars(builtins) | {"__import__": import_})
-        sys.modules[module.__name__] = modules[module.__name__] = module  # dataclasses and pickle look their module up
+        sys.modules[module.__name__] = module  # dataclasses and pickle look their module up
         exec(_compiled(source, path), module.__dict__)
         return module
 

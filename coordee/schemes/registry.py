@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 from coordee.backhaul.ranges import Quantisers
@@ -95,6 +96,8 @@ def find(given: object) -> Scheme:
         if reference not in _not_yet_run:
             _not_yet_run[reference] = _from_file(reference)
         return _not_yet_run[reference]
+    if inspect.isfunction(reference) and not hasattr(reference, "station"):  # a `main` itself
+        reference = SimpleNamespace(name=reference.__name__, main=reference)
     name = getattr(reference, "name", getattr(reference, "__name__", type(reference).__name__))
     return _adopt(reference, str(name), source="")
 
@@ -118,9 +121,16 @@ def _from_file(file: SchemeFile) -> Scheme:
     if not is_mpi_program(file.source):
         return _adopt(execute(file), name, file.source)
     from coordee.communicator.module import MPI
+    from coordee.communicator.private_modules import PrivateModules
 
-    with redirect_stdout(io.StringIO()):  # each rank runs the file again, and prints for itself
-        module = execute(file, MPI)
+    try:
+        # Each rank runs the file again, and prints for itself.
+        with redirect_stdout(io.StringIO()), PrivateModules(MPI, str(Path(file.path).parent)):
+            module = execute(file)
+    except InputError as error:
+        is_about_size = "AssertionError" in str(error) or "SystemExit" in str(error)
+        advice = ". coordee first reads the file's settings as rank 0 of 4, so test comm.size inside main"
+        raise InputError(f"{error}{advice * is_about_size}") from None
     return _adopt(execute(file) if hasattr(module, "station") else module, name, file.source, file)
 
 

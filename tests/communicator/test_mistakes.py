@@ -31,6 +31,7 @@ MISTAKES = [
     ("if comm.rank == 2: comm.send(1, 0, tag=9)", ["never received", "rank 2 sent it to rank 0", "tag 9"]),
     ("MPI.Wtime(); comm.send(1, comm.rank ^ 1); comm.Barrier()", ["never received"]),
     ("comm.Scan(np.ones(1), np.ones(1))", ["Intracomm.Scan is not supported"]),
+    ("comm.AllReduce(1)", ["did you mean Allreduce?"]),
     ("MPI.Win.Allocate(8)", ["MPI.Win is not supported"]),
     ("MPI.Request.Testall([])", ["MPI.Request.Testall is not supported"]),
     ("MPI.DOUBLE.Create_contiguous(2)", ["Create_contiguous is not supported"]),
@@ -49,6 +50,18 @@ def test_an_unsafe_exchange_works_with_buffering_and_deadlocks_without(program):
     strict = ["solve", "--scheme", program(SWAP), "--set", "strict_sends=true"]
     assert "rank 1 (BS 0) waits in Send(dest=0, tag=0)" in cli(*strict).error(status=1)
     assert mpi_cli(3, *strict).error(status=1) == cli(*strict).error(status=1)
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        ("r = comm.Isend(x := np.ones(1), comm.rank ^ 1); x[0] = 2; comm.Recv(np.ones(1)); r.Wait()", "was changed"),
+        ("r = comm.irecv(); comm.send(bytes(10**5), comm.rank ^ 1); r.wait()", "would truncate"),
+    ],
+)
+def test_the_strict_mode_reports_what_works_only_by_luck(program, body, cause):
+    assert cli("solve", "--scheme", program(body)).status == 0
+    assert cause in cli("solve", "--scheme", program(body), "--set", "strict_sends=true").error(status=1)
 
 
 @pytest.mark.slow

@@ -95,14 +95,14 @@ def test_each_rank_has_its_own_globals_and_random_generators_however_many_proces
 
 def test_a_callers_own_function_may_be_written_against_the_real_mpi4py():
     script = """
-import sys, types, numpy as np, coordee
+import numpy as np, coordee
 from mpi4py import MPI
 from mpi4py.MPI import MAX, Wtime
 def main(comm, node):
     MPI.COMM_WORLD.Allreduce(MPI.IN_PLACE, [x := np.full(1, float(comm.rank)), MPI.DOUBLE], MAX)
     MPI.Request.waitall([comm.isend(1, comm.rank ^ 1), comm.irecv(source=comm.rank ^ 1)])
     if comm.rank == 0: print(x[0], round(Wtime(), 3))
-coordee.solve("macro", types.SimpleNamespace(main=main), latency_s=0.01)
+coordee.solve("macro", main, latency_s=0.01)
 print(MPI.COMM_WORLD.size)
 """
     ran = finish(start([sys.executable, "-c", script]))
@@ -180,3 +180,37 @@ def test_a_program_runs_on_time_varying_channels_pass_after_pass_or_live(program
     body = "while True:\n    comm.Barrier()\n    if comm.rank: node.update(node.cell.mrt())\n    node.next_slot()"
     by_slot = coordee.solve("macro", program(body, "live = True"), **moving).precoders_by_slot
     assert len({each.tobytes() for each in by_slot[1:]}) == 19
+
+
+@pytest.mark.slow_after(1)
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_a_package_that_uses_mpi4py_sees_the_emulated_ranks_too(tmp_path, program, ranks):
+    (tmp_path / "library").mkdir()
+    (tmp_path / "library/__init__.py").write_text("from library.sums import total")
+    (tmp_path / "library/sums.py").write_text(
+        "from mpi4py import MPI\nrank = MPI.COMM_WORLD.rank\ndef total(): return rank, MPI.COMM_WORLD.allreduce(rank)"
+    )
+    solve = ["solve", "--scheme", program("print('got', *library.total())", top="import library")]
+    lines = (cli(*solve) if ranks == 1 else mpi_cli(ranks, *solve)).out.splitlines()
+    assert sorted(line for line in lines if line.startswith("got")) == [f"got {rank} 6" for rank in range(4)]
+    assert "library" not in sys.modules
+
+
+def test_a_long_time_out_fires(program, capsys):
+    body = """
+    if comm.rank == 1:
+        while not comm.Iprobe() and MPI.Wtime() < 30: pass
+        print(round(MPI.Wtime(), 1))
+    """
+    assert output(capsys, program(body))[1] == ["30.0"]
+
+
+def test_a_rank_may_end_by_exit_and_a_freed_communicator_is_null(program, capsys):
+    body = """
+    half = comm.Split(comm.rank % 2)
+    found = half.group.Translate_ranks([0, 1], comm.Get_group()), comm.Compare(comm.Dup()) == MPI.CONGRUENT
+    half.Free()
+    if comm.rank < 3: raise SystemExit(0)
+    print(*found, half == MPI.COMM_NULL, bool(half))
+    """
+    assert output(capsys, program(body))[1] == ["[1, 3] True True False"]

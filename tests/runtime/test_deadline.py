@@ -21,6 +21,7 @@ DELAYS = {
 
 @pytest.mark.parametrize("scheme", ["paper", "fast", "admm", "central", str(ROOT / "docs/examples/trade.py")])
 @pytest.mark.parametrize("delay", DELAYS)
+@pytest.mark.filterwarnings("ignore:.*after the end of the run of central")
 def test_no_delay_overshoots_a_deadline(scheme, delay):
     problem = case("macro-46dbm")
     summary = assert_sound(problem, coordee.solve(problem, scheme, deadline_s=0.2, **DELAYS[delay]))
