@@ -151,6 +151,9 @@ class About(NamedTuple):
         Its further keys in the summary that a sweep keeps.
     messages_say : mapping of str to str
         The replay's sentence for each kind of message, which may use {sender} and {receiver}.
+    title : str
+        A built-in scheme's name in legends, such as "Interference pricing". A user's scheme is shown by its name or
+        its label instead, so that an edited copy cannot be mistaken for the original.
     """
 
     sentence: str = ""
@@ -162,6 +165,7 @@ class About(NamedTuple):
     runs_algorithm_2: bool = False
     columns: tuple[str, ...] = ()
     messages_say: Mapping[str, str] = {}
+    title: str = ""
 
 
 @dataclass(frozen=True)
