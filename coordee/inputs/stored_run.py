@@ -22,7 +22,7 @@ SERIES_FILE, TRAFFIC_FILE = "channels_by_slot.npy", "busy.npy"
 _OPTIONS_OF_VERSION_2 = {"jitter_s", "csi_error_db", "own", "solver", "gap", "max_work"}
 _OPTIONS_OF_VERSION_3 = {"load", "burst_s", "csi_period_s", "predict", "bit_budget_with_headers"}
 _OPTIONS_OF_VERSION_4 = {"wiring", "neighbours", *PROCESSORS}
-_OPTIONS_OF_VERSION_5 = {"crash_s", "collectives", "strict_sends"}
+_OPTIONS_OF_VERSION_5 = {"crash_s", "collectives", "strict_sends", "nulls", "pilot_hold_s", "subspace", "flop_model"}
 MPI_PROGRAM_VERSION = 5  # the first whose log can hold an MPI program's messages
 
 

@@ -31,6 +31,13 @@ def eigenvectors(size: int) -> int:
     return 126 * size**3
 
 
+@compilable_inline
+def nulling(rows: int, antennas: int) -> int:
+    """Return the flops for making these rows orthogonal to one channel, and for their new norms."""
+    return 20 * rows * antennas
+
+
+@compilable_inline
 def scaling(entries: int) -> int:
     """Return the flops for finding the norms of complex vectors, and scaling them."""
     return 6 * entries

@@ -36,6 +36,7 @@ def on_settings(label: str, scheme: Scheme, settings: Settings, problem: Problem
     yield from on_world(problem, options)
     if options.neighbours is not None and options.neighbours >= problem.cells - 1:
         yield change(f"neighbours={options.neighbours} has no effect: a BS has only {problem.cells - 1} others")
+    yield from scheme.accepts.remarks(options, problem)
     if scheme.accepts.is_mesh_only and settings.get("topology") == "star":
         yield change(f"topology=star has no effect on {label}, which is always a mesh")
     backhaul = backhaul_of(options, problem.cells)

@@ -1,7 +1,7 @@
 """A scheme: its programs, what it accepts, and how it runs in time."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from coordee.backhaul.links import TIMING, backhaul_of, check_station, is_timed
 from coordee.backhaul.payload import Value
 from coordee.backhaul.ranges import Quantisers
 from coordee.common.errors import InputError
+from coordee.common.notes import Note
 from coordee.environment import memory
 from coordee.environment.network import Network
 from coordee.environment.problem import Problem
@@ -58,6 +59,8 @@ class Accepts:
     controls_a_mesh: bool = True  # else its controller works only in a star
     prices_beams: bool = False  # which takes memory for each beam
     tries: Callable[[Options, bool], Sequence[Grid]] = lambda options, is_time_varying: ()  # what `--tune` may change
+    # Its own notes on settings that it rounds, or that have no effect on this problem.
+    remarks: Callable[[Options, Problem], Iterable[Note]] = lambda options, problem: ()
 
     def grids(self, options: Options, is_time_varying: bool) -> list[Grid]:
         """Return all that may be tuned. Its own settings are tried together, unless that makes too many."""

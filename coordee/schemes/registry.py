@@ -33,6 +33,7 @@ _HOMES = {
     "central": ("central.SCHEME", "compiled.central"),
     "uncoordinated": ("uncoordinated.SCHEME", "compiled.no_coordination"),
     "leakage": ("leakage.SCHEME", "compiled.no_coordination"),
+    "zf": ("zero_forcing.SCHEME", "compiled.no_coordination"),
     "wmmse": ("paper_variants.WMMSE", "compiled.simd.solver"),
     "power-mrt": ("paper_variants.POWER_MRT", "compiled.simd.solver"),
     "power-random": ("paper_variants.POWER_RANDOM", "compiled.simd.solver"),
@@ -64,6 +65,7 @@ _ONCE_FREE = (
     *("load", "burst_s", "csi_period_s", "predict", "bit_budget_with_headers"),
     *("wiring", "neighbours", "wrap_around", "flops_per_s", "controller_flops_per_s"),
     *("sites", "crash_s", "collectives", "strict_sends"),
+    *("nulls", "pilot_hold_s", "subspace", "flop_model", "rician_k_db", "antenna_correlation"),
 )
 _HONOURED_BY_ANY = LINK_EFFECTS | {"max_rounds", "neighbours"}
 # Its messages are exact and reliable, so `bits` does not apply, and a lost message is only late.

@@ -169,6 +169,11 @@ class Options:
     solver: str = _option(
         "paper", one_of("paper", "fast"), "The algorithm that `central` runs at the controller: `paper` or `fast`"
     )
+    nulls: int | None = _option(
+        None,
+        optional(whole(0, limits.MAX_USERS)),
+        "The number of other cells' users that a BS nulls under `zf`; by default as many as its antennas allow",
+    )
     gap: float = _option(
         1e-3,
         number(1e-6, 10),

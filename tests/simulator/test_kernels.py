@@ -52,7 +52,7 @@ def drawn(count, preset="macro", **settings):
 @pytest.mark.parametrize("power_dbm", [30, pytest.param(46, marks=pytest.mark.lowest)])
 @pytest.mark.parametrize(
     "scheme",
-    ["paper", "dinkelbach", "fast", "central", "uncoordinated", "leakage", "wmmse", "power-mrt", "power-random"],
+    ["paper", "dinkelbach", "fast", "central", "uncoordinated", "leakage", "zf", "wmmse", "power-mrt", "power-random"],
 )
 def test_it_gives_the_same_efficiency_rounds_and_counters(scheme, power_dbm):
     assert_same_as_messages(scheme, drawn(3, power_max_dbm=power_dbm))
@@ -70,6 +70,7 @@ WIRE = {"bits": [None, 2, 4, 9], "topology": ["star", "mesh"], "loss": [0.0, 0.2
 WIRE["links"] = [*LINKS["links"], {"bs0": {"down_s": [0.004, 0.017]}}]
 CHOICES = dict.fromkeys(("paper", "dinkelbach", "power-mrt"), WIRE | {"epsilon": [0.05], "delta": [0.02]}) | {
     "wmmse": WIRE,
+    "zf": {"nulls": [None, 0, 1]},
     "fast": WIRE | {"max_rounds": [None, 2]},
     "central": {"bits": [None, 3, 6], "solver": ["fast", "paper"]},
     "track": WIRE
@@ -137,7 +138,7 @@ def test_the_last_bits_of_a_row_do_not_choose_its_levels(bits):
     assert rounded_rows(on_thresholds, bits)[1].real == 1 - 2.0**-bits  # the top level of a scale of exactly 1
 
 
-@pytest.mark.parametrize("scheme", ["track", "central", "genie", "leakage", "uncoordinated"])
+@pytest.mark.parametrize("scheme", ["track", "central", "genie", "leakage", "uncoordinated", "zf"])
 @pytest.mark.slow
 def test_also_in_time_varying_runs(scheme):
     choices = LINKS | {"backhaul": [None, "fibre"], "speed_kmh": [3, 60], "duration_s": [0.02, 0.14]}
@@ -149,7 +150,7 @@ def test_also_in_time_varying_runs(scheme):
     for problem, settings in covering_cases(choices):
         row, result = drop_by_kernel(scheme, problem, **settings), coordee.solve(problem, scheme, **settings)
         if row is None:  # an uncoordinated BS that predicts and is too slow for a slot is left to its program
-            assert scheme in ("leakage", "uncoordinated") and settings["predict"]
+            assert scheme in ("leakage", "uncoordinated", "zf") and settings["predict"]
             assert result.summary()["answers"] < result.summary()["slots"]
         else:
             assert_same(row, result, settings)

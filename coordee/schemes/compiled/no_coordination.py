@@ -9,7 +9,8 @@ from coordee.environment.network import CompiledNetwork
 from coordee.environment.timeline import CSI_SETTINGS, WORLD
 from coordee.model.units import Complexes, Reals
 from coordee.runtime.scheme import Scheme
-from coordee.schemes import leakage, uncoordinated
+from coordee.schemes import leakage, uncoordinated, zero_forcing
+from coordee.settings.options import Options
 from coordee.simulator import pipeline as pipelines
 from coordee.simulator.cells import Known, own_view, store
 from coordee.simulator.kernels import ALL_FLOPS, Batch, Counts, Drop, Kernel, Kernels, Solved, no_precoders
@@ -19,7 +20,15 @@ Rule = Callable[..., Complexes]  # a BS's precoders, from its cell, the network,
 Own = tuple[float | Reals, ...]  # those: the scheme's own settings, and what the BSs remember
 
 
-def compiled_kernel(scheme: Scheme, rule: Rule, is_robust: bool, remembering_rule: Rule | None = None) -> Kernels:
+def compiled_kernel(
+    scheme: Scheme,
+    rule: Rule,
+    is_robust: bool,
+    remembering_rule: Rule | None = None,
+    arguments: Callable[[Options], Own] | None = None,
+) -> Kernels:
+    """Return a scheme's kernels. `arguments` gives the rule's further arguments, by default its own settings."""
+    own_under = arguments or (lambda options: tuple(scheme.settings_under(options).values()))
     name, time_varying_rule = scheme.name, remembering_rule or rule
 
     @compiled(name)
@@ -51,14 +60,14 @@ def compiled_kernel(scheme: Scheme, rule: Rule, is_robust: bool, remembering_rul
 
     def static(batch: Batch) -> Solved:
         precoders, known = no_precoders(batch.channels), Known.exactly(batch.channels)
-        solve_each(batch.network.compiled, tuple(scheme.settings_under(batch.options).values()), known, precoders)
+        solve_each(batch.network.compiled, own_under(batch.options), known, precoders)
         time_s = (known.work / batch.speeds).max(axis=1)
         return Solved(precoders, {"coordination_time_s": time_s, ALL_FLOPS: known.work.sum(axis=1)})
 
     def time_varying(drop: Drop) -> Counts | None:
         pipeline, measured_s = Pipeline.of(drop), drop.timeline.measured_s(np.arange(drop.timeline.slots))
         remembered = [np.zeros((drop.problem.cells, 2))] if remembering_rule else []
-        own = (*scheme.settings_under(drop.options).values(), *remembered)
+        own = (*own_under(drop.options), *remembered)
         for slots, channels, known in drop.known_blocks(is_robust):
             precoders = no_precoders(channels)
             advance(drop.network.compiled, own, pipeline, slots.start, measured_s, known, precoders)
@@ -68,10 +77,17 @@ def compiled_kernel(scheme: Scheme, rule: Rule, is_robust: bool, remembering_rul
         answers = pipeline.stations["answers"].min()
         return {"answers": answers, "converged": answers > 0, "information_age_s": pipeline.mean_age_s(drop)}
 
-    return Kernels(Kernel(static, frozenset({"own"})), Kernel(time_varying, frozenset({"own", *WORLD, *CSI_SETTINGS})))
+    taken = frozenset({"own", "nulls"})
+    return Kernels(Kernel(static, taken), Kernel(time_varying, taken.union(WORLD, CSI_SETTINGS)))
 
 
 KERNELS = {
     "leakage": compiled_kernel(leakage.SCHEME, leakage.precoders_of, True, leakage.precoders_time_varying),
     "uncoordinated": compiled_kernel(uncoordinated.SCHEME, uncoordinated.precoders_of, is_robust=False),
+    "zf": compiled_kernel(
+        zero_forcing.SCHEME,
+        zero_forcing.precoders_of,
+        is_robust=False,
+        arguments=lambda options: (zero_forcing.most_nulls(options),),
+    ),
 }
