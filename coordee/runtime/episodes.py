@@ -1,4 +1,4 @@
-"""One pass of a scheme's program on a node, and in time, its passes one after another."""
+"""Episodes. An episode is one execution of a scheme's program on a node, from its beginning to its end."""
 
 import copy
 import math
@@ -18,14 +18,15 @@ from coordee.runtime.plan import Plan
 from coordee.runtime.port import Port
 from coordee.runtime.radio import Radio
 from coordee.runtime.scheme import Scheme
-from coordee.runtime.steps import Listen, Program, Receive, Send, TimeIsUp, WaitsInVain
+from coordee.runtime.steps import BlockedForever, Listen, Program, Receive, Send, TimeIsUp
 from coordee.runtime.supervision import supervised
 
 
 class Episodes:
-    """Runs a node's program once in a static run, and pass after pass in a time-varying one.
+    """Runs a node's program once in a static or live run, and repeatedly in any other time-varying run.
 
-    `sends_nothing` means that not even the first exchange fits the budget, so that each BS only takes its start.
+    `sends_nothing` means that not even the first exchange fits the budget, so each BS only chooses its initial
+    precoders.
     """
 
     def __init__(self, port: Port, scheme: Scheme, plan: Plan, sends_nothing: bool) -> None:
@@ -36,7 +37,7 @@ class Episodes:
         self._settings = scheme.settings_under(plan.options)
 
     def _begin(self, own_snr: float) -> Context:
-        self._port.begin_pass(self._programs.quantisers, own_snr)
+        self._port.begin_episode(self._programs.quantisers, own_snr)
         budget = copy.copy(self._unspent)
         return Context(self._port, self._plan, budget, dict(self._settings), self.account)
 
@@ -49,7 +50,7 @@ class Episodes:
         except TimeIsUp as end:
             if node.timeline is None:
                 return self._halt(end)
-            if clock.deadline_at_s < min(node.timeline.duration_s, clock.stops_s):  # the pass's deadline came first
+            if clock.deadline_at_s < min(node.timeline.duration_s, clock.stops_s):  # the episode's deadline came first
                 clock.wait_until(min(node.timeline.duration_s, clock.stops_s))
             raise
         finally:
@@ -61,12 +62,12 @@ class Episodes:
     def _halt(self, end: TimeIsUp) -> None:
         """Stop the node at its crash or deadline, or else note whom it is left waiting for."""
         clock, options = self._clock, self._plan.options
-        if isinstance(end, WaitsInVain) and options.crash_s:
+        if isinstance(end, BlockedForever) and options.crash_s:
             step = end.step
             self.account.waited_for = [step.sender] if isinstance(step, Receive) else list(step.senders)
             self.account.wait = described(self._port.node, step)
         has_time_limit = self._plan.timeline is not None or options.deadline_s is not None
-        if clock.stops_s < math.inf and (has_time_limit or not isinstance(end, WaitsInVain)):
+        if clock.stops_s < math.inf and (has_time_limit or not isinstance(end, BlockedForever)):
             clock.stop()
             self.account.crashed = clock.has_crashed
 
@@ -74,7 +75,7 @@ class Episodes:
         return self._clock.is_past_deadline() or (self._clock.has_stopped and not self._clock.has_crashed)
 
     def controller(self, watch: Watcher, eta_max: float | None) -> Program[None]:
-        """Make one pass at the controller. Without `eta_max`, a scheme that needs it has the BSs send their parts."""
+        """Run one episode at the controller. If η_max is needed but not given, each BS sends its term of it."""
         node = Controller(self._begin(own_snr=0.0), watch)
         if self._sends_nothing or self._programs.controller is None:
             return
@@ -87,7 +88,7 @@ class Episodes:
         yield from self._run(node, supervised(node, self._programs.controller))
 
     def station(self, cell: Cell, briefing: Message, radio: Radio | None = None) -> Program[Station]:
-        """Make one pass at a BS."""
+        """Run one episode at a BS."""
         top_snr = 0.0
         if self._programs.quantisers.follow_snr:
             top_snr = float((cell.power_max_w * link_gains(cell.channels, 1) / self._plan.network.noise_w).max())
@@ -99,13 +100,13 @@ class Episodes:
             yield from self._run(node, _until_first_step(program) if self._sends_nothing else program)
         finally:
             if self._has_missed_deadline():
-                node.fall_back()
+                node._fall_back()
                 if radio and not self._is_live:
                     self.account.answers += radio.transmit(node.precoders, self._clock.deadline_at_s)
         return node
 
     def station_time_varying(self, radio: Radio, briefing: Message) -> Program[None]:
-        """Make all the passes of a time-varying run at a BS, and transmit with the answer of each."""
+        """Run all the episodes of a time-varying run at a BS, and transmit with the answer of each."""
         timeline, options = self._plan.timeline, self._plan.options
         assert timeline
         lead_slots = 0.0
@@ -124,7 +125,7 @@ class Episodes:
         yield from self.repeated(once)
 
     def repeated(self, once: Callable[[], Program[None]]) -> Program[None]:
-        """Begin again as soon as a pass has ended, a period is over, and there is newer CSI."""
+        """Begin again as soon as an episode has ended, a period is over, and there is newer CSI."""
         clock, position, timeline = self._clock, self._port.position, self._plan.timeline
         assert timeline
         period = self._plan.options.period_slots()
@@ -132,14 +133,14 @@ class Episodes:
             while not (self._is_live and position.episode):
                 began_s = clock.now_s
                 yield from once()
-                self._port.end_pass()
+                self._port.end_episode()
                 slot = timeline.slot_at(began_s) + period
                 if clock.woke_s <= began_s < clock.now_s:  # it has only computed, and skips the slots that it missed
                     slot = max(slot, timeline.first_slot_from(clock.now_s))
                 yield Listen((), slot * timeline.slot_s)
         except TimeIsUp as end:
             self._halt(end)
-        position.add_up_passes()
+        position.add_up_episodes()
 
 
 def _until_first_step(program: Program[None]) -> Program[None]:

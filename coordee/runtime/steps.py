@@ -47,7 +47,7 @@ class Receive(NamedTuple):
 
 
 class Listen(NamedTuple):
-    """Wait until one of `senders` is heard or the clock shows `until_s`. With no senders, that is a sleep."""
+    """Wait for a message from one of `senders`, or until the time `until_s`. With no senders, this is a sleep."""
 
     senders: tuple[int, ...]
     until_s: float
@@ -60,7 +60,7 @@ class TimeIsUp(BaseException):
     """Thrown into a program that must stop: at a crash, a static run's deadline, or a time-varying run's end."""
 
 
-class WaitsInVain(TimeIsUp):
+class BlockedForever(TimeIsUp):
     """Thrown into a program that waits at `step` when no node will send anything more."""
 
     def __init__(self, step: Receive | Listen) -> None:

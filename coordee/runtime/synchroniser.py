@@ -1,11 +1,12 @@
-"""Deciding, whenever every node waits, how far simulated time may go.
+"""Conservative synchronisation: whenever every node is blocked, a time-advance grant says how far time may go.
 
-A node that names its sender, or sleeps, needs no decision. One that listens must know that nothing earlier is
-still to come. Nothing can be sent before the earliest waking of any node, nor arrive sooner than the quickest link
-allows after that. The decision rests on simulated time alone, so it is the same on any number of ranks.
+A node that names its sender, or sleeps, needs no grant. A wildcard receive must know that no earlier message can
+arrive. Nothing is sent before the earliest next event of any node, and nothing arrives sooner than the lookahead after
+that. The lookahead is the least delay of any link. The grant depends on simulated time alone, so it is the same on any
+number of ranks.
 
-On shared wires no sender can know when its message will arrive. The clock then keeps the queues, moves them on as far
-as the earliest waking, and tells each receiver the arrivals that have become certain.
+On shared links no sender can know when its message will arrive. The synchroniser then keeps the links' queues, advances
+them to the earliest next event, and puts the arrival times that have become certain into the grant.
 """
 
 import math
@@ -23,7 +24,7 @@ from coordee.runtime.steps import Listen, Receive
 
 
 class Offer(NamedTuple):
-    """A transmission for shared wires."""
+    """A transmission to be queued on shared links."""
 
     receiver: int
     bits: int
@@ -39,12 +40,14 @@ class Arrival(NamedTuple):
 
 
 class Waiting(NamedTuple):
+    """The state of a blocked node."""
+
     step: Receive | Listen | None  # None once the node's signalling is over
     wakes_s: float  # unless something earlier arrives
     episode: int
     clock_s: float
     offers: Sequence[Offer]
-    has_stopped: bool  # by a deadline or a crash, so others may wait for it in vain through no fault of theirs
+    has_stopped: bool  # by a deadline or a crash, so others may block on it without that being a deadlock
 
     def is_woken_by(self, sender: int) -> bool:
         if isinstance(self.step, Receive):
@@ -53,7 +56,10 @@ class Waiting(NamedTuple):
 
 
 class Grant(NamedTuple):
-    """Nodes that wake before `horizon_s` may go on, and so may `first`. An endless horizon ends all waiting."""
+    """A time-advance grant: nodes that wake before `horizon_s` may resume, and so may `first`.
+
+    An infinite horizon ends all waiting.
+    """
 
     horizon_s: float
     first: int | None = None
@@ -63,10 +69,11 @@ class Grant(NamedTuple):
 
 class Synchroniser:
     def __init__(self, plan: Plan) -> None:
-        self._is_time_varying, self._quickest_s = plan.timeline is not None, plan.backhaul.quickest_s()
+        self._is_time_varying, self._lookahead_s = plan.timeline is not None, plan.backhaul.quickest_s()
         self._transport = new_transport(plan.backhaul, plan.options)
 
     def decide(self, waits: dict[int, Waiting]) -> Grant:
+        """Return the next time-advance grant, or raise an error if the nodes are deadlocked."""
         taken = {node: len(waiting.offers) for node, waiting in waits.items() if waiting.offers}
         for node in taken:
             for receiver, bits, ready_s, is_resent, is_awaited in waits[node].offers:
@@ -82,17 +89,17 @@ class Synchroniser:
         earliest_s, first = earliest
         if earliest_s < math.inf:
             # If a link has no latency, one node goes on at a time, and ties go to the lowest address.
-            horizon_s = earliest_s + self._quickest_s
+            horizon_s = earliest_s + self._lookahead_s
             return Grant(horizon_s, None if horizon_s > earliest_s else first, arrivals, taken)
         is_explained = any(waiting.has_stopped for waiting in waits.values())
-        if not is_explained and (not self._is_time_varying or any(_waits_in_vain(node, waits) for node in waits)):
+        if not is_explained and (not self._is_time_varying or any(_is_deadlocked(node, waits) for node in waits)):
             steps = {node: waiting.step for node, waiting in waits.items()}
             raise deadlock(steps, {node: waiting.episode for node, waiting in waits.items()})
         return Grant(math.inf, None, arrivals, taken)
 
 
-def _waits_in_vain(node: int, waits: dict[int, Waiting]) -> bool:
-    """In time, a wait may also be unmet only because the run is over."""
+def _is_deadlocked(node: int, waits: dict[int, Waiting]) -> bool:
+    """Return whether a node of a time-varying run is deadlocked, and not merely waiting because the run is over."""
     chain = set()
     while isinstance(step := waits[node].step, Receive) and step.phase == SIGNALLING:
         if node in chain or waits[step.sender].episode > waits[node].episode:

@@ -15,7 +15,7 @@ from coordee.environment.fading import true_blocks
 from coordee.environment.problem import Problem
 from coordee.environment.timeline import Timeline, is_time_varying
 from coordee.model.units import Complexes, Integers, in_bits
-from coordee.ranks.pool import Pulse
+from coordee.ranks.tasks import Pulse
 from coordee.results import solving
 from coordee.results.result import scalars_of
 from coordee.schemes import registry
@@ -169,7 +169,13 @@ class Evaluator:
         is_static = not is_time_varying(problem, Options.among(settings))
         with jit_level(JitLevel.HOT) if is_static and not problem.streams else nullcontext():
             result = solving.solve(
-                problem, case.entry.reference, settings, None, lambda _: pulse(), keeps_history and is_static, case.entry.label
+                problem,
+                case.entry.reference,
+                settings,
+                None,
+                lambda _: pulse(),
+                keeps_history and is_static,
+                case.entry.label,
             )
         pulse()
         summary = result._summary
