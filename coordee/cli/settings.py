@@ -33,7 +33,7 @@ def groups(*further: Scheme) -> Iterator[tuple[str, list[tuple[str, str, str]]]]
     defaults |= (
         vars(Options())
         | PRESETS["macro"]
-        | {"noise_figure_db": NOISE_FIGURE_DB, "user_antennas": 1, "wrap_around": False}
+        | {"noise_figure_db": NOISE_FIGURE_DB, "user_antennas": 1, "wrap_around": False, "antenna_correlation": 0}
     )
     rows: dict[str, list[tuple[str, str, str]]] = {}
     for name, setting in ALL.items():

@@ -6,8 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from coordee.environment import hexagons
 from coordee.environment.problem import Problem
 from coordee.environment.randomness import Purpose, stream
+from coordee.environment.spatial import SpatialModel
 from coordee.environment.timeline import Timeline
 from coordee.model.units import Complexes, Reals, squared
 from coordee.settings.options import Options
@@ -44,7 +46,8 @@ def true_blocks(problem: Problem, options: Options, timeline: Timeline) -> Itera
 def blocks_of(problem: Problem, options: Options, bs: int) -> Iterator[Complexes]:
     """Yield one BS's channels [slots, N, M_j]. The last block may reach past the run's end."""
     if problem.series is None:
-        yield from _clarke(problem, options, bs)
+        static = problem.channels[bs, ..., : problem.antennas[bs]]
+        yield from (_with_spatial_model if problem.has_spatial_model else _clarke)(problem, options, bs, static)
         return
     size = block_slots(problem)
     for first in range(0, problem.series.slots, size):
@@ -59,13 +62,34 @@ def mean_gains(problem: Problem, bs: int) -> Reals:
     return squared(problem.channels[bs, ..., : problem.antennas[bs]]).reshape(problem.users, -1).mean(axis=1)
 
 
-def _clarke(problem: Problem, options: Options, bs: int) -> Iterator[Complexes]:
+def _with_spatial_model(problem: Problem, options: Options, bs: int, first: Complexes) -> Iterator[Complexes]:
+    """Yield blocks of one BS's channels under Rician fading or antenna correlation. spatial.py gives the model.
+
+    Its Rayleigh entries follow Clarke's model. Each user has a random heading, and its line-of-sight path has the
+    Doppler shift of its velocity towards the BS.
+    """
+    assert problem.bs_positions_m is not None and problem.user_positions_m is not None
+    (bearings,) = hexagons.bearings(problem.bs_positions_m[[bs]], problem.user_positions_m, problem.wrap_shift_m)
+    links = first.reshape(problem.users, problem.user_antennas, -1)
+    settings = (problem.rician_k_db, problem.antenna_correlation)
+    model = SpatialModel.of(bearings, mean_gains(problem, bs), links.shape[1:], *settings)
+    headings = math.tau * stream(options.seed, options.draw, Purpose.HEADINGS).random(problem.users)
+    cycles = -doppler_hz(options, problem.users) * options.slot_s * np.cos(headings - bearings)
+    for number, rayleigh in enumerate(_clarke(problem, options, bs, model.rayleigh(links))):
+        slots = number * len(rayleigh) + np.arange(len(rayleigh))
+        rotation = np.exp(2j * math.pi * slots[:, None] * cycles)[..., None, None]
+        block = model.channels(rayleigh, rotation).reshape(-1, *first.shape)
+        if not number:
+            block[0] = first
+        yield block
+
+
+def _clarke(problem: Problem, options: Options, bs: int, first: Complexes) -> Iterator[Complexes]:
     """Yield blocks of one BS's channels under Clarke's model of Rayleigh fading.
 
     Each entry is a sum of equal paths from all directions, each with its own Doppler shift. All paths get the same
-    correction, so that slot 0 is the static problem. This keeps the autocorrelation J₀.
+    correction, so that slot 0 is `first`. This keeps the autocorrelation J₀.
     """
-    first = problem.channels[bs, ..., : problem.antennas[bs]]
     random = stream(options.seed, options.draw, Purpose.FADING, bs)
     by_user = (-1, *[1] * first.ndim)
     angles = math.pi * (np.arange(_PATHS) + random.random((*first.shape, _PATHS))) / _PATHS

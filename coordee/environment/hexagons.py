@@ -1,6 +1,8 @@
 """Hexagonal cells: where the base stations stand, and where users may fall."""
 
 import math
+from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 
@@ -24,11 +26,20 @@ def wrap_shift_m(cells: int, radius_m: float) -> Reals:
 
 def distances_m(stations_m: Reals, points_m: Reals, shift_m: Reals | None) -> Reals:
     """Return [..., K, P], from each BS to points [..., P, 2]. With a shift, from the nearest of its seven images."""
-    gaps_m = points_m[..., None, :, :] - stations_m[:, None]
-    nearest_m = np.linalg.norm(gaps_m, axis=-1)
+    return reduce(np.minimum, (np.linalg.norm(each, axis=-1) for each in _gaps_m(stations_m, points_m, shift_m)))
+
+
+def bearings(stations_m: Reals, points_m: Reals, shift_m: Reals | None) -> Reals:
+    """Return the angles from the x axis [..., K, P], in radians, of the paths that `distances_m` measures."""
+    gaps_m = (each[..., 0] + 1j * each[..., 1] for each in _gaps_m(stations_m, points_m, shift_m))
+    return np.angle(reduce(lambda one, other: np.where(abs(other) < abs(one), other, one), gaps_m))
+
+
+def _gaps_m(stations_m: Reals, points_m: Reals, shift_m: Reals | None) -> Iterator[Reals]:
+    """Yield the vectors [..., K, P, 2] to the points, from the BSs and then from each of their images."""
+    yield (gaps_m := points_m[..., None, :, :] - stations_m[:, None])
     for step in [] if shift_m is None else complex(*shift_m) * np.exp(1j * np.arange(6) * math.pi / 3):
-        nearest_m = np.minimum(nearest_m, np.linalg.norm(gaps_m - [step.real, step.imag], axis=-1))
-    return nearest_m
+        yield gaps_m - [step.real, step.imag]
 
 
 def centres_m(cells: int, radius_m: float, in_whole_rings: bool = False) -> Reals:

@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coordee.environment.problem import Problem
+from coordee.environment.processors import dimensions_of
 from coordee.model import flops
 from coordee.model.matrices import adjoint, receivers
 from coordee.model.units import Complexes, Flags, Integers, Numbers, Reals, in_bits, squared
+from coordee.settings.options import Options
 
 _SHARES = 2.0 ** -np.append(np.arange(0, 3, 0.25), np.arange(3, 30, 1.5))[:, None]  # of the power, the first being all
 
@@ -183,8 +185,10 @@ def paper_formula_reals(cells: int, users: int, outer_steps: ArrayLike, rounds: 
     return np.multiply(rounds, 3 * users) + np.multiply(outer_steps, cells + 1)
 
 
-def flops_per_round(problem: Problem) -> tuple[int, int, int]:
+def flops_per_round(problem: Problem, options: Options) -> tuple[int, int, int]:
     """Return φ₁, φ₂ and φ₃ of the paper's section IV-A: the updates of μ, s and W."""
-    sizes = zip(np.bincount(problem.serving, minlength=problem.cells).tolist(), problem.antennas.tolist(), strict=True)
-    phi1, phi2, phi3 = zip(*(flops.algorithm_2(problem.cells, problem.users, *each) for each in sizes), strict=True)
+    own, dimensions = np.bincount(problem.serving, minlength=problem.cells), dimensions_of(problem, options)
+    sizes = zip(own.tolist(), dimensions.tolist(), strict=True)
+    shares = (flops.algorithm_2(problem.cells, problem.users, *each, options.flop_model) for each in sizes)
+    phi1, phi2, phi3 = zip(*shares, strict=True)
     return round(sum(phi1)), round(sum(phi2)), round(sum(phi3))

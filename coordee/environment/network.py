@@ -1,6 +1,6 @@
 """The problem without its channels: what every node is configured with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,8 +9,10 @@ import numpy as np
 from coordee.compiling.marks import compilable_inline
 from coordee.environment.metrics import efficiency_bound
 from coordee.environment.neighbours import nearest_stations
-from coordee.environment.problem import Problem
-from coordee.model.units import Flags, Integers, Reals
+from coordee.environment.problem import FIELDS, Problem
+from coordee.environment.processors import dimensions_of
+from coordee.model.units import Complexes, Flags, Integers, Reals
+from coordee.settings.options import Options
 
 _ASSUMED_SNR = 1e9
 
@@ -205,3 +207,17 @@ class Network:
         # Numba would compile once for read-only arrays and again for others, so these are copies.
         values = (getattr(self, name) for name in CompiledNetwork._fields)
         return CompiledNetwork._make(np.array(value) if np.ndim(value) else value for value in values)
+
+
+def network_for(problem: Problem, options: Options) -> Network:
+    """Return a run's configuration. Under `subspace`, its antennas are the dimensions, but its static power is true."""
+    network = Network.of(problem, options.neighbours)
+    return replace(network, antennas=dimensions_of(problem, options)) if options.subspace else network
+
+
+def problem_of(network: Network, channels: Complexes) -> Problem:
+    """Return the problem of a configuration and its channels. The base power covers any antennas left out."""
+    given = {name: getattr(network, name) for name in FIELDS if hasattr(network, name)}
+    counted_w = float(network.antennas.sum() * network.circuit_power_w + network.cells * network.base_power_w)
+    given["base_power_w"] += (network.idle_power_w - counted_w) / network.cells
+    return Problem(channels, **given)

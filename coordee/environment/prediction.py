@@ -35,25 +35,32 @@ class Estimate(NamedTuple):
 
 
 class GainsSoFar:
-    """Each link's mean power at one antenna, over the CSI estimates so far."""
+    """Each link's mean power at one antenna, over the CSI estimates so far. `Forecaster` explains `has_gaps`."""
 
-    def __init__(self) -> None:
+    def __init__(self, has_gaps: bool = False) -> None:
         self._total: Reals = np.zeros(())
-        self._count = 0
+        self._count: Integers = np.zeros((), int)
+        self._has_gaps = has_gaps
 
     def after(self, csi_estimates: Complexes) -> Reals:
-        totals = self._total + np.cumsum(squared(csi_estimates).mean(axis=-1), axis=0)
-        counts = self._count + 1 + np.arange(len(csi_estimates))
-        self._total, self._count = totals[-1], int(counts[-1])
-        return totals / counts[:, None]
+        gains = squared(csi_estimates).mean(axis=-1)
+        totals = self._total + np.cumsum(gains, axis=0)
+        counts = self._count + np.cumsum((gains > 0) | (not self._has_gaps), axis=0)
+        self._total, self._count = totals[-1], counts[-1]
+        return totals / np.maximum(counts, 1)
 
 
 class Forecaster:
     """Predicts one BS's channels from its recent CSI estimates, as that BS or the controller has them."""
 
-    def __init__(self, options: Options, users: int, is_clarke: bool, noise: float) -> None:
-        """Start with no estimates. `noise` is an estimate's error variance over its link's mean power."""
-        self._predicts, self._noise = options.predict, noise
+    def __init__(self, options: Options, users: int, is_clarke: bool, noise: float, has_gaps: bool) -> None:
+        """Start with no estimates. `noise` is an estimate's error variance over its link's mean power.
+
+        With `has_gaps`, a row of zeros means that its link was not measured or not reported. The link then reads as
+        zero, with no error, and later predictions use only its estimates since that gap.
+        """
+        self._predicts, self._noise, self._has_gaps = options.predict, noise, has_gaps
+        self._unbroken: Integers = np.zeros(0, np.int64)  # [S, N]: a link's estimates in a row, up to each one
         self._cycles_per_slot = doppler_hz(options, users) * options.slot_s if is_clarke else None
         self._kept = _WIENER_TAPS if is_clarke else LEARNING_ESTIMATES
         self._csi_estimates: Complexes = np.zeros(0, complex)
@@ -73,6 +80,10 @@ class Forecaster:
             )
             times = np.append(self._times[kept], times)
         self._csi_estimates, self._times, self._gains = csi_estimates, times, gains
+        if self._has_gaps:
+            is_measured, numbers = csi_estimates.any(axis=-1), np.arange(len(times))[:, None]
+            self._unbroken = numbers - np.maximum.accumulate(np.where(is_measured, -1, numbers), axis=0)
+            self._gains = gains * is_measured
 
     def estimate(self, estimated: Integers, targets: Reals) -> Estimate:
         """Return what is known of the channels at each target, from the CSI estimates up to the one at `estimated`."""
@@ -88,24 +99,40 @@ class Forecaster:
 
     def _filtered(self, cycles_per_slot: Reals, newest: Integers, targets: Reals) -> Estimate:
         taps = newest[:, None] - np.arange(_WIENER_TAPS)
-        lags = np.where(taps >= 0, targets[:, None] - self._times[taps.clip(0)], -1).tolist()
-        speeds, speed_of_user = np.unique(cycles_per_slot, return_inverse=True)
-        filters = [[wiener(speed, tuple(row), self._noise) for speed in speeds.tolist()] for row in lags]
-        weights_and_error = np.array(filters)[:, speed_of_user]
+        lags = np.where(taps >= 0, targets[:, None] - self._times[taps.clip(0)], -1)
+        if self._has_gaps:
+            usable = np.minimum(self._unbroken[newest], _WIENER_TAPS)
+            weights_and_error = np.zeros((*usable.shape, _WIENER_TAPS + 1))
+            for count in np.unique(usable[usable > 0]):
+                rows = (usable == count).any(axis=1)
+                filters = self._filters(cycles_per_slot, np.where(np.arange(_WIENER_TAPS) < count, lags[rows], -1))
+                weights_and_error[usable == count] = filters[usable[rows] == count]
+        else:
+            weights_and_error = self._filters(cycles_per_slot, lags)
         expected = np.einsum("tnl,tlnm->tnm", weights_and_error[..., :-1], self._csi_estimates[taps.clip(0)])
         return Estimate(expected, None, self._gains[newest] * weights_and_error[..., -1])
 
+    def _filters(self, cycles_per_slot: Reals, lags: Reals) -> Reals:
+        """Return `wiener` for each row of lags and each user [T, N, taps + 1]."""
+        speeds, speed_of_user = np.unique(cycles_per_slot, return_inverse=True)
+        filters = [[wiener(speed, tuple(row), self._noise) for speed in speeds.tolist()] for row in lags.tolist()]
+        return np.array(filters)[:, speed_of_user]
+
     def _learnt(self, newest: Integers, leads: Reals) -> Estimate:
-        answers = []
-        for last, lead in zip(newest.tolist(), leads.tolist(), strict=True):
-            first = max(0, last + 1 - LEARNING_ESTIMATES)
-            spacing = (self._times[last] - self._times[first]) / (last - first) if last > first else math.inf
-            past = _History(self._csi_estimates[first : last + 1], self._gains[last], self._noise)
-            answers.append(past.at(lead / spacing, self._predicts))
-        channels, correlation, error_gains = map(np.array, zip(*answers, strict=True))
+        channels: Complexes = np.zeros((len(newest), *self._csi_estimates.shape[1:]), complex)
+        correlation, error_gains = np.ones(channels.shape[:2]), np.zeros(channels.shape[:2])
+        for row, (last, lead) in enumerate(zip(newest.tolist(), leads.tolist(), strict=True)):
+            usable = self._unbroken[last] if self._has_gaps else np.full(channels.shape[1], last + 1)
+            usable = np.minimum(usable, LEARNING_ESTIMATES)
+            for count in set(usable.tolist()) - {0}:
+                links, first = usable == count if self._has_gaps else slice(None), last + 1 - count
+                spacing = (self._times[last] - self._times[first]) / (last - first) if last > first else math.inf
+                past = _History(self._csi_estimates[first : last + 1, links], self._gains[last, links], self._noise)
+                found = past.at(lead / spacing, self._predicts)
+                channels[row, links], correlation[row, links], error_gains[row, links] = found
         if self._predicts:
             return Estimate(channels * correlation[..., None], None, error_gains)
-        return Estimate(channels, correlation + 0j, error_gains)
+        return Estimate(channels, correlation.astype(complex), error_gains)
 
 
 def _clarke_correlation(cycles: Reals) -> Reals:

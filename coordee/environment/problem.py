@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from coordee.common.errors import InputError
 from coordee.model.units import Complexes, Flags, Integers, Reals, as_array, in_bits, link_gains
 from coordee.settings.limits import check_size
+from coordee.settings.options import parse_settings
 
 DEFAULT_BANDWIDTH_HZ = 10e6
 # Squares and products of values within this range stay inside double precision.
@@ -32,7 +33,10 @@ FIELDS = (
     "min_rate_bit_per_s",
     "streams",
     "wrap_shift_m",
+    "rician_k_db",
+    "antenna_correlation",
 )
+_OF_THE_CHANNELS = ("mean_gains", "rician_k_db", "antenna_correlation")  # these do not hold for other channels
 
 
 class Series(Protocol):
@@ -98,6 +102,9 @@ class Problem:
         three axes.
     wrap_shift_m : float array [2], optional
         Under wrap-around, the shift in metres from the network to one of its six copies.
+    rician_k_db, antenna_correlation : float, optional
+        The settings with which a scenario drew `channels`. They leave these as they are, and decide how they fade in a
+        time-varying run. Either needs the positions and `mean_gains`. A correlation of 0 becomes None.
 
     Attributes
     ----------
@@ -142,6 +149,8 @@ class Problem:
         min_rate_bit_per_s: ArrayLike | None = None,
         streams: ArrayLike | None = None,
         wrap_shift_m: ArrayLike | None = None,
+        rician_k_db: ArrayLike | None = None,
+        antenna_correlation: ArrayLike | None = None,
     ) -> None:
         self.channels = _channels(channels)
         self.cells, self.users, *receiving, columns = self.channels.shape
@@ -161,6 +170,10 @@ class Problem:
         self.radius_m = None if radius_m is None else _single("radius_m", radius_m, positive=True)
         self.wrap_shift_m = _positions("wrap_shift_m", wrap_shift_m)
         self.mean_gains = None if mean_gains is None else _gains(mean_gains, (self.cells, self.users))
+        self.rician_k_db = _as_setting("rician_k_db", rician_k_db)
+        self.antenna_correlation = _as_setting("antenna_correlation", antenna_correlation) or None
+        if self.has_spatial_model and any(each is None for each in (bs_positions_m, user_positions_m, mean_gains)):
+            raise InputError("rician_k_db and antenna_correlation need bs_positions_m, user_positions_m and mean_gains")
         min_rates = _each(
             "min_rate_bit_per_s", 0 if min_rate_bit_per_s is None else min_rate_bit_per_s, self.users, "user"
         )
@@ -184,6 +197,11 @@ class Problem:
     def cell_idle_power_w(self) -> Reals:
         """Each BS's static power M_j·P_c + P_0, in watts: float array [K]."""
         return self.antennas * self.circuit_power_w + self.base_power_w
+
+    @property
+    def has_spatial_model(self) -> bool:
+        """Whether the fading is Rician or correlated between the antennas."""
+        return self.rician_k_db is not None or self.antenna_correlation is not None
 
     @property
     def beam_shape(self) -> tuple[int, ...]:
@@ -257,7 +275,7 @@ class Problem:
         Parameters
         ----------
         **changes
-            Arguments of `Problem`. New `channels` drop the old `mean_gains` and `series`.
+            Arguments of `Problem`. New `channels` drop the old `mean_gains`, fading model and `series`.
 
         Returns
         -------
@@ -265,7 +283,7 @@ class Problem:
             The new problem, checked like any other.
         """
         same_channels = "channels" not in changes
-        kept = {name: value for name, value in self.fields().items() if same_channels or name != "mean_gains"}
+        kept = {name: value for name, value in self.fields().items() if same_channels or name not in _OF_THE_CHANNELS}
         if not same_channels and np.ndim(changes["channels"]) != self.channels.ndim:
             kept.pop("streams", None)
         problem = Problem(**(kept | changes))
@@ -321,6 +339,11 @@ def _each(name: str, value: ArrayLike, count: int, owner: str, positive: bool = 
 
 def _single(name: str, value: ArrayLike, positive: bool = False) -> float:
     return float(_each(name, value, 1, "", positive)[0])
+
+
+def _as_setting(name: str, value: ArrayLike | None) -> float | None:
+    """Return an argument that is also a scenario's setting, checked in the same way."""
+    return None if value is None else float(parse_settings({name: np.squeeze(_numbers(name, value))})[name])
 
 
 def _whole(name: str, values: Reals, least: int, most: int) -> Integers:

@@ -4,7 +4,8 @@ import numpy as np
 
 from coordee.common.errors import InputError
 from coordee.compiling.marks import compilable_inline
-from coordee.model.units import Reals
+from coordee.environment.problem import Problem
+from coordee.model.units import Integers, Reals
 from coordee.settings.options import SLOT_ROUNDING, Options
 
 
@@ -35,3 +36,8 @@ def work_time_s(flops: float, flops_per_s: float, slot_s: float) -> float:
     """
     work_s = flops / flops_per_s
     return work_s if work_s >= 1e-6 * slot_s else 0.0
+
+
+def dimensions_of(problem: Problem, options: Options) -> Integers:
+    """Return the dimension [K] in which each BS works: M_j, or under `subspace` at most the users' antennas in all."""
+    return np.minimum(problem.antennas, problem.users * problem.user_antennas) if options.subspace else problem.antennas

@@ -15,6 +15,7 @@ class Purpose(IntEnum):
     OWN_USE = 6
     TRAFFIC = 7
     GLOBAL_GENERATORS = 8
+    HEADINGS = 9
 
 
 def stream(seed: int, draw: int, purpose: Purpose, owner: int = 0) -> "np.random.Generator":

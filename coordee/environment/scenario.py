@@ -1,4 +1,4 @@
-"""The scenarios of the paper's section V: hexagonal cells, path loss, shadowing and Rayleigh fading."""
+"""The scenarios of the paper's section V: hexagonal cells, path loss, shadowing, and by default Rayleigh fading."""
 
 import math
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ from coordee.environment import hexagons
 from coordee.environment.problem import Problem
 from coordee.environment.randomness import Purpose, stream
 from coordee.environment.sources import Source, power_model
+from coordee.environment.spatial import SpatialModel
 from coordee.model.units import Complexes, Integers, Reals
 from coordee.settings.limits import check_size
 from coordee.settings.options import Settings
@@ -58,6 +59,8 @@ class Scenario(Source):
             user_positions_m=positions_m[0],
             radius_m=settings["radius_m"],
             mean_gains=gains[0],
+            rician_k_db=settings.get("rician_k_db"),
+            antenna_correlation=settings.get("antenna_correlation"),
             **power_model(settings),
         )
 
@@ -113,5 +116,9 @@ def _drop(settings: Settings, draws: Sequence[int]) -> tuple[Complexes, Reals, R
     )
     channels = np.ascontiguousarray(np.moveaxis(fading.view(complex)[..., 0], (1, 2), (-2, -1)))
     channels *= 10 ** (gain_db[..., None, None] / 20) / math.sqrt(2)
+    gains, spatial = 10 ** (gain_db / 10), (settings.get("rician_k_db"), settings.get("antenna_correlation") or None)
+    if spatial != (None, None):
+        bearings = hexagons.bearings(centres_m, positions_m, shift_m)
+        channels = SpatialModel.of(bearings, gains, channels.shape[-2:], *spatial).channels(channels)
     channels *= np.arange(columns) < antennas[:, None, None, None]
-    return channels[..., 0, :] if channels.shape[-2] == 1 else channels, positions_m, 10 ** (gain_db / 10)
+    return channels[..., 0, :] if channels.shape[-2] == 1 else channels, positions_m, gains

@@ -16,8 +16,9 @@ from coordee.settings.options import SLOT_ROUNDING, Options, slots_in
 
 BURSTS = ("load", "burst_s")
 WORLD = ("speed_kmh", "carrier_hz", "slot_s", "duration_s", "warmup_s", *BURSTS)  # alike for all schemes compared
-CSI_SETTINGS = ("csi_period_s", "csi_delay_s", "csi_error_db", "predict")
-TIME_SETTINGS = (*WORLD, "period_s", "csi_period_s", "csi_delay_s", "predict")
+INEXACT_CSI = ("csi_period_s", "csi_delay_s", "csi_error_db", "predict")
+CSI_SETTINGS = (*INEXACT_CSI, "pilot_hold_s")
+TIME_SETTINGS = (*WORLD, "period_s", "csi_period_s", "csi_delay_s", "predict", "pilot_hold_s")
 _MOST_SLOTS = 10**6
 
 
@@ -80,6 +81,10 @@ class Timeline:
         """Return the first slot that begins at this time or later."""
         return slots_in(time_s, self.slot_s)
 
+    def whole_slots(self, time_s: float) -> int:
+        """Return a length of time in slots, rounded up, and at most the length of the run."""
+        return slots_in(min(time_s, self.duration_s), self.slot_s)
+
     def is_over(self, time_s: float) -> bool:
         return time_s / self.slot_s + SLOT_ROUNDING >= self.slots
 
@@ -127,6 +132,7 @@ def roundings(options: Options, timeline: Timeline) -> Iterator[Note]:
         "period_s": options.period_slots(),
         "csi_period_s": timeline.csi_period_slots,
         "csi_delay_s": timeline.csi_delay_slots,
+        "pilot_hold_s": timeline.whole_slots(options.pilot_hold_s or 0),
     }
     given = {name: time_s for name, time_s in options.changed().items() if name in used_slots}
     picoseconds = math.gcd(*(round(time_s * 1e12) for time_s in (options.slot_s, *given.values())))

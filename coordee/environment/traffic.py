@@ -44,8 +44,16 @@ def _chain(random: "np.random.Generator", load: float, burst_slots: float, slots
     return (starts_active + period_of_slot) % 2 == 1
 
 
+def pilots_by_slot(busy: Flags, hold_slots: int) -> Flags:
+    """Return which users send pilots [T, N]: those active in the slot, or in one of the `hold_slots` before it."""
+    slots = np.arange(len(busy))[:, None]
+    return slots - np.maximum.accumulate(np.where(busy, slots, -hold_slots - 1), axis=0) <= hold_slots
+
+
 def unmet_bursts(problem: Problem, options: Options) -> Iterator[Note]:
     """Yield a note on each traffic setting that has no effect or cannot be met."""
+    if options.pilot_hold_s is not None and not has_traffic(problem, options):
+        yield change("pilot_hold_s has no effect, since every user is always active; set load below 1")
     if problem.busy is not None:
         if unused := [name for name in BURSTS if name in options.changed()]:
             yield warning(f"busy takes the place of {' and '.join(unused)}")

@@ -13,7 +13,7 @@ from coordee.environment.problem import FIELDS, Problem
 from coordee.inputs.stored import Variables, shown
 from coordee.settings import limits
 
-PROBLEM_VERSION = 4
+PROBLEM_VERSION = 5
 
 
 def check_version(found: Any, newest: int) -> None:
@@ -25,7 +25,7 @@ def check_version(found: Any, newest: int) -> None:
 
 def write_problem(path: Path, problem: Problem) -> None:
     version = 4 if problem.wrap_shift_m is not None else 2 if problem.demands() else 1
-    np.savez(path, format_version=version, **problem.fields())
+    np.savez(path, format_version=5 if problem.has_spatial_model else version, **problem.fields())
 
 
 def read_problem(variables: Variables, overrides: dict[str, Any]) -> tuple[Problem, list[Note]]:

@@ -28,7 +28,7 @@ MPI_PROGRAM_VERSION = 5  # the first whose log can hold an MPI program's message
 
 def version_for(problem: Problem, options: Options, in_time: bool) -> int:
     """Return the oldest format that holds a run, so that an older release can read it where possible."""
-    if _needs_format_5(options) or options.changed().keys() & _OPTIONS_OF_VERSION_5:
+    if _needs_format_5(options) or problem.has_spatial_model or options.changed().keys() & _OPTIONS_OF_VERSION_5:
         return 5
     has_new_links = any("-" not in name or "down_s" in link for name, link in (options.links or {}).items())
     if problem.wrap_shift_m is not None or has_new_links or options.changed().keys() & _OPTIONS_OF_VERSION_4:

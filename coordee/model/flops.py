@@ -58,8 +58,21 @@ def water_filling(users: int, streams: int, antennas: int) -> int:
     return streams * (covariance(users, antennas) + solving(antennas)) + radiating(users, streams, antennas)
 
 
-def algorithm_2(cells: int, users: int, streams: int, antennas: int) -> tuple[float, float, float]:
-    """Return a BS's shares of φ₁, φ₂ and φ₃: the updates of μ, s and W in one round."""
+def basis(users: int, antennas: int) -> int:
+    """Return the flops for the QR factorisation of a BS's channels by Householder reflections, where M > N."""
+    return 8 * antennas * users**2 - 8 * users**3 // 3
+
+
+def expanding(users: int, streams: int, antennas: int) -> int:
+    """Return the flops for turning coordinates into precoders, by applying those N reflections to each."""
+    return 16 * streams * users * antennas
+
+
+def algorithm_2(cells: int, users: int, streams: int, antennas: int, model: str) -> tuple[float, float, float]:
+    """Return a BS's shares of φ₁, φ₂ and φ₃: the updates of μ, s and W in one round, under this `flop_model`."""
     n, n_j, m = users, streams, antennas
-    updating_w = 129 * m**3 + (15 + 8 * n_j) * m**2 + (n + 2) * m + (12 * cells + 8) * n / cells
-    return radiating(n, n_j, m), 8 * (n + 2) * n_j * m + 3 * n_j, updating_w
+    if model == "cholesky":  # build the matrix, factorise it once, and solve for each stream
+        solving_w = covariance(n, m) + solving(m) + 8 * (n_j - 1) * m * (m + 1)
+    else:
+        solving_w = 129 * m**3 + (15 + 8 * n_j) * m**2 + (n + 2) * m
+    return radiating(n, n_j, m), 8 * (n + 2) * n_j * m + 3 * n_j, solving_w + (12 * cells + 8) * n / cells

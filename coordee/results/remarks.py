@@ -12,6 +12,7 @@ from coordee.common.words import listed
 from coordee.environment import traffic
 from coordee.environment.neighbours import nearest_stations
 from coordee.environment.problem import Problem
+from coordee.environment.processors import dimensions_of
 from coordee.environment.timeline import Timeline, roundings
 from coordee.model.units import Flags
 from coordee.results.result import Record
@@ -36,6 +37,7 @@ def on_settings(label: str, scheme: Scheme, settings: Settings, problem: Problem
     yield from on_world(problem, options)
     if options.neighbours is not None and options.neighbours >= problem.cells - 1:
         yield change(f"neighbours={options.neighbours} has no effect: a BS has only {problem.cells - 1} others")
+    yield from _on_counting(label, scheme, options, problem)
     yield from scheme.accepts.remarks(options, problem)
     if scheme.accepts.is_mesh_only and settings.get("topology") == "star":
         yield change(f"topology=star has no effect on {label}, which is always a mesh")
@@ -44,6 +46,20 @@ def on_settings(label: str, scheme: Scheme, settings: Settings, problem: Problem
     if timeline := Timeline.of(problem, options):
         yield from on_outages(options, timeline.duration_s, timeline.warmup_slots * timeline.slot_s)
     yield from _unused_by_topology(label, scheme, options, problem).values()
+
+
+def _on_counting(label: str, scheme: Scheme, options: Options, problem: Problem) -> Iterator[Note]:
+    """Yield a note if `subspace` or `flop_model` has no effect."""
+    if options.subspace and (dimensions_of(problem, options) == problem.antennas).all():
+        in_all = problem.users * problem.user_antennas
+        yield change(f"subspace has no effect where no BS has more antennas than the users' {in_all} in all")
+    elif options.subspace and scheme.source is not None:
+        yield change(f"subspace has no effect on {label}: a user's scheme sees all of a BS's antennas")
+    runs_algorithm_2 = scheme.about.runs_algorithm_2 or (
+        "solver" in scheme.accepts.settings and options.solver == "paper"
+    )
+    if "flop_model" in options.changed() and not runs_algorithm_2:
+        yield Note(f"flop_model has no effect on {label}, which does not run Algorithm 2's precoder update")
 
 
 def on_partial_backhaul(settings: Settings) -> Iterator[Note]:

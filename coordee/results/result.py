@@ -168,7 +168,7 @@ def summarise(scheme: Scheme, record: Record, outcome: Outcome, achieved: metric
     if options.crash_s:
         summary |= {"crashed": [*map(label, outcome.crashed)], "waiting": outcome.waits_after_crash}
     if about.runs_algorithm_2 and not problem.streams:
-        per_round = metrics.flops_per_round(problem)
+        per_round = metrics.flops_per_round(problem, options)
         summary["flops"] = {f"phi{i + 1}": flops for i, flops in enumerate(per_round)}
         summary["flops"]["total"] = outcome.rounds * sum(per_round)
     if scheme.programs.oracle:

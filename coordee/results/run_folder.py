@@ -236,7 +236,7 @@ def _reconstructed_work(folder: Path, summary: Summary, problem: Problem, ledger
 
     A BS computes before its first message of each round.
     """
-    shares, signalling = round_flops(Network.of(problem)), ledger.signalling
+    shares, signalling = round_flops(Network.of(problem), Options()), ledger.signalling
     if "flops" in summary:
         work = []
         for bs, share in enumerate(shares):

@@ -27,7 +27,8 @@ def options_for(scheme: Scheme, settings: Settings, problem: Problem) -> Options
     """Return the options among these settings, or refuse them for this scheme."""
     options = Options.among(settings)
     scheme.check(options, problem)
-    return replace(options, starts=options.starts or scheme.accepts.default_starts)
+    subspace = options.subspace and scheme.source is None and not scheme.programs.oracle
+    return replace(options, starts=options.starts or scheme.accepts.default_starts, subspace=subspace)
 
 
 def solve(

@@ -19,6 +19,7 @@ from coordee.runtime.port import Port
 from coordee.runtime.radio import Radio
 from coordee.runtime.scheme import Scheme
 from coordee.runtime.steps import BlockedForever, Listen, Program, Receive, Send, TimeIsUp
+from coordee.runtime.subspace import SubspaceStation
 from coordee.runtime.supervision import supervised
 
 
@@ -92,7 +93,9 @@ class Episodes:
         top_snr = 0.0
         if self._programs.quantisers.follow_snr:
             top_snr = float((cell.power_max_w * link_gains(cell.channels, 1) / self._plan.network.noise_w).max())
-        node = Station(self._begin(top_snr), cell, briefing, radio)
+        has_fewer_dimensions = self._plan.network.antennas[cell.index] < cell.channels.shape[-1]
+        kind = SubspaceStation if has_fewer_dimensions and not self._programs.sends_coordinates else Station
+        node = kind(self._begin(top_snr), cell, briefing, radio)
         if radio and self._programs.needs_bracket and not self._sends_nothing:
             yield Send(CONTROLLER, SIGNALLING, "", {"bracket": float(cell.top_rates().sum())})
         program = supervised(node, self._programs.station, node.refresh if self._is_live else None)

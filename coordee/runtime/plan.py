@@ -6,7 +6,7 @@ from functools import cached_property
 
 from coordee.backhaul.links import Backhaul, backhaul_of
 from coordee.compiling.marks import JitLevel
-from coordee.environment.network import Network
+from coordee.environment.network import Network, network_for
 from coordee.environment.problem import Problem
 from coordee.environment.processors import speeds_of
 from coordee.environment.timeline import Timeline
@@ -70,7 +70,7 @@ class Plan:
 
     @classmethod
     def of(cls, problem: Problem, options: Options, detail: int = 0) -> "Plan":
-        network, backhaul = Network.of(problem, options.neighbours), backhaul_of(options, problem.cells)
+        network, backhaul = network_for(problem, options), backhaul_of(options, problem.cells)
         return cls(options, network, backhaul, Timeline.of(problem, options), detail)
 
     @property

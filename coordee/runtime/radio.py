@@ -32,7 +32,6 @@ class RadioChannel:
         options = replace(plan.options, predict=False) if outlook is CsiMode.ESTIMATED else plan.options
         self._timeline, self._users_of = plan.timeline, plan.network.users_of
         self._is_trusted = options.predict and outlook is CsiMode.TRUSTED
-        self._estimators = [CsiEstimator(problem, options, plan.timeline, bs) for bs in range(plan.cells)]
         self._truths = [
             fading.blocks_of(problem, options, bs)
             if plan.timeline
@@ -40,6 +39,7 @@ class RadioChannel:
             for bs in range(plan.cells)
         ]
         self.busy = traffic.busy_by_slot(problem, options, plan.timeline) if plan.timeline else np.ones((1, 0), bool)
+        self._estimators = [CsiEstimator(problem, options, plan.timeline, bs, self.busy) for bs in range(plan.cells)]
         has_traffic = not self.busy.all()
         self._loads = [traffic.load_so_far(self.busy[:, own]) for own in self._users_of if has_traffic]
 

@@ -15,7 +15,7 @@ from coordee.environment import memory
 from coordee.environment.network import Network
 from coordee.environment.problem import Problem
 from coordee.environment.processors import speeds_of
-from coordee.environment.timeline import CSI_SETTINGS, TIME_SETTINGS, Timeline
+from coordee.environment.timeline import INEXACT_CSI, TIME_SETTINGS, Timeline
 from coordee.model.units import Complexes
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.node import Controller, Station
@@ -25,7 +25,7 @@ from coordee.settings.options import BUDGETS, Options, Settings
 from coordee.settings.own import LARGEST_GRID, Grid, OwnSetting
 
 ALWAYS_HONOURED = frozenset(
-    {"seed", "draw", "timeout_s", "csi_error_db", "own", "crash_s", *BUDGETS, *TIMING, *TIME_SETTINGS}
+    {"seed", "draw", "timeout_s", "csi_error_db", "own", "crash_s", "flop_model", *BUDGETS, *TIMING, *TIME_SETTINGS}
 )
 # The runtime applies these to any scheme that sends per-user values.
 LINK_EFFECTS = frozenset({"bits", "loss", "delay_rounds", "dropout_bs", "dropout_round", "controller_host"})
@@ -59,6 +59,8 @@ class Programs:
     oracle : callable, optional
         For a reference scheme, ``oracle(problem, options, pulse)`` computes the precoders from the true channels,
         outside any node. They are [N, M], or [T, N, M] if time-varying.
+    sends_coordinates : bool, optional
+        Whether a built-in scheme's BSs apply the setting `subspace` themselves, to the CSI that they send.
     """
 
     station: Callable[[Station], Program[Complexes] | Program[None] | Complexes | None]
@@ -69,6 +71,7 @@ class Programs:
     outlook: CsiMode = CsiMode.EXPECTED
     needs_bracket: bool = False
     oracle: Callable[[Problem, Options, Callable[[], None]], Complexes] | None = None
+    sends_coordinates: bool = False
 
 
 @dataclass(frozen=True)
@@ -248,6 +251,8 @@ class Scheme:
         honoured = self.accepts.settings | ALWAYS_HONOURED
         if self.programs.oracle:  # no node computes its precoders, so none can crash
             honoured -= {"crash_s"}
+        if self.source is not None:  # it runs unchanged, on all M antennas
+            honoured |= {"subspace"}
         return [
             *(name for name in (*options.changed(), *demands) if name not in honoured),
             *self.accepts.refuses(options, demands),
@@ -279,7 +284,7 @@ class Scheme:
             The problem to be solved.
         """
         timeline = Timeline.of(problem, options)
-        if problem.streams and (inexact := [name for name in CSI_SETTINGS if name in options.changed()]):
+        if problem.streams and (inexact := [name for name in INEXACT_CSI if name in options.changed()]):
             raise InputError(f"user_antennas above 1 do not go with {' or '.join(inexact)}")
         if refused := self.unhonoured(options, problem.demands()):
             raise InputError(f"the scheme {self.name} cannot honour {' or '.join(refused)}{self._advice_on(refused)}")

@@ -142,7 +142,7 @@ SCHEME = coordee.Scheme(
         round_cost=lambda network, options: coordee.RoundCost.in_mesh(network, options, LEAKS, TARGETS),
     ),
     coordee.Accepts(
-        frozenset({"bits", "loss", "delay_rounds", "tolerance", "topology", "max_rounds"}),
+        frozenset({"bits", "loss", "delay_rounds", "tolerance", "topology", "max_rounds", "subspace"}),
         {
             "penalty": coordee.OwnSetting(
                 1.0,

@@ -2,8 +2,10 @@
 
 Update equations and source: those of paper.py or fast.py, as `solver` chooses. All the work is the controller's.
 
-Messages. Each BS sends its channels to all users, and receives its own users' precoders. A static run does so once. In
-a time-varying run, a BS reports once in `period_s`, with activity flags if a user is inactive, and does not wait for
+Messages. Each BS sends its channels to all users, or to those that protocol/gather.py selects, and receives its own
+users' precoders. A static run does so once.
+
+In a time-varying run, a BS reports once in `period_s`, with activity flags if a user is inactive, and does not wait for
 the answers to earlier reports. A controller that cannot keep up answers only the newest.
 
 A sweep calls the same solver and `Planner`. The order of these programs' steps, the first precoders and
@@ -12,7 +14,9 @@ agree. After an edit to those, run `coordee sweep --messages`.
 """
 
 import itertools
+from collections import deque
 
+from coordee.model.units import Complexes
 from coordee.runtime.node import Controller, Program, Station
 from coordee.runtime.plan import CsiMode, InTime
 from coordee.runtime.scheme import About, Accepts, Programs, Scheme
@@ -32,7 +36,9 @@ def controller(node: Controller) -> Program[None]:
         busy = yield from reports.collect(channels)
         answers.receive(slot, channels, busy)
         if not (yield from reports.are_overtaken()):
-            yield from gather.send_precoders(node, answers.to_reports_of(slot, channels, busy))
+            # The BS must know in which basis the answer is, and the controller may have skipped some reports.
+            answered = {"slot": slot} if node.options.subspace else {}
+            yield from gather.send_precoders(node, answers.to_reports_of(slot, channels, busy), **answered)
             node.next_outer_step()
 
 
@@ -40,14 +46,18 @@ def station(node: Station) -> Program[None]:
     if node.timeline is None:
         return (yield from gather.station(node))
     period, answer = node.options.period_slots(), None
+    bases = deque[tuple[int, Complexes]]()  # under `subspace`, those that may yet be answered, with their slots
     node.start(node.cell.unmetered().mrt())
     for slot in itertools.count():
         if slot % period == 0:
-            yield from gather.report(node, with_channels=bool(gather.has_new_estimate(node.timeline, period, slot)))
+            basis = yield from gather.report(node, bool(gather.has_new_estimate(node.timeline, period, slot)))
+            bases.extend([] if basis is None else [(slot, basis)])
         was_busy = node.cell.busy
         yield node.next_slot()
         for message in (yield node.poll()):
-            answer = message["precoders"]
+            while len(bases) > 1 and bases[1][0] <= message["slot"]:
+                bases.popleft()
+            answer = gather.precoders_in(message, bases[0][1] if bases else None)
             node.update(gather.to_transmit(node.cell, answer))
         if answer is not None and (node.cell.busy != was_busy).any():
             node.use(gather.to_transmit(node.cell, answer))
@@ -69,9 +79,11 @@ def _tries(options: Options, is_time_varying: bool) -> list[Grid]:
 
 SCHEME = Scheme(
     "central",
-    Programs(station, controller, round_cost=gather.round_cost, outlook=CsiMode.ESTIMATED),
+    Programs(station, controller, round_cost=gather.round_cost, outlook=CsiMode.ESTIMATED, sends_coordinates=True),
     Accepts(
-        frozenset({*solver.SETTINGS, "solver", "bits", "loss", "controller_host", *paper.DEMANDS}),
+        frozenset(
+            {*solver.SETTINGS, "solver", "bits", "loss", "controller_host", "report_users", "subspace", *paper.DEMANDS}
+        ),
         refuses=solver.refuses,
         tries=_tries,
     ),

@@ -198,7 +198,7 @@ SCHEME = Scheme(
         round_cost=price_exchange.round_cost,
     ),
     Accepts(
-        LINK_EFFECTS | exchange.HONOURS | {"tolerance", "starts", "min_rate_bit_per_s", "user_antennas"},
+        LINK_EFFECTS | exchange.HONOURS | {"tolerance", "starts", "subspace", "min_rate_bit_per_s", "user_antennas"},
         refuses=refuses,
         prices_beams=True,
         tries=_tries,

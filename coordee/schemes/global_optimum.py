@@ -43,8 +43,8 @@ def _refuses(options: Options, demands: Sequence[str]) -> list[str]:
 
 SCHEME = Scheme(
     "global",
-    Programs(gather.station, controller, round_cost=gather.round_cost),
-    Accepts(frozenset({"gap", "max_work", "loss", "controller_host"}), refuses=_refuses),
+    Programs(gather.station, controller, round_cost=gather.round_cost, sends_coordinates=True),
+    Accepts(frozenset({"gap", "max_work", "loss", "controller_host", "subspace"}), refuses=_refuses),
     InTime.NEVER,
     about=About(
         "The controller gathers all CSI, and finds the globally optimal precoders with a proof",

@@ -201,13 +201,15 @@ def messages(network: Network, is_star: bool = True) -> exchange.Messages:
     return exchange.messages(is_star, ["s", "mu2"], report, go_on={}, restart=restart, stop=stop)
 
 
-ALGORITHM_2_HONOURS = LINK_EFFECTS | exchange.HONOURS | {"delta"}
+ALGORITHM_2_HONOURS = LINK_EFFECTS | exchange.HONOURS | {"delta", "subspace"}
 DEMANDS = {"min_rate_bit_per_s", "user_antennas"}
 PROGRAMS = Programs(
     station,
     controller,
     quantisers=Quantisers(scales, follow_snr=True),
-    round_cost=lambda network, options: exchange.round_cost(network, options, messages(network), round_flops(network)),
+    round_cost=lambda network, options: exchange.round_cost(
+        network, options, messages(network), round_flops(network, options)
+    ),
     outlook=CsiMode.TRUSTED,
     needs_bracket=True,
 )

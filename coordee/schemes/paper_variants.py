@@ -105,6 +105,7 @@ POWER_MRT = Scheme(
 POWER_RANDOM = Scheme(
     "power-random",
     replace(PROGRAMS, station=lambda node: with_fixed_directions(node, next(paper.random_starts(node)))),
-    POWER_MRT.accepts,
+    # Its random directions lie outside the span of the channels.
+    replace(POWER_MRT.accepts, settings=POWER_MRT.accepts.settings - {"subspace"}),
     about=About("Power control only, with random beamforming directions", SENDS),
 )

@@ -81,6 +81,7 @@ def station(node: Station) -> Program[None]:
 
     cell = node.cell.robust().without_idle_users()
     put(state.received.busy, state.own, node.cell.busy)
+    note_pilots(state, tuning, cell)
     w = first_precoders(state, network, cell, watched)
     node.start(node.cell.with_idle_rows(w))
     slot, last_slot = 0, -1  # a slow processor skips some
@@ -113,6 +114,7 @@ def station(node: Station) -> Program[None]:
         if regulator:
             cell = replace(cell, weights=cell.weights.copy())
             cell.weights[state.own] = regulator.weights_in_time(rates, busy) * node.cell.busy
+        note_pilots(state, tuning, cell)
         w = best_response(state, network, cell)
         node.update(node.cell.with_idle_rows(w))
 
@@ -166,11 +168,17 @@ def quantisers(network: Network, bits: int) -> dict[str, LogScale]:
     }
 
 
+def refuses(options: coordee.Options, demands: object) -> list[str]:
+    """Return the settings that clash. A BS chooses the users to report on once, so it needs all their pilots then."""
+    clashes = options.report_users is not None and options.pilot_hold_s is not None
+    return ["report_users together with pilot_hold_s"] if clashes else []
+
+
 SCHEME = coordee.Scheme(
     "track",
     coordee.Programs(station, controller, quantisers=coordee.Quantisers(quantisers)),
     coordee.Accepts(
-        coordee.LINK_EFFECTS | {"topology", "report_users", "neighbours", "min_rate_bit_per_s"},
+        coordee.LINK_EFFECTS | {"topology", "report_users", "neighbours", "min_rate_bit_per_s", "subspace"},
         {
             "threshold": OwnSetting(
                 0.3,
@@ -180,6 +188,7 @@ SCHEME = coordee.Scheme(
             ),
             "memory_s": OwnSetting(0.1, "The running means forget after about this long", least=0),
         },
+        refuses=refuses,
         controls_a_mesh=False,
         prices_beams=True,
         tries=lambda options, is_time_varying: [
@@ -217,12 +226,13 @@ class Tuning(NamedTuple):
     period_slots: int
     repeat_periods: float  # infinite without loss
     gathering_s: float  # how long the controller waits for the other BSs, which report at the same moments
+    pilots_show_activity: bool
 
     @classmethod
     def of(cls, options: coordee.Options, threshold: float, memory_s: float, **further: object) -> "Tuning":
         period_s, repeat_periods = options.period_s or PERIOD_S, float(REPEAT_PERIODS) if options.loss else math.inf
         timing = (memory_s / options.slot_s, period_s, options.period_slots(PERIOD_S), repeat_periods, period_s / 10)
-        return cls(options.topology == "star", threshold, *timing)
+        return cls(options.topology == "star", threshold, *timing, options.pilot_hold_s is not None)
 
 
 class Received(NamedTuple):
@@ -247,6 +257,7 @@ class StationState(NamedTuple):
     mean_root_caused: Reals  # [N]; a plain mean of interference would follow its rare peaks
     busy_slots: Reals  # [N]: a user's means are over the slots in which it was active, as far as this BS knew
     controllers_eta: Reals  # [1]: the controller's, or 0
+    presumed_active: Flags  # [N]: a user whose pilots resume is active, before any report says so
 
 
 class Update(NamedTuple):
@@ -276,7 +287,8 @@ def nothing_received(network: Network, users_reported_on: int) -> Received:
 
 def new_state(network: Network, tuning: Tuning, me: int) -> StationState:
     received = nothing_received(network, 0 if tuning.is_star else max(map(len, network.users_of)))
-    return StationState._make([me, network.users_of[me], received, *np.zeros((4, network.users)), np.zeros(1)])
+    means, presumed_active = np.zeros((4, network.users)), np.zeros(network.users, bool)
+    return StationState._make([me, network.users_of[me], received, *means, np.zeros(1), presumed_active])
 
 
 def nothing_sent(network: Network) -> LastSent:
@@ -303,12 +315,23 @@ def first_precoders(state: StationState, network: Network, cell: Cell, watched: 
     return w
 
 
+def note_pilots(state: StationState, tuning: Tuning, cell: Cell) -> None:
+    """Mark the users without pilots. Each keeps the mark when its pilots resume, until a report says it is active."""
+    for user in range(len(cell.channels) if tuning.pilots_show_activity else 0):
+        has_pilots = False
+        for entry in cell.channels[user]:
+            has_pilots |= entry != 0
+        state.presumed_active[user] = not has_pilots or (state.presumed_active[user] and not state.received.busy[user])
+
+
 def best_response(state: StationState, network: Network, cell: Cell) -> Complexes:
     """Return the best response.
 
     Protecting an inactive user, in case it has just become active, costs more than it saves.
     """
-    prices, outside_w = state.received.prices * state.received.busy, cell.noise_w + state.from_others_w[cell.own]
+    prices, outside_w = state.received.prices.copy(), cell.noise_w + state.from_others_w[cell.own]
+    for user in range(len(prices)):
+        prices[user] *= state.received.busy[user] or state.presumed_active[user]
     return coordee.respond(cell, outside_w, prices, state.mean_root_caused**2, eta_of(state, network))
 
 

@@ -47,7 +47,7 @@ SCHEME = Scheme(
     "uncoordinated",
     Programs(station, briefing=briefing),
     Accepts(
-        frozenset({"user_antennas"}),
+        frozenset({"user_antennas", "subspace"}),
         unfelt_in_time=frozenset(LINK_SETTINGS),
         prices_beams=True,
         tries=tuning_grids.without_coordination,

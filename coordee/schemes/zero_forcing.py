@@ -193,7 +193,7 @@ def _tries(options: Options, is_time_varying: bool) -> list[Grid]:
 SCHEME = Scheme(
     "zf",
     Programs(station, briefing=uncoordinated.briefing),
-    Accepts(frozenset({"nulls"}), unfelt_in_time=frozenset(LINK_SETTINGS), tries=_tries, remarks=_remarks),
+    Accepts(frozenset({"nulls", "subspace"}), unfelt_in_time=frozenset(LINK_SETTINGS), tries=_tries, remarks=_remarks),
     about=About(
         "Zero forcing: each BS nulls its own other users and the strongest users of other cells",
         sends="nothing",

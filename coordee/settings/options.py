@@ -42,6 +42,13 @@ GEOMETRY: dict[str, Setting] = {
         number(0, 10), "The path loss grows by 10 times this many dB for each decade of distance"
     ),
     "shadowing_db": Setting(number(0, 40), "The standard deviation of the log-normal shadowing"),
+    "rician_k_db": Setting(
+        optional(number(-100, 60)),
+        "The Rician K-factor: the power of a line-of-sight path over that of all others; by default there is none",
+    ),
+    "antenna_correlation": Setting(
+        number(0, 1), "ρ: the scattered paths at a BS's antennas i and j have a correlation of magnitude ρ^abs(i − j)"
+    ),
     "wrap_around": Setting(
         flag, "Repeat the layout periodically, so that no cell lies at an edge; for 7, 19, 37, … cells"
     ),
@@ -194,7 +201,7 @@ class Options:
     report_users: int | None = _option(
         None,
         optional(whole(0)),
-        "The number of other cells' users for which a BS reports its interference; by default all",
+        "The number of other cells' users for which a BS reports its interference or its CSI; by default all",
     )
     neighbours: int | None = _option(
         None,
@@ -268,6 +275,14 @@ class Options:
     controller_flops_per_s: float | None = _option(
         None, optional(number(1e-3)), "The speed of the controller's processor; by default that of the fastest BS"
     )
+    subspace: bool = _option(
+        False, flag, "A BS with more antennas than all users together works in the span of its channels"
+    )
+    flop_model: str = _option(
+        "paper",
+        one_of("paper", "cholesky"),
+        "How Algorithm 2's precoder update is counted: as in the `paper`, or as one `cholesky` solve",
+    )
 
     speed_kmh: float | list[float] | None = _option(
         None,
@@ -303,6 +318,11 @@ class Options:
         None,
         optional(_positive),
         "The interval between a BS's channel state information (CSI) estimates; by default one slot",
+    )
+    pilot_hold_s: float | None = _option(
+        None,
+        optional(number(0)),
+        "How long a user keeps sending pilots after it has become inactive; by default it always sends them",
     )
     predict: bool = _option(False, flag, "Predict the channels for the time at which the precoders will be applied")
     csi_delay_s: float = _option(0.0, number(0), "The time that a CSI estimate takes to reach its own BS")

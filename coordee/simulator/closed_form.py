@@ -28,6 +28,7 @@ class Pass(NamedTuple):
     down: Sequence[Size] = ()
     up: Sequence[Size] = ()
     flops: Sequence[float] = ()  # each BS's work before it answers
+    first_flops: Sequence[float] = ()  # each BS's work from the start of the pass, which needs no message
 
 
 def totals(batch: Batch, passes: Sequence[Pass]) -> Counts:
@@ -41,6 +42,8 @@ def totals(batch: Batch, passes: Sequence[Pass]) -> Counts:
 def _once(batch: Batch, messages: Pass) -> dict[str, float]:
     transport, ended_s = new_transport(batch.backhaul, batch.options), 0.0
 
+    free_s = np.divide(messages.first_flops or 0.0, batch.speeds[:-1]).tolist()
+
     def send(sender: int, receiver: int, size: Size, ready_s: float) -> None:
         transports.send(transport, sender, receiver, transports.MessageSize(size, size, must_arrive=True), ready_s)
 
@@ -48,13 +51,13 @@ def _once(batch: Batch, messages: Pass) -> dict[str, float]:
         if messages.down:
             send(CONTROLLER, bs, messages.down[bs], 0.0)
         else:
-            send(bs, CONTROLLER, messages.up[bs], 0.0)
+            send(bs, CONTROLLER, messages.up[bs], free_s[bs])
     while (number := next_arrival(transport, math.inf)) != NONE:
         arrived = transport.transmissions[number]
         ended_s = max(ended_s, arrived.arrives_s)
         if arrived.sender == CONTROLLER and messages.up:
             bs = arrived.receiver
             work_s = messages.flops[bs] / batch.speeds[bs] if messages.flops else 0.0
-            send(bs, CONTROLLER, messages.up[bs], arrived.arrives_s + work_s)
+            send(bs, CONTROLLER, messages.up[bs], max(arrived.arrives_s, free_s[bs]) + work_s)
     counts = {f"signalling_{name}": sum(getattr(each, name) for each in transport.senders.values()) for name in COUNTED}
-    return counts | {"coordination_time_s": ended_s, ALL_FLOPS: sum(messages.flops)}
+    return counts | {"coordination_time_s": ended_s, ALL_FLOPS: sum(messages.flops) + sum(messages.first_flops)}

@@ -13,7 +13,7 @@ from coordee.compiling.marks import can_compile
 from coordee.environment import fading, traffic
 from coordee.environment.csi import CsiEstimator
 from coordee.environment.metrics import Tally
-from coordee.environment.network import Network
+from coordee.environment.network import Network, network_for
 from coordee.environment.problem import Problem
 from coordee.environment.processors import speeds_of
 from coordee.environment.timeline import Timeline
@@ -24,7 +24,7 @@ from coordee.simulator.cells import Known
 
 # Past this the factorisations are too ill-conditioned to follow the message-passing run round for round.
 HIGHEST_SNR = 1e9
-_ALWAYS_TAKEN = frozenset({"seed", "draw", "timeout_s", *TIMING}) - {"jitter_s"}
+_ALWAYS_TAKEN = frozenset({"seed", "draw", "timeout_s", "flop_model", *TIMING}) - {"jitter_s"}
 
 Counts = dict[str, ArrayLike]  # by the columns of draws.csv: a value for all draws, or one for each. The rest are 0
 ALL_FLOPS = "all_flops"  # a further key of those, for the work of all nodes
@@ -39,6 +39,7 @@ class Batch:
     channels: Complexes  # [D, K, N, M]
     draws: Sequence[int]
     pulse: Callable[[], None] = lambda: None  # to call during long work, as the rank's heartbeat
+    unreduced: Problem | None = None  # under `subspace`, the true problem, of whose channels these are the coordinates
 
     @classmethod
     def of_one(cls, problem: Problem, options: Options) -> "Batch":
@@ -46,7 +47,23 @@ class Batch:
 
     @cached_property
     def network(self) -> Network:
-        return Network.of(self.problem, self.options.neighbours)
+        return network_for(self.unreduced or self.problem, self.options)
+
+    @cached_property
+    def subspace_flops(self) -> Reals:
+        """Each BS's work [K] under `subspace`: finding its basis, and expanding its precoders."""
+        work = np.zeros(self.problem.cells)
+        antennas = (self.unreduced or self.problem).antennas
+        for bs in np.flatnonzero(self.network.antennas < antennas).tolist():
+            users, streams, _ = self.network.sizes_at(bs)
+            work[bs] = flops.basis(users, antennas[bs]) + flops.expanding(users, streams, antennas[bs])
+        return work
+
+    def known_at_stations(self) -> Known:
+        """Return the exact CSI, with each BS charged for its work under `subspace`."""
+        known = Known.exactly(self.channels)
+        known.work[:, :-1] = self.subspace_flops
+        return known
 
     @cached_property
     def backhaul(self) -> Backhaul:
@@ -97,7 +114,7 @@ class Drop:
     def known_blocks(self, is_robust: bool, predicts: bool = True) -> Iterator[tuple[slice, Complexes, Known]]:
         """Yield runs of slots with their true channels and the BSs' CSI. Unless robust, an estimate counts as exact."""
         problem, options = self.problem, replace(self.options, predict=self.options.predict and predicts)
-        estimators = [CsiEstimator(problem, options, self.timeline, bs) for bs in range(problem.cells)]
+        estimators = [CsiEstimator(problem, options, self.timeline, bs, self.busy) for bs in range(problem.cells)]
         loads = np.stack([traffic.load_so_far(self.busy[:, own]) for own in self.network.users_of], axis=1)
         for slots, truth in self.blocks():
             known = Known.exactly(truth.copy(), self.busy[slots])._replace(load=loads[slots])

@@ -55,6 +55,7 @@ class Search:
         """Set up a search. `rungs` are rising numbers of draws, and `scores(candidate, n)` scores the first n."""
         self._grids, self._rungs, self._scores, self._is_allowed = grids, rungs, scores, is_allowed
         self.dropped: dict[Candidate, str] = {}  # each with the reason
+        self.best: Candidate = ()  # the most efficient, once `choice` has returned
 
     def choice(self, keeping: float | None) -> Candidate | None:
         """Return the candidate with the fewest bits that reaches the share `keeping` of the best efficiency.
@@ -72,6 +73,18 @@ class Search:
                     self.dropped[error.candidate] = str(error)
         return None
 
+    def refined(self, chosen: Candidate, best: Candidate, keeping: float | None) -> Candidate:
+        """Return the choice of an earlier search, varied within this search's grids. `best` is that search's best."""
+        while self._is_open(chosen) and self._is_open(best):
+            try:
+                ascended = self._walk(chosen, self._ascend, begins_wide=True)
+                if self._beats(ascended, best):
+                    return self._cheapest(ascended, ascended, keeping or TIE, begins_wide=True)
+                return self._cheapest(chosen, best, keeping or TIE, begins_wide=True)
+            except CandidateError as error:
+                self.dropped[error.candidate] = str(error)
+        return chosen
+
     def _is_open(self, candidate: Candidate) -> bool:
         return candidate not in self.dropped and self._is_allowed(candidate)
 
@@ -85,7 +98,7 @@ class Search:
                 yield changed(first, dict(zip(grid, values, strict=True)))
 
     def _choice_from(self, start: Candidate, keeping: float | None) -> Candidate:
-        best = self._walk(start, self._ascend, begins_wide=True)
+        best = self.best = self._walk(start, self._ascend, begins_wide=True)
         if self._merit(best, self._rungs[-1]).mean() <= 0:
             return best
         chosen = self._cheapest(best, best, max(TIE, keeping or 0), begins_wide=False)

@@ -1,12 +1,14 @@
 """Tuning each scheme at each point of a sweep, on draws that the sweep does not score."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
 from coordee.common.errors import InputError, RunError, SilentPeerError
+from coordee.environment.problem import Problem
+from coordee.environment.processors import dimensions_of
 from coordee.environment.timeline import is_time_varying
 from coordee.model.units import Reals
 from coordee.ranks.tasks import Pulse
@@ -20,10 +22,12 @@ from coordee.study.entries import entry_name
 from coordee.study.evaluation import Evaluator, case_key
 from coordee.study.layout import Choice, Layout
 from coordee.study.rows import Row
-from coordee.study.search import Candidate, CandidateError, Scores, Search, numbers_among
+from coordee.study.search import Candidate, CandidateError, Scores, Search, changed, numbers_among
 
 # The draws at each rung of successive halving, by whether the run is time-varying and whether it is compiled.
 _RUNGS = {(False, True): (16, 128, 512), (False, False): (8, 24, 48), (True, True): (2, 5, 12), (True, False): (2, 8)}
+_REPORTED_USERS = (2, 4, 6, 9, 12, 18, 24, 48)
+_FEW_OTHER_USERS = 8  # with no more than these, the headers outweigh what `report_users` could save
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,8 @@ class Tuner:
         options = Options.among(case.settings)
         moves = is_time_varying(problem, options)
         grids = [*_free(scheme.accepts.grids(options, moves), names_in(case.settings))]
-        if not grids:
+        reductions = [*_free(_reductions(scheme, problem, options, grids), names_in(case.settings))]
+        if not grids and not reductions:
             return numbers, _choice(case, (), [], [], {})
 
         @cache
@@ -62,10 +67,19 @@ class Tuner:
 
         evaluator = Evaluator(self.design, replace(self.layout, columns=()), passes_messages=self.passes_messages)
         trials = _Trials(evaluator, case, draws, pulse)
-        rungs = sorted({min(count, len(draws)) for count in _RUNGS[moves, trials.is_compiled()]})
-        search = Search(grids, rungs, trials.scores, is_allowed)
-        chosen = search.choice(self.design.tuning.keeping)
-        dropped = {":".join([case.entry.label, *_as_text(each)]): reason for each, reason in search.dropped.items()}
+
+        def search_in(some: list[Grid], is_compiled: bool) -> Search:
+            rungs = sorted({min(count, len(draws)) for count in _RUNGS[moves, is_compiled]})
+            return Search(some, rungs, trials.scores, is_allowed)
+
+        # A reduction that needs message passing would slow the whole search down, so it is tried last, on fewer draws.
+        slow = [grid for grid in reductions if trials.is_compiled() and not trials.is_compiled(_one_of(grid))]
+        search = search_in(grids + [grid for grid in reductions if grid not in slow], trials.is_compiled())
+        chosen, last_search = search.choice(self.design.tuning.keeping), search_in(slow, is_compiled=False)
+        if chosen is not None and slow:
+            chosen = last_search.refined(chosen, search.best, self.design.tuning.keeping)
+        failures, grids = search.dropped | last_search.dropped, grids + reductions
+        dropped = {":".join([case.entry.label, *_as_text(each)]): reason for each, reason in failures.items()}
         if chosen is None:
             name, reason = next(iter(dropped.items()))
             point = "".join(f" at {setting}={value}" for setting, value in case.point.items())
@@ -106,8 +120,8 @@ class _Trials:
         self._channels = cache(lambda some: evaluator.design.source.batch(case.settings, some))
         self.rows: dict[Candidate, list[tuple[float, float, float]]] = {}
 
-    def is_compiled(self) -> bool:
-        return self._evaluator.obstacle(self._case, self._problem) is None
+    def is_compiled(self, candidate: Candidate = ()) -> bool:
+        return self._evaluator.obstacle(with_choice(self._case, _as_text(candidate)), self._problem) is None
 
     def scores(self, candidate: Candidate, count: int) -> Scores:
         rows = self.rows.setdefault(candidate, [])
@@ -147,7 +161,26 @@ def _merit(efficiency: Reals, load: Reals) -> Reals:
     return -load if load.mean() > 1 else efficiency
 
 
-def _free(grids: Sequence[Grid], fixed: set[str]) -> Iterator[Grid]:
+def _reductions(scheme: Scheme, problem: Problem, options: Options, grids: Sequence[Grid]) -> Iterator[Grid]:
+    """Yield the grids of `subspace` and `report_users`, for a built-in scheme that could gain from them."""
+    accepted = scheme.accepts.settings if scheme.source is None and not scheme.programs.oracle else frozenset[str]()
+    is_reducible = (dimensions_of(problem, replace(options, subspace=True)) < problem.antennas).any()
+    if "subspace" in accepted and is_reducible and (scheme.programs.sends_coordinates or options.computing_takes_time):
+        # A controller cannot predict coordinates, so it must be free to give up the one for the other.
+        predicting = {name: values for grid in grids for name, values in grid.items() if name == "predict"}
+        yield {"subspace": (None, True)} | (predicting if scheme.programs.sends_coordinates else {})
+    others = problem.users - int(np.bincount(problem.serving).max())
+    if "report_users" in accepted and others > _FEW_OTHER_USERS:
+        yield {"report_users": (None, *(count for count in _REPORTED_USERS if count < others))}
+
+
+def _one_of(grid: Grid) -> Candidate:
+    """Return a candidate that applies a reduction: the last value of its grid's first setting."""
+    name, values = next(iter(grid.items()))
+    return changed((), {name: values[-1]})
+
+
+def _free(grids: Iterable[Grid], fixed: set[str]) -> Iterator[Grid]:
     """Yield the grids without the settings that the user has fixed."""
     for grid in grids:
         if free := {name: values for name, values in grid.items() if name not in fixed}:

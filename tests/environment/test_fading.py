@@ -21,7 +21,7 @@ def series(problem, **settings):
 def known_to_bs_0(problem, options):
     """Return the channels, their correlation if it has one, and the error's power, for every slot."""
     timeline = Timeline.of(problem, options)
-    estimator, blocks = CsiEstimator(problem, options, timeline, 0), []
+    estimator, blocks = CsiEstimator(problem, options, timeline, 0, np.ones((1, problem.users), bool)), []
     for _, truth in fading.true_blocks(problem, options, timeline):
         estimator.advance(truth[:, 0])
         blocks.append([part for part in estimator.estimates(estimator.block) if part is not None])

@@ -46,7 +46,7 @@ def test_defaults_are_the_papers_and_the_callers_array_is_left_alone():
 
 def test_flops_are_those_of_section_iv_a():
     # K = 3, N = 6, M = 4, N_j = 2, so L = 24.
-    assert flops_per_round(case("macro-46dbm")) == (1296, 1554, 3 * (8256 + 496 + 32) + 264)
+    assert flops_per_round(case("macro-46dbm"), coordee.Options()) == (1296, 1554, 3 * (8256 + 496 + 32) + 264)
     summary = coordee.solve(case("macro-30dbm")).summary()
     assert summary["flops"]["total"] == 39 * (1296 + 1554 + 26616)
     assert "flops" not in coordee.solve(case("macro-30dbm"), "fast").summary()

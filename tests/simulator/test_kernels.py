@@ -72,7 +72,7 @@ CHOICES = dict.fromkeys(("paper", "dinkelbach", "power-mrt"), WIRE | {"epsilon":
     "wmmse": WIRE,
     "zf": {"nulls": [None, 0, 1]},
     "fast": WIRE | {"max_rounds": [None, 2]},
-    "central": {"bits": [None, 3, 6], "solver": ["fast", "paper"]},
+    "central": {"bits": [None, 3, 6], "solver": ["fast", "paper"], "report_users": [None, 0, 2]},
     "track": WIRE
     | {"period_s": [None, 0.003], "own": [None, {"threshold": 0.05, "memory_s": 0.01}]}
     | {"neighbours": [None, 1]},
@@ -114,6 +114,24 @@ def test_also_on_shared_links(scheme, settings):
     assert_same_as_messages(scheme, drawn(2, cells=4, power_max_dbm=26), wiring="chain", rate_bit_per_s=1e5, **settings)
 
 
+@pytest.mark.parametrize(
+    ("scheme", "settings"),
+    [
+        ("paper", {"epsilon": 0.01, "flop_model": "cholesky"}),
+        ("dinkelbach", {"wiring": "chain", "init": "random", "delta": 0.02}),
+        ("fast", {"bits": 6, "wiring": "hub"}),
+        ("central", {"solver": "fast", "bits": 6, "report_users": 1, "wiring": "chain"}),
+        ("central", {"epsilon": 0.01, "flop_model": "cholesky"}),
+        ("uncoordinated", {}),
+        ("zf", {}),
+    ],
+)
+def test_also_in_the_span_of_the_channels(scheme, settings):
+    problems = drawn(2, antennas=[16, 3, 9], power_max_dbm=30)
+    timing = {"flops_per_s": [1e7, 1e9, 1e8], "latency_s": 1e-4, "rate_bit_per_s": 1e7}
+    assert_same_as_messages(scheme, problems, subspace=True, **timing, **settings)
+
+
 @pytest.mark.slow
 def test_also_where_rounded_values_make_two_answers_look_alike():
     assert_same_as_messages("dinkelbach", drawn(12, power_max_dbm=26), bits=4)
@@ -144,6 +162,7 @@ def test_also_in_time_varying_runs(scheme):
     choices = LINKS | {"backhaul": [None, "fibre"], "speed_kmh": [3, 60], "duration_s": [0.02, 0.14]}
     choices |= {"load": [None, 0.4], "burst_s": [0.006], "predict": [False, True]}
     choices |= {"csi_period_s": [None, 0.003], "csi_delay_s": [0.0, 0.002], "csi_error_db": [None, -15]}
+    choices |= {"pilot_hold_s": [None, 0, 0.004]}
     choices |= CHOICES.get(scheme, {}) | (
         {"period_s": [None, 0.007], "links": WIRE["links"]} if scheme == "central" else {}
     )

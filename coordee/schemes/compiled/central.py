@@ -5,6 +5,8 @@ It writes again the order of the steps in schemes/central.py and protocol/gather
 """
 
 import bisect
+import itertools
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +24,7 @@ from coordee.environment.problem import Problem
 from coordee.environment.processors import speeds_of
 from coordee.environment.timeline import CSI_SETTINGS, WORLD
 from coordee.model.cell import unit
-from coordee.model.units import Complexes, Integers, Reals, squared
+from coordee.model.units import Complexes, Flags, Integers, Reals, squared
 from coordee.schemes.compiled.simd.packing import fits_simd
 from coordee.schemes.protocol import gather
 from coordee.schemes.protocol.planner import Pace, Planner
@@ -31,12 +33,13 @@ from coordee.settings.options import Options
 from coordee.simulator import closed_form
 from coordee.simulator.cells import Known
 from coordee.simulator.kernels import ALL_FLOPS, Batch, Counts, Drop, Kernel, Kernels, Solved
+from coordee.simulator.subspace import in_subspace
 from coordee.simulator.tables import Tables
 
 
 def _static(batch: Batch) -> Solved:
     problem, options = batch.problem, batch.options
-    known = Known.exactly(_as_received(batch.channels, problem.antennas[:, None], options))
+    known = Known.exactly(_as_reported(problem, batch.channels, options))
     precoders = solved_by_kernel(batch, known)
     failed = np.isnan(precoders).any(axis=(1, 2))
     precoders = _within_limits(
@@ -44,8 +47,9 @@ def _static(batch: Batch) -> Solved:
     )
     precoders[failed] = np.nan
     up, down = (gather.sizes(batch.network, options, fields) for fields in (gather.CHANNELS, gather.ANSWER))
-    sent = closed_form.totals(batch, [closed_form.Pass(1, up=up), closed_form.Pass(1, down)])
-    sent[ALL_FLOPS] = flops = known.work.sum(axis=1)
+    reports = closed_form.Pass(1, up=up, first_flops=batch.subspace_flops.tolist())
+    sent, flops = closed_form.totals(batch, [reports, closed_form.Pass(1, down)]), known.work.sum(axis=1)
+    sent[ALL_FLOPS] = flops + batch.subspace_flops.sum()
     sent["coordination_time_s"] = sent["coordination_time_s"] + flops / batch.speeds[CONTROLLER]
     return Solved(precoders, {"outer_steps": 1, "rounds": 1, **sent})
 
@@ -116,7 +120,7 @@ class _Controller:
         if first == reports or self._drop.timeline.is_over(self._complete_s[first]):
             return []
         sent = np.arange(first, reports) * self._period
-        received = _as_received(estimated[sent - slots.start], problem.antennas[:, None], options)
+        received = _as_reported(problem, estimated[sent - slots.start], options)
         self._planner.receive(sent, received, self._drop.busy[sent])
         while turns := self._planned(reports):
             rows = np.array([turn.report for turn in turns]) - first
@@ -153,6 +157,31 @@ class _Controller:
         return len(turns)
 
 
+def _reported_users(problem: Problem, channels: Complexes, options: Options) -> Flags:
+    """Mark the users [D, K, N] whose channels each BS reports."""
+    is_own = problem.serving == np.arange(problem.cells)[:, None]
+    return gather.reported_users(squared(channels).sum(axis=-1), is_own, options)
+
+
+def _as_reported(problem: Problem, channels: Complexes, options: Options) -> Complexes:
+    """Return the channels [D, K, N, M] as the controller receives them."""
+    if gather.may_leave_out_users(options):
+        channels = channels * _reported_users(problem, channels, options)[..., None]
+    return _as_received(channels, problem.antennas[:, None], options)
+
+
+def _csi_sizes(drop: Drop, sent: Integers) -> Integers:
+    """Return the size [K, 2] of each BS's CSI; or [S, K, 2] for these slots, if it depends on who sends pilots."""
+    network, options = drop.network, drop.options
+    if options.pilot_hold_s is None:
+        return np.array(gather.sizes(network, options, gather.CHANNELS))
+    blocks = drop.known_blocks(is_robust=False, predicts=False)
+    rows = np.concatenate([_reported_users(drop.problem, known.channels, options).sum(axis=-1) for *_, known in blocks])
+    size = cache(partial(gather.csi_size, network, options))
+    others = rows[sent] - np.bincount(network.serving, minlength=network.cells)
+    return np.array([[*itertools.starmap(size, enumerate(each))] for each in others.tolist()])
+
+
 def _as_received(rows: Complexes, lengths: Integers, options: Options) -> Complexes:
     if not options.quantised:
         return rows
@@ -174,9 +203,8 @@ class _Messages:
     def __init__(self, drop: Drop) -> None:
         network, options, timeline, period = drop.network, drop.options, drop.timeline, drop.options.period_slots()
         sent = np.arange(0, timeline.slots, period)
-        channels, flags, self._down = (
-            np.array(gather.sizes(network, options, each)) for each in (gather.CHANNELS, gather.FLAGS, gather.ANSWER)
-        )
+        channels = _csi_sizes(drop, sent)
+        flags, self._down = (np.array(gather.sizes(network, options, each)) for each in (gather.FLAGS, gather.ANSWER))
         has_flags = np.stack([~drop.busy[sent][:, own].all(axis=1) for own in network.users_of], axis=1)
         up = gather.has_new_estimate(timeline, period, sent)[:, None, None] * channels + has_flags[..., None] * flags
         self.tables = Tables(Batch.of_one(drop.problem, options), has_flags.size, has_flags.size, timeline)
@@ -219,6 +247,10 @@ def _fits(problem: Problem, options: Options) -> bool:
     return options.solver == "fast" or fits_simd(problem)
 
 
-_TAKEN = frozenset({"delta", "epsilon", "init", "warm_start", "bits", "solver", "tolerance"})
+_TAKEN = frozenset({"delta", "epsilon", "init", "warm_start", "bits", "solver", "tolerance", "report_users"})
 _TAKEN_IN_TIME = _TAKEN.union(WORLD, CSI_SETTINGS, ["period_s", "jitter_s", "down_s"])
-KERNELS = {"central": Kernels(Kernel(_static, _TAKEN, _fits), Kernel(_time_varying, _TAKEN_IN_TIME, _fits))}
+KERNELS = {
+    "central": Kernels(
+        Kernel(in_subspace(_static), _TAKEN | {"subspace"}, _fits), Kernel(_time_varying, _TAKEN_IN_TIME, _fits)
+    )
+}

@@ -24,6 +24,7 @@ from coordee.settings.options import Options
 from coordee.simulator.cells import Known, cells_of, store_all
 from coordee.simulator.kernels import Batch, Counts, Kernel, Kernels, Solved, no_precoders
 from coordee.simulator.ports import PORT_SETTINGS, Ports
+from coordee.simulator.subspace import in_subspace
 from coordee.simulator.tables import Tables
 
 _ROUNDS_DRAWN_AHEAD = 200  # under loss or jitter, a longer run falls back on message passing
@@ -44,7 +45,7 @@ def _static(batch: Batch) -> Solved:
     transport = Tables(batch, 2 * (batch.problem.cells + 1) * _ROUNDS_DRAWN_AHEAD).transport
     ports = Ports.of(batch, QUANTISERS, messages(batch.network, batch.options.topology == "star"), transport)
     precoders, counts = no_precoders(batch.channels), _no_counts(len(batch.draws))
-    given = (batch.network.compiled, Known.exactly(batch.channels), Limits.of(batch.options), ports, precoders, counts)
+    given = (batch.network.compiled, batch.known_at_stations(), Limits.of(batch.options), ports, precoders, counts)
     if (all_min_rates := batch.problem.floors_nat_per_s_hz) is None:
         _solve(*given)
     else:
@@ -161,4 +162,5 @@ def _solve_with_qos(
         price_exchange.order(ports, STOP)
 
 
-KERNELS = {"fast": Kernels(static=Kernel(_static, PORT_SETTINGS | {"tolerance", "max_rounds", "min_rate_bit_per_s"}))}
+_TAKEN = PORT_SETTINGS | {"tolerance", "max_rounds", "min_rate_bit_per_s", "subspace"}
+KERNELS = {"fast": Kernels(static=Kernel(in_subspace(_static), _TAKEN))}

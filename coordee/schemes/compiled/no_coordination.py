@@ -15,6 +15,7 @@ from coordee.simulator import pipeline as pipelines
 from coordee.simulator.cells import Known, own_view, store
 from coordee.simulator.kernels import ALL_FLOPS, Batch, Counts, Drop, Kernel, Kernels, Solved, no_precoders
 from coordee.simulator.pipeline import Pipeline
+from coordee.simulator.subspace import in_subspace
 
 Rule = Callable[..., Complexes]  # a BS's precoders, from its cell, the network, its number and any further arguments
 Own = tuple[float | Reals, ...]  # those: the scheme's own settings, and what the BSs remember
@@ -59,14 +60,14 @@ def compiled_kernel(
             pipelines.transmit(pipeline, slot, to_transmit[row])
 
     def static(batch: Batch) -> Solved:
-        precoders, known = no_precoders(batch.channels), Known.exactly(batch.channels)
+        precoders, known = no_precoders(batch.channels), batch.known_at_stations()
         solve_each(batch.network.compiled, own_under(batch.options), known, precoders)
         time_s = (known.work / batch.speeds).max(axis=1)
         return Solved(precoders, {"coordination_time_s": time_s, ALL_FLOPS: known.work.sum(axis=1)})
 
     def time_varying(drop: Drop) -> Counts | None:
         pipeline, measured_s = Pipeline.of(drop), drop.timeline.measured_s(np.arange(drop.timeline.slots))
-        remembered = [np.zeros((drop.problem.cells, 2))] if remembering_rule else []
+        remembered = leakage.memory_for(drop.options, drop.problem.cells) if remembering_rule else ()
         own = (*own_under(drop.options), *remembered)
         for slots, channels, known in drop.known_blocks(is_robust):
             precoders = no_precoders(channels)
@@ -78,7 +79,9 @@ def compiled_kernel(
         return {"answers": answers, "converged": answers > 0, "information_age_s": pipeline.mean_age_s(drop)}
 
     taken = frozenset({"own", "nulls"})
-    return Kernels(Kernel(static, taken), Kernel(time_varying, taken.union(WORLD, CSI_SETTINGS)))
+    return Kernels(
+        Kernel(in_subspace(static), taken | {"subspace"}), Kernel(time_varying, taken.union(WORLD, CSI_SETTINGS))
+    )
 
 
 KERNELS = {

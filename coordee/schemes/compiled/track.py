@@ -134,6 +134,7 @@ def _advance(
                     else:
                         track.receive_from_neighbour(own_state, peer, users_of[peer], _report_in(values))
             track.put(own_state.received.busy, own, busy)
+            track.note_pilots(own_state, tuning, cell)
             if slot:
                 w = track.best_response(own_state, network, cell)
             else:
@@ -182,7 +183,9 @@ def _state_of(states: StationState, bs: int, own: Integers) -> StationState:
         each.prices[bs], each.busy[bs], each.caused_w[bs], each.rate[bs], each.power_w[bs], each.has_reported[bs]
     )
     means = states.mean_price[bs], states.mean_root_caused[bs], states.busy_slots[bs]
-    return StationState(bs, own, received, states.from_others_w[bs], *means, states.controllers_eta[bs])
+    return StationState(
+        bs, own, received, states.from_others_w[bs], *means, states.controllers_eta[bs], states.presumed_active[bs]
+    )
 
 
 @compilable

@@ -1,4 +1,9 @@
-"""The protocol of the central schemes: every channel goes up, and the precoders come down."""
+"""The protocol of the central schemes: the channels go up, and the precoders come down.
+
+A report has a row for each of the BS's own users, and for each other user that `reported_users` selects. If it leaves
+any out, it lists the other users that it holds, and the controller takes the missing channels to be zero. Under
+`subspace`, the rows of reports and answers are coordinates in a basis that only the BS knows.
+"""
 
 from collections import deque
 from collections.abc import Callable
@@ -9,11 +14,13 @@ from numpy.typing import ArrayLike
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.fields import Field, Fields, Lengths, Size, size_of
 from coordee.backhaul.payload import Rows
-from coordee.environment.problem import FIELDS, Problem
+from coordee.environment.network import problem_of
+from coordee.environment.problem import Problem
 from coordee.environment.timeline import Timeline
 from coordee.environment.traffic import muted
+from coordee.model import flops, subspace
 from coordee.model.cell import Cell
-from coordee.model.units import Complexes, Flags
+from coordee.model.units import Complexes, Flags, Integers, Reals, link_gains
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.codec import Message
 from coordee.runtime.node import Controller, Network, Program, Station
@@ -45,7 +52,8 @@ class Reports:
         for j, early in enumerate(self._early):
             report = early.popleft() if early else (yield self._node.receive(j))
             if "channels" in report:
-                channels[j, ..., : network.antennas[j]] = report["channels"]
+                channels[j] = 0
+                channels[j, _users_in(report, network), ..., : network.antennas[j]] = report["channels"]
             busy[network.users_of[j]] = report.get("busy", True)
         return busy
 
@@ -58,20 +66,61 @@ class Reports:
         return all(self._early)
 
 
-def problem_of(network: Network, channels: Complexes) -> Problem:
-    return Problem(channels, **{name: getattr(network, name) for name in FIELDS if hasattr(network, name)})
-
-
-def send_precoders(node: Controller, precoders: Complexes) -> Program[None]:
+def send_precoders(node: Controller, precoders: Complexes, **further: int) -> Program[None]:
     network = node.network
     for j in node.stations:
-        yield node.send(j, precoders=precoders[network.users_of[j], ..., : network.antennas[j]].view(Rows))
+        yield node.send(j, precoders=precoders[network.users_of[j], ..., : network.antennas[j]].view(Rows), **further)
 
 
-def report(node: Station, with_channels: bool = True) -> Program[None]:
-    """Send the controller this BS's CSI and activity flags. A report without flags means that every user is active."""
-    channels = {"channels": node.cell.channels.view(Rows)} if with_channels else {}
-    yield node.send(CONTROLLER, **channels, **({} if node.cell.busy.all() else {"busy": node.cell.busy}))
+def may_leave_out_users(options: Options) -> bool:
+    return options.report_users is not None or options.pilot_hold_s is not None
+
+
+def reported_users(gains: Reals, is_own: Flags, options: Options) -> Flags:
+    """Mark a BS's own users and its `report_users` strongest others [..., N], but none that has sent no pilots."""
+    order = np.argsort(np.where(is_own, np.inf, -gains), axis=-1, kind="stable")
+    is_strong = np.argsort(order, axis=-1) < (gains.shape[-1] if options.report_users is None else options.report_users)
+    return is_own | (is_strong & ((gains > 0) | (options.pilot_hold_s is None)))
+
+
+def _user_number_type(network: Network) -> np.dtype[np.unsignedinteger]:
+    """Return the narrowest type that holds a user's number. A report's list of users travels as its bytes."""
+    return np.min_scalar_type(network.users - 1).newbyteorder("<")
+
+
+def _users_in(report: Message, network: Network) -> Integers | slice:
+    if "users" not in report:
+        return slice(None)
+    return np.union1d(network.users_of[report.sender], report["users"].view(_user_number_type(network)))
+
+
+def report(node: Station, with_channels: bool = True) -> Program[Complexes | None]:
+    """Send the controller this BS's CSI and activity flags. A report without flags means that every user is active.
+
+    Return the basis, if the CSI was sent as coordinates.
+    """
+    csi, basis = _csi_of(node) if with_channels else ({}, None)
+    yield node.send(CONTROLLER, **csi, **({} if node.cell.busy.all() else {"busy": node.cell.busy}))
+    return basis
+
+
+def _csi_of(node: Station) -> tuple[dict[str, ArrayLike], Complexes | None]:
+    network, channels, basis = node.network, node.cell.channels, None
+    (rows, streams, dimensions), antennas = network.sizes_at(node.address), channels.shape[-1]
+    if dimensions < antennas:
+        channels, basis = subspace.reduced(channels)
+        node.compute(flops.basis(rows, antennas) + flops.expanding(rows, streams, antennas))
+    if may_leave_out_users(node.options):
+        is_own = network.serving == node.address
+        if not (is_reported := reported_users(link_gains(channels, 1), is_own, node.options)).all():
+            users = np.flatnonzero(is_reported & ~is_own).astype(_user_number_type(network))
+            return {"channels": channels[is_reported].view(Rows), "users": users.view(np.uint8)}, basis
+    return {"channels": channels.view(Rows)}, basis
+
+
+def precoders_in(answer: Message, basis: Complexes | None) -> Complexes:
+    """Return an answer's precoders. `basis` is that of the report that it answers."""
+    return np.asarray(answer["precoders"] if basis is None else answer["precoders"] @ basis)
 
 
 def to_transmit(cell: Cell, precoders: Complexes) -> Complexes:
@@ -81,8 +130,8 @@ def to_transmit(cell: Cell, precoders: Complexes) -> Complexes:
 
 def station(node: Station) -> Program[None]:
     node.start(node.cell.unmetered().mrt())
-    yield from report(node)
-    node.update(to_transmit(node.cell, (yield node.receive(CONTROLLER, "precoders"))["precoders"]))
+    basis = yield from report(node)
+    node.update(to_transmit(node.cell, precoders_in((yield node.receive(CONTROLLER, "precoders")), basis)))
 
 
 def has_new_estimate(timeline: Timeline, period: int, slots: ArrayLike) -> Flags:
@@ -93,12 +142,23 @@ def has_new_estimate(timeline: Timeline, period: int, slots: ArrayLike) -> Flags
 
 
 def sizes(network: Network, options: Options, fields: Fields) -> list[Size]:
-    """Return the size of a message to or from each BS. Channels have rows for every user, and precoders for its own."""
-    found = []
-    for own, antennas in zip(map(len, network.users_of), network.antennas.tolist(), strict=True):
-        rows = own * (network.streams or 1) if fields is ANSWER else network.users * network.user_antennas
-        found.append(size_of(fields, Lengths(own, rows=rows, row_entries=antennas), options.bits))
-    return found
+    """Return the size of a message to or from each BS, while every user sends pilots."""
+    if fields is CHANNELS:
+        others = network.users if options.report_users is None else options.report_users
+        return [csi_size(network, options, bs, others) for bs in range(network.cells)]
+    return [
+        size_of(fields, Lengths(own, rows=own * (network.streams or 1), row_entries=antennas), options.bits)
+        for own, antennas in zip(map(len, network.users_of), network.antennas.tolist(), strict=True)
+    ]
+
+
+def csi_size(network: Network, options: Options, bs: int, others: int) -> Size:
+    """Return the size of the CSI in a BS's report on its own users, and on at most this many others."""
+    users = min(len(network.users_of[bs]) + others, network.users)
+    lengths = Lengths(rows=users * network.user_antennas, row_entries=int(network.antennas[bs]))
+    list_bytes = others * _user_number_type(network).itemsize if users < network.users else 0
+    reals, bits = size_of(CHANNELS, lengths, options.bits)
+    return Size(reals + list_bytes, bits + 8 * list_bytes)
 
 
 def round_cost(network: Network, options: Options) -> RoundCost:

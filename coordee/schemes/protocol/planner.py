@@ -45,8 +45,11 @@ class Planner:
     def __init__(self, network: Network, options: Options, timeline: Timeline) -> None:
         self._network, self._options, self._timeline = network, options, timeline
         noise = noise_of(options) + (_ROUNDING_NOISE / 4.0 ** (options.bits or 64) if options.quantised else 0.0)
-        self._forecasters = [Forecaster(options, network.users, timeline.is_clarke, noise) for _ in network.antennas]
-        self._gains, self._last_estimated = [GainsSoFar() for _ in network.antennas], -1
+        gaps = gather.may_leave_out_users(options)
+        self._forecasters = [
+            Forecaster(options, network.users, timeline.is_clarke, noise, gaps) for _ in network.antennas
+        ]
+        self._gains, self._last_estimated = [GainsSoFar(gaps) for _ in network.antennas], -1
         self._first_inactive_slot = math.inf
         self._totals = np.zeros((1, 2))  # of rate and power: before the last answers, and after each of them
 

@@ -8,6 +8,7 @@ import numpy as np
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.links import backhaul_of
 from coordee.environment import traffic
+from coordee.environment.network import problem_of
 from coordee.environment.prediction import as_if_exact
 from coordee.environment.problem import Problem
 from coordee.environment.processors import speeds_of
@@ -32,7 +33,7 @@ _KERNELS = simd.KERNELS | compiled_fast.KERNELS
 
 
 def _own(options: Options) -> Options:
-    return Options(**{name: getattr(options, name) for name in ("seed", "draw", *SETTINGS)})
+    return Options(**{name: getattr(options, name) for name in ("seed", "draw", "flop_model", *SETTINGS)})
 
 
 def _by_deadline(node: Controller) -> Options:
@@ -43,7 +44,7 @@ def _by_deadline(node: Controller) -> Options:
     options, network = node.options, node.network
     if options.deadline_s is None or not options.computing_takes_time:
         return _own(options)
-    backhaul, shares = backhaul_of(options, network.cells), np.array(round_flops(network))
+    backhaul, shares = backhaul_of(options, network.cells), np.array(round_flops(network, options))
     answers_bits = sum(size.bits for size in gather.sizes(network, options, gather.ANSWER))
     left_s = node.time_left_s() - backhaul.slowest_s(answers_bits, network.cells, is_mesh=False)
     speeds = (speeds_of(options, network.cells)[CONTROLLER] * shares / shares.sum()).tolist()
@@ -58,7 +59,9 @@ def _leaves_time_to_answer(node: Controller, flops: float) -> bool:
 
 
 def refuses(options: Options, demands: Sequence[str]) -> list[str]:
-    return _SOLVERS[options.solver].unhonoured(_own(options), demands)
+    # Coordinates in successive bases form no time series that the controller could predict.
+    clashes = ["subspace together with predict"] if options.subspace and options.predict else []
+    return [*_SOLVERS[options.solver].unhonoured(_own(options), demands), *clashes]
 
 
 def solved(node: Controller, problem: Problem) -> Complexes:
@@ -83,7 +86,7 @@ def solved_by_kernel(batch: Batch, known: Known) -> Complexes:
     """Return the solver's precoders, or NaN where no compiled kernel applies. Its work is added to `known`'s."""
     if batch.options.solver == "fast":
         return compiled_fast.precoders_for(batch.network.compiled, known, batch.options.tolerance)
-    batch = replace(batch, options=_own(batch.options), channels=_trusted(batch.problem, known))
+    batch = replace(batch, options=_own(batch.options), channels=_trusted(batch.problem, known), unreduced=None)
     precoders, counts = simd.SimdSolver().solve(batch)
     known.work[:, CONTROLLER] += np.asarray(counts["flops"])
     precoders[~batch.in_range()] = np.nan
@@ -100,7 +103,7 @@ class Answers:
 
     def __init__(self, node: Controller, timeline: Timeline) -> None:
         self._node, self._planner = node, Planner(node.network, node.options, timeline)
-        self._problem = problem = gather.problem_of(node.network, gather.no_channels(node.network))
+        self._problem = problem = problem_of(node.network, gather.no_channels(node.network))
         kernel, own = _KERNELS[node.options.solver].static, _own(node.options)
         self._is_compiled = (
             kernel and not problem.demands() and not own.max_rounds and not kernel.obstacle(problem, own)

@@ -15,6 +15,7 @@ from coordee.model.cell import Cell
 from coordee.model.units import Complexes, Reals, squared
 from coordee.model.wmmse import receivers, update_precoders
 from coordee.runtime.node import Network, Station
+from coordee.settings.options import Options
 
 Update = Callable[[Cell, float, Complexes, Reals, Reals], Complexes]
 
@@ -31,17 +32,17 @@ class Receivers(NamedTuple):
     qos_report: Mapping[str, float] = {}
 
 
-def flops_at(network: Network, bs: int, has_fixed_directions: bool = False) -> float:
+def flops_at(network: Network, options: Options, bs: int, has_fixed_directions: bool = False) -> float:
     """Return a BS's flops in one round (section IV-A).
 
     With fixed directions, their gains and costs take the place of φ₃.
     """
-    phi1, phi2, phi3 = flops.algorithm_2(network.cells, *network.sizes_at(bs))
+    phi1, phi2, phi3 = flops.algorithm_2(network.cells, *network.sizes_at(bs), options.flop_model)
     return phi1 + phi2 + (phi1 + flops.bookkeeping(network.users) if has_fixed_directions else phi3)
 
 
-def round_flops(network: Network, has_fixed_directions: bool = False) -> list[float]:
-    return [flops_at(network, bs, has_fixed_directions) for bs in range(network.cells)]
+def round_flops(network: Network, options: Options, has_fixed_directions: bool = False) -> list[float]:
+    return [flops_at(network, options, bs, has_fixed_directions) for bs in range(network.cells)]
 
 
 class WmmseUpdate:
@@ -49,7 +50,7 @@ class WmmseUpdate:
 
     def __init__(self, node: Station, update_powers: Update | None = None) -> None:
         self.cell, self._update = node.cell.unmetered(), update_powers or update_precoders
-        self.round_flops = flops_at(node.network, node.address, has_fixed_directions=update_powers is not None)
+        self.round_flops = flops_at(node.network, node.options, node.address, update_powers is not None)
 
     def receivers(self, amplitude: Complexes, disturbance_w: Any) -> Receivers:
         """Return μ (19) and s (20), from each own user's hᴴw and its interference plus noise (steps 2 and 3)."""

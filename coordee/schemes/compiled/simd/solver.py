@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from coordee.backhaul.fields import Fields, Lengths, size_of
+from coordee.backhaul.links import Backhaul, backhaul_of
 from coordee.environment import metrics
+from coordee.environment.problem import Problem
 from coordee.model.units import Integers, Reals, Records
 from coordee.schemes import paper
 from coordee.schemes.compiled.simd.jobs import BISECTION, DINKELBACH, ONE_ETA, Jobs, no_results
@@ -14,13 +16,25 @@ from coordee.schemes.compiled.simd.packing import Packed, fits_simd
 from coordee.schemes.paper_variants import WMMSE_ETA
 from coordee.schemes.protocol.convergence import g_of, is_worth_keeping, tie_share
 from coordee.schemes.protocol.wmmse_update import round_flops
+from coordee.settings.options import Options
 from coordee.simulator import closed_form
 from coordee.simulator.kernels import Batch, Counts, Kernel, Kernels, Solved
 from coordee.simulator.ports import PORT_SETTINGS, Ports
+from coordee.simulator.subspace import in_subspace
 from coordee.simulator.tables import Tables
 
-SETTINGS = frozenset({"delta", "epsilon", "init"})
+SETTINGS = frozenset({"delta", "epsilon", "init", "subspace"})
 _ROUNDS_DRAWN_AHEAD = 2000  # under loss or jitter, a longer run falls back on message passing
+
+
+def _has_closed_form(backhaul: Backhaul, options: Options) -> bool:
+    return not (backhaul.has_jitter or backhaul.has_outage) and PORT_SETTINGS.isdisjoint(options.changed())
+
+
+def _fits(problem: Problem, options: Options) -> bool:
+    """Return whether the kernel applies. Only the closed form times a basis that is found while η is on its way."""
+    is_basis_timed = options.subspace and options.computing_takes_time
+    return fits_simd(problem) and (not is_basis_timed or _has_closed_form(backhaul_of(options, problem.cells), options))
 
 
 @dataclass(frozen=True)
@@ -30,7 +44,7 @@ class SimdSolver:
     starts_at_random: bool = False
 
     def compiled(self, settings: frozenset[str] = SETTINGS | PORT_SETTINGS) -> Kernels:
-        return Kernels(static=Kernel(self.solve, settings, lambda problem, options: fits_simd(problem)))
+        return Kernels(static=Kernel(in_subspace(self.solve), settings, _fits))
 
     def solve(self, batch: Batch) -> Solved:
         packed, options = Packed(batch), batch.options
@@ -47,7 +61,7 @@ class SimdSolver:
         precoders[~np.isfinite(results["sum_rate"])] = np.nan
         counts: Counts = {name: results[name] for name in ("outer_steps", "rounds")}
         if not self.has_fixed_directions:
-            counts["flops"] = results["rounds"] * sum(metrics.flops_per_round(batch.problem))
+            counts["flops"] = results["rounds"] * sum(metrics.flops_per_round(batch.problem, batch.options))
         if ports is None:
             return Solved(precoders, counts | self._traffic(batch, results))
         precoders[ports.totals["has_run_out"] != 0] = np.nan
@@ -60,7 +74,7 @@ class SimdSolver:
         return np.nanmax(results["sum_rate"].reshape(count, -1), axis=1)
 
     def _round_flops(self, batch: Batch) -> list[float]:
-        return round_flops(batch.network, self.has_fixed_directions)
+        return round_flops(batch.network, batch.options, self.has_fixed_directions)
 
     def _jobs(self, packed: Packed, eta: Reals) -> Jobs:
         options = packed.batch.options
@@ -70,8 +84,7 @@ class SimdSolver:
 
     def _ports(self, batch: Batch) -> Ports | None:
         """Return None where formulas can count the messages."""
-        is_steady = not (batch.backhaul.has_jitter or batch.backhaul.has_outage)
-        if is_steady and PORT_SETTINGS.isdisjoint(batch.options.changed()):
+        if _has_closed_form(batch.backhaul, batch.options):
             return None
         transport = Tables(batch, 2 * (batch.problem.cells + 1) * _ROUNDS_DRAWN_AHEAD).transport
         return Ports.of(
@@ -125,8 +138,12 @@ class SimdSolver:
             up = [size_of(answer, Lengths(own, others)) for own, others in links if answer]
             return closed_form.Pass(times, [size_of(order, Lengths(others, own)) for own, others in links], up)
 
+        starting = [passing(restarts, sent.restart, sent.caused)]
+        if batch.subspace_flops.any():
+            first = starting[0]._replace(times=1, first_flops=batch.subspace_flops.tolist())
+            starting = [first, starting[0]._replace(times=restarts - 1)]
         passes = [
-            passing(restarts, sent.restart, sent.caused),
+            *starting,
             passing(rounds - new_etas, sent.go_on, sent.caused)._replace(flops=self._round_flops(batch)),
             passing(new_etas, sent.go_on_with_eta, sent.caused)._replace(flops=self._round_flops(batch)),
             passing(restarts + rounds, sent.summed, sent.report),
