@@ -1,7 +1,7 @@
 """The declaration of a scheme: its programs, the settings that it accepts, and its description."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,11 +10,12 @@ from coordee.backhaul.links import TIMING, backhaul_of, check_station, is_timed
 from coordee.backhaul.payload import Value
 from coordee.backhaul.ranges import Quantisers
 from coordee.common.errors import InputError
+from coordee.common.notes import Note
 from coordee.environment import memory
 from coordee.environment.network import Network
 from coordee.environment.problem import Problem
 from coordee.environment.processors import speeds_of
-from coordee.environment.timeline import CSI_SETTINGS, TIME_SETTINGS, Timeline
+from coordee.environment.timeline import INEXACT_CSI, TIME_SETTINGS, Timeline
 from coordee.model.units import Complexes
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.node import Controller, Station
@@ -24,7 +25,7 @@ from coordee.settings.options import BUDGETS, Options, Settings
 from coordee.settings.own import LARGEST_GRID, Grid, OwnSetting
 
 ALWAYS_HONOURED = frozenset(
-    {"seed", "draw", "timeout_s", "csi_error_db", "own", "crash_s", *BUDGETS, *TIMING, *TIME_SETTINGS}
+    {"seed", "draw", "timeout_s", "csi_error_db", "own", "crash_s", "flop_model", *BUDGETS, *TIMING, *TIME_SETTINGS}
 )
 # The runtime applies these to any scheme that sends per-user values.
 LINK_EFFECTS = frozenset({"bits", "loss", "delay_rounds", "dropout_bs", "dropout_round", "controller_host"})
@@ -58,6 +59,8 @@ class Programs:
     oracle : callable, optional
         For a reference scheme, ``oracle(problem, options, pulse)`` computes the precoders from the true channels,
         outside any node. They are [N, M], or [T, N, M] if time-varying.
+    sends_coordinates : bool, optional
+        Whether a built-in scheme's BSs apply the setting `subspace` themselves, to the CSI that they send.
     """
 
     station: Callable[[Station], Program[Complexes] | Program[None] | Complexes | None]
@@ -68,6 +71,7 @@ class Programs:
     outlook: CsiMode = CsiMode.EXPECTED
     needs_bracket: bool = False
     oracle: Callable[[Problem, Options, Callable[[], None]], Complexes] | None = None
+    sends_coordinates: bool = False
 
 
 @dataclass(frozen=True)
@@ -94,6 +98,8 @@ class Accepts:
         Whether it uses interference pricing, which takes memory for each precoder.
     tries : callable
         ``tries(options, is_time_varying)`` returns the grids of built-in settings that ``--tune`` searches.
+    remarks : callable
+        ``remarks(options, problem)`` yields its own notes on settings that are rounded or have no effect.
     """
 
     settings: frozenset[str] = frozenset()
@@ -105,6 +111,7 @@ class Accepts:
     controls_a_mesh: bool = True
     prices_beams: bool = False
     tries: Callable[[Options, bool], Sequence[Grid]] = lambda options, is_time_varying: ()
+    remarks: Callable[[Options, Problem], Iterable[Note]] = lambda options, problem: ()
 
     def grids(self, options: Options, is_time_varying: bool) -> list[Grid]:
         """Return every grid that tuning searches.
@@ -248,6 +255,8 @@ class Scheme:
         honoured = self.accepts.settings | ALWAYS_HONOURED
         if self.programs.oracle:  # no node computes its precoders, so none can crash
             honoured -= {"crash_s"}
+        if self.source is not None:  # it runs unchanged, on all M antennas
+            honoured |= {"subspace"}
         return [
             *(name for name in (*options.changed(), *demands) if name not in honoured),
             *self.accepts.refuses(options, demands),
@@ -279,7 +288,7 @@ class Scheme:
             The problem to be solved.
         """
         timeline = Timeline.of(problem, options)
-        if problem.streams and (inexact := [name for name in CSI_SETTINGS if name in options.changed()]):
+        if problem.streams and (inexact := [name for name in INEXACT_CSI if name in options.changed()]):
             raise InputError(f"user_antennas above 1 do not go with {' or '.join(inexact)}")
         if refused := self.unhonoured(options, problem.demands()):
             raise InputError(f"the scheme {self.name} cannot honour {' or '.join(refused)}{self._advice_on(refused)}")
