@@ -196,6 +196,7 @@ SCHEME = Scheme(
     Accepts(frozenset({"nulls", "subspace"}), unfelt_in_time=frozenset(LINK_SETTINGS), tries=_tries, remarks=_remarks),
     about=About(
         "Zero forcing: each BS nulls its own other users and the strongest users of other cells",
+        title="Zero forcing",
         sends="nothing",
         can_stall=False,
     ),
