@@ -13,13 +13,16 @@ For each η, the BSs maximise G in parallel by Algorithm 2. One round of it is
     step 2   μ = hᴴw / (signal + interference + noise)    (19), the MMSE receiver
     step 3   s = 1/ê,  ê = 1 − μ*·hᴴw                     (20), (21); s = 1 + SINR, so R = log s
     step 4   w = α·s·μ·(A_j + λ_j·I)†·h                   (28), with the least λ_j ≥ 0 that meets P_j (27)
-             A_j = Σ α·s·|μ|²·h·hᴴ + ηξ·I                 (24), over BS j's channels to all users
+             A_j = Σ α·s·|μ|²·h·hᴴ + ηξ·I                 as defined after (24), over BS j's channels to all users
     step 5   stop if G has changed by at most δ
 
 Messages. In each round a BS sends the interference that it causes at each user and its transmit power, and receives the
 interference at its own users. It then sends their s and |μ|², and receives those of the other users. The controller
 also sends each new η, and the stop command. protocol/exchange.py routes all of these. Step 1 of section IV-B shares all
 channel state information (CSI); here each BS is given only its own channels, since its steps need no others.
+
+Where the paper is silent or slips, docs/protocol.md says how it is read. In short: G(W⁰) is evaluated and not taken as
+0, R_max includes the weights α, and the transmit power is sent in every round, since step 5 needs it for G.
 
 The programs come first, and then the rules that they follow. A sweep compiles the same rules, so it follows an edit to
 one, provided that Numba accepts the edit. The order of the programs' steps, the start W⁰ and steps 2 to 4 are written
@@ -54,13 +57,14 @@ def controller(node: Controller) -> Program[None]:
     communicates.
     """
     monitor = monitor_for(node)
-    low, high = first_bracket(node.network.eta_max)  # Algorithm 1, step 1
+    # Algorithm 1, step 1. The set-up in runtime/phases.py has computed η_max from the channels.
+    low, high = first_bracket(node.network.eta_max)
     while True:
         eta = next_eta(low, high)  # Algorithm 1, step 2
         node.next_outer_step()
         monitor.bracket = {"eta_low": low, "eta_high": high}  # only for the run's trace
 
-        # Section IV-B, steps 1 and 2: send η to the BSs, which then solve (15) by Algorithm 2.
+        # Section IV-B, step 1 (later step 4) and step 2: send η to the BSs, which solve (15) by Algorithm 2.
         g = -float("inf")
         for attempt in range(node.options.starts or 1):  # the paper has one start; `optimum` has many
             if attempt and node.must_stop():
@@ -107,11 +111,13 @@ def station(
     node.start(w)
     eta = (yield node.receive(CONTROLLER, "eta"))["eta"]  # section IV-B, step 1
     while True:
-        # hᴴw at each own user, and the interference that this BS causes at every user. Names in _w are in watts.
+        # hᴴw at each own user, and the interference that this BS causes; it reports that at other cells' users.
+        # The suffix _w marks a value in watts, whereas `w` itself is the precoders.
         amplitude, caused_w = cell.radiate(w)
         from_others_w = yield from exchanges.exchange_interference(caused_w, power=power_w(w))
         disturbance_w = caused_w[cell.own] + from_others_w + cell.noise  # Υ + σ², with Υ of (3)
         own = wmmse.receivers(amplitude, disturbance_w)  # Algorithm 2, steps 2 and 3: μ (19) and s (20)
+        # In a star, s is sent once. In a mesh, `s_and_mu2` goes to the other BSs, and s also to the controller.
         order, everyone = yield from exchanges.exchange_feedback(own.s_and_mu2, s=own.s, **own.qos_report)
 
         # The controller has taken step 5. It orders a stop, a restart at a new η, or another round.

@@ -1,4 +1,4 @@
-"""The four steps of schemes/protocol/exchange.py, for all nodes at once. A lost value leaves the last one in place.
+"""The four hops of schemes/protocol/exchange.py, for all nodes at once. A lost value leaves the last one in place.
 
 tests/simulator/test_kernels.py checks that the two agree.
 """
@@ -14,13 +14,13 @@ GO_ON, GO_ON_AND_KEEP, GO_ON_WITH_ETA, RESTART, STOP, RETREAT = range(REPORT + 1
 
 @compilable_inline
 def from_other_cells_w(ports: Ports, user: int) -> float:
-    """Return the interference at a user, as its BS has it after step 2."""
+    """Return the interference at a user, as its BS has it after hop (b)."""
     return ports.caused_w[ports.controller, user]
 
 
 @compilable_in_place
 def exchange_interference(ports: Ports, caused_w: Reals) -> None:
-    """Steps 1 and 2, for the interference [K, N] that each BS causes."""
+    """Hops (a) and (b), for the interference [K, N] that each BS causes."""
     controller, users = ports.controller, len(ports.serving)
     for bs in range(controller):
         for receiver in range(controller, controller + 1) if ports.is_star else range(controller):
@@ -45,7 +45,7 @@ def exchange_interference(ports: Ports, caused_w: Reals) -> None:
 
 @compilable_in_place
 def exchange_feedback(ports: Ports, first_kind: int, feedback: Reals) -> None:
-    """Step 3, for each user's `feedback` [kinds, N]. The controller gets the kinds that the report declares."""
+    """Hop (c), for each user's `feedback` [kinds, N]. The controller gets the kinds that the report declares."""
     controller, (kinds, users) = ports.controller, feedback.shape
     for receiver in range(controller if ports.is_star else 0, controller + 1):
         message = REPORT if receiver == controller else FEEDBACK
@@ -65,7 +65,7 @@ def exchange_feedback(ports: Ports, first_kind: int, feedback: Reals) -> None:
 
 @compilable_in_place
 def share(ports: Ports, first_kind: int, kinds: int, message: int) -> None:
-    """Step 4. Each BS then has everyone's feedback in its row of `ports.feedback`."""
+    """Hop (d). Each BS then has everyone's feedback in its row of `ports.feedback`."""
     controller, users = ports.controller, len(ports.serving)
     order(ports, message)
     for bs in range(controller if ports.is_star else 0):

@@ -1,14 +1,14 @@
-"""One exchange in four steps, routed as a star or a mesh. `fast` and the schemes built on Algorithm 2 use it.
+"""One exchange in four hops, routed as a star or a mesh. `fast` and the schemes built on Algorithm 2 use it.
 
-    step  star                                         mesh
-    1     BS → controller: interference caused         BS → BS: the same
-    2     controller → BS: its sum at each own user    (each BS adds up for itself)
-    3     BS → controller: feedback on its own users   BS → BS and controller: the same
-    4     controller → BS: the others' feedback        controller → BS: go on
+    hop   star                                         mesh
+    (a)   BS → controller: interference caused         BS → BS: the same
+    (b)   controller → BS: its sum at each own user    (each BS adds up for itself)
+    (c)   BS → controller: feedback on its own users   BS → BS and controller: the same
+    (d)   controller → BS: the others' feedback        controller → BS: go on
 
-Step 4 may be another order instead, such as the next η or stop.
+Hop (d) may be another order instead, such as the next η or stop.
 
-compiled/exchange.py writes these steps again for sweeps, and tests/simulator/test_kernels.py checks that the two agree.
+compiled/exchange.py writes these hops again for sweeps, and tests/simulator/test_kernels.py checks that the two agree.
 """
 
 from collections.abc import Mapping, Sequence
@@ -32,7 +32,7 @@ _TAG = {"tag": Field.SIGNAL}
 
 
 class Messages(NamedTuple):
-    """The fields of each message. The last six are the controller's orders in step 4."""
+    """The fields of each message. The last six are the controller's orders in hop (d)."""
 
     caused: Fields
     summed: Fields
@@ -84,7 +84,7 @@ class ControllerSide:
         self.feedback = {kind: _zeros(node.network, node.network.users) for kind in kinds}
 
     def collect(self) -> Program[list[dict[str, Any]]]:
-        """Carry out steps 1 to 3. Fill in `feedback`, and return all that each BS sent."""
+        """Carry out hops (a) to (c). Fill in `feedback`, and return all that each BS sent."""
         node, network = self._node, self._node.network
         reports: list[dict[str, Any]] = [{} for _ in node.stations]
         if self._star:
@@ -104,7 +104,7 @@ class ControllerSide:
         return reports
 
     def share(self, tag: str = "", **control: Value) -> Program[None]:
-        """Step 4: let every BS update its precoders."""
+        """Hop (d): let every BS update its precoders."""
         for j in self._node.stations:
             if self._star:
                 others = {kind: self.feedback[kind][self._watched[j]] for kind in self._kinds}
@@ -133,7 +133,7 @@ class StationSide:
         self._watchers = {j: np.arange(len(self._cell.own)) for j in node.neighbours}
 
     def exchange_interference(self, caused: Reals, **control: Value) -> Program[Reals]:
-        """Steps 1 and 2: report the interference caused, and return that from the other cells [N_j]."""
+        """Hops (a) and (b): report the interference caused, and return that from the other cells [N_j]."""
         node, own = self._node, self._cell.own
         if self._star:
             users = {} if self._introduced else {"users": self.watched}
@@ -143,7 +143,7 @@ class StationSide:
 
         if not self._introduced:
             yield from self._introduce_in_mesh()
-        self._control = control  # travels with step 3, to spare a message
+        self._control = control  # travels with hop (c), to spare a message
         for j, users in self._watching.items():
             if len(users):
                 yield node.send(j, interference=_typed(caused[users]))
@@ -164,7 +164,7 @@ class StationSide:
     def exchange_feedback(
         self, own: dict[str, Reals], **for_controller: Value
     ) -> Program[tuple[Message, dict[str, Reals]]]:
-        """Steps 3 and 4: return the controller's answer, and each kind of feedback for all users [N].
+        """Hops (c) and (d): return the controller's answer, and each kind of feedback for all users [N].
 
         Users that this BS does not watch, or that the answer does not cover, read as 0.
         """
