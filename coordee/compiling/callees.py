@@ -4,13 +4,16 @@ Numba optimises every function together with all that it calls, and makes machin
 outermost is ever run. So a function that is five calls deep is compiled five times. Here it is compiled once.
 """
 
+import inspect
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from types import SimpleNamespace
 from typing import TYPE_CHECKING
 
 from coordee.compiling.versions import is_tested_numba
 
 if TYPE_CHECKING:
+    from llvmlite.binding import ModuleRef
     from numba.core import codegen
 
 
@@ -34,6 +37,7 @@ def _replace_steps(stack: ExitStack) -> None:
     for owner, name, stand_in in (
         (library, "_optimize_final_module", _unless_callee(library._optimize_final_module, lambda _: None)),
         (library, "_finalize_final_module", _unless_callee(library._finalize_final_module, _leave_unbuilt)),
+        (library, "_optimize_functions", _without_declarations(library._optimize_functions, engine)),
         (engine, "set_env", _where_built(engine.set_env)),
     ):
         stack.callback(setattr, owner, name, getattr(owner, name))
@@ -58,6 +62,21 @@ def _unless_callee(usual: Step, instead: Step) -> Step:
 def _leave_unbuilt(library: "codegen.JITCodeLibrary") -> None:
     library._finalize_dynamic_globals()
     library._finalized = True
+
+
+Optimise = Callable[["codegen.JITCodeLibrary", "ModuleRef"], None]
+
+
+def _without_declarations(usual: Optimise, engine: type) -> Optimise:
+    """Numba builds a whole pipeline of passes for each function of a module, even for one that has no body."""
+    if "llvm_module" in inspect.signature(engine._function_pass_manager).parameters:  # type: ignore[attr-defined]
+        return usual  # an older Numba, which builds one pipeline for the module
+
+    def optimise(library: "codegen.JITCodeLibrary", module: "ModuleRef") -> None:
+        module.data_layout = library._codegen._data_layout
+        usual(library, SimpleNamespace(functions=[each for each in module.functions if not each.is_declaration]))
+
+    return optimise
 
 
 SetEnvironment = Callable[["codegen.JITCPUCodegen", str, object], None]

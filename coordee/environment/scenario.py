@@ -1,7 +1,7 @@
 """The scenarios of the paper's section V: hexagonal cells, path loss, shadowing, and by default Rayleigh fading."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,23 +46,27 @@ PRESETS["hotspot"] = PRESETS["small-cell"] | {"users_per_cell": 4, "load": 0.3, 
 @dataclass
 class Scenario(Source):
     def problem(self, settings: Settings) -> Problem:
-        channels, positions_m, gains = _drop(settings, [settings.get("draw", 0)])
+        return next(self.problems(settings, [settings.get("draw", 0)]))
+
+    def problems(self, settings: Settings, draws: Sequence[int]) -> Iterator[Problem]:
+        """Draw all the channels at once, which takes little longer than one draw does."""
         (serving, antennas), (centres_m, shift_m) = _sizes(settings), _layout_m(settings)
-        if not {"noise_w", "noise_dbm"} & settings.keys():
-            settings = {"noise_figure_db": NOISE_FIGURE_DB} | settings
-        return Problem(
-            channels[0],
-            serving,
-            antennas=antennas,
-            bs_positions_m=centres_m,
-            wrap_shift_m=shift_m,
-            user_positions_m=positions_m[0],
-            radius_m=settings["radius_m"],
-            mean_gains=gains[0],
-            rician_k_db=settings.get("rician_k_db"),
-            antenna_correlation=settings.get("antenna_correlation"),
-            **power_model(settings),
-        )
+        has_noise = {"noise_w", "noise_dbm"} & settings.keys()
+        shared = power_model(settings if has_noise else {"noise_figure_db": NOISE_FIGURE_DB} | settings)
+        for channels, positions_m, gains in zip(*_drop(settings, draws), strict=True):
+            yield Problem(
+                channels,
+                serving,
+                antennas=antennas,
+                bs_positions_m=centres_m,
+                wrap_shift_m=shift_m,
+                user_positions_m=positions_m,
+                radius_m=settings["radius_m"],
+                mean_gains=gains,
+                rician_k_db=settings.get("rician_k_db"),
+                antenna_correlation=settings.get("antenna_correlation"),
+                **shared,
+            )
 
     def identity(self) -> str:
         return "scenario"

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -40,13 +40,17 @@ class Source(ABC):
         """Return what the user should know of how this problem was read."""
         return list(self.notes)
 
+    def problems(self, settings: Settings, draws: Sequence[int]) -> Iterator[Problem]:
+        """Yield the problem of each of these draws."""
+        return (self.problem(settings | {"draw": draw}) for draw in draws)
+
     def stored_draws(self) -> int | None:
         """Return how many draws there are, or None if any index will do."""
         return None
 
     def batch(self, settings: Settings, draws: Sequence[int]) -> tuple[Complexes, Integers]:
         """Return the channels [D, K, N, M] and serving BSs [D, N] of several draws."""
-        problems = [self.problem(settings | {"draw": draw}) for draw in draws]
+        problems = list(self.problems(settings, draws))
         return np.stack([p.channels for p in problems]), np.stack([p.serving for p in problems])
 
 

@@ -143,7 +143,8 @@ class Evaluator:
         """Return one case's row for each draw. Any draw that the compiled simulator cannot do is run by messages."""
         scheme, found = registry.find(case.entry.reference), dict[int, Row | None]()
         if self.obstacle(case, problem):
-            return [self._by_messages(case, draw, pulse) for draw in draws]
+            problems = self.design.source.problems(case.settings, draws)
+            return [self._by_messages(case, *each, pulse) for each in zip(draws, problems, strict=True)]
         options = _options(case, problem)
         if timeline := Timeline.of(problem, options):
             for draw in draws:
@@ -159,11 +160,13 @@ class Evaluator:
                 batch = Batch(problem.replace(serving=assignment), options, channels[chosen], indices, pulse)
                 found |= zip(indices, rows.of_batch(scheme, batch), strict=True)
                 pulse()
-        return [found[draw] or self._by_messages(case, draw, pulse) for draw in draws]
+        for draw in (draw for draw in draws if found[draw] is None):
+            drawn = self.design.source.problem(case.settings | {"draw": draw})
+            found[draw] = self._by_messages(case, draw, drawn, pulse)
+        return [row for draw in draws if (row := found[draw])]
 
-    def _by_messages(self, case: Case, draw: int, pulse: Pulse) -> Row:
+    def _by_messages(self, case: Case, draw: int, problem: Problem, pulse: Pulse) -> Row:
         settings = case.settings | {"draw": draw}
-        problem = self.design.source.problem(settings)
         keeps_history = history.BY_KIND in self.layout.columns
         # Over a sweep's many draws, compiling a cell's best response repays the time that Numba takes to load.
         is_static = not is_time_varying(problem, Options.among(settings))

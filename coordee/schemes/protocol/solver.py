@@ -87,7 +87,7 @@ def solved_by_kernel(batch: Batch, known: Known) -> Complexes:
     if batch.options.solver == "fast":
         return compiled_fast.precoders_for(batch.network.compiled, known, batch.options.tolerance)
     batch = replace(batch, options=_own(batch.options), channels=_trusted(batch.problem, known), unreduced=None)
-    precoders, counts = simd.SimdSolver().solve(batch)
+    precoders, counts = simd.SimdSolver().solve(batch, counts_messages=False)
     known.work[:, CONTROLLER] += np.asarray(counts["flops"])
     precoders[~batch.in_range()] = np.nan
     return precoders

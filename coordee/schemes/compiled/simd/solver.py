@@ -46,7 +46,8 @@ class SimdSolver:
     def compiled(self, settings: frozenset[str] = SETTINGS | PORT_SETTINGS) -> Kernels:
         return Kernels(static=Kernel(in_subspace(self.solve), settings, _fits))
 
-    def solve(self, batch: Batch) -> Solved:
+    def solve(self, batch: Batch, counts_messages: bool = True) -> Solved:
+        """Solve every draw. A central solver that runs in one place sends no messages, and need not count any."""
         packed, options = Packed(batch), batch.options
         etas = {BISECTION: packed.eta_max, ONE_ETA: WMMSE_ETA, DINKELBACH: 0.0}[self.outer_loop]
         jobs = self._jobs(packed, np.full(len(batch.draws), etas))
@@ -63,7 +64,7 @@ class SimdSolver:
         if not self.has_fixed_directions:
             counts["flops"] = results["rounds"] * sum(metrics.flops_per_round(batch.problem, batch.options))
         if ports is None:
-            return Solved(precoders, counts | self._traffic(batch, results))
+            return Solved(precoders, counts | self._traffic(batch, results) if counts_messages else counts)
         precoders[ports.totals["has_run_out"] != 0] = np.nan
         return Solved(precoders, counts | ports.counts())
 
