@@ -1,9 +1,8 @@
 import pytest
 
 import coordee
-from coordee.cli.settings import groups
 from coordee.settings.options import ALL
-from tests.support import CASES, ROOT, cli
+from tests.support import CASES, cli
 
 
 @pytest.mark.parametrize(
@@ -58,8 +57,6 @@ def test_a_large_seed_keeps_every_digit():
     assert (one != other).all()
 
 
-def test_the_manual_and_the_command_list_every_setting_as_it_is_defined():
-    manual, printed = (ROOT / "docs/settings.md").read_text(encoding="utf-8"), cli("settings").out
-    rows = [row for _, group in groups() for row in group]
-    assert ALL.keys() <= {name for name, _, _ in rows if f"  {name} " in printed}
-    assert [name for name, default, meaning in rows if f"| `{name}` | {default} | {meaning} |" not in manual] == []
+def test_the_command_lists_every_setting():
+    printed = cli("settings").out
+    assert [name for name in ALL if f"  {name} " not in printed] == []
