@@ -1,0 +1,83 @@
+"""How the controller of `joint` chooses the clusters and solves. Its program and its compiled kernel both call this."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from coordee.compiling.marks import as_compiled, compiled
+from coordee.environment.network import Network
+from coordee.environment.randomness import Purpose, stream
+from coordee.model.joint_response import JointSystem
+from coordee.model.joint_search import Goal, best_precoders
+from coordee.model.units import Complexes, Flags, Integers, Reals, squared
+from coordee.settings.options import Options
+from coordee.simulator.cells import Known
+
+_RANDOM_STARTS, _MOST_DEFAULT_STARTS = 4, 24
+
+
+class JointAnswers(NamedTuple):
+    """The answers to D problems."""
+
+    precoders: Complexes  # [D, N, K, M]
+    totals: Reals  # [D, 2]: the weighted sum rate and the consumed power that the controller expects
+    flops: Reals  # [D]
+
+
+def clusters_of(channels: Complexes, serving: Integers, cluster_size: int | None) -> Flags:
+    """Return [..., N, K] for channels [..., K, N, M]: each user's own BS, and the others with the strongest channels."""
+    gains = squared(channels).sum(axis=-1).swapaxes(-1, -2)
+    gains[..., np.arange(len(serving)), serving] = np.inf
+    ranks = np.argsort(np.argsort(-gains, axis=-1, kind="stable"), axis=-1)
+    return ranks < (cluster_size or gains.shape[-1])
+
+
+def solve(
+    network: Network,
+    options: Options,
+    known: Known,
+    clusters: Flags,
+    pulse: Callable[[], None],
+    eta: float = 0.0,
+    most_flops: float = math.inf,
+) -> JointAnswers:
+    """Return the best precoders found for each row of `known`. With `eta`, they maximise rate − η·power."""
+    count, cells, users, width = known.channels.shape
+    channels, basis, flops = known.channels / np.sqrt(network.noise_w)[:, None], None, np.zeros(count)
+    if width > users:  # the best precoders lie in the span of a BS's channels, which has fewer dimensions
+        basis, triangle = np.linalg.qr(channels.conj().swapaxes(-1, -2))
+        channels = triangle.conj().swapaxes(-1, -2)
+        flops += 24.0 * users**2 * network.antennas.sum()  # the factorisation, its basis, and the way back
+    channels = as_compiled(channels.swapaxes(1, 2).reshape(count, users, -1), complex)
+    error_variance = as_compiled(known.error_variance / network.noise_w)
+    clusters = as_compiled(clusters & (network.power_max_w > 0), bool)
+    antennas, power_max_w = np.minimum(network.antennas, users), network.compiled.power_max_w
+    weights, switches = network.weights * known.busy, _switches(options, cells, users)
+    scalars = network.pa_inefficiency, network.idle_power_w, float(eta), float(options.tolerance), float(most_flops)
+
+    precoders, totals = np.zeros_like(channels), np.zeros((count, 2))
+    for row in range(count):
+        pulse()
+        system = JointSystem(channels[row], error_variance[row], clusters[row], antennas, power_max_w, flops[row:][:1])
+        precoders[row], totals[row] = _search(
+            system, Goal(weights[row], *scalars, switches), network.weights - weights[row]
+        )
+    precoders = precoders.reshape(count, users, cells, -1)
+    if basis is not None:
+        precoders = (basis @ precoders.transpose(0, 2, 3, 1)).transpose(0, 3, 1, 2)
+        precoders = precoders * (np.arange(width) < network.antennas[:, None])
+    return JointAnswers(precoders, totals, flops)
+
+
+def _switches(options: Options, cells: int, users: int) -> Reals:
+    """Return `Goal.switches`. The random numbers are the same for every draw, so a batch can share them."""
+    starts = options.starts or min(2 + users + _RANDOM_STARTS, _MOST_DEFAULT_STARTS)
+    return stream(options.seed, 0, Purpose.STARTS, cells).random((starts, users))
+
+
+@compiled("the solver of `joint`")
+def _search(system: JointSystem, goal: Goal, standby_weights: Reals) -> tuple[Complexes, Reals]:
+    best = best_precoders(system, goal, standby_weights)
+    return best.precoders, best.totals
