@@ -27,7 +27,7 @@ class JointAnswers(NamedTuple):
 
 
 def clusters_of(channels: Complexes, serving: Integers, cluster_size: int | None) -> Flags:
-    """Return [..., N, K] for channels [..., K, N, M]: each user's own BS, and the others with the strongest channels."""
+    """Return [..., N, K] for channels [..., K, N, M]: a user's own BS, and the others with the strongest channels."""
     gains = squared(channels).sum(axis=-1).swapaxes(-1, -2)
     gains[..., np.arange(len(serving)), serving] = np.inf
     ranks = np.argsort(np.argsort(-gains, axis=-1, kind="stable"), axis=-1)
