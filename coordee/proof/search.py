@@ -20,8 +20,8 @@ class Uplink(NamedTuple):
     serving: Integers
     weights: Reals
     margin: float  # a bound on the relative error of a gain
-    least_sinr: Reals  # only points that give every user this much count
-    most_sinr: Reals  # and more than this earns nothing
+    least_sinr: Reals  # only points that give every user at least this SINR count
+    most_sinr: Reals  # SINR above this adds no rate
 
 
 @compilable
@@ -63,7 +63,7 @@ def _copy(source: Complexes, n: int, target: Complexes, to: int) -> None:
 
 @compilable
 def _gains(h: Complexes, serving: Integers, q: Reals, factors: Complexes, gains: Reals, room: Complexes) -> None:
-    """Fill in each user's g, and the factor of what its BS hears of all the other users."""
+    """Fill in each user's g, and the Cholesky factor of the interference-plus-noise covariance at its BS."""
     spare = len(q)
     for bs in range(len(h)):
         for k in range(len(room)):
@@ -205,13 +205,15 @@ def search(
         if not _shrink(uplink, box, threshold, levels, gains[0], at_centre, room):
             count -= 1
             continue
-        # A power matters once its own BS, or a victim's, hears it above all else that it hears.
+        # A power matters once it dominates interference plus noise at its own BS, or at that of another user.
         for m in range(users):
-            loudest = gains[0, m]
+            strongest = gains[0, m]
             for n in range(users):
                 if n != m and high[n] > 0 and high[m] > low[m]:
-                    loudest = max(loudest, _gain(levels, n, h, serving[n], m, room) * min(1.0, high[n] * gains[0, n]))
-            knees[m] = 1 / loudest if high[m] > 0 else 1.0
+                    strongest = max(
+                        strongest, _gain(levels, n, h, serving[n], m, room) * min(1.0, high[n] * gains[0, n])
+                    )
+            knees[m] = 1 / strongest if high[m] > 0 else 1.0
             widths[m] = math.log1p((high[m] - low[m]) / (low[m] + knees[m]))
             centre[m] = low[m] + (low[m] + knees[m]) * math.expm1(widths[m] / 2)
             place = m
@@ -240,13 +242,13 @@ def search(
     return (UNFINISHED if count else PROVED), count, taken
 
 
-@compiled("the climb of `global`")
+@compiled("the local ascent of `global`")
 def ascend(uplink: Uplink, q: Reals, sweeps: int) -> tuple[Complexes, Reals]:
-    """Raise f from q, one power at a time. Return the receive beams there, and the users' gains."""
+    """Raise f from q, one power at a time. Return the receive filters there, and the users' gains."""
     h, serving, weights = uplink.h, uplink.serving, uplink.weights
     users, size = h.shape[1:]
     factors, room = np.zeros((users + 1, size, size), np.complex128), np.zeros(size, np.complex128)
-    gains, beams, moved = np.zeros(users), np.zeros((users, size), np.complex128), math.inf
+    gains, filters, moved = np.zeros(users), np.zeros((users, size), np.complex128), math.inf
     _gains(h, serving, q, factors, gains, room)
     worth = weights * q / (1 + q * gains)  # of each user's gain
     for step in range(sweeps * users + 1):
@@ -258,9 +260,9 @@ def ascend(uplink: Uplink, q: Reals, sweeps: int) -> tuple[Complexes, Reals]:
             for m in range(size - 1, -1, -1):
                 entry = room[m]
                 for k in range(m + 1, size):
-                    entry -= factors[n, m, k].conjugate() * beams[n, k]
-                beams[n, m] = entry * (1 / factors[n, m, m].real)
-                overlap += beams[n, m].conjugate() * h[serving[n], user, m]
+                    entry -= factors[n, m, k].conjugate() * filters[n, k]
+                filters[n, m] = entry * (1 / factors[n, m, m].real)
+                overlap += filters[n, m].conjugate() * h[serving[n], user, m]
             if n != user:
                 price += worth[n] * abs(overlap) ** 2
         if user == 0:
@@ -271,4 +273,4 @@ def ascend(uplink: Uplink, q: Reals, sweeps: int) -> tuple[Complexes, Reals]:
         power = min(power, 1e100)
         worth[user] = price * power / (gains[user] + 1e-300)
         moved, q[user] = max(moved, abs(power - q[user]) / (power + q[user] + 1e-300)), power
-    return beams, gains
+    return filters, gains

@@ -48,7 +48,7 @@ def write_json(path: Path, data: Any) -> None:
 
 
 def write_run(folder: Path, result: Result, input_name: str) -> None:
-    """Fill an empty folder."""
+    """Write a run's files into an empty folder."""
     record = record_of(result)
     beside = dict(zip(_BESIDE_SUMMARY, (input_name, _with_sites_fixed(record), versions()), strict=True))
     write_json(folder / "result.json", result.summary() | beside)
@@ -104,6 +104,7 @@ def write_tables(folder: Path, record: Record, is_measured: bool = True) -> None
 
 
 def messages(record: Record) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
+    """Return the header and the rows of messages.csv."""
     ledger = record.ledger
 
     def named(column: str, names: Any) -> list[str]:
@@ -128,6 +129,7 @@ def messages(record: Record) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
 
 
 def history(record: Record, is_measured: bool = True) -> tuple[list[str], Iterator[tuple[Any, ...]]]:
+    """Return the header and the rows of history.csv."""
     progress, exchanges = record.progress, len(record.progress.round)
     columns = {
         "round": progress.round.astype(int),
@@ -150,6 +152,7 @@ def history(record: Record, is_measured: bool = True) -> tuple[list[str], Iterat
 
 
 def write_mat(path: Path, result: Result) -> None:
+    """Write a run's summary and precoders as a MATLAB file."""
     from scipy.io import savemat
 
     summary = result.summary()
@@ -193,7 +196,7 @@ def read_run(folder: Path, timing: Settings | None = None) -> Result:
         if stored.get("collectives") == "routes" and _routes(stored, problem.cells) != _routes(settings, problem.cells):
             raise InputError(f"{folder} ran collectives=routes, and these settings change the routes; solve it again")
     if Options.among(settings).computing_takes_time and ledger.work is None:
-        ledger = replace(ledger, work=_worked_out(folder, summary, problem, ledger))
+        ledger = replace(ledger, work=_reconstructed_work(folder, summary, problem, ledger))
     code = {path.stem: path.read_text(encoding="utf-8", errors="replace") for path in sorted(folder.glob("*.py"))}
     source = code.pop(Path(SCHEME_FILE).stem, None)
     helpers = tuple(item for item in code.items() if source and item[0].isidentifier())
@@ -203,8 +206,8 @@ def read_run(folder: Path, timing: Settings | None = None) -> Result:
             raise InputError(f"{folder} holds a proof, whose work is not counted in flops")
         summary = with_traffic(without(summary, TIMED_KEYS), record)
         summary["format_version"] = max(summary["format_version"], version_for(problem, record.options, in_time=False))
-    said = tuple(remarks.on_retiming(summary["scheme"], record)) if timing else ()
-    return Result(precoders, summary, record, by_slot, busy, said)
+    run_notes = tuple(remarks.on_retiming(summary["scheme"], record)) if timing else ()
+    return Result(precoders, summary, record, by_slot, busy, run_notes)
 
 
 def _routes(settings: Settings, cells: int) -> list[list[str]]:
@@ -213,6 +216,7 @@ def _routes(settings: Settings, cells: int) -> list[list[str]]:
 
 
 def _retimed(settings: Settings, timing: Settings, cells: int) -> Settings:
+    """Return the stored settings with these timing settings applied. Refuse any other kind of setting."""
     for name in timing:
         if name not in TIMING:
             raise InputError(f"{name} would change the run; only {', '.join(TIMING)} can re-time it")
@@ -227,8 +231,11 @@ def _retimed(settings: Settings, timing: Settings, cells: int) -> Settings:
     return settings
 
 
-def _worked_out(folder: Path, summary: Summary, problem: Problem, ledger: Ledger) -> Reals:
-    """Return the work of an older run of Algorithm 2: it comes before a node's first message of each round."""
+def _reconstructed_work(folder: Path, summary: Summary, problem: Problem, ledger: Ledger) -> Reals:
+    """Reconstruct the computation log of an older run of Algorithm 2, whose folder has none.
+
+    A BS computes before its first message of each round.
+    """
     shares, signalling = round_flops(Network.of(problem)), ledger.signalling
     if "flops" in summary:
         work = []

@@ -1,6 +1,8 @@
 """A node's connection to the backhaul: every message that it sends or receives passes through its port."""
 
+import itertools
 import math
+from array import array
 from collections.abc import Callable, Mapping
 
 from coordee.backhaul import frames, queues, transport
@@ -40,16 +42,18 @@ class Port:
         self.position = Position(node, plan, in_time, self.clock)
         self.log = Log(plan.detail, plan.options.quantised)
         self.offers: list[Offer] = []  # transmissions for shared links, until the synchroniser has taken them
-        self.bits_by_sender = {node: 0}  # in this pass, as a bit budget counts them
+        self.bits_by_sender = {node: 0}  # in this episode, as a bit budget counts them
+        self.relays_bit_counts = False  # along a collective's tree, a node has messages from only a few of the others
         self.measured_s: dict[int, float] = {}  # by sender, or this node itself: when its CSI was estimated
         # A log cannot list its own delivery, so the controller lists those as they arrive.
         self.log_deliveries: list[tuple[Envelope, Form, int]] = []
         self._plan, self._keeps_time, self._transmit = plan, keeps_time, transmit
         self._codec, self._transport = Codec(node, plan), new_transport(plan.backhaul, plan.options)
-        self._bits_of_earlier_passes = 0
+        self._bits_of_earlier_episodes = 0
         self._kind_bits: dict[tuple[str, tuple[int, ...]], int] = {}
 
     def send(self, receiver: int, phase: int, tag: str, values: Mapping[str, Value]) -> None:
+        """Encode a message, simulate its losses, count and log it, and transmit its frame."""
         encoded = self._codec.encode(receiver, phase, values)
         form, arrived, is_free = _form_of(tag, encoded), encoded, self.backhaul.is_free(self.node, receiver)
         if phase == SIGNALLING and self.position.has_dropped_out(self.node):
@@ -81,7 +85,7 @@ class Port:
         is_void = is_reachable and attempts == 1 and not is_whole
         counts = self._transport.senders[self.node]
         bits = counts.bits if self.options.bit_budget_with_headers is None else counts.bits_with_headers
-        self.bits_by_sender[self.node] = bits - self._bits_of_earlier_passes
+        self.bits_by_sender[self.node] = bits - self._bits_of_earlier_episodes
         for attempt in range(1, attempts + 1):
             if attempt > 1:
                 form, encoded = resent_form, essential
@@ -99,7 +103,7 @@ class Port:
         return math.nan if offer.is_awaited else self.clock.now_s
 
     def _is_essential(self, receiver: int, part: Part) -> bool:
-        """Tell whether a lost value must be resent, since the receiver has no earlier one to use in its place."""
+        """Return whether a lost value must be resent, since the receiver has no earlier one to use in its place."""
         bit = self._kind_bits.setdefault((part.kind, part.shape), 1 << len(self._kind_bits))
         return transport.is_first_of(self._transport, self.node, receiver, bit) or not part.per_user
 
@@ -111,6 +115,8 @@ class Port:
             *(self.node, receiver, phase, self.clock.tick, position.exchange, position.round, position.outer_step),
             *(self.bits_by_sender[self.node], arrival_s, self._plan.run, position.episode),
             self.oldest_csi_s if measured_s is None else measured_s,
+            False,
+            array("q", itertools.chain(*self.bits_by_sender.items())).tobytes() if self.relays_bit_counts else b"",
         )
 
     def _log(
@@ -138,6 +144,10 @@ class Port:
             if not envelope.void:
                 self.measured_s[envelope.sender] = envelope.measured_s
             self.bits_by_sender[envelope.sender] = envelope.bits_so_far
+            if envelope.known_bits:
+                counts = array("q", envelope.known_bits)
+                for node, bits in zip(counts[::2], counts[1::2], strict=True):
+                    self.bits_by_sender[node] = max(self.bits_by_sender.get(node, 0), bits)
             self.log.received(envelope, clock.tick)
         return self._codec.decode(frame, has_dropped_out and self.position.is_live)
 
@@ -146,14 +156,14 @@ class Port:
         """When the oldest CSI was estimated that this node's knowledge rests on."""
         return min(self.measured_s.values()) if self.measured_s else self.clock.now_s
 
-    def begin_pass(self, quantisers: Quantisers, own_snr: float) -> None:
-        self.clock.pass_began_s = self.clock.now_s
-        self._codec.begin_pass(quantisers, own_snr)
+    def begin_episode(self, quantisers: Quantisers, own_snr: float) -> None:
+        self.clock.episode_began_s = self.clock.now_s
+        self._codec.begin_episode(quantisers, own_snr)
 
-    def end_pass(self) -> None:
-        self.position.end_pass()
-        self._codec.end_pass()
-        self._bits_of_earlier_passes += self.bits_by_sender[self.node]
+    def end_episode(self) -> None:
+        self.position.end_episode()
+        self._codec.end_episode()
+        self._bits_of_earlier_episodes += self.bits_by_sender[self.node]
         self.bits_by_sender, self.measured_s = {self.node: 0}, {}
 
 

@@ -1,19 +1,21 @@
-"""Solving a run of draws for every case of a design: by the engine where it can, else by messages."""
+"""Solving a range of draws for every case: in the compiled simulator where possible, else by message passing."""
 
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from coordee.common.notes import Note
+from coordee.compiling.marks import JitLevel, jit_level
 from coordee.environment.fading import true_blocks
 from coordee.environment.problem import Problem
 from coordee.environment.timeline import Timeline, is_time_varying
 from coordee.model.units import Complexes, Integers, in_bits
-from coordee.ranks.pool import Pulse
+from coordee.ranks.tasks import Pulse
 from coordee.results import solving
 from coordee.results.result import scalars_of
 from coordee.schemes import registry
@@ -24,13 +26,15 @@ from coordee.study.design import Case, Design
 from coordee.study.layout import RATES, Layout
 from coordee.study.rows import Row
 
-# The most that a task holds: enough to keep the lanes full. Where draws are slow, `Tasks` hands out fewer.
+# The most that a task holds: enough to keep the SIMD lanes full. Where draws are slow, `Tasks` hands out fewer.
 _COMPILED_ENTRIES_PER_TASK = 2**17
 _COMPILED_DRAWS_PER_TASK = 1000
 _ROWS_PER_TASK = 40_000
 
 
 class Finished(NamedTuple):
+    """The result of one task of a sweep."""
+
     draws: range
     lines: str  # of draws.csv: by draw, then point, then scheme
     arrays: dict[str, Complexes]  # to save, by file name, each with the draws first
@@ -40,17 +44,20 @@ class Finished(NamedTuple):
 
 @dataclass(frozen=True)
 class Evaluator:
+    """The work that a sweep hands to its workers: called with a range of draws, it solves every case for them."""
+
     design: Design
     layout: Layout
     keeps_precoders: bool = False
     skipped: frozenset[int] = frozenset()  # the cases whose rows end after `draw`, for the caller to complete
-    passes_messages: bool = False  # even where a scheme has a compiled form
+    passes_messages: bool = False  # even where a scheme has a compiled kernel
 
     def obstacle(self, case: Case, problem: Problem) -> str | None:
+        """Return why the compiled simulator cannot run this case, or None if it can."""
         if self.passes_messages:
             return "--messages asks for it"
         if history.BY_KIND in self.layout.columns:
-            return "the engine keeps no history"
+            return "the compiled simulator keeps no history"
         return rows.obstacle(registry.find(case.entry.reference), problem, Options.among(case.settings))
 
     def slow_cases(self) -> list[tuple[Case, str]]:
@@ -63,6 +70,7 @@ class Evaluator:
         return list(found.values())
 
     def draws_per_task(self) -> int:
+        """Return the most draws that one task may hold, which bounds its memory."""
         most = min(_COMPILED_DRAWS_PER_TASK, _ROWS_PER_TASK // len(self.design.cases))
         for case in self.design.cases:
             problem = self.design.source.problem(case.settings)
@@ -86,8 +94,8 @@ class Evaluator:
         for number, case in enumerate(self.design.cases):
             problem = self.design.source.problem(case.settings | {"draw": draws[0]})
             if self.keeps_precoders and (file := self.layout.channels_file(number)) not in arrays:
-                moving = Timeline.of(problem, Options.among(case.settings))
-                arrays[file] = self._last_channels(case, draws, moving) if moving else channels_for(case)[0]
+                timeline = Timeline.of(problem, Options.among(case.settings))
+                arrays[file] = self._last_channels(case, draws, timeline) if timeline else channels_for(case)[0]
             if number in self.skipped:
                 tails.append([""] * len(draws))
                 continue
@@ -104,7 +112,7 @@ class Evaluator:
         return Finished(draws, "".join(lines), arrays, [note for _, note in remarks], time.monotonic() - began_s)
 
     def _as_text(self, row: Row, problem: Problem) -> str:
-        """These need no quoting, which in `csv` would be much of a draw's time."""
+        """Return a row's cells as CSV text. They need no quoting, and `csv` would take much of a draw's time."""
         columns = self.layout.columns
         cells = ["" if value is None or value != value else str(value) for value in map(row.scalars.get, columns)]
         for column, text in row.texts.items():
@@ -115,7 +123,7 @@ class Evaluator:
         return ",".join(cells)
 
     def _last_channels(self, case: Case, draws: range, timeline: Timeline) -> Complexes:
-        """In time, a row's precoders are the last slot's, and fit no other slot's channels."""
+        """Return each draw's channels in the last slot, to which a time-varying row's precoders belong."""
         last = []
         for draw in draws:
             settings = case.settings | {"draw": draw}
@@ -132,6 +140,7 @@ class Evaluator:
         channels_for: Callable[[Case], tuple[Complexes, Integers]],
         pulse: Pulse,
     ) -> list[Row]:
+        """Return one case's row for each draw. Any draw that the compiled simulator cannot do is run by messages."""
         scheme, found = registry.find(case.entry.reference), dict[int, Row | None]()
         if self.obstacle(case, problem):
             return [self._by_messages(case, draw, pulse) for draw in draws]
@@ -156,22 +165,32 @@ class Evaluator:
         settings = case.settings | {"draw": draw}
         problem = self.design.source.problem(settings)
         keeps_history = history.BY_KIND in self.layout.columns
-        is_detailed = keeps_history and not is_time_varying(problem, Options.among(settings))
-        result = solving.solve(
-            problem, case.entry.reference, settings, None, lambda _: pulse(), is_detailed, case.entry.label
-        )
+        # Over a sweep's many draws, compiling a cell's best response repays the time that Numba takes to load.
+        is_static = not is_time_varying(problem, Options.among(settings))
+        with jit_level(JitLevel.HOT) if is_static and not problem.streams else nullcontext():
+            result = solving.solve(
+                problem,
+                case.entry.reference,
+                settings,
+                None,
+                lambda _: pulse(),
+                keeps_history and is_static,
+                case.entry.label,
+            )
         pulse()
-        summary = result.summary()
+        summary = result._summary
         texts = history.cells_of(result) if keeps_history else {}
         return Row(scalars_of(summary), summary["user_rate_nat_per_s_hz"], result.precoders, texts, result._remarks)
 
 
 def case_key(case: Case, problem: Problem) -> str:
-    """Cases with the same key have the same rows."""
+    """Return a key that is equal for cases whose rows are equal, so that they are solved only once."""
     options = Options.among(case.settings)
-    unfelt = registry.find(case.entry.reference).accepts.unfelt_in_time if Timeline.of(problem, options) else ()
-    felt = {name: value for name, value in options.changed().items() if name not in unfelt}
-    return repr((case.entry.label, felt, {name: value for name, value in case.settings.items() if name not in OPTIONS}))
+    inapplicable = registry.find(case.entry.reference).accepts.unfelt_in_time if Timeline.of(problem, options) else ()
+    applied = {name: value for name, value in options.changed().items() if name not in inapplicable}
+    return repr(
+        (case.entry.label, applied, {name: value for name, value in case.settings.items() if name not in OPTIONS})
+    )
 
 
 def _options(case: Case, problem: Problem) -> Options:
