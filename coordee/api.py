@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from coordee.backhaul.links import LINK_SETTINGS
 from coordee.common import atomic
 from coordee.common.errors import InputError, SilentPeerError
 from coordee.common.notes import Note, say, warning
@@ -31,6 +32,8 @@ from coordee.settings.options import OPTIONS, Options, Settings, parse_settings
 
 if TYPE_CHECKING:
     from coordee.report.sweep_view import Sweep
+
+_OF_SHARED_DATA = {*LINK_SETTINGS, "controller_host"}  # what the scores of joint precoders depend on
 
 
 def load_problem(
@@ -325,11 +328,13 @@ def evaluate(problem: Any, precoders: Any, *, busy: Traffic | None = None, **set
         A `Problem`, a preset, a scenario or problem file, or a run folder.
     precoders : array_like of complex
         The precoders in √W, of shape (N, M), or (N, D, M) for multi-antenna users. With time-varying channels or
-        traffic they apply to every slot, unless they have a leading axis of T slots.
+        traffic they apply to every slot, unless they have a leading axis of T slots. For joint transmission the
+        shape is (N, K·M), with the BSs side by side, and the rates are those that the backhaul can carry.
     busy : array_like of bool, shape (T, N), or path, optional
         Your own traffic: true where a user is active.
     **settings
-        Settings of the problem, the fading and the traffic. Those that only affect a scheme are refused.
+        Settings of the problem, the fading and the traffic, and for joint transmission those of the links. Those that
+        only affect a scheme are refused.
 
     Returns
     -------
@@ -353,12 +358,12 @@ def evaluate(problem: Any, precoders: Any, *, busy: Traffic | None = None, **set
     (0.6931, True)
     """
     given = parse_settings(settings)
-    for name in sorted(given.keys() & OPTIONS.keys() - {"seed", "draw", *WORLD}):
+    for name in sorted(given.keys() & OPTIONS.keys() - {"seed", "draw", *WORLD, *_OF_SHARED_DATA}):
         raise InputError(f"{name} is a setting of a run, and does not affect the scores of given precoders")
     source, merged = open_input(problem, Reading(), given, busy)
     scored, options = source.problem(merged), Options.among(merged)
     _warn([*source.remarks(scored, merged), *remarks.on_world(scored, options)], stacklevel=3)
-    return scoring.evaluate(scored, options, precoders)
+    return scoring.evaluate(scored, options, precoders, sorted(given.keys() & _OF_SHARED_DATA))
 
 
 def sweep(

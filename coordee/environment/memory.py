@@ -44,10 +44,10 @@ def pricing_bytes(problem: Problem) -> int:
     return _COMPLEX_BYTES * streams * each_stream
 
 
-def check_fits(problem: Problem, timeline: Timeline | None, scheme_bytes: int) -> None:
+def check_fits(problem: Problem, timeline: Timeline | None, scheme_bytes: int, is_joint: bool = False) -> None:
     parts = {"the channels": 3 * problem.channels.nbytes, "the scheme's own work": scheme_bytes}
     if timeline:
-        each_slot = 2 * _COMPLEX_BYTES * int(np.prod(problem.beam_shape)) + _REAL_BYTES * problem.users
+        each_slot = 2 * _COMPLEX_BYTES * int(np.prod(problem.precoders_shape(is_joint))) + _REAL_BYTES * problem.users
         parts["every slot's precoders"] = timeline.slots * each_slot
         parts["the fading"] = fading.memory_bytes(problem)
     needed, available = sum(parts.values()), available_bytes()

@@ -27,12 +27,33 @@ class Performance:
 def evaluate(problem: Problem, precoders: Complexes, channels: Complexes | None = None) -> Performance:
     """Return the rates (2), the powers and the energy efficiency (4) of precoders [..., N, M].
 
-    `channels` [..., K, N, M] stand in for the problem's own.
+    Under joint transmission they are [..., N, K·M], and these are the rates of the radio links, whatever the backhaul
+    can carry. `channels` [..., K, N, M] stand in for the problem's own.
     """
     if problem.streams:
         return _evaluate_matrices(problem, precoders, problem.channels if channels is None else channels)
     signal, interference, power = _received(problem, precoders, channels)
     return performance(problem, np.log1p(signal / (interference + problem.noise_w)), power)
+
+
+def are_joint(problem: Problem, precoders: Complexes) -> bool:
+    """Return whether precoders have columns for the antennas of several BSs."""
+    return precoders.shape[-1] != problem.channels.shape[-1]
+
+
+def transmitting_stations(problem: Problem, precoders: Complexes) -> Flags:
+    """Return [..., N, K] for joint precoders [..., N, K·M]: the BSs that transmit to each user."""
+    return np.asarray(_by_station(problem, precoders).any(axis=-1))
+
+
+def _by_station(problem: Problem, precoders: Complexes) -> Complexes:
+    return precoders.reshape(*precoders.shape[:-1], problem.cells, problem.channels.shape[-1])
+
+
+def _received_jointly(precoders: Complexes, channels: Complexes) -> Reals:
+    """Return the powers [..., precoder, user]. The amplitudes from all BSs add up."""
+    side_by_side = channels.swapaxes(-1, -2).reshape(*channels.shape[:-3], precoders.shape[-1], channels.shape[-2])
+    return squared(np.ascontiguousarray(precoders) @ np.ascontiguousarray(side_by_side))
 
 
 @dataclass(frozen=True)
@@ -78,6 +99,8 @@ class Tally:
 
 def over_noise(problem: Problem, precoders: Complexes, channels: Complexes) -> Reals:
     """Return [..., N, N]: the power that the row's precoder delivers to the column's user, over the noise there."""
+    if are_joint(problem, precoders):
+        return _received_jointly(precoders, channels) / problem.noise_w
     powers_w = np.zeros((*precoders.shape[: -len(problem.beam_shape)], problem.users, problem.users))
     path = "...urm,...bdm->...burd" if problem.streams else "...um,...bm->...bu"
     for cell, links in enumerate(np.moveaxis(channels, -problem.channels.ndim, 0)):
@@ -152,6 +175,10 @@ def _evaluate_matrices(problem: Problem, precoders: Complexes, channels: Complex
 def _received(problem: Problem, precoders: Complexes, channels: Complexes | None) -> tuple[Reals, Reals, Reals]:
     """Return each user's signal and interference, and each BS's power."""
     channels = problem.channels if channels is None else channels
+    if are_joint(problem, precoders):
+        received, users = _received_jointly(precoders, channels), np.arange(problem.users)
+        signal, received[..., users, users] = received[..., users, users], 0
+        return signal, received.sum(axis=-2), squared(_by_station(problem, precoders)).sum(axis=-1).sum(axis=-2)
     signal = np.zeros(precoders.shape[:-1])
     interference = np.zeros_like(signal)
     power = np.zeros((*precoders.shape[:-2], problem.cells))

@@ -190,6 +190,41 @@ class Problem:
         """The shape of all users' precoders: [N, M], or [N, D, M]."""
         return (self.users, *([self.streams] if self.streams else []), self.channels.shape[-1])
 
+    def precoders_shape(self, is_joint: bool) -> tuple[int, ...]:
+        """Return the shape of all users' precoders.
+
+        Parameters
+        ----------
+        is_joint : bool
+            Whether the BSs transmit jointly.
+
+        Returns
+        -------
+        tuple of int
+            `beam_shape`, or under joint transmission (N, K·M): the BSs side by side, each padded with zeros to M.
+        """
+        return (self.users, self.cells * self.channels.shape[-1]) if is_joint else self.beam_shape
+
+    def precoders_of(self, bs: int, is_joint: bool) -> tuple[Integers, slice]:
+        """Return where one BS's precoders lie among those of all users.
+
+        Parameters
+        ----------
+        bs : int
+            The BS, counted from 0.
+        is_joint : bool
+            Whether the BSs transmit jointly.
+
+        Returns
+        -------
+        rows : ndarray of int
+            Its own users, or under joint transmission all users.
+        columns : slice
+            Its antennas.
+        """
+        first = bs * self.channels.shape[-1] if is_joint else 0
+        return np.arange(self.users) if is_joint else self.users_of(bs), slice(first, first + int(self.antennas[bs]))
+
     @property
     def floors_nat_per_s_hz(self) -> Reals | None:
         """The minimum rates in nat/s/Hz: float array [N], or None without minimum-rate constraints."""

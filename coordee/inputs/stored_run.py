@@ -24,6 +24,7 @@ _OPTIONS_OF_VERSION_3 = {"load", "burst_s", "csi_period_s", "predict", "bit_budg
 _OPTIONS_OF_VERSION_4 = {"wiring", "neighbours", *PROCESSORS}
 _OPTIONS_OF_VERSION_5 = {"crash_s", "collectives", "strict_sends"}
 MPI_PROGRAM_VERSION = 5  # the first whose log can hold an MPI program's messages
+JOINT_VERSION = 5  # and the first that can hold the precoders of joint transmission
 
 
 def version_for(problem: Problem, options: Options, in_time: bool) -> int:
@@ -83,8 +84,11 @@ class StoredRun(FixedProblem):
         return cls(str(folder), options, given=stored_problem(folder), header=header)
 
     def is_repeated_by(self, scheme: str, settings: Settings) -> bool:
-        """Return whether these would repeat the stored run. Timing settings alone change no result of a static run."""
+        """Return whether these would repeat the stored run.
+
+        Timing settings alone change no result of a static run, unless it transmits jointly.
+        """
         differing = {name for name in settings if settings[name] != self.settings.get(name)} - {"timeout_s"}
-        if "slots" not in self.header and not Options.among(settings).budgeted:
+        if self.header.keys().isdisjoint(["slots", "serving_stations"]) and not Options.among(settings).budgeted:
             differing -= set(TIMING)
         return not differing and scheme.partition(":")[0] == self.header["scheme"].partition(":")[0]

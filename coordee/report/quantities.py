@@ -22,7 +22,7 @@ _UNIT_OF_ENDING = {
 }
 _WORDS = {  # by the name without its unit, where that name is not the standard term
     "ee": "energy efficiency",
-    "ee_bound": "upper bound on energy efficiency",
+    "ee_bound": "upper bound for coordinated beamforming",
     "total_tx_power": "total transmit power",
     "power_max": "maximum transmit power per BS",
     "latency": "one-way latency",
@@ -67,6 +67,7 @@ _WORDS = {  # by the name without its unit, where that name is not the standard 
 _WHOLE = {  # by the whole name, where the unit is scaled or is not the name's ending
     "ee_bit_per_j": Quantity("energy efficiency", "Mbit/J", 1e6),
     "sum_rate_bit_per_s": Quantity("sum rate", "Mbit/s", 1e6),
+    "shared_data_bit_per_s": Quantity("shared user data", "Mbit/s", 1e6),
     "least_rate_bit_per_s": Quantity("minimum user rate", "Mbit/s", 1e6),
     "signalling_bits": Quantity("signalling payload", "bits"),
     "signalling_bits_with_headers": Quantity("signalling overhead", "bits"),

@@ -6,7 +6,18 @@ from collections.abc import Callable, Iterator, Sequence
 
 from coordee.common.words import counted
 from coordee.report.quantities import with_unit
-from coordee.report.tables import QUEUE, REFERENCE_NOTE, bit_rate, cost_column, duration, print_table, speedup_text
+from coordee.report.tables import (
+    JOINT_NOTE,
+    QUEUE,
+    REFERENCE_NOTE,
+    SHARED_DATA_NOTE,
+    bit_rate,
+    cost_column,
+    duration,
+    print_table,
+    speedup_text,
+)
+from coordee.results.joint_scoring import SHARED_DATA
 from coordee.results.result import Table
 from coordee.results.scoring import Summary
 
@@ -88,6 +99,8 @@ def sweep_rows(rows: Table, varied: Sequence[str], tuned: Sequence[Summary] = ()
             yield "rounds", f"{row['rounds_mean']:,.1f}"
             yield "with headers", round(row["signalling_bits_with_headers_mean"])
             yield "payload", round(row["signalling_bits_mean"])
+        if has_joint:
+            yield "shared data", mean(SHARED_DATA, bit_rate)
         if has("coordination_time_s"):
             yield "time", mean("coordination_time_s", duration)
         if has("speedup"):
@@ -104,6 +117,7 @@ def sweep_rows(rows: Table, varied: Sequence[str], tuned: Sequence[Summary] = ()
         if any(each["converged_mean"] < 1 for each in rows):
             yield "converged", f"{row['converged_mean']:.0%}"
 
+    has_joint = f"{SHARED_DATA}_mean" in rows[0]
     compared = any(row["scheme"] != row["reference"] for row in rows)
     paired = " Ratios are paired: every scheme sees the same draws." if compared else ""
     notes = [f"Means over {counted(rows[0]['draws'], 'draw')}, ± their 95% confidence intervals.{paired}"]
@@ -114,6 +128,9 @@ def sweep_rows(rows: Table, varied: Sequence[str], tuned: Sequence[Summary] = ()
         )
     if any(row["scheme"] == "genie" for row in rows):
         notes.append(REFERENCE_NOTE.format("genie"))
+    if has_joint:
+        names = {row["scheme"].partition(":")[0] for row in rows}
+        notes += [SHARED_DATA_NOTE, *(JOINT_NOTE.format(name) for name in ("genie", "global") if name in names)]
     choices = [{"tuned to": _choice_text(row)} for row in tuned] or [{}] * len(rows)
     return [dict(cells(row)) | choice for row, choice in zip(rows, choices, strict=True)], notes
 

@@ -7,6 +7,7 @@ from coordee.common.words import counted, listed
 from coordee.environment.problem import Problem
 from coordee.model.units import in_bits
 from coordee.report.console import as_shown
+from coordee.results.joint_scoring import SHARED_DATA, is_overloaded
 from coordee.results.result import Table
 from coordee.results.scoring import Summary
 
@@ -16,6 +17,11 @@ _QOS_ADVICE = "a minimum-rate (QoS) constraint prevents that, as in --set min_ra
 NOT_MEASURED = "not measured, since a native run's messages do not cross the emulated backhaul"
 QUEUE = "so its queue grows and updates arrive ever later; reduce the signalling with period_s or bits"
 REFERENCE_NOTE = "{} is a reference: it has perfect, instantaneous CSI of all channels, with no signalling."
+JOINT_NOTE = (
+    "{} is limited to coordinated beamforming, in which one BS serves each user. It is no upper bound for joint "
+    "transmission."
+)
+SHARED_DATA_NOTE = "Shared data is the users' data that joint transmission delivers over the backhaul."
 
 
 def cell_text(value: object) -> str:
@@ -97,6 +103,8 @@ def print_result(summary: Summary, problem: Problem, where: str) -> None:
         signalling = summary["traffic"]["signalling"]
         messages = counted(signalling["messages"], "message")
         print(f"signalling  {signalling['bits_with_headers']:,} bits with headers, in {messages}")
+    if SHARED_DATA in summary:
+        print(f"shared data {_shared_data(summary)}")
     for line in _on_crashes(summary):
         print(line)
     if summary.get("busiest_wires"):
@@ -115,7 +123,11 @@ def print_result(summary: Summary, problem: Problem, where: str) -> None:
             station = [""] * 3
         if not len(problem.users_of(j)):
             rows.append([*station, "-", "-"])
-    print_table(["BS", "power (W)", "limit (W)", "user", "rate (Mbit/s)"], rows)
+    header = ["BS", "power (W)", "limit (W)", "user", "rate (Mbit/s)"]
+    if stations := summary.get("serving_stations"):
+        header.append("served by BSs")
+        rows = [[*row, "-" if row[3] == "-" else listed([*map(str, stations[row[3]])], 8)] for row in rows]
+    print_table(header, rows)
     least, jain = summary["least_rate_bit_per_s"], summary["jain_index"]
     when_active = " over a user's active slots" if "user_busy_share" in summary else ""
     if jain is None:
@@ -130,6 +142,17 @@ def print_result(summary: Summary, problem: Problem, where: str) -> None:
         print_traffic(summary)
     if "profile" in summary:
         _print_profile(summary)
+
+
+def _shared_data(summary: Summary) -> str:
+    """Describe the users' data on the backhaul, and what any overload costs."""
+    if not (by_link := summary["shared_data_by_link"]):
+        return "none crosses the backhaul"
+    link = max(by_link, key=by_link.get)
+    text = f"{bit_rate(summary[SHARED_DATA])} is delivered; the most is offered to {link}, {bit_rate(by_link[link])}"
+    if is_overloaded(summary):
+        text += f"; with no overload it would reach {summary['ee_without_overload_bit_per_j'] / 1e6:.5g} Mbit/J"
+    return text
 
 
 def _on_crashes(summary: Summary) -> Iterator[str]:
@@ -224,6 +247,8 @@ def comparison_rows(summaries: Table) -> Table:
             "of first": f"{summary['ee_nat_per_j_hz'] / reference:.2%}" if reference else "-",
         }
         row |= _costs(summary)
+        if any(SHARED_DATA in each for each in summaries):
+            row["shared data"] = bit_rate(summary[SHARED_DATA]) if SHARED_DATA in summary else "-"
         if any("speedup" in each for each in summaries):
             row["speed-up"] = "-" if summary.get("speedup") is None else speedup_text(summary["speedup"])
         if "jain_index" in summary:
@@ -249,6 +274,8 @@ def comparison_notes(summaries: Table) -> list[str]:
         ]
     if any(summary.get("unserved_users") and "floors_met" not in summary for summary in summaries):
         notes.append(f"Some users are unserved; {_QOS_ADVICE}.")
+    if has_joint := any(SHARED_DATA in summary for summary in summaries):
+        notes.append(SHARED_DATA_NOTE)
     traffic = [summary["traffic"]["signalling"] for summary in summaries if not summary.get("native")]
     is_forwarded = any(each.get("by_wire", each["by_link"]).keys() != each["by_link"].keys() for each in traffic)
     for summary in summaries:
@@ -262,9 +289,14 @@ def comparison_notes(summaries: Table) -> list[str]:
         if is_forwarded and summary.get("busiest_wires"):
             notes.append(f"{name}: {_highest_loads(summary)}.")
         if "gap" in summary:
-            notes.append(f"{name} proves that the optimum is at most {summary['gap']:.3%} above its result.")
+            optimum = "the optimum of coordinated beamforming" if has_joint else "the optimum"
+            notes.append(f"{name} proves that {optimum} is at most {summary['gap']:.3%} above its result.")
         if summary.get("yardstick"):
             notes.append(REFERENCE_NOTE.format(name))
+        if has_joint and ("gap" in summary or summary.get("yardstick")):
+            notes.append(JOINT_NOTE.format(name))
+        if is_overloaded(summary):
+            notes.append(f"{name}: of its shared data, {_shared_data(summary)}.")
         if not summary["converged"]:
             notes.append("; ".join([f"* {name}: {ending(summary)}", *summary.get("waiting", ())[:4]]))
     return notes

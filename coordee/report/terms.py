@@ -69,6 +69,7 @@ _IN_MESSAGES = {  # the built-in schemes' tags, and those of their kinds of valu
     "usu": "USUᴴ, which stands for s and mu2 where a user has several antennas",
     "floor_share": "The least share of its floor that a user of the cell gets",
     "users": "The users that the sender will report on",
+    "serves": "A flag for each user of another cell: whether this BS takes part in serving it",
     "channels": "All of a BS's channels",
     "precoders": "All of a BS's beams",
 }

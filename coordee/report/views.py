@@ -212,7 +212,8 @@ class Result(result.Result, _Plots):
     ----------
     precoders : complex ndarray, shape (N, M) or (N, D, M)
         The precoder of each user, or of each of its streams, in √W: a row's squared norm is its transmit power.
-        In a time-varying run these are the precoders of the last slot.
+        In a time-varying run these are the precoders of the last slot. Under joint transmission the shape is
+        (N, K·M), with the K BSs side by side, each padded with zeros to M antennas.
     precoders_by_slot : complex ndarray, shape (T, N, M), or None
         The precoders of every slot of a time-varying run.
     busy_by_slot : bool ndarray, shape (T, N), or None

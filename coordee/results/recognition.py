@@ -7,6 +7,7 @@ from pathlib import Path
 
 from coordee.environment.metrics import evaluate
 from coordee.inputs.stored_run import SERIES_FILE, TRAFFIC_FILE
+from coordee.model.units import in_bits
 from coordee.results import run_folder
 from coordee.results.result import record_of
 
@@ -78,4 +79,6 @@ def _belongs_to_run(entry: Path) -> bool:
         has_new_column = made[0].endswith((run_folder.WITH_HEADERS.encode(), b",ready_s"))
         return stored == made or (has_new_column and stored == [line.rpartition(b",")[0] for line in made])
     efficiency = float(evaluate(record_of(result).problem, result.precoders).ee_nat_per_j_hz)
-    return math.isclose(efficiency, result.summary()["ee_nat_per_j_hz"], rel_tol=1e-9)
+    summary, efficiency_bit_per_j = result.summary(), in_bits(efficiency, record_of(result).problem.bandwidth_hz)
+    on_radio_links = summary.get("ee_without_overload_bit_per_j") or summary["ee_bit_per_j"]
+    return math.isclose(efficiency_bit_per_j, on_radio_links, rel_tol=1e-9)

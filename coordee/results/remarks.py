@@ -14,7 +14,9 @@ from coordee.environment.neighbours import nearest_stations
 from coordee.environment.problem import Problem
 from coordee.environment.timeline import Timeline, roundings
 from coordee.model.units import Flags
+from coordee.results import joint_scoring
 from coordee.results.result import Record
+from coordee.results.scoring import Summary
 from coordee.runtime.scheme import Scheme
 from coordee.settings.options import Options, Settings
 
@@ -36,6 +38,8 @@ def on_settings(label: str, scheme: Scheme, settings: Settings, problem: Problem
     yield from on_world(problem, options)
     if options.neighbours is not None and options.neighbours >= problem.cells - 1:
         yield change(f"neighbours={options.neighbours} has no effect: a BS has only {problem.cells - 1} others")
+    if (options.cluster_size or 0) > problem.cells:
+        yield change(f"cluster_size={options.cluster_size} is used as {problem.cells}, which is all the BSs")
     if scheme.accepts.is_mesh_only and settings.get("topology") == "star":
         yield change(f"topology=star has no effect on {label}, which is always a mesh")
     backhaul = backhaul_of(options, problem.cells)
@@ -66,6 +70,11 @@ def on_messages(label: str, scheme: Scheme, record: Record, stopped_by: str | No
     yield from (note for setting, note in _unused_by_messages(label, record).items() if setting not in foreseen)
     if record.backhaul.has_outage and not record.timeline:
         yield from on_outages(record.options, record.schedule.coordination_time_s, label=label)
+
+
+def on_shared_data(label: str, summary: Summary) -> Iterator[Note]:
+    """Yield a note if the backhaul has lowered the rates of a run of joint transmission."""
+    yield from joint_scoring.on_overload(label, joint_scoring.is_overloaded(summary))
 
 
 def on_crashes(label: str, options: Options, crashed: Sequence[int]) -> Iterator[Note]:
@@ -113,6 +122,8 @@ def _unused_by_topology(label: str, scheme: Scheme, options: Options, problem: P
     """
     if scheme.source is not None or (not options.links and options.controller_host is None):
         return {}
+    if scheme.programs.transmits_jointly:  # its shared data may go between any two BSs
+        return {}
     is_mesh = options.topology == "mesh" or scheme.accepts.is_mesh_only
     has_controller = scheme.programs.controller is not None and (scheme.accepts.controls_a_mesh or not is_mesh)
     backhaul, are_near = backhaul_of(options, problem.cells), np.ones((problem.cells,) * 2, bool)
@@ -127,7 +138,11 @@ def _unused_by_messages(label: str, record: Record) -> dict[str, Note]:
     if not record.options.links and record.options.controller_host is None:
         return {}
     ends = np.unique(record.ledger.rows[record.ledger.signalling, :2], axis=0)
-    return dict(_unused(label, record.options, record.backhaul, ends.tolist(), CONTROLLER in ends))
+    pairs = ends.tolist()
+    if record.progress.transmitting_stations is not None:
+        users, stations = np.nonzero(record.progress.transmitting_stations.any(axis=0))
+        pairs += np.column_stack([record.problem.serving[users], stations]).tolist()
+    return dict(_unused(label, record.options, record.backhaul, pairs, CONTROLLER in ends))
 
 
 def _unused(

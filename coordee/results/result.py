@@ -1,7 +1,7 @@
 """What a run gives back: the precoders, a summary, and the record from which both can be checked."""
 
 import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,9 +18,9 @@ from coordee.environment import metrics
 from coordee.environment.problem import Problem
 from coordee.environment.processors import speeds_of, speedup
 from coordee.environment.timeline import Timeline
-from coordee.inputs.stored_run import MPI_PROGRAM_VERSION, version_for
+from coordee.inputs.stored_run import JOINT_VERSION, MPI_PROGRAM_VERSION, version_for
 from coordee.model.units import Complexes, Flags, Reals
-from coordee.results import scoring
+from coordee.results import joint_scoring, scoring
 from coordee.results.scoring import Summary
 from coordee.runtime.phases import Outcome
 from coordee.runtime.plan import Plan
@@ -48,6 +48,10 @@ class Progress:
     # In a static run, [exchanges, N, N]: the power that each user receives from each precoder, over its noise power.
     beams: NDArray[np.floating] = field(default_factory=lambda: np.zeros(0))
     ages_s: Reals = field(default_factory=lambda: np.zeros(0))  # information ages, [slots, K], if time-varying
+    # Under joint transmission: the rates [exchanges, N] before the backhaul limits them, and the BSs [exchanges, N, K]
+    # that transmit to each user. From these the run can be scored on another backhaul.
+    radio_rates_nat_per_s_hz: Reals | None = None
+    transmitting_stations: Flags | None = None
 
 
 @dataclass(frozen=True)
@@ -92,7 +96,8 @@ class Result:
     ----------
     precoders : ndarray of complex, shape (N, M) or (N, D, M)
         Each user's precoder at its serving BS, or each stream's. Its squared norm is its transmit power in W.
-        For a time-varying run, these are the precoders of the last slot.
+        For a time-varying run, these are the precoders of the last slot. Under joint transmission the shape is
+        (N, K·M), with the K BSs side by side, each padded with zeros to M antennas.
     precoders_by_slot : ndarray of complex, shape (T, N, M) or (T, N, D, M), or None
         The precoders of every slot of a time-varying run. None for a static run.
     busy_by_slot : ndarray of bool, shape (T, N), or None
@@ -152,7 +157,9 @@ def summarise(scheme: Scheme, record: Record, outcome: Outcome, achieved: metric
     problem, options, timeline, about = record.problem, record.options, record.timeline, scheme.about
     summary: Summary = {
         "format_version": max(
-            version_for(problem, options, timeline is not None), MPI_PROGRAM_VERSION * scheme.is_mpi_program
+            version_for(problem, options, timeline is not None),
+            MPI_PROGRAM_VERSION * scheme.is_mpi_program,
+            JOINT_VERSION * scheme.programs.transmits_jointly,
         ),
         "scheme": scheme.name,
         "converged": outcome.stop_reason is None,
@@ -185,6 +192,27 @@ def summarise(scheme: Scheme, record: Record, outcome: Outcome, achieved: metric
         "channel_age_s": float(channel_ages_s(timeline, summary, outcome.ledger, outcome.ages_s)[scored].mean()),
         "traffic": traffic,
     }
+
+
+def with_shared_data(
+    summary: Summary, record: Record, precoders: Complexes, radio: metrics.Performance
+) -> tuple[Summary, Record]:
+    """Score a run of joint transmission, and its history, at the rates that the record's backhaul can carry.
+
+    `radio` is what the run's precoders achieve on the radio links.
+    """
+    problem, backhaul, timeline, progress = record.problem, record.backhaul, record.timeline, record.progress
+    rates, stations = progress.radio_rates_nat_per_s_hz, progress.transmitting_stations
+    assert rates is not None and stations is not None
+    if timeline:
+        scores, rates = scoring.on_backhaul(problem, backhaul, timeline, radio, rates, stations, record.schedule.loads)
+        each = metrics.performance(problem, rates, progress.tx_power_w)
+    else:
+        at_end = metrics.transmitting_stations(problem, precoders)
+        scores, _ = scoring.on_backhaul(problem, backhaul, None, radio, radio.rates_nat_per_s_hz, at_end, {})
+        each = metrics.performance(problem, rates, progress.tx_power_w)
+        each = joint_scoring.static(problem, backhaul, each, stations).achieved
+    return summary | scores, replace(record, progress=replace(progress, **vars(each)))
 
 
 def without_signalling(summary: Summary) -> Summary:
@@ -268,22 +296,25 @@ def _on_work(record: Record) -> Summary:
     return found
 
 
-def progress_of(problem: Problem, plan: Plan, outcome: Outcome) -> tuple[Progress, metrics.Performance]:
+def progress_of(problem: Problem, plan: Plan, outcome: Outcome, is_joint: bool) -> tuple[Progress, metrics.Performance]:
     """Evaluate the precoders that the BSs logged, with the nodes' notes beside them. Return the run's score too."""
     if plan.timeline:
         each, delivered = scoring.in_time(problem, plan.options, plan.timeline, outcome.precoders)
         rounds = np.arange(1.0, plan.timeline.slots + 1)
-        return Progress(_notes(outcome), **vars(each), round=rounds, ages_s=outcome.ages_s), delivered
+        progress = Progress(_notes(outcome), **vars(each), round=rounds, ages_s=outcome.ages_s)
+        if is_joint:
+            progress = _of_joint_run(progress, metrics.transmitting_stations(problem, outcome.precoders))
+        return progress, delivered
     stations = [outcome.logs[j] for j in range(problem.cells)]
     count = outcome.exchanges
     logged = np.flatnonzero(np.bincount(np.concatenate([log.snapshot_exchanges for log in stations])))
     precoders = np.zeros((len(logged), *outcome.precoders.shape), complex)
     for j, log in enumerate(stations):
-        own, antennas = problem.users_of(j), problem.antennas[j]
+        (own, columns_of_bs), antennas = problem.precoders_of(j, is_joint), problem.antennas[j]
         snapshots = log.snapshots.reshape(len(log.snapshot_exchanges), len(own), *problem.beam_shape[1:-1], antennas)
         # BSs may take turns, so each contributes the last precoders that it had adopted by then.
         latest = np.searchsorted(log.snapshot_exchanges, logged, side="right") - 1
-        precoders[..., :antennas][np.ix_(latest >= 0, own)] = snapshots[latest[latest >= 0]]
+        precoders[..., columns_of_bs][np.ix_(latest >= 0, own)] = snapshots[latest[latest >= 0]]
     achieved = metrics.evaluate(problem, precoders)
 
     def spread(values: Reals) -> Reals:
@@ -296,9 +327,17 @@ def progress_of(problem: Problem, plan: Plan, outcome: Outcome) -> tuple[Progres
         beams = spread(metrics.over_noise(problem, precoders, problem.channels).clip(0, 1e30)).astype(np.float32)
     is_round = np.ones(count)
     is_round[np.concatenate([log.start_exchanges for log in stations]) - 1] = 0
-    columns = {name: spread(values) for name, values in vars(achieved).items()}
-    progress = Progress(_notes(outcome), **columns, round=np.cumsum(is_round), beams=beams)
+    each = metrics.Performance(**{name: spread(values) for name, values in vars(achieved).items()})
+    progress = Progress(_notes(outcome), **vars(each), round=np.cumsum(is_round), beams=beams)
+    if is_joint:
+        transmitting = np.zeros((count, problem.users, problem.cells), bool)
+        transmitting[logged - 1] = metrics.transmitting_stations(problem, precoders)
+        progress = _of_joint_run(progress, transmitting)
     return progress, metrics.evaluate(problem, outcome.precoders)
+
+
+def _of_joint_run(progress: Progress, stations: Flags) -> Progress:
+    return replace(progress, radio_rates_nat_per_s_hz=progress.rates_nat_per_s_hz, transmitting_stations=stations)
 
 
 def _notes(outcome: Outcome) -> dict[str, Reals]:
@@ -318,7 +357,8 @@ FORMAT_1_SCALARS = (
     *("signalling_bits", "signalling_bits_with_headers", "paper_formula_reals", "flops", "coordination_time_s"),
 )
 SCALARS = (*FORMAT_1_SCALARS, "stalled", "unserved_users", "least_rate_bit_per_s", "jain_index")
-FURTHER_SCALARS = ("ee_bound_nat_per_j_hz", "floors_met", "speedup")  # only some runs have them
+# Only some runs have these.
+FURTHER_SCALARS = ("ee_bound_nat_per_j_hz", "floors_met", "speedup", joint_scoring.SHARED_DATA)
 TIME_SCALARS = ("signalling_bit_per_s", "information_age_s", "answers", "steady_bit_per_s", "busiest_link_load")
 
 Scalars = dict[str, float | None]  # None marks what does not apply

@@ -17,6 +17,7 @@ from coordee.backhaul.links import GIVEN_BY_PRESET, TIMING, backhaul_of, is_time
 from coordee.backhaul.log import STATUSES
 from coordee.common.errors import InputError, reading
 from coordee.common.notes import say
+from coordee.environment import metrics
 from coordee.environment.fading import true_blocks
 from coordee.environment.network import Network
 from coordee.environment.problem import Problem
@@ -27,7 +28,7 @@ from coordee.inputs.stored_run import SERIES_FILE, TRAFFIC_FILE, read_header, st
 from coordee.model.units import Reals
 from coordee.results import remarks
 from coordee.results.csv_file import write_csv
-from coordee.results.result import TIMED_KEYS, Progress, Record, Result, record_of, with_traffic
+from coordee.results.result import TIMED_KEYS, Progress, Record, Result, record_of, with_shared_data, with_traffic
 from coordee.results.scoring import Summary
 from coordee.schemes.protocol.wmmse_update import round_flops
 from coordee.settings.options import Options, Settings, layered, without
@@ -37,6 +38,7 @@ WITH_HEADERS = "signalling_bits_with_headers"  # the last column of history.csv;
 _BESIDE_SUMMARY = ("input", "settings", "versions")
 _PROGRESS = ("ee_nat_per_j_hz", "sum_rate_nat_per_s_hz", "rates_nat_per_s_hz", "tx_power_w", "round")
 _LATER = ("beams", "ages_s")  # format 1 may lack them
+_OF_JOINT_RUNS = ("radio_rates_nat_per_s_hz", "transmitting_stations")
 
 
 def versions() -> dict[str, str]:
@@ -69,6 +71,7 @@ def write_run(folder: Path, result: Result, input_name: str) -> None:
         **({} if record.ledger.work is None else {"work": record.ledger.work}),  # type: ignore[arg-type]
         notes=np.array(list(record.progress.notes.values())),
         **{name: getattr(record.progress, name) for name in _PROGRESS + _LATER},
+        **{name: values for name in _OF_JOINT_RUNS if (values := getattr(record.progress, name)) is not None},
     )
     if record.scheme_source:
         (folder / SCHEME_FILE).write_text(record.scheme_source, encoding="utf-8")
@@ -161,8 +164,15 @@ def write_mat(path: Path, result: Result) -> None:
     units = ("messages", "reals", "bits", "bits_with_headers") if signalling else ()
     counts = {f"signalling_{unit}": signalling[unit] for unit in units}
     numbers = {k: float(v) if type(v) is int else v for k, v in (plain | counts).items()}
-    serving = record_of(result).problem.serving
-    savemat(path, numbers | dict(reversed(_precoders(result).items())) | {"serving_from_1": serving + 1.0})
+    problem = record_of(result).problem
+    if "serving_stations" in summary:  # MATLAB has no use for ragged lists, or for link names as field names
+        by_link = summary["shared_data_by_link"]
+        numbers |= {
+            "serving_stations": np.array([np.isin(range(problem.cells), each) for each in summary["serving_stations"]]),
+            "shared_data_links": np.array(list(by_link), object),
+            "shared_data_by_link": np.array(list(by_link.values()), float),
+        }
+    savemat(path, numbers | dict(reversed(_precoders(result).items())) | {"serving_from_1": problem.serving + 1.0})
 
 
 def read_run(folder: Path, timing: Settings | None = None) -> Result:
@@ -179,7 +189,9 @@ def read_run(folder: Path, timing: Settings | None = None) -> Result:
         ledger = Ledger(rows, forms, log["values"], ready_s, log.get("work"))
         notes = dict(zip(names["notes"], log["notes"], strict=True))
         progress = Progress(
-            notes, **{name: log[name] for name in _PROGRESS}, **{name: log[name] for name in _LATER if name in log}
+            notes,
+            **{name: log[name] for name in _PROGRESS},
+            **{name: log[name] for name in _LATER + _OF_JOINT_RUNS if name in log},
         )
     settings = header["settings"]
     if timing and summary.get("native"):
@@ -205,8 +217,11 @@ def read_run(folder: Path, timing: Settings | None = None) -> Result:
         if "gap" in summary and record.options.computing_takes_time:
             raise InputError(f"{folder} holds a proof, whose work is not counted in flops")
         summary = with_traffic(without(summary, TIMED_KEYS), record)
+        if progress.transmitting_stations is not None:
+            summary, record = with_shared_data(summary, record, precoders, metrics.evaluate(problem, precoders))
         summary["format_version"] = max(summary["format_version"], version_for(problem, record.options, in_time=False))
-    run_notes = tuple(remarks.on_retiming(summary["scheme"], record)) if timing else ()
+    name = summary["scheme"]
+    run_notes = (*remarks.on_retiming(name, record), *remarks.on_shared_data(name, summary)) if timing else ()
     return Result(precoders, summary, record, by_slot, busy, run_notes)
 
 

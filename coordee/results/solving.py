@@ -9,7 +9,15 @@ from coordee.environment.problem import Problem
 from coordee.environment.traffic import busy_by_slot
 from coordee.ranks.pool import RankPool
 from coordee.results import remarks
-from coordee.results.result import Record, Result, informed_slot, progress_of, summarise, without_signalling
+from coordee.results.result import (
+    Record,
+    Result,
+    informed_slot,
+    progress_of,
+    summarise,
+    with_shared_data,
+    without_signalling,
+)
 from coordee.runtime.node import Watcher
 from coordee.runtime.phases import Outcome
 from coordee.runtime.plan import Plan
@@ -58,7 +66,7 @@ def solve(
     outcome, profiles = _run(scheme, reference, plan, problem, pool, watch, profile)
     if outcome.printed:
         print(outcome.printed, end="" if outcome.printed.endswith("\n") else "\n", flush=True)
-    progress, achieved = progress_of(problem, plan, outcome)
+    progress, achieved = progress_of(problem, plan, outcome, is_joint := scheme.programs.transmits_jointly)
     record = Record(
         problem,
         settings,
@@ -68,9 +76,12 @@ def solve(
         getattr(reference, "helpers", ()) if scheme.source else (),
     )
     summary = summarise(scheme, record, outcome, achieved)
+    if is_joint:
+        summary, record = with_shared_data(summary, record, outcome.precoders, achieved)
     summary = (without_signalling(summary) if native else summary) | ({"profile": profiles} if profile else {})
     notes = tuple(remarks.on_messages(label or scheme.name, scheme, record, outcome.stop_reason))
     notes += tuple(remarks.on_crashes(label or scheme.name, options, outcome.crashed))
+    notes += tuple(remarks.on_shared_data(label or scheme.name, summary))
     if not plan.timeline:
         return Result(outcome.precoders, summary, record, _remarks=notes)
     busy, informed = busy_by_slot(problem, options, plan.timeline), informed_slot(record, plan.timeline, outcome)

@@ -92,7 +92,7 @@ class Episodes:
         top_snr = 0.0
         if self._programs.quantisers.follow_snr:
             top_snr = float((cell.power_max_w * link_gains(cell.channels, 1) / self._plan.network.noise_w).max())
-        node = Station(self._begin(top_snr), cell, briefing, radio)
+        node = Station(self._begin(top_snr), cell, briefing, radio, self._programs.transmits_jointly)
         if radio and self._programs.needs_bracket and not self._sends_nothing:
             yield Send(CONTROLLER, SIGNALLING, "", {"bracket": float(cell.top_rates().sum())})
         program = supervised(node, self._programs.station, node.refresh if self._is_live else None)

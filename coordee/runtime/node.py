@@ -20,7 +20,7 @@ from coordee.common.errors import ProtocolError
 from coordee.environment.network import Network
 from coordee.environment.randomness import Purpose, stream
 from coordee.model.cell import Cell, power_w
-from coordee.model.units import Complexes
+from coordee.model.units import Complexes, Flags
 from coordee.runtime.accounts import Account
 from coordee.runtime.budget import Budget
 from coordee.runtime.codec import Message
@@ -403,18 +403,26 @@ class Station(Node):
         The values that the scheme's `Programs.briefing` has added to the set-up message.
     precoders : ndarray
         The complex precoders in use, [N_j, M_j], in √W. They are zero at first. Change them with `start`, `update` or
-        `use`.
+        `use`. If the scheme transmits jointly, these and all other precoders of the BS are [N, M_j].
     """
 
-    def __init__(self, context: Context, cell: Cell, briefing: Message, radio: Radio | None) -> None:
+    def __init__(self, context: Context, cell: Cell, briefing: Message, radio: Radio | None, is_joint: bool) -> None:
         super().__init__(context)
         self.cell, self.briefing = cell, briefing
-        self.precoders: Complexes = np.zeros_like(cell.matched)  # those in use
-        self._radio = radio
+        self.precoders: Complexes = np.zeros_like(cell.channels if is_joint else cell.matched, complex)  # those in use
+        self._radio, self._is_joint = radio, is_joint
         self._best: Complexes | None = None
         self._has_precoders = False
         # Until a repeated scheme has its first answer, the BS transmits with its initial precoders.
         self._awaits_first_start = not self._position.is_live and not self._position.episode
+
+    @property
+    def has_data(self) -> Flags:
+        """For each row of `precoders`, whether that user is active. The rows of the other users are not transmitted."""
+        if not self._is_joint:
+            return self.cell.busy
+        active = self._radio.active_users if self._radio else None
+        return np.ones(self.network.users, bool) if active is None else active
 
     def refresh(self) -> Program[None]:
         """Update `cell` to the current slot of a time-varying run. The runtime does so whenever a live node wakes.
@@ -520,7 +528,8 @@ class Station(Node):
         if self._best is not None and not self._position.is_frozen:
             self.precoders = self._best
         elif not self._has_precoders:
-            self.precoders = self.cell.unmetered().mrt()
+            self.precoders = np.zeros_like(self.precoders)
+            self.precoders[self.cell.own if self._is_joint else ...] = self.cell.unmetered().mrt()
             if not self.in_time:
                 self.start(self.precoders)
 
@@ -528,11 +537,12 @@ class Station(Node):
         checked: Complexes = np.array(precoders, dtype=complex)
         name, shape = prose(self.address), self.precoders.shape
         if checked.shape != shape:
-            raise ProtocolError(
-                f"{name}'s precoders have the shape {checked.shape}, not {shape}: one row for each own user"
-            )
+            rows = "every user of the network" if self._is_joint else "each own user"
+            if checked.shape == self.cell.channels.shape and not self.network.streams:
+                rows += ". To give a row for every user, set transmits_jointly = True in the scheme's file"
+            raise ProtocolError(f"{name}'s precoders have the shape {checked.shape}, not {shape}: one row for {rows}")
         if self.cell.idle is not None:  # inactive users are muted, so dividing by their zero weight does no harm
-            checked[self.cell.idle] = np.nan_to_num(checked[self.cell.idle], posinf=0, neginf=0)
+            checked[~self.has_data] = np.nan_to_num(checked[~self.has_data], posinf=0, neginf=0)
         power = power_w(checked)
         if not power <= self.cell.power_max_w * _POWER_SLACK:
             fault = f"break its power limit: {power:.6g} W against {self.cell.power_max_w:.6g} W"

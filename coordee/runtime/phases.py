@@ -75,18 +75,19 @@ def controller_phases(
         yield from episodes.repeated(lambda: episodes.controller(watch, None))
 
     slots = (timeline.slots,) if timeline else ()
-    precoders, ages_s, logs = np.zeros((*slots, *problem.beam_shape), complex), np.zeros((*slots, plan.cells)), {}
-    renewed_slot = 0
-    for station, own in enumerate(plan.network.users_of):
+    precoders = np.zeros((*slots, *problem.precoders_shape(programs.transmits_jointly)), complex)
+    ages_s, logs, renewed_slot = np.zeros((*slots, plan.cells)), {}, 0
+    for station in range(plan.cells):
+        own, columns = problem.precoders_of(station, programs.transmits_jointly)
         report, antennas = (yield Receive(station, REPORT, {})), problem.antennas[station]
         if timeline:
             if station != options.dropout_bs:
                 renewed_slot = max(renewed_slot, int(next(filter(None, report["slots"]), timeline.slots)))
-            precoders[:, own, ..., :antennas], ages_s[:, station] = by_slot(
+            precoders[:, own, ..., columns], ages_s[:, station] = by_slot(
                 report, timeline, (len(own), *problem.beam_shape[1:-1], antennas)
             )
         else:
-            precoders[own, ..., :antennas] = report["precoders"]
+            precoders[own, ..., columns] = report["precoders"]
         logs[station] = Collected.from_parts((yield Receive(station, REPORT, {})))
     logs[CONTROLLER], work = Collected.from_parts(_log(port, account)), [port.clock.work()]
     printed = {CONTROLLER: port.log.printed}

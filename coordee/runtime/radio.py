@@ -19,7 +19,7 @@ from coordee.environment.problem import Problem
 from coordee.environment.timeline import Timeline
 from coordee.model import flops
 from coordee.model.cell import Cell
-from coordee.model.units import Complexes, Reals
+from coordee.model.units import Complexes, Flags, Reals
 from coordee.runtime.plan import CsiMode, Plan
 from coordee.runtime.port import Port
 from coordee.runtime.steps import Program, Receive, Send
@@ -28,7 +28,7 @@ from coordee.runtime.steps import Program, Receive, Send
 class RadioChannel:
     """The true channels and traffic, of which each BS learns only its own part."""
 
-    def __init__(self, problem: Problem, plan: Plan, outlook: CsiMode) -> None:
+    def __init__(self, problem: Problem, plan: Plan, outlook: CsiMode, is_joint: bool = False) -> None:
         options = replace(plan.options, predict=False) if outlook is CsiMode.ESTIMATED else plan.options
         self._timeline, self._users_of = plan.timeline, plan.network.users_of
         self._is_trusted = options.predict and outlook is CsiMode.TRUSTED
@@ -40,7 +40,7 @@ class RadioChannel:
             for bs in range(plan.cells)
         ]
         self.busy = traffic.busy_by_slot(problem, options, plan.timeline) if plan.timeline else np.ones((1, 0), bool)
-        has_traffic = not self.busy.all()
+        has_traffic, self._is_joint = not self.busy.all(), is_joint
         self._loads = [traffic.load_so_far(self.busy[:, own]) for own in self._users_of if has_traffic]
 
     def measure(self, bs: int, slot: int, lead_slots: float | None = None) -> dict[str, Any]:
@@ -55,6 +55,7 @@ class RadioChannel:
         known: dict[str, Any] = {name: values for name, values in estimate._asdict().items() if values is not None}
         if self._loads:
             known |= {"idle": ~self.busy[slots][:, self._users_of[bs]], "load": self._loads[bs][slots]}
+            known |= {"active_users": self.busy[slots]} if self._is_joint else {}
         return known
 
 
@@ -63,6 +64,7 @@ class Radio:
 
     def __init__(self, port: Port, timeline: Timeline, cell: Cell, outlook: CsiMode) -> None:
         self.cell = self._configured = cell
+        self.active_users: Flags | None = None  # [N], under joint transmission with traffic
         predicts = port.options.predict and outlook is not CsiMode.ESTIMATED
         self._flops = flops.predicting(*cell.channels.shape) if predicts else 0
         self._port, self._timeline = port, timeline
@@ -87,6 +89,7 @@ class Radio:
 
     def _cell_in(self, row: int) -> Cell:
         known, cell = {name: values[row].copy() for name, values in self._block.items()}, self._configured
+        self.active_users = known.pop("active_users", None)
         if "idle" in known and known["idle"].any():
             known["weights"] = cell.weights.copy()
             known["weights"][cell.own[known["idle"]]] = 0

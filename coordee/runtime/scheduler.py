@@ -66,7 +66,9 @@ class Runtime:
                 self._add(station, lambda port: station_phases(port, self._scheme, plan))
 
     def add_controller(self, problem: Problem, watch: Watcher) -> None:
-        channel = self._radio_channel = RadioChannel(problem, self._plan, self._scheme.programs.outlook)
+        channel = self._radio_channel = RadioChannel(
+            problem, self._plan, self._scheme.programs.outlook, self._scheme.programs.transmits_jointly
+        )
         self._add(CONTROLLER, lambda port: controller_phases(port, self._scheme, self._plan, problem, channel, watch))
 
     def _add(self, node: int, phases: Callable[[Port], Program[Outcome | None]]) -> None:

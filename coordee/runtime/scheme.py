@@ -58,6 +58,9 @@ class Programs:
     oracle : callable, optional
         For a reference scheme, ``oracle(problem, options, pulse)`` computes the precoders from the true channels,
         outside any node. They are [N, M], or [T, N, M] if time-varying.
+    transmits_jointly : bool, optional
+        Whether several BSs may transmit to one user. Each BS's precoders are then [N, M_j], with a row for every user,
+        and the users' data loads the backhaul.
     """
 
     station: Callable[[Station], Program[Complexes] | Program[None] | Complexes | None]
@@ -68,6 +71,7 @@ class Programs:
     outlook: CsiMode = CsiMode.EXPECTED
     needs_bracket: bool = False
     oracle: Callable[[Problem, Options, Callable[[], None]], Complexes] | None = None
+    transmits_jointly: bool = False
 
 
 @dataclass(frozen=True)
@@ -244,6 +248,8 @@ class Scheme:
         honoured = self.accepts.settings | ALWAYS_HONOURED
         if self.programs.oracle:  # no node computes its precoders, so none can crash
             honoured -= {"crash_s"}
+        if self.programs.transmits_jointly:  # joint precoders have no axis for a user's streams
+            honoured -= {"user_antennas"}
         return [
             *(name for name in (*options.changed(), *demands) if name not in honoured),
             *self.accepts.refuses(options, demands),
@@ -291,7 +297,8 @@ class Scheme:
                 f"in a time-varying run, the scheme {self.name} cannot honour a deadline or a bit budget; set period_s"
             )
         _check_backhaul(options, problem.cells)
-        memory.check_fits(problem, timeline, memory.pricing_bytes(problem) * self.accepts.prices_beams)
+        scheme_bytes = memory.pricing_bytes(problem) * self.accepts.prices_beams
+        memory.check_fits(problem, timeline, scheme_bytes, self.programs.transmits_jointly)
 
 
 def _check_backhaul(options: Options, cells: int) -> None:

@@ -48,7 +48,7 @@ def controller(node: Controller) -> Program[None]:
     pace, rate, consumed_w = Pace(), 0.0, 0.0
     for slot in itertools.count(0, options.period_slots()):
         active = yield from reports.collect(channels)
-        planner.hear(np.array([slot]), channels[None], active[None])
+        planner.receive(np.array([slot]), channels[None], active[None])
         if not (yield from reports.are_overtaken()):
             began_s = node.time_s
             known = planner.expected(np.array([slot]), channels[None], active[None], [planner.targets(began_s, pace)])

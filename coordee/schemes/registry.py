@@ -31,6 +31,7 @@ _HOMES = {
     "fast": ("fast.SCHEME", "compiled.fast"),
     "admm": ("admm.SCHEME", None),
     "central": ("central.SCHEME", "compiled.central"),
+    "joint": ("joint.SCHEME", "compiled.joint"),
     "uncoordinated": ("uncoordinated.SCHEME", "compiled.no_coordination"),
     "leakage": ("leakage.SCHEME", "compiled.no_coordination"),
     "wmmse": ("paper_variants.WMMSE", "compiled.simd.solver"),
@@ -64,6 +65,7 @@ _ONCE_FREE = (
     *("load", "burst_s", "csi_period_s", "predict", "bit_budget_with_headers"),
     *("wiring", "neighbours", "wrap_around", "flops_per_s", "controller_flops_per_s"),
     *("sites", "crash_s", "collectives", "strict_sends"),
+    "cluster_size",
 )
 _HONOURED_BY_ANY = LINK_EFFECTS | {"max_rounds", "neighbours"}
 # Its messages are exact and reliable, so `bits` does not apply, and a lost message is only late.
@@ -142,7 +144,9 @@ def _adopt(owner: object, name: str, source: str, file: SchemeFile | None = None
         if is_taken or not re.fullmatch("[a-z][a-z0-9_]*", str(setting)):
             raise InputError(f"{name}: {setting!r} cannot name a setting of its own; take a new name in lower case")
     accepts = replace(scheme.accepts, settings=frozenset(scheme.accepts.settings) or _HONOURED_BY_ANY)
-    return replace(scheme, name=name, accepts=accepts, source=source)
+    is_joint = scheme.programs.transmits_jointly or getattr(owner, "transmits_jointly", False) is True
+    programs = replace(scheme.programs, transmits_jointly=is_joint)
+    return replace(scheme, name=name, programs=programs, accepts=accepts, source=source)
 
 
 def _from_variables(owner: Any, name: str, file: SchemeFile | None) -> Scheme:

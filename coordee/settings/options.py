@@ -148,7 +148,9 @@ class Options:
         1e-5, _positive, "ε: the paper's Algorithm 1 (bisection on η) stops when its interval is at most this wide"
     )
     tolerance: float = _option(
-        1e-3, number(0, 1, above=True), "`fast` stops when the relative change of the energy efficiency is at most this"
+        1e-3,
+        number(0, 1, above=True),
+        "`fast` and `joint` stop when the relative change of the energy efficiency is at most this",
     )
     init: str = _option(
         "mrt",
@@ -161,13 +163,19 @@ class Options:
     starts: int | None = _option(
         None,
         optional(whole(1, 10**6)),
-        "The number of starting points, whose messages all count; by default 1 for `fast` and 20 for `optimum`",
+        "The number of starting points, whose messages all count; by default 1 for `fast`, 20 for `optimum`, and "
+        "N + 6 for `joint`, up to 24",
     )
     max_rounds: int | None = _option(
         None, optional(whole(1)), "The limit on the rounds of the whole run; by default 100,000 for each starting point"
     )
     solver: str = _option(
         "paper", one_of("paper", "fast"), "The algorithm that `central` runs at the controller: `paper` or `fast`"
+    )
+    cluster_size: int | None = _option(
+        None,
+        optional(whole(1)),
+        "How many BSs serve a user under `joint`: its own, and those with the strongest channels; by default all",
     )
     gap: float = _option(
         1e-3,

@@ -120,6 +120,14 @@ class Check:
 
     def _by_rounds(self, problem: Problem, settings: Settings, reference_settings: Settings) -> Finding:
         expected, found = defaultdict[int, list[Complexes]](list), defaultdict[int, list[Complexes]](list)
+        is_joint, other = (
+            registry.find(each.reference).programs.transmits_jointly for each in (self.candidate, self.reference)
+        )
+        if is_joint != other:
+            raise InputError(
+                f"only one of {self.candidate.label} and {self.reference.label} transmits jointly, so their precoders "
+                "cannot be compared; choose another with --against, or give pass marks such as --min-efficiency"
+            )
         expected_answer = _run(self.reference, problem, reference_settings, lambda bs, w: expected[bs].append(w))
         rounds = max(map(len, expected.values()), default=0)
 
@@ -139,7 +147,8 @@ class Check:
         if finding["passed"] and answer is not None:
             norm = float(np.linalg.norm(expected_answer)) or 1.0
             for bs in range(problem.cells):
-                difference = float(np.linalg.norm((answer - expected_answer)[problem.users_of(bs)])) / norm
+                rows, columns = problem.precoders_of(bs, is_joint)
+                difference = float(np.linalg.norm((answer - expected_answer)[rows, ..., columns])) / norm
                 if difference > TOLERANCE:
                     reason = (
                         f"every round agrees, but BS {bs} ends with other precoders, by {difference:.2g} of the norm"

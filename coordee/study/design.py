@@ -17,6 +17,7 @@ from coordee.environment.problem import Problem
 from coordee.environment.sources import Source, power_model
 from coordee.environment.timeline import is_time_varying
 from coordee.results import remarks, sweep_folder
+from coordee.results.joint_scoring import SHARED_DATA
 from coordee.results.result import FURTHER_SCALARS, SCALARS, TIME_SCALARS
 from coordee.results.solving import options_for
 from coordee.results.sweep_folder import Manifest
@@ -139,6 +140,8 @@ class Design:
         first = self.source.problem(self.cases[0].settings)
         has_time_varying_case = any(is_time_varying(first, Options.among(case.settings)) for case in self.cases)
         further = {name for case in self.cases for name in registry.find(case.entry.reference).about.columns}
+        if any(registry.find(case.entry.reference).programs.transmits_jointly for case in self.cases):
+            further.add(SHARED_DATA)
         if first.min_rate_bit_per_s is not None or any(case.settings.get("min_rate_bit_per_s") for case in self.cases):
             further.add("floors_met")
         if not has_time_varying_case and any(case.settings.get("flops_per_s") for case in self.cases):

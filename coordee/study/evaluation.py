@@ -157,7 +157,7 @@ class Evaluator:
                 chosen = np.flatnonzero((serving == assignment).all(axis=1))
                 indices = [draws[i] for i in chosen.tolist()]
                 batch = Batch(problem.replace(serving=assignment), options, channels[chosen], indices, pulse)
-                found |= zip(indices, rows.of_batch(scheme, batch), strict=True)
+                found |= zip(indices, rows.of_batch(scheme, batch, case.entry.label), strict=True)
                 pulse()
         return [found[draw] or self._by_messages(case, draw, pulse) for draw in draws]
 

@@ -13,7 +13,7 @@ from coordee.environment.problem import Problem
 from coordee.environment.processors import speedup
 from coordee.environment.timeline import Timeline
 from coordee.model.units import Complexes
-from coordee.results import remarks, scoring
+from coordee.results import joint_scoring, remarks, scoring
 from coordee.results.result import FURTHER_SCALARS, SCALARS, TIME_SCALARS, Scalars
 from coordee.runtime.scheme import Scheme
 from coordee.schemes import registry
@@ -49,7 +49,7 @@ def obstacle(scheme: Scheme, problem: Problem, options: Options) -> str | None:
     )
 
 
-def of_batch(scheme: Scheme, batch: Batch) -> list[Row | None]:
+def of_batch(scheme: Scheme, batch: Batch, label: str = "") -> list[Row | None]:
     """Return a row for each static draw, or None where only the message-passing run can be trusted."""
     kernels = registry.compiled_kernels(scheme)
     assert kernels and kernels.static
@@ -65,11 +65,15 @@ def of_batch(scheme: Scheme, batch: Batch) -> list[Row | None]:
         )
     if not is_timed(batch.options):
         del counts["coordination_time_s"]
-    rows = _rows(problem, metrics.evaluate(problem, precoders, batch.channels), counts, precoders)
+    achieved = metrics.evaluate(problem, precoders, batch.channels)
+    if scheme.programs.transmits_jointly:
+        rows = _joint_rows(batch, achieved, counts, precoders, label or scheme.name)
+    else:
+        rows = _rows(problem, achieved, counts, precoders)
     if batch.backhaul.has_outage:
         ends_s = np.broadcast_to(counts["coordination_time_s"], len(rows))
         said = (remarks.on_outages(batch.options, end_s, label=scheme.name) for end_s in ends_s)
-        rows = [row._replace(remarks=tuple(notes)) for row, notes in zip(rows, said, strict=True)]
+        rows = [row._replace(remarks=(*row.remarks, *notes)) for row, notes in zip(rows, said, strict=True)]
     return [row if is_good else None for is_good, row in zip(trusted, rows, strict=True)]
 
 
@@ -85,6 +89,18 @@ def of_drop(scheme: Scheme, drop: Drop, label: str = "") -> Row | None:
     )
     informed_slot = np.asarray(counts.get("informed_slot", 0)).item()
     return row._replace(remarks=tuple(remarks.on_scored_slots(label, drop.timeline, drop.busy, informed_slot)))
+
+
+def _joint_rows(
+    batch: Batch, radio: metrics.Performance, counts: Counts, precoders: Complexes, label: str
+) -> list[Row]:
+    """Return the rows of joint transmission, at the rates that the backhaul can carry."""
+    stations = metrics.transmitting_stations(batch.problem, precoders)
+    achieved, _, shared = joint_scoring.static(batch.problem, batch.backhaul, radio, stations)
+    rows = _rows(batch.problem, achieved, counts | {joint_scoring.SHARED_DATA: shared.delivered_bit_per_s}, precoders)
+    are_overloaded = (achieved.ee_nat_per_j_hz < radio.ee_nat_per_j_hz).tolist()
+    notes = (tuple(joint_scoring.on_overload(label, each)) for each in are_overloaded)
+    return [row._replace(remarks=each) for row, each in zip(rows, notes, strict=True)]
 
 
 def _rows(problem: Problem, achieved: metrics.Performance, counts: Counts, precoders: Complexes) -> list[Row]:

@@ -16,8 +16,6 @@ BEST_KNOWN = json.loads((CASES / "expected-joint.json").read_text())
 EXAMPLE = ROOT / "docs/examples/joint_zf.py"
 THIN_HUB = {"wiring": "hub", "rate_bit_per_s": 5e7}
 
-pytestmark = pytest.mark.filterwarnings("ignore:the shared data")
-
 
 def checked_efficiency(problem, size):
     """Return `joint`'s efficiency, after checking its limits, its clusters and its summary."""
@@ -169,7 +167,7 @@ def test_what_it_cannot_serve_is_refused_by_name(scheme, setting):
 
 def test_no_table_calls_the_genie_or_a_proof_a_bound_on_it():
     ran = cli("compare", CASES / "macro-one-user.npz", "--scheme", "genie,global,joint")
-    assert ran.out.count("joint transmission") >= 2 and "no precoders do" not in ran.out
+    assert ran.out.count("no upper bound for joint transmission") == 2 and "that the optimum is" not in ran.out
 
 
 def test_tuning_chooses_the_clusters_that_the_links_can_afford(tmp_path):

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coordee.backhaul.addresses import CONTROLLER
+from coordee.backhaul.fields import Size
 from coordee.backhaul.links import backhaul_of
 from coordee.compiling.marks import compilable, compiled
 from coordee.environment.network import CompiledNetwork, Network
@@ -42,7 +43,8 @@ class Pace(NamedTuple):
 
 
 class Planner:
-    def __init__(self, network: Network, options: Options, timeline: Timeline) -> None:
+    def __init__(self, network: Network, options: Options, timeline: Timeline, answers: Sequence[Size] = ()) -> None:
+        """`answers` has the size of the answer to each BS, if it is not that of `central`."""
         self._network, self._options, self._timeline = network, options, timeline
         noise = noise_of(options) + (_ROUNDING_NOISE / 4.0 ** (options.bits or 64) if options.quantised else 0.0)
         self._forecasters = [Forecaster(options, network.users, timeline.is_clarke, noise) for _ in network.antennas]
@@ -50,7 +52,10 @@ class Planner:
         self._first_inactive_slot = math.inf
         self._totals = np.zeros((1, 2))  # of rate and power: before the last answers, and after each of them
 
-        backhaul, answers = backhaul_of(options, network.cells), gather.sizes(network, options, gather.ANSWER)
+        backhaul, answers = (
+            backhaul_of(options, network.cells),
+            answers or gather.sizes(network, options, gather.ANSWER),
+        )
         self._answers_take_s = [backhaul.mean_s(CONTROLLER, bs, size.bits) for bs, size in enumerate(answers)]
 
     def receive(self, slots: Integers, channels: Complexes, busy: Flags) -> None:
