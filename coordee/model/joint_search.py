@@ -5,7 +5,8 @@ moves towards them as far as rate − η·power rises. η is the efficiency so f
 successive convex approximation (Scutari and others, doi:10.1109/TSP.2013.2293126), and finds a local optimum.
 
 Local optima differ mostly in which users are served. So after two starts from nothing, each further start takes the
-best precoders so far and switches one user off or on. Once every user has had its turn, it switches several at random.
+best precoders so far and switches one user off or on. Once every user has had its turn, the starts alternate between
+switching several users at random, and beginning from nothing with a random set of users.
 """
 
 import math
@@ -41,7 +42,7 @@ class Goal(NamedTuple):
     eta: float  # above 0, it maximises rate − η·power at this η, in place of their ratio
     tolerance: float
     most_flops: float
-    switches: Reals  # [starts, N]: uniform random numbers, for the starts that follow one for each user
+    switches: Reals  # [starts, N]: uniform random numbers, which choose the users of the random starts
 
 
 class Point(NamedTuple):
@@ -88,12 +89,16 @@ def best_precoders(system: JointSystem, goal: Goal, standby_weights: Reals) -> P
 
     was_switched = np.zeros(users, np.bool_)
     for start in range(len(goal.switches)):
-        _move(search, best.precoders, best.precoders, 0.0 if start < 2 else 1.0, 0.0, here)
+        is_afresh = start < 2 or (start >= 2 + users and start % 2 == 1)
+        _move(search, best.precoders, best.precoders, 0.0 if is_afresh else 1.0, 0.0, here)
         _set_prices(search, True)
-        if start == 0:  # this one resembles regularised zero forcing, and the next maximum-ratio transmission
+        if is_afresh and start != 1:  # these resemble regularised zero forcing, and start 1 maximum-ratio transmission
             for user in range(users):
-                _switch_on(search, user, snr_alone[user])
-        elif start > 1 and not _switch_users(search, start, was_switched, snr_alone):
+                if start == 0 or goal.switches[start, user] < _CHANCE_OF_SWITCH:
+                    _switch_on(search, user, snr_alone[user])
+                else:
+                    prices.weights[user] = 0.0
+        elif not is_afresh and not _switch_users(search, start, was_switched, snr_alone):
             continue
         respond_within_limits(system, prices, goal.tolerance, response)
         _move(search, here.precoders, response.precoders, 0.0, 1.0, here)

@@ -164,7 +164,7 @@ class Options:
         None,
         optional(whole(1, 10**6)),
         "The number of starting points, whose messages all count; by default 1 for `fast`, 20 for `optimum`, and "
-        "N + 6 for `joint`, up to 24",
+        "12 or 48 for `joint`",
     )
     max_rounds: int | None = _option(
         None, optional(whole(1)), "The limit on the rounds of the whole run; by default 100,000 for each starting point"

@@ -15,7 +15,8 @@ from coordee.model.units import Complexes, Flags, Integers, Reals, squared
 from coordee.settings.options import Options
 from coordee.simulator.cells import Known
 
-_RANDOM_STARTS, _MOST_DEFAULT_STARTS = 4, 24
+# Where a cluster has fewer antennas than there are active users, it cannot null them all, and local optima abound.
+_STARTS, _STARTS_WITH_FEW_ANTENNAS = 12, 48
 
 
 class JointAnswers(NamedTuple):
@@ -54,27 +55,23 @@ def solve(
     error_variance = as_compiled(known.error_variance / network.noise_w)
     clusters = as_compiled(clusters & (network.power_max_w > 0), bool)
     antennas, power_max_w = np.minimum(network.antennas, users), network.compiled.power_max_w
-    weights, switches = network.weights * known.busy, _switches(options, cells, users)
+    weights, has_few_antennas = network.weights * known.busy, (clusters @ antennas).min(axis=1) < known.busy.sum(axis=1)
+    starts = np.where(has_few_antennas, options.starts or _STARTS_WITH_FEW_ANTENNAS, options.starts or _STARTS)
+    # The same for every draw, so that a batch can share them.
+    switches = stream(options.seed, 0, Purpose.STARTS, cells).random((starts.max(), users))
     scalars = network.pa_inefficiency, network.idle_power_w, float(eta), float(options.tolerance), float(most_flops)
 
     precoders, totals = np.zeros_like(channels), np.zeros((count, 2))
     for row in range(count):
         pulse()
         system = JointSystem(channels[row], error_variance[row], clusters[row], antennas, power_max_w, flops[row:][:1])
-        precoders[row], totals[row] = _search(
-            system, Goal(weights[row], *scalars, switches), network.weights - weights[row]
-        )
+        goal = Goal(weights[row], *scalars, switches[: starts[row]])
+        precoders[row], totals[row] = _search(system, goal, network.weights - weights[row])
     precoders = precoders.reshape(count, users, cells, -1)
     if basis is not None:
         precoders = (basis @ precoders.transpose(0, 2, 3, 1)).transpose(0, 3, 1, 2)
         precoders = precoders * (np.arange(width) < network.antennas[:, None])
     return JointAnswers(precoders, totals, flops)
-
-
-def _switches(options: Options, cells: int, users: int) -> Reals:
-    """Return `Goal.switches`. The random numbers are the same for every draw, so a batch can share them."""
-    starts = options.starts or min(2 + users + _RANDOM_STARTS, _MOST_DEFAULT_STARTS)
-    return stream(options.seed, 0, Purpose.STARTS, cells).random((starts, users))
 
 
 @compiled("the solver of `joint`")
