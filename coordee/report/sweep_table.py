@@ -18,6 +18,7 @@ from coordee.report.tables import (
     speedup_text,
 )
 from coordee.results.joint_scoring import SHARED_DATA
+from coordee.results.labels import display_name
 from coordee.results.result import Table
 from coordee.results.scoring import Summary
 
@@ -58,12 +59,17 @@ def print_crossings(crossings: Table, reference: str) -> None:
             interval = f"{interval}; not certain" if interval else "not certain"
         return [*_case_cells(row, others).values(), found, interval]
 
-    heading = f"reaches {100 * rows[0]['level']:g}% of {reference}, by {along}"
+    heading = f"reaches {100 * rows[0]['level']:g}% of {_display_name_of(reference, crossings)}, by {along}"
     print_table([*others, "scheme", heading, "95% interval"], map(cells, rows), len(others) + 3)
 
 
 def _case_cells(row: Summary, varied: Sequence[str]) -> Summary:
-    return {key: f"{row[key]:g}" if isinstance(row[key], float) else row[key] for key in (*varied, "scheme")}
+    values = {key: f"{row[key]:g}" if isinstance(row[key], float) else row[key] for key in varied}
+    return values | {"scheme": display_name(row)}
+
+
+def _display_name_of(scheme: str, rows: Table) -> str:
+    return next((display_name(row) for row in rows if row["scheme"] == scheme), scheme)
 
 
 def _choice_text(row: Summary) -> str:
@@ -90,7 +96,7 @@ def sweep_rows(rows: Table, varied: Sequence[str], tuned: Sequence[Summary] = ()
         yield from _case_cells(row, varied).items()
         yield "Mbit/J", interval(row["ee_bit_per_j_mean"] / 1e6, row["ee_bit_per_j_ci95"] / 1e6)
         if compared:
-            yield f"of {row['reference']}", interval(row["ee_ratio"], row["ee_ratio_ci95"], ".2%", ".2%")
+            yield f"of {reference}", interval(row["ee_ratio"], row["ee_ratio_ci95"], ".2%", ".2%")
         if "signalling_bit_per_s_mean" in row:
             yield "signalling", mean(cost_column(row), bit_rate)
             if any(each.get("busiest_link_load_mean", 0) >= 0.01 for each in rows):
@@ -118,6 +124,7 @@ def sweep_rows(rows: Table, varied: Sequence[str], tuned: Sequence[Summary] = ()
             yield "converged", f"{row['converged_mean']:.0%}"
 
     has_joint = f"{SHARED_DATA}_mean" in rows[0]
+    reference = _display_name_of(rows[0]["reference"], rows)
     compared = any(row["scheme"] != row["reference"] for row in rows)
     paired = " Ratios are paired: every scheme sees the same draws." if compared else ""
     notes = [f"Means over {counted(rows[0]['draws'], 'draw')}, ± their 95% confidence intervals.{paired}"]
@@ -127,7 +134,7 @@ def sweep_rows(rows: Table, varied: Sequence[str], tuned: Sequence[Summary] = ()
             "of the means, and the _draws columns of summary.csv count the rest."
         )
     if any(row["scheme"] == "genie" for row in rows):
-        notes.append(REFERENCE_NOTE.format("genie"))
+        notes.append(REFERENCE_NOTE.format(_display_name_of("genie", rows)))
     if has_joint:
         names = {row["scheme"].partition(":")[0] for row in rows}
         notes += [SHARED_DATA_NOTE, *(JOINT_NOTE.format(name) for name in ("genie", "global") if name in names)]
@@ -137,6 +144,6 @@ def sweep_rows(rows: Table, varied: Sequence[str], tuned: Sequence[Summary] = ()
 
 def warnings_on_sweep(rows: Table) -> Iterator[str]:
     """Yield a warning for each scheme that overloads a link at some point."""
-    queuing = Counter(row["scheme"] for row in rows if row.get("busiest_link_load_mean", 0) > 1)
+    queuing = Counter(display_name(row) for row in rows if row.get("busiest_link_load_mean", 0) > 1)
     for name, points in queuing.items():
         yield f"at {counted(points, 'point')}, {name} offers its most loaded link more than its capacity, {QUEUE}"

@@ -201,13 +201,15 @@ def messages(network: Network, is_star: bool = True) -> exchange.Messages:
     return exchange.messages(is_star, ["s", "mu2"], report, go_on={}, restart=restart, stop=stop)
 
 
-ALGORITHM_2_HONOURS = LINK_EFFECTS | exchange.HONOURS | {"delta"}
+ALGORITHM_2_HONOURS = LINK_EFFECTS | exchange.HONOURS | {"delta", "subspace"}
 DEMANDS = {"min_rate_bit_per_s", "user_antennas"}
 PROGRAMS = Programs(
     station,
     controller,
     quantisers=Quantisers(scales, follow_snr=True),
-    round_cost=lambda network, options: exchange.round_cost(network, options, messages(network), round_flops(network)),
+    round_cost=lambda network, options: exchange.round_cost(
+        network, options, messages(network), round_flops(network, options)
+    ),
     outlook=CsiMode.TRUSTED,
     needs_bracket=True,
 )
@@ -220,5 +222,10 @@ SCHEME = Scheme(
         ALGORITHM_2_HONOURS | DEMANDS | {"epsilon", "init", "warm_start"},
         tries=partial(tuning_grids.of_algorithm_2, epsilon=tuning_grids.EPSILONS, warm_start=(False, True)),
     ),
-    about=About("The paper's scheme as written: a bisection on η around Algorithm 2", SENDS, runs_algorithm_2=True),
+    about=About(
+        "The paper's scheme as written: a bisection on η around Algorithm 2",
+        SENDS,
+        title="Parallel WMMSE (He et al.)",
+        runs_algorithm_2=True,
+    ),
 )

@@ -52,7 +52,7 @@ def drawn(count, preset="macro", **settings):
 @pytest.mark.parametrize("power_dbm", [30, pytest.param(46, marks=pytest.mark.lowest)])
 @pytest.mark.parametrize(
     "scheme",
-    ["paper", "dinkelbach", "fast", "central", "uncoordinated", "leakage", "wmmse", "power-mrt", "power-random"],
+    ["paper", "dinkelbach", "fast", "central", "uncoordinated", "leakage", "zf", "wmmse", "power-mrt", "power-random"],
 )
 def test_it_gives_the_same_efficiency_rounds_and_counters(scheme, power_dbm):
     assert_same_as_messages(scheme, drawn(3, power_max_dbm=power_dbm))
@@ -70,8 +70,9 @@ WIRE = {"bits": [None, 2, 4, 9], "topology": ["star", "mesh"], "loss": [0.0, 0.2
 WIRE["links"] = [*LINKS["links"], {"bs0": {"down_s": [0.004, 0.017]}}]
 CHOICES = dict.fromkeys(("paper", "dinkelbach", "power-mrt"), WIRE | {"epsilon": [0.05], "delta": [0.02]}) | {
     "wmmse": WIRE,
+    "zf": {"nulls": [None, 0, 1]},
     "fast": WIRE | {"max_rounds": [None, 2]},
-    "central": {"bits": [None, 3, 6], "solver": ["fast", "paper"]},
+    "central": {"bits": [None, 3, 6], "solver": ["fast", "paper"], "report_users": [None, 0, 2]},
     "track": WIRE
     | {"period_s": [None, 0.003], "own": [None, {"threshold": 0.05, "memory_s": 0.01}]}
     | {"neighbours": [None, 1]},
@@ -113,6 +114,24 @@ def test_also_on_shared_links(scheme, settings):
     assert_same_as_messages(scheme, drawn(2, cells=4, power_max_dbm=26), wiring="chain", rate_bit_per_s=1e5, **settings)
 
 
+@pytest.mark.parametrize(
+    ("scheme", "settings"),
+    [
+        ("paper", {"epsilon": 0.01, "flop_model": "cholesky"}),
+        ("dinkelbach", {"wiring": "chain", "init": "random", "delta": 0.02}),
+        ("fast", {"bits": 6, "wiring": "hub"}),
+        ("central", {"solver": "fast", "bits": 6, "report_users": 1, "wiring": "chain"}),
+        ("central", {"epsilon": 0.01, "flop_model": "cholesky"}),
+        ("uncoordinated", {}),
+        ("zf", {}),
+    ],
+)
+def test_also_in_the_span_of_the_channels(scheme, settings):
+    problems = drawn(2, antennas=[16, 3, 9], power_max_dbm=30)
+    timing = {"flops_per_s": [1e7, 1e9, 1e8], "latency_s": 1e-4, "rate_bit_per_s": 1e7}
+    assert_same_as_messages(scheme, problems, subspace=True, **timing, **settings)
+
+
 @pytest.mark.slow
 def test_also_where_rounded_values_make_two_answers_look_alike():
     assert_same_as_messages("dinkelbach", drawn(12, power_max_dbm=26), bits=4)
@@ -137,19 +156,20 @@ def test_the_last_bits_of_a_row_do_not_choose_its_levels(bits):
     assert rounded_rows(on_thresholds, bits)[1].real == 1 - 2.0**-bits  # the top level of a scale of exactly 1
 
 
-@pytest.mark.parametrize("scheme", ["track", "central", "genie", "leakage", "uncoordinated"])
+@pytest.mark.parametrize("scheme", ["track", "central", "genie", "leakage", "uncoordinated", "zf"])
 @pytest.mark.slow
 def test_also_in_time_varying_runs(scheme):
     choices = LINKS | {"backhaul": [None, "fibre"], "speed_kmh": [3, 60], "duration_s": [0.02, 0.14]}
     choices |= {"load": [None, 0.4], "burst_s": [0.006], "predict": [False, True]}
     choices |= {"csi_period_s": [None, 0.003], "csi_delay_s": [0.0, 0.002], "csi_error_db": [None, -15]}
+    choices |= {"pilot_hold_s": [None, 0, 0.004]}
     choices |= CHOICES.get(scheme, {}) | (
         {"period_s": [None, 0.007], "links": WIRE["links"]} if scheme == "central" else {}
     )
     for problem, settings in covering_cases(choices):
         row, result = drop_by_kernel(scheme, problem, **settings), coordee.solve(problem, scheme, **settings)
         if row is None:  # an uncoordinated BS that predicts and is too slow for a slot is left to its program
-            assert scheme in ("leakage", "uncoordinated") and settings["predict"]
+            assert scheme in ("leakage", "uncoordinated", "zf") and settings["predict"]
             assert result.summary()["answers"] < result.summary()["slots"]
         else:
             assert_same(row, result, settings)

@@ -179,11 +179,11 @@ def test_plots_read_in_milliseconds_draw_once_and_tell_two_calls_apart(tmp_path)
     )
     one.plot(ax=ax)
     assert "(ms)" in ax.get_xlabel() and [each.get_text() for each in ax.get_xticklabels()] == ["0.4", "2", "5"]
-    assert sum("leakage" in text.get_text() for text in ax.get_legend().get_texts()) == 1
+    assert sum("Leakage" in text.get_text() for text in ax.get_legend().get_texts()) == 1
     other.plot(ax=ax)
     labels = [text.get_text() for text in ax.get_legend().get_texts()]
     styles = {(each[0].get_color(), each[0].get_linestyle(), each[0].get_marker()) for each in ax.containers}
-    assert len(set(labels)) == len(styles) == 6 and "leakage (seed-2)" in labels
+    assert len(set(labels)) == len(styles) == 6 and "Leakage-based (seed-2)" in labels
 
     figure = one.plot_tradeoff()
     figure.draw_without_rendering()
