@@ -1,8 +1,10 @@
-"""Joint transmission worked out with nothing from the package: clusters, scores, and SLSQP on the precoders."""
+"""Joint transmission worked out apart from the package: clusters, scores, and SLSQP on the precoders."""
 
 import numpy as np
+import pytest
 from scipy.optimize import minimize
 
+import coordee
 from tests.support import gaussian
 
 
@@ -60,3 +62,17 @@ def best_by_slsqp(problem, size, starts, seed=0):
         x = np.nan_to_num(x)
         found.append(efficiency(problem, beams(x / np.sqrt(max((in_cell @ x**2).max(), 1))) * root_w))
     return max(found)
+
+
+def checked_efficiency(problem, size):
+    """Return `joint`'s efficiency, after checking its limits, its clusters and its summary."""
+    result = coordee.solve(problem, "joint", cluster_size=size)
+    summary, blocks = result.summary(), result.precoders.reshape(problem.users, problem.cells, -1)
+    assert result.precoders.shape == (problem.users, problem.cells * problem.channels.shape[-1])
+    powers_w = rates_and_powers(problem, result.precoders)[1]
+    assert (powers_w <= problem.power_max_w * (1 + 1e-12)).all() and summary["tx_power_w"] == pytest.approx(powers_w)
+    assert not (blocks * (np.arange(blocks.shape[-1]) >= problem.antennas[:, None])).any()
+    for user, cluster in enumerate(clusters(problem, size)):
+        assert {*np.flatnonzero(blocks[user].any(axis=1))} <= {*summary["serving_stations"][user]} <= {*cluster}
+    assert summary["ee_nat_per_j_hz"] == pytest.approx(efficiency(problem, result.precoders), rel=1e-9)
+    return summary["ee_nat_per_j_hz"]

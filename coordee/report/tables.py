@@ -181,7 +181,8 @@ def _print_profile(summary: Summary) -> None:
 def _highest_loads(summary: Summary) -> str:
     (link, load), *others = summary["busiest_wires"].items()
     then = f"; then {', '.join(f'{name} {100 * share:.3g}%' for name, share in others)}" if others else ""
-    return f"{link} is offered {100 * load:.3g}% of its capacity{then}"
+    by_what = " in signalling alone" if SHARED_DATA in summary else ""
+    return f"{link} is offered {100 * load:.3g}% of its capacity{by_what}{then}"
 
 
 def print_traffic(summary: Summary) -> None:

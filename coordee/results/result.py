@@ -1,6 +1,7 @@
 """What a run gives back: the precoders, a summary, and the record from which both can be checked."""
 
 import copy
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -64,6 +65,7 @@ class Record:
     progress: Progress
     scheme_source: str | None = None
     scheme_helpers: tuple[tuple[str, str], ...] = ()
+    shared_data_by_link: Mapping[str, float] = field(default_factory=dict)  # bit/s offered, as in the summary
 
     @property
     def timeline(self) -> Timeline | None:
@@ -84,6 +86,20 @@ class Record:
     def schedule(self) -> Schedule:
         """The simulated times of the run's messages and computations."""
         return schedule(self.ledger, self.backhaul, self.options, self.timeline)
+
+    @cached_property
+    def link_loads(self) -> dict[int, float]:
+        """What each directed link is offered, over its rate: the signalling, and any shared data.
+
+        In a static run the shared data follows the signalling, and so is shown alone.
+        """
+        if not self.shared_data_by_link:
+            return self.schedule.loads
+        loads = dict(self.schedule.loads) if self.timeline else {}
+        for link in self.backhaul.wiring.links:
+            if offered := self.shared_data_by_link.get(self.backhaul.link_name(link)):
+                loads[link] = loads.get(link, 0.0) + offered / self.backhaul.spec_of(link).rate_bit_per_s
+        return loads
 
 
 @dataclass(frozen=True)
@@ -212,7 +228,8 @@ def with_shared_data(
         scores, _ = scoring.on_backhaul(problem, backhaul, None, radio, radio.rates_nat_per_s_hz, at_end, {})
         each = metrics.performance(problem, rates, progress.tx_power_w)
         each = joint_scoring.static(problem, backhaul, each, stations).achieved
-    return summary | scores, replace(record, progress=replace(progress, **vars(each)))
+    progress = replace(progress, **vars(each))
+    return summary | scores, replace(record, progress=progress, shared_data_by_link=scores["shared_data_by_link"])
 
 
 def without_signalling(summary: Summary) -> Summary:

@@ -212,7 +212,7 @@ def read_run(folder: Path, timing: Settings | None = None) -> Result:
     code = {path.stem: path.read_text(encoding="utf-8", errors="replace") for path in sorted(folder.glob("*.py"))}
     source = code.pop(Path(SCHEME_FILE).stem, None)
     helpers = tuple(item for item in code.items() if source and item[0].isidentifier())
-    record = Record(problem, settings, ledger, progress, source, helpers)
+    record = Record(problem, settings, ledger, progress, source, helpers, summary.get("shared_data_by_link", {}))
     if timing:
         if "gap" in summary and record.options.computing_takes_time:
             raise InputError(f"{folder} holds a proof, whose work is not counted in flops")

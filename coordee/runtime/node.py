@@ -536,10 +536,18 @@ class Station(Node):
         if self._best is not None and not self._position.is_frozen:
             self.precoders = self._best
         elif not self._has_precoders:
-            self.precoders = np.zeros_like(self.precoders)
-            self.precoders[self.cell.own if self._is_joint else ...] = self.cell.unmetered().mrt()
+            self.precoders = self._own_mrt()
             if not self.in_time:
                 self.start(self.precoders)
+
+    def _own_mrt(self) -> Complexes:
+        """Return maximum-ratio transmission to the BS's own users, whose work is not counted."""
+        own = self.cell.unmetered().mrt()
+        if not self._is_joint:
+            return own
+        rows = np.zeros(self.cell.channels.shape, complex)
+        rows[self.cell.own] = own
+        return rows
 
     def _checked(self, precoders: ArrayLike) -> Complexes:
         checked: Complexes = np.array(precoders, dtype=complex)
@@ -548,7 +556,9 @@ class Station(Node):
             rows = "every user of the network" if self._is_joint else "each own user"
             if checked.shape == self.cell.channels.shape and not self.network.streams:
                 rows += ". To give a row for every user, set transmits_jointly = True in the scheme's file"
-            raise ProtocolError(f"{prose(self.address)}'s precoders have the shape {checked.shape}, not {shape}: one row for {rows}")
+            raise ProtocolError(
+                f"{prose(self.address)}'s precoders have the shape {checked.shape}, not {shape}: one row for {rows}"
+            )
         if self.cell.idle is not None:  # inactive users are muted, so dividing by their zero weight does no harm
             checked[~self.has_data] = np.nan_to_num(checked[~self.has_data], posinf=0, neginf=0)
         power = power_w(checked)

@@ -15,8 +15,8 @@ from coordee.runtime.steps import Program
 class SubspaceStation(Station):
     """`cell` holds the channels' coordinates, and the program's precoders are expanded to the true antennas."""
 
-    def __init__(self, context: Context, cell: Cell, briefing: Message, radio: Radio | None) -> None:
-        super().__init__(context, cell, briefing, radio)
+    def __init__(self, context: Context, cell: Cell, briefing: Message, radio: Radio | None, is_joint: bool) -> None:
+        super().__init__(context, cell, briefing, radio, is_joint)
         self._whole: Cell | None = None
         self._reduce()
 

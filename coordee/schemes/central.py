@@ -42,25 +42,25 @@ def controller(node: Controller) -> Program[None]:
             node.next_outer_step()
 
 
-def station(node: Station) -> Program[None]:
+def station(node: Station, read_answer: gather.AnswerReader = gather.precoders_in) -> Program[None]:
     if node.timeline is None:
-        return (yield from gather.station(node))
+        return (yield from gather.station(node, read_answer))
     period, answer = node.options.period_slots(), None
     bases = deque[tuple[int, Complexes]]()  # under `subspace`, those that may yet be answered, with their slots
-    node.start(node.cell.unmetered().mrt())
+    node.start(node._own_mrt())
     for slot in itertools.count():
         if slot % period == 0:
             basis = yield from gather.report(node, bool(gather.has_new_estimate(node.timeline, period, slot)))
             bases.extend([] if basis is None else [(slot, basis)])
-        was_busy = node.cell.busy
+        had_data = node.has_data
         yield node.next_slot()
         for message in (yield node.poll()):
             while len(bases) > 1 and bases[1][0] <= message["slot"]:
                 bases.popleft()
-            answer = gather.precoders_in(message, bases[0][1] if bases else None)
-            node.update(gather.to_transmit(node.cell, answer))
-        if answer is not None and (node.cell.busy != was_busy).any():
-            node.use(gather.to_transmit(node.cell, answer))
+            answer = read_answer(message, bases[0][1] if bases else None)
+            node.update(gather.to_transmit(node, answer))
+        if answer is not None and (node.has_data != had_data).any():
+            node.use(gather.to_transmit(node, answer))
 
 
 def _tries(options: Options, is_time_varying: bool) -> list[Grid]:

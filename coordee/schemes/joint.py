@@ -7,11 +7,15 @@ As in `central`, every BS sends its CSI to the controller, which solves alone an
 and user n receives Σ_j h_jn·w_jn from the `cluster_size` BSs of its cluster. The controller does not consider what the
 backhaul can carry. That is applied when the run is scored, by backhaul/shared_data.py.
 
+The algorithm and its source are in model/joint_search.py. The BSs run the program of `central`. An answer holds a row
+for each user that its BS serves, and if that depends on the channels, a flag for each user of another cell.
+
 compiled/joint.py writes the order of a static run's steps again, and tests/schemes/test_joint.py holds the two equal.
 """
 
 import itertools
 import math
+from functools import partial
 
 import numpy as np
 
@@ -20,13 +24,14 @@ from coordee.backhaul.fields import Field, Lengths, Size, size_of
 from coordee.backhaul.links import backhaul_of
 from coordee.backhaul.payload import Rows
 from coordee.environment.processors import speeds_of
+from coordee.model import flops
 from coordee.model.units import Complexes, Flags, Integers
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.codec import Message
 from coordee.runtime.node import Controller, Network, Program, Station
 from coordee.runtime.plan import CsiMode, InTime
 from coordee.runtime.scheme import About, Accepts, Programs, Scheme
-from coordee.schemes import tuning_grids
+from coordee.schemes import central, tuning_grids
 from coordee.schemes.protocol import gather, joint_solver
 from coordee.schemes.protocol.planner import Pace, Planner
 from coordee.settings.options import Options
@@ -53,24 +58,27 @@ def controller(node: Controller) -> Program[None]:
             began_s = node.time_s
             known = planner.expected(np.array([slot]), channels[None], active[None], [planner.targets(began_s, pace)])
             # The run is scored by its mean rate over its mean power, so every answer aims at the run's η so far.
-            answers = yield from _answer(node, known, eta=rate and rate / consumed_w)
+            answers = yield from _answer(node, known, eta=rate and rate / consumed_w, slot=slot)
             rate, consumed_w = rate + answers.totals[0, 0], consumed_w + answers.totals[0, 1]
             pace = pace.after(began_s, node.time_s - began_s)
             node.next_outer_step()
 
 
 def _answer(
-    node: Controller, known: Known, eta: float = 0.0, most_flops: float = math.inf
+    node: Controller, known: Known, eta: float = 0.0, most_flops: float = math.inf, slot: int | None = None
 ) -> Program[joint_solver.JointAnswers]:
     """Solve, and send each BS its part of the precoders of the users that it serves."""
     network, options = node.network, node.options
     clusters = joint_solver.clusters_of(known.channels, network.serving, options.cluster_size)
     answers = joint_solver.solve(network, options, known, clusters, node.pulse, eta, most_flops)
     node.compute(known.work.sum() + answers.flops[0])
+    # Under `subspace`, a BS must know which of its reports, and so which basis, an answer belongs to.
+    answered = {"slot": slot} if options.subspace and slot is not None else {}
     for bs in node.stations:
         serves = clusters[0, :, bs]
         flags = {"serves": serves[network.serving != bs]} if _clusters_vary(network, options) else {}
-        yield node.send(bs, **flags, precoders=answers.precoders[0, serves, bs, : network.antennas[bs]].view(Rows))
+        rows = answers.precoders[0, serves, bs, : network.antennas[bs]]
+        yield node.send(bs, **flags, precoders=rows.view(Rows), **answered)
     return answers
 
 
@@ -85,38 +93,18 @@ def _flops_left(node: Controller) -> float:
 
 
 def station(node: Station) -> Program[None]:
-    start = np.zeros_like(node.precoders)
-    start[node.cell.own] = node.cell.unmetered().mrt()
-    node.start(start)
-    if node.timeline is None:
-        yield from gather.report(node)
-        node.update(_transmitted(node, _rows_in(node, (yield node.receive(CONTROLLER, "precoders")))))
-        return
-    period, answer = node.options.period_slots(), None
-    for slot in itertools.count():
-        if slot % period == 0:
-            yield from gather.report(node, with_channels=bool(gather.has_new_estimate(node.timeline, period, slot)))
-        had_data = node.has_data
-        yield node.next_slot()
-        for message in (yield node.poll()):
-            answer = _rows_in(node, message)
-            node.update(_transmitted(node, answer))
-        if answer is not None and (node.has_data != had_data).any():
-            node.use(_transmitted(node, answer))
+    return central.station(node, partial(_rows_in, node))
 
 
-def _rows_in(node: Station, answer: Message) -> Complexes:
+def _rows_in(node: Station, answer: Message, basis: Complexes | None) -> Complexes:
     """Return a row for every user, with zeros for those that this BS does not serve."""
     serves: Flags = node.network.serving == node.address
     serves[~serves] = answer.get("serves", node.options.cluster_size != 1)
+    if basis is not None:  # its own users' share of this work is counted with the basis
+        node.compute(flops.expanding(len(basis), int(serves.sum()) - len(node.cell.own), basis.shape[-1]))
     rows = np.zeros_like(node.precoders)
-    rows[serves] = answer["precoders"]
+    rows[serves] = gather.precoders_in(answer, basis)
     return rows
-
-
-def _transmitted(node: Station, rows: Complexes) -> Complexes:
-    """Return the active users' rows, within the power limit, which rounding or a standby precoder can pass."""
-    return node.cell.unmetered().within_limit(rows * node.has_data[:, None])
 
 
 def _clusters_vary(network: Network, options: Options) -> bool:
@@ -165,11 +153,25 @@ def _tries(options: Options, is_time_varying: bool) -> list[Grid]:
 
 SCHEME = Scheme(
     "joint",
-    Programs(station, controller, round_cost=round_cost, outlook=CsiMode.ESTIMATED, transmits_jointly=True),
-    Accepts(frozenset({"cluster_size", "starts", "tolerance", "bits", "loss", "controller_host"}), tries=_tries),
+    Programs(
+        station,
+        controller,
+        round_cost=round_cost,
+        outlook=CsiMode.ESTIMATED,
+        sends_coordinates=True,
+        transmits_jointly=True,
+    ),
+    Accepts(
+        frozenset(
+            {"cluster_size", "starts", "tolerance", "bits", "loss", "controller_host", "report_users", "subspace"}
+        ),
+        refuses=gather.refuses,
+        tries=_tries,
+    ),
     InTime.ANSWERING,
     About(
         "Coherent joint transmission: the controller solves, and several BSs send each user's data",
         "channels up, and precoders down; the users' data goes between the BSs",
+        title="Joint transmission",
     ),
 )

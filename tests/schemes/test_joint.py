@@ -9,26 +9,14 @@ from scipy.io import loadmat
 from scipy.optimize import minimize_scalar
 
 import coordee
+from coordee.results.result import record_of
 from tests import joint_slsqp
+from tests.joint_slsqp import checked_efficiency
 from tests.support import CASES, ROOT, case, cli, efficiency_of, gaussian, mpi_cli, ragged_problem, rows_of
 
 BEST_KNOWN = json.loads((CASES / "expected-joint.json").read_text())
 EXAMPLE = ROOT / "docs/examples/joint_zf.py"
 THIN_HUB = {"wiring": "hub", "rate_bit_per_s": 5e7}
-
-
-def checked_efficiency(problem, size):
-    """Return `joint`'s efficiency, after checking its limits, its clusters and its summary."""
-    result = coordee.solve(problem, "joint", cluster_size=size)
-    summary, blocks = result.summary(), result.precoders.reshape(problem.users, problem.cells, -1)
-    assert result.precoders.shape == (problem.users, problem.cells * problem.channels.shape[-1])
-    powers_w = joint_slsqp.rates_and_powers(problem, result.precoders)[1]
-    assert (powers_w <= problem.power_max_w * (1 + 1e-12)).all() and summary["tx_power_w"] == pytest.approx(powers_w)
-    assert not (blocks * (np.arange(blocks.shape[-1]) >= problem.antennas[:, None])).any()
-    for user, cluster in enumerate(joint_slsqp.clusters(problem, size)):
-        assert {*np.flatnonzero(blocks[user].any(axis=1))} <= {*summary["serving_stations"][user]} <= {*cluster}
-    assert summary["ee_nat_per_j_hz"] == pytest.approx(joint_slsqp.efficiency(problem, result.precoders), rel=1e-9)
-    return summary["ee_nat_per_j_hz"]
 
 
 @pytest.mark.parametrize("name", BEST_KNOWN)
@@ -92,7 +80,7 @@ def test_a_deadline_cuts_the_search_short_and_still_gets_an_answer():
 @pytest.mark.parametrize(
     "settings",
     [
-        {"cluster_size": 2, "bits": 5, "flops_per_s": 1e9, **THIN_HUB},
+        {"cluster_size": 2, "bits": 5, "report_users": 3, "flops_per_s": 1e9, **THIN_HUB},
         {"antennas": [8, 1, 2], "users_per_cell": [1, 0, 3], "wiring": "ring", "rate_bit_per_s": 1e7, "starts": 9},
     ],
 )
@@ -112,6 +100,8 @@ def test_a_stored_run_is_scored_again_on_another_backhaul(tmp_path):
     ran = cli("solve", "small-cell", "--scheme", "joint", "--set", "backhaul=dsl", "--out", tmp_path / "run", "--mat")
     assert ran.status == 0 and "shared data" in ran.out and "overloads" in ran.err
     stored = coordee.load_run(tmp_path / "run")
+    offered = stored.summary()["shared_data_by_link"].values()
+    assert max(record_of(stored).link_loads.values()) == pytest.approx(max(offered) / 20e6)  # what wiring.png shows
     assert stored.summary()["format_version"] == 5 and stored.precoders.shape == (6, 12)
     mat = loadmat(tmp_path / "run/result.mat")
     assert mat["serving_stations"].shape == (6, 3) and np.array_equal(mat["precoders"], stored.precoders)
@@ -145,6 +135,15 @@ def test_over_time_a_user_that_becomes_active_is_served_at_once_and_within_the_l
     assert rates[7][0] == 0 < rates[8][0] and rates[10][3] == 0
     assert (np.array(powers_w) <= problem.power_max_w * (1 + 1e-9)).all()
     assert result.summary()["user_rate_nat_per_s_hz"] == pytest.approx(np.mean(rates[2:], axis=0))
+
+
+@pytest.mark.parametrize("time", [{}, {"speed_kmh": 3, "load": 0.5, "duration_s": 0.01, "latency_s": 0.001}])
+def test_subspace_gives_the_same_precoders_from_fewer_bits(time):
+    settings = {"antennas": [24, 4, 32], "cluster_size": 2, "tolerance": 1e-6, **time}
+    whole, reduced = (coordee.solve("small-cell", "joint", subspace=each, **settings) for each in (False, True))
+    np.testing.assert_allclose(reduced.precoders, whole.precoders, atol=1e-6)
+    bits = [each.summary()["traffic"]["signalling"]["bits"] for each in (whole, reduced)]
+    assert bits[1] < bits[0] / 3
 
 
 def test_prediction_helps_moving_users():

@@ -6,6 +6,7 @@ import coordee
 from coordee.backhaul.frames import SIGNALLING
 from coordee.results.result import record_of
 from coordee.schemes.registry import find
+from tests.joint_slsqp import checked_efficiency
 from tests.support import CASE_NAMES, EXPECTED, STILL_SCHEMES, assert_sound, case, cli, gaussian, ragged_problem
 
 
@@ -95,6 +96,9 @@ def test_awkward_problems_give_sound_results_in_every_scheme(name):
     problem = awkward_problems()[name]
     for scheme in STILL_SCHEMES:
         known = find(scheme)
+        if known.programs.transmits_jointly:
+            checked_efficiency(problem, problem.cells)
+            continue
         limit = {"max_rounds": 60} if "max_rounds" in known.accepts.settings else {}
         assert_sound(problem, coordee.solve(problem, scheme, **limit))
     for scheme in ("paper", "fast"):

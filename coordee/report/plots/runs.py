@@ -84,7 +84,7 @@ def _highest_link_traffic(record: Record) -> float:
         return record.backhaul.spec_of(link).rate_bit_per_s
 
     if record.timeline:  # from the loads that the summary and wiring.png show
-        offered = {link: load * rate_bit_per_s(link) for link, load in record.schedule.loads.items()}
+        offered = {link: load * rate_bit_per_s(link) for link, load in record.link_loads.items()}
     else:
         offered = dict(record.ledger.bits_by_link(record.backhaul))
     return offered[max(offered, key=lambda link: offered[link] / rate_bit_per_s(link))] if offered else 0

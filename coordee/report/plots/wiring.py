@@ -27,7 +27,7 @@ _COLOURS = LinearSegmentedColormap.from_list("load", colormaps["YlOrRd"](np.lins
 def plot_wiring(results: Sequence[Result], target: Target = None) -> Figure:
     """Draw a panel for each of the first schemes that send anything, all on one colour scale."""
     named = [(record_of(result), name) for result, name in zip(results, names_of_runs(results), strict=True)]
-    sending = [(record, name) for record, name in named if any(record.schedule.loads.values())] or named[:1]
+    sending = [(record, name) for record, name in named if any(record.link_loads.values())] or named[:1]
     panels, sites = min(len(sending), _MOST_PANELS), max(len(_sites(record)) for record, _ in sending)
     # A large topology cannot be read in one column, and only a very small one in half of it.
     width_in = PAGE_WIDTH_IN if sites > _MOST_SITES_IN_COLUMN or (panels > 3 and sites > 4) else COLUMN_WIDTH_IN
@@ -37,9 +37,11 @@ def plot_wiring(results: Sequence[Result], target: Target = None) -> Figure:
     height = (side_in + 0.25 + 0.5 / -(-panels // columns)) / PANEL_HEIGHT_IN
     with sheet_for(target, "The load on each link, in each direction", panels, height, columns, width_in) as sheet:
         shown = sending[: len(sheet.panels)]
-        top_percent = 100 * max(max(record.schedule.loads.values(), default=0) for record, _ in shown) or 1
+        top_percent = 100 * max(max(record.link_loads.values(), default=0) for record, _ in shown) or 1
         for axes, (record, name) in zip(sheet.panels, shown, strict=True):
             _draw(axes, record, top_percent)
+            if record.shared_data_by_link:
+                name += " (with shared data)" if record.timeline else " (shared data)"
             axes.set_title(textwrap.fill(name, int(16 * width_in / columns)), fontsize="small")
         scale, label = ScalarMappable(Normalize(0, top_percent), _COLOURS), "Offered load (% of link rate)"
         if len(sending) > len(shown) and not sheet.is_users:
@@ -59,7 +61,7 @@ def plot_wiring(results: Sequence[Result], target: Target = None) -> Figure:
 
 def _links(record: Record) -> list[int]:
     """Return the links to draw, by rising load: all of a hub, ring or chain, and otherwise those that are used."""
-    wiring, loads = record.backhaul.wiring, record.schedule.loads
+    wiring, loads = record.backhaul.wiring, record.link_loads
     is_whole = record.options.wiring in ("hub", "ring", "chain")
     return sorted(wiring.links if is_whole else filter(loads.get, loads), key=lambda link: loads.get(link, 0))
 
@@ -70,7 +72,7 @@ def _sites(record: Record) -> set[int]:
 
 
 def _draw(axes: Axes, record: Record, top_percent: float) -> None:
-    wiring, loads, links = record.backhaul.wiring, record.schedule.loads, _links(record)
+    wiring, loads, links = record.backhaul.wiring, record.link_loads, _links(record)
     places = _places([wiring.ends(link) for link in links], record)
     names = {site: dict.fromkeys([wiring.sites[site], wiring.name_in_file(site)]) for site in places}
     labels = {site: "\n".join(name[:16] for name in each) for site, each in names.items()}

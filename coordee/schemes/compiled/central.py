@@ -39,11 +39,11 @@ from coordee.simulator.tables import Tables
 
 def _static(batch: Batch) -> Solved:
     problem, options = batch.problem, batch.options
-    known = Known.exactly(_as_reported(problem, batch.channels, options))
+    known = Known.exactly(as_reported(problem, batch.channels, options))
     precoders = solved_by_kernel(batch, known)
     failed = np.isnan(precoders).any(axis=(1, 2))
     precoders = _within_limits(
-        problem, _as_received(np.nan_to_num(precoders), problem.antennas[problem.serving], options)
+        problem, as_received(np.nan_to_num(precoders), problem.antennas[problem.serving], options)
     )
     precoders[failed] = np.nan
     up, down = (gather.sizes(batch.network, options, fields) for fields in (gather.CHANNELS, gather.ANSWER))
@@ -120,7 +120,7 @@ class _Controller:
         if first == reports or self._drop.timeline.is_over(self._complete_s[first]):
             return []
         sent = np.arange(first, reports) * self._period
-        received = _as_reported(problem, estimated[sent - slots.start], options)
+        received = as_reported(problem, estimated[sent - slots.start], options)
         self._planner.receive(sent, received, self._drop.busy[sent])
         while turns := self._planned(reports):
             rows = np.array([turn.report for turn in turns]) - first
@@ -133,7 +133,7 @@ class _Controller:
             self._planner.provide_for_traffic(sent[rows], known, precoders)
             kept = self._taken(turns, (known.work.sum(axis=1) / self._speed).tolist(), reports)
             self._planner.keep_only(kept)
-            found.append(_as_received(precoders[:kept], problem.antennas[problem.serving], options))
+            found.append(as_received(precoders[:kept], problem.antennas[problem.serving], options))
         return found
 
     def _planned(self, reports: int) -> list[_Turn]:
@@ -163,11 +163,11 @@ def _reported_users(problem: Problem, channels: Complexes, options: Options) -> 
     return gather.reported_users(squared(channels).sum(axis=-1), is_own, options)
 
 
-def _as_reported(problem: Problem, channels: Complexes, options: Options) -> Complexes:
+def as_reported(problem: Problem, channels: Complexes, options: Options) -> Complexes:
     """Return the channels [D, K, N, M] as the controller receives them."""
     if gather.may_leave_out_users(options):
         channels = channels * _reported_users(problem, channels, options)[..., None]
-    return _as_received(channels, problem.antennas[:, None], options)
+    return as_received(channels, problem.antennas[:, None], options)
 
 
 def _csi_sizes(drop: Drop, sent: Integers) -> Integers:
@@ -182,7 +182,7 @@ def _csi_sizes(drop: Drop, sent: Integers) -> Integers:
     return np.array([[*itertools.starmap(size, enumerate(each))] for each in others.tolist()])
 
 
-def _as_received(rows: Complexes, lengths: Integers, options: Options) -> Complexes:
+def as_received(rows: Complexes, lengths: Integers, options: Options) -> Complexes:
     if not options.quantised:
         return rows
     return rounded_rows(rows, options.bits or 64) * (np.arange(rows.shape[-1]) < lengths[..., None])

@@ -7,7 +7,7 @@ import numpy as np
 
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.model.units import squared
-from coordee.schemes.compiled.central import _as_received
+from coordee.schemes.compiled.central import as_received, as_reported
 from coordee.schemes.joint import answer_sizes
 from coordee.schemes.protocol import gather, joint_solver
 from coordee.simulator import closed_form
@@ -17,10 +17,10 @@ from coordee.simulator.kernels import ALL_FLOPS, Batch, Kernel, Kernels, Solved
 
 def _static(batch: Batch) -> Solved:
     network, options, limits_w = batch.network, batch.options, batch.problem.power_max_w
-    known = Known.exactly(_as_received(batch.channels, network.antennas[:, None], options))
+    known = Known.exactly(as_reported(batch.problem, batch.channels, options))
     clusters = joint_solver.clusters_of(known.channels, network.serving, options.cluster_size)
     answers = joint_solver.solve(network, options, known, clusters, batch.pulse)
-    precoders = _as_received(answers.precoders, network.antennas, options)
+    precoders = as_received(answers.precoders, network.antennas, options)
     power_w = squared(precoders).sum(axis=(1, 3))
     shares = np.divide(limits_w, power_w, out=np.ones_like(power_w), where=power_w > limits_w)
     precoders = precoders * np.sqrt(shares)[:, None, :, None]
@@ -37,4 +37,6 @@ def _static(batch: Batch) -> Solved:
     return Solved(precoders.reshape(*precoders.shape[:2], -1), {"outer_steps": 1, "rounds": 1, **sent})
 
 
-KERNELS = {"joint": Kernels(Kernel(_static, frozenset({"cluster_size", "starts", "tolerance", "bits"})))}
+KERNELS = {
+    "joint": Kernels(Kernel(_static, frozenset({"cluster_size", "starts", "tolerance", "bits", "report_users"})))
+}

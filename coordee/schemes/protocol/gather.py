@@ -6,7 +6,7 @@ any out, it lists the other users that it holds, and the controller takes the mi
 """
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +19,6 @@ from coordee.environment.problem import Problem
 from coordee.environment.timeline import Timeline
 from coordee.environment.traffic import muted
 from coordee.model import flops, subspace
-from coordee.model.cell import Cell
 from coordee.model.units import Complexes, Flags, Integers, Reals, link_gains
 from coordee.runtime.budget import RoundCost
 from coordee.runtime.codec import Message
@@ -27,6 +26,7 @@ from coordee.runtime.node import Controller, Network, Program, Station
 from coordee.settings.options import Options
 
 CHANNELS, FLAGS, ANSWER = {"channels": Field.ROWS}, {"busy": Field.SENDERS_FLAGS}, {"precoders": Field.ROWS}
+AnswerReader = Callable[[Message, Complexes | None], Complexes]  # as `precoders_in`
 
 
 def controller(node: Controller, solve: Callable[[Controller, Problem], Complexes]) -> Program[None]:
@@ -123,15 +123,15 @@ def precoders_in(answer: Message, basis: Complexes | None) -> Complexes:
     return np.asarray(answer["precoders"] if basis is None else answer["precoders"] @ basis)
 
 
-def to_transmit(cell: Cell, precoders: Complexes) -> Complexes:
+def to_transmit(node: Station, precoders: Complexes) -> Complexes:
     """Return the active users' precoders within the power limit, which quantised or standby ones can exceed."""
-    return cell.unmetered().within_limit(muted(precoders, cell.busy))
+    return node.cell.unmetered().within_limit(muted(precoders, node.has_data))
 
 
-def station(node: Station) -> Program[None]:
-    node.start(node.cell.unmetered().mrt())
+def station(node: Station, read_answer: AnswerReader = precoders_in) -> Program[None]:
+    node.start(node._own_mrt())
     basis = yield from report(node)
-    node.update(to_transmit(node.cell, precoders_in((yield node.receive(CONTROLLER, "precoders")), basis)))
+    node.update(to_transmit(node, read_answer((yield node.receive(CONTROLLER, "precoders")), basis)))
 
 
 def has_new_estimate(timeline: Timeline, period: int, slots: ArrayLike) -> Flags:
@@ -159,6 +159,11 @@ def csi_size(network: Network, options: Options, bs: int, others: int) -> Size:
     list_bytes = others * _user_number_type(network).itemsize if users < network.users else 0
     reals, bits = size_of(CHANNELS, lengths, options.bits)
     return Size(reals + list_bytes, bits + 8 * list_bytes)
+
+
+def refuses(options: Options, demands: Sequence[str]) -> list[str]:
+    # Coordinates in successive bases form no time series that the controller could predict.
+    return ["subspace together with predict"] if options.subspace and options.predict else []
 
 
 def round_cost(network: Network, options: Options) -> RoundCost:

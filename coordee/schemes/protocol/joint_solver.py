@@ -9,6 +9,7 @@ import numpy as np
 from coordee.compiling.marks import as_compiled, compiled
 from coordee.environment.network import Network
 from coordee.environment.randomness import Purpose, stream
+from coordee.model import flops, subspace
 from coordee.model.joint_response import JointSystem
 from coordee.model.joint_search import Goal, best_precoders
 from coordee.model.units import Complexes, Flags, Integers, Reals, squared
@@ -46,11 +47,10 @@ def solve(
 ) -> JointAnswers:
     """Return the best precoders found for each row of `known`. With `eta`, they maximise rate − η·power."""
     count, cells, users, width = known.channels.shape
-    channels, basis, flops = known.channels / np.sqrt(network.noise_w)[:, None], None, np.zeros(count)
+    channels, basis, work = known.channels / np.sqrt(network.noise_w)[:, None], None, np.zeros(count)
     if width > users:  # the best precoders lie in the span of a BS's channels, which has fewer dimensions
-        basis, triangle = np.linalg.qr(channels.conj().swapaxes(-1, -2))
-        channels = triangle.conj().swapaxes(-1, -2)
-        flops += 24.0 * users**2 * network.antennas.sum()  # the factorisation, its basis, and the way back
+        channels, basis = subspace.coordinates_and_basis(channels)
+        work += sum(flops.basis(users, m) + flops.expanding(users, users, m) for m in network.antennas if m > users)
     channels = as_compiled(channels.swapaxes(1, 2).reshape(count, users, -1), complex)
     error_variance = as_compiled(known.error_variance / network.noise_w)
     clusters = as_compiled(clusters & (network.power_max_w > 0), bool)
@@ -64,14 +64,14 @@ def solve(
     precoders, totals = np.zeros_like(channels), np.zeros((count, 2))
     for row in range(count):
         pulse()
-        system = JointSystem(channels[row], error_variance[row], clusters[row], antennas, power_max_w, flops[row:][:1])
+        system = JointSystem(channels[row], error_variance[row], clusters[row], antennas, power_max_w, work[row:][:1])
         goal = Goal(weights[row], *scalars, switches[: starts[row]])
         precoders[row], totals[row] = _search(system, goal, network.weights - weights[row])
     precoders = precoders.reshape(count, users, cells, -1)
     if basis is not None:
-        precoders = (basis @ precoders.transpose(0, 2, 3, 1)).transpose(0, 3, 1, 2)
+        precoders = (precoders.swapaxes(1, 2) @ basis).swapaxes(1, 2)
         precoders = precoders * (np.arange(width) < network.antennas[:, None])
-    return JointAnswers(precoders, totals, flops)
+    return JointAnswers(precoders, totals, work)
 
 
 @compiled("the solver of `joint`")

@@ -59,9 +59,7 @@ def _leaves_time_to_answer(node: Controller, flops: float) -> bool:
 
 
 def refuses(options: Options, demands: Sequence[str]) -> list[str]:
-    # Coordinates in successive bases form no time series that the controller could predict.
-    clashes = ["subspace together with predict"] if options.subspace and options.predict else []
-    return [*_SOLVERS[options.solver].unhonoured(_own(options), demands), *clashes]
+    return [*_SOLVERS[options.solver].unhonoured(_own(options), demands), *gather.refuses(options, demands)]
 
 
 def solved(node: Controller, problem: Problem) -> Complexes:
