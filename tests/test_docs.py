@@ -73,6 +73,7 @@ def test_launch_run_solves_on_four_ranks_and_says_where_the_replay_is():
         "sweeps",
         "replay",
         "own-scheme",
+        "joint-transmission",
         "mpi-programs",
     ],
 )
