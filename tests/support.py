@@ -56,6 +56,12 @@ def cli(*arguments):
     return Ran(status, out.getvalue(), err.getvalue())
 
 
+def solve(source, entry, **settings):
+    """As `coordee.solve`, for a scheme with settings of its own, such as fast:bits=4."""
+    name, *assignments = entry.split(":")
+    return coordee.solve(source, name, **dict(each.split("=") for each in assignments), **settings)
+
+
 def on_ranks(ranks, *command):
     mpiexec = shutil.which("mpiexec", path=ENVIRONMENT["PATH"])
     assert mpiexec, "these tests need MPI; launch/test installs it"

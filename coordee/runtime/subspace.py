@@ -46,5 +46,5 @@ class SubspaceStation(Station):
         return super()._checked(self._expanded(precoders))
 
     def _fall_back(self) -> None:
+        self.cell = self._whole or self.cell  # the fallback needs no basis
         super()._fall_back()
-        self.precoders = self._expanded(self.precoders)

@@ -54,10 +54,11 @@ def station(node: Station) -> Program[None]:
     incoming, own_targets = np.zeros((2, network.cells, len(cell.own)))  # a row for each interfering BS
     own_prices, weights = np.zeros(len(cell.own)), cell.weights[cell.own]
     best, rounds_since_best = 0.0, 0
-    node.start(first_precoders(cell, network))
+    w = first_precoders(cell, network)
+    node.start(w)
     for exchange in itertools.count():
         # Step 1: send each neighbour the interference caused at its users.
-        amplitude, caused = cell.radiate(node.precoders)
+        amplitude, caused = cell.radiate(w)
         for j in neighbours:
             yield node.send(j, leak=caused[network.users_of[j]])
         for j in neighbours:
@@ -73,7 +74,7 @@ def station(node: Station) -> Program[None]:
         own_targets[node.address] = 0
         own_prices = price_of(weights, signal, inside + own_targets.sum(axis=0))
         rate = float(weights @ np.log1p(signal / (inside + incoming.sum(axis=0))))
-        power = float(power_of(node.precoders).sum())
+        power = float(power_of(w).sum())
         is_done = rounds_since_best >= PATIENCE_ROUNDS or node.must_stop()
         totals = {"rate": node.quantised(rate, TOTALS_EXTRA_BITS), "power": node.quantised(power, TOTALS_EXTRA_BITS)}
         for j in neighbours:
@@ -92,7 +93,8 @@ def station(node: Station) -> Program[None]:
 
         # Step 3: the best precoders under the own targets, at the others' prices and penalties.
         penalty_terms = {"penalties": penalties_for(prices, targets, penalty), "targets_w": targets}
-        node.update(cell.respond(1 + own_targets.sum(axis=0), prices, eta, **penalty_terms, start=node.precoders))
+        w = cell.respond(1 + own_targets.sum(axis=0), prices, eta, **penalty_terms, start=w)
+        node.update(w)
 
 
 def first_precoders(cell: Cell, network: Network) -> Complexes:

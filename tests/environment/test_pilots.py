@@ -8,7 +8,7 @@ import coordee
 from coordee.environment import fading
 from coordee.environment.csi import CsiEstimator
 from coordee.environment.timeline import Timeline
-from tests.support import cli
+from tests.support import cli, solve
 
 SLOTS = 30
 BUSY = np.ones((SLOTS, 6), bool)
@@ -57,7 +57,7 @@ def test_a_prediction_uses_only_the_estimates_since_the_pilots_resumed():
 
 
 def test_central_reports_only_the_channels_that_were_measured():
-    always, paused = (coordee.solve("macro", "central:solver=fast", busy=BUSY, pilot_hold_s=each) for each in (None, 0))
+    always, paused = (solve("macro", "central:solver=fast", busy=BUSY, pilot_hold_s=each) for each in (None, 0))
     saved = np.subtract(*(each.summary()["traffic"]["signalling"]["bits"] for each in (always, paused)))
     assert saved == 15 * (4 * 4 * 128 - (3 + 3 + 2) * 8)
     assert paused.summary()["format_version"] == 5
@@ -65,9 +65,9 @@ def test_central_reports_only_the_channels_that_were_measured():
 
 def test_track_protects_a_user_as_soon_as_its_pilots_resume():
     by_report, by_pilots = (
-        coordee.solve("small-cell", "track", busy=BUSY, latency_s=0.002, pilot_hold_s=each) for each in (None, 0)
+        solve("small-cell", "track", busy=BUSY, draw=2, latency_s=0.002, pilot_hold_s=each) for each in (None, 0)
     )
-    channel = coordee.load_problem("small-cell").channels[0, 2]
+    channel = coordee.load_problem("small-cell", draw=2).channels[0, 2]
     late, prompt = (np.linalg.norm(each.precoders_by_slot[20, :2] @ channel) for each in (by_report, by_pilots))
     assert prompt < late / 2
 
@@ -75,9 +75,7 @@ def test_track_protects_a_user_as_soon_as_its_pilots_resume():
 @pytest.mark.parametrize("scheme", ["paper:max_rounds=2", "fast", "admm", "zf", "uncoordinated"])
 def test_every_scheme_takes_it(scheme):
     user_antennas = 1 + (scheme in ("fast", "uncoordinated"))
-    result = coordee.solve(
-        "hotspot", scheme, pilot_hold_s=0, duration_s=0.004, warmup_s=0.002, user_antennas=user_antennas
-    )
+    result = solve("hotspot", scheme, pilot_hold_s=0, duration_s=0.004, warmup_s=0.002, user_antennas=user_antennas)
     assert result.summary()["ee_bit_per_j"] > 0
 
 

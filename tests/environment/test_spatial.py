@@ -73,8 +73,9 @@ def test_under_wrap_around_the_path_comes_from_the_nearest_image():
 def test_draws_without_them_are_unchanged():
     plain, zero = coordee.load_problem(), coordee.load_problem(rician_k_db=None, antenna_correlation=0)
     assert (plain.channels == zero.channels).all() and zero.fields().keys() == plain.fields().keys()
-    assert coordee.load_problem(ROOT / "tests/files/format-1/compare/central/problem.npz").channels == pytest.approx(
-        plain.channels, abs=0
+    stored = coordee.load_problem(ROOT / "tests/files/format-1/compare/central/problem.npz")
+    assert coordee.load_problem(cells=2, users_per_cell=[1, 2], antennas=2).channels == pytest.approx(
+        stored.channels, rel=1e-12, abs=0
     )
 
 

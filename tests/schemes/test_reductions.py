@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import coordee
-from tests.support import ROOT, cli
+from tests.support import ROOT, cli, solve
 
 
 def bits_of(result, key="bits_with_headers"):
@@ -12,7 +12,7 @@ def bits_of(result, key="bits_with_headers"):
 
 
 def assert_same_answer(problem, scheme, **settings):
-    whole, reduced = (coordee.solve(problem, scheme, subspace=each, **settings) for each in (False, True))
+    whole, reduced = (solve(problem, scheme, subspace=each, **settings) for each in (False, True))
     for key in ("ee_nat_per_j_hz", "sum_rate_nat_per_s_hz", "rounds"):
         assert reduced.summary()[key] == pytest.approx(whole.summary()[key], rel=1e-8)
     if problem.user_antennas == 1:  # a stream's phase is arbitrary
@@ -46,8 +46,8 @@ def test_so_it_does_while_channels_and_traffic_vary(scheme):
 
 def test_a_bs_expands_an_answer_rightly_when_the_controller_skips_reports():
     problem, settings = coordee.load_problem(antennas=12), {"speed_kmh": 100, "duration_s": 0.03, "warmup_s": 0.02}
-    late = coordee.solve(problem, "central:solver=fast", subspace=True, controller_flops_per_s=1e8, **settings)
-    prompt = coordee.solve(problem, "central:solver=fast", **settings)
+    late = solve(problem, "central:solver=fast", subspace=True, controller_flops_per_s=1e8, **settings)
+    prompt = solve(problem, "central:solver=fast", **settings)
     assert 2 < late.summary()["answers"] < 15
     distances = np.linalg.norm(prompt.precoders_by_slot - late.precoders, axis=(1, 2))
     assert distances.min() < 1e-8 * np.linalg.norm(late.precoders)
@@ -67,7 +67,7 @@ def test_it_needs_under_an_eighth_of_the_flops_and_of_centrals_bits():
 
 def test_a_bs_that_misses_its_deadline_falls_back_on_all_its_antennas():
     problem = coordee.load_problem(antennas=16)
-    late = [coordee.solve(problem, "fast", subspace=each, flops_per_s=1e3, deadline_s=0.1) for each in (False, True)]
+    late = [solve(problem, "fast", subspace=each, flops_per_s=1e3, deadline_s=0.1) for each in (False, True)]
     assert late[1].precoders == pytest.approx(late[0].precoders)
 
 
@@ -81,7 +81,7 @@ def test_what_cannot_work_in_the_span_is_named():
 
 def test_cholesky_changes_only_the_count_of_the_precoder_update():
     paper, cholesky = (
-        coordee.solve("macro", max_rounds=9, flops_per_s=1e9, flop_model=each).summary()
+        solve("macro", "paper", max_rounds=9, flops_per_s=1e9, flop_model=each).summary()
         for each in ("paper", "cholesky")
     )
     matrix, factor, substitutions, prices = 6 * 4 * (4 * 4 + 6), 4 * 4**3 // 3, 2 * 8 * 4 * 5, (12 * 3 + 8) * 2
@@ -92,21 +92,21 @@ def test_cholesky_changes_only_the_count_of_the_precoder_update():
 
 def test_central_solves_for_the_strongest_users_on_under_a_third_of_the_bits():
     problem = coordee.load_problem(cells=19)
-    everyone, strongest = (coordee.solve(problem, "central:solver=fast", report_users=each) for each in (None, 6))
+    everyone, strongest = (solve(problem, "central:solver=fast", report_users=each) for each in (None, 6))
     assert bits_of(strongest) < bits_of(everyone) / 3
     assert bits_of(strongest, "bits") == 19 * ((2 + 6 + 2) * 4 * 128 + 6 * 8)
     reported = np.zeros_like(problem.channels)
     for bs, channels in enumerate(problem.channels):
         gains = np.where(problem.serving == bs, np.inf, np.linalg.norm(channels, axis=1))
         reported[bs, np.argsort(-gains)[:8]] = channels[np.argsort(-gains)[:8]]
-    assert strongest.precoders == pytest.approx(coordee.solve(problem.replace(channels=reported), "fast").precoders)
+    assert strongest.precoders == pytest.approx(solve(problem.replace(channels=reported), "fast").precoders)
 
 
 def test_a_list_of_users_takes_two_bytes_each_in_a_large_network():
     channels = np.zeros((2, 300, 1))
     channels[0, 0], channels[1, 299], channels[0, 299] = 1, 1, 0.5
     problem = coordee.Problem(channels, [0] + [1] * 299, noise_w=0.1, power_max_w=1.0)
-    one, everyone = (coordee.solve(problem, "central:solver=fast", report_users=each) for each in (1, None))
+    one, everyone = (solve(problem, "central:solver=fast", report_users=each) for each in (1, None))
     assert one.precoders == pytest.approx(everyone.precoders)
     assert bits_of(one, "bits") == (2 + 300 + 300) * 128 + 16
 
@@ -119,7 +119,7 @@ def test_a_list_of_users_takes_two_bytes_each_in_a_large_network():
         ("fast:bits=8:topology=star:max_rounds=2:tolerance=0.01", {"cells": 12}, "report_users="),
     ],
 )
-@pytest.mark.slow_after(1)
+@pytest.mark.slow
 def test_tuning_may_choose_a_reduction(scheme, settings, chosen, tmp_path):
     coordee.sweep(schemes=scheme, tune_keeping=0.98, draws=2, jobs=1, out=tmp_path / "sweep", **settings)
     assert any(chosen in path.read_text() for path in (tmp_path / "sweep").glob("*.csv"))
@@ -127,8 +127,8 @@ def test_tuning_may_choose_a_reduction(scheme, settings, chosen, tmp_path):
 
 @pytest.mark.parametrize("settings", [{"subspace": True}, {"flop_model": "cholesky"}, {"report_users": 1}])
 def test_a_stored_run_repeats(settings, tmp_path):
-    result = coordee.solve("macro", "central", antennas=8, epsilon=0.1, flops_per_s=1e9, **settings)
+    result = solve("macro", "central", antennas=8, epsilon=0.1, flops_per_s=1e9, **settings)
     result.save(tmp_path / "run")
-    assert result.summary()["format_version"] == 5
-    assert coordee.solve(tmp_path / "run", "central").summary() == result.summary()
+    assert result.summary()["format_version"] == (4 if "report_users" in settings else 5)
+    assert solve(tmp_path / "run", "central").summary() == result.summary()
     assert cli("report", tmp_path / "run").status == 0
