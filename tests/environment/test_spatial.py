@@ -74,7 +74,7 @@ def test_draws_without_them_are_unchanged():
     plain, zero = coordee.load_problem(), coordee.load_problem(rician_k_db=None, antenna_correlation=0)
     assert (plain.channels == zero.channels).all() and zero.fields().keys() == plain.fields().keys()
     stored = coordee.load_problem(ROOT / "tests/files/format-1/compare/central/problem.npz")
-    assert coordee.load_problem(cells=2, users_per_cell=[1, 2], antennas=2).channels == pytest.approx(
+    assert coordee.load_problem(cells=2, users_per_cell=[1, 2], antennas=2, seed=5).channels == pytest.approx(
         stored.channels, rel=1e-12, abs=0
     )
 
