@@ -322,6 +322,9 @@ def progress_of(problem: Problem, plan: Plan, outcome: Outcome, is_joint: bool) 
         if is_joint:
             progress = _of_joint_run(progress, metrics.transmitting_stations(problem, outcome.precoders))
         return progress, delivered
+    if not plan.detail and not is_joint:  # one of a sweep's many runs, whose BSs logged no precoders
+        nothing = np.zeros(0)
+        return Progress({}, nothing, nothing, nothing, nothing, nothing), metrics.evaluate(problem, outcome.precoders)
     stations = [outcome.logs[j] for j in range(problem.cells)]
     count = outcome.exchanges
     logged = np.flatnonzero(np.bincount(np.concatenate([log.snapshot_exchanges for log in stations])))
