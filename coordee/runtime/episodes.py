@@ -95,7 +95,7 @@ class Episodes:
             top_snr = float((cell.power_max_w * link_gains(cell.channels, 1) / self._plan.network.noise_w).max())
         has_fewer_dimensions = self._plan.network.antennas[cell.index] < cell.channels.shape[-1]
         kind = SubspaceStation if has_fewer_dimensions and not self._programs.sends_coordinates else Station
-        node = kind(self._begin(top_snr), cell, briefing, radio)
+        node = kind(self._begin(top_snr), cell, briefing, radio, self._programs.transmits_jointly)
         if radio and self._programs.needs_bracket and not self._sends_nothing:
             yield Send(CONTROLLER, SIGNALLING, "", {"bracket": float(cell.top_rates().sum())})
         program = supervised(node, self._programs.station, node._on_waking if self._is_live else None)

@@ -15,8 +15,8 @@ from coordee.runtime.steps import Program
 class SubspaceStation(Station):
     """`cell` holds the channels' coordinates, and the program's precoders are expanded to the true antennas."""
 
-    def __init__(self, context: Context, cell: Cell, briefing: Message, radio: Radio | None) -> None:
-        super().__init__(context, cell, briefing, radio)
+    def __init__(self, context: Context, cell: Cell, briefing: Message, radio: Radio | None, is_joint: bool) -> None:
+        super().__init__(context, cell, briefing, radio, is_joint)
         self._whole: Cell | None = None
         self._reduce()
 
@@ -46,5 +46,5 @@ class SubspaceStation(Station):
         return super()._checked(self._expanded(precoders))
 
     def _fall_back(self) -> None:
+        self.cell = self._whole or self.cell  # the fallback needs no basis
         super()._fall_back()
-        self.precoders = self._expanded(self.precoders)
