@@ -130,7 +130,7 @@ def test_launch_run_solves_on_four_ranks_and_says_where_the_replay_is():
 
 @pytest.mark.slow
 @pytest.mark.timeout(900)
-@pytest.mark.parametrize("page", filter(has_code_to_run, PAGES))
+@pytest.mark.parametrize("page", [page for page in PAGES if has_code_to_run(page)])
 def test_a_pages_commands_and_code_run(page):
     printed = follow(page)
     if page == "docs/tutorial.md":
