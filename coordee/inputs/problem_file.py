@@ -14,6 +14,7 @@ from coordee.inputs.stored import Variables, shown
 from coordee.settings import limits
 
 PROBLEM_VERSION = 5
+_KEYS_OF_VERSION_5 = ("rician_k_db", "antenna_correlation")
 
 
 def check_version(found: Any, newest: int) -> None:
@@ -43,14 +44,15 @@ def read_problem(variables: Variables, overrides: dict[str, Any]) -> tuple[Probl
             raise InputError(f"{name} cannot have the shape {shown(array.shape)}; for other layouts, use --axes")
         return array.whole()
 
-    if "format_version" in variables:
-        version = read("format_version")
-        check_version(version.item() if version.size == 1 else version, PROBLEM_VERSION)
-    unknown_keys = [name for name in variables if name not in (*FIELDS, "format_version")]
+    version = read("format_version") if "format_version" in variables else np.array(1)
+    check_version(version.item() if version.size == 1 else version, PROBLEM_VERSION)
+    # In an older file, a key with a newer name is the user's own.
+    fields = [name for name in FIELDS if version.item() >= 5 or name not in _KEYS_OF_VERSION_5]
+    unknown_keys = [name for name in variables if name not in (*fields, "format_version")]
     for name in unknown_keys:
-        if difflib.get_close_matches(name.lower(), FIELDS, cutoff=0.85) or name.endswith("_dbm"):
-            raise unknown("key", name, FIELDS)
-    arguments = overrides | {name: read(name) for name in FIELDS if name in variables}
+        if difflib.get_close_matches(name.lower(), fields, cutoff=0.85) or name.endswith("_dbm"):
+            raise unknown("key", name, fields)
+    arguments = overrides | {name: read(name) for name in fields if name in variables}
     for name in ("noise_w", "power_max_w"):
         if name not in arguments:
             raise InputError(f"a problem file needs {name}; add it, or pass --set {name}=...")

@@ -15,7 +15,8 @@ potential of local CSI in cell-free networks with channel aging and fronthaul de
 
 Messages. Once in `period_s` a BS sends a `Report`, if the logarithm of a mean has changed by more than `threshold`. It
 sends one at once when one of its users becomes active or inactive. In a mesh, reports go to the neighbours. In a star
-they go to the controller, which sends each BS a `Digest` under the same threshold.
+they go to the controller, which sends each BS a `Digest` under the same threshold. Under `pilot_hold_s`, a BS
+also takes a user to be active as soon as that user's pilots resume.
 
 Copy this file to make a scheme of your own. The two programs come first, then the rules that they follow. A rule sees a
 cell without its inactive users, updates arrays in place, and in the original file keeps to what Numba accepts.

@@ -1,4 +1,4 @@
-"""What becomes of the map's findings when one thing changes. Half an hour: python tests/benchmarks/findings.py DIR"""
+"""What becomes of the findings of docs/time.md when one thing changes. An hour: python tests/benchmarks/findings.py DIR"""
 
 import sys
 from pathlib import Path
@@ -9,12 +9,15 @@ import numpy as np
 import coordee
 from coordee.environment import metrics
 
-BASE = {"wiring": "hub", "flops_per_s": 1e10, "latency_s": 0.0023, "duration_s": 0.5, "draws": 40}
+BASE = {"wiring": "hub", "flops_per_s": 1e10, "latency_s": 0.0023, "duration_s": 0.5, "pilot_hold_s": 0, "draws": 40}
 CHANGES = {
     "nothing": {},
-    "private cables": {"wiring": "direct"},
+    "pilots that never stop": {"pilot_hold_s": None},
+    "full load": {"load": 1, "pilot_hold_s": None},
+    "line of sight": {"rician_k_db": 6, "antenna_correlation": 0.7},
+    "private links": {"wiring": "direct"},
     "long bursts": {"burst_s": 0.5},
-    "late and noisy soundings": {"csi_period_s": 0.005, "csi_delay_s": 0.001, "csi_error_db": -20},
+    "late and noisy CSI": {"csi_period_s": 0.005, "csi_delay_s": 0.001, "csi_error_db": -20},
     "8 antennas": {"antennas": 8},
     "a slow controller": {"controller_flops_per_s": 1e8},
     "a ceiling on the rate": {"jobs": 1},  # in this process, where the score is changed
@@ -33,7 +36,7 @@ for name, change in CHANGES.items():
         sweep = coordee.sweep(
             "hotspot",
             vary={"rate_bit_per_s": [1e6, 1e8]},
-            schemes="genie,central,track,leakage",
+            schemes="genie,central,track,leakage,zf",
             tune=True,
             out=Path(sys.argv[1]) / name.replace(" ", "-"),
             **BASE | change,

@@ -94,3 +94,8 @@ def test_they_are_refused_where_the_geometry_is_unknown(tmp_path):
         coordee.Problem(np.ones((1, 1, 2)), noise_w=1, power_max_w=1, rician_k_db=3)
     with pytest.raises(coordee.InputError, match="antenna_correlation must be"):
         coordee.load_problem().replace(antenna_correlation=1.5)
+
+
+def test_an_older_problem_file_may_use_their_names_for_keys_of_its_own(tmp_path):
+    np.savez(tmp_path / "p.npz", channels=np.ones((1, 1, 2)), noise_w=1, power_max_w=1, antenna_correlation=np.eye(2))
+    assert "no part of a problem: antenna_correlation" in cli("solve", tmp_path / "p.npz", "--scheme", "zf").err
