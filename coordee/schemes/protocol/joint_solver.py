@@ -66,7 +66,7 @@ def solve(
         pulse()
         system = JointSystem(channels[row], error_variance[row], clusters[row], antennas, power_max_w, work[row:][:1])
         goal = Goal(weights[row], *scalars, switches[: starts[row]])
-        precoders[row], totals[row] = _search(system, goal, network.weights - weights[row])
+        _search(system, goal, network.weights - weights[row], precoders[row], totals[row])
     precoders = precoders.reshape(count, users, cells, -1)
     if basis is not None:
         precoders = (precoders.swapaxes(1, 2) @ basis).swapaxes(1, 2)
@@ -75,6 +75,10 @@ def solve(
 
 
 @compiled("the solver of `joint`")
-def _search(system: JointSystem, goal: Goal, standby_weights: Reals) -> tuple[Complexes, Reals]:
+def _search(system: JointSystem, goal: Goal, standby_weights: Reals, precoders: Complexes, totals: Reals) -> None:
+    """Fill in `precoders` and `totals`. If it returned arrays, Numba would turn a Ctrl-C into a SystemError."""
     best = best_precoders(system, goal, standby_weights)
-    return best.precoders, best.totals
+    totals[0], totals[1] = best.totals[0], best.totals[1]
+    for user in range(len(precoders)):
+        for column in range(precoders.shape[1]):
+            precoders[user, column] = best.precoders[user, column]
