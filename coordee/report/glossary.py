@@ -1,93 +1,30 @@
-"""Plain sentences on what each message is for, shared by `--explain` and the replay."""
+"""The sentence and the formulas for each message of a run, shared by `--explain` and the replay.
 
+They come from the scheme, under the run's settings. Where it supplies none, a message is only described.
+"""
+
+from pathlib import PurePath
 from typing import NamedTuple
 
+from coordee.backhaul import mpi_header
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.frames import Form
 from coordee.results.result import Result, record_of
 from coordee.runtime.scheme import Scheme
+from coordee.schemes.explanations.catalogue import BUILT_IN_EXPLANATIONS, declared_in
+from coordee.schemes.explanations.explanation import ACROSS, DOWN, UP, Explanation, Quantity, Run
 from coordee.schemes.registry import BUILT_IN, find
+
+_STOPS = {
+    "scheme": "The scheme has ended, and reports that it did not converge.",
+    "crash_s": "The run has ended after a crash, and each BS transmits with the precoders that it had.",
+    "min_rate_bit_per_s": "The search has given up without meeting every minimum rate.",
+}
 
 
 class Gloss(NamedTuple):
     sentence: str  # with {sender} and {receiver}
-    formula: str
-
-
-# The symbol and unit of each kind of value.
-_KINDS = {
-    "interference": ("interference", "W"),
-    "power": ("power", "W"),
-    "s": ("s", ""),
-    "mu2": ("|μ|²", "1/W"),
-    "eta": ("η", "nat/J/Hz"),
-    "price": ("price", "1/W"),
-    "rate": ("rate", "nat/s/Hz"),
-    "usu": ("USUᴴ", "1/W"),
-    "range": ("quantisers' range, log₁₀ SNR", ""),
-    "floor_share": ("least share of a floor", ""),
-    "bracket": ("its part of η_max", "nat/s/Hz"),
-    "leak": ("leak", "× noise"),
-    "target": ("target", "× noise"),
-    "leak_price": ("price", "1/noise"),
-}
-
-_RECEIVERS = "s = 1 + signal/(interference + noise),  μ = hᴴw/total power"
-_UPDATE = "w = α·s·μ·(Σ α·s·|μ|²·hhᴴ + (ηξ + λ)I)⁻¹·h"
-_MATRICES = "U = (total covariance)⁻¹·HW,  S = I + WᴴHᴴ·(interference + noise)⁻¹·HW"
-_LEAKAGE = "interference at user n = Σₖ |hₙᴴwₖ|²"
-_PRICE = "price = α·s·|μ|² = −∂(α·rate)/∂interference"
-_RESPONSE = "maximise Σ α·rate − cost of interference − ηξ·power"
-
-# Looked up by a kind or tag in the message, then by who speaks: up to the controller, down, or across.
-_GLOSSES = {
-    ("stop", "down"): Gloss("{sender} tells {receiver} to stop and use the best precoders kept.", ""),
-    ("retreat", "down"): Gloss(
-        "{sender} tells {receiver} that efficiency fell, so it takes back half of its step.", ""
-    ),
-    ("interference", "up"): Gloss(
-        "{sender} reports to {receiver} the interference that it causes in other cells, and its power.",
-        _LEAKAGE,
-    ),
-    ("interference", "across"): Gloss(
-        "{sender} tells {receiver} the interference that it causes at that cell's users.", _LEAKAGE
-    ),
-    ("interference", "down"): Gloss(
-        "{sender} tells {receiver} how much interference from the other cells reaches its users.",
-        "total at user n = Σ of the other BSs' reports",
-    ),
-    ("usu", "up"): Gloss("{sender} works out its users' receivers and reports them to {receiver}.", _MATRICES),
-    ("usu", "across"): Gloss("{sender} works out its users' receivers and tells {receiver}.", _MATRICES),
-    ("usu", "down"): Gloss(
-        "{sender} passes on the other cells' USUᴴ, so that {receiver} can update its precoders.",
-        "W = α·(Σ α·HᴴUSUᴴH + (ηξ + λ)I)⁻¹·HᴴUS",
-    ),
-    ("bracket", "up"): Gloss("{sender} tells {receiver} the most that its users could get, to bound η.", ""),
-    ("s", "up"): Gloss("{sender} works out its users' receivers and reports them to {receiver}.", _RECEIVERS),
-    ("s", "across"): Gloss("{sender} works out its users' receivers and tells {receiver}.", _RECEIVERS),
-    ("s", "down"): Gloss(
-        "{sender} passes on the other cells' s and |μ|², so that {receiver} can update its precoders.",
-        _UPDATE,
-    ),
-    ("price", "up"): Gloss("{sender} tells {receiver} what interference costs each of its users.", _PRICE),
-    ("price", "across"): Gloss("{sender} tells {receiver} what interference costs each of its users.", _PRICE),
-    ("price", "down"): Gloss(
-        "{sender} passes on the other cells' prices and η, and {receiver} gives its best response.", _RESPONSE
-    ),
-    ("rate", "up"): Gloss("{sender} reports its sum rate and its power to {receiver}.", "rate = Σ α·log s"),
-    ("go", "down"): Gloss("{sender} tells {receiver} to go on and update its precoders.", ""),
-    ("eta", "down"): Gloss(
-        "{sender} gives {receiver} a new η, the price of power, and has it start afresh.",
-        "G = Σ α·rate − ηξ·Σ‖w‖²,  F(η) = G − η·idle power",
-    ),
-    ("restart", "down"): Gloss("{sender} has {receiver} try again from another start.", ""),
-    ("channels", "up"): Gloss("{sender} sends all of its channels to {receiver}.", ""),
-    ("busy", "up"): Gloss("{sender} tells {receiver} which of its users are busy.", ""),
-    ("precoders", "down"): Gloss("{sender} has solved the whole problem, and sends {receiver} its precoders.", ""),
-    ("users", "across"): Gloss("{sender} tells {receiver} which of that cell's users it will report on.", ""),
-}
-
-DIRECTIONS = ("up", "down", "across")
+    formula: str = ""  # one line for each; for an MPI program, the line of its source
 
 
 def built_in_scheme(result: Result) -> Scheme | None:
@@ -96,26 +33,63 @@ def built_in_scheme(result: Result) -> Scheme | None:
     return find(name) if name in BUILT_IN and not record_of(result).scheme_source else None
 
 
-def symbol_and_unit(kind: str, built_in: Scheme | None) -> tuple[str, str]:
-    return _KINDS.get(kind, (kind, "")) if built_in else (kind, "")
-
-
 def direction(sender: int, receiver: int) -> str:
-    return "up" if receiver == CONTROLLER else "down" if sender == CONTROLLER else "across"
+    return UP if receiver == CONTROLLER else DOWN if sender == CONTROLLER else ACROSS
 
 
-def gloss(form: Form, way: str, built_in: Scheme | None, is_resent: bool = False) -> Gloss:
-    """Explain a message. A user's scheme may mean anything by a name, so it only gets a description."""
-    words = {part.kind for part in form.parts} | set(form.tag.split())
-    contents = (
-        (" and ".join(part.kind for part in form.parts) or "an empty message").replace("{", "(").replace("}", ")")
-    )
-    if is_resent:
-        return Gloss(f"{{sender}} sends {{receiver}} again what was lost and must arrive: {contents}.", "")
-    for word, sentence in built_in.about.messages_say.items() if built_in else ():
-        if word in words:
-            return Gloss(sentence, _PRICE if "price" in words and way != "down" else "")
-    for (word, speaker), found in _GLOSSES.items():
-        if built_in and word in words and speaker == way:
-            return found
-    return Gloss(f"{{sender}} sends {{receiver}} {contents}.", "")
+class Glossary:
+    """The words for one run."""
+
+    def __init__(self, result: Result) -> None:
+        self._record, self._summary = record, summary = record_of(result), result.summary()
+        self.built_in = built_in_scheme(result)
+        self.explanation = declared_in(record.scheme_source) if record.scheme_source else Explanation()
+        if self.built_in and self.built_in.name in BUILT_IN_EXPLANATIONS:
+            self.explanation = BUILT_IN_EXPLANATIONS[self.built_in.name](Run(record.problem, record.options, summary))
+
+    def quantity(self, kind: str) -> Quantity:
+        return self.explanation.quantities.get(kind, Quantity(kind))
+
+    def gloss(self, form: Form, way: str, is_resent: bool = False) -> Gloss:
+        """Explain a message that goes in this direction."""
+        kinds = [part.kind for part in form.parts]
+        symbols = " and ".join(self.quantity(kind).symbol for kind in kinds) or "an empty message"
+        contents = symbols.replace("{", "(").replace("}", ")")
+        if is_resent:
+            return Gloss(f"{{sender}} sends {{receiver}} again what was lost and must arrive: {contents}.")
+        if form.is_of_mpi_call:
+            return self._of_mpi_call(form)
+        words = {*kinds, *form.tag.split()}
+        for rule in self.explanation.rules:
+            if way in rule.directions and words.issuperset(rule.words.split()):
+                return Gloss(rule.sentence, rule.formula if way == DOWN else self._definitions(kinds))
+        return Gloss(f"{{sender}} sends {{receiver}} {contents}.")
+
+    def _definitions(self, kinds: list[str]) -> str:
+        lines = [line for kind in kinds for line in self.quantity(kind).formula.splitlines()]
+        distinct = [line for line in dict.fromkeys(lines) if not any(line in other != line for other in lines)]
+        return "\n".join([*distinct, self.explanation.caveat]).strip() if lines else ""
+
+    def _of_mpi_call(self, form: Form) -> Gloss:
+        header = mpi_header.from_text(form.tag)
+        file, _, line = header.at.rpartition(":")
+        place, source = f"at line {line} of {file}", self._source_line(file, int(line))
+        if form.kind == mpi_header.ACKNOWLEDGEMENT:
+            return Gloss(f"{{sender}} acknowledges a synchronous send to {{receiver}}, {place}.", source)
+        arguments = header.arguments if header.tag == mpi_header.COLLECTIVE else f"tag={header.tag}"
+        return Gloss(f"In {form.kind}({arguments}) {place}, {{sender}} sends to {{receiver}}.", source)
+
+    def _source_line(self, file: str, line: int) -> str:
+        """Return that line of the stored program, or nothing if the file was not stored."""
+        sources = {PurePath(path).name: source for path, source in self._record.scheme_helpers}
+        is_main_file = PurePath(file).stem in self._summary["scheme"].replace(" ", "_")
+        source = sources.get(file) or (self._record.scheme_source if is_main_file else None) or ""
+        return "".join(source.split("\n")[line - 1 : line]).strip()
+
+    def ending(self) -> str:
+        """Say what a static run has done when it ends."""
+        cause = self._summary["stopped_by"]
+        if self._summary["converged"]:
+            return self.explanation.ending or "The scheme has ended, and each BS transmits with its final precoders."
+        known = {**_STOPS, **self.explanation.ending_by_setting}
+        return known.get(cause, f"The run was stopped by {cause}, before it converged.")

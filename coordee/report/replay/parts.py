@@ -1,10 +1,10 @@
-"""Numbers, messages and beams in the compact forms that the page unpacks."""
+"""Numbers, messages and received powers in the compact forms that the page unpacks."""
 
 from typing import Any
 
 import numpy as np
 
-from coordee.backhaul.ledger import Ledger
+from coordee.backhaul.ledger import NEVER, Ledger
 from coordee.backhaul.log import STATUSES, VALUES_KEPT_PER_PART
 from coordee.environment.problem import Problem
 from coordee.model.units import Flags, Integers, Reals
@@ -12,7 +12,7 @@ from coordee.results.result import Record
 
 _BYTES_PER_MESSAGE, _BYTES_PER_VALUE, _BYTES_PER_STATE = 55, 10, 250
 _USERS_SHOWN = 6
-_LEAKS_SHOWN, _FAINTEST_DB = 7, -10
+_INTERFERED_USERS_SHOWN, _FAINTEST_DB = 7, -10
 
 
 def rounded(values: Reals, digits: int = 4) -> Any:
@@ -30,7 +30,8 @@ def message(record: Record, row: int, times_s: list[float] | None) -> list[Any]:
     """Return [sender, receiver, form, fate, attempt, times, values, and those before quantising if they differ]."""
     ledger, problem, names = record.ledger, record.problem, ("sender", "receiver", "form", "status", "attempt")
     sender, receiver, form, status, attempt = (int(ledger[name][row]) for name in names)
-    fate = STATUSES[status] if status else "resent" if attempt > 1 else ""
+    is_unread = ledger["received_tick"][row] == NEVER and not record.timeline  # as after a deadline or a crash
+    fate = STATUSES[status] if status else "unread" if is_unread else "resent" if attempt > 1 else ""
     values = [part[: _values_shown(kind, problem)] for kind, part in ledger.values_of(row).items()]
     columns = 2 if any(part.quantised for part in ledger.forms[form].parts) else 1
     sent = ([rounded(part[:, c]) for part in values] for c in range(columns))
@@ -44,7 +45,7 @@ def message_bytes(ledger: Ledger, problem: Problem) -> Integers:
 
 
 def state_bytes(problem: Problem, notes: int) -> int:
-    per_user = 2 + min(problem.users, _LEAKS_SHOWN)
+    per_user = 2 + min(problem.users, _INTERFERED_USERS_SHOWN)
     return _BYTES_PER_STATE + _BYTES_PER_VALUE * (per_user * problem.users + 2 * problem.cells + notes)
 
 
@@ -52,14 +53,19 @@ def in_db(ratios: Reals) -> Any:
     return np.rint(10 * np.log10(np.maximum(ratios, 1e-9))).astype(int).tolist()
 
 
-def beams(over_noise: Reals, busy: Flags | bool = True) -> list[Any] | None:
-    """Return, in whole dB over the noise, each user's signal and interference, and the strongest [beam, user, leak].
+def received_powers(over_noise: Reals, is_active: Flags | bool = True) -> list[Any] | None:
+    """Return each user's signal and interference, and each precoder's strongest [precoder, user, interference].
 
-    Leaks at busy users go first.
+    Powers are in whole dB over the noise. Interference at active users goes first.
     """
     if np.isnan(over_noise).any():
         return None
-    leaks = over_noise * (1 - np.eye(len(over_noise)))
-    strongest, leaks_db = np.argsort(-leaks * np.where(busy, 1, 1e-30), axis=1)[:, :_LEAKS_SHOWN].tolist(), in_db(leaks)
-    shown = [[b, n, leaks_db[b][n]] for b, row in enumerate(strongest) for n in row if leaks_db[b][n] > _FAINTEST_DB]
-    return [in_db(np.diag(over_noise)), in_db(leaks.sum(axis=0)), shown]
+    interference = over_noise * (1 - np.eye(len(over_noise)))
+    strongest = np.argsort(-interference * np.where(is_active, 1, 1e-30), axis=1)[:, :_INTERFERED_USERS_SHOWN]
+    each_db = in_db(interference)
+    shown = [[k, n, each_db[k][n]] for k, row in enumerate(strongest.tolist()) for n in row]
+    return [
+        in_db(np.diag(over_noise)),
+        in_db(interference.sum(axis=0)),
+        [entry for entry in shown if entry[2] > _FAINTEST_DB],
+    ]

@@ -1,33 +1,35 @@
-"""How the news that a user has turned busy spreads over the backhaul, and what waiting for it costs."""
+"""How the update that a user has become active spreads over the backhaul, and what waiting for it costs."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from coordee.backhaul.ledger import Ledger
 from coordee.backhaul.log import LOST
-from coordee.backhaul.timing import Schedule
-from coordee.environment.timeline import Timeline
 from coordee.model.units import Flags, Integers, Reals
+from coordee.report.replay.links import LinkData
 from coordee.report.replay.parts import in_db
 from coordee.results.result import Record
 from coordee.results.scoring import Summary
+
+_UNSERVED_SHARE = 1e-3  # of the best user's rate, as in the summary
 
 
 class Receipts(NamedTuple):
     """The messages that arrived, causes before effects."""
 
     rows: Integers  # of the ledger
-    newest_slots: Integers  # [messages, K]: of each BS, the newest slot that the message can tell of; or −1
+    newest_slots: Integers  # [messages, K]: of each BS, the newest slot on which the message can depend; or −1
 
 
-def receipts_of(ledger: Ledger, times: Schedule, timeline: Timeline, cells: int, until_s: float) -> Receipts:
+def receipts_of(record: Record, until_s: float) -> Receipts:
     """Follow every chain of messages, as vector clocks do."""
+    ledger, timeline, cells = record.ledger, record.timeline, record.problem.cells
+    assert timeline
     known = np.full((cells + 1, cells), -1)  # the last row is the controller's
     carried, rows = dict[int, Integers](), []
     for row, is_send in ledger.events():
         sender, receiver = ledger["sender"][row], ledger["receiver"][row]
-        if not times.arrives_s[row] <= until_s or ledger["status"][row] == LOST:
+        if not record.schedule.arrives_s[row] <= until_s or ledger["status"][row] == LOST:
             continue
         if is_send:
             carried[row] = known[sender].copy()
@@ -39,68 +41,71 @@ def receipts_of(ledger: Ledger, times: Schedule, timeline: Timeline, cells: int,
     return Receipts(np.array(rows, int), np.array([carried[row] for row in rows], int).reshape(-1, cells))
 
 
-def who_knows(record: Record, summary: Summary, times: Schedule, receipts: Receipts, busy: Flags) -> Flags:
-    """Return [T, K, N]: whether a BS's beams can take into account that a user is as busy as it is."""
-    timeline, serving, cells, slots = record.timeline, record.problem.serving, record.problem.cells, len(busy)
+def who_knows(record: Record, summary: Summary, receipts: Receipts, is_active: Flags) -> Flags:
+    """Return [T, K, N]: whether a BS's precoders can take a user's latest activation into account."""
+    timeline, serving, cells, slots = record.timeline, record.problem.serving, record.problem.cells, len(is_active)
     assert timeline
-    heard = np.full((slots + 1, cells + 1, cells), -1)
+    newest_known = np.full((slots + 1, cells + 1, cells), -1)
     for row, newest in zip(*receipts, strict=True):
-        place = (min(timeline.first_slot_from(times.arrives_s[row]), slots), record.ledger["receiver"][row])
-        heard[place] = np.maximum(heard[place], newest)
-    heard = np.maximum.accumulate(heard[:slots, :cells])
-    if "answers" in summary:  # the beams rest on the slot in which their answer began, whatever has been heard since
+        place = (min(timeline.first_slot_from(record.schedule.arrives_s[row]), slots), record.ledger["receiver"][row])
+        newest_known[place] = np.maximum(newest_known[place], newest)
+    newest_known = np.maximum.accumulate(newest_known[:slots, :cells])
+    if "answers" in summary:  # the precoders rest on the slot in which their pass began, whatever has arrived since
         began = np.arange(slots)[:, None] - np.rint(record.progress.ages_s[:slots] / timeline.slot_s)
-        heard = np.minimum(heard, began[..., None] + timeline.csi_delay_slots + timeline.csi_period_slots - 1)
-    since = np.maximum.accumulate(_onsets(busy) * np.arange(slots)[:, None])[:, None]
+        csi_age_slots = timeline.csi_delay_slots + timeline.csi_period_slots - 1
+        newest_known = np.minimum(newest_known, began[..., None] + csi_age_slots)
+    since = np.maximum.accumulate(_onsets(is_active) * np.arange(slots)[:, None])[:, None]
     is_own = serving == np.arange(cells)[:, None]
-    return (heard[:, :, serving] >= since) | is_own | (since == 0) | ("yardstick" in summary)
+    return (newest_known[:, :, serving] >= since) | is_own | (since == 0) | ("yardstick" in summary)
 
 
-def _onsets(busy: Flags) -> Flags:
-    return busy & ~np.vstack([busy[:1], busy[:-1]])
+def _onsets(is_active: Flags) -> Flags:
+    return is_active & ~np.vstack([is_active[:1], is_active[:-1]])
 
 
 class Effects(NamedTuple):
     """Each is [T, N]."""
 
     rates: Reals
-    spared_rates: Reals  # without the leaks of the BSs that do not yet know
-    leaks: Reals  # from the other cells, over the noise
+    spared_rates: Reals  # without the interference of the BSs that do not yet know
+    interference: Reals  # from the other cells, over the noise
 
 
-def moments(
-    record: Record, times: Schedule, receipts: Receipts, busy: Flags, knows: Flags, effects: Effects
+def activations(
+    record: Record,
+    link_data: LinkData,
+    receipts: Receipts,
+    is_active: Flags,
+    knows: Flags,
+    effects: Effects,
+    is_shown: Flags,
 ) -> list[Summary]:
-    """Describe each time that a user turns busy."""
-    ledger, timeline, found = record.ledger, record.timeline, []
-    assert timeline
-    for slot, user in np.argwhere(_onsets(busy)).tolist():
-        ends = slot + int(np.append(~busy[slot:, user], True).argmax())
-        told = slot + int(np.append(knows[slot:ends, :, user].all(axis=1), True).argmax())
-        waiting = slice(slot, max(told, slot + 1))
-        # A leak also falls when the beam's own user turns idle, so the news gets the credit only if nobody switched.
+    """Describe each time that a user becomes active in a slot that is shown."""
+    ledger, found = record.ledger, []
+    for slot, user in np.argwhere(_onsets(is_active) & is_shown[:, None]).tolist():
+        ends = slot + int(np.append(~is_active[slot:, user], True).argmax())
+        informed = slot + int(np.append(knows[slot:ends, :, user].all(axis=1), True).argmax())
+        waiting = slice(slot, max(informed, slot + 1))
+        # Interference also falls when a precoder's own user becomes inactive, so the update gets the credit only if
+        # no user has switched meanwhile.
         unaware = slot - 1 + int(np.append(knows[slot:ends, :, user].sum(axis=1) > 1, True).argmax())
-        has_turned = slot <= unaware and told < ends and (busy[unaware : told + 1] == busy[told]).all()
-        bs = record.problem.serving[user]
-        telling = receipts.rows[(receipts.newest_slots[:, bs] >= slot) & (ledger["receiver"][receipts.rows] != bs)]
-        first = telling[np.unique(ledger["receiver"][telling], return_index=True)[1]]
+        is_cause = slot <= unaware and informed < ends
+        is_cause = is_cause and bool((is_active[unaware : informed + 1] == is_active[informed]).all())
+        bs, spared = record.problem.serving[user], effects.spared_rates[waiting].mean(axis=0)
+        carrying = receipts.rows[(receipts.newest_slots[:, bs] >= slot) & (ledger["receiver"][receipts.rows] != bs)]
+        first = carrying[np.unique(ledger["receiver"][carrying], return_index=True)[1]].tolist()
         found.append(
             {
                 "slot": slot,
                 "user": user,
-                "waited": told - slot,
-                "rate": round(float(effects.rates[waiting, user].mean()), 4),
-                "spared": round(float(effects.spared_rates[waiting, user].mean()), 4),
-                "arrived": told < ends,
-                "turn": in_db(effects.leaks[[unaware, told], user]) if has_turned else None,
-                "news": [
-                    [
-                        int(ledger["sender"][row]),
-                        int(ledger["receiver"][row]),
-                        round(times.leaves_s[row], 9),
-                        round(times.arrives_s[row], 9),
-                    ]
-                    for row in first
+                "waited": informed - slot,
+                "rate": round(float(effects.rates[waiting, user].mean()), 6),
+                "spared": round(float(spared[user]), 6),
+                "unserved": bool(spared[user] <= _UNSERVED_SHARE * spared.max()),
+                "arrived": informed < ends,
+                "change": in_db(effects.interference[[unaware, informed], user]) if is_cause else None,
+                "updates": [
+                    [int(ledger["sender"][row]), int(ledger["receiver"][row]), link_data.times_of(row)] for row in first
                 ],
             }
         )

@@ -7,8 +7,6 @@ const digitsFor = (low, high) => Math.min(12, Math.max(3, 2 + Math.ceil(Math.log
 const bracketText = (low, high) => `${real(low, digitsFor(low, high))}–${real(high, digitsFor(low, high))}`;
 const keptHalf = ({ low, eta, high, f }) => (f > 0 ? [eta, high] : [low, eta]);
 
-const isStop = (step) => step.messages.some(({ form }) => form.parts.some((part) => part.kind === "stop"));
-
 /** The decision that this step's messages announce, if any. */
 function decisionAt(run, step) {
   const before = run.steps[step.index - 1];
@@ -16,11 +14,11 @@ function decisionAt(run, step) {
   return step.messages.length ? run.decisions.find(({ outerStep }) => outerStep === ended) : undefined;
 }
 
-function tellDecision(run, step) {
+function showDecision(run, step) {
   const decision = decisionAt(run, step);
   if (!decision) return byId("decision").replaceChildren();
   const { outerStep, low, eta, high, f } = decision;
-  const verdict = f > 0 ? "> 0: this η can be beaten, so the lower half goes" : "≤ 0: this η cannot be beaten, so the upper half goes";
+  const verdict = f > 0 ? "> 0: Algorithm 2 has beaten this η, so the lower half goes" : "≤ 0: Algorithm 2, a local search, failed to beat this η, so the upper half goes";
   byId("decision").textContent =
     `Outer step ${outerStep} ends with F(${real(eta, digitsFor(low, high))}) = ${real(f, 3)} ${verdict}. ` +
     `The bracket is now ${bracketText(...keptHalf(decision))}.`;

@@ -1,151 +1,134 @@
-// The replay's controls, and the page's start.
+// The player, which holds the current step and shows it; and the page's start.
 
 const FLIGHT_MS = 450;
-const SLOTS_A_PAGE = 50;
-
-/** The steps of a still run end with one that shows the answer. */
-function stillSteps({ summary, steps, exchangeCount }, unpack) {
-  const ended = "coordination_time_s" in summary ? [steps.at(-1)?.[4][1] ?? 0, summary.coordination_time_s] : null;
-  const answer = [exchangeCount, summary.outer_steps, summary.traffic.signalling.bits, summary.traffic.signalling.bits_with_headers, ended, []];
-  return [...steps, answer].map(([exchange, outerStep, bits, withHeaders, window, messages], index, all) => {
-    const afterGap = index > 0 && exchange > all[index - 1][0] + 1;
-    return { index, exchange, outerStep, bits, withHeaders, window, seconds: window?.[1] ?? null, afterGap, messages: messages.map(unpack) };
-  });
-}
-
-/** Give names to the compact arrays of data.py. */
-function unpacked(data) {
-  const { summary } = data;
-  const { signalling } = summary.traffic;
-  const unpack = ([sender, receiver, form, fate, attempt, times, values, exact]) => ({ sender, receiver, form: data.forms[form], fate, attempt, times, values, exact });
-  const steps = (data.time ? stepsInTime : stillSteps)(data, unpack);
-  const watched = watchedBy(steps.flatMap((step) => step.messages));
-  const bound = PAGE.runs.find((run) => "ee_bound_nat_per_j_hz" in run.summary && run.summary.converged)?.summary.ee_bound_nat_per_j_hz;
-  const links = Object.entries(signalling.by_link).map(([name, totals]) => {
-    const [sender, receiver] = name.split("->").map((end) => (end === "controller" ? CONTROLLER : Number(end.slice(2))));
-    return { sender, receiver, ...totals };
-  });
-  const highestRate = largest([data.exchanges.rates, data.time?.meant ?? [], summary.user_rate_nat_per_s_hz].flat(2));
-  const hasController = links.some(({ sender, receiver }) => Math.min(sender, receiver) === CONTROLLER);
-  return { decisions: [], ...data, steps, links, highestRate, watched, bound, hasController };
-}
 
 function positionText(run, step) {
   const { outerStep, round } = stateAt(run, step);
+  const count = run.time ? `slot ${whole(step.slot + 1)} of ${whole(run.exchangeCount)}` : `step ${whole(step.index + 1)} of ${whole(run.steps.length)}`;
   const place = run.time ? [] : [run.summary.outer_steps && `outer step ${outerStep}`, `round ${whole(round)}`];
-  const clock = step.seconds !== null && duration(step.seconds);
-  return [`${run.time ? "slot" : "step"} ${whole(step.index + 1)} of ${whole(run.steps.length)}`, ...place, clock].filter(Boolean).join(" · ");
+  return [count, ...place, step.seconds !== null && duration(step.seconds)].filter(Boolean).join(" · ");
 }
 
-/** Tell whether a key is for the control that has the focus, or for scrolling the glossary. */
-function isForOthers({ key, target }) {
-  if (target.matches("select") || (target.matches("input") && key.length > 1) || (target.matches("button") && key === " ")) return true;
-  return ["Home", "End", "PageUp", "PageDown", " "].includes(key) && byId("glossary").getBoundingClientRect().top < 0.6 * innerHeight;
+/** Keep the cards and controls that these runs need. */
+function prepare(runs) {
+  const [{ time, steps }] = runs;
+  byId("comparison").hidden = runs.length < 2;
+  for (const place of range(0, MOST_SIDE_BY_SIDE)) {
+    const options = runs.map(({ name }, value) => html("option", { value }, name));
+    byId(idAt("run", place)).append(...options, ...(place ? [html("option", { value: "" }, "none")] : []));
+    byId(idAt("run", place)).closest("label").hidden = runs.length < Math.max(2, place + 1);
+  }
+  for (const id of ["sequence", "overhead", "race", "rates", "g"]) showCard(id, !time);
+  showCard("ages", time);
+  byId("next-activation").hidden = byId("arrival").hidden = byId("hint").hidden = !time?.activations?.length;
+  document.body.classList.toggle("time-varying", Boolean(time));
+  if (time) byId("speed").value = "30";
+  const isTimed = Boolean(steps[0].window);
+  showCard("timeline", isTimed);
+  byId("further").append(...(time ? ["eta", "powers", "bits"] : isTimed ? ["powers", "bits"] : []).map((id) => byId(id).closest(".card")));
+  byId("terms").append(...Object.entries(PAGE.terms).map(([term, meaning]) => html("div", {}, html("dt", {}, term), html("dd", {}, meaning))));
 }
 
 class Player {
   constructor(runs) {
-    this.runs = runs;
-    this.playing = false;
-    this.visited = []; // the moments that N has left
-    byId("comparison").hidden = byId("run").hidden = runs.length < 2;
-    byId("run").append(...runs.map(({ summary }) => html("option", {}, summary.scheme)));
-    const { time } = runs[0];
-    for (const id of ["sequence", "overhead", "race", "rates", "g"]) showCard(id, !time);
-    for (const id of ["meant", "rival-meant", "ages"]) showCard(id, time);
-    byId("next-moment").hidden = byId("arrival").hidden = !time?.moments?.length;
-    byId("leak").hidden = true;
-    if (time) {
-      document.body.classList.add("in-time");
-      byId("speed").value = "30";
-    }
-    const isTimed = Boolean(runs[0].steps[0].window);
-    showCard("timeline", isTimed);
-    byId("further").append(...(time ? ["eta", "powers", "bits"] : isTimed ? ["powers", "bits"] : []).map((id) => byId(id).closest(".card")));
-    byId("terms").append(...Object.entries(PAGE.terms).map(([term, meaning]) => html("div", {}, html("dt", {}, term), html("dd", {}, meaning))));
-    this.choose((time && runs.find((run) => schemeOf(run) === "central")) || runs.find((run) => !(time && run.summary.yardstick)) || runs[0]);
-    this.listen();
+    Object.assign(this, { index: 0, playing: false, visited: [] }); // `visited` has the activations that N has left
+    this.stage = new Stage(() => this.redraw());
+    this.setShown(firstShown(runs));
   }
 
-  choose(run) {
+  /** The run that is replayed. Any others in `shown` stand beside it. */
+  get run() {
+    return this.shown[0];
+  }
+
+  get step() {
+    return this.run.steps[this.index];
+  }
+
+  /** Put a run, or none, in a place on the stage. If it stands in another already, the two change places. */
+  choose(run, place = 0) {
+    const shown = this.shown.map((each) => (each === run ? this.shown[place] : each));
+    shown[place] = run;
+    shown[0] ??= run;
+    if (shown[0] !== this.run && !this.run.time) this.index = 0;
+    this.setShown(distinct(shown.filter(Boolean)));
+  }
+
+  setShown(shown) {
     this.pause();
-    this.run = run;
-    this.rival = rivalOf(this.runs, run);
-    this.drawMaps();
+    this.shown = shown;
+    const { run } = this;
+    for (const place of range(0, MOST_SIDE_BY_SIDE)) byId(idAt("run", place)).value = shown[place] ? RUNS.indexOf(shown[place]) : "";
     byId("position").style.width = `${0.9 * (positionText(run, run.steps.at(-1)).length + 4)}ch`; // or the slider would move
-    document.querySelector(".stage").classList.toggle("paired", Boolean(this.rival));
-    for (const id of ["rival", "rival-meant"]) showCard(id, this.rival);
-    byId("run").selectedIndex = this.runs.indexOf(run);
-    byId("run").title = run.summary.scheme;
     byId("slider").max = run.steps.length - 1;
-    tellHeadline(run);
+    byId("next-incident").hidden = !incidentSteps(shown).length;
+    markSlider(shown);
+    showHeadline(run);
     drawMatrix(run);
-    tellOverhead(run);
-    if (this.runs.length > 1) tellComparison(this.runs, run, (other) => this.choose(other));
-    this.show(run.time ? (this.index ?? 0) : 0);
+    showOverhead(run);
+    if (RUNS.length > 1) showComparison(RUNS, run, (other) => this.choose(other));
+    this.redraw();
   }
 
-  drawMaps() {
-    this.map = new NetworkMap(byId("map"), this.run);
-    this.rivalMap = this.rival && new NetworkMap(byId("rival"), this.rival);
+  redraw() {
+    this.stage.arrange(this.shown);
+    this.show(this.index);
   }
 
-  showRival() {
-    const { rival, rivalMap } = this;
-    const step = rival.steps[this.index];
-    byId("rival-caption").replaceChildren(...captionOf(rival, step));
-    rivalMap.show(step, drawnMessages(rival, step, this.moment), stateAt(rival, step), this.moment?.user);
+  reply(text) {
+    byId("reply").textContent = text;
   }
 
-  get shownRuns() {
-    return [this.run, this.rival].filter(Boolean);
-  }
-
-  /** Go to the next or the last time that a user turns busy and suffers for it. */
-  nextMoment(direction) {
-    if (!this.run.time?.moments?.length) return;
+  /** Go to the next or the last time that a user becomes active and suffers for it. */
+  nextActivation(direction) {
+    if (!this.run.time?.activations?.length) return;
     const order = ({ slot, user }) => slot + (user + 1) / (this.run.network.serving.length + 1);
-    const then = this.moment ? order(this.moment) : this.index;
-    const now = direction > 0 ? Math.max(then, this.index) : then;
+    const then = this.activation ? order(this.activation) : this.step.slot;
+    const now = direction > 0 ? Math.max(then, this.step.slot) : then;
     const visited = direction < 0 ? [this.visited.toSorted((a, b) => order(a) - order(b))] : [];
-    const kinds = [...visited, ...tellingMoments(this.shownRuns)].map((moments) => moments.filter((moment) => direction * (order(moment) - now) > 0));
-    const moment = kinds.find((moments) => moments.length)?.at(direction > 0 ? 0 : -1);
-    if (!moment) return void (byId("reply").textContent = `No user turns busy ${direction > 0 ? "later" : "earlier"} on this page.`);
-    this.visited.push((this.moment = moment));
-    this.seek(moment.slot);
+    const kinds = [...visited, ...rankedActivations(this.shown)].map((kind) => kind.filter((each) => direction * (order(each) - now) > 0));
+    const activation = kinds.find((kind) => kind.length)?.at(direction > 0 ? 0 : -1);
+    if (!activation) return this.reply(`No user becomes active ${direction > 0 ? "later" : "earlier"} on this page.`);
+    this.visited.push((this.activation = activation));
+    this.seek(indexOfSlot(this.run.steps, activation.slot));
   }
 
-  awaitNews() {
-    if (!this.moment) this.nextMoment(1);
-    if (!this.moment) return;
-    const arrivals = this.shownRuns.flatMap((run) => arrivalOf(momentIn(run, this.moment)) ?? []).filter((slot) => slot > this.index);
-    if (arrivals.length) this.seek(largest(arrivals.filter((slot) => slot <= smallest(arrivals) + 1))); // a slot apart is together
-    else byId("reply").textContent = noNewsText(this.runs, this.shownRuns, this.moment);
+  awaitUpdate() {
+    if (!this.activation) this.nextActivation(1);
+    if (!this.activation) return;
+    const arrivals = this.shown.flatMap((run) => arrivalOf(versionIn(run, this.activation)) ?? []).filter((slot) => slot > this.step.slot);
+    if (!arrivals.length) return this.reply(noArrivalText(this.shown, this.activation));
+    const slot = largest(arrivals.filter((each) => each <= smallest(arrivals) + 1)); // a slot apart is together
+    const step = this.run.steps[indexOfSlot(this.run.steps, slot)];
+    if (step?.slot === slot) this.seek(step.index);
+    else this.reply("The update arrives in a slot that this thinned page leaves out.");
   }
 
-  fly(share) {
-    for (const map of [this.map, this.rivalMap]) if (map) map.fly(share);
+  /** Go to the next or the last outage or crash. */
+  nextIncident(direction) {
+    const stops = incidentSteps(this.shown).map(({ stop }) => stop).filter((stop) => direction * (stop - this.index) > 0);
+    if (!stops.length) return this.reply(`No outage or crash comes ${direction > 0 ? "later" : "earlier"} on this page.`);
+    this.activation = undefined;
+    this.seek((direction > 0 ? smallest : largest)(stops));
   }
 
   show(index) {
-    const { run } = this;
-    this.index = Math.max(0, Math.min(run.steps.length - 1, index));
-    const step = run.steps[this.index];
+    this.index = Math.max(0, Math.min(this.run.steps.length - 1, index));
+    const { run, step, shown } = this;
     const state = stateAt(run, step);
     byId("position").value = positionText(run, step);
-    byId("reply").textContent = "";
     byId("slider").value = this.index;
-    if (this.moment && !isAround(this.shownRuns, this.moment, this.index)) this.moment = undefined;
-    byId("caption").replaceChildren(...(run.time ? captionOf(run, step) : []));
-    this.map.show(step, run.time ? drawnMessages(run, step, this.moment) : step.messages, state, this.moment?.user);
-    if (this.rival) this.showRival();
-    this.fly(RESTING_SHARE);
-    tellBeams(run, state);
-    if (run.time) drawSlot(this.runs, this.shownRuns, step);
-    else if (this.runs.length > 1) drawRace(this.runs, run);
-    tellMoment(this.runs, this.shownRuns, this.moment, step);
-    if (!this.moment) tellStep(run, step);
-    tellKnowledge(run, step, state);
+    this.reply("");
+    if (this.activation && !isAround(shown, this.activation, step)) this.activation = undefined;
+    this.stage.show(step, this.activation);
+    document.querySelector(".story").classList.toggle("of-activation", Boolean(this.activation));
+    showIncidents(shown, step, Boolean(this.activation));
+    if (this.activation) showActivation(shown, this.activation, step);
+    else showStep(run, step);
+    showReceivedPowers(run, state);
+    showKnowledge(run, step, state);
+    if (run.time) drawSlot(shown, step);
+    else if (RUNS.length > 1) drawRace(RUNS, run);
     drawProgress(run, step, state);
     if (step.window) drawTimeline(run, step);
     if (!run.time) drawSequence(byId("sequence"), run, step);
@@ -170,7 +153,7 @@ class Player {
     let share = 0.1;
     this.animate((elapsed) => {
       share = Math.min(RESTING_SHARE, share + (RESTING_SHARE * elapsed) / FLIGHT_MS);
-      this.fly(share);
+      this.stage.fly(share);
       return share < RESTING_SHARE;
     });
   }
@@ -193,7 +176,7 @@ class Player {
       share += (Math.min(elapsed, 250) / 1000) * Number(byId("speed").value);
       if (share >= 1) this.show(this.index + Math.floor(share));
       share %= 1;
-      this.fly(this.run.time ? share : 0.1 + 0.8 * share);
+      this.stage.fly(this.run.time ? share : 0.1 + 0.8 * share);
       if (this.index === last) this.seek(last);
       return this.playing;
     });
@@ -209,49 +192,8 @@ class Player {
     byId("play").textContent = playing ? "Pause" : "Play";
     byId("sentence").setAttribute("aria-live", playing ? "off" : "polite");
   }
-
-  listen() {
-    const toggle = () => (this.playing ? this.seek(this.index) : this.play());
-    const buttons = {
-      first: () => this.seek(0),
-      back: () => this.seek(this.index - 1),
-      play: toggle,
-      next: () => this.seek(this.index + 1),
-      last: () => this.seek(Infinity),
-      "next-moment": () => this.nextMoment(1),
-      arrival: () => this.awaitNews(),
-    };
-    for (const [id, action] of Object.entries(buttons)) byId(id).addEventListener("click", action);
-    byId("slider").addEventListener("input", (event) => this.seek(Number(event.target.value)));
-    byId("run").addEventListener("change", (event) => this.choose(this.runs[event.target.selectedIndex]));
-
-    const exchangeOf = (step) => step.exchange;
-    const outerStepOf = (step) => (this.run.time ? Math.floor(step.index / SLOTS_A_PAGE) : `${step.outerStep} ${isStop(step)}`);
-    const keys = {
-      " ": toggle,
-      ArrowRight: (event) => (event.shiftKey ? this.skip(1, exchangeOf) : buttons.next()),
-      ArrowLeft: (event) => (event.shiftKey ? this.skip(-1, exchangeOf) : buttons.back()),
-      PageDown: () => this.skip(1, outerStepOf),
-      PageUp: () => this.skip(-1, outerStepOf),
-      Home: buttons.first,
-      End: buttons.last,
-      n: () => this.nextMoment(1),
-      N: (event) => this.nextMoment(event.shiftKey ? -1 : 1),
-      a: buttons.arrival,
-      A: buttons.arrival,
-    };
-    addEventListener("keydown", (event) => {
-      if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey || isForOthers(event)) return;
-      event.preventDefault();
-      keys[event.key](event);
-    });
-    // A control that was used with the mouse hands the keys back.
-    addEventListener("click", ({ target, detail }) => detail && target.matches("button, input") && target.blur());
-    addEventListener("resize", () => {
-      this.drawMaps();
-      this.show(this.index);
-    });
-  }
 }
 
-new Player(PAGE.runs.map(unpacked));
+const RUNS = PAGE.runs.map(unpacked);
+prepare(RUNS);
+connectControls(new Player(RUNS));

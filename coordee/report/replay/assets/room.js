@@ -1,5 +1,6 @@
 // Finding room on the map, so that nothing covers a label.
 
+const MAP_FONT = 15; // the smallest on the map
 const SEARCH_STEP = 5;
 const SEARCH_RINGS = 40;
 
@@ -33,5 +34,11 @@ class Room {
     const place = this.nearest(at, size);
     this.taken.push([...place, ...size]);
     return place;
+  }
+
+  /** A text in the free place nearest to `at`. */
+  label(at, text, attributes = {}) {
+    const place = this.take(at, [textWidth(text, MAP_FONT), MAP_FONT + 5]);
+    return label(...place, text, { class: "halo", ...attributes });
   }
 }

@@ -34,7 +34,7 @@ function drawSequence(box, run, current) {
     const drawn = svg(
       "g",
       { opacity: step.index <= current.index ? 1 : 0.3, "font-weight": step === current ? 700 : 400 },
-      arrow([x(sender), y(row)], [end, y(row)], lost ? LOST : INK, step === current ? 2.2 : 1.4, lost),
+      arrow([[x(sender), y(row)], [end, y(row)]], lost ? LOST : INK, step === current ? 2.2 : 1.4, lost),
       label(left, y(row) - 0.7 * em, text, { class: "halo", "text-anchor": "start", "font-size": 0.85 * em }),
     );
     return [backing, drawn];
