@@ -1,4 +1,4 @@
-"""Giving each of several schemes the settings that touch it."""
+"""Deciding which of the shared settings apply to each of several schemes."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,7 @@ from coordee.schemes import registry
 from coordee.settings.options import Options, Settings, layered, names_in
 from coordee.study.entries import Entry
 
-_SHAPING = {"user_antennas", "csi_error_db"}  # without these a scheme would solve another problem
+_DEFINE_THE_PROBLEM = {"user_antennas", "csi_error_db"}  # without these a scheme would solve another problem
 
 
 def inapplicable_settings(entries: Sequence[Entry], settings: Settings, problem: Problem) -> list[set[str]]:
@@ -21,10 +21,11 @@ def inapplicable_settings(entries: Sequence[Entry], settings: Settings, problem:
         }
         for entry in entries
     ]
-    spared = names_in(settings) - set.intersection(*unhonoured) - _SHAPING
+    spared = names_in(settings) - set.intersection(*unhonoured) - _DEFINE_THE_PROBLEM
     return [names & spared - names_in(entry.settings) for entry, names in zip(entries, unhonoured, strict=True)]
 
 
 def note_on(name: str, entry: Entry, is_varied: bool = False) -> Note:
+    """Return the note that a setting does not apply to a scheme."""
     how = "once for all its values" if is_varied else "without it"
-    return Note(f"{name} does not touch {entry.label}, which runs {how}")
+    return Note(f"{name} does not apply to {entry.label}, which runs {how}")

@@ -153,7 +153,7 @@ def test_rows_of_a_release_that_gave_other_numbers_are_not_mixed_in(tmp_path):
 def test_a_baseline_is_level_and_the_slow_path_is_announced(tmp_path):
     schemes = "fast:delay_rounds=1,uncoordinated"
     ran = cli("sweep", "--vary", "bits=4,8", "--scheme", schemes, "--draws", 2, "--jobs", 1, "--out", tmp_path)
-    assert "uncoordinated" in ran.err and "slow: the engine does not have delay_rounds" in ran.err
+    assert "uncoordinated" in ran.err and "slow: the compiled simulator does not support delay_rounds" in ran.err
     rows = rows_of(tmp_path / "draws.csv")
     assert rows[1] | {"bits": "8"} == rows[3]
     rates = np.array(coordee.solve("macro", "uncoordinated").summary()["user_rate_nat_per_s_hz"]) * 1e7 / np.log(2)
@@ -161,7 +161,7 @@ def test_a_baseline_is_level_and_the_slow_path_is_announced(tmp_path):
     assert all((tmp_path / name).read_bytes().startswith(b"\x89PNG") for name in ("tradeoff.png", "rates.png"))
 
 
-def test_precoders_in_time_are_saved_with_the_channels_that_they_met(tmp_path):
+def test_time_varying_precoders_are_saved_with_the_channels_of_their_slot(tmp_path):
     # A single slot is scored, the last, so a row's efficiency is that of the saved pair.
     clock = {"speed_kmh": 30, "duration_s": 0.02, "warmup_s": 0.019}
     coordee.sweep(schemes="leakage", draws=2, precoders=True, jobs=1, out=tmp_path, **clock)

@@ -14,10 +14,10 @@ class Jobs(NamedTuple):
     weights: Reals  # [draws, N]
     limits_w: Reals  # [draws, K]
     draw: Integers  # [jobs]: a row of those three
-    start_beams: Reals  # [jobs, N·M·2]
+    start_directions: Reals  # [jobs, N·M·2]
     start_scales: Reals  # [jobs, N]
     constants: Records  # [jobs]
-    best_beams: Reals  # [jobs, N·M·2], filled with the answers
+    best_precoders: Reals  # [jobs, N·M·2], filled with the answers
 
     def of_draw(self, row: int) -> "Jobs":
         by_job = self._fields[self._fields.index("draw") :]
@@ -25,12 +25,12 @@ class Jobs(NamedTuple):
 
 
 def no_constants(jobs: int) -> Records:
-    """For BISECTION, `eta` is the top of the bracket."""
+    """Return an empty record of constants for each job. For BISECTION, `eta` is the top of the bracket."""
     return records(jobs, "pa_inefficiency idle_power_w eta delta epsilon round_limit", "warm_start")
 
 
 def no_results(jobs: int) -> Records:
-    """`sum_rate` becomes NaN for a job that the kernel gives up on."""
+    """Return an empty record of results for each job. `sum_rate` becomes NaN if the kernel gives up on the job."""
     results = records(jobs, "sum_rate power_w efficiency", "outer_steps rounds")
     results["efficiency"] = -1
     return results
