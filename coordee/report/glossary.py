@@ -9,6 +9,7 @@ from typing import NamedTuple
 from coordee.backhaul import mpi_header
 from coordee.backhaul.addresses import CONTROLLER
 from coordee.backhaul.frames import Form
+from coordee.backhaul.payload import PICKLE, RAW, Part
 from coordee.results.result import Result, record_of
 from coordee.runtime.scheme import Scheme
 from coordee.schemes.explanations.catalogue import BUILT_IN_EXPLANATIONS, declared_in
@@ -47,26 +48,30 @@ class Glossary:
         if self.built_in and self.built_in.name in BUILT_IN_EXPLANATIONS:
             self.explanation = BUILT_IN_EXPLANATIONS[self.built_in.name](Run(record.problem, record.options, summary))
 
-    def quantity(self, kind: str) -> Quantity:
-        return self.explanation.quantities.get(kind, Quantity(kind))
+    def quantity(self, part: Part) -> Quantity:
+        if part.coding.startswith(RAW):
+            element = part.coding.removeprefix(RAW)
+            return Quantity(
+                "a pickled object" if element == PICKLE else f"{element} buffer" if part.bits else "no data"
+            )
+        return self.explanation.quantities.get(part.kind, Quantity(part.kind))
 
     def gloss(self, form: Form, way: str, is_resent: bool = False) -> Gloss:
         """Explain a message that goes in this direction."""
-        kinds = [part.kind for part in form.parts]
-        symbols = " and ".join(self.quantity(kind).symbol for kind in kinds) or "an empty message"
+        symbols = " and ".join(self.quantity(part).symbol for part in form.parts) or "an empty message"
         contents = symbols.replace("{", "(").replace("}", ")")
         if is_resent:
             return Gloss(f"{{sender}} sends {{receiver}} again what was lost and must arrive: {contents}.")
         if form.is_of_mpi_call:
             return self._of_mpi_call(form)
-        words = {*kinds, *form.tag.split()}
+        words = {*(part.kind for part in form.parts), *form.tag.split()}
         for rule in self.explanation.rules:
             if way in rule.directions and words.issuperset(rule.words.split()):
-                return Gloss(rule.sentence, rule.formula if way == DOWN else self._definitions(kinds))
+                return Gloss(rule.sentence, rule.formula if way == DOWN else self._definitions(form))
         return Gloss(f"{{sender}} sends {{receiver}} {contents}.")
 
-    def _definitions(self, kinds: list[str]) -> str:
-        lines = [line for kind in kinds for line in self.quantity(kind).formula.splitlines()]
+    def _definitions(self, form: Form) -> str:
+        lines = [line for part in form.parts for line in self.quantity(part).formula.splitlines()]
         distinct = [line for line in dict.fromkeys(lines) if not any(line in other != line for other in lines)]
         return "\n".join([*distinct, self.explanation.caveat]).strip() if lines else ""
 

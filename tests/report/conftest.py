@@ -1,8 +1,12 @@
+import functools
 import os
+import shlex
 import shutil
 
 import pytest
 from playwright.sync_api import Error, sync_playwright
+
+from tests.report.pages import reported
 
 
 @pytest.fixture(scope="module")
@@ -35,3 +39,29 @@ def open_page(browser):
     yield opened
     context.close()
     assert not faults
+
+
+@pytest.fixture
+def projector(open_page):
+    """Open a page at a projector's size, with messages that come to rest at once."""
+
+    def opened(path, width=1280, height=720):
+        page = open_page(path)
+        page.emulate_media(reduced_motion="reduce")
+        page.set_viewport_size({"width": width, "height": height})
+        page.evaluate("dispatchEvent(new Event('resize'))")  # the browser's own event comes a frame later
+        return page
+
+    return opened
+
+
+@pytest.fixture(scope="session")
+def report_of(tmp_path_factory):
+    """Return the page of a command line, such as `solve --set cells=7`. Each is run once."""
+
+    @functools.cache
+    def made(line):
+        command, *arguments = shlex.split(line)
+        return reported(tmp_path_factory.mktemp("run"), *arguments, command=command)
+
+    return made

@@ -12,38 +12,13 @@ import coordee
 from coordee.inputs.problem_file import write_problem
 from coordee.report.palette import COLOURS
 from tests.environment.test_fading import series
+from tests.report.pages import numbers, reported, shown, step_of, visit_steps
 from tests.support import CASES, EXAMPLE, ROOT, STILL_SCHEMES, cli, ragged_problem, rates_of, rows_of
 
 
-def reported(folder, *arguments, command="solve"):
-    for ran in (cli(command, *arguments, "--out", folder), cli("report", folder)):
-        assert ran.status == 0, ran.err
-    return folder / "report.html"
-
-
-def numbers(text):
-    text = text.replace("−", "-")
-    return [float(found.replace(",", "")) for found in re.findall(r"\d+(?:,\d{3})*(?:\.\d+)?(?:e[+-]?\d+)?", text)]
-
-
-def shown(page, selector):
-    return numbers(page.locator(selector).inner_text())[0]
-
-
-def step_of(page):
-    return int(page.locator("#slider").input_value())
-
-
-def visit_steps(page, count=8):
-    for index in np.linspace(0, int(page.locator("#slider").get_attribute("max")), count).astype(int):
-        page.locator("#slider").fill(str(index))
-        assert page.locator("#sentence").inner_text()
-        assert not re.search("NaN|undefined|null|Infinity", page.locator("main").inner_html())
-
-
 @pytest.fixture(scope="module")
-def default_page(tmp_path_factory):
-    return reported(tmp_path_factory.mktemp("run"), "--set", "backhaul=fibre")
+def default_page(report_of):
+    return report_of("solve --set backhaul=fibre")
 
 
 def test_the_totals_are_those_of_result_json(open_page, default_page):
@@ -142,7 +117,7 @@ def test_a_comparison_replays_every_scheme(open_page, tmp_path):
         expect(page.locator("#setting")).to_contain_text(f"scheme {row['scheme']}")
         assert shown(page, "#total-bits") == int(row["signalling_bits"])
         visit_steps(page, 3)
-    assert page.locator("#efficiency .level").count() == 1  # the proven optimum
+    assert page.locator("#efficiency .level").count() == 1  # the proven bound
     assert page.locator("#race .level").count() == 3  # uncoordinated, leakage and the genie send nothing
     assert COLOURS[1] in page.locator("#race .mark").nth(1).get_attribute("style")
     page.set_viewport_size({"width": 1280, "height": 720})
@@ -165,7 +140,7 @@ def test_a_long_run_is_thinned_and_says_so(open_page, tmp_path):
     visit_steps(page, 4)
 
 
-def test_one_silent_cell_still_makes_a_page(open_page, tmp_path):
+def test_a_network_without_power_still_makes_a_page(open_page, tmp_path):
     write_problem(tmp_path / "p.npz", ragged_problem(0).replace(power_max_w=0))
     visit_steps(open_page(reported(tmp_path / "run", tmp_path / "p.npz")), 3)
 
@@ -185,7 +160,7 @@ def test_names_from_users_files_stay_text(open_page, tmp_path):
 
 def test_the_map_shows_where_the_power_goes(open_page, default_page):
     page, problem = open_page(default_page), coordee.load_problem()
-    leaks_at_first = page.locator("#map .leak").count()
+    interfering_at_first = page.locator("#map .interference").count()
     page.keyboard.press("End")
     received = (
         abs(np.einsum("bum,bm->bu", problem.channels[problem.serving], coordee.load_run(default_page.parent).precoders))
@@ -194,7 +169,10 @@ def test_the_map_shows_where_the_power_goes(open_page, default_page):
     signals_db = 10 * np.log10(np.diag(received) / problem.noise_w + 1e-30)
     titles = page.locator("#map .signal title").all_text_contents()
     assert [int(text.split(": ")[1].split()[0]) for text in titles] == np.rint(signals_db[signals_db > -10]).tolist()
-    assert page.locator("#map .unserved").count() == 2 and page.locator("#map .leak").count() < leaks_at_first
+    assert (
+        page.locator("#map .unserved").count() == 2
+        and page.locator("#map .interference").count() < interfering_at_first
+    )
 
 
 @pytest.mark.slow
@@ -220,7 +198,7 @@ def test_page_down_lands_on_each_decision_of_the_bisection(open_page, default_pa
 
 
 @pytest.mark.slow
-def test_floors_and_matrices_show_and_fit_a_phone(open_page, tmp_path):
+def test_minimum_rates_and_matrices_show_and_fit_a_phone(open_page, tmp_path):
     schemes = "dinkelbach:min_rate_bit_per_s=2e6:max_rounds=5,fast:bits=4"
     page = open_page(reported(tmp_path, "--set", "user_antennas=2", "--scheme", schemes, command="compare"))
     assert page.locator("#rates .limit").count() == 6
@@ -233,20 +211,20 @@ def test_floors_and_matrices_show_and_fit_a_phone(open_page, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_comparison_in_time_shows_central_beside_track(open_page, tmp_path):
+def test_a_time_varying_comparison_shows_central_beside_track(open_page, tmp_path):
     timed = ["--set", "speed_kmh=30", "--set", "duration_s=0.06", "--scheme", "track:bits=4:loss=0.2,central,paper"]
     page = open_page(reported(tmp_path, *timed, command="compare"))
     page.locator("#slider").fill("30")
     now = rows_of(tmp_path / "central/history.csv")[30]
-    assert numbers(page.inner_text("#caption")) == [
+    assert numbers(page.inner_text("#caption"))[:2] == [
         pytest.approx(float(now["ee_nat_per_j_hz"]) * 10 / np.log(2), rel=6e-3),
         11,
     ]
-    expect(page.locator("#rival-caption")).to_contain_text("fresh channels, at prices")
+    expect(page.locator("#caption-1")).to_contain_text("fresh CSI, and updates")
     sent = [row for row in rows_of(tmp_path / "central/messages.csv") if row["phase"] == "signalling"]
     under_way = sum(float(row["leaves_s"]) < 0.031 - 1e-9 and float(row["arrives_s"]) > 0.03 for row in sent)
     assert shown(page, "#messages th >> nth=0") == under_way > 30 and 6 <= page.locator("#map .packet").count() <= 18
-    assert page.locator("#map .missed").count() >= 2 and not page.locator("#rival .missed").count()
+    assert page.locator("#map .missed").count() >= 2 and not page.locator("#map-1 .missed").count()
     page.select_option("#run", index=0)
     page.click("#first")
     assert "?" not in page.inner_text("#eta-title")
@@ -255,11 +233,11 @@ def test_a_comparison_in_time_shows_central_beside_track(open_page, tmp_path):
         visit_steps(page, 4)
 
 
-def test_a_folder_of_format_1_has_beams_for_its_answer(open_page, tmp_path):
+def test_a_folder_of_format_1_has_precoders_for_its_answer(open_page, tmp_path):
     folder = shutil.copytree(ROOT / "tests/files/format-1/compare", tmp_path / "old")
     assert cli("report", folder).status == 0
     page = open_page(folder / "report.html")
-    expect(page.locator("#beams")).to_contain_text("no beams for this step")
+    expect(page.locator("#received")).to_contain_text("no precoders for this step")
     page.keyboard.press("End")
     assert page.locator("#map .signal").count()
 
@@ -272,7 +250,7 @@ def test_a_scheme_with_no_controller_has_no_card_for_one_and_its_notes_are_chart
 
 
 @pytest.mark.slow
-def test_the_lecture_shows_a_user_turn_busy_and_the_leak_turn_away(open_page, tmp_path):
+def test_the_lecture_shows_a_user_become_active_and_the_interference_fall(open_page, tmp_path):
     lecture = [
         "hotspot",
         "--scheme",
@@ -291,28 +269,30 @@ def test_the_lecture_shows_a_user_turn_busy_and_the_leak_turn_away(open_page, tm
     page.keyboard.press("n")
     slot, user = step_of(page), int(shown(page, "#sentence"))
     assert track.busy_by_slot[slot - 1 : slot + 1, user].tolist() == [False, True]
-    assert page.locator("#map .news").count() == page.locator("#rival .news").count() == 1
-    assert page.locator("#rival .leak title", has_text=f"to user {user}: +").count()
+    assert page.locator("#map .update").count() == page.locator("#map-1 .update").count() == 1
+    assert page.locator("#map-1 .interference title", has_text=f"with user {user}: +").count()
     page.keyboard.press("a")
-    heard, problem = step_of(page), coordee.load_problem(tmp_path / "track/problem.npz")
-    waited_ms, _, got_mbit_per_s, _, before_db, *_ = numbers(page.inner_text("#moment p >> nth=1"))
-    assert heard - slot == waited_ms == 41  # up to the controller and down again
+    informed, problem = step_of(page), coordee.load_problem(tmp_path / "track/problem.npz")
+    waited_ms, _, got_mbit_per_s, _, before_db, *_ = numbers(page.inner_text("#activation p >> nth=1"))
+    assert informed - slot == waited_ms == 41  # up to the controller and down again
     channels, foreign = series(problem, speed_kmh=3, duration_s=0.4), problem.serving != problem.serving[user]
     rates = [
-        rates_of(problem.replace(channels=channels[t]), track.precoders_by_slot[t])[user] for t in range(slot, heard)
+        rates_of(problem.replace(channels=channels[t]), track.precoders_by_slot[t])[user] for t in range(slot, informed)
     ]
-    leaks = abs(np.einsum("tbm,tbm->tb", channels[:, problem.serving, user], track.precoders_by_slot)) ** 2
-    leaks_db = 10 * np.log10(leaks[heard - 1 : heard + 1, foreign].sum(axis=1) / problem.noise_w[user])
+    interference = abs(np.einsum("tbm,tbm->tb", channels[:, problem.serving, user], track.precoders_by_slot)) ** 2
+    interference_db = 10 * np.log10(
+        interference[informed - 1 : informed + 1, foreign].sum(axis=1) / problem.noise_w[user]
+    )
     assert got_mbit_per_s == pytest.approx(np.mean(rates) * 10 / np.log(2), rel=0.02)
-    assert before_db == round(leaks_db[0]) > leaks_db[1] + 10
+    assert before_db == round(interference_db[0]) > interference_db[1] + 10
 
-    for chart in ("#efficiency", "#meant", "#rival-meant", "#ages", "#leak", "#timeline"):
+    for chart in ("#efficiency", "#intended", "#intended-1", "#ages", "#interference", "#timeline"):
         box = page.locator(chart).bounding_box()
         assert box["y"] + box["height"] <= 720
         ends = page.locator(f"{chart} text").evaluate_all("all => all.map(e => e.getBoundingClientRect().right)")
         assert max(ends) <= box["x"] + box["width"] + 1
     page.keyboard.press("n")
-    assert step_of(page) >= heard
+    assert step_of(page) >= informed
     page.keyboard.press("Shift+N")
     assert step_of(page) == slot
     visited = []

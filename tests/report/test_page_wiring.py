@@ -1,4 +1,4 @@
-"""The replay's map and words: room for labels, cables, queues, work, and what it says when things go wrong."""
+"""The replay's map and words: room for labels, links, queues, work, and what it says when things go wrong."""
 
 import itertools
 import re
@@ -10,46 +10,14 @@ from playwright.sync_api import expect
 import coordee
 from coordee.backhaul.timing import hop_times_s
 from coordee.results.result import record_of
-from tests.report.test_page import numbers, reported, step_of
+from tests.report.pages import COVERED, font_sizes_px, go_to, numbers, reported, sets, step_of
 from tests.support import rows_of
-
-COVERED = """map => {
-  const boxes = (selector) => [...map.querySelectorAll(selector)].map((e) => [e, e.getBoundingClientRect()]);
-  const meet = (a, b) => Math.min(a.right, b.right) - Math.max(a.left, b.left) > 1.5
-    && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 1.5;
-  const isItsOwn = (text, mark) => text.parentNode === mark.parentNode && mark.nextSibling === text;
-  return boxes("text").flatMap(([text, box]) => boxes("text, .packet rect, circle:not([class]), .unserved")
-    .filter(([other, cover]) => other !== text && !isItsOwn(text, other) && meet(box, cover))
-    .map(([other]) => `${text.textContent} under ${other.outerHTML}`));
-}"""
-
-
-def sets(*assignments):
-    return [part for each in assignments for part in ("--set", each)]
-
-
-def go_to(page, index):
-    page.locator("#slider").fill(str(index))
-    page.locator("#slider").error_variance()
-
-
-@pytest.fixture
-def open_still(open_page):
-    """Open a page whose messages come to rest at once."""
-
-    def opened(path, width=1280, height=720):
-        page = open_page(path)
-        page.emulate_media(reduced_motion="reduce")
-        page.set_viewport_size({"width": width, "height": height})
-        return page
-
-    return opened
 
 
 @pytest.mark.parametrize("settings", [[], ["cells=7", "users_per_cell=3"], ["wiring=hub", "loss=0.3", "seed=4"]])
 @pytest.mark.slow_after(1)
-def test_nothing_covers_a_label_and_neighbours_differ_in_colour(open_still, tmp_path, settings):
-    page = open_still(reported(tmp_path, "--scheme", "admm", *sets("max_rounds=2", *settings)))
+def test_nothing_covers_a_label_and_neighbours_differ_in_colour(projector, tmp_path, settings):
+    page = projector(reported(tmp_path, "--scheme", "admm", *sets("max_rounds=2", *settings)))
     for _ in range(4):
         assert page.locator("#map").evaluate(COVERED) == []
         page.keyboard.press("ArrowRight")
@@ -75,28 +43,28 @@ def test_each_hop_is_that_of_the_manuals_example():
     np.testing.assert_allclose(hops_ms, [[0, 0, 2, 2, 4], [0, 1, 3, 3, 5], [0.5, 0.5, 2.5, 3, 5]], atol=1e-9)
 
 
-def test_messages_follow_cables_and_a_slow_station_and_an_outage_show(open_still, tmp_path):
+def test_messages_follow_links_and_a_slow_station_and_an_outage_show(projector, tmp_path):
     settings = ["wiring=chain", "latency_s=0.001", "flops_per_s=1e8,1e5,1e8", "links.bs2.down_s=[0.08,0.3]"]
-    page = open_still(reported(tmp_path, *sets("max_rounds=3", *settings)))
-    assert page.locator("#map .cable").count() == 3
+    page = projector(reported(tmp_path, *sets("max_rounds=3", *settings)))
+    assert page.locator("#map .link").count() == 3
     go_to(page, 5)
     expect(page.locator("#work")).to_contain_text("BS 1 computes; the controller waits for BS 1")
     assert page.locator("#map .status").all_text_contents() == ["waiting", "waiting", "computing", "waiting"]
-    widths = page.locator("#timeline .spell").evaluate_all("all => all.map(e => +e.getAttribute('width'))")
+    widths = page.locator("#timeline .computing").evaluate_all("all => all.map(e => +e.getAttribute('width'))")
     assert max(widths) > 50 * min(widths)
     box = page.locator("#timeline").bounding_box()
     assert box["y"] + box["height"] <= 720
     go_to(page, 6)
     expect(page.locator("#map .down")).to_contain_text("down")
-    expect(page.locator("#map .queue")).to_have_text("1 queued")
+    expect(page.locator("#map .queue title")).to_contain_text(": 1 queued")
     page.keyboard.press("Home")
     assert not page.locator("#map .down").count()
-    assert page.locator("#map line[stroke='#17202a']").count() == 1 + 2 + 3  # an arrow for each hop of each η
+    assert page.locator("#map .arrow").count() == 1 + 2 + 3  # an arrow for each hop of each η
 
 
 @pytest.mark.slow
-def test_the_third_labs_page_shows_the_slow_station_at_work(open_still, tmp_path):
-    page = open_still(reported(tmp_path, *sets("antennas=64", "flops_per_s=1e10,1e9,1e10", "latency_s=1e-5")))
+def test_the_third_labs_page_shows_the_slow_station_at_work(projector, tmp_path):
+    page = projector(reported(tmp_path, *sets("antennas=64", "flops_per_s=1e10,1e9,1e10", "latency_s=1e-5")))
     for _ in range(5):
         page.keyboard.press("ArrowRight")
     expect(page.locator("#work")).to_contain_text(
@@ -106,15 +74,15 @@ def test_the_third_labs_page_shows_the_slow_station_at_work(open_still, tmp_path
 
 
 @pytest.mark.slow
-def test_the_sentence_tells_what_was_sent_and_who_has_dropped_out(open_still, tmp_path):
-    page = open_still(reported(tmp_path / "lossy", "--scheme", "fast:bits=6:loss=0.2", *sets("backhaul=fibre")))
+def test_the_sentence_tells_what_was_sent_and_who_has_dropped_out(projector, tmp_path):
+    page = projector(reported(tmp_path / "lossy", "--scheme", "fast:bits=6:loss=0.2", *sets("backhaul=fibre")))
     for _ in range(int(page.locator("#slider").get_attribute("max"))):
         sentence, values = page.inner_text("#sentence"), page.inner_text("#messages")
         assert all(word in values for word in ("price", "η", "power", "rate") if word in sentence), sentence
         assert ("price" in values) == bool(re.search("prices|costs", sentence)), sentence
         page.keyboard.press("ArrowRight")
 
-    page = open_still(reported(tmp_path / "gone", "--scheme", "fast", *sets("dropout_bs=1", "dropout_round=2")))
+    page = projector(reported(tmp_path / "gone", "--scheme", "fast", *sets("dropout_bs=1", "dropout_round=2")))
     assert "dropped out" not in page.inner_text("#sentence")
     lost = []
     for _ in range(int(page.locator("#slider").get_attribute("max"))):
@@ -124,9 +92,9 @@ def test_the_sentence_tells_what_was_sent_and_who_has_dropped_out(open_still, tm
 
 
 @pytest.mark.slow
-def test_the_glossary_has_the_pages_words_and_keys_leave_controls_alone(open_still, tmp_path):
+def test_the_glossary_has_the_pages_words_and_keys_scroll_it(projector, tmp_path):
     schemes = "paper:max_rounds=50,fast:topology=mesh:bits=6:loss=0.2,admm"
-    page = open_still(reported(tmp_path, "--scheme", schemes, command="compare"))
+    page = projector(reported(tmp_path, "--scheme", schemes, command="compare"))
     terms = {word for term in page.locator("#terms dt").all_inner_texts() for word in term.split(", ")}
     sent = [row for path in tmp_path.glob("*/messages.csv") for row in rows_of(path) if row["phase"] == "signalling"]
     words = {word for row in sent for word in re.findall(r"[\w-]+", f"{row['kind']} {row['tag']}")}
@@ -140,46 +108,46 @@ def test_the_glossary_has_the_pages_words_and_keys_leave_controls_alone(open_sti
     page.keyboard.press("Home")
     page.click("#glossary a")
     expect(page.locator("#sentence")).to_be_in_viewport()
-    page.focus("#speed")
-    page.keyboard.press("End")
-    assert (step_of(page), page.input_value("#speed")) == (3, "300")
+    assert step_of(page) == 3
 
 
-def test_a_phone_shows_the_controls_beside_the_sentence_and_readable_labels(open_still, tmp_path):
-    page = open_still(reported(tmp_path, "--scheme", "fast", *sets("cells=7", "backhaul=fibre")), 390, 740)
+def test_a_phone_shows_the_controls_beside_the_sentence_and_readable_labels(projector, tmp_path):
+    page = projector(reported(tmp_path, "--scheme", "fast", *sets("cells=7", "backhaul=fibre")), 390, 740)
     page.click("#next")
     for selector in ("#next", "#slider", "#sentence"):
         expect(page.locator(selector)).to_be_in_viewport(ratio=1)
-    sizes = page.locator("#map text").evaluate_all(
-        "all => all.map(e => parseFloat(getComputedStyle(e).fontSize) * e.getScreenCTM().a)"
-    )
+    sizes = font_sizes_px(page, "#map text")
     assert min(sizes) >= 10.5 and page.locator("#map").evaluate(COVERED) == []
 
 
 @pytest.mark.slow
-def test_in_time_a_queue_grows_all_runs_show_the_same_slots_and_the_table_is_whole(open_still, tmp_path):
+def test_a_queue_grows_all_runs_show_the_same_slots_and_every_message_is_counted(projector, tmp_path):
     settings = sets("wiring=ring", "latency_s=0.015", "rate_bit_per_s=1e7", "duration_s=2")
     path = reported(tmp_path, "hotspot", "--scheme", "central:solver=fast,track", *settings, command="compare")
-    page, lengths = open_still(path), []
+    page, lengths = projector(path), []
     assert path.stat().st_size < 3e6
     for slot in (100, 200, 400):
         go_to(page, slot)
         lengths.append(max(numbers(" ".join(page.locator("#map .queue text").all_text_contents()))))
     assert all(later > 1.5 * earlier for earlier, later in itertools.pairwise(lengths))
-    assert page.locator("#messages tbody tr").count() == numbers(page.inner_text("#messages th >> nth=0"))[0] > 60
+    unlisted = sum(map(int, re.findall(r"(\d+) of the messages are not listed", page.inner_text("#more"))))
+    in_transit = numbers(page.inner_text("#messages th >> nth=0"))[0]
+    assert page.locator("#messages tbody tr").count() + unlisted == in_transit > 60
     for index in (0, 1):
         page.select_option("#run", index=index)
         page.click("#last")
-        assert step_of(page) > 400 and all("Mbit/J" in page.inner_text(each) for each in ("#caption", "#rival-caption"))
+        assert step_of(page) > 400 and all("Mbit/J" in page.inner_text(each) for each in ("#caption", "#caption-1"))
 
 
 @pytest.mark.slow
-def test_the_headline_names_its_schemes_and_says_where_no_news_will_come(open_still, tmp_path):
+def test_the_headline_names_its_schemes_and_says_where_no_update_will_come(projector, tmp_path):
     arguments = ["hotspot", "--scheme", "genie,leakage,track", *sets("duration_s=0.3")]
-    page = open_still(reported(tmp_path, *arguments, command="compare"))
+    page = projector(reported(tmp_path, *arguments, command="compare"))
     page.keyboard.press("n")
-    expect(page.locator("#sentence")).to_contain_text("Under leakage, no other BS will ever know; under track, only BS")
+    expect(page.locator("#sentence")).to_contain_text(
+        "Under leakage, no update is ever sent; under track, an update has yet"
+    )
     page.keyboard.press("a")
-    expect(page.locator("#sentence")).to_contain_text("under track, the other BSs have heard")
+    expect(page.locator("#sentence")).to_contain_text("under track, every BS has an update")
     page.keyboard.press("a")
-    expect(page.locator("#reply")).to_contain_text("No news will come under leakage")
+    expect(page.locator("#reply")).to_contain_text("No update reaches every BS under leakage")

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
+from pathlib import PurePath
 
 import numpy as np
 
@@ -111,7 +112,7 @@ def _exchanges(record: Record, steps: Summary) -> Summary:
 def _changed_settings(record: Record) -> Summary:
     options = record.options
     changed = {name: value for name, value in record.settings.items() if name in OPTIONS and name in options.changed()}
-    return changed | ({"wiring": options.wiring["name"]} if isinstance(options.wiring, dict) else {})
+    return changed | ({"wiring": PurePath(options.wiring["name"]).name} if isinstance(options.wiring, dict) else {})
 
 
 def _network(problem: Problem) -> Summary:

@@ -46,7 +46,7 @@ def _form(form: Form, glossary: Glossary, record: Record) -> Summary:
 
 
 def _part(part: Part, glossary: Glossary, bits: int | None) -> Summary:
-    symbol, unit, _ = glossary.quantity(part.kind)
+    symbol, unit, _ = glossary.quantity(part)
     return {
         "kind": part.kind,
         "symbol": symbol,

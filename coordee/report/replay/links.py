@@ -68,12 +68,13 @@ class LinkData:
         """Return when a message reaches and leaves the queue of each link on its route, and last its arrival."""
         return seconds(self._hops_s[row]) if self.is_timed else None
 
+    @cached_property
     def message_bytes(self) -> Integers:
-        """Return what each row takes on the page, with its times and the work that may lead to it."""
+        """What each row takes on the page, with its times and the work that may lead to it."""
         hops = np.array([max(len(route), 1) for route in self._routes])[self._pair_of]
         work_bytes = _BYTES_PER_WORK_INTERVAL * self._record.options.computing_takes_time
         timing_bytes = self.is_timed * (_BYTES_PER_TIME * (2 * hops + 1) + work_bytes)
-        return parts.message_bytes(self._record.ledger, self._record.problem) + timing_bytes
+        return parts.message_bytes(self._record) + timing_bytes
 
     def step_bytes(self, windows_s: Windows) -> Integers:
         """Return what the queues and the work of each step take on the page."""

@@ -1,16 +1,18 @@
 """Numbers, messages and received powers in the compact forms that the page unpacks."""
 
+import json
 from typing import Any
 
 import numpy as np
 
-from coordee.backhaul.ledger import NEVER, Ledger
+from coordee.backhaul.ledger import NEVER
 from coordee.backhaul.log import STATUSES, VALUES_KEPT_PER_PART
 from coordee.environment.problem import Problem
 from coordee.model.units import Flags, Integers, Reals
 from coordee.results.result import Record
 
-_BYTES_PER_MESSAGE, _BYTES_PER_VALUE, _BYTES_PER_STATE = 55, 10, 250
+_BYTES_PER_MESSAGE, _BYTES_PER_VALUE, _BYTES_PER_STATE = 10, 10, 250
+_SAMPLES = 4
 _USERS_SHOWN = 6
 _INTERFERED_USERS_SHOWN, _FAINTEST_DB = 7, -10
 
@@ -38,15 +40,22 @@ def message(record: Record, row: int, times_s: list[float] | None) -> list[Any]:
     return [sender, receiver, form, fate, attempt, times_s, *sent]
 
 
-def message_bytes(ledger: Ledger, problem: Problem) -> Integers:
-    """Return the most that each row of the ledger takes on the page."""
-    kept = [sum(min(p.reals, _values_shown(p.kind, problem)) for p in form.parts) for form in ledger.forms]
-    return _BYTES_PER_MESSAGE + _BYTES_PER_VALUE * ledger.values.shape[1] * np.array(kept)[ledger["form"]]
+def message_bytes(record: Record) -> Integers:
+    """Return about what each row of the ledger takes on the page, from a few samples of each form."""
+    ledger, sizes = record.ledger, np.zeros(len(record.ledger.forms), int)
+    logged = np.flatnonzero(ledger.signalling & (ledger["values_at"] != NEVER))
+    for form in np.unique(ledger["form"][logged]).tolist():
+        rows = logged[ledger["form"][logged] == form]
+        samples = rows[np.linspace(0, len(rows) - 1, _SAMPLES).astype(int)].tolist()
+        sizes[form] = max(len(json.dumps(message(record, row, None), separators=(",", ":"))) for row in samples)
+    return _BYTES_PER_MESSAGE + sizes[ledger["form"]]
 
 
-def state_bytes(problem: Problem, notes: int) -> int:
-    per_user = 2 + min(problem.users, _INTERFERED_USERS_SHOWN)
-    return _BYTES_PER_STATE + _BYTES_PER_VALUE * (per_user * problem.users + 2 * problem.cells + notes)
+def state_bytes(record: Record, active_users: Integers | int) -> Integers:
+    """Return the most that the rates, powers and notes of an exchange or a slot take on the page."""
+    users, cells, notes = record.problem.users, record.problem.cells, len(record.progress.notes)
+    interference_entries = np.multiply(active_users, min(users - 1, _INTERFERED_USERS_SHOWN))
+    return _BYTES_PER_STATE + _BYTES_PER_VALUE * (interference_entries + 2 * users + 2 * cells + notes)
 
 
 def in_db(ratios: Reals) -> Any:

@@ -1,6 +1,5 @@
-"""The replay's data on the sites of the backhaul: their names, and their places if a topology file gives any."""
+"""The replay's data on the sites of the backhaul: their names, and their places in a drawing of the topology."""
 
-from coordee.report import site_places
 from coordee.results.result import Record
 from coordee.results.scoring import Summary
 
@@ -10,16 +9,15 @@ def sites_data(record: Record, edges: list[tuple[int, int]]) -> Summary:
     wiring, nodes = record.backhaul.wiring, range(record.problem.cells + 1)
     sites = sorted({*nodes, *(site for edge in edges for site in edge)})
     names = {site: wiring.name_in_file(site) for site in sites}
-    places = {}
-    if known := site_places.coordinates(sites, record):
-        import networkx
-
-        graph: networkx.Graph[int] = networkx.Graph()
-        graph.add_nodes_from(sites)
-        graph.add_edges_from(edges)
-        places = {site: place.round(4).tolist() for site, place in site_places.completed(graph, known).items()}
-    return {
+    found: Summary = {
         "sites": sites,
         "names": {site: name for site, name in names.items() if site not in nodes or name != wiring.sites[site]},
-        "places": places or None,
+    }
+    if record.backhaul.is_direct or not edges:
+        return found
+    from coordee.report.site_places import coordinates, places_of  # which loads NetworkX
+
+    return found | {
+        "places": {site: place.round(4).tolist() for site, place in places_of(edges, record, nodes).items()},
+        "hasCoordinates": bool(coordinates(sites, record)),
     }

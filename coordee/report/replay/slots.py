@@ -41,10 +41,10 @@ class SlotData:
         problem, is_active = self._record.problem, self._result.busy_by_slot
         assert is_active is not None
         onsets = (np.diff(is_active.astype(int), axis=0, prepend=1) > 0).sum(axis=1)[self._by_priority]
-        sizes, slots = self._link_data.message_bytes()[self._rows], self._timeline.slots
+        sizes, slots = self._link_data.message_bytes[self._rows], self._timeline.slots
         return (
             np.bincount(self._needed_at, sizes, slots + 1)[:slots]
-            + parts.state_bytes(problem, len(self._record.progress.notes))
+            + parts.state_bytes(self._record, is_active.sum(axis=1)[self._by_priority])
             + _BYTES_PER_USER * problem.users
             + self._link_data.step_bytes(self._windows_s(self._by_priority))
             + onsets * (_BYTES_PER_ACTIVATION + _BYTES_PER_UPDATE * problem.cells)
@@ -55,7 +55,7 @@ class SlotData:
         record, timeline, link_data, rows = self._record, self._timeline, self._link_data, self._rows
         shown, ledger = np.sort(self._by_priority[:count]), record.ledger
         needed = rows[self._needed_at < count]
-        flights = needed[np.cumsum(link_data.message_bytes()[needed]) < message_budget_bytes].tolist()
+        flights = needed[np.cumsum(link_data.message_bytes[needed]) < message_budget_bytes].tolist()
 
         def so_far(slots: Integers, amounts: Integers | None = None) -> Reals:
             return np.cumsum(np.bincount(slots, amounts, timeline.slots + 1))

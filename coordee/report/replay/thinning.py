@@ -23,8 +23,8 @@ def shown_exchanges(
     ledger, count = record.ledger, len(record.progress.round)
     signalling = ledger.signalling
     exchange = ledger["exchange"][signalling]
-    sizes = link_data.message_bytes()[signalling] + BYTES_PER_QUEUE * bool(link_data.waits_s)
-    state_bytes = parts.state_bytes(record.problem, len(record.progress.notes))
+    sizes = link_data.message_bytes[signalling] + BYTES_PER_QUEUE * bool(link_data.waits_s)
+    state_bytes = parts.state_bytes(record, record.problem.users)
     cost = np.bincount(exchange, sizes, minlength=count + 1) + state_bytes
     unlogged = np.unique(exchange[ledger["values_at"][signalling] == NEVER])
     logged = np.setdiff1d(np.arange(count + 1), unlogged)

@@ -47,7 +47,8 @@ def wmmse(run: Run) -> Explanation:
 
 
 def _algorithm_2(run: Run, on_eta: list[Rule], ending: str, has_fixed_directions: bool = False) -> Explanation:
-    feedback, shared = ("usu", "USUᴴ") if run.has_matrices else ("s", "s and |μ|²")
+    weighted = "weighted " * run.has_min_rates
+    feedback, shared = ("usu", f"{weighted}USUᴴ") if run.has_matrices else ("s", f"s and {weighted}|μ|²")
     changed, update = ("powers", _POWER_UPDATE) if has_fixed_directions else ("precoders", _update(run))
     receivers = "{sender} computes its users' MMSE receivers, and sends {receiver} their " + shared + "."
     passing_on = f"{{sender}} passes on the other cells' {shared}, so that {{receiver}} can update its {changed}."
@@ -75,7 +76,10 @@ def _quantities(run: Run) -> dict[str, Quantity]:
     if run.has_min_rates:
         has_zero_weight = not run.problem.weights.all()
         factor = "(α + ν)/α₀·" if has_zero_weight else "(1 + ν/α)·"
-        multiplier = f"\n{exchange.MULTIPLIER}" + "; α₀ is α, or the largest weight where α = 0" * has_zero_weight
+        multiplier = (
+            f"\n{'USUᴴ' if run.has_matrices else '|μ|²'} is sent times {factor[:-1]}, where {exchange.MULTIPLIER}"
+        )
+        multiplier += "; α₀ is α, or the largest weight where α = 0" * has_zero_weight
     found = {"bracket": Quantity("its part of η_max", "nat/s/Hz")}
     if run.has_matrices:
         return found | {

@@ -5,6 +5,8 @@ from coordee.schemes.explanations.explanation import ACROSS, DOWN, UP, Quantity,
 EFFICIENCY = "Σ α·rate / (ξ·Σ‖w‖² + static power)"
 MULTIPLIER = "ν ≥ 0 is the multiplier of the user's minimum rate"
 RECEIVE_FILTERS = "U = (total covariance)⁻¹·HW,  S = I + (HW)ᴴ·(interference + noise)⁻¹·HW"
+AS_RECEIVED = "Other cells' interference counts as it was last received."
+EXPECTED_POWERS = "Each |hᴴw|² is its expectation, given the BS's CSI."
 POWER = Quantity("power", "W", "power = Σₖ ‖wₖ‖²")
 SHARED = {"eta": Quantity("η", "nat/J/Hz"), "range": Quantity("quantisers' range, log₁₀ SNR")}
 
@@ -43,10 +45,10 @@ RULES = (
 
 def caveat(run: Run, is_robust: bool) -> str:
     """Say how a BS's knowledge differs from the true values. A robust scheme allows for its CSI's error."""
-    csi = "Each |hᴴw|² is its expectation, given the BS's CSI." if is_robust else "h is the BS's CSI estimate."
+    csi = EXPECTED_POWERS if is_robust else "h is the BS's CSI estimate."
     sentences = {
         csi: run.has_inexact_csi,
         "The CSI is that of the slot in which this pass began.": run.is_time_varying,
-        "Other cells' interference counts as it was last received.": run.has_inexact_messages,
+        AS_RECEIVED: run.has_inexact_messages,
     }
     return " ".join(sentence for sentence, applies in sentences.items() if applies)

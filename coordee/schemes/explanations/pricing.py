@@ -52,7 +52,7 @@ def track(run: Run) -> Explanation:
     return Explanation(
         rules_from(find("track").about.messages_say),
         quantities,
-        "Each |hᴴw|² is its expectation, given the BS's CSI." * run.has_inexact_csi,
+        f"{exchange.AS_RECEIVED} {exchange.EXPECTED_POWERS * run.has_inexact_csi}",
         when_silent="Each BS responds to the last values that it has received.",
         signals_activity=True,
     )

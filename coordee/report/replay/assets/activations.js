@@ -4,6 +4,7 @@ const NOTABLE_LOSS = 0.2; // of the user's rate
 const NEGLIGIBLE_LOSS = 0.02;
 const NOTABLE_RELIEF_DB = 6;
 const LEAST_SLOTS_AROUND = 8;
+const MOST_LABELLED_UPDATES = 2;
 
 /** The same activation, as it went under this run. */
 const versionIn = ({ time }, activation) => time.activations?.find(({ slot, user }) => slot === activation?.slot && user === activation?.user);
@@ -36,11 +37,12 @@ function isAround(shown, activation, { slot }) {
 
 /** The first messages that can depend on an activation, from when they are ready until they arrive. */
 function updatesInTransit(run, step, activation) {
-  const update = run.says.signalsActivity ? `${activation.user} is active` : "first message";
+  const text = run.says.signalsActivity ? `${activation.user} is active` : "first message";
   const flights = (versionIn(run, activation)?.updates ?? []).map(([sender, receiver, times]) => {
-    return { sender, receiver, times, update, span: spanOf([times[0], times[0], times.at(-1)], run.time.slot) };
+    return { sender, receiver, times, span: spanOf([times[0], times[0], times.at(-1)], run.time.slot) };
   });
-  return flights.filter(({ span }) => span[0] < step.slot + 1 && step.slot + RESTING_SHARE < span[1]);
+  const inTransit = flights.filter(({ span }) => span[0] < step.slot + 1 && step.slot + RESTING_SHARE < span[1]);
+  return inTransit.map((flight, n) => ({ ...flight, update: { text: n < MOST_LABELLED_UPDATES && text } }));
 }
 
 function spreadText(run, activation, step) {
@@ -98,7 +100,7 @@ function drawInterference(shown, activation, step) {
       const [colour, arrival] = [colourOfRun(run), arrivalOf(versionIn(run, activation))];
       const at = x(inMs(arrival));
       const line = { x1: at, x2: at, y1: y(FAINTEST_DB), y2: y(high), stroke: colour, "stroke-dasharray": "4 3" };
-      const mark = arrival !== undefined && [svg("line", line), label(at + 3, y(high) + 4 + 11 * place, "update", { "text-anchor": "start", style: `fill: ${colour}` })];
+      const mark = arrival > activation.slot && [svg("line", line), label(at + 3, y(high) + 4 + 11 * place, "update", { "text-anchor": "start", style: `fill: ${colour}` })];
       return [mark, curve(curves[place], x, y, colour, 2.2)];
     }),
     curve([[inMs(step.slot), FAINTEST_DB], [inMs(step.slot), high]], x, y, INK, 1),

@@ -23,8 +23,9 @@ function bottleneckText(run) {
   const [first, ...alike] = mostLoaded(run);
   if (!first) return "";
   const [from, to, load] = first;
-  const others = alike.length ? `, like ${counted(alike.length, "other")}` : "";
-  return `${load >= NOTABLE_LOAD ? "Bottleneck" : "Most loaded link"}: ${directionName(run, from, to)}, at ${percent(load)} of its rate${others}.`;
+  const others = alike.length ? ` (and ${alike.length} more)` : "";
+  const link = `${directionName(run, from, to)}${others}`;
+  return load >= NOTABLE_LOAD ? `Bottleneck: ${link}, at ${percent(load)} of its rate.` : `Highest load: ${link}, ${percent(load)}.`;
 }
 
 /** Say how many messages wait at which sites, in some of a step's queues. */

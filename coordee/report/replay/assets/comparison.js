@@ -3,7 +3,7 @@
 const MARKS = ["●", "■", "▲", "◆", "▼", "✚", "✖", "★"];
 
 function meanAgesOf({ channel_age_s: channels, information_age_s: oldest }) {
-  if (channels === undefined) return { "oldest update": duration(oldest) };
+  if (channels === undefined) return { "information age": duration(oldest) };
   return { "CSI age": duration(channels), "update age": oldest > channels + 1e-12 ? duration(oldest) : "–" };
 }
 

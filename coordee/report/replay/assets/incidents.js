@@ -9,12 +9,12 @@ const hasDroppedOut = (run, step, node) => node === run.options.dropout_bs && ru
 const hasCrashed = (run, node, seconds) => run.incidents.some((incident) => incident.node === node && incident.from <= seconds);
 const hasCrashedBy = (run, step, node) => incidentsAt(run, step).some((incident) => incident.node === node);
 
-/** Whether an incident holds at some time within a step. A crash holds from then on. */
+/** Whether an outage lasts into a step, or a crash has come before it. */
 function holdsAt(run, incident, step) {
   if (!step.window || isAnswer(run, step)) return isAnswer(run, step) && !incident.links;
   const [from, to] = step.window;
   const margin = 1e-6 * (to - from); // a whole number of slots may miss a round time
-  return incident.from < to - margin && (!incident.links || incident.to > from + margin);
+  return incident.links ? incident.from < to - margin && incident.to > from + margin : incident.from <= instantOf(step);
 }
 
 const incidentsAt = (run, step) => run.incidents.filter((incident) => holdsAt(run, incident, step));
@@ -44,7 +44,7 @@ function markSlider(runs) {
 function incidentBands(runs, x, y, [low, high], scale = 1) {
   return incidentsOf(runs).filter(({ from, to, links }) => from <= high && (links ? to : from) >= low).map((incident) => {
     const [left, right] = [Math.max(incident.from, low), Math.min(incident.links ? incident.to : incident.from, high)].map((seconds) => x(seconds * scale));
-    const look = { class: kindOf(incident), fill: INCIDENT_COLOURS[kindOf(incident)], opacity: incident.links ? 0.22 : 1 };
+    const look = { class: kindOf(incident), fill: INCIDENT_COLOURS[kindOf(incident)], opacity: incident.links ? 0.18 : 1 };
     return svg("rect", { x: left, width: Math.max(2, right - left), y: y.pixels[1], height: y.pixels[0] - y.pixels[1], ...look }, svg("title", {}, kindOf(incident)));
   });
 }

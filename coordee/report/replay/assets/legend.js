@@ -15,8 +15,8 @@ function showLegend(runs) {
     time ? time.active && "· inactive" : "◌ unserved",
     time && [swatch(svg("path", { d: "M14 2A6 6 0 1 1 8 8", fill: "none", stroke: INTERFERENCE, "stroke-width": 3 })), "missed rate"],
     [wedge(PALETTE[0]), "signal"],
-    [wedge(INTERFERENCE), "interference"],
-    any(({ wiring }) => wiring.queues.some((queues) => queues.length)) && [swatch(svg("path", { d: "M8 1v14m6 0v-14m6 0v14", stroke: LOST, "stroke-width": 3 })), "queue"],
+    [wedge(INTERFERENCE), "interference (wider is stronger)"],
+    any(({ wiring }) => wiring.queues.some((queues) => queues.length)) && [swatch(svg("path", { d: "M8 1v14m6 0v-14m6 0v14", stroke: LOST, "stroke-width": 3 })), "messages queued"],
     any(({ collectives }) => Object.keys(collectives).length) && [stroke(`${TREE_COLOUR}66`, 12), "the collective's tree or ring"],
     any(({ wiring }) => wiring.loads.length) && ["link load ", loads],
   ];

@@ -75,16 +75,18 @@ class Links {
 
   bottleneckLabel(room) {
     const [from, to, load] = mostLoaded(this.run)[0] ?? [];
-    return load >= NOTABLE_LOAD && room.label(this.course(from, to, 20)(0.5), percent(load), { "font-weight": 700, style: `fill: ${colourOfLoad(load)}` });
+    return load >= NOTABLE_LOAD && room.label(this.course(from, to, -36)(0.5), percent(load), { "font-weight": 700, style: `fill: ${colourOfLoad(load)}` });
   }
 
   /** Marks beside the start of a link, more for a longer queue, and the number of its messages. */
   queues(step, room) {
-    return (this.run.wiring.queues[step.index] ?? []).map(([from, to, count], place) => {
+    const queues = this.run.wiring.queues[step.index] ?? [];
+    room.taken.push(...queues.map(([from, to]) => [...this.course(from, to, 10)(0.12), 20 * this.size, 20 * this.size]));
+    return queues.map(([from, to, count], place) => {
       const [inner, outer] = [6, 16].map((aside) => this.course(from, to, aside));
       const spacing = Math.min(0.6 / MOST_QUEUED_MARKS, (4.5 * this.size) / (distance(inner(0), inner(1)) || 1));
       const marks = range(0, Math.min(MOST_QUEUED_MARKS, Math.ceil(Math.log2(count + 1)))).map((n) => this.line([inner(n * spacing), outer(n * spacing)], LOST, 2.6));
-      const text = place < MOST_LABELLED_QUEUES && room.label(this.course(from, to, 27)(0.15), `${whole(count)}${place ? "" : " queued"}`, { "font-weight": 650, style: `fill: ${LOST}` });
+      const text = place < MOST_LABELLED_QUEUES && room.label(this.course(from, to, 27)(0.15), whole(count), { "font-weight": 650, style: `fill: ${LOST}` });
       return svg("g", { class: "queue" }, svg("title", {}, `${directionName(this.run, from, to)}: ${whole(count)} queued`), marks, text);
     });
   }

@@ -15,13 +15,15 @@ class NetworkMap {
     const plan = planOf(run, viewport.byTopology);
     const [place, scale] = this.fitted(plan);
     this.remark = svg("g", {}, plan.remark ? this.footnote(plan.remark, 12) : this.scaleBar(scale));
+    this.isTopology = Boolean(plan.isTopology);
     this.placeSites(plan, place);
-    const marks = [this.switches.map((site) => this.switchMark(site)), nodesOf(run).map((node) => this.nodeMark(node))];
     this.numbersUsers = this.size >= 0.85 && plan.users.length <= MOST_NUMBERED_USERS * viewport.zoom ** 2;
+    if (this.isTopology && !this.numbersUsers) this.room.taken.push(...plan.users.map((at) => [...place(at), 10, 10]));
+    const marks = [this.switches.map((site) => this.switchMark(site)), nodesOf(run).map((node) => this.nodeMark(node))];
     this.users = plan.users.map(place).map((at) => (this.numbersUsers ? this.room.take(at, [27, 27]) : at));
     const cells = plan.cells.map((corners, j) => svg("polygon", { class: "cell", points: corners.map(place).join(" "), fill: `${colourOf(j)}1c`, stroke: FAINT }));
     for (const layer of ["rays", "routes", "people", "packets"]) this[layer] = svg("g");
-    const layers = [cells, this.rays, this.links.drawn(), this.routes, this.people, marks, this.links.bottleneckLabel(this.room), this.packets, this.remark];
+    const layers = [cells, this.rays, this.links.drawn(), this.routes, this.people, marks, this.packets, this.links.bottleneckLabel(this.room), this.remark];
     box.append((this.picture = svg("svg", { "font-size": MAP_FONT, role: "img", "aria-label": "The network" }, layers)));
     this.pan();
   }
@@ -38,7 +40,8 @@ class NetworkMap {
   placeSites(plan, place) {
     const { wiring, options, hasController } = this.run;
     this.stations = plan.stations.map(place);
-    this.size = Math.max(plan.sites.size > 1 ? 0.7 : 0.3, Math.min(1, leastSpacing(this.stations) / ROOMY_SPACING));
+    this.roominess = leastSpacing(this.stations) / ROOMY_SPACING;
+    this.size = Math.max(plan.isTopology && plan.sites.size < 30 ? 0.7 : 0.3, Math.min(1, this.roominess));
     this.places = new Map([...[...plan.sites].map(([site, at]) => [site, place(at)]), ...this.stations.map((at, j) => [j + 1, at])]);
     const host = options.controller_host;
     const controller = host === undefined ? this.places.get(0) : between(this.stations[host], this.places.get(0), 0.45);
@@ -67,7 +70,7 @@ class NetworkMap {
   }
 
   scaleBar(scale) {
-    const metres = ticksBetween(0, 60 / scale, 1.2)[1] ?? ticksBetween(0, 120 / scale, 2)[1];
+    const metres = ticksBetween(0, 160 / scale, 4)[1];
     return [svg("path", { d: `M4 ${this.view[1] - 10}v6h${metres * scale}v-6`, fill: "none", stroke: INK }), this.footnote(`${real(metres)} m`, 22)];
   }
 
@@ -84,7 +87,7 @@ class NetworkMap {
     const isController = node === CONTROLLER;
     const [[x, y], size] = [this.places.get(siteOfNode(node)), Math.max(this.size, isController ? 0.7 : 0)];
     const isMpi = this.run.forms.some((form) => form?.at);
-    const hasStatus = (showsWork(this.run) && this.size >= 0.85) || hasCrashed(this.run, node, Infinity);
+    const hasStatus = (showsWork(this.run) && this.roominess >= 1.1) || hasCrashed(this.run, node, Infinity);
     const lines = [
       !isController && [this.size < 0.4 ? String(node) : nameOf(node), { "font-weight": 650, "font-size": Math.max(MAP_FONT, 19 * size) }],
       isMpi && this.size >= 0.6 && [`rank ${node + 1}`, {}],
@@ -93,7 +96,8 @@ class NetworkMap {
     ].filter(Boolean);
     const box = [largest(lines.map(([text, look]) => textWidth(text, look["font-size"] ?? MAP_FONT - 1))), 20 * lines.length + 2];
     const toController = this.places.get(CONTROLLER_NODE).map((each, axis) => each - [x, y][axis]);
-    const side = toController[1] > Math.abs(toController[0]) ? -1 : 1; // away from its link
+    const isAbove = this.isTopology ? y < this.extent[1] / 2 : toController[1] > Math.abs(toController[0]); // away from its links
+    const side = isAbove ? -1 : 1;
     const [left, middle] = lines.length ? this.room.take([x, y + side * (19 * size + box[1] / 2)], box) : [x, y];
     const texts = lines.map(([text, look], n) => label(left, middle + 20 * (n - (lines.length - 1) / 2), text, { class: "halo", ...look }));
     const disc = svg("circle", { class: "at-work", cx: x, cy: y, r: 25 * size, fill: HIGHLIGHT, stroke: INK, visibility: "hidden" });
@@ -102,7 +106,7 @@ class NetworkMap {
       : svg("path", { d: "M0 -20L16 12H-16Z", fill: colourOf(node), stroke: "white", "stroke-width": 2 });
     const cross = svg("path", { class: "crashed", d: "M-19 -21L19 17M19 -21L-19 17", stroke: INTERFERENCE, "stroke-width": 6, display: "none" });
     this.statuses.set(node, { disc, cross, status: hasStatus && texts.at(-1) });
-    return [disc, svg("g", { transform: `translate(${x} ${y}) scale(${size})` }, mark, cross), texts];
+    return [disc, svg("g", { class: "node", transform: `translate(${x} ${y}) scale(${size})` }, mark, cross), texts];
   }
 
   /** A red ring goes as far round a user as the share of its intended rate that it missed. */
@@ -127,10 +131,11 @@ class NetworkMap {
   show(step, messages, state, watchedUser) {
     this.step = step;
     this.work = step.window ? workWithin(this.run, step.window) : [];
-    this.rays.replaceChildren(svg("g", {}, state.received && raysOf(this, state, watchedUser)));
+    const isAboutLinks = (this.isTopology && watchedUser === undefined) || collectiveAt(this.run, step);
+    this.rays.replaceChildren(svg("g", { opacity: isAboutLinks ? 0.25 : 1 }, state.received && raysOf(this, state, watchedUser)));
     this.people.replaceChildren(svg("g", {}, this.users.map((at, n) => this.userMark(at, n, state, n === watchedUser))));
     const room = new Room(this.extent, this.room.taken);
-    const [outages, queues] = [this.links.outages(step, room), this.links.queues(step, room)];
+    const [queues, outages] = [this.links.queues(step, room), this.links.outages(step, room)];
     this.flights = flightsOf(this, step, messages, room);
     this.routes.replaceChildren(svg("g", {}, collectiveOf(this, step), !this.run.time && this.flights.map((flight) => arrowsOf(this, flight)), outages));
     this.packets.replaceChildren(svg("g", {}, queues, this.flights.map((flight) => flight.packet)));

@@ -28,7 +28,9 @@ function pill(text, look, attributes) {
 
 /** A message's mark, and the room that it takes. */
 function packetOf({ form, fate, sender, span, update }, isLabelled, size) {
-  if (update) return pill(update, { fill: HIGHLIGHT, stroke: INK, "stroke-width": 1.5 }, { class: "packet update" });
+  const highlighted = { fill: HIGHLIGHT, stroke: INK, "stroke-width": 1.5 };
+  if (update?.text) return pill(update.text, highlighted, { class: "packet update" });
+  if (update) return [svg("circle", { class: "packet update", r: 7, ...highlighted }), [14, 14]];
   const [isLost, quantised] = [fate === "lost", form.parts.some((part) => part.quantised)];
   const look = { fill: isLabelled || isLost ? "white" : colourOf(sender), stroke: isLost ? LOST : colourOf(sender), ...(quantised && { rx: 0 }) };
   if (isLabelled) return pill(isLost ? "✕ lost" : `${quantised ? "≈ " : ""}${compact(form.bits)} bit`, look, { class: `packet ${fate}` });
@@ -42,7 +44,8 @@ class Flight {
     Object.assign(this, { step, message, hops: hopsOf(map.run, message), shift: [0, 0] });
     this.courses = this.hops.map((hop) => map.links.course(...hop));
     [this.packet, this.box] = packetOf(message, isLabelled, map.size);
-    this.hasText = isLabelled || Boolean(message.update) || message.fate === "lost";
+    this.packet.dataset.receiver = message.receiver;
+    this.hasText = isLabelled || Boolean(message.update?.text) || message.fate === "lost";
   }
 
   /** The hop and the share of it, this far through the step. A message that is quicker than a slot takes the whole slot. */

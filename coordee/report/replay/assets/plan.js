@@ -26,16 +26,19 @@ function geographicPlan({ stations, users, radius }) {
   return { stations, users, sites: new Map([[0, controller]]), cells };
 }
 
-/** The sites at the coordinates that the topology file gives them. */
-function topologyPlan({ serving, antennas }, places) {
+/** The backhaul's graph, at the topology file's coordinates if it has any. */
+function topologyPlan({ serving, antennas }, { places, hasCoordinates }) {
   const sites = new Map(Object.entries(places).map(([site, at]) => [Number(site), at]));
   const stations = antennas.map((_, j) => sites.get(j + 1));
-  const users = usersBehind(stations, serving, centreOf([...sites.values()]), Math.min(0.28, 0.45 * leastSpacing(stations)));
-  return { stations, users, sites, cells: [], remark: "sites as in the file; users schematic" };
+  const users = usersBehind(stations, serving, centreOf([...sites.values()]), Math.min(0.25, 0.45 * leastSpacing(stations)));
+  return { stations, users, sites, cells: [], isTopology: true, remark: hasCoordinates ? "sites as in the file" : "schematic" };
 }
 
 const cellPlan = (network) => (network.stations && network.users ? geographicPlan(network) : schematicPlan(network));
-const planOf = ({ network, wiring }, byTopology) => (byTopology && wiring.places ? topologyPlan(network, wiring.places) : cellPlan(network));
+const planOf = ({ network, wiring }, byTopology) => (byTopology && wiring.places ? topologyPlan(network, wiring) : cellPlan(network));
+
+/** The topology says more than the cells do where the file has coordinates, or where forwarding overloads a link. */
+const prefersTopology = ({ wiring }) => Boolean(wiring.hasCoordinates) || (wiring.loads.some(([, , load]) => load > 1) && Object.values(wiring.routes).some((sites) => sites.length > 2));
 
 /** Add the sites that have no place to `places`: each amid those that it is joined to, but apart from all others. */
 function placeSwitches({ sites, links }, places, size) {

@@ -2,7 +2,7 @@
 
 const MOST_SEQUENCE_MESSAGES = 240;
 
-const contentsOf = (form) => form.parts.map((part) => (part.kind === "range" ? "range" : part.symbol)).join(", ") || form.tag;
+const contentsOf = (form) => form.parts.map((part) => (part.kind === "range" || form.at ? part.kind : part.symbol.split(",")[0])).join(", ") || form.tag;
 
 function drawSequence(box, run, current) {
   const steps = run.steps.filter((step) => step.exchange === current.exchange);

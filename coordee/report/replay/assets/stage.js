@@ -30,10 +30,14 @@ class Stage {
       showCard(idAt("intended", place), runs[place]?.time);
     }
     byId("plan").hidden = !runs.some((run) => run.wiring.places);
-    byId("plan").textContent = this.viewport.byTopology ? "Show the cells" : "Show the topology";
+    byId("plan").textContent = this.viewport.byTopology ? "Cells" : "Topology";
     showLegend(runs);
     this.runs = runs;
     runs.forEach((run, place) => this.caption(place, run.steps[0], stateAt(run, run.steps[0])));
+    const captions = runs.map((_, place) => byId(idAt("caption", place)));
+    for (const caption of captions) caption.style.minHeight = "";
+    const tallest = largest(captions.map((caption) => caption.offsetHeight));
+    for (const caption of captions) caption.style.minHeight = `${tallest}px`;
     this.maps = runs.map((run, place) => new NetworkMap(byId(idAt("map", place)), run, this.viewport));
   }
 

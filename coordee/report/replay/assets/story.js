@@ -1,7 +1,7 @@
 // The current step in words and values.
 
 const MOST_ROWS_IN_PLAY = 60;
-const MOST_ROWS = 600;
+const MOST_ROWS = 200;
 
 function partyOf(nodes, run) {
   const stations = distinct(nodes).filter((node) => node !== CONTROLLER);
@@ -65,7 +65,7 @@ function messageRow(run, step, message) {
       fate !== "lost" && part.quantised && exact[i] && html("div", { class: "exact" }, precision, listed(exact[i], part, null)),
     );
   });
-  const tag = (form.tag || form.at) && html("div", { class: "exact" }, form.at ? `at ${form.at}` : `tag: ${form.tag}`);
+  const tag = (form.tag || form.at) && html("div", { class: "exact" }, form.at ? `${form.parts[0].kind} at ${form.at}` : `tag: ${form.tag}`);
   return [[`${nameOf(sender)} → ${nameOf(receiver)}`, fate && html("div", {}, badge(fate))], [parts, tag], whole(form.bits)];
 }
 

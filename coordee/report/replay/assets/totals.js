@@ -20,10 +20,10 @@ function constraintRemark({ network, summary }) {
 
 function problemText(run) {
   const { antennas, serving, userAntennas, streams, minRates } = run.network;
-  const stations = `${counted(antennas.length, "cell")} with ${extentText(antennas, whole)} BS antenna${largest(antennas) > 1 ? "s" : ""}`;
+  const stations = `${extentText(antennas, whole)} antenna${largest(antennas) > 1 ? "s" : ""} per BS`;
   const users = counted(serving.length, "user") + (userAntennas > 1 ? ` with ${userAntennas} antennas and ${counted(streams, "stream")} each` : "");
   const constraint = minRates && `minimum rate ${extentText(minRates, (rate) => real(inMegabits(run, rate)))} Mbit/s`;
-  return [stations, users, constraint, constraintRemark(run)].filter(Boolean);
+  return [counted(antennas.length, "cell"), stations, users, constraint, constraintRemark(run)].filter(Boolean);
 }
 
 function thinningText({ exchanges: { number }, exchangeCount, time }) {
@@ -38,7 +38,7 @@ function showHeadline(run) {
   const { summary, options, exchanges, exchangeCount, time } = run;
   const settings = Object.entries(options).flatMap(([name, value]) => (name === "own" ? Object.entries(value) : [[name, value]]).flatMap(assignmentsOf));
   const scheme = `scheme ${summary.scheme}${run.name === summary.scheme ? "" : ` (${run.name})`}`;
-  byId("setting").textContent = [scheme, ...problemText(run), ...settings].join(" · ");
+  byId("setting").replaceChildren(...[scheme, ...problemText(run), ...settings].flatMap((text, n) => [n ? " · " : "", html("span", {}, text)]));
   const { signalling } = summary.traffic;
   const figures = [
     ["efficiency", "efficiency", `${real(summary.ee_bit_per_j / 1e6, 5)} Mbit/J`],

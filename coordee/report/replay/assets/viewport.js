@@ -5,7 +5,7 @@ const ZOOM_STEP = Math.SQRT2;
 
 class Viewport {
   constructor(redraw, pan) {
-    Object.assign(this, { redraw, pan, zoom: 1, centre: [0.5, 0.5], byTopology: true });
+    Object.assign(this, { redraw, pan, zoom: 1, centre: [0.5, 0.5], byTopology: RUNS.some(prefersTopology) });
   }
 
   moveTo(centre) {
@@ -22,7 +22,7 @@ class Viewport {
     if (this.zoom !== before) this.redraw();
   }
 
-  /** Change between the cells' geography and the topology file's. */
+  /** Change between the cells' geography and the backhaul's topology. */
   togglePlan() {
     this.byTopology = !this.byTopology;
     this.redraw();

@@ -21,7 +21,7 @@ function duration(seconds) {
 const inMegabits = (run, nats) => (nats === null ? null : (nats * run.network.bandwidth) / Math.LN2 / 1e6);
 
 const bitRate = (bits) => (bits >= 1e6 ? `${real(bits / 1e6, 3)} Mbit/s` : `${real(bits / 1e3, 3)} kbit/s`);
-const percent = (share) => `${share >= 9.995 ? whole(100 * share) : real(100 * share, share >= 0.1 ? 3 : 2)}%`;
+const percent = (share) => (share < 1e-5 ? "under 0.001%" : `${share >= 9.995 ? whole(100 * share) : real(100 * share, share >= 0.1 ? 3 : 2)}%`);
 const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 
 /** Join words with commas and "and". A long list is cut short. */
