@@ -23,7 +23,8 @@ LINK_CLEARANCES = """map => [...map.querySelectorAll(".link")].flatMap((link) =>
   const points = Array.from({ length: 41 }, (_, n) => link.getPointAtLength((length * n) / 40));
   return [...map.querySelectorAll(".switch, .node")].map((mark) => {
     const box = mark.getBoundingClientRect();
-    const middle = new DOMPoint(box.x + box.width / 2, box.y + box.height / 2).matrixTransform(link.getScreenCTM().inverse());
+    const onScreen = new DOMPoint(box.x + box.width / 2, box.y + box.height / 2);
+    const middle = onScreen.matrixTransform(link.getScreenCTM().inverse());
     const gaps = points.map(({ x, y }) => Math.hypot(x - middle.x, y - middle.y));
     return Math.min(gaps[0], gaps.at(-1)) < 8 ? Infinity : Math.min(...gaps);
   });

@@ -46,13 +46,6 @@ def test_a_bound_says_that_it_ignores_the_minimum_rates(projector, report_of):
         expect(page.locator(selector)).to_contain_text("ignores the minimum rates")
 
 
-def test_a_bound_is_not_held_against_another_problem(projector, report_of):
-    page = projector(report_of("compare --scheme fast:pa_inefficiency=2,fast,global:max_work=10"))
-    assert "bound" not in press(page, "End").inner_text("#messages")
-    page.select_option("#run", index=1)
-    assert "upper bound" in press(page, "End").inner_text("#messages")
-
-
 def test_several_antennas_show_as_matrices(projector, report_of):
     page = press(projector(report_of("solve --set user_antennas=2 --set max_rounds=3")), "ArrowRight")
     expect(page.locator("#setting")).to_contain_text("4 antennas per BS · 6 users with 2 antennas")

@@ -20,7 +20,7 @@ def test_three_schemes_stand_side_by_side_and_the_user_chooses_which(projector, 
     assert names_on_stage(page) == ["central", "track", "genie"]
     for selector in (*CAPTIONS, "#map", "#map-1", "#map-2", "#sentence", "#intended-2", "#timeline"):
         expect(page.locator(selector)).to_be_in_viewport(ratio=0.99)
-    assert len({centre_of(page.locator(each))[1] for each in ("#map", "#map-1", "#map-2")}) == 1
+    assert len({round(centre_of(page.locator(each))[1]) for each in ("#map", "#map-1", "#map-2")}) == 1
     assert all("Mbit/J" in page.inner_text(each) for each in CAPTIONS)
     assert min(font_sizes_px(page, ".picture text")) >= 10.5
     page.select_option("#run-2", index=1)

@@ -168,7 +168,7 @@ def test_each_formula_gives_the_values_under_it(projector, report_of, variant):
             truth["price [1/noise]"] = ("α·signal/(d·(signal + d))", problem.weights * signal / (d * (signal + d)))
         for symbol in values.keys() - {"trapped", "done", "target [× noise]"}:
             text, expected = truth[symbol]
-            # In a mesh one step also has the reports to the controller, and the formula is that of the commonest message.
+            # A step of a mesh also has reports to the controller, but the formula is that of its commonest message.
             assert text in formula or (MESH in variant and receiver == "controller")
             for user, value in values[symbol].items():
                 if (

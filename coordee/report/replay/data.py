@@ -11,7 +11,6 @@ from coordee.backhaul.log import LOST
 from coordee.environment.problem import Problem
 from coordee.report.glossary import Glossary
 from coordee.report.replay import forms, incidents, thinning
-from coordee.report.replay.bounds import bound_for
 from coordee.report.replay.exchanges import decisions_of, exchanges_data
 from coordee.report.replay.links import LinkData
 from coordee.report.replay.parts import rounded
@@ -26,7 +25,7 @@ _DATA_BYTES = 2_700_000
 
 class _Run:
     def __init__(self, result: Result, results: Sequence[Result]) -> None:
-        self.result, self._record, self._bound = result, record_of(result), bound_for(result, results)
+        self.result, self._record, self._bound = result, record_of(result), _bound_for(result, results)
         self.link_data = LinkData(self._record)
         self.incidents = incidents.incidents_of(self._record, result.summary(), self.link_data)
 
@@ -90,6 +89,13 @@ def _time_varying(runs: Sequence[_Run]) -> list[str]:
         run.as_json(own.data(max(fitting, least), run.incidents, budget_bytes))
         for run, own in zip(runs, slots, strict=True)
     ]
+
+
+def _bound_for(result: Result, results: Sequence[Result]) -> Summary | None:
+    """Return the least upper bound that a run of `global` proves. It never takes minimum rates into account."""
+    bounds = [bound for other in results if (bound := other.summary().get("ee_bound_nat_per_j_hz")) is not None]
+    has_min_rates = record_of(result).problem.min_rate_bit_per_s is not None
+    return {"value": min(bounds), "ignoresMinRates": has_min_rates} if bounds else None
 
 
 def _exchanges(record: Record, steps: Summary) -> Summary:
