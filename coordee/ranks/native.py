@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, NoReturn
 import numpy as np
 
 from coordee.common.errors import ProtocolError, SilentPeerError
-from coordee.communicator.program import MpiProgram, checked_answer, make_blocking
+from coordee.communicator.program import MpiProgram, answer_of, make_blocking
 from coordee.ranks import mpi
 from coordee.runtime.node import Node, Station
 from coordee.runtime.profiling import IN_MPI, Stopwatch
@@ -39,15 +39,15 @@ def on_real_communicator(scheme: Scheme, comm: "Intracomm") -> Scheme:
 
     def run(node: Node) -> None:
         port, module = node._port, _module_with(comm, node._port.stopwatch)
-        state = program.state_for(port)
+        state = program.state_for(port, module)
         make_blocking(node, _refuse_to_wait)
         try:
             with _ending_a_hang(node, program.filename), state:
-                answer = checked_answer(program.main_for(state, module)(module.COMM_WORLD, node))
+                answer = answer_of(program.load(), module.COMM_WORLD, node)
             if isinstance(node, Station) and answer is not None:
                 node.use(np.array(answer, dtype=complex))
         except (Exception, SystemExit) as error:  # the others may be blocked inside MPI, so only an abort can end them
-            time.sleep(0.3 * min(comm.rank, 5))  # where all ranks fail alike, the first speaks for them
+            time.sleep(0.3 * min(comm.rank, 5))  # where all ranks fail alike, only the first prints the error
             raise SilentPeerError(str(located(error, node, program))) from error
         comm.Free()
 
@@ -107,7 +107,7 @@ def _bytes_handed_over(
         return None
     if name.islower():
         return len(pickle.dumps(data, pickle.HIGHEST_PROTOCOL))
-    spec = others[0] if data is mpi.library().IN_PLACE else data
+    spec = others[0] if data is sys.modules["mpi4py.MPI"].IN_PLACE else data
     has_blocks = name.startswith(("Scatter", "Alltoall")) or (spec is not data and "ather" in name)
     try:
         size_bytes = elements_of(
@@ -131,7 +131,7 @@ def _ending_a_hang(node: Node, filename: str | None) -> Iterator[None]:
                 frame = frame.f_back
             now = (frame and frame.f_lineno, node.round, node._position.outer_step)
             seen, looks_without_change = now, looks_without_change + 1 if now == seen else 0
-            if looks_without_change > 20 + min(node.address + 1, 5):  # the first rank speaks for all
+            if looks_without_change > 20 + min(node.address + 1, 5):  # only the first rank prints
                 print(
                     f"coordee: error: rank {node.address + 1} has stood at {filename}, line {now[0]} for timeout_s = "
                     f"{timeout_s:g} s. If it is only slow, raise timeout_s; without --native, a deadlock is explained",

@@ -11,11 +11,11 @@ from coordee.results.result import Record
 _MOST_SPREAD, _MOST_LAID_OUT = 40, 150  # sites
 
 
-def places_of(edges: list[tuple[int, int]], record: Record, further: Iterable[int] = ()) -> dict[int, Reals]:
-    """Place these links' sites and any further ones near the unit square: by the file's coordinates, or laid out."""
+def places_of(sites: Iterable[int], edges: list[tuple[int, int]], record: Record) -> dict[int, Reals]:
+    """Place the sites near the unit square: by the file's coordinates, or else by a layout of the graph."""
     graph: networkx.Graph[int] = networkx.Graph()
     graph.add_nodes_from(
-        sorted({*further, *(site for edge in edges for site in edge)}) or range(record.problem.cells + 1)
+        sorted(sites)
     )
     graph.add_edges_from(edges)
     if known := coordinates(graph, record):

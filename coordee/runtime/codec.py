@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Mapping
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,10 @@ from coordee.backhaul.hermitian import as_reals
 from coordee.backhaul.payload import RAW, Coder, Part, Raw, Value
 from coordee.backhaul.ranges import KIND as RANGE
 from coordee.backhaul.ranges import Quantisers, Ranges, Scales
+from coordee.common.caching import cached_property
 from coordee.common.errors import ProtocolError
 from coordee.runtime.plan import Plan
 
-Encoded = list[tuple[Part, bytes]]
 _EXACT = Coder()
 
 
@@ -39,9 +39,11 @@ class Message(dict[str, Any]):
 
     @cached_property
     def tags(self) -> list[str]:
+        """The words of the message's tag, as a list of strings."""
         return self.tag.split()
 
     def __missing__(self, kind: str) -> Any:
+        """Raise an error that lists the kinds that the message does hold."""
         held = ", ".join(self) or "nothing"
         raise ProtocolError(f"the message from {prose(self.sender)} has no {kind!r}; it holds {held}")
 
@@ -54,11 +56,12 @@ class Codec:
         self._node, self._plan = node, plan
         self._coder = Coder(options.bits if options.quantised else None)
         self._ranges: Ranges | None = None
-        self._scales_at: Callable[[int], Scales] | None = None  # kept from one pass to the next
+        self._scales_at: Callable[[int], Scales] | None = None  # kept from one episode to the next
         self._keeps_history = bool(options.loss or options.delay_rounds or options.dropout_round)
         self._recent: dict[tuple[int, str, tuple[int, ...]], deque[Any]] = {}
 
-    def begin_pass(self, quantisers: Quantisers, own_snr: float) -> None:
+    def begin_episode(self, quantisers: Quantisers, own_snr: float) -> None:
+        """Set up the quantisers. Ranges that follow the channels start from `own_snr`, this node's highest SNR."""
         bits, network = self._coder.bits, self._plan.network
         if bits and quantisers.follow_snr:
             self._scales_at = self._scales_at or cache(partial(quantisers.at, network, bits))
@@ -66,27 +69,35 @@ class Codec:
         elif bits:
             self._coder.scales = quantisers.at(network, bits)
 
-    def end_pass(self) -> None:
+    def end_episode(self) -> None:
+        """Discard all but the newest delayed value of each kind."""
         if self._plan.options.delay_rounds:  # delayed values stop at the newest, and none outlasts the next start
             self._recent = {key: deque([late[-1]], late.maxlen) for key, late in self._recent.items()}
 
-    def encode(self, receiver: int, phase: int, values: Mapping[str, Value]) -> Encoded:
-        coder, encoded = self._coder if phase == SIGNALLING else _EXACT, []
+    def encode(self, receiver: int, phase: int, values: Mapping[str, Value]) -> tuple[tuple[Part, ...], list[bytes]]:
+        """Return the description and the bytes of each value. Only signalling is quantised."""
+        coder, parts, buffers = self._coder if phase == SIGNALLING else _EXACT, [], []
         if self._ranges and phase == SIGNALLING:
             coder.scales, values = self._ranges.sending(receiver, values)
         try:
             for kind, value in values.items():
-                encoded.append(coder.encode(kind, value))
+                part, buffer = coder.encode(kind, value)
+                parts.append(part)
+                buffers.append(buffer)
         except (TypeError, ValueError):
             raise ProtocolError(
                 f"{prose(self._node)} sent {prose(receiver)} {kind!r} as {type(value).__name__}; "
                 "a message holds numbers or rectangular arrays of numbers"
             ) from None
-        return encoded
+        return tuple(parts), buffers
 
-    def for_log(self, encoded: Encoded, values: Mapping[str, Value]) -> list[tuple[bytes, bytes]]:
+    def for_log(
+        self, parts: tuple[Part, ...], buffers: list[bytes], values: Mapping[str, Value]
+    ) -> list[tuple[bytes, bytes]]:
         """Return each value that was just encoded as doubles: as it will be decoded, and before quantisation."""
-        return [self._as_doubles(part, buffer, values.get(part.kind)) for part, buffer in encoded]
+        return [
+            self._as_doubles(part, buffer, values.get(part.kind)) for part, buffer in zip(parts, buffers, strict=True)
+        ]
 
     def _as_doubles(self, part: Part, buffer: bytes, exact: Value) -> tuple[bytes, bytes]:
         if part.coding in ("real", "complex", "hermitian", "signal"):
@@ -105,6 +116,10 @@ class Codec:
         message, is_signalling = Message(), envelope.phase == SIGNALLING
         message.sender, message.tag, message._arrival_s = envelope.sender, form.tag, envelope.arrival_s
         coder, ranges = (self._coder, self._ranges) if is_signalling else (_EXACT, None)
+        if not (ranges or self._keeps_history):  # so nothing can be missing
+            for part, buffer in zip(form.parts, buffers):  # noqa: B905  (`strict` would cost a tenth of this method)
+                message[part.kind] = coder.decode(part, buffer)
+            return message
         for part, buffer in zip(form.parts, buffers, strict=True):
             if ranges and part.kind == RANGE:
                 if part.coding != "missing":

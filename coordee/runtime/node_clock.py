@@ -24,7 +24,7 @@ class NodeClock:
         self.now_s = 0.0
         self.tick = 0  # Lamport's logical clock, which orders the log however the nodes are spread over ranks
         self.slot = 0  # in a time-varying run, the slot that `now_s` lies in
-        self.pass_began_s = 0.0
+        self.episode_began_s = 0.0
         self.woke_s = 0.0  # when the node last ended a wait
         self.last_arrival_s = 0.0
         # Whether anything but messages and work has moved or read the clock. If not, the run can be timed again.
@@ -32,12 +32,13 @@ class NodeClock:
         self.meter = np.zeros(1)  # the flops that the clock has yet to show; the node's `Cell` adds to this too
 
         self._allowed_s = options.deadline_s if options.deadline_s and plan.enforces_deadline else math.inf
-        # A time-varying run has a deadline for each pass. Its nodes go on, so that they begin the next pass together.
+        # A time-varying run has a deadline for each episode. Its nodes go on, and begin the next one together.
         self._crash_s = (options.crash_s or {}).get(label(node), math.inf)
         if timeline and timeline.is_over(self._crash_s):
             self._crash_s = math.inf
         # A node may still act at the instant of its deadline, but not at that of its crash.
         self.stops_s = min(math.inf if timeline else self._allowed_s, self._crash_s * (1 - 1e-12) - math.ulp(0))
+        self.has_time_limit = min(self.stops_s, self._allowed_s) < math.inf
         self.has_stopped = self.has_crashed = False
 
         self._node, self._timeline, self._flops_per_s = node, timeline, float(plan.speeds[node])
@@ -52,11 +53,19 @@ class NodeClock:
         return self.now_s
 
     def wait_until(self, time_s: float, is_timer: bool = False) -> None:
-        """Let time pass. A timer that was set after some work ends as much later, so the pipeline still hides that."""
+        """Let time pass. A timer that was set after some work ends as much later, so the pipeline hides it too."""
         if time_s >= self.now_s:
             self.woke_s = time_s
             self._worked_s *= is_timer
             self._move_to(time_s)
+
+    def note_arrival(self, arrival_s: float) -> None:
+        """Wait for a message that arrives at this time, unless it is there already."""
+        if arrival_s > self.last_arrival_s:
+            self.last_arrival_s = arrival_s
+        if arrival_s >= self.now_s:
+            self.woke_s, self._worked_s = arrival_s, 0.0
+            self._move_to(arrival_s)
 
     def finish_work(self) -> None:
         """Move the clock over the work on the meter. Raise `TimeIsUp` if the node must stop before that is done."""
@@ -65,9 +74,10 @@ class NodeClock:
             if work_s and self.now_s + work_s > self.stops_s:
                 raise TimeIsUp
             self.meter[0] = 0.0
-            self._work_log.extend((self._node, self.tick, flops, self.now_s))
-            self._worked_s += work_s
-            self._move_to(self.now_s + work_s)
+            self._work_log.fromlist([self._node, self.tick, flops, self.now_s])
+            if work_s:
+                self._worked_s += work_s
+                self._move_to(self.now_s + work_s)
 
     def _move_to(self, time_s: float) -> None:
         if time_s > self.now_s:
@@ -80,6 +90,10 @@ class NodeClock:
         self.finish_work()
         return max(self.now_s - min(self._worked_s, self._slot_s), self.last_arrival_s)
 
+    @property
+    def intervals_of_work(self) -> int:
+        return len(self._work_log) // len(WORK_COLUMNS)
+
     def work(self) -> Reals:
         """Return a row of `WORK_COLUMNS` for each interval of work."""
         return np.array(self._work_log).reshape(-1, len(WORK_COLUMNS))
@@ -88,11 +102,11 @@ class NodeClock:
 
     @property
     def deadline_at_s(self) -> float:
-        """The simulated time by which the present pass of the scheme must have its answer."""
-        return self.pass_began_s + self._allowed_s
+        """The simulated time by which the current episode of the scheme must have its answer."""
+        return self.episode_began_s + self._allowed_s
 
     def is_past_deadline(self) -> bool:
-        """Tell whether the deadline passes before the node has done the work that it has begun."""
+        """Return whether the deadline passes before the node has done the work that it has begun."""
         return self._allowed_s < math.inf and self.now_s + self._pending_s() > self.deadline_at_s
 
     def check_work_ends_in_time(self) -> None:

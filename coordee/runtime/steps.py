@@ -22,7 +22,10 @@ class MpiCall(NamedTuple):
     file: str
     line: int
     arguments: str = ""  # those that decide what it matches, such as `source=1, tag=7`
-    collective: tuple[str, int] | None = None  # its communicator's context, and which collective of that it is
+    collective: str | None = None  # for a collective, the context of its communicator
+
+    def given(self, arguments: str, collective: str | None = None) -> "MpiCall":
+        return MpiCall(self.name, self.file, self.line, arguments, collective)
 
     @property
     def place(self) -> str:
@@ -47,7 +50,7 @@ class Receive(NamedTuple):
 
 
 class Listen(NamedTuple):
-    """Wait until one of `senders` is heard or the clock shows `until_s`. With no senders, that is a sleep."""
+    """Wait for a message from one of `senders`, or until the time `until_s`. With no senders, this is a sleep."""
 
     senders: tuple[int, ...]
     until_s: float
@@ -60,13 +63,14 @@ class TimeIsUp(BaseException):
     """Thrown into a program that must stop: at a crash, a static run's deadline, or a time-varying run's end."""
 
 
-class WaitsInVain(TimeIsUp):
+class BlockedForever(TimeIsUp):
     """Thrown into a program that waits at `step` when no node will send anything more."""
 
     def __init__(self, step: Receive | Listen) -> None:
         self.step = step
 
 
+NOT_YET = object()  # the reply to a step for which the node must block
 Step = Send | Receive | Listen
 T = TypeVar("T", covariant=True)
 Program = Generator[Step, Any, T]

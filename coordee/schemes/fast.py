@@ -198,13 +198,14 @@ SCHEME = Scheme(
         round_cost=price_exchange.round_cost,
     ),
     Accepts(
-        LINK_EFFECTS | exchange.HONOURS | {"tolerance", "starts", "min_rate_bit_per_s", "user_antennas"},
+        LINK_EFFECTS | exchange.HONOURS | {"tolerance", "starts", "subspace", "min_rate_bit_per_s", "user_antennas"},
         refuses=refuses,
         prices_beams=True,
         tries=_tries,
     ),
     about=About(
         "Each BS gives its best response to interference prices, and converges in a few rounds",
+        title="Interference pricing",
         sends="interference, a price for each user, rate, power and η",
         revision=2,
         revision_under_floors=2,

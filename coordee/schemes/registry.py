@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 from coordee.backhaul.ranges import Quantisers
@@ -33,6 +34,7 @@ _HOMES = {
     "central": ("central.SCHEME", "compiled.central"),
     "uncoordinated": ("uncoordinated.SCHEME", "compiled.no_coordination"),
     "leakage": ("leakage.SCHEME", "compiled.no_coordination"),
+    "zf": ("zero_forcing.SCHEME", "compiled.no_coordination"),
     "wmmse": ("paper_variants.WMMSE", "compiled.simd.solver"),
     "power-mrt": ("paper_variants.POWER_MRT", "compiled.simd.solver"),
     "power-random": ("paper_variants.POWER_RANDOM", "compiled.simd.solver"),
@@ -64,6 +66,7 @@ _ONCE_FREE = (
     *("load", "burst_s", "csi_period_s", "predict", "bit_budget_with_headers"),
     *("wiring", "neighbours", "wrap_around", "flops_per_s", "controller_flops_per_s"),
     *("sites", "crash_s", "collectives", "strict_sends"),
+    *("nulls", "pilot_hold_s", "subspace", "flop_model", "rician_k_db", "antenna_correlation"),
 )
 _HONOURED_BY_ANY = LINK_EFFECTS | {"max_rounds", "neighbours"}
 # Its messages are exact and reliable, so `bits` does not apply, and a lost message is only late.
@@ -95,6 +98,8 @@ def find(given: object) -> Scheme:
         if reference not in _not_yet_run:
             _not_yet_run[reference] = _from_file(reference)
         return _not_yet_run[reference]
+    if inspect.isfunction(reference) and not hasattr(reference, "station"):  # a `main` itself
+        reference = SimpleNamespace(name=reference.__name__, main=reference)
     name = getattr(reference, "name", getattr(reference, "__name__", type(reference).__name__))
     return _adopt(reference, str(name), source="")
 
@@ -118,9 +123,16 @@ def _from_file(file: SchemeFile) -> Scheme:
     if not is_mpi_program(file.source):
         return _adopt(execute(file), name, file.source)
     from coordee.communicator.module import MPI
+    from coordee.communicator.private_modules import PrivateModules
 
-    with redirect_stdout(io.StringIO()):  # each rank runs the file again, and prints for itself
-        module = execute(file, MPI)
+    try:
+        # Each rank runs the file again, and prints for itself.
+        with redirect_stdout(io.StringIO()), PrivateModules(MPI, str(Path(file.path).parent)):
+            module = execute(file)
+    except InputError as error:
+        is_about_size = "AssertionError" in str(error) or "SystemExit" in str(error)
+        advice = ". coordee first reads the file's settings as rank 0 of 4, so test comm.size inside main"
+        raise InputError(f"{error}{advice * is_about_size}") from None
     return _adopt(execute(file) if hasattr(module, "station") else module, name, file.source, file)
 
 

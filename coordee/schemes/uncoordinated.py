@@ -47,12 +47,16 @@ SCHEME = Scheme(
     "uncoordinated",
     Programs(station, briefing=briefing),
     Accepts(
-        frozenset({"user_antennas"}),
+        frozenset({"user_antennas", "subspace"}),
         unfelt_in_time=frozenset(LINK_SETTINGS),
         prices_beams=True,
         tries=tuning_grids.without_coordination,
     ),
     about=About(
-        "Each BS maximises its own cell's efficiency, as if it were alone", sends="nothing", revision=2, can_stall=False
+        "Each BS maximises its own cell's efficiency, as if it were alone",
+        title="No coordination",
+        sends="nothing",
+        revision=2,
+        can_stall=False,
     ),
 )

@@ -18,6 +18,6 @@ def sites_data(record: Record, edges: list[tuple[int, int]]) -> Summary:
     from coordee.report.site_places import coordinates, places_of  # which loads NetworkX
 
     return found | {
-        "places": {site: place.round(4).tolist() for site, place in places_of(edges, record, nodes).items()},
+        "places": {site: place.round(4).tolist() for site, place in places_of(sites, edges, record).items()},
         "hasCoordinates": bool(coordinates(sites, record)),
     }
