@@ -14,9 +14,7 @@ _MOST_SPREAD, _MOST_LAID_OUT = 40, 150  # sites
 def places_of(sites: Iterable[int], edges: list[tuple[int, int]], record: Record) -> dict[int, Reals]:
     """Place the sites near the unit square: by the file's coordinates, or else by a layout of the graph."""
     graph: networkx.Graph[int] = networkx.Graph()
-    graph.add_nodes_from(
-        sorted(sites)
-    )
+    graph.add_nodes_from(sorted(sites))
     graph.add_edges_from(edges)
     if known := coordinates(graph, record):
         return _completed(graph, known)

@@ -86,6 +86,16 @@ def test_a_scheme_file_gets_only_the_sentences_that_it_declares(projector, repor
         ("solve --scheme uncoordinated", "End", "its own cell's efficiency", "converged"),
         ("solve --scheme global --set max_work=10", "ArrowRight", "stopped its search at max_work", "solved"),
         ("solve --scheme global --set max_work=10", "End", "may not be optimal", "converged"),
+        ("solve --scheme zf", "End", "nulls its interference", "converged"),
+        ("solve --scheme central --set solver=fast --set report_users=1", "Home", "others that it lists", "every user"),
+        (
+            "solve --scheme central --set solver=fast --set antennas=8 --set subspace=true",
+            "Home",
+            "coordinates",
+            "lists",
+        ),
+        ("solve --scheme central --set solver=fast --set subspace=true", "Home", "every user", "coordinates"),
+        ("solve --scheme joint --set cluster_size=2", "ArrowRight", "with 2 BSs for each user", "solved"),
         ("solve --scheme power-mrt --set max_rounds=2", "End", "stopped by max_rounds", "has converged"),
     ],
 )

@@ -146,6 +146,7 @@ def test_every_built_in_scheme_explains_itself():
         *(f"fast {each}" for each in ("", QOS, MIMO, MESH)),
         *(f"dinkelbach {each}" for each in ("", QOS)),
         *("wmmse", f"wmmse {MIMO}", "power-mrt", "power-random", "optimum --set starts=2", "admm"),
+        "paper --set antennas=8 --set subspace=true",
     ],
 )
 @pytest.mark.slow_after(1)

@@ -10,12 +10,13 @@ import numpy as np
 from coordee.backhaul.log import LOST
 from coordee.environment.problem import Problem
 from coordee.report.glossary import Glossary
-from coordee.report.replay import forms, incidents, thinning
+from coordee.report.replay import forms, incidents, joint, thinning
 from coordee.report.replay.exchanges import decisions_of, exchanges_data
 from coordee.report.replay.links import LinkData
 from coordee.report.replay.parts import rounded
 from coordee.report.replay.sites import sites_data
 from coordee.report.replay.slots import SlotData
+from coordee.results.labels import display_name
 from coordee.results.result import Record, Result, record_of
 from coordee.results.scoring import Summary
 from coordee.settings.options import OPTIONS
@@ -26,7 +27,7 @@ _DATA_BYTES = 2_700_000
 class _Run:
     def __init__(self, result: Result, results: Sequence[Result]) -> None:
         self.result, self._record, self._bound = result, record_of(result), _bound_for(result, results)
-        self.link_data = LinkData(self._record)
+        self.link_data = LinkData(self._record, joint.shared_data_by_link(self._record, result.summary()))
         self.incidents = incidents.incidents_of(self._record, result.summary(), self.link_data)
 
     def as_json(self, steps: Summary) -> str:
@@ -34,9 +35,9 @@ class _Run:
         record, summary, glossary = self._record, self.result.summary(), Glossary(self.result)
         explanation, wiring = glossary.explanation, self.link_data.data(steps.pop("windows"))
         del summary["traffic"]["signalling"]["by_outer_step"]  # a time-varying run can have thousands
-        exchanges = _exchanges(record, steps)
+        clusters, exchanges = joint.clusters_data(self.result, steps["rows"]), _exchanges(record, steps)
         data = steps | {
-            "name": summary["scheme"],
+            "name": display_name(summary),
             "summary": summary,
             "builtIn": glossary.built_in is not None,
             "says": {
@@ -46,6 +47,7 @@ class _Run:
                 "signalsActivity": explanation.signals_activity,
             },
             "decisions": decisions_of(record) if explanation.bisects else [],
+            "clusters": clusters,
             "bound": self._bound,
             "goneFrom": _gone_from(record) if summary.get("dropped_out") else None,
             "options": _changed_settings(record),
@@ -92,7 +94,9 @@ def _time_varying(runs: Sequence[_Run]) -> list[str]:
 
 
 def _bound_for(result: Result, results: Sequence[Result]) -> Summary | None:
-    """Return the least upper bound that a run of `global` proves. It never takes minimum rates into account."""
+    """Return the least bound that a run of `global` proves. It ignores minimum rates, and none covers joint runs."""
+    if record_of(result).progress.transmitting_stations is not None:
+        return None
     bounds = [bound for other in results if (bound := other.summary().get("ee_bound_nat_per_j_hz")) is not None]
     has_min_rates = record_of(result).problem.min_rate_bit_per_s is not None
     return {"value": min(bounds), "ignoresMinRates": has_min_rates} if bounds else None

@@ -23,6 +23,7 @@ def effects_in(result: Result, link_data: LinkData, shown: Integers, incidents: 
 
     A user's intended rate is its rate on the CSI for which the precoders were designed, without the interference of
     the BSs that no message can yet have informed that it is active. Predicted CSI counts as that of the slot itself.
+    Under joint transmission no BS is left out, since its signal and its interference cannot be told apart.
     """
     record, summary = record_of(result), result.summary()
     problem, options, timeline, ledger = record.problem, record.options, record.timeline, record.ledger
@@ -38,12 +39,13 @@ def effects_in(result: Result, link_data: LinkData, shown: Integers, incidents: 
 
     received: list[object] = []
     intended, spared, interference = [], [], []
+    is_joint = record.progress.transmitting_stations is not None
     is_foreign = problem.serving[:, None] != problem.serving
     for block, truth in fading.true_blocks(problem, options, replace(timeline, slots=count)):
         precoders, csi = result.precoders_by_slot[block], np.zeros_like(truth)
         for bs, antennas in enumerate(problem.antennas):
             csi[:, bs, ..., :antennas] = list(itertools.islice(csi_streams[bs], len(truth)))
-        informed = knows[block].reshape(*knows[block].shape, *[1] * (truth.ndim - 3))
+        informed = knows[block].reshape(*knows[block].shape, *[1] * (truth.ndim - 3)) | is_joint
         over_noise = metrics.over_noise(problem, precoders, truth)
         received += map(parts.received_powers, over_noise[is_shown[block]], is_active[block][is_shown[block]])
         interference.append((over_noise * is_foreign).sum(axis=1))
@@ -59,7 +61,7 @@ def effects_in(result: Result, link_data: LinkData, shown: Integers, incidents: 
     }
     if result.busy_by_slot.all():
         return data
-    effects = updates.Effects(rates, np.concatenate(spared), np.concatenate(interference))
+    effects = updates.Effects(rates, None if is_joint else np.concatenate(spared), np.concatenate(interference))
     activations = updates.activations(record, link_data, receipts, is_active, knows, effects, is_shown)
     return data | {
         "active": ["".join(map(str, row)) for row in is_active[shown].astype(int).tolist()],

@@ -26,10 +26,10 @@ def seconds(times_s: Iterable[float]) -> list[float]:
 
 
 class LinkData:
-    """`further_loads` are shares of a link's rate that are not signalling, by directed link."""
+    """`shared_bit_per_s` is the users' data that joint transmission offers to each directed link."""
 
-    def __init__(self, record: Record, further_loads: dict[int, float] | None = None) -> None:
-        self._record, self._backhaul, self._further_loads = record, record.backhaul, further_loads or {}
+    def __init__(self, record: Record, shared_bit_per_s: dict[int, float]) -> None:
+        self._record, self._backhaul, self._shared_bit_per_s = record, record.backhaul, shared_bit_per_s
         self.is_timed = is_timed(record.options) or record.timeline is not None
         ledger = record.ledger
         pairs, self._pair_of = np.unique(ledger.rows[:, :2], axis=0, return_inverse=True)
@@ -61,7 +61,7 @@ class LinkData:
         """The directed links that the map draws."""
         links, is_file = self._backhaul.wiring.links, isinstance(self._record.options.wiring, dict)
         if self._backhaul.is_direct or (is_file and len(links) > 2 * _MOST_LINKS_OF_A_WHOLE_FILE):
-            return sorted({link for route in self._used.values() for link in route} | self._further_loads.keys())
+            return sorted({link for route in self._used.values() for link in route} | self._shared_bit_per_s.keys())
         return list(links)
 
     def times_of(self, row: int) -> list[float] | None:
@@ -85,16 +85,12 @@ class LinkData:
     def data(self, windows_s: Windows) -> Summary:
         """Return the backhaul for the steps that the page shows. A site goes by its number."""
         backhaul, wiring = self._backhaul, self._backhaul.wiring
-        loads = self._record.schedule.loads if self.is_timed else {}
         edges = sorted({tuple(sorted(wiring.ends(link))) for link in self.drawn})
         return {
             "isDirect": backhaul.is_direct,
             "links": edges,
-            "loads": [
-                [*wiring.ends(link), float(f"{load:.6g}")]
-                for link in self.drawn
-                if (load := loads.get(link, 0) + self._further_loads.get(link, 0))
-            ],
+            "loads": [[*wiring.ends(link), float(f"{load:.6g}")] for link in self.drawn if (load := self._load(link))],
+            "sharedData": [[*wiring.ends(link), round(rate)] for link, rate in self._shared_bit_per_s.items()],
             "routes": {
                 f"{sender} {receiver}": [wiring.ends(route[0])[0], *(wiring.ends(link)[1] for link in route)]
                 for (sender, receiver), route in self._used.items()
@@ -104,6 +100,12 @@ class LinkData:
             "queues": self._queues(windows_s),
             "work": self._work(windows_s) if self._record.options.computing_takes_time else [],
         }
+
+    def _load(self, link: int) -> float:
+        """In a static run the signalling ends before any data is sent, so the two loads do not add up."""
+        signalling = self._record.schedule.loads.get(link, 0.0) if self.is_timed else 0.0
+        shared = self._shared_bit_per_s.get(link, 0.0) / self._backhaul.spec_of(link).rate_bit_per_s
+        return signalling + shared if self._record.timeline else max(signalling, shared)
 
     def _queue_lengths(self, windows_s: Windows) -> Iterable[tuple[int, Integers]]:
         """Yield each directed link with its queue's length in each step. Messages that the page lacks count too."""

@@ -13,7 +13,7 @@ from coordee.results.result import Result
 
 _SCRIPTS = (
     *("dom", "words", "charts", "steps"),
-    *("room", "plan", "links", "packets", "signals", "collectives", "map", "viewport", "legend"),
+    *("room", "plan", "links", "packets", "signals", "collectives", "joint", "map", "viewport", "legend"),
     *("values", "story", "answer", "knowledge", "bisection", "work", "sequence", "progress"),
     *("backhaul", "incidents", "slots", "activations", "totals", "comparison"),
     *("stage", "controls", "player"),

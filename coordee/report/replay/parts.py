@@ -55,7 +55,8 @@ def state_bytes(record: Record, active_users: Integers | int) -> Integers:
     """Return the most that the rates, powers and notes of an exchange or a slot take on the page."""
     users, cells, notes = record.problem.users, record.problem.cells, len(record.progress.notes)
     interference_entries = np.multiply(active_users, min(users - 1, _INTERFERED_USERS_SHOWN))
-    return _BYTES_PER_STATE + _BYTES_PER_VALUE * (interference_entries + 2 * users + 2 * cells + notes)
+    cluster_bytes = 0 if record.progress.transmitting_stations is None else users * (cells + 3)
+    return _BYTES_PER_STATE + cluster_bytes + _BYTES_PER_VALUE * (interference_entries + 2 * users + 2 * cells + notes)
 
 
 def in_db(ratios: Reals) -> Any:

@@ -67,7 +67,7 @@ class Effects(NamedTuple):
     """Each is [T, N]."""
 
     rates: Reals
-    spared_rates: Reals  # without the interference of the BSs that do not yet know
+    spared_rates: Reals | None  # without the interference of the BSs that do not yet know, if that is defined
     interference: Reals  # from the other cells, over the noise
 
 
@@ -91,7 +91,7 @@ def activations(
         unaware = slot - 1 + int(np.append(knows[slot:ends, :, user].sum(axis=1) > 1, True).argmax())
         is_cause = slot <= unaware and informed < ends
         is_cause = is_cause and bool((is_active[unaware : informed + 1] == is_active[informed]).all())
-        bs, spared = record.problem.serving[user], effects.spared_rates[waiting].mean(axis=0)
+        bs = record.problem.serving[user]
         carrying = receipts.rows[(receipts.newest_slots[:, bs] >= slot) & (ledger["receiver"][receipts.rows] != bs)]
         first = carrying[np.unique(ledger["receiver"][carrying], return_index=True)[1]].tolist()
         found.append(
@@ -99,9 +99,7 @@ def activations(
                 "slot": slot,
                 "user": user,
                 "waited": informed - slot,
-                "rate": round(float(effects.rates[waiting, user].mean()), 6),
-                "spared": round(float(spared[user]), 6),
-                "unserved": bool(spared[user] <= _UNSERVED_SHARE * spared.max()),
+                **_loss(effects, waiting, user),
                 "arrived": informed < ends,
                 "change": in_db(effects.interference[[unaware, informed], user]) if is_cause else None,
                 "updates": [
@@ -110,3 +108,14 @@ def activations(
             }
         )
     return found
+
+
+def _loss(effects: Effects, waiting: slice, user: int) -> Summary:
+    if effects.spared_rates is None:
+        return {}
+    spared = effects.spared_rates[waiting].mean(axis=0)
+    return {
+        "rate": round(float(effects.rates[waiting, user].mean()), 6),
+        "spared": round(float(spared[user]), 6),
+        "unserved": bool(spared[user] <= _UNSERVED_SHARE * spared.max()),
+    }

@@ -17,9 +17,11 @@ BUILT_IN_EXPLANATIONS: dict[str, Callable[[Run], Explanation]] = {
     "track": pricing.track,
     "admm": pricing.admm,
     "central": centralised.central,
+    "joint": centralised.joint,
     "global": centralised.global_optimum,
     "uncoordinated": without_signalling.uncoordinated,
     "leakage": without_signalling.leakage,
+    "zf": without_signalling.zero_forcing,
     "genie": without_signalling.genie,
 }
 

@@ -49,6 +49,7 @@ def caveat(run: Run, is_robust: bool) -> str:
     sentences = {
         csi: run.has_inexact_csi,
         "The CSI is that of the slot in which this pass began.": run.is_time_varying,
+        "h and w are coordinates in the span of the BS's channels.": run.uses_subspace,
         AS_RECEIVED: run.has_inexact_messages,
     }
     return " ".join(sentence for sentence, applies in sentences.items() if applies)

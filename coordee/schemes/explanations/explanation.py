@@ -33,7 +33,13 @@ class Run(NamedTuple):
 
     @property
     def has_inexact_csi(self) -> bool:
-        return not self.options.changed().keys().isdisjoint({*CSI_SETTINGS, "csi_error_db", "predict"})
+        return not self.options.changed().keys().isdisjoint({*CSI_SETTINGS, "pilot_hold_s"})
+
+    @property
+    def uses_subspace(self) -> bool:
+        """Whether a BS works in the span of its channels, which it does only if it has antennas to spare."""
+        dimensions = self.problem.users * self.problem.user_antennas
+        return self.options.subspace and bool(self.problem.antennas.max() > dimensions)
 
     @property
     def has_inexact_messages(self) -> bool:

@@ -58,7 +58,8 @@ function stageText(shown, activation, step) {
   if (shown[0].time.active[step.index][activation.user] === "0") return `${user} is inactive again.`;
   const stages = shown.map((run) => spreadText(run, activation, step));
   const clauses = distinct(stages).map((stage) => `${inWords(shown.filter((_, n) => stages[n] === stage).map(shortName))}, ${stage}`);
-  return `${user} has become active. Under ${clauses.join("; under ")}.`;
+  const pilots = shown.some(({ options }) => "pilot_hold_s" in options) ? " Its pilots may reveal it sooner." : "";
+  return `${user} has become active. Under ${clauses.join("; under ")}.${pilots}`;
 }
 
 /** Why the key A has nowhere to go. */
@@ -70,6 +71,7 @@ function noArrivalText(shown, activation) {
 const rateText = (megabits) => real(megabits, megabits < 100 ? 2 : 3);
 
 function lossText(run, { waited, rate, spared, unserved }) {
+  if (spared === undefined) return "";
   if (unserved) return "Meanwhile the user was unserved, with or without interference.";
   const [got, could] = [inMegabits(run, rate), inMegabits(run, spared)];
   if (got > (1 - NEGLIGIBLE_LOSS) * could) return `Meanwhile the user got ${rateText(got)} Mbit/s, and the wait cost it next to nothing.`;

@@ -22,7 +22,8 @@ function showComparison(runs, chosen, choose) {
     button.addEventListener("click", () => choose(run));
     const sendsNothing = !run.time && !summary.traffic.signalling.bits;
     const mark = html("b", { style: `color: ${colourOfRun(runs[i])}` }, `${sendsNothing ? "╍" : MARKS[i % MARKS.length]} `);
-    const badges = [summary.yardstick && "reference", constraintRemark(run)].filter(Boolean).map(badge);
+    const seemsABound = (summary.yardstick || "gap" in summary) && runs.some(({ clusters }) => clusters);
+    const badges = [summary.yardstick && "reference", seemsABound && "no bound for joint transmission", constraintRemark(run)].filter(Boolean).map(badge);
     return [[mark, button, badges], (summary.ee_bit_per_j / 1e6).toFixed(4), ...Object.values(costsOf(run))];
   });
   byId("schemes").replaceChildren(table(["scheme", "Mbit/J", ...Object.keys(costsOf(chosen))], rows, 1));

@@ -30,7 +30,7 @@ function ownKnowledge(run, node, state) {
   });
   if (node === CONTROLLER) return noted.join("; ") || "the weights and the power model";
   const { serving, userAntennas, antennas } = run.network;
-  const channels = `its CSI: a ${userAntennas} × ${antennas[node]} channel for each of ${counted(serving.length, "user")}`;
+  const channels = `its CSI: a ${userAntennas} × ${antennas[node]} channel for each ${"pilot_hold_s" in run.options ? "user that sends pilots" : `of ${counted(serving.length, "user")}`}`;
   return [`${channels}, and its precoders (${real(state.powers[node])} W)`, ...noted].join("; ");
 }
 

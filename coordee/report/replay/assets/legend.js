@@ -18,6 +18,7 @@ function showLegend(runs) {
     [wedge(INTERFERENCE), "interference (wider is stronger)"],
     any(({ wiring }) => wiring.queues.some((queues) => queues.length)) && [swatch(svg("path", { d: "M8 1v14m6 0v-14m6 0v14", stroke: LOST, "stroke-width": 3 })), "messages queued"],
     any(({ collectives }) => Object.keys(collectives).length) && [stroke(`${TREE_COLOUR}66`, 12), "the collective's tree or ring"],
+    any(({ wiring }) => wiring.sharedData.length) && [swatch(arrow([[0, 8], [25, 8]], SHARED_COLOUR, 2.5, true)), "shared data"],
     any(({ wiring }) => wiring.loads.length) && ["link load ", loads],
   ];
   byId("legend").replaceChildren(...entries.filter(Boolean).map((entry) => html("span", {}, entry)));

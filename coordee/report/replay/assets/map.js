@@ -23,7 +23,7 @@ class NetworkMap {
     this.users = plan.users.map(place).map((at) => (this.numbersUsers ? this.room.take(at, [27, 27]) : at));
     const cells = plan.cells.map((corners, j) => svg("polygon", { class: "cell", points: corners.map(place).join(" "), fill: `${colourOf(j)}1c`, stroke: FAINT }));
     for (const layer of ["rays", "routes", "people", "packets"]) this[layer] = svg("g");
-    const layers = [cells, this.rays, this.links.drawn(), this.routes, this.people, marks, this.packets, this.links.bottleneckLabel(this.room), this.remark];
+    const layers = [cells, this.rays, this.links.drawn(), sharedDataOf(this), this.routes, this.people, marks, this.packets, this.links.bottleneckLabel(this.room), this.remark];
     box.append((this.picture = svg("svg", { "font-size": MAP_FONT, role: "img", "aria-label": "The network" }, layers)));
     this.pan();
   }
@@ -115,7 +115,7 @@ class NetworkMap {
     return missed > 0.02 && svg("circle", { class: "missed", cx: x, cy: y, r: 18 * this.size, transform: `rotate(-90 ${x} ${y})`, ...look });
   }
 
-  userMark([x, y], n, { rates, intended, active }, isWatched) {
+  userMark([x, y], n, { rates, intended, active, servers }, isWatched) {
     const halo = isWatched && svg("circle", { class: "watched", cx: x, cy: y, r: 34 * this.size, fill: HIGHLIGHT, opacity: 0.6 });
     if (active && !active[n]) return [halo, svg("circle", { class: "inactive", cx: x, cy: y, r: 4 * this.size, fill: "#9aa3ad" }, svg("title", {}, `user ${n}, inactive`))];
     const unserved = !intended && isUnserved(rates, n);
@@ -123,7 +123,7 @@ class NetworkMap {
     return [
       halo,
       intended && intended[n] > largest(intended) / 100 && this.ring([x, y], 1 - rates[n] / intended[n]),
-      svg("circle", { cx: x, cy: y, r: this.numbersUsers ? 12 : 7 * this.size, "stroke-width": 3 * this.size, ...look }, svg("title", {}, `user ${n}${unserved ? ", unserved" : ""}`)),
+      svg("circle", { cx: x, cy: y, r: this.numbersUsers ? 12 : 7 * this.size, "stroke-width": 3 * this.size, ...look }, svg("title", {}, `user ${n}${unserved ? ", unserved" : servers ? `, served by ${serversText(servers[n])}` : ""}`)),
       this.numbersUsers && label(x, y, String(n)),
     ];
   }

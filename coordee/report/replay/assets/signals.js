@@ -19,7 +19,7 @@ function ray(from, to, db, size, look, title) {
 
 /** The rays of one state. Interference within a cell would lie under its signals, so only the table has it.
  * Interference at an inactive user harms nobody. */
-function raysOf(map, { received: [signals, , interference], active }, watchedUser) {
+function raysOf(map, { received: [signals, , interference], active, servers }, watchedUser) {
   const { serving } = map.run.network;
   const fade = (user) => (watchedUser === undefined || user === watchedUser ? 1 : 0.25);
   const byLink = new Map();
@@ -30,21 +30,25 @@ function raysOf(map, { received: [signals, , interference], active }, watchedUse
   const interfering = [...byLink].map(([key, ratio]) => {
     const [j, user] = key.split(" ").map(Number);
     const look = { class: "interference", fill: INTERFERENCE, opacity: (ratio > 1 ? 0.6 : 0.3) * fade(user) };
-    return ray(map.stations[j], map.users[user], Math.round(inDecibels(ratio)), map.size, look, `BS ${j} interferes with user ${user}`);
+    return ray(map.stations[j], map.users[user], Math.round(inDecibels(ratio)), map.size, look, `${servers ? `the transmission to BS ${j}'s users` : `BS ${j}`} interferes with user ${user}`);
   });
-  const wanted = signals.map((db, user) => {
-    const look = { class: "signal", fill: colourOf(serving[user]), opacity: 0.85 * fade(user) };
-    return ray(map.stations[serving[user]], map.users[user], db, map.size, look, `the signal of user ${user}`);
-  });
+  // Under joint transmission each serving BS gets a wedge for the user's whole signal, since their amplitudes add up.
+  const wanted = signals.map((db, user) =>
+    (servers?.[user] ?? [serving[user]]).map((j) => {
+      const look = { class: "signal", fill: colourOf(serving[user]), opacity: (j === serving[user] ? 0.85 : 0.4) * fade(user) };
+      return ray(map.stations[j], map.users[user], db, map.size, look, `the signal of user ${user}${servers ? ` from ${serversText(servers[user])}` : ""}`);
+    }),
+  );
   return [interfering, wanted];
 }
 
-function showReceivedPowers({ network: { serving } }, { received, rates, active }) {
+function showReceivedPowers({ network: { serving } }, { received, rates, active, servers }) {
   if (!received) return byId("received").replaceChildren("This folder holds no precoders for this step. The last step has them.");
   const [signals, totals, interference] = received;
   const tabled = serving.length <= MOST_TABLED_USERS ? range(0, serving.length) : [];
   const rows = serving.map((_, user) => [
     [`user ${user}`, active && !active[user] ? badge("inactive") : isUnserved(rates, user) && badge("unserved")],
+    ...(servers ? [inWords(servers[user], 8) || "none"] : []),
     html("b", {}, signed(signals[user])),
     html("b", { class: totals[user] > 0 ? "stale" : "" }, signed(totals[user])),
     ...tabled.map((precoder) => {
@@ -52,7 +56,7 @@ function showReceivedPowers({ network: { serving } }, { received, rates, active 
       return entry ? signed(entry[2]) : precoder === user ? "" : "·";
     }),
   ]);
-  const header = ["at", "signal", "interference", ...tabled.map((precoder) => html("span", { style: `color: ${colourOf(serving[precoder])}` }, `w${precoder}`))];
+  const header = ["at", ...(servers ? ["served by BS"] : []), "signal", "interference", ...tabled.map((precoder) => html("span", { style: `color: ${colourOf(serving[precoder])}` }, `w${precoder}`))];
   const key = tabled.length ? `A column w is the interference from that user's precoder; · is ${real(FAINTEST_DB)} dB or less, or not among its strongest.` : "";
   byId("received").replaceChildren(table(header, rows, 1), html("p", { class: "exact" }, key));
 }

@@ -48,7 +48,7 @@ class Stage {
     const title = (run.time || this.runs.length > 1) && html("div", { class: "title" }, name, html("span", {}, efficiency));
     const ages = run.time && html("small", { class: "ages" }, agesText(run, step));
     const isNotable = mostLoaded(run)[0]?.[2] >= NOTABLE_LOAD;
-    const load = html("small", { class: `bottleneck${isNotable ? " notable" : ""}` }, bottleneckText(run));
+    const load = html("small", { class: `bottleneck${isNotable ? " notable" : ""}` }, `${bottleneckText(run)} ${sharedDataText(run)}`.trim());
     byId(idAt("caption", place)).replaceChildren(...[title, ages, load].filter(Boolean));
   }
 

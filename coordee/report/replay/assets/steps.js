@@ -92,6 +92,7 @@ function stateAt(run, step) {
     round: answer ? summary.rounds : (exchanges.round[row] ?? 0),
     outerStep: answer ? summary.outer_steps : step.outerStep,
     received: answer ? run.finallyReceived : exchanges.received[row],
+    servers: serversOf(answer ? run.clusters?.final : run.clusters?.rows[row]),
     notes: Object.fromEntries(notes.filter(([, value]) => value !== null)),
     efficiency: answer ? summary.ee_nat_per_j_hz : (exchanges.efficiency[row] ?? null),
     powers: answer ? summary.tx_power_w : (exchanges.powers[row] ?? network.limits.map(() => null)),
