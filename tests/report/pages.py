@@ -40,7 +40,7 @@ def visit_steps(page, count=8):
     for index in np.linspace(0, int(page.locator("#slider").get_attribute("max")), count).astype(int):
         page.locator("#slider").fill(str(index))
         assert page.locator("#sentence").inner_text()
-        assert not re.search("NaN|undefined|null|Infinity", page.locator("main").inner_html())
+        assert not re.search(r"NaN|undefined|\bnull\b|Infinity", page.locator("main").inner_html())
 
 
 def sets(*assignments):

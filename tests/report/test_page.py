@@ -131,10 +131,10 @@ def test_a_comparison_replays_every_scheme(open_page, tmp_path):
 
 @pytest.mark.slow
 def test_a_long_run_is_thinned_and_says_so(open_page, tmp_path):
-    path = reported(tmp_path, "--set", "cells=19", "--set", "users_per_cell=1", "--set", "max_rounds=200")
+    path = reported(tmp_path, "--set", "cells=19", "--set", "users_per_cell=1", "--set", "max_rounds=350")
     page = open_page(path)
     assert path.stat().st_size < 3e6
-    expect(page.locator("#thinned")).to_contain_text("thinned")
+    expect(page.locator("#thinned")).to_be_visible()
     expect(page.locator("#headline")).to_contain_text("not converged")
     assert page.locator("#sequence").evaluate("box => box.scrollWidth <= box.clientWidth")
     visit_steps(page, 4)

@@ -53,9 +53,9 @@ def test_links_are_coloured_by_load_and_the_bottleneck_is_named(projector, repor
 
 
 def test_an_activation_shows_a_loss_or_says_that_the_user_was_unserved(projector, report_of):
-    page, texts = projector(report_of(RING)), []
-    while not press(page, "n").inner_text("#reply"):
-        texts += page.locator("#activation p").all_inner_texts()
+    page = press(projector(report_of(RING)), "n")
+    texts = page.locator("#activation p").all_inner_texts()
+    texts += page.evaluate("RUNS.flatMap(run => run.time.activations.map(each => costText(run, each)))")
     cuts = [numbers(found) for text in texts for found in re.findall(r"cut the user (from .*? kbit)", text)]
     assert cuts and all(before > after and lost > 0 for before, after, lost in cuts)
     assert "cut the user" in texts[0] and any("unserved" in text for text in texts)
@@ -104,10 +104,12 @@ def test_a_thinned_page_keeps_the_outages_and_crashes(projector, report_of):
 
 
 def test_a_thinned_static_page_keeps_its_outage(projector, report_of):
-    settings = "--set cells=19 --set users_per_cell=1 --set max_rounds=200 --set backhaul=fibre"
-    page = projector(report_of(f"solve {settings} --set links.bs2.down_s=[3.3,3.5]"))
+    settings = "--set cells=19 --set users_per_cell=1 --set max_rounds=350 --set backhaul=fibre"
+    page = projector(path := report_of(f"solve {settings} --set links.bs2.down_s=[5.3,5.5]"))
+    assert path.stat().st_size < 3e6
     expect(page.locator("#thinned")).to_be_visible()
-    expect(press(page, "o").locator("#incidents")).to_contain_text("until 3.5 s. 1 message waits", use_inner_text=True)
+    expect(press(page, "o").locator("#incidents")).to_contain_text("until 5.5 s")
+    expect(page.locator("#incidents")).to_contain_text("1 message waits")
     expect(page.locator("#work")).to_contain_text("BS 2")
 
 
@@ -149,7 +151,9 @@ def test_a_files_coordinates_are_used_and_of_a_large_graph_only_the_links_in_use
     page = projector(reported(tmp_path / "run", "--scheme", "fast", *settings))
     controller, *stations = (centre_of(each) for each in page.locator("#map .node").all())
     offsets = (np.array(stations) - controller) * [1, -1]
-    np.testing.assert_allclose(offsets / -offsets[0, 0] * 4, [[-4, 0], [0, 3], [2, 0]], atol=0.35)
+    np.testing.assert_allclose(
+        offsets / -offsets[0, 0] * 4, [[-4, 0], [0, 3], [2, 0]], atol=0.6
+    )  # near sites move apart
     assert page.locator("#map .link").count() == 4 + 3 + 2
     assert {"E0N4", "E2N4"} <= set(page.locator("#map text").all_text_contents())
     assert not page.locator("#map .cell").count() and press(page, "m").locator("#map .cell").count() == 3

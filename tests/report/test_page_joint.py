@@ -11,6 +11,11 @@ from tests.report.pages import centre_of, numbers, press, visit_steps
 
 pytestmark = pytest.mark.slow
 
+TIPS = """wedges => wedges.map((wedge) => {
+  const { x, y } = new DOMPoint(wedge.points[0].x, wedge.points[0].y).matrixTransform(wedge.getScreenCTM());
+  return [wedge.textContent, x, y];
+})"""
+
 
 def test_serving_stations_and_shared_data_are_drawn(projector, report_of):
     path = report_of("solve --scheme joint --set cluster_size=2 --set wiring=hub --set rate_bit_per_s=2e7")
@@ -18,10 +23,7 @@ def test_serving_stations_and_shared_data_are_drawn(projector, report_of):
     assert page.locator("#map .signal").count() == 6  # at first each BS transmits to its own users alone
     summary, transmits = result.summary(), result.precoders.reshape(6, 3, -1).any(axis=-1)
     stations, drawn = [centre_of(each) for each in press(page, "End").locator("#map .node").all()[1:]], set()
-    tips = page.locator("#map .signal").evaluate_all(
-        "all => all.map(e => [e.textContent, new DOMPoint(e.points[0].x, e.points[0].y).matrixTransform(e.getScreenCTM())])"
-        ".map(([text, { x, y }]) => [text, x, y])"
-    )
+    tips = page.locator("#map .signal").evaluate_all(TIPS)
     for text, *tip in tips:
         drawn.add((int(numbers(text)[0]), int(np.linalg.norm(np.array(stations) - tip, axis=1).argmin())))
     users = {user for user, _ in drawn}
@@ -46,7 +48,7 @@ def test_neither_global_nor_the_genie_is_shown_as_its_bound(projector, report_of
 
 
 def test_a_time_varying_run_of_it_replays_under_its_label(projector, report_of):
-    schemes = "--scheme joint:cluster_size=2,zf --label 'Two BSs' --label 'Zero forcing'"
+    schemes = "--scheme joint:cluster_size=2,zf --label joint:cluster_size=2 'Two BSs' --label zf 'Zero forcing'"
     page = projector(
         report_of(f"compare hotspot {schemes} --set duration_s=0.1 --set period_s=0.005 --set pilot_hold_s=0")
     )
