@@ -59,9 +59,7 @@ def _leaves_time_to_answer(node: Controller, flops: float) -> bool:
 
 
 def refuses(options: Options, demands: Sequence[str]) -> list[str]:
-    # Coordinates in successive bases form no time series that the controller could predict.
-    clashes = ["subspace together with predict"] if options.subspace and options.predict else []
-    return [*_SOLVERS[options.solver].unhonoured(_own(options), demands), *clashes]
+    return [*_SOLVERS[options.solver].unhonoured(_own(options), demands), *gather.refuses(options, demands)]
 
 
 def solved(node: Controller, problem: Problem) -> Complexes:
@@ -87,7 +85,7 @@ def solved_by_kernel(batch: Batch, known: Known) -> Complexes:
     if batch.options.solver == "fast":
         return compiled_fast.precoders_for(batch.network.compiled, known, batch.options.tolerance)
     batch = replace(batch, options=_own(batch.options), channels=_trusted(batch.problem, known), unreduced=None)
-    precoders, counts = simd.SimdSolver().solve(batch)
+    precoders, counts = simd.SimdSolver().solve(batch, counts_messages=False)
     known.work[:, CONTROLLER] += np.asarray(counts["flops"])
     precoders[~batch.in_range()] = np.nan
     return precoders
