@@ -31,7 +31,7 @@ TERMS = {
     "λ": "The multiplier of a BS's power limit: a further price on power, just high enough to meet that limit",
     "latency": "The time that a message takes to cross a link, however short the message is",
     "link": "It joins two sites of the backhaul. Each of its two directions has a queue",
-    "load": "Of a link: the bits offered to one direction, over what it can carry. Above 100% its queue grows",
+    "load": "Of a link: the bits offered to one direction, over what it can carry. Of users: the share active",
     "mesh, star": "In a mesh the BSs send to each other. In a star all messages pass through the controller",
     "minimum rate": "A QoS constraint: the rate that a user must get",
     "MRT": "Maximum-ratio transmission: a precoder that is matched to its user's channel, whatever it interferes with",

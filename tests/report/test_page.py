@@ -301,3 +301,13 @@ def test_the_lecture_shows_a_user_become_active_and_the_interference_fall(open_p
         visited.append(step_of(page))
     assert visited == sorted(visited) and "later" in page.inner_text("#reply")
     visit_steps(page, 5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "stored", ["format-2/floors", "format-2/series", "format-3/busy", "format-4/outage", "format-4/own"]
+)
+def test_folders_of_earlier_formats_replay(open_page, tmp_path, stored):
+    folder = shutil.copytree(ROOT / "tests/files" / stored, tmp_path / "old")
+    assert cli("report", folder).status == 0
+    visit_steps(open_page(folder / "report.html"), 3)

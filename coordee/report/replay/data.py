@@ -27,7 +27,7 @@ _DATA_BYTES = 2_700_000
 class _Run:
     def __init__(self, result: Result, results: Sequence[Result]) -> None:
         self.result, self._record, self._bound = result, record_of(result), _bound_for(result, results)
-        self.link_data = LinkData(self._record, joint.shared_data_by_link(self._record, result.summary()))
+        self.link_data = LinkData(self._record)
         self.incidents = incidents.incidents_of(self._record, result.summary(), self.link_data)
 
     def as_json(self, steps: Summary) -> str:

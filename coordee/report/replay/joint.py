@@ -1,17 +1,9 @@
-"""The replay's data on joint transmission: the BSs that serve each user, and the shared data on the links."""
+"""The replay's data on joint transmission: the BSs that serve each user."""
 
 from coordee.environment import metrics
 from coordee.model.units import Flags, Integers
-from coordee.results.result import Record, Result, record_of
+from coordee.results.result import Result, record_of
 from coordee.results.scoring import Summary
-
-
-def shared_data_by_link(record: Record, summary: Summary) -> dict[int, float]:
-    """Return the bit/s of users' data that each directed link is offered."""
-    if not (by_name := summary.get("shared_data_by_link")):
-        return {}
-    names = {link: record.backhaul.link_name(link) for link in record.backhaul.wiring.links}
-    return {link: by_name[name] for link, name in names.items() if name in by_name}
 
 
 def clusters_data(result: Result, rows: Integers) -> Summary | None:

@@ -26,10 +26,11 @@ def seconds(times_s: Iterable[float]) -> list[float]:
 
 
 class LinkData:
-    """`shared_bit_per_s` is the users' data that joint transmission offers to each directed link."""
-
-    def __init__(self, record: Record, shared_bit_per_s: dict[int, float]) -> None:
-        self._record, self._backhaul, self._shared_bit_per_s = record, record.backhaul, shared_bit_per_s
+    def __init__(self, record: Record) -> None:
+        self._record, self._backhaul = record, record.backhaul
+        links = self._backhaul.wiring.links if record.shared_data_by_link else ()
+        offered = {link: record.shared_data_by_link.get(self._backhaul.link_name(link)) for link in links}
+        self._shared_bit_per_s = {link: rate for link, rate in offered.items() if rate}
         self.is_timed = is_timed(record.options) or record.timeline is not None
         ledger = record.ledger
         pairs, self._pair_of = np.unique(ledger.rows[:, :2], axis=0, return_inverse=True)
@@ -85,11 +86,12 @@ class LinkData:
     def data(self, windows_s: Windows) -> Summary:
         """Return the backhaul for the steps that the page shows. A site goes by its number."""
         backhaul, wiring = self._backhaul, self._backhaul.wiring
+        loads = self._record.link_loads if self.is_timed or self._shared_bit_per_s else {}
         edges = sorted({tuple(sorted(wiring.ends(link))) for link in self.drawn})
         return {
             "isDirect": backhaul.is_direct,
             "links": edges,
-            "loads": [[*wiring.ends(link), float(f"{load:.6g}")] for link in self.drawn if (load := self._load(link))],
+            "loads": [[*wiring.ends(link), float(f"{load:.6g}")] for link in self.drawn if (load := loads.get(link))],
             "sharedData": [[*wiring.ends(link), round(rate)] for link, rate in self._shared_bit_per_s.items()],
             "routes": {
                 f"{sender} {receiver}": [wiring.ends(route[0])[0], *(wiring.ends(link)[1] for link in route)]
@@ -100,12 +102,6 @@ class LinkData:
             "queues": self._queues(windows_s),
             "work": self._work(windows_s) if self._record.options.computing_takes_time else [],
         }
-
-    def _load(self, link: int) -> float:
-        """In a static run the signalling ends before any data is sent, so the two loads do not add up."""
-        signalling = self._record.schedule.loads.get(link, 0.0) if self.is_timed else 0.0
-        shared = self._shared_bit_per_s.get(link, 0.0) / self._backhaul.spec_of(link).rate_bit_per_s
-        return signalling + shared if self._record.timeline else max(signalling, shared)
 
     def _queue_lengths(self, windows_s: Windows) -> Iterable[tuple[int, Integers]]:
         """Yield each directed link with its queue's length in each step. Messages that the page lacks count too."""

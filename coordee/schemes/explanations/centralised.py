@@ -18,9 +18,9 @@ def joint(run: Run) -> Explanation:
     cells = run.problem.cells
     size = min(run.options.cluster_size or cells, cells)
     clusters = "one BS" if size == 1 else f"all {cells} BSs" if size == cells else f"{size} BSs"
-    work = f"has searched for precoders with {clusters} for each user on the {_csi(run)}"
+    work = f"has searched, with {clusters} for each user, on the {_csi(run)}"
     how = "Each user is served by its own BS alone." if size == 1 else f"Up to {size} BSs transmit to each user."
-    return _gathering(run, work, f"{_TRANSMITTING} {how} {_LOCAL}", "its part of them")
+    return _gathering(run, work, f"{_TRANSMITTING} {how} {_LOCAL}", "its part of the precoders")
 
 
 def _csi(run: Run) -> str:

@@ -84,7 +84,7 @@ function lossText(run, { waited, rate, spared, unserved }) {
 function costText(run, activation) {
   const { waited, arrived, change } = activation;
   if (!waited) return "every BS knew at once.";
-  const wait = `${arrived ? "the update took" : "no update came within"} ${duration(waited * run.time.slot)}.`;
+  const wait = `${arrived ? "the update took" : "no update reached every BS within"} ${duration(waited * run.time.slot)}.`;
   const level = (db) => (db > FAINTEST_DB ? `${signed(db)} dB` : `under ${real(FAINTEST_DB)} dB`);
   const relief = change && change[0] > FAINTEST_DB ? ` Then interference went from ${level(change[0])} to ${level(change[1])}.` : "";
   return `${wait} ${lossText(run, activation)}${relief}`;

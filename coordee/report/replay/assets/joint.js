@@ -1,7 +1,7 @@
 // Joint transmission: the BSs that serve each user, and the users' data that they share over the backhaul.
 
 const SHARED_COLOUR = "#00a6a6";
-const MOST_LABELLED_SHARES = 6;
+const MOST_LABELLED_SHARES = 2;
 
 /** For each user, the BSs that transmit to it. */
 const serversOf = (digitsByUser) => digitsByUser?.map((digits) => [...digits].flatMap((digit, j) => (digit === "1" ? [j] : [])));
@@ -13,8 +13,8 @@ function sharedDataOf({ run, links, room, size }) {
   const flows = run.wiring.sharedData.toSorted((a, b) => b[2] - a[2]);
   return flows.map(([from, to, rate], place) => {
     const width = size * (1.2 + 1.8 * (rate / flows[0][2]));
-    const isLabelled = place < (flows.length > MOST_LABELLED_SHARES ? 1 : flows.length);
-    const text = isLabelled && room.label(links.course(from, to, 24)(0.7), bitRate(rate), { style: "fill: #006b6b", "font-weight": 650 });
+    const isLabelled = place < MOST_LABELLED_SHARES;
+    const text = isLabelled && room.label(links.course(from, to, 50)(0.5), bitRate(rate), { style: "fill: #006b6b", "font-weight": 650 });
     const title = svg("title", {}, `${directionName(run, from, to)}: ${bitRate(rate)} of shared data`);
     return svg("g", { class: "shared" }, title, arrow(links.points(from, to, 10), SHARED_COLOUR, width, true), text);
   });
