@@ -208,8 +208,8 @@ SCHEME = coordee.Scheme(
         title="Price tracking",
         sends="which users are active; and means of prices, interference, rate and power, when they have changed",
         messages_say={
-            "rate": "{sender} sends {receiver} its active users, and its mean prices, interference, rate and power.",
-            "eta": "{sender} forwards the active users, prices, interference and η to {receiver}.",
+            "rate": "{sender} sends {receiver} its mean prices, interference, rate and power, and any inactive users.",
+            "eta": "{sender} sends {receiver} η, and the other cells' prices, interference and any inactive users.",
         },
     ),
 )
