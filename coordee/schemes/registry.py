@@ -32,6 +32,7 @@ _HOMES = {
     "fast": ("fast.SCHEME", "compiled.fast"),
     "admm": ("admm.SCHEME", None),
     "central": ("central.SCHEME", "compiled.central"),
+    "joint": ("joint.SCHEME", "compiled.joint"),
     "uncoordinated": ("uncoordinated.SCHEME", "compiled.no_coordination"),
     "leakage": ("leakage.SCHEME", "compiled.no_coordination"),
     "zf": ("zero_forcing.SCHEME", "compiled.no_coordination"),
@@ -67,6 +68,7 @@ _ONCE_FREE = (
     *("wiring", "neighbours", "wrap_around", "flops_per_s", "controller_flops_per_s"),
     *("sites", "crash_s", "collectives", "strict_sends"),
     *("nulls", "pilot_hold_s", "subspace", "flop_model", "rician_k_db", "antenna_correlation"),
+    "cluster_size",
 )
 _HONOURED_BY_ANY = LINK_EFFECTS | {"max_rounds", "neighbours"}
 # Its messages are exact and reliable, so `bits` does not apply, and a lost message is only late.
@@ -154,7 +156,9 @@ def _adopt(owner: object, name: str, source: str, file: SchemeFile | None = None
         if is_taken or not re.fullmatch("[a-z][a-z0-9_]*", str(setting)):
             raise InputError(f"{name}: {setting!r} cannot name a setting of its own; take a new name in lower case")
     accepts = replace(scheme.accepts, settings=frozenset(scheme.accepts.settings) or _HONOURED_BY_ANY)
-    return replace(scheme, name=name, accepts=accepts, source=source)
+    is_joint = scheme.programs.transmits_jointly or getattr(owner, "transmits_jointly", False) is True
+    programs = replace(scheme.programs, transmits_jointly=is_joint)
+    return replace(scheme, name=name, programs=programs, accepts=accepts, source=source)
 
 
 def _from_variables(owner: Any, name: str, file: SchemeFile | None) -> Scheme:

@@ -155,7 +155,9 @@ class Options:
         1e-5, _positive, "ε: the paper's Algorithm 1 (bisection on η) stops when its interval is at most this wide"
     )
     tolerance: float = _option(
-        1e-3, number(0, 1, above=True), "`fast` stops when the relative change of the energy efficiency is at most this"
+        1e-3,
+        number(0, 1, above=True),
+        "`fast` and `joint` stop when the relative change of the energy efficiency is at most this",
     )
     init: str = _option(
         "mrt",
@@ -168,7 +170,8 @@ class Options:
     starts: int | None = _option(
         None,
         optional(whole(1, 10**6)),
-        "The number of starting points, whose messages all count; by default 1 for `fast` and 20 for `optimum`",
+        "The number of starting points, whose messages all count; by default 1 for `fast`, 20 for `optimum`, and "
+        "12 or 48 for `joint`",
     )
     max_rounds: int | None = _option(
         None, optional(whole(1)), "The limit on the rounds of the whole run; by default 100,000 for each starting point"
@@ -180,6 +183,11 @@ class Options:
         None,
         optional(whole(0, limits.MAX_USERS)),
         "The number of other cells' users that a BS nulls under `zf`; by default as many as its antennas allow",
+    )
+    cluster_size: int | None = _option(
+        None,
+        optional(whole(1)),
+        "How many BSs serve a user under `joint`: its own, and those with the strongest channels; by default all",
     )
     gap: float = _option(
         1e-3,
