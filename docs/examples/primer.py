@@ -49,13 +49,13 @@ def draw_power(problem, figure):
     consumed_w = problem.idle_power_w + transmit_w
     best = np.argmax(rates / consumed_w)
     left, right = figure.subplots(1, 2)
-    left.plot(consumed_w, rates, color=BLUE, label="fixed beam directions, scaled in power")
+    left.plot(consumed_w, rates, color=BLUE, label="fixed beam directions")
     left.axline(
         (0, 0),
         (consumed_w[best], rates[best]),
         color=RED,
         linestyle="--",
-        label="tangent through the origin, of slope η*",
+        label="tangent, of slope η*",
     )
     left.plot(consumed_w[best], rates[best], "o", color=RED)
     left.set(xlabel="consumed power (W)", ylabel="sum rate (Mbit/s)", xlim=(0, None), ylim=(0, 1.3 * rates.max()))
