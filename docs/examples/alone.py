@@ -1,4 +1,4 @@
-"""Where the second lab starts: in every slot, each BS does what is best for its own cell, and sends nothing.
+"""The starting point of the traffic lab: in every slot, each BS does what is best for its own cell, and sends nothing.
 
 Run it, in a few seconds:  coordee solve hotspot --scheme docs/examples/alone.py
 """

@@ -1,4 +1,4 @@
-"""Where the second lab ends: alone.py with its steps, each behind a setting.
+"""The answers to exercises 4 to 6 of the traffic lab: alone.py with each change, switched on by a setting.
 
 Run it, in a few seconds:  coordee solve hotspot --scheme docs/examples/neighbours.py:tell=true
 """

@@ -1,4 +1,4 @@
-"""An answer to the lab's last exercise: my_scheme.py with a moderate start and precoders that follow the prices.
+"""An answer to exercise 6 of the overhead lab: my_scheme.py with a moderate start and precoders that follow the prices.
 
 Run it, in about a second:  mpiexec -n 4 coordee solve --scheme docs/examples/steering.py
 """

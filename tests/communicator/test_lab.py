@@ -9,7 +9,7 @@ from tests.support import ROOT, cli, mpi_cli
 from tests.test_docs import blocks, commands
 
 pytestmark = pytest.mark.slow
-LAB, ANSWERS = "docs/lab-mpi.md", "docs/lab-mpi-answers.md"
+LAB, ANSWERS = "docs/teaching/lab-mpi.md", "docs/teaching/answers-mpi.md"
 
 
 def run_with(words, *answers):
@@ -48,5 +48,5 @@ def test_the_measurements_show_what_the_answers_say(without_plots):
 
 
 def test_the_example_that_opens_the_page_on_mpi_programs_runs():
-    Path("first.py").write_text(blocks("docs/mpi-programs.md", "python")[0], encoding="utf-8")
+    Path("first.py").write_text(blocks("docs/how-to/run-an-mpi4py-program.md", "python")[0], encoding="utf-8")
     assert "interference over noise: [" in cli("solve", "--scheme", "first.py").out
