@@ -47,6 +47,7 @@ def test_the_measurements_show_what_the_answers_say(without_plots):
     assert "rank 3 (BS 2) waits in" in run_with(crash, collectives).out
 
 
-def test_the_example_that_opens_the_page_on_mpi_programs_runs():
+def test_the_example_that_opens_the_guide_to_mpi_programs_is_nearly_as_good_as_fast():
     Path("first.py").write_text(blocks("docs/how-to/run-an-mpi4py-program.md", "python")[0], encoding="utf-8")
-    assert "interference over noise: [" in cli("solve", "--scheme", "first.py").out
+    ours, fast = coordee.compare(schemes="first.py,fast").table
+    assert ours["ee_bit_per_j"] > 0.99 * fast["ee_bit_per_j"]
