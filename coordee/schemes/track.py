@@ -15,7 +15,8 @@ potential of local CSI in cell-free networks with channel aging and fronthaul de
 
 Messages. Once in `period_s` a BS sends a `Report`, if the logarithm of a mean has changed by more than `threshold`. It
 sends one at once when one of its users becomes active or inactive. In a mesh, reports go to the neighbours. In a star
-they go to the controller, which sends each BS a `Digest` under the same threshold.
+they go to the controller, which sends each BS a `Digest` under the same threshold. Under `pilot_hold_s`, a BS
+also takes a user to be active as soon as that user's pilots resume.
 
 Copy this file to make a scheme of your own. The two programs come first, then the rules that they follow. A rule sees a
 cell without its inactive users, updates arrays in place, and in the original file keeps to what Numba accepts.
@@ -207,8 +208,8 @@ SCHEME = coordee.Scheme(
         title="Price tracking",
         sends="which users are active; and means of prices, interference, rate and power, when they have changed",
         messages_say={
-            "rate": "{sender} sends {receiver} its active users, and its mean prices, interference, rate and power.",
-            "eta": "{sender} forwards the active users, prices, interference and η to {receiver}.",
+            "rate": "{sender} sends {receiver} its mean prices, interference, rate and power, and any inactive users.",
+            "eta": "{sender} sends {receiver} η, and the other cells' prices, interference and any inactive users.",
         },
     ),
 )

@@ -73,8 +73,9 @@ def test_under_wrap_around_the_path_comes_from_the_nearest_image():
 def test_draws_without_them_are_unchanged():
     plain, zero = coordee.load_problem(), coordee.load_problem(rician_k_db=None, antenna_correlation=0)
     assert (plain.channels == zero.channels).all() and zero.fields().keys() == plain.fields().keys()
-    assert coordee.load_problem(ROOT / "tests/files/format-1/compare/central/problem.npz").channels == pytest.approx(
-        plain.channels, abs=0
+    stored = coordee.load_problem(ROOT / "tests/files/format-1/compare/central/problem.npz")
+    assert coordee.load_problem(cells=2, users_per_cell=[1, 2], antennas=2, seed=5).channels == pytest.approx(
+        stored.channels, rel=1e-12, abs=0
     )
 
 
@@ -93,3 +94,8 @@ def test_they_are_refused_where_the_geometry_is_unknown(tmp_path):
         coordee.Problem(np.ones((1, 1, 2)), noise_w=1, power_max_w=1, rician_k_db=3)
     with pytest.raises(coordee.InputError, match="antenna_correlation must be"):
         coordee.load_problem().replace(antenna_correlation=1.5)
+
+
+def test_an_older_problem_file_may_use_their_names_for_keys_of_its_own(tmp_path):
+    np.savez(tmp_path / "p.npz", channels=np.ones((1, 1, 2)), noise_w=1, power_max_w=1, antenna_correlation=np.eye(2))
+    assert "no part of a problem: antenna_correlation" in cli("solve", tmp_path / "p.npz", "--scheme", "zf").err
