@@ -118,7 +118,7 @@ def test_a_comparison_replays_every_scheme(open_page, tmp_path):
         assert shown(page, "#total-bits") == int(row["signalling_bits"])
         visit_steps(page, 3)
     assert page.locator("#efficiency .level").count() == 1  # the proven bound
-    assert page.locator("#race .level").count() == 3  # uncoordinated, leakage and the genie send nothing
+    assert page.locator("#race .level").count() == 4  # uncoordinated, leakage, zf and the genie send nothing
     assert COLOURS[1] in page.locator("#race .mark").nth(1).get_attribute("style")
     page.set_viewport_size({"width": 1280, "height": 720})
     page.evaluate("scrollTo(0, 0)")
