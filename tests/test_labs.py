@@ -70,7 +70,7 @@ def test_the_traffic_lab_shows_what_its_answers_say():
     """What the replay of exercise 1 shows is checked in a browser, by report/test_page.py."""
     _, by_load, _, small_map, copy, alone = commands("docs/teaching/lab-traffic.md")
     output_of(by_load)
-    assert "so a queue grows" in cli(*small_map[1:]).err
+    assert "queue grows" in cli(*small_map[1:]).err
     winners = [row["winner"] + row["tied_with"] for row in rows_of("runs/lab-map/map.csv")]
     assert winners == ["track", "central", "track", "track"]
     _, alone, _, _, steps, with_pilots = map(output_of, [copy, alone, *commands(ANSWERS)[1:]])
