@@ -1,4 +1,7 @@
-"""What becomes of the findings of docs/time.md when one thing changes. An hour: python tests/benchmarks/findings.py DIR"""
+"""What becomes of the findings of docs/background/study-time-varying.md when one thing changes.
+
+It takes an hour: python tests/benchmarks/findings.py DIR
+"""
 
 import sys
 from pathlib import Path
