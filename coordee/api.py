@@ -60,7 +60,7 @@ def load_problem(
     axes : str or sequence of str, optional
         The name of each axis of your channels, in order, as in ``"user,bs,antenna"``. ``bs+antenna`` is a flattened
         axis, and ``subcarrier=0`` selects one index. The name of a channel simulator, such as ``"sionna"``, stands
-        for its layout. See docs/channels.md.
+        for its layout. See docs/how-to/use-my-channels.md.
     variable : str, optional
         The array to read, if the file holds several.
     serving : array_like of int, shape (N,), or "strongest", optional

@@ -1,4 +1,4 @@
-"""The names that `coordee` exports for writing a scheme. docs/own-scheme.md describes them."""
+"""The names that `coordee` exports for writing a scheme. docs/reference/node-interface.md describes them."""
 
 # ruff: noqa: F401
 from coordee.backhaul.addresses import CONTROLLER

@@ -50,7 +50,9 @@ def run(parsed: argparse.Namespace, pool: RankPool | None) -> None:
         raise RunError(f"no mpiexec was found; {mpi.NO_LIBRARY_HELP}")
     working = [path for path in launchers if _try_launcher(path, "first on PATH" if path == first else "not on PATH")]
     if not working:
-        raise RunError("no mpiexec that was found can run coordee; docs/cluster.md lists the usual causes")
+        raise RunError(
+            "no mpiexec that was found can run coordee; docs/how-to/run-on-a-cluster.md lists the usual causes"
+        )
     if working[0] != first:
         advice = f"use {working[0]}, or activate its environment"
         if first:

@@ -1,1 +1,1 @@
-"""The emulated mpi4py communicator, on which a scheme's `main(comm, node)` runs. docs/mpi-programs.md describes it."""
+"""The emulated communicator on which a `main(comm, node)` runs. docs/reference/mpi-calls.md describes it."""

@@ -23,8 +23,8 @@ def unsupported(owner: str, name: str, supported: Iterable[str]) -> NoReturn:
     if meant := [each for each in supported if each.lower() == name.lower() and each[0] == name[0]]:
         raise Unsupported(f"{owner}.{name} does not exist; did you mean {meant[0]}?")
     raise Unsupported(
-        f"{owner}.{name} is not supported on the emulated backhaul; docs/mpi-programs.md lists the calls that are, "
-        "and `coordee solve --native` runs any call of mpi4py on real MPI"
+        f"{owner}.{name} is not supported on the emulated backhaul; docs/reference/mpi-calls.md lists the calls "
+        "that are, and `coordee solve --native` runs any call of mpi4py on real MPI"
     )
 
 

@@ -1,4 +1,4 @@
-"""Channel prediction from a link's recent CSI estimates. docs/time.md gives the method.
+"""Channel prediction from a link's recent CSI estimates. docs/background/algorithms.md gives the method.
 
 Times are in slots. Each function takes S estimates [S, N, M], and predicts for several times at once.
 """

@@ -1,4 +1,4 @@
-"""The flops of each operation, by the rules of the paper's section IV-A. docs/computing.md lists them.
+"""The flops of each operation, by the rules of the paper's section IV-A. docs/background/system-model.md lists them.
 
 A real operation is 1, a complex sum 2 and a complex product 6. N is the number of users, N_j a BS's own, and M its
 antennas. With several antennas a user, N counts their antennas, and N_j their streams.

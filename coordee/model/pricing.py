@@ -1,4 +1,6 @@
-"""A base station's best response to prices on the interference that it causes. docs/schemes.md derives it.
+"""A base station's best response to prices on the interference that it causes.
+
+docs/background/algorithms.md derives it.
 
 The compiled simulator compiles this file as it stands, so it keeps to what Numba accepts.
 """

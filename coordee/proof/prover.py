@@ -1,4 +1,4 @@
-"""The globally optimal precoders, and an upper bound on the efficiency. docs/optimum.md derives it.
+"""The globally optimal precoders, and an upper bound on the efficiency. docs/background/algorithms.md derives it.
 
 To prove that no precoders exceed η, find prices λ (Lagrange multipliers) on the BSs' powers under which the branch and
 bound finds no point above its threshold. Each point that it does find either leads to better precoders, or rules some

@@ -1,7 +1,8 @@
 """Branch and bound over uplink powers q: is f(q) = Σ α·log(1 + q·g(q)) − Σ q anywhere above a threshold?
 
-docs/optimum.md derives the bounds. Channels are scaled so that the noise at every BS is 1. Covariances are only ever
-added to, in square-root form, so that rounding grows with the root of the SNR; `margin` covers it.
+docs/background/algorithms.md derives the bounds. Channels are scaled so that the noise at every BS is 1.
+Covariances are only ever added to, in square-root form, so that rounding grows with the root of the SNR;
+`margin` covers it.
 """
 
 import math

@@ -338,7 +338,10 @@ def warnings_on(summary: Summary) -> Iterator[str]:
     """Yield the warnings about a result: a stall, an overloaded link, or a violated QoS constraint."""
     name = display_name(summary)
     if summary.get("stalled") and summary["rounds"]:  # with no rounds, there was no search to stall
-        yield f"{name} has stalled: its precoders are over 1% more efficient at a lower power; see docs/optimum.md"
+        yield (
+            f"{name} has stalled: its precoders are over 1% more efficient at a lower power; "
+            "see docs/background/study-optimality.md"
+        )
     yield from queue_warnings(summary)
     if missed := summary.get("users_below_floor"):
         users = ("user " if len(missed) == 1 else "users ") + listed([*map(str, missed)], 20)

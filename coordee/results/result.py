@@ -133,7 +133,7 @@ class Result:
         Returns
         -------
         dict
-            A copy, which the caller may change. docs/files.md lists all its keys. The main ones are:
+            A copy, which the caller may change. docs/reference/file-formats.md lists all its keys. The main ones are:
 
             scheme : str
                 The name of the scheme.

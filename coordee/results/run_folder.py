@@ -1,4 +1,4 @@
-"""Run folders: all that is needed to repeat, re-time and replay a run. docs/files.md lists the contents."""
+"""Run folders: all that is needed to repeat, re-time and replay a run. See docs/reference/file-formats.md."""
 
 import json
 import platform

@@ -16,7 +16,7 @@ from coordee.model.units import Complexes, Flags, Reals, as_array, in_bits
 from coordee.results import joint_scoring
 from coordee.settings.options import Options
 
-Summary = dict[str, Any]  # as JSON holds it; docs/files.md lists the keys
+Summary = dict[str, Any]  # as JSON holds it; docs/reference/file-formats.md lists the keys
 MAY_BE_UNDEFINED = ("least_rate_bit_per_s", "jain_index", "floors_met")  # as when no user was active
 
 

@@ -1,4 +1,4 @@
-"""`fast`: interference pricing with best responses. docs/schemes.md derives it.
+"""`fast`: interference pricing with best responses. docs/background/algorithms.md derives it.
 
 Update equations. A user has the weight α, the signal power S, and the noise plus interference d. In each round:
 

@@ -2,7 +2,7 @@
 
 It has no update equation. It starts from the result of `fast`, and searches until an upper bound on the paper's problem
 (5) lies within `gap` of the best efficiency found, or `max_work` is spent. The search is in coordee/proof/, and
-docs/optimum.md describes it.
+docs/background/algorithms.md describes it.
 
 Messages. Each BS sends its channels to all users once, and receives its own users' precoders.
 """

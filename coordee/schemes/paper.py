@@ -21,8 +21,8 @@ interference at its own users. It then sends their s and |μ|², and receives th
 also sends each new η, and the stop command. protocol/exchange.py routes all of these. Step 1 of section IV-B shares all
 channel state information (CSI); here each BS is given only its own channels, since its steps need no others.
 
-Where the paper is silent or slips, docs/protocol.md says how it is read. In short: G(W⁰) is evaluated and not taken as
-0, R_max includes the weights α, and the transmit power is sent in every round, since step 5 needs it for G.
+Where the paper is silent or slips, docs/background/protocol.md says how it is read. In short: G(W⁰) is evaluated
+and not taken as 0, R_max includes the weights α, and the transmit power is sent in every round, as step 5 needs it.
 
 The programs come first, and then the rules that they follow. A sweep compiles the same rules, so it follows an edit to
 one, provided that Numba accepts the edit. The order of the programs' steps, the start W⁰ and steps 2 to 4 are written
