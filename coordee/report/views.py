@@ -231,8 +231,8 @@ class Result(result.Result, _Plots):
         Returns
         -------
         list of dict
-            One dict for each row, keyed by column, which `pandas.DataFrame` accepts. docs/reference/file-formats.md lists
-            the columns.
+            One dict for each row, keyed by column, which `pandas.DataFrame` accepts.
+            docs/reference/file-formats.md lists the columns.
         """
         return _rows(*run_folder.messages(result.record_of(self)))
 
