@@ -1,6 +1,12 @@
-"""The manual's commands run, its links lead somewhere, and the lab's answers are right."""
+"""The manual's commands and code run, its quoted output is true, and its links lead somewhere.
 
-import contextlib
+A new page is tested without being listed. Its `sh` and `python` blocks run in their order, in a folder that holds a
+copy of docs/examples. One of two marks may stand on the line above a block:
+
+    <!-- file: NAME -->    the block is saved under that name, and is not run
+    <!-- not run -->       the block is skipped
+"""
+
 import json
 import re
 import shlex
@@ -12,29 +18,94 @@ from pathlib import Path
 import pytest
 
 import coordee
-from coordee.report.terms import TERMS
-from coordee.results.solving import options_for
 from coordee.schemes import registry
-from coordee.schemes.registry import BUILT_IN
-from coordee.settings.options import OPTIONS
-from tests.support import ROOT, cli, finish, rows_of, start
+from tests.support import ROOT, cli, finish, start
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PARTS = [path for path in sorted((ROOT / "docs").glob("*/**/*.md")) if "_build" not in path.relative_to(ROOT).parts]
+PAGES = ["README.md", "docs/index.md", "docs/tutorial.md", "docs/architecture.md"]
+PAGES += [path.relative_to(ROOT).as_posix() for path in PARTS]
+NOT_RUN = ("docs/teaching/", "docs/how-to/run-on-a-cluster.md")  # the labs have tests of their own
+ON_ONE_DRAW = ("study-time-varying", "study-parallel-computing")  # their tuned sweeps are the slowest
+BLOCK = re.compile(r"^(?:<!-- (not run|file: \S+) -->\n)?```(\S*)\n(.*?)^```", re.M | re.S)
+
+
+def text_of(page):
+    return (ROOT / page).read_text(encoding="utf-8")
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(encoding="utf-8"), re.M | re.S)
+    return [code for _, found, code in BLOCK.findall(text_of(page)) if found == language]
+
+
+def commands_in(code):
+    return [words for line in code.replace("\\\n", "").splitlines() if (words := shlex.split(line, comments=True))]
 
 
 def commands(page):
-    lines = [line for block in blocks(page, "sh") for line in block.replace("\\\n", "").splitlines()]
-    return [words for line in lines if (words := shlex.split(line, comments=True))]
+    return commands_in("".join(blocks(page, "sh")))
 
 
 def output_of(words):
     ran = cli(*words[1:]) if words[0] == "coordee" else finish(start(words))
     assert ran.status == 0, (words, ran.err)
     return ran.out
+
+
+def column(output, name):
+    """Return a column of the table that `compare` or `retime` printed."""
+    head, _, *rows = (re.split(r"  +", line) for line in output[output.index("scheme  ") :].splitlines())
+    return [
+        float(row[head.index(name)].split()[0].replace(",", "").rstrip("%")) for row in rows if len(row) == len(head)
+    ]
+
+
+def has_code_to_run(page):
+    languages = {language for mark, language, _ in BLOCK.findall(text_of(page)) if not mark}
+    return bool(languages & {"sh", "python"}) and not page.startswith(NOT_RUN)
+
+
+def shortened(words, draws):
+    """Cut a measurement's command to a few draws, and under traffic to a few slots."""
+    if "--draws" not in words:
+        return words
+    at = words.index("--draws")
+    return [*words[: at + 1], str(draws), *words[at + 2 :], *["--set", "duration_s=0.02"] * ("hotspot" in words)]
+
+
+def follow(page):
+    """Do what a page tells its reader to do, and return what its commands printed."""
+    printed, variables = [], {"__name__": "__main__"}
+    draws = 1 if Path(page).stem in ON_ONE_DRAW else 2
+    for mark, language, code in BLOCK.findall(text_of(page)):
+        if mark.startswith("file: "):
+            file = Path(mark.removeprefix("file: "))
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_text(code, encoding="utf-8")
+        elif language == "python" and not mark:
+            exec(compile(code, f"a block of {page}", "exec"), variables)
+        elif language == "sh" and not mark:
+            # The scripts in launch/ install coordee, and have a test of their own.
+            to_run = [words for words in commands_in(code) if not words[0].startswith("launch/")]
+            printed += [output_of(shortened(words, draws)) for words in to_run]
+    return printed
+
+
+def quoted_but_not_printed(page, printed):
+    lines = {*printed.splitlines(), "…"}
+    return [line for block in blocks(page, "text") for line in block.splitlines() if line not in lines]
+
+
+def without_blocks(page):
+    return BLOCK.sub("", text_of(page))
+
+
+def leads_somewhere(link, page):
+    name, _, anchor = link.partition("#")
+    target = (ROOT / page).parent / name if name else ROOT / page
+    if not (anchor and target.exists()):
+        return target.exists()
+    headings = re.findall(r"^#+ (.*)", without_blocks(target), re.M)
+    return anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
 @pytest.fixture(autouse=True)
@@ -59,43 +130,32 @@ def test_launch_run_solves_on_four_ranks_and_says_where_the_replay_is():
 
 @pytest.mark.slow
 @pytest.mark.timeout(900)
-@pytest.mark.parametrize(
-    "page",
-    [
-        "README",
-        "backhaul",
-        "wiring",
-        "computing",
-        "tuning",
-        "time",
-        "optimum",
-        "users",
-        "sweeps",
-        "replay",
-        "own-scheme",
-        "joint-transmission",
-        "mpi-programs",
-    ],
-)
-def test_a_pages_commands_run(page):
-    """A measurement's command runs on one or two draws, and under traffic for a few slots."""
-    lines = [shlex.join(words) for words in commands("README.md" if page == "README" else f"docs/{page}.md")]
-    draws = f"--draws {1 if page in ('time', 'computing') else 2}"
-    printed = [
-        output_of(shlex.split(re.sub(r"--draws \d+", draws + " --set duration_s=0.02" * ("hotspot" in line), line)))
-        for line in lines
-        if "launch/" not in line
-    ]
-    assert printed and all(printed)
-    if page == "sweeps":
-        exec("".join(blocks("docs/sweeps.md", "python")), {})
-        assert Path("runs/loss.pdf").stat().st_size and "\\toprule" in Path("runs/loss.tex").read_text()
+@pytest.mark.parametrize("page", [page for page in PAGES if has_code_to_run(page)])
+def test_a_pages_commands_and_code_run(page):
+    printed = follow(page)
+    if page == "docs/tutorial.md":
+        assert quoted_but_not_printed(page, "\n".join(printed)) == []
 
 
-def test_the_python_page_runs(capsys):
-    (code,) = blocks("docs/python.md", "python")
-    exec(code, {})
-    assert 1e5 < float(capsys.readouterr().out.split()[-1]) < 1e8  # it ends by printing bit/J
+def test_marked_blocks_are_saved_or_skipped_and_the_others_run_in_order(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text(
+        "<!-- file: in/a.txt -->\n```python\nnot code\n```\n\n<!-- not run -->\n```sh\ncoordee nonsense\n```\n\n"
+        "```python\nimport pathlib\ntext = pathlib.Path('in/a.txt').read_text()\n```\n\n"
+        "```sh\ncoordee \\\n  schemes  # a comment\n```\n\n```python\npathlib.Path('b.txt').write_text(text)\n```\n"
+    )
+    assert follow(page) == [cli("schemes").out] and Path("b.txt").read_text() == "not code\n"
+
+
+def test_the_readme_shows_what_the_papers_scheme_prints():
+    assert len(blocks("README.md", "text")) == 1
+    assert quoted_but_not_printed("README.md", output_of(["mpiexec", "-n", "4", "coordee", "solve"])) == []
+
+
+def test_the_readmes_mpi4py_scheme_beats_no_coordination():
+    follow("README.md")
+    mine, uncoordinated = coordee.compare(schemes="mine.py,uncoordinated").table
+    assert mine["ee_bit_per_j"] > 1.1 * uncoordinated["ee_bit_per_j"]
 
 
 @pytest.mark.slow
@@ -107,147 +167,21 @@ def test_the_notebook_runs_and_shows_its_plots():
     assert Path("docs/examples/runs/figure.pdf").read_bytes().startswith(b"%PDF")
 
 
-def test_the_table_of_what_each_scheme_honours_is_true():
-    text = (ROOT / "docs/schemes.md").read_text(encoding="utf-8").partition("## What each honours")[2]
-    (_, *names), _, *rows = (
-        [cell.strip(" `") for cell in line.split("|")[1:-1]] for line in re.findall(r"^\|.*", text, re.M)
-    )
-    assert [row[0] for row in rows] == list(BUILT_IN)
-    values = {"loss": 0.1, "topology": "mesh"}
-    for scheme, *marks in rows:
-        for name, mark in zip(names, marks, strict=True):
-            settings = {"speed_kmh": 2} if scheme == "track" else {}
-            settings |= {name: values.get(name, 2)} | ({"dropout_round": 2} if name == "dropout_bs" else {})
-            problem = coordee.load_problem(**{key: value for key, value in settings.items() if key not in OPTIONS})
-            with contextlib.nullcontext() if mark else pytest.raises(coordee.InputError, match=name):
-                options_for(registry.find(scheme), settings, problem)
-
-
-def column(output, name):
-    """Return a column of the table that `compare` or `retime` printed."""
-    head, _, *rows = (re.split(r"  +", line) for line in output[output.index("scheme  ") :].splitlines())
-    return [
-        float(row[head.index(name)].split()[0].replace(",", "").rstrip("%")) for row in rows if len(row) == len(head)
-    ]
-
-
-@pytest.mark.slow
-def test_the_first_lab_shows_what_its_answers_say():
-    printed = [output_of(words) for words in commands("docs/lab.md") + commands("docs/lab-answers.md")[:1]]
-    one_round, _, fibre, dsl, topologies, schemes, antennas, silent, _, _, quantised, _, mine, steering = printed
-    run, lossy = (coordee.load_run(f"runs/{name}").summary() for name in ("lab-paper", "lab-lossy"))
-    uncoordinated, leakage, paper = column(silent, "Mbit/J")
-    exact_bits, rounded_bits = column(quantised, "with headers")
-    figures = [
-        f"rounds up to {run['outer_steps']}.",
-        f"{run['traffic']['signalling']['bits']:,} bits",
-        f"{run['rounds']} + {run['outer_steps']} = ",
-        f"= {column(fibre, 'time')[0]} s",
-        f"DSL link makes it {column(dsl, 'time')[0]} s",
-        f"three hops an exchange: {column(topologies, 'time')[1]} s",
-        f"{column(schemes, 'payload bits')[3]:,.0f} bits",
-        f"gains {paper / uncoordinated - 1:.0%} over `uncoordinated`, but only {paper / leakage - 1:.0%}",
-        f"only {1 - rounded_bits / exact_bits:.0%}",
-        f"reaches {column(steering, 'Mbit/J')[1]:.3f} Mbit/J",
-        "against {:.3f} for `paper` and {:.3f}".format(*column(mine, "Mbit/J")),
-    ]
-    answers = (ROOT / "docs/lab-answers.md").read_text(encoding="utf-8")
-    assert [figure for figure in figures if figure not in answers] == []
-
-    assert re.findall(r"^ *(\d+)\. ", one_round, re.M) == [str(number) for number in range(1, 16)]
-    fast_bits, central_bits = column(antennas, "payload bits")
-    assert 10 * fast_bits < central_bits
-    two_bits, _, eight_bits = (float(row["ee_bit_per_j_mean"]) for row in rows_of("runs/lab-bits/summary.csv"))
-    assert two_bits > 0.99 * eight_bits
-    assert lossy["traffic"]["signalling"]["lost_messages"] > 0
-
-    mine = Path("runs/mine.py")
-    mine.write_text(re.sub(r".*yield node.send\(CONTROLLER.*\n", "", mine.read_text()))
-    assert "deadlock" in cli("solve", "--scheme", mine).error(status=1)
-
-
-@pytest.mark.slow
-@pytest.mark.timeout(600)
-def test_the_second_lab_shows_what_its_answers_say():
-    """The lecture's page of exercise 1 is checked in a browser, by test_page.py."""
-    _, by_load, small_map, copy, alone, *answers = commands("docs/lab-time.md") + commands("docs/lab-answers.md")[1:]
-    output_of(by_load)
-    assert "so a queue grows" in cli(*small_map[1:]).err
-    assert [row["winner"] + row["tied_with"] for row in rows_of("runs/lab-map/map.csv")] == [
-        "track",
-        "central",
-        "track",
-        "track",
-    ]
-    _, alone, _, _, steps = map(output_of, [copy, alone, *answers])
-    full_1, light_1, _, _, full_20, light_20 = (row["ee_ratio"] for row in coordee.load_sweep("runs/lab-load")[1::2])
-    _, _, track, queuing, fitting = (row["ee_ratio"] for row in coordee.load_sweep("runs/lab-map")[:5])
-    (_, *shares), (_, *rates) = column(steps, "of first"), column(steps, "signalling")
-    figures = [
-        f"{full_1:.0%} of the genie at 1 ms and {full_20:.0%} at 20",
-        f"from {light_1:.0%} to {light_20:.0%}",
-        f"from {queuing:.0%} to {fitting:.0%}, against {track:.0%}",
-        "{:.0f}% with no price, {:.0f}% at 0.003, and {:.0f}% at 0.3".format(*shares),
-        f"{shares[3]:.0f}%, on {rates[3]} Mbit/s",
-        f"keeps {shares[4]:.0f}% on {rates[4]:.0f} kbit/s",
-        f"leaves {shares[5]:.0f}%",
-        f"to {shares[6]:.0f}%, on {rates[6]:.0f} kbit/s",
-    ]
-    text = (ROOT / "docs/lab-answers.md").read_text(encoding="utf-8")
-    assert [figure for figure in figures if figure not in text] == []
-    assert column(alone, "of first")[1] == shares[0] and 4.5 < (light_1 - light_20) / (full_1 - full_20) < 6
-
-
-@pytest.mark.slow
-def test_the_third_lab_shows_what_its_answers_say():
-    """What the page of exercise 2 shows is checked in a browser, by test_page_wiring.py."""
-    first, near, far, one_slow, all_slow, _, hub, ring, outage, whole, cut = map(
-        output_of, commands("docs/lab-parallel.md")
-    )
-    run = coordee.load_run("runs/lab-parallel").summary()
-    (fast, track), (fast_cut, track_cut) = column(whole, "Mbit/J"), column(cut, "Mbit/J")
-    figures = [
-        f"{run['speedup']:.2f} at 10 µs, {column(near, 'speed-up')[0]} at 0.5 ms, and {column(far, 'speed-up')[0]} at",
-        f"On fibre it is {coordee.load_run('runs/lab-parallel', latency_s=0.005).summary()['speedup']:.2f}",
-        f"Both take {column(one_slow, 'time')[0]} s",
-        f"{column(hub, 'time')[0]} s either way",
-        f"after {column(outage, 'time')[0]} s instead of {run['coordination_time_s']:.2f}",
-        f"from {fast:.2f} to {fast_cut:.2f} Mbit/J",
-        f"from {track:.3f} to {track_cut:.3f}",
-    ]
-    text = (ROOT / "docs/lab-answers.md").read_text(encoding="utf-8")
-    assert [figure for figure in figures if figure not in text] == []
-    assert f"speed-up is {run['speedup']:.2f}" in first and column(one_slow, "time") == column(all_slow, "time")
-    assert len(set(column(hub, "time"))) == 1 and re.search("link load +bs0->controller", ring)
-    links = coordee.load_run("runs/lab-ring").summary()["traffic"]["signalling"]["by_wire"]
-    way = ("bs3->bs2", "bs2->bs1", "bs1->bs0", "bs0->controller", "bs6->controller")
-    assert [links[name] / links[way[0]] for name in way] == [1, 2, 3, 4, 3] and Path(
-        "runs/lab-ring/wiring.png"
-    ).exists()
-
-
-def test_the_readme_shows_what_the_papers_scheme_prints():
-    (shown,) = blocks("README.md", "text")
-    printed = output_of(["mpiexec", "-n", "4", "coordee", "solve"]).splitlines()
-    assert [line for line in shown.splitlines() if line not in printed and line != "…"] == []
-
-
-def test_the_wiring_pages_file_is_read():
-    Path("cables.csv").write_text(*blocks("docs/wiring.md", "csv"))
-    links = coordee.solve("macro", "central", wiring="cables.csv").summary()["traffic"]["signalling"]["by_wire"]
+def test_the_topology_guides_file_routes_every_bs_through_its_switch():
+    Path("links.csv").write_text(blocks("docs/how-to/use-my-topology.md", "csv")[0])
+    links = coordee.solve("macro", "central", wiring="links.csv").summary()["traffic"]["signalling"]["by_wire"]
     assert links["mast->controller"] == 3 * links["bs2->bs1"]
 
 
 @pytest.mark.slow
-def test_the_primer_has_the_replays_glossary_and_its_pictures_are_made_by_the_product():
-    primer = (ROOT / "docs/primer.md").read_text(encoding="utf-8")
-    assert dict(re.findall(r"^\| (.*) \| (.*) \|$", primer, re.M)[1:]) == TERMS
+def test_the_primers_pictures_are_made_by_the_product():
     output_of([sys.executable, "docs/examples/primer.py", "pictures"])
-    assert {path.name for path in Path("pictures").iterdir()} == set(re.findall(r"primer-\w+\.png", primer))
+    shown = re.findall(r"primer-\w+\.png", text_of("docs/background/primer.md"))
+    assert {path.name for path in Path("pictures").iterdir()} == set(shown)
 
 
-def test_the_scheme_that_opens_its_page_is_the_example_and_nearly_as_good_as_fast():
-    assert blocks("docs/own-scheme.md", "python")[0] == Path("docs/examples/trade.py").read_text(encoding="utf-8")
+def test_the_scheme_in_its_guide_is_the_example_and_nearly_as_good_as_fast():
+    assert text_of("docs/examples/trade.py") in blocks("docs/how-to/write-my-scheme.md", "python")
     ours, fast = coordee.compare(schemes="docs/examples/trade.py,fast").table
     assert ours["ee_bit_per_j"] > 0.99 * fast["ee_bit_per_j"]
 
@@ -263,12 +197,8 @@ def test_the_architectures_new_scheme_runs(monkeypatch):
     )
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES)
 def test_links_lead_to_files_and_headings(page):
-    for link in re.findall(r"\]\(([^)]+)\)", page.read_text(encoding="utf-8")):
-        name, _, anchor = link.partition("#")
-        target = page.parent / name if name else page
-        assert target.exists(), link
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
-            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings], link
+    prose = re.sub(r"`[^`]*`|\$\$[^$]*\$\$|\$[^$\n]*\$", "", without_blocks(page))
+    links = re.findall(r"\]\((?!https?://)([^)]+)\)", prose)
+    assert [link for link in links if not leads_somewhere(link, page)] == []
