@@ -25,10 +25,6 @@ extensions = [
 ]
 exclude_patterns = ["_build", "examples"]
 
-# Until every page is in its new place: leave out the flat pages, and allow links to missing ones.
-exclude_patterns += [page.name for page in DOCS.glob("*.md") if page.stem not in ("index", "architecture", "tutorial")]
-suppress_warnings = ["myst.xref_missing"]
-
 myst_enable_extensions = ["dollarmath"]
 myst_dmath_double_inline = True
 myst_fence_as_directive = ["mermaid"]

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import shlex
 import sys
 from contextlib import redirect_stdout
 from typing import TYPE_CHECKING
@@ -44,10 +45,12 @@ def run(parsed: argparse.Namespace, pool: RankPool | None) -> int:
 
     marks = PassMarks(*(_mark(name, getattr(parsed, name.replace("-", "_"))) for name in _MARKS))
     candidate, reference = entry_of(parsed.file), entry_of(parsed.against)
-    settings = parse_assignments(parsed.set, own_settings_of(parsed.file) | own_settings_of(parsed.against))
+    assignments = list(parsed.set)
+    settings = parse_assignments(assignments, own_settings_of(parsed.file) | own_settings_of(parsed.against))
     if marks.max_time is not None and not names_a_backhaul(settings):
         say(f"no backhaul is set, so times are for backhaul={DEFAULT_BACKHAUL}")
         settings |= {"backhaul": DEFAULT_BACKHAUL}
+        assignments.append(f"backhaul={DEFAULT_BACKHAUL}")
     findings, checked = [], Check(candidate, reference, settings, marks).findings()
     while True:
         with redirect_stdout(sys.stderr):  # what the program itself prints
@@ -63,8 +66,10 @@ def run(parsed: argparse.Namespace, pool: RankPool | None) -> int:
         outcome = {"scheme": candidate.label, "against": reference.label, "passed": failure is None}
         print(json.dumps(outcome | {"first_failure": failure, "problems": findings}, indent=2))
     elif failure:
-        sets = " ".join(f"--set {name}={_as_text(value)}" for name, value in failure["settings"].items())
-        print(f"\n{candidate.label} fails. The first problem on which it does is `coordee solve {sets}`.")
+        own = [f"{name}={_as_text(value)}" for name, value in failure["settings"].items() if name not in settings]
+        sets = [word for assignment in own + assignments for word in ("--set", assignment)]
+        command = shlex.join(["coordee", "solve", "--scheme", parsed.file, *sets])
+        print(f"\n{candidate.label} fails. This command runs it on the first problem on which it does:\n{command}")
     else:
         how = "meets every pass mark" if "measured" in findings[0] else f"equals {reference.label} in every round"
         print(f"\n{candidate.label} passes: it {how}, on all {len(findings)} problems.")

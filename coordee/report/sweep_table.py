@@ -128,6 +128,8 @@ def sweep_rows(rows: Table, varied: Sequence[str], tuned: Sequence[Summary] = ()
     compared = any(row["scheme"] != row["reference"] for row in rows)
     paired = " Ratios are paired: every scheme sees the same draws." if compared else ""
     notes = [f"Means over {counted(rows[0]['draws'], 'draw')}, ± their 95% confidence intervals.{paired}"]
+    if "signalling_bit_per_s_mean" not in rows[0]:
+        notes.append("The columns `with headers` and `payload` are bits of signalling. Jain is Jain's fairness index.")
     if undefined := max(row["draws"] - row.get("jain_index_draws", row["draws"]) for row in rows):
         notes.append(
             f"In up to {counted(undefined, 'draw')} of a row no user has any rate. What is then undefined is left out "

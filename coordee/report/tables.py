@@ -14,7 +14,7 @@ from coordee.results.scoring import Summary
 
 _MOST_LINKS_SHOWN = 12
 _MEANS_NOTE = "Rates, powers and signalling are means after the warm-up, with perfect link adaptation."
-_QOS_ADVICE = "a minimum-rate (QoS) constraint prevents that, as in --set min_rate_bit_per_s=1e6"
+_QOS_ADVICE = "a minimum-rate (QoS) constraint prevents that, as in --scheme fast --set min_rate_bit_per_s=1e6"
 NOT_MEASURED = "not measured, since a native run's messages do not cross the emulated backhaul"
 QUEUE = "so its queue grows and updates arrive ever later; reduce the signalling with period_s or bits"
 REFERENCE_NOTE = "{} is a reference: it has perfect, instantaneous CSI of all channels, with no signalling."

@@ -1,5 +1,7 @@
 """`coordee check` passes a right program, and names where a slip first shows."""
 
+import shlex
+
 import pytest
 
 from tests.support import ROOT, cli
@@ -43,6 +45,15 @@ def test_the_first_round_and_bs_that_differ_are_named(tmp_path):
     ran = cli("check", tmp_path / "slip.py", *COARSE, "--json")
     failure = ran._replace(status=0).json()["first_failure"]
     assert (ran.status, failure["problem"], failure["round"], failure["bs"]) == (1, "the paper's network", 7, 2)
+
+
+def test_the_command_that_a_failed_check_prints_repeats_the_failing_run():
+    arguments = ["check", "fast:bits=4", "--set", "cells=2", "--set", "wiring=chain", "--max-time", 0]
+    measured = cli(*arguments, "--json")._replace(status=0).json()["first_failure"]["measured"]
+    program, *words = shlex.split(cli(*arguments).out.splitlines()[-1])
+    summary = cli(*words, "--json").json()
+    assert program == "coordee" and summary["coordination_time_s"] == measured["time"] > 0
+    assert summary["traffic"]["signalling"]["bits_with_headers"] == measured["bits"]
 
 
 def test_pass_marks_take_the_place_of_the_rounds():
