@@ -70,7 +70,7 @@ def test_nothing_is_unpickled(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "said"),
     [
-        ({"format_version": 5}, "format_version 5 is newer than this coordee reads"),
+        ({"format_version": 6}, "format_version 6 is newer than this coordee reads"),
         ({"noise_w": None}, "needs noise_w"),
         ({"weight": 2}, "did you mean weights?"),
         ({"channels": H[0]}, "channels cannot have the shape 4x3"),
