@@ -168,9 +168,11 @@ class Evaluator:
     def _by_messages(self, case: Case, draw: int, problem: Problem, pulse: Pulse) -> Row:
         settings = case.settings | {"draw": draw}
         keeps_history = history.BY_KIND in self.layout.columns
-        # Over a sweep's many draws, compiling a cell's best response repays the time that Numba takes to load.
         is_static = not is_time_varying(problem, Options.among(settings))
-        with jit_level(JitLevel.HOT) if is_static and not problem.streams else nullcontext():
+        # Over a sweep's many draws, compiling a cell's best response repays the time that Numba takes to load.
+        # It can change the last digits, so --messages, which must give just what `solve` does, goes without.
+        compiles = is_static and not problem.streams and not self.passes_messages
+        with jit_level(JitLevel.HOT) if compiles else nullcontext():
             result = solving.solve(
                 problem,
                 case.entry.reference,
