@@ -65,6 +65,7 @@ def print_crossings(crossings: Table, reference: str) -> None:
 
 def _case_cells(row: Summary, varied: Sequence[str]) -> Summary:
     values = {key: f"{row[key]:g}" if isinstance(row[key], float) else row[key] for key in varied}
+    values |= {key: "none" for key in varied if row[key] is None}  # as the user typed it
     return values | {"scheme": display_name(row)}
 
 
