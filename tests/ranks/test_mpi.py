@@ -173,7 +173,7 @@ def test_a_sender_that_freezes_within_a_large_frame_cannot_block_the_receiver():
 import os, signal, time
 from mpi4py.MPI import COMM_WORLD as world
 from coordee.ranks import mpi
-link = mpi.MpiLink(world, 60)
+link = mpi.MpiConnection(world, 60)
 pids = world.allgather(os.getpid())
 if world.rank:
     link.post(0, 1, bytes(2**26))
@@ -181,9 +181,9 @@ if world.rank:
 else:
     while open(f"/proc/{pids[1]}/stat").read().split()[2] != "T":
         time.sleep(0.01)
-    early = mpi.patiently(link.poll, 0.3)
+    early = mpi.poll_until(link.poll, 0.3)
     os.kill(pids[1], signal.SIGCONT)
-    print(early is None, len((early or mpi.patiently(link.poll, 60))[2]))
+    print(early is None, len((early or mpi.poll_until(link.poll, 60))[2]))
 assert link.close(60)
 """
     without_direct_copies = ENVIRONMENT | {"MPIR_CVAR_CH4_CMA_ENABLE": "0", "MPIR_CVAR_CH4_XPMEM_ENABLE": "0"}

@@ -30,7 +30,8 @@ def test_an_inactive_user_has_no_precoder_and_no_update_outruns_the_backhaul(sch
     changed[17:, 2:4] ^= True
     one, other = (run(scheme, busy=busy, latency_s=latency_slots * 1e-3) for busy in (usual, changed))
     assert np.array_equal(one.busy_by_slot, usual) and not one.precoders_by_slot[~usual].any()
-    differs = (one.precoders_by_slot != other.precoders_by_slot).any(axis=2)
+    rounding = 1e-12 if scheme == "joint" else 0  # its BSs scale to their limits again when any user's data stops
+    differs = (abs(one.precoders_by_slot - other.precoders_by_slot) > rounding).any(axis=2)
     assert differs.any() or scheme == "power-random"  # which has switched off both users
     assert scheme == "genie" or not (differs[:17].any() or differs[: 17 + math.ceil(latency_slots), [0, 1, 4, 5]].any())
 
