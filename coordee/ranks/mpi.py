@@ -54,7 +54,9 @@ def join(launch: launcher.Launch) -> Any:
     if _cannot_pair(launch):  # some pairs crash inside MPI_Init
         raise _mismatch(launch)
     if not MPI.Is_initialized():
-        MPI.Init_thread(MPI.THREAD_FUNNELED)
+        # This is mpi4py's own default. At lower levels MPICH's blocking calls never give up their core, which makes
+        # a native run several times slower than the same script where ranks outnumber cores.
+        MPI.Init_thread(MPI.THREAD_MULTIPLE)
     check_world(launch)
     launcher.claim()
     return MPI.COMM_WORLD

@@ -84,6 +84,11 @@ def test_one_ranks_failure_ends_a_native_job(program, body, cause):
     assert ran.status != 0 and cause in ran.err and "student.py, line 4" in ran.err
 
 
+def test_a_native_run_has_the_thread_level_of_a_plain_mpi4py_script(program):
+    scheme = program("from mpi4py import MPI\nassert MPI.Query_thread() == MPI.THREAD_MULTIPLE")
+    assert mpi_cli(2, "solve", "--scheme", scheme, "--set", "cells=1", "--native").status == 0
+
+
 def test_a_native_run_is_refused_where_it_cannot_work():
     assert "exactly 4 MPI ranks" in cli("solve", "--scheme", PAPER, "--native").error()
     assert "main(comm, node)" in cli("solve", "--native").error()
