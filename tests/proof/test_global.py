@@ -30,7 +30,7 @@ def baselines(problem):
 
 
 @pytest.mark.parametrize("seed", range(16))
-@pytest.mark.slow_after(3)
+@pytest.mark.slow
 def test_no_scheme_and_no_optimiser_passes_the_bound(seed):
     problem = awkward_problem(seed)
     best = max(baselines(problem))
@@ -49,6 +49,7 @@ def test_it_closes_the_gap_on_the_presets(draw):
     assert max(baselines(problem)) <= result.summary()["ee_bound_nat_per_j_hz"] <= 1.001001 * found
 
 
+@pytest.mark.slow
 def test_it_finds_the_closed_form_where_algorithm_2_stalls():
     problem = coordee.load_problem("small-cell", cells=1, users_per_cell=1, power_max_dbm=46)
     gain = (abs(problem.channels) ** 2).sum() / problem.noise_w[0]
@@ -60,6 +61,7 @@ def test_it_finds_the_closed_form_where_algorithm_2_stalls():
     assert paper.json()["stalled"] and "has stalled" in paper.err and not proven["stalled"]
 
 
+@pytest.mark.slow
 def test_it_agrees_with_published_optima():
     with np.load(shared("siso-optima.npz")) as data:
         gains, optima = (
@@ -81,6 +83,7 @@ def test_ranks_give_the_same_proof():
     assert mpi_cli(4, "solve", "--scheme", "global", "--json").json() == coordee.solve("macro", "global").summary()
 
 
+@pytest.mark.slow
 def test_a_large_network_gets_a_true_loose_bound():
     problem = coordee.load_problem(cells=19, users_per_cell=4)
     summary = coordee.solve(problem, "global").summary()
@@ -106,6 +109,7 @@ def test_fast_keeps_its_efficiency_on_four_bits_when_static_power_is_tiny():
 
 
 @pytest.mark.parametrize("tiny", [1e-16, 1e-40])
+@pytest.mark.slow
 def test_weights_far_apart_leave_the_bound_above_what_is_attained(tiny):
     summary = coordee.solve("macro", "global", weights=[1, 1, 1, 1, tiny, tiny]).summary()
     assert summary["ee_nat_per_j_hz"] == pytest.approx(0.056277, rel=1e-3)

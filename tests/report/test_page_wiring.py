@@ -43,6 +43,7 @@ def test_each_hop_is_that_of_the_manuals_example():
     np.testing.assert_allclose(hops_ms, [[0, 0, 2, 2, 4], [0, 1, 3, 3, 5], [0.5, 0.5, 2.5, 3, 5]], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_messages_follow_links_and_a_slow_station_and_an_outage_show(projector, tmp_path):
     settings = ["wiring=chain", "latency_s=0.001", "flops_per_s=1e8,1e5,1e8", "links.bs2.down_s=[0.08,0.3]"]
     page = projector(reported(tmp_path, *sets("max_rounds=3", *settings)))

@@ -86,6 +86,7 @@ def test_a_path_keeps_only_the_folders_that_tell_it_apart(texts, shown):
     assert [short_paths(texts)[text] for text in texts] == shown
 
 
+@pytest.mark.slow
 def test_a_sweep_over_files_can_be_read(tmp_path):
     edges = tmp_path / "line.csv"
     edges.write_text("from,to\ncontroller,bs0\nbs0,bs1\nbs1,bs2\n")

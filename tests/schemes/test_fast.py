@@ -19,6 +19,7 @@ from tests.support import CASE_NAMES, EXPECTED, assert_sound, case, ragged_probl
         ("macro", {}, "fast:bits=6", 1.0, 800, "signalling_bits"),
     ],
 )
+@pytest.mark.slow_after(1)
 def test_fast_reaches_its_targets_over_200_draws(tmp_path, preset, settings, scheme, share, saving, of):
     paper, fast = coordee.sweep(preset, schemes=["paper", scheme], draws=200, jobs=1, out=tmp_path, **settings)
     assert fast["ee_nat_per_j_hz_mean"] >= share * paper["ee_nat_per_j_hz_mean"]

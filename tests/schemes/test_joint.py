@@ -164,6 +164,7 @@ def test_what_it_cannot_serve_is_refused_by_name(scheme, setting):
     assert f"cannot honour {setting.partition('=')[0]}" in cli("solve", "--scheme", scheme, "--set", setting).error()
 
 
+@pytest.mark.slow
 def test_no_table_calls_the_genie_or_a_proof_a_bound_on_it():
     ran = cli("compare", CASES / "macro-one-user.npz", "--scheme", "genie,global,joint")
     assert ran.out.count("no upper bound for joint transmission") == 2 and "that the optimum is" not in ran.out

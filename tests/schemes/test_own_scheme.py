@@ -142,6 +142,7 @@ def test_a_copy_of_a_released_track_names_the_file_to_copy_afresh():
     assert "those may change" in said and f"copy {ROOT / 'coordee/schemes/track.py'} afresh" in said
 
 
+@pytest.mark.slow
 def test_a_copy_of_track_can_be_changed_and_is_not_taken_for_the_original(tmp_path, without_plots):
     text = (ROOT / "coordee/schemes/track.py").read_text(encoding="utf-8")
     (tmp_path / "track.py").write_text(text.replace("PERIOD_S = 0.01", "PERIOD_S = 0.002"), encoding="utf-8")

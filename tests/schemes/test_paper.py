@@ -11,6 +11,7 @@ from tests.support import CASE_NAMES, EXPECTED, STILL_SCHEMES, assert_sound, cas
 
 
 @pytest.mark.parametrize("name", CASE_NAMES)
+@pytest.mark.slow_after(2)
 def test_the_reference_cases_are_met(name):
     problem = case(name)
     summary, expected = assert_sound(problem, coordee.solve(problem)), EXPECTED[name]["paper"]

@@ -56,6 +56,7 @@ def test_the_command_that_a_failed_check_prints_repeats_the_failing_run():
     assert summary["traffic"]["signalling"]["bits_with_headers"] == measured["bits"]
 
 
+@pytest.mark.slow
 def test_pass_marks_take_the_place_of_the_rounds():
     assert cli("check", "fast", *COARSE).status == 1
     outcome = cli("check", "fast", *COARSE, "--min-efficiency", 0.9, "--max-time", 10, "--json").json()

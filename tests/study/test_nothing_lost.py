@@ -170,6 +170,7 @@ def test_the_same_holds_for_a_run_that_is_overwritten(tmp_path):
     assert not (tmp_path / "run/result.mat").exists() and not list(tmp_path.rglob(".*"))
 
 
+@pytest.mark.slow
 def test_undefined_values_are_blank_left_out_of_means_and_counted(tmp_path):
     scenario = ["--set", "duration_s=0.02", "--vary", "load=0.02,1e-9", "--draws", 12, "--jobs", 1]
     ran = cli("sweep", "hotspot", "--scheme", "leakage,track", *scenario, "--out", tmp_path)
